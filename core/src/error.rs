@@ -1,0 +1,34 @@
+//! The crate's one error type.
+
+use core::fmt;
+
+/// Why a computation was refused or did not finish.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// The named storage is too small for the problem.
+    Capacity(&'static str),
+    /// The named parameter is NaN, infinite or outside its documented range.
+    Invalid(&'static str),
+    /// The named iteration reached its bound.
+    NotConverged(&'static str),
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Capacity(what) => write!(f, "no room for {what}: use a smaller model or more storage"),
+            Self::Invalid(what) => write!(f, "{what} is not finite or is out of range: correct it"),
+            Self::NotConverged(what) => {
+                write!(f, "{what} did not converge: try a shorter range or a weaker drive")
+            }
+        }
+    }
+}
+
+impl core::error::Error for Error {}
+
+/// `Ok` if `condition` holds, and [`Error::Invalid`] naming `what` if not.
+pub(crate) fn require(condition: bool, what: &'static str) -> Result<(), Error> {
+    if condition { Ok(()) } else { Err(Error::Invalid(what)) }
+}

@@ -1,0 +1,235 @@
+//! The cyclic Jacobi eigensolver for real symmetric matrices, with a warm start.
+
+use crate::error::require;
+use crate::vector::{add_scaled, dot, scale, swap_rows, two_rows, vectorised};
+use crate::{Arena, Error, Real};
+
+/// A cold start needs about ten sweeps and a warm one two or three.
+const MAX_SWEEPS: usize = 40;
+
+/// An eigenbasis that follows a changing matrix.
+///
+/// Each [`solve`](Self::solve) starts from the last basis and rotates by 45° or less, so after a
+/// small change every vector keeps its place and its sign. Values are not sorted.
+#[derive(Debug)]
+pub struct Eigen<'a, T> {
+    size: usize,
+    /// The matrix in the current basis.
+    matrix: &'a mut [T],
+    /// One vector per row.
+    vectors: &'a mut [T],
+    values: &'a mut [T],
+}
+
+impl<'a, T: Real> Eigen<'a, T> {
+    /// Starts from the identity basis. Takes 2·`size`² + `size` numbers.
+    pub fn new(size: usize, arena: &mut Arena<'a, T>) -> Result<Self, Error> {
+        require(size > 0, "the matrix size")?;
+        let area = size.saturating_mul(size);
+        let mut eigen =
+            Self { size, matrix: arena.take(area)?, vectors: arena.take(area)?, values: arena.take(size)? };
+        eigen.reset();
+        Ok(eigen)
+    }
+
+    /// Returns to the identity basis: the next solve is a cold start.
+    pub fn reset(&mut self) {
+        self.vectors.fill(T::ZERO);
+        self.vectors.iter_mut().step_by(self.size + 1).for_each(|x| *x = T::ONE);
+    }
+
+    /// The eigenvalues, in the order of the vectors.
+    pub fn values(&self) -> &[T] {
+        self.values
+    }
+
+    /// Eigenvector `index`; empty if there is none.
+    pub fn vector(&self, index: usize) -> &[T] {
+        self.vectors.chunks_exact(self.size).nth(index).unwrap_or(&[])
+    }
+
+    /// Diagonalises the symmetric matrix H that `apply(x, y)` applies as y = Hx; returns the rotation count.
+    ///
+    /// Rotations by less than `tolerance` radians are left out, so vectors are good to about
+    /// `tolerance` and values to its square. Zero asks for the arithmetic's full precision.
+    /// After an error the basis is reset.
+    pub fn solve(&mut self, tolerance: T, apply: impl Fn(&[T], &mut [T])) -> Result<usize, Error> {
+        require(tolerance.finite() && tolerance >= T::ZERO, "the Jacobi tolerance")?;
+        let outcome = vectorised(
+            #[inline(always)]
+            || {
+                self.orthonormalise(tolerance == T::ZERO);
+                let norm = self.project(apply)?;
+                self.sweep_until_diagonal(tolerance, norm)
+            },
+        );
+        outcome.inspect_err(|_| self.reset())
+    }
+
+    /// Keeps rounding from building up along a sweep: in the norms, and if `fully` in the angles too.
+    #[inline(always)]
+    fn orthonormalise(&mut self, fully: bool) {
+        let n = self.size;
+        for q in 0..n {
+            for p in 0..if fully { q } else { 0 } {
+                let (done, row) = two_rows(self.vectors, n, p, q);
+                let overlap = dot(done, row);
+                add_scaled(row, -overlap, done);
+            }
+            let row = &mut self.vectors[q * n..][..n];
+            let square = dot(row, row);
+            // One Newton step towards 1/√square, which is already 1 to rounding.
+            scale(row, T::of(1.5) - T::of(0.5) * square);
+        }
+    }
+
+    /// Writes H in the current basis, and returns its largest element.
+    #[inline(always)]
+    fn project(&mut self, apply: impl Fn(&[T], &mut [T])) -> Result<T, Error> {
+        let n = self.size;
+        let (mut norm, mut finite) = (T::ZERO, true);
+        for p in 0..n {
+            apply(&self.vectors[p * n..][..n], self.values);
+            for q in p..n {
+                let element = dot(self.values, &self.vectors[q * n..][..n]);
+                self.matrix[p * n + q] = element;
+                self.matrix[q * n + p] = element;
+                norm = norm.at_least(element.magnitude());
+                finite &= element.finite();
+            }
+        }
+        // Rotations may gather n elements into one, and that sum must not overflow.
+        require(finite && (norm * T::from_count(4 * n as i32)).finite(), "a matrix element")?;
+        Ok(norm)
+    }
+
+    #[inline(always)]
+    fn sweep_until_diagonal(&mut self, tolerance: T, norm: T) -> Result<usize, Error> {
+        let n = self.size;
+        let floor = norm * T::EPSILON * T::of(0.25);
+        for p in 0..n {
+            self.values[p] = self.matrix[p * n + p];
+        }
+        let mut rotations = 0;
+        for _ in 0..MAX_SWEEPS {
+            let before = rotations;
+            for p in 0..n {
+                let row_start = rotations;
+                for q in p + 1..n {
+                    let gap = self.values[q] - self.values[p];
+                    if self.matrix[p * n + q].magnitude() > floor + tolerance * gap.magnitude() {
+                        self.rotate(p, q, gap);
+                        rotations += 1;
+                    }
+                }
+                if rotations > row_start {
+                    self.mirror_row(p);
+                }
+            }
+            if rotations == before {
+                return Ok(rotations);
+            }
+        }
+        Err(Error::NotConverged("the Jacobi eigensolver"))
+    }
+
+    /// Zeroes element (p, q). Column p is left stale: nothing reads it until row p is finished.
+    #[inline(always)]
+    fn rotate(&mut self, p: usize, q: usize, gap: T) {
+        let n = self.size;
+        let element = self.matrix[p * n + q];
+        let (tan, cos) = rotation(element, gap);
+        let sin = tan * cos;
+        for matrix in [&mut *self.matrix, &mut *self.vectors] {
+            let (first, second) = two_rows(matrix, n, p, q);
+            for (x, y) in first.iter_mut().zip(second) {
+                (*x, *y) = (cos * *x - sin * *y, sin * *x + cos * *y);
+            }
+        }
+        self.values[p] -= tan * element;
+        self.values[q] += tan * element;
+        self.matrix[q * n + p] = T::ZERO;
+        self.mirror_row(q);
+    }
+
+    /// Copies a row of the matrix into its column.
+    #[inline(always)]
+    fn mirror_row(&mut self, index: usize) {
+        let n = self.size;
+        let (above, rest) = self.matrix.split_at_mut(index * n);
+        let (row, below) = rest.split_at_mut(n);
+        for (other, &x) in above.chunks_exact_mut(n).zip(&row[..index]) {
+            other[index] = x;
+        }
+        for (other, &x) in below.chunks_exact_mut(n).zip(&row[index + 1..]) {
+            other[index] = x;
+        }
+    }
+
+    /// Exchanges two eigenpairs.
+    pub(crate) fn swap(&mut self, p: usize, q: usize) {
+        swap_rows(self.vectors, self.size, p, q);
+        self.values.swap(p, q);
+    }
+
+    /// Changes the sign of a vector.
+    pub(crate) fn negate(&mut self, index: usize) {
+        scale(&mut self.vectors[index * self.size..][..self.size], -T::ONE);
+    }
+
+    /// The vectors, and the matrix's storage for other use.
+    pub(crate) fn into_storage(self) -> (&'a mut [T], &'a mut [T]) {
+        (self.vectors, self.matrix)
+    }
+}
+
+/// Tangent and cosine of the smaller angle that zeroes `element` between values `gap` apart.
+#[inline(always)]
+fn rotation<T: Real>(element: T, gap: T) -> (T, T) {
+    // Most rotations of a warm start are so small that a series is exact to rounding.
+    if element.magnitude() < gap.magnitude() * T::of(1e-3) {
+        let ratio = element / gap;
+        let square = ratio * ratio;
+        let tan = ratio * (T::ONE - square * (T::ONE - square - square));
+        return (tan, T::ONE - square * (T::of(0.5) - square * T::of(1.375)));
+    }
+    let cot = gap / (element + element);
+    let tan = T::ONE / (cot.magnitude() + (cot * cot + T::ONE).root());
+    (if cot < T::ZERO { -tan } else { tan }, T::ONE / (tan * tan + T::ONE).root())
+}
+
+/// Reorders the rows of a square matrix of eigenvectors so that row i is the one most like basis
+/// state i, with a positive diagonal. `done` is scratch, one flag per row.
+///
+/// The largest overlaps are matched first, so every label is used once even in a 50/50 mixture.
+/// `swapped` hears of each exchange, to keep other arrays in step.
+pub fn match_rows_to_basis<T: Real>(
+    vectors: &mut [T],
+    done: &mut [bool],
+    mut swapped: impl FnMut(usize, usize),
+) -> Result<(), Error> {
+    let n = done.len();
+    require(n.checked_mul(n) == Some(vectors.len()), "the matrix size")?;
+    done.fill(false);
+    // A row and a label that are each other's best are matched; every round finds at least one pair.
+    for _ in 0..n {
+        for label in 0..n {
+            if done[label] {
+                continue;
+            }
+            let size = |row: usize, column: usize| vectors[row * n + column].magnitude();
+            let open = || (0..n).filter(|&k| !done[k]);
+            let row = open().fold(label, |best, k| if size(k, label) > size(best, label) { k } else { best });
+            if open().any(|column| size(row, column) > size(row, label)) {
+                continue;
+            }
+            swap_rows(vectors, n, row, label);
+            swapped(row, label);
+            done[label] = true;
+            if vectors[label * n + label] < T::ZERO {
+                scale(&mut vectors[label * n..][..n], -T::ONE);
+            }
+        }
+    }
+    Ok(())
+}

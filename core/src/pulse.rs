@@ -1,0 +1,245 @@
+//! The pulse: amplitude and frequency against time, symmetric about its middle.
+
+use crate::error::require;
+use crate::{Error, GAUSS_NODES, GAUSS_WEIGHTS, Point, Profile, Ramp, Real, Step};
+use heapless::Vec;
+
+/// The most correction terms on each control.
+pub const MAX_TERMS: usize = 16;
+/// The longest pulse.
+const MAX_DURATION_NS: f64 = 1e5;
+/// The longest stretch that one Gauss rule of the phase integral covers.
+const PHASE_STEP_NS: f64 = 0.0625;
+
+/// Anything that gives the drive at each time.
+pub trait Controls<T> {
+    /// The drive at `time_ns`.
+    fn at(&self, time_ns: T) -> Point<T>;
+}
+
+impl<T, F: Fn(T) -> Point<T>> Controls<T> for F {
+    fn at(&self, time_ns: T) -> Point<T> {
+        self(time_ns)
+    }
+}
+
+/// Smooth terms on top of the ramps. Each list holds the cₖ of a series Σ cₖ cos(2πkt/T).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Corrections<T> {
+    /// No value of the terms takes the amplitude above this.
+    pub ceiling_ghz: T,
+    /// With their series y, in turns, the amplitude ramp leads to `ceiling_ghz` · sin²(2πy) in place of Ω₁.
+    pub amplitude: Vec<T, MAX_TERMS>,
+    /// Their series is added to the frequency. With an idle drive it fades in along the amplitude ramp.
+    pub frequency_ghz: Vec<T, MAX_TERMS>,
+}
+
+/// An amplitude ramp and a chirp, a hold, and the same again backwards.
+///
+/// In the paper's five stages the chirp starts when the amplitude ramp ends, and there are no corrections.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Pulse<T> {
+    /// The frequency before the chirp (the paper's ω₀). It stays `f64`: all else is relative to it.
+    pub carrier_ghz: f64,
+    /// The whole length (t_g).
+    pub duration_ns: T,
+    /// The amplitude before and after the gate: zero, except for an always-on gate.
+    pub idle_amplitude_ghz: T,
+    /// The amplitude that the ramp leads to (Ω₁).
+    pub amplitude_ghz: T,
+    /// The amplitude ramp's length (t_a).
+    pub rise_time_ns: T,
+    /// The amplitude ramp's shape.
+    pub rise: Profile<T>,
+    /// How far the chirp goes (ω₁ − ω₀).
+    pub chirp_span_ghz: T,
+    /// When the chirp starts.
+    pub chirp_start_ns: T,
+    /// The chirp's length (t_ω).
+    pub chirp_time_ns: T,
+    /// The chirp's shape.
+    pub chirp: Profile<T>,
+    /// Terms that modulate amplitude and frequency together.
+    pub corrections: Option<Corrections<T>>,
+}
+
+impl<T: Real> Pulse<T> {
+    /// The five-stage pulse with times [t_a, t_ω, t_h] and the paper's smoothing r = 0.05.
+    /// Its ramps are linear until [`Pulse::shape_ramps`].
+    pub fn staged(
+        carrier_ghz: f64,
+        amplitude_ghz: T,
+        chirp_span_ghz: T,
+        [rise, chirp, hold]: [T; 3],
+    ) -> Self {
+        let profile = || Profile::Faquad { ramp: Ramp::linear(), smoothing: T::of(0.05) };
+        Self {
+            carrier_ghz,
+            duration_ns: T::of(2.0) * (rise + chirp) + hold,
+            idle_amplitude_ghz: T::ZERO,
+            amplitude_ghz,
+            rise_time_ns: rise,
+            rise: profile(),
+            chirp_span_ghz,
+            chirp_start_ns: rise,
+            chirp_time_ns: chirp,
+            chirp: profile(),
+            corrections: None,
+        }
+    }
+
+    /// Checks that every number is finite and that both ramps end by the middle.
+    pub fn validate(&self) -> Result<(), Error> {
+        let within = |x: T, top: T| x >= T::ZERO && x <= top;
+        require(self.carrier_ghz.is_finite() && self.carrier_ghz > 0.0, "the carrier frequency")?;
+        require(self.duration_ns > T::ZERO && self.duration_ns <= T::of(MAX_DURATION_NS), "the duration")?;
+        let middle = self.duration_ns * T::of(0.500_001);
+        require(within(self.rise_time_ns, middle), "the amplitude ramp's time")?;
+        require(
+            within(self.chirp_start_ns, middle) && within(self.chirp_time_ns, middle - self.chirp_start_ns),
+            "the chirp's timing",
+        )?;
+        require(
+            [self.amplitude_ghz, self.idle_amplitude_ghz].iter().all(|&x| x.finite() && x >= T::ZERO),
+            "the amplitude",
+        )?;
+        require(self.chirp_span_ghz.finite(), "the chirp's span")?;
+        require(
+            [&self.rise, &self.chirp].iter().all(|ramp| within(ramp.smoothing(), T::of(0.5))),
+            "the smoothing",
+        )?;
+        let sound = |c: &Corrections<T>| {
+            c.ceiling_ghz >= T::ZERO
+                && c.amplitude.iter().chain(&c.frequency_ghz).chain([&c.ceiling_ghz]).all(|x| x.finite())
+        };
+        require(self.corrections.as_ref().is_none_or(sound), "a correction term")
+    }
+
+    /// The time between the end of the chirp and its return (t_h).
+    pub fn hold_time_ns(&self) -> T {
+        (self.duration_ns - T::of(2.0) * (self.chirp_start_ns + self.chirp_time_ns)).at_least(T::ZERO)
+    }
+
+    /// The times in the first half at which the formula changes, in order, from 0 to the middle.
+    pub fn joins_ns(&self) -> [T; 9] {
+        let middle = self.duration_ns * T::of(0.5);
+        let (rise, start, chirp) = (self.rise_time_ns, self.chirp_start_ns, self.chirp_time_ns);
+        let (rise_edge, chirp_edge) = (rise * self.rise.smoothing(), chirp * self.chirp.smoothing());
+        let end = start + chirp;
+        let mut joins = [
+            T::ZERO,
+            rise_edge,
+            rise - rise_edge,
+            rise,
+            start,
+            start + chirp_edge,
+            end - chirp_edge,
+            end,
+            middle,
+        ];
+        for k in 0..joins.len() {
+            joins[k] = joins[k].at_most(middle);
+            for j in (0..k).rev() {
+                if joins[j] > joins[j + 1] {
+                    joins.swap(j, j + 1);
+                }
+            }
+        }
+        joins
+    }
+
+    /// Steps of at most `longest_ns` that cover the first half. They are equal between two joins, and straddle none.
+    pub fn half_steps(&self, longest_ns: T) -> impl DoubleEndedIterator<Item = Step<T>> + use<T> {
+        let joins = self.joins_ns();
+        (1..joins.len()).flat_map(move |k| Step::cover(joins[k - 1], joins[k], longest_ns))
+    }
+
+    /// The integral of the detuning between two times: the drive's phase θ less the carrier's.
+    pub fn chirp_turns(&self, from_ns: T, to_ns: T) -> T {
+        let joins = self.joins_ns();
+        let mut total = T::ZERO;
+        for (from, to) in [(from_ns, to_ns), (self.duration_ns - to_ns, self.duration_ns - from_ns)] {
+            for pair in joins.windows(2) {
+                for step in Step::cover(pair[0].at_least(from), pair[1].at_most(to), T::of(PHASE_STEP_NS)) {
+                    for (node, weight) in GAUSS_NODES.into_iter().zip(GAUSS_WEIGHTS) {
+                        let point = self.at(step.start_ns + step.length_ns * T::of(node));
+                        total += step.length_ns * T::of(weight) * point.detuning_ghz;
+                    }
+                }
+            }
+        }
+        total
+    }
+
+    /// The drive at a time, and its exact derivatives in the correction terms.
+    ///
+    /// Both derivatives in a term k are the returned factor times cos(2πkt/T).
+    pub fn at_with_gain(&self, time_ns: T) -> (Point<T>, Point<T>) {
+        let time = time_ns.at_most(self.duration_ns - time_ns).at_least(T::ZERO);
+        let along = |profile: &Profile<T>, elapsed: T, length: T| {
+            if elapsed <= T::ZERO {
+                T::ZERO
+            } else {
+                profile.at(elapsed.at_most(length) / length.at_least(T::of(1e-30)))
+            }
+        };
+        let rise =
+            if self.rise_time_ns > T::ZERO { along(&self.rise, time, self.rise_time_ns) } else { T::ONE };
+        let chirp = match time - self.chirp_start_ns {
+            elapsed if elapsed > self.chirp_time_ns => T::ONE,
+            elapsed => along(&self.chirp, elapsed, self.chirp_time_ns),
+        };
+        let (mut top, mut detuning_ghz) = (self.amplitude_ghz, self.chirp_span_ghz * chirp);
+        let mut gain = Point { amplitude_ghz: T::ZERO, detuning_ghz: T::ZERO };
+        if let Some(terms) = &self.corrections {
+            let (_, cos) = (time / self.duration_ns).sin_cos_turns();
+            let (sin_y, cos_y) = cosine_series(&terms.amplitude, cos).sin_cos_turns();
+            top = (terms.ceiling_ghz * sin_y * sin_y).at_most(terms.ceiling_ghz);
+            gain.amplitude_ghz =
+                rise * terms.ceiling_ghz * T::of(2.0 * core::f64::consts::TAU) * sin_y * cos_y;
+            gain.detuning_ghz = if self.idle_amplitude_ghz > T::ZERO { rise } else { T::ONE };
+            detuning_ghz += gain.detuning_ghz * cosine_series(&terms.frequency_ghz, cos);
+        }
+        let amplitude_ghz = self.idle_amplitude_ghz + (top - self.idle_amplitude_ghz) * rise;
+        (Point { amplitude_ghz, detuning_ghz }, gain)
+    }
+
+    /// The same pulse in another arithmetic.
+    pub fn convert<U: Real>(&self) -> Pulse<U> {
+        let to = |x: &T| U::of(x.wide());
+        Pulse {
+            carrier_ghz: self.carrier_ghz,
+            duration_ns: to(&self.duration_ns),
+            idle_amplitude_ghz: to(&self.idle_amplitude_ghz),
+            amplitude_ghz: to(&self.amplitude_ghz),
+            rise_time_ns: to(&self.rise_time_ns),
+            rise: self.rise.convert(),
+            chirp_span_ghz: to(&self.chirp_span_ghz),
+            chirp_start_ns: to(&self.chirp_start_ns),
+            chirp_time_ns: to(&self.chirp_time_ns),
+            chirp: self.chirp.convert(),
+            corrections: self.corrections.as_ref().map(|terms| Corrections {
+                ceiling_ghz: to(&terms.ceiling_ghz),
+                amplitude: terms.amplitude.iter().map(to).collect(),
+                frequency_ghz: terms.frequency_ghz.iter().map(to).collect(),
+            }),
+        }
+    }
+}
+
+impl<T: Real> Controls<T> for Pulse<T> {
+    /// Before and after the pulse, its first value.
+    fn at(&self, time_ns: T) -> Point<T> {
+        self.at_with_gain(time_ns).0
+    }
+}
+
+/// Σ cₖ cos kx from cos x, by Clenshaw's recurrence.
+fn cosine_series<T: Real>(terms: &[T], cos: T) -> T {
+    let (mut next, mut after) = (T::ZERO, T::ZERO);
+    for &term in terms.iter().rev() {
+        (next, after) = (term + (cos + cos) * next - after, next);
+    }
+    next - cos * after
+}

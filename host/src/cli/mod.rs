@@ -1,0 +1,155 @@
+//! Parses the arguments, runs one command, and turns its outcome into output and an exit status.
+
+mod design;
+mod export;
+mod progress;
+mod reproduce;
+mod spectrum;
+mod summary;
+mod verify;
+
+use chirpgate::{Coupling, Device, Error, ModelChoice, Result};
+use clap::{Args, Parser, Subcommand};
+use serde_json::{Value, json};
+use std::io::Write;
+use std::path::Path;
+use std::process::ExitCode;
+
+/// Chirped microwave gates for superconducting qubits.
+#[derive(Parser)]
+#[command(
+    name = "chirpgate",
+    version,
+    after_help = "\
+Examples:
+  chirpgate design cz --device cz -o cz.json
+  chirpgate verify cz.json
+  chirpgate export cz.json --format iq --rate 2.4 -o cz.csv
+
+Exit status: 0 done; 1 it ran but missed what was asked; 2 bad input."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object in place of text
+    #[arg(long, global = true)]
+    json: bool,
+    /// Threads to use [default: all]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Design(design::Design),
+    Verify(verify::Verify),
+    Reproduce(reproduce::Reproduce),
+    Spectrum(spectrum::Spectrum),
+    Export(export::Export),
+}
+
+/// The flags that choose a model.
+#[derive(Args)]
+struct ModelArgs {
+    /// Solve exactly these levels of each mode, in the file's order, and check no convergence
+    #[arg(long, value_name = "3,4,3", value_delimiter = ',')]
+    levels: Option<Vec<u8>>,
+    /// full, or exchange to keep only a†b + ab†
+    #[arg(long, default_value = "full")]
+    coupling: Coupling,
+}
+
+impl ModelArgs {
+    fn choice(&self) -> ModelChoice {
+        ModelChoice::new(self.levels.clone(), self.coupling)
+    }
+}
+
+/// What a command that ran has to say.
+struct Outcome {
+    json: Value,
+    text: String,
+    /// What it was asked for and did not reach.
+    missed: Option<String>,
+}
+
+/// The fields of `extra`, added to those of `base`.
+fn merged(base: impl serde::Serialize, extra: Value) -> Value {
+    let mut object = json!(base);
+    if let (Value::Object(object), Value::Object(extra)) = (&mut object, extra) {
+        object.extend(extra);
+    }
+    object
+}
+
+/// Writes a line to standard error, and carries on if nothing is listening.
+fn say(message: impl std::fmt::Display) {
+    _ = writeln!(std::io::stderr(), "{message}");
+}
+
+fn load_device(name_or_path: &Path) -> Result<Device> {
+    Device::load(name_or_path)
+}
+
+/// Refuses, before any long work, an output path that cannot be written or that is one of the `inputs`.
+fn check_output(path: &Path, inputs: &[&Path]) -> Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let problem = match path.canonicalize() {
+        _ if !folder.is_dir() => "its folder does not exist: create it",
+        _ if path.is_dir() => "it is a folder: name a file",
+        Ok(real) if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) => {
+            "it is an input of this command: name another file"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::Input(format!("cannot write {}: {problem}", path.display())))
+}
+
+pub fn run() -> ExitCode {
+    let cli = Cli::try_parse().unwrap_or_else(|error| {
+        if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
+            _ = writeln!(std::io::stdout(), "{}", json!({ "error": error.to_string().lines().next() }));
+        }
+        error.exit()
+    });
+    if let Err(error) = rayon::ThreadPoolBuilder::new()
+        .num_threads(cli.threads.map_or(0, usize::from))
+        .use_current_thread()
+        .build_global()
+    {
+        say(format_args!("error: cannot start the threads ({error}): lower --threads"));
+        return ExitCode::from(2);
+    }
+    let result = match cli.command {
+        Command::Design(command) => command.run(),
+        Command::Verify(command) => command.run(),
+        Command::Reproduce(command) => command.run(),
+        Command::Spectrum(command) => command.run(),
+        Command::Export(command) => command.run(),
+    };
+    let (json, text, complaint, status) = match result {
+        Ok(Outcome { json, text, missed }) => {
+            let status = u8::from(missed.is_some());
+            (
+                merged(json, json!({ "missed": missed })),
+                text,
+                missed.map(|what| format!("missed: {what}")),
+                status,
+            )
+        }
+        Err(error) => {
+            let status = if matches!(error, Error::Unmet(_)) { 1 } else { 2 };
+            (json!({ "error": error.to_string() }), String::new(), Some(format!("error: {error}")), status)
+        }
+    };
+    let written =
+        if cli.json { writeln!(std::io::stdout(), "{json:#}") } else { write!(std::io::stdout(), "{text}") };
+    complaint.into_iter().for_each(say);
+    match written {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            say(format_args!("error: cannot write to standard output: {error}"));
+            ExitCode::from(2)
+        }
+        _ => ExitCode::from(status),
+    }
+}

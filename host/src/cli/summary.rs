@@ -1,0 +1,126 @@
+//! A pulse's figures as text for people.
+
+use chirpgate::{Figures, GatePulse, Task, Verification};
+use std::fmt::{Display, Write};
+
+/// Lines of a name and a value, aligned.
+#[derive(Default)]
+pub(super) struct Summary(pub(super) String);
+
+/// A name from a user's file, with anything that would move a terminal's cursor spelt out.
+pub(super) fn plain(name: &str) -> String {
+    name.chars().flat_map(|c| if c.is_control() { c.escape_default().collect() } else { vec![c] }).collect()
+}
+
+/// What is known of a figure's convergence.
+pub(super) fn convergence(figures: &Figures) -> String {
+    match figures.uncertainty {
+        Some(uncertainty) if figures.converged => format!("converged to ±{uncertainty:.0e}"),
+        Some(uncertainty) => format!("NOT CONVERGED: the last levels added moved it by {uncertainty:.0e}"),
+        None => "convergence not checked".into(),
+    }
+}
+
+impl Summary {
+    pub(super) fn line(&mut self, name: &str, value: impl Display) {
+        _ = writeln!(self.0, "{name:<19} {value}");
+    }
+
+    pub(super) fn figures(&mut self, task: &Task, figures: &Figures) {
+        let on = task.qubit().map_or(String::new(), |qubit| format!(" on {}", plain(qubit)));
+        self.line("Gate", format_args!("{}{on}", task.gate()));
+        self.line("Gate error", format_args!("{:.4e} ({})", figures.gate_error, convergence(figures)));
+        let leaks: Vec<String> = figures
+            .leaks
+            .iter()
+            .take(3)
+            .map(|leak| format!("|{}⟩ {:.1e}", leak.state, leak.population))
+            .collect();
+        let into = if leaks.is_empty() { String::new() } else { format!(" ({})", leaks.join(", ")) };
+        self.line("Leakage", format_args!("{:.4e}{into}", figures.leakage));
+        self.line("Duration", format_args!("{:.2} ns", figures.duration_ns));
+        self.line("Peak amplitude", format_args!("{:.2} MHz", figures.peak_amplitude_mhz));
+        self.line("Model", format_args!("{}; lab frame, steps of {:.3} ns", figures.model, figures.step_ns));
+        if let Some(phase) = figures.conditional_phase_rad {
+            self.line("Conditional phase", format_args!("{phase:.5} rad"));
+        }
+        if let Some(zz) = figures.idle_zz_khz {
+            self.line("ZZ between gates", format_args!("{zz:.2} kHz"));
+        }
+        for (index, name) in task.device().qubit_names().into_iter().enumerate() {
+            let (before, after) = (figures.z_before_rad[index], figures.z_after_rad[index]);
+            self.line(
+                &format!("Z correction, {}", plain(name)),
+                format_args!("{before:+.5} rad before, {after:+.5} rad after"),
+            );
+        }
+    }
+
+    pub(super) fn shape(&mut self, pulse: &GatePulse, bandwidth_mhz: f64) {
+        let (shape, (low, high)) = (pulse.shape(), pulse.frequencies_ghz());
+        self.line(
+            "Frequency",
+            format_args!("{low:.5} to {high:.5} GHz; {bandwidth_mhz:.0} MHz wide at −40 dB"),
+        );
+        if shape.corrections.is_none() {
+            let times = (shape.rise_time_ns, shape.chirp_time_ns, shape.hold_time_ns());
+            self.line(
+                "Stages",
+                format_args!("ramp {:.3} ns, chirp {:.3} ns, hold {:.3} ns", times.0, times.1, times.2),
+            );
+        }
+        if let Some(entry) = pulse.entry_figures() {
+            self.line(
+                "Idle drive",
+                format_args!("{:.3} MHz at {:.4} GHz", 1e3 * shape.idle_amplitude_ghz, shape.carrier_ghz),
+            );
+            let (time, error, leakage) = (entry.duration_ns, entry.gate_error, entry.leakage);
+            let phase = entry.conditional_phase_rad.unwrap_or(0.0);
+            self.line("Ramp into it", format_args!("{time:.0} ns, error {error:.1e} (leakage {leakage:.1e}, conditional phase {phase:.3} rad; {})", convergence(entry)));
+        }
+    }
+
+    pub(super) fn checks(&mut self, Verification { figures, budget, core, .. }: &Verification) {
+        if let Some(core) = core {
+            let verdict = if core.agrees { "agrees" } else { "DISAGREES with the reference solver" };
+            self.line(
+                "Core's error",
+                format_args!(
+                    "{:.4e} in f64, {:.4e} in f32: {verdict}",
+                    core.gate_error_f64, core.gate_error_f32
+                ),
+            );
+            if !core.agrees {
+                super::say(format_args!(
+                    "warning: the core's {} Floquet modes do not describe this pulse; go by the reference solver",
+                    core.floquet_modes
+                ));
+            }
+        }
+        if let Some(error) = budget.decoherence_error {
+            self.line(
+                "Decoherence error",
+                format_args!("{error:.2e}, for {:.2e} in all", error + figures.gate_error),
+            );
+            if error > 0.05 {
+                super::say(
+                    "warning: the decoherence error is a first-order figure, and overstates one this large",
+                );
+            }
+        }
+        if let Some([least, largest]) = budget.offset_charge_error {
+            self.line("Over offset charge", format_args!("{least:.2e} to {largest:.2e}"));
+        }
+        for (index, drift) in budget.drift.iter().enumerate() {
+            let cells = |cell: &dyn Fn(usize) -> String| {
+                (0..drift.offsets.len()).map(|k| format!("{:>9}", cell(k))).collect::<String>()
+            };
+            if index == 0 {
+                self.line("Error with drift", cells(&|k| format!("{:+}", drift.offsets[k])));
+            }
+            let name =
+                drift.mode.as_ref().map_or("  amplitude, %".into(), |mode| format!("  {}, MHz", plain(mode)));
+            self.line(&name, cells(&|k| format!("{:.1e}", drift.gate_errors[k])));
+        }
+    }
+}

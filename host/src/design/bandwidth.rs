@@ -1,0 +1,63 @@
+//! The bandwidth limit as least-squares residuals.
+
+use crate::waveform::{BANDWIDTH_LEVEL, without_idle};
+use chirpgate_core::{Controls, Pulse, Real};
+use nalgebra::{DMatrix, DVector};
+use num_complex::Complex64;
+
+/// Lines checked on each side of the band, a quarter of a side lobe apart at first and then ever wider.
+const OUTSIDE: usize = 56;
+const INSIDE: usize = 33;
+
+/// How far a pulse's spectrum rises above −40 dB outside a band around its mean frequency.
+#[derive(Clone, Copy)]
+pub(super) struct Excess {
+    pub(super) width_ghz: f64,
+}
+
+impl Excess {
+    /// The residuals, then with `derivatives` their differences in each correction term.
+    pub(super) fn evaluate(self, pulse: &Pulse<f64>, derivatives: bool) -> DMatrix<f64> {
+        let mut columns = vec![self.residuals(pulse)];
+        if let Some(terms) = pulse.corrections.as_ref().filter(|_| derivatives) {
+            for index in 0..terms.amplitude.len() + terms.frequency_ghz.len() {
+                let mut moved = pulse.clone();
+                super::free::terms_mut(&mut moved).skip(index).take(1).for_each(|term| *term += 1e-8);
+                columns.push((self.residuals(&moved) - &columns[0]) / 1e-8);
+            }
+        }
+        DMatrix::from_columns(&columns)
+    }
+
+    fn residuals(self, pulse: &Pulse<f64>) -> DVector<f64> {
+        let duration = pulse.duration_ns;
+        let half = 64 + (2.0 * self.width_ghz * duration) as usize;
+        let step = 0.5 * duration / half as f64;
+        // With the phase counted from the middle, the first half is the conjugate of the second, and the spectrum is real.
+        let mut samples = vec![Complex64::ZERO; 2 * half + 1];
+        let (mut turns, mut power, mut moment) = (0.0, f64::MIN_POSITIVE, 0.0);
+        for k in 0..=half {
+            let time = 0.5 * duration + step * k as f64;
+            let point = pulse.at(time);
+            samples[half + k] = turns.phasor() * point.amplitude_ghz;
+            samples[half - k] = samples[half + k].conj();
+            turns += step * pulse.at(time + 0.5 * step).detuning_ghz;
+            power += point.amplitude_ghz.powi(2);
+            moment += point.amplitude_ghz.powi(2) * point.detuning_ghz;
+        }
+        without_idle(&mut samples);
+        let line = |offset: f64| {
+            let turn = (-(moment / power + offset) * step).phasor();
+            let sum = samples[half..].iter().rev().fold(Complex64::ZERO, |sum, sample| sum * turn + sample);
+            (2.0 * sum.re - samples[half].re).abs()
+        };
+        let edge = 0.49 * self.width_ghz;
+        let peak = (0..INSIDE)
+            .map(|k| line(edge * (2.0 * k as f64 / (INSIDE - 1) as f64 - 1.0)))
+            .fold(f64::MIN_POSITIVE, f64::max);
+        let offsets = (0..OUTSIDE).map(|k| edge + (0.25 * k as f64 + 0.002 * (k * k) as f64) / duration);
+        // The margin covers what lies between the lines, and what least squares leaves above the threshold.
+        let excess = |offset: f64| 0.5 * (line(offset) / peak - 0.8 * BANDWIDTH_LEVEL).max(0.0);
+        DVector::from_iterator(2 * OUTSIDE, offsets.flat_map(|offset| [excess(offset), excess(-offset)]))
+    }
+}

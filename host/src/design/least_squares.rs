@@ -1,0 +1,67 @@
+//! Levenberg–Marquardt on a budget.
+
+use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
+use nalgebra::{DMatrix, DVector, Dyn, Owned};
+use std::cell::{Cell, RefCell};
+
+/// When to stop.
+#[derive(Clone, Copy)]
+pub(super) struct Effort {
+    /// The most Jacobians.
+    pub(super) iterations: usize,
+    /// A sum of squares that is good enough.
+    pub(super) goal: f64,
+}
+
+/// Residuals and their Jacobian, in unknowns that start at zero and change things at about a unit.
+/// `None` ends the search.
+pub(super) trait Problem {
+    fn residuals(&self, x: &DVector<f64>) -> Option<DVector<f64>>;
+    fn jacobian(&self, x: &DVector<f64>) -> Option<DMatrix<f64>>;
+}
+
+struct Run<'a> {
+    problem: &'a dyn Problem,
+    effort: Effort,
+    x: DVector<f64>,
+    best: RefCell<(f64, DVector<f64>)>,
+    iterations: Cell<usize>,
+}
+
+impl LeastSquaresProblem<f64, Dyn, Dyn> for Run<'_> {
+    type ResidualStorage = Owned<f64, Dyn>;
+    type JacobianStorage = Owned<f64, Dyn, Dyn>;
+    type ParameterStorage = Owned<f64, Dyn>;
+
+    fn set_params(&mut self, x: &DVector<f64>) {
+        self.x.copy_from(x);
+    }
+
+    fn params(&self) -> DVector<f64> {
+        self.x.clone()
+    }
+
+    fn residuals(&self) -> Option<DVector<f64>> {
+        let residuals = self.problem.residuals(&self.x)?;
+        let cost = residuals.norm_squared();
+        if cost < self.best.borrow().0 {
+            self.best.replace((cost, self.x.clone()));
+        }
+        (cost > self.effort.goal).then_some(residuals)
+    }
+
+    fn jacobian(&self) -> Option<DMatrix<f64>> {
+        let done = self.iterations.replace(self.iterations.get() + 1);
+        if done < self.effort.iterations { self.problem.jacobian(&self.x) } else { None }
+    }
+}
+
+/// The best point seen.
+pub(super) fn minimise(problem: &dyn Problem, unknowns: usize, effort: Effort) -> DVector<f64> {
+    let x = DVector::zeros(unknowns);
+    let run =
+        Run { problem, effort, best: RefCell::new((f64::INFINITY, x.clone())), x, iterations: Cell::new(0) };
+    let solver =
+        LevenbergMarquardt::new().with_scale_diag(false).with_stepbound(0.3).with_ftol(1e-4).with_xtol(1e-12);
+    solver.minimize(run).0.best.into_inner().1
+}

@@ -1,0 +1,274 @@
+//! The design loop's model of a gate: its defect as a vector, with exact derivatives.
+//!
+//! This runs the core's Floquet Hamiltonian and splitting scheme on the host's vectorised kernel,
+//! over half of the pulse (see [`Residual`]).
+
+use super::bandwidth::Excess;
+use crate::Result;
+use crate::floquet::with_floquet;
+use crate::kernel::{Drift, Factored, Kick, Rows, arch};
+use chirpgate_core::{Controls, Idle, Levels, Point, Pulse, Real, Residual, Scheme, Stage, Step, Target};
+use nalgebra::{DMatrix, DVector};
+use pulp::{Simd, WithSimd};
+use std::f64::consts::TAU;
+
+/// A Floquet Hamiltonian, factored for stepping.
+pub(crate) struct Model {
+    carrier_ghz: f64,
+    /// Each site's energy, photon number and counter-rotating shift.
+    diagonal: [Vec<f64>; 3],
+    /// Each site's index into the levels.
+    levels: Vec<usize>,
+    coupling: Factored,
+    start: Rows,
+    idle: Idle<'static, f64>,
+}
+
+/// The states at the middle of the pulse, then their derivatives in each correction term.
+struct Halfway {
+    states: Vec<Rows>,
+    /// The detuning's integral up to the middle, then its derivatives.
+    chirp_turns: Vec<f64>,
+    /// Each site's largest population on the way.
+    peaks: Vec<f64>,
+}
+
+impl Model {
+    /// For pulses with this one's idle drive, and a carrier near its own.
+    pub(crate) fn new(levels: &dyn Levels, pulse: &Pulse<f64>, sidebands: u8) -> Result<Self> {
+        with_floquet(levels, pulse.carrier_ghz, sidebands, |floquet, arena| {
+            let idle = Idle::new(floquet, pulse.idle_amplitude_ghz, arena)?;
+            let (even, size) = (floquet.even_sites(), floquet.size());
+            Ok(Self {
+                carrier_ghz: pulse.carrier_ghz,
+                diagonal: [floquet.energies_ghz(), floquet.photons(), floquet.shifts()].map(<[f64]>::to_vec),
+                levels: floquet.level_indices().collect(),
+                coupling: Factored::new(&DMatrix::from_row_slice(even, size - even, floquet.coupling())),
+                start: Rows::copy_of(idle.modes),
+                idle: Idle { modes: &[], detunings_ghz: idle.detunings_ghz, zz_ghz: idle.zz_ghz },
+            })
+        })
+    }
+
+    fn halfway(&self, pulse: &Pulse<f64>, step_ns: f64, derivatives: bool) -> Halfway {
+        arch().dispatch(Propagation { model: self, pulse, step_ns, derivatives })
+    }
+
+    /// The pulse's score in this model.
+    pub(crate) fn score(
+        &self,
+        target: &Target,
+        pulse: &Pulse<f64>,
+        step_ns: f64,
+    ) -> chirpgate_core::Score<f64> {
+        let half = self.halfway(pulse, step_ns, false);
+        self.idle.score(
+            target,
+            Residual::gate_matrix(&half.states[0]),
+            pulse.duration_ns,
+            2.0 * half.chirp_turns[0],
+        )
+    }
+
+    /// The phase that a diagonal gate gathers: the conditional one, or the acted-on qubit's in its own frame.
+    pub(super) fn phase_turns(&self, target: &Target, pulse: &Pulse<f64>, step_ns: f64) -> f64 {
+        let half = self.halfway(pulse, step_ns, false);
+        let matrix = Residual::gate_matrix(&half.states[0]);
+        let frame = self.idle.frame_turns(pulse.duration_ns, 2.0 * half.chirp_turns[0]);
+        let relative =
+            |state: usize| chirpgate_core::turns_of(matrix[(state, state)] * matrix[(0, 0)].conj());
+        match target.qubits() {
+            chirpgate_core::Qubits::One => relative(1) + frame[0],
+            chirpgate_core::Qubits::First => relative(2) + frame[0],
+            chirpgate_core::Qubits::Second => relative(1) + frame[1],
+            chirpgate_core::Qubits::Both => relative(3) - relative(2) - relative(1),
+        }
+    }
+
+    /// The levels in falling order of how much the pulse needs them: by peak population, weighted up
+    /// for far levels, which shift the others by their population times their detuning.
+    pub(crate) fn by_relevance(&self, pulse: &Pulse<f64>, step_ns: f64) -> Vec<usize> {
+        let peaks = self.halfway(pulse, step_ns, false).peaks;
+        let weight = |site: usize| match self.start[site].iter().map(|x| x * x).sum::<f64>() {
+            idle if idle > 0.1 => 1e9 * idle,
+            _ => peaks[site] * (0.3 + self.diagonal[0][site].abs()),
+        };
+        let mut sites: Vec<usize> = (0..peaks.len()).collect();
+        sites.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)));
+        sites.into_iter().map(|site| self.levels[site]).collect()
+    }
+
+    /// The defect, then with `derivatives` one column for each correction term.
+    fn defect(&self, target: &Target, pulse: &Pulse<f64>, step_ns: f64, derivatives: bool) -> DMatrix<f64> {
+        let half = self.halfway(pulse, step_ns, derivatives);
+        let state = &half.states[0];
+        let residual =
+            Residual::fit(target, state, self.idle.frame_turns(pulse.duration_ns, 2.0 * half.chirp_turns[0]));
+        let rows = residual.width() * state.len();
+        let mut columns = DMatrix::zeros(rows, half.states.len());
+        for (state, column) in half.states.iter().zip(columns.as_mut_slice().chunks_exact_mut(rows)) {
+            residual.write(state, column);
+        }
+        if !derivatives {
+            return columns;
+        }
+        let phase_derivative = |qubit: Option<usize>| {
+            let mut column = DVector::zeros(rows);
+            residual.write_phase_derivative(qubit, state, column.as_mut_slice());
+            column
+        };
+        let mut slopes = columns.columns_range_mut(1..);
+        let mut fitted = vec![phase_derivative(None)];
+        for qubit in 0..target.dimension() / 2 {
+            if target.allows_z() {
+                fitted.push(phase_derivative(Some(qubit)));
+            } else {
+                // The qubit's frame turns against the drive's by the detuning's integral.
+                slopes.ger(
+                    -TAU,
+                    &phase_derivative(Some(qubit)),
+                    &DVector::from_column_slice(&half.chirp_turns[1..]),
+                    1.0,
+                );
+            }
+        }
+        // The fitted phases follow the terms, which takes their directions out of every derivative.
+        let mut basis: Vec<DVector<f64>> = Vec::new();
+        for direction in fitted {
+            let rest = basis.iter().fold(direction, |rest, known| &rest - known * known.dot(&rest));
+            basis.extend(rest.try_normalize(1e-6));
+        }
+        for direction in basis {
+            let along = slopes.tr_mul(&direction);
+            slopes.ger(-1.0, &direction, &along, 1.0);
+        }
+        columns
+    }
+}
+
+struct Propagation<'a> {
+    model: &'a Model,
+    pulse: &'a Pulse<f64>,
+    step_ns: f64,
+    derivatives: bool,
+}
+
+impl Propagation<'_> {
+    /// One step's stages, then their derivatives in each amplitude term and each frequency term.
+    fn stages(&self, scheme: &Scheme<f64>, step: Step<f64>, stages: &mut Vec<[Stage<f64>; 7]>) {
+        let (pulse, offset) = (self.pulse, self.pulse.carrier_ghz - self.model.carrier_ghz);
+        let shifted = |time| {
+            let point = pulse.at(time);
+            Point { detuning_ghz: point.detuning_ghz + offset, ..point }
+        };
+        stages.clear();
+        stages.push(scheme.stages(&shifted, step));
+        let Some(terms) = pulse.corrections.as_ref().filter(|_| self.derivatives) else { return };
+        let times = step.nodes_ns();
+        let readings = times.map(|time| pulse.at_with_gain(time));
+        let wave = |k: usize, node: usize| (k as f64 * times[node] / pulse.duration_ns).sin_cos_turns().1;
+        for k in 0..terms.amplitude.len() {
+            let rates: [f64; 3] = std::array::from_fn(|node| readings[node].1.amplitude_ghz * wave(k, node));
+            let squares = std::array::from_fn(|node| 2.0 * readings[node].0.amplitude_ghz * rates[node]);
+            stages.push(scheme.combine(step.length_ns, rates, squares, [0.0; 3]));
+        }
+        for k in 0..terms.frequency_ghz.len() {
+            let rates = std::array::from_fn(|node| readings[node].1.detuning_ghz * wave(k, node));
+            stages.push(scheme.combine(step.length_ns, [0.0; 3], [0.0; 3], rates));
+        }
+    }
+}
+
+impl WithSimd for Propagation<'_> {
+    type Output = Halfway;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Halfway {
+        let (model, scheme, size) = (self.model, Scheme::default(), self.model.start.len());
+        let [energies, photons, shifts] = &model.diagonal;
+        let terms = self
+            .pulse
+            .corrections
+            .as_ref()
+            .filter(|_| self.derivatives)
+            .map_or(0, |terms| terms.amplitude.len() + terms.frequency_ghz.len());
+        let mut half = Halfway { states: vec![], chirp_turns: vec![0.0; 1 + terms], peaks: vec![0.0; size] };
+        half.states.push(Rows::copy_of(&model.start));
+        half.states.extend((0..terms).map(|_| Rows::zeros(size)));
+        let (mut kick, mut drift, mut stages) = (Kick::new(&model.coupling), Drift::new(size), Vec::new());
+        let (state, tangents) = half.states.split_at_mut(1);
+        let state = &mut *state[0];
+        for step in self.pulse.half_steps(self.step_ns) {
+            self.stages(&scheme, step, &mut stages);
+            for (index, stage) in stages[0].iter().enumerate() {
+                let sites = energies.iter().zip(photons).zip(shifts);
+                drift.set(sites.map(|((energy, photons), shift)| {
+                    energy * stage.time_ns + photons * stage.chirp_turns + shift * stage.power_ghz
+                }));
+                drift.apply(state);
+                for (tangent, rates) in tangents.iter_mut().zip(&stages[1..]) {
+                    let rate = rates[index];
+                    drift.follow(
+                        state,
+                        photons
+                            .iter()
+                            .zip(shifts)
+                            .map(|(photons, shift)| photons * rate.chirp_turns + shift * rate.power_ghz),
+                        tangent,
+                    );
+                }
+                if index + 1 < stages[0].len() {
+                    kick.apply(simd, stage.kick_turns, state, self.derivatives);
+                    for (tangent, rates) in tangents.iter_mut().zip(&stages[1..]) {
+                        kick.follow(simd, rates[index].kick_turns, tangent);
+                    }
+                }
+                half.chirp_turns
+                    .iter_mut()
+                    .zip(&stages)
+                    .for_each(|(sum, stages)| *sum += stages[index].chirp_turns);
+            }
+            if !self.derivatives {
+                for (peak, row) in half.peaks.iter_mut().zip(&*state) {
+                    *peak = peak.max(row.iter().map(|x| x * x).sum());
+                }
+            }
+        }
+        half
+    }
+}
+
+/// All that a pulse is judged by. The sum of its squares is about the gate error.
+pub(super) struct Objective {
+    pub(super) target: Target,
+    /// The device, then its drifted copies, each with its weight.
+    pub(super) models: Vec<(f64, Model)>,
+    pub(super) step_ns: f64,
+    pub(super) bandwidth: Option<Excess>,
+}
+
+impl Objective {
+    /// The defect, then with `derivatives` one column for each correction term.
+    pub(super) fn evaluate(&self, pulse: &Pulse<f64>, derivatives: bool) -> DMatrix<f64> {
+        let parts = self
+            .models
+            .iter()
+            .map(|(weight, model)| model.defect(&self.target, pulse, self.step_ns, derivatives) * *weight);
+        stack(parts.chain(self.bandwidth.iter().map(|excess| excess.evaluate(pulse, derivatives))))
+    }
+
+    pub(super) fn cost(&self, pulse: &Pulse<f64>) -> f64 {
+        self.evaluate(pulse, false).norm_squared()
+    }
+}
+
+/// Matrices of one width, one above the other.
+pub(super) fn stack(parts: impl Iterator<Item = DMatrix<f64>>) -> DMatrix<f64> {
+    let append = |above: DMatrix<f64>, below: DMatrix<f64>| {
+        let top = above.nrows();
+        let mut whole = above.resize_vertically(top + below.nrows(), 0.0);
+        whole.rows_range_mut(top..).copy_from(&below);
+        whole
+    };
+    parts.reduce(append).unwrap_or_else(|| DMatrix::zeros(0, 0))
+}

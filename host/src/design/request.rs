@@ -1,0 +1,146 @@
+//! What a user asks of a design, and the defaults for what is left out.
+
+use crate::error::ensure;
+use crate::model::ModelChoice;
+use crate::{Error, Gate, Result, Task, limits};
+use serde::{Deserialize, Serialize};
+use std::str::FromStr;
+
+/// The family of pulses to search.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Method {
+    /// Overlapping ramps with smooth corrections to amplitude and frequency.
+    #[default]
+    Free,
+    /// The paper's five stages.
+    Staged,
+}
+
+impl Method {
+    /// The share of the mean FAQUAD weight that is added everywhere. It keeps free pulses gentle.
+    pub(crate) fn weight_floor(self) -> f64 {
+        if self == Self::Free { 1.0 } else { 0.0 }
+    }
+
+    /// The r of the ramps' smoothing envelope.
+    pub(crate) fn smoothing(self) -> f64 {
+        if self == Self::Free { 0.5 } else { 0.05 }
+    }
+}
+
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_lowercase().as_str() {
+            "free" => Ok(Self::Free),
+            "staged" => Ok(Self::Staged),
+            _ => Err(Error::Input(format!("unknown method {text:?}: use free or staged"))),
+        }
+    }
+}
+
+/// Limits and goals of a design. Whatever is `None` has a default that suits the gate.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Request {
+    /// The family of pulses.
+    pub method: Method,
+    /// The longest pulse. With none, longer ones are tried until the target is met.
+    pub max_duration_ns: Option<f64>,
+    /// The largest amplitude.
+    pub max_amplitude_mhz: Option<f64>,
+    /// The widest spectrum, between its outermost −40 dB points.
+    pub max_bandwidth_mhz: Option<f64>,
+    /// The largest gate error that counts as success.
+    pub target_error: Option<f64>,
+    /// Also minimise the error with each mode's frequency this far off, either way.
+    pub robust_mhz: Option<f64>,
+    /// Fixes Ω₁.
+    pub amplitude_mhz: Option<f64>,
+    /// Fixes ω₀.
+    pub start_frequency_ghz: Option<f64>,
+    /// The model to design and score in.
+    pub model: ModelChoice,
+}
+
+/// A request with every default filled in, for one duration.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Limits {
+    pub(super) duration_ns: f64,
+    pub(super) amplitude_ghz: f64,
+    pub(super) bandwidth_ghz: Option<f64>,
+    pub(super) robust_ghz: f64,
+    pub(super) fixed_amplitude_ghz: Option<f64>,
+    pub(super) fixed_carrier_ghz: Option<f64>,
+    /// The error that counts as success.
+    pub(super) target: f64,
+    /// The lower error at which the search stops.
+    pub(super) aim: f64,
+    pub(super) waves: usize,
+}
+
+impl Request {
+    fn validate(&self) -> Result<()> {
+        let checks = [
+            (&limits::DESIGN_DURATION, "--max-duration", self.max_duration_ns),
+            (&limits::PEAK, "--max-amplitude", self.max_amplitude_mhz),
+            (&limits::PEAK, "--max-bandwidth", self.max_bandwidth_mhz),
+            (&limits::DRIFT, "--robust", self.robust_mhz),
+            (&limits::PEAK, "--amplitude", self.amplitude_mhz),
+            (&limits::FREQUENCY, "--start-frequency", self.start_frequency_ghz),
+        ];
+        checks.into_iter().try_for_each(|(quantity, flag, value)| {
+            value.map_or(Ok(()), |value| quantity.check(flag, value))
+        })?;
+        if let Some(target) = self.target_error {
+            ensure!(
+                target > 0.0 && target < 1.0,
+                "--target-error is {target}: give a number between 0 and 1, such as 1e-4"
+            );
+        }
+        if let (Some(fixed), Some(most)) = (self.amplitude_mhz, self.max_amplitude_mhz) {
+            ensure!(fixed <= most, "--amplitude {fixed} is above --max-amplitude {most}: change one of them");
+        }
+        Ok(())
+    }
+
+    /// The limits to try in turn.
+    pub(super) fn attempts(&self, task: &Task) -> Result<Vec<Limits>> {
+        self.validate()?;
+        let (one_mode, two_qubit) = (task.system.modes.len() == 1, task.gate().is_two_qubit());
+        let (durations, target, aim): (&[f64], f64, f64) = match (self.method, one_mode, two_qubit) {
+            (Method::Free, true, _) => (&[20.0, 30.0, 50.0], 1e-6, 1e-8),
+            (Method::Free, false, false) => (&[30.0, 50.0, 80.0], 1e-4, 2e-6),
+            (Method::Free, false, true) => (&[100.0, 140.0, 200.0], 1e-4, 3e-6),
+            (Method::Staged, true, _) => (&[40.0, 60.0], 1e-3, 1e-7),
+            (Method::Staged, false, false) => (&[60.0, 100.0], 1e-3, 1e-5),
+            (Method::Staged, false, true) => (&[150.0, 220.0], 1e-3, 1e-5),
+        };
+        let robust_ghz = 1e-3 * self.robust_mhz.unwrap_or(0.0);
+        // Robustness is bought with some error on the undrifted device.
+        let target =
+            self.target_error.unwrap_or(if robust_ghz > 0.0 { (100.0 * target).min(1e-3) } else { target });
+        let usual_mhz: f64 = if task.gate() == Gate::CzAlwaysOn { 260.0 } else { 200.0 };
+        let limits = |duration_ns| Limits {
+            duration_ns,
+            amplitude_ghz: 1e-3
+                * self.max_amplitude_mhz.unwrap_or(usual_mhz.max(self.amplitude_mhz.unwrap_or(0.0))),
+            bandwidth_ghz: self.max_bandwidth_mhz.map(|width| 1e-3 * width),
+            robust_ghz,
+            fixed_amplitude_ghz: self.amplitude_mhz.map(|amplitude| 1e-3 * amplitude),
+            fixed_carrier_ghz: self.start_frequency_ghz,
+            target,
+            aim: aim.min(0.3 * target),
+            waves: if robust_ghz > 0.0 && !one_mode { 1 } else { 4 },
+        };
+        Ok(self
+            .max_duration_ns
+            .map_or(durations.to_vec(), |given| vec![given])
+            .into_iter()
+            .map(limits)
+            .collect())
+    }
+}

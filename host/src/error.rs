@@ -1,0 +1,58 @@
+//! The library's one error type.
+
+use std::path::PathBuf;
+
+/// Why a request was refused or could not be finished. Each message names the cause and the remedy.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The input is wrong, or past a stated limit.
+    #[error("{0}")]
+    Input(String),
+    /// A file could not be read or written.
+    #[error("cannot {action} {}: {source}. Check the path and its permissions", path.display())]
+    File {
+        /// `read` or `write`.
+        action: &'static str,
+        /// The file.
+        path: PathBuf,
+        /// What the system said.
+        source: std::io::Error,
+    },
+    /// The input is sound, but what it asks for was not reached.
+    #[error("{0}")]
+    Unmet(String),
+}
+
+/// A result with this library's [`Error`].
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl From<chirpgate_core::Error> for Error {
+    fn from(error: chirpgate_core::Error) -> Self {
+        match error {
+            chirpgate_core::Error::Invalid(_) => Self::Input(error.to_string()),
+            _ => Self::Unmet(error.to_string()),
+        }
+    }
+}
+
+impl Error {
+    /// Says where bad input was found.
+    pub(crate) fn within(self, place: impl std::fmt::Display) -> Self {
+        match self {
+            Self::Input(message) => Self::Input(format!("{place}: {message}")),
+            other => other,
+        }
+    }
+}
+
+/// Returns [`Error::Input`] with a formatted message unless the condition holds. NaN fails every comparison.
+macro_rules! ensure {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::Error::Input(format!($($message)+)));
+        }
+    };
+}
+pub(crate) use ensure;

@@ -1,0 +1,240 @@
+//! The pulse file. `docs/files.md` describes it; a released version must stay readable for good.
+
+use super::{text, write_atomically};
+use crate::error::ensure;
+use crate::pulse::Entry;
+use crate::{Device, Error, Figures, Gate, GatePulse, Method, Result, Task, limits};
+use chirpgate_core::{Corrections, MAX_TERMS, Profile, Pulse, Ramp};
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+
+const FORMAT_VERSION: u64 = 1;
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    format_version: u64,
+    gate: Gate,
+    qubit: Option<String>,
+    method: Method,
+    device: Device,
+    verified: Figures,
+    weight_floor: f64,
+    shape: Shape,
+    entry: Option<StoredEntry>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StoredEntry {
+    verified: Figures,
+    shape: Shape,
+}
+
+/// Amplitudes are in GHz, as the core holds them, so that no digit changes on the way through a file.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Shape {
+    carrier_ghz: f64,
+    duration_ns: f64,
+    idle_amplitude_ghz: f64,
+    amplitude_ghz: f64,
+    rise_time_ns: f64,
+    chirp_span_ghz: f64,
+    chirp_start_ns: f64,
+    chirp_time_ns: f64,
+    corrections: Option<Terms>,
+    rise: StoredProfile,
+    chirp: StoredProfile,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Terms {
+    ceiling_ghz: f64,
+    amplitude_turns: Vec<f64>,
+    frequency_ghz: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
+enum StoredProfile {
+    HalfCosine,
+    Faquad { smoothing: f64, positions: Vec<f64>, weights: Vec<f64> },
+}
+
+impl StoredProfile {
+    fn new(profile: &Profile<f64>) -> Self {
+        let Profile::Faquad { ramp, smoothing } = profile else { return Self::HalfCosine };
+        let (positions, weights) = ramp.samples().unzip();
+        Self::Faquad { smoothing: *smoothing, positions, weights }
+    }
+
+    fn open(self) -> Result<Profile<f64>> {
+        let Self::Faquad { smoothing, positions, weights } = self else { return Ok(Profile::HalfCosine) };
+        ensure!(
+            positions.len() == weights.len(),
+            "a ramp has {} positions but {} weights",
+            positions.len(),
+            weights.len()
+        );
+        let ramp = Ramp::new(&positions.into_iter().zip(weights).collect::<Vec<_>>(), 0.0)
+            .map_err(|error| Error::Input(error.to_string()))?;
+        Ok(Profile::Faquad { ramp, smoothing })
+    }
+}
+
+impl Shape {
+    fn new(pulse: &Pulse<f64>) -> Self {
+        Self {
+            carrier_ghz: pulse.carrier_ghz,
+            duration_ns: pulse.duration_ns,
+            idle_amplitude_ghz: pulse.idle_amplitude_ghz,
+            amplitude_ghz: pulse.amplitude_ghz,
+            rise_time_ns: pulse.rise_time_ns,
+            chirp_span_ghz: pulse.chirp_span_ghz,
+            chirp_start_ns: pulse.chirp_start_ns,
+            chirp_time_ns: pulse.chirp_time_ns,
+            corrections: (pulse.corrections.as_ref()).map(|terms| Terms {
+                ceiling_ghz: terms.ceiling_ghz,
+                amplitude_turns: terms.amplitude.to_vec(),
+                frequency_ghz: terms.frequency_ghz.to_vec(),
+            }),
+            rise: StoredProfile::new(&pulse.rise),
+            chirp: StoredProfile::new(&pulse.chirp),
+        }
+    }
+
+    fn open(self) -> Result<Pulse<f64>> {
+        let mut pulse = Pulse::staged(
+            self.carrier_ghz,
+            self.amplitude_ghz,
+            self.chirp_span_ghz,
+            [self.rise_time_ns, self.chirp_time_ns, 0.0],
+        );
+        (pulse.duration_ns, pulse.idle_amplitude_ghz, pulse.chirp_start_ns) =
+            (self.duration_ns, self.idle_amplitude_ghz, self.chirp_start_ns);
+        (pulse.rise, pulse.chirp) = (self.rise.open()?, self.chirp.open()?);
+        let (mut highest, mut reach) =
+            (self.amplitude_ghz.max(self.idle_amplitude_ghz), self.chirp_span_ghz.abs());
+        if let Some(Terms { ceiling_ghz, amplitude_turns, frequency_ghz }) = self.corrections {
+            (highest, reach) =
+                (highest.max(ceiling_ghz), frequency_ghz.iter().fold(reach, |sum, term| sum + term.abs()));
+            let bounded = |terms: &[f64]| {
+                heapless::Vec::from_slice(terms)
+                    .map_err(|_| Error::Input(format!("there are more than {MAX_TERMS} correction terms")))
+            };
+            pulse.corrections = Some(Corrections {
+                ceiling_ghz,
+                amplitude: bounded(&amplitude_turns)?,
+                frequency_ghz: bounded(&frequency_ghz)?,
+            });
+        }
+        limits::DURATION.check("duration_ns", self.duration_ns)?;
+        ensure!(
+            (0.1..=25.0).contains(&self.carrier_ghz),
+            "carrier_ghz is {}: it must be from 0.1 to 25",
+            self.carrier_ghz
+        );
+        ensure!(
+            highest <= 2.0 && reach <= 20.0,
+            "the amplitude may reach {highest} GHz and the chirp {reach} GHz: the limits are 2 and 20"
+        );
+        pulse.validate()?;
+        Ok(pulse)
+    }
+}
+
+impl GatePulse {
+    /// Whether a file is meant as a pulse file, by its name or else by its first character.
+    pub fn is_pulse_file(path: impl AsRef<Path>) -> Result<bool> {
+        let path = path.as_ref();
+        Ok(match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+            Some(extension) if extension == "json" || extension == "csv" => extension == "json",
+            // A pipe can be read only once.
+            _ => path.is_file() && text::read(path, 64)?.trim_start().starts_with('{'),
+        })
+    }
+
+    /// Reads a pulse file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::from_json(&text::read(path, 1)?).map_err(|error| error.within(path.display()))
+    }
+
+    /// Reads the text of a pulse file.
+    pub fn from_json(text: &str) -> Result<Self> {
+        let damaged = |error: serde_json::Error| {
+            Error::Input(format!(
+                "not a sound pulse file ({error}): give one that `chirpgate design -o` wrote"
+            ))
+        };
+        let version =
+            serde_json::from_str::<serde_json::Value>(text).map_err(damaged)?["format_version"].as_u64();
+        ensure!(
+            version.is_some(),
+            "format_version is missing: give a pulse file that `chirpgate design -o` wrote"
+        );
+        ensure!(
+            version == Some(FORMAT_VERSION),
+            "format_version is {}, and this release reads {FORMAT_VERSION}: upgrade chirpgate",
+            version.unwrap_or(0)
+        );
+        let file: File = serde_json::from_str(text).map_err(damaged)?;
+        let task = Task::new(file.device, file.gate, file.qubit.as_deref())?;
+        ensure!(
+            (0.0..=100.0).contains(&file.weight_floor),
+            "weight_floor is {}: it must be from 0 to 100",
+            file.weight_floor
+        );
+        let check = |figures: Figures| {
+            figures.model.validate(task.system.modes.len())?;
+            let qubits = task.system.qubits.len();
+            ensure!(
+                figures.z_before_rad.len() == qubits && figures.z_after_rad.len() == qubits,
+                "z_before_rad and z_after_rad need one angle per qubit"
+            );
+            ensure!(
+                !figures.converged || figures.model.levels[0] >= 5,
+                "`converged` does not fit `levels`: design the pulse again"
+            );
+            Ok(figures)
+        };
+        let entry = file
+            .entry
+            .map(|entry| {
+                Ok::<_, Error>(Entry { pulse: entry.shape.open()?, figures: check(entry.verified)? })
+            })
+            .transpose()?;
+        let (pulse, figures) = (file.shape.open()?, check(file.verified)?);
+        ensure!(
+            (file.gate == Gate::CzAlwaysOn) == (pulse.idle_amplitude_ghz > 0.0),
+            "idle_amplitude_ghz must be above zero for cz-always-on, and zero otherwise"
+        );
+        Ok(Self { task, method: file.method, weight_floor: file.weight_floor, pulse, figures, entry })
+    }
+
+    /// The text of its pulse file.
+    pub fn to_json(&self) -> String {
+        let file = File {
+            format_version: FORMAT_VERSION,
+            gate: self.task.gate(),
+            qubit: self.task.qubit().map(str::to_owned),
+            method: self.method,
+            device: self.task.device().clone(),
+            verified: self.figures.clone(),
+            weight_floor: self.weight_floor,
+            shape: Shape::new(&self.pulse),
+            entry: self.entry.as_ref().map(|entry| StoredEntry {
+                verified: entry.figures.clone(),
+                shape: Shape::new(&entry.pulse),
+            }),
+        };
+        serde_json::to_string_pretty(&file).expect("a pulse file has only strings for keys") + "\n"
+    }
+
+    /// Writes its pulse file, whole or not at all.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        write_atomically(path.as_ref(), self.to_json().as_bytes())
+    }
+}

@@ -1,0 +1,187 @@
+//! The vectorised halves of a split-operator step, shared by the reference solver and the design loop.
+//!
+//! A [`Row`] holds one amplitude of four states, and fills one AVX-512 register. Every matrix is real,
+//! so a matrix element costs one broadcast and one fused multiply-add on a row.
+
+mod matrix;
+mod rows;
+
+pub(crate) use rows::{Rows, amplitude};
+
+use crate::model::symmetric_eigen;
+use chirpgate_core::{Real, Row};
+use matrix::Packed;
+use nalgebra::DMatrix;
+use pulp::{Arch, Simd};
+use std::f64::consts::TAU;
+use std::sync::OnceLock;
+
+/// The widest instructions of this processor, or those that `CHIRPGATE_SIMD` (`avx2` or `off`) asks for.
+pub(crate) fn arch() -> Arch {
+    static ARCH: OnceLock<Arch> = OnceLock::new();
+    *ARCH.get_or_init(|| match std::env::var("CHIRPGATE_SIMD").as_deref() {
+        Ok("off") => Arch::Scalar,
+        #[cfg(target_arch = "x86_64")]
+        Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
+        _ => Arch::new(),
+    })
+}
+
+/// An operator that only joins even states to odd ones, as U·diag(σ)·Vᵀ with its zero σ left out.
+pub(crate) struct Factored {
+    even: usize,
+    values: Vec<f64>,
+    /// Uᵀ and Vᵀ.
+    project: [Packed; 2],
+    /// U and V.
+    expand: [Packed; 2],
+}
+
+impl Factored {
+    /// Factors the block from odd states (columns) to even ones (rows).
+    pub(crate) fn new(block: &DMatrix<f64>) -> Self {
+        let (_, left) = symmetric_eigen(block * block.transpose());
+        let right = block.transpose() * &left;
+        let kept: Vec<usize> = (0..left.ncols()).filter(|&k| right.column(k).norm() > 1e-9).collect();
+        let (left, mut right) = (left.select_columns(&kept), right.select_columns(&kept));
+        let values = right.column_iter_mut().map(|mut column| column.normalize_mut()).collect();
+        let project = [Packed::new(&left.transpose()), Packed::new(&right.transpose())];
+        Self { even: block.nrows(), values, project, expand: [Packed::new(&left), Packed::new(&right)] }
+    }
+
+    /// The multiply-adds on whole rows that one kick takes.
+    pub(crate) fn cost(&self) -> usize {
+        self.project.iter().chain(&self.expand).map(Packed::elements).sum()
+    }
+}
+
+/// Applies exp(−2πi·area·B) for a [`Factored`] B.
+pub(crate) struct Kick<'a> {
+    operator: &'a Factored,
+    sin: Vec<f64>,
+    /// The cosine less one.
+    drop: Vec<f64>,
+    parts: [Rows; 2],
+    /// −2πi·B times the last kicked state, in the singular basis: its derivative in the area.
+    rate: [Rows; 2],
+}
+
+impl<'a> Kick<'a> {
+    pub(crate) fn new(operator: &'a Factored) -> Self {
+        let rank = operator.values.len();
+        let pair = || [Rows::zeros(rank), Rows::zeros(rank)];
+        Self { operator, sin: vec![0.0; rank], drop: vec![0.0; rank], parts: pair(), rate: pair() }
+    }
+
+    /// Kicks `state`. With `keep`, [`follow`](Self::follow) can then kick its derivatives.
+    #[inline(always)]
+    pub(crate) fn apply<S: Simd>(&mut self, simd: S, area: f64, state: &mut [Row<f64>], keep: bool) {
+        for ((sin, drop), value) in self.sin.iter_mut().zip(&mut self.drop).zip(&self.operator.values) {
+            let (half_sin, half_cos) = (0.5 * area * value).sin_cos_turns();
+            (*sin, *drop) = (2.0 * half_sin * half_cos, -2.0 * half_sin * half_sin);
+        }
+        self.project(simd, state);
+        let ([even, odd], [even_rate, odd_rate]) = (&mut self.parts, &mut self.rate);
+        for (k, (a, b)) in even.iter_mut().zip(odd.iter_mut()).enumerate() {
+            let (change_a, change_b) =
+                (mix(self.drop[k], a, self.sin[k], b), mix(self.drop[k], b, self.sin[k], a));
+            if keep {
+                let speed = TAU * self.operator.values[k];
+                even_rate[k] = mix(0.0, a, speed, &add(b, 1.0, &change_b));
+                odd_rate[k] = mix(0.0, b, speed, &add(a, 1.0, &change_a));
+            }
+            (*a, *b) = (change_a, change_b);
+        }
+        self.expand(simd, state);
+    }
+
+    /// Takes the last state's derivative in a parameter through the kick, given the area's.
+    #[inline(always)]
+    pub(crate) fn follow<S: Simd>(&mut self, simd: S, area_rate: f64, tangent: &mut [Row<f64>]) {
+        self.project(simd, tangent);
+        let [even, odd] = &mut self.parts;
+        let factors = self.sin.iter().zip(&self.drop).zip(self.rate[0].iter().zip(self.rate[1].iter()));
+        for ((a, b), ((&sin, &drop), (rate_a, rate_b))) in even.iter_mut().zip(odd.iter_mut()).zip(factors) {
+            (*a, *b) = (
+                add(&mix(drop, a, sin, b), area_rate, rate_a),
+                add(&mix(drop, b, sin, a), area_rate, rate_b),
+            );
+        }
+        self.expand(simd, tangent);
+    }
+
+    #[inline(always)]
+    fn project<S: Simd>(&mut self, simd: S, state: &[Row<f64>]) {
+        let (even, odd) = state.split_at(self.operator.even);
+        self.operator.project[0].multiply::<S, false>(simd, even, &mut self.parts[0]);
+        self.operator.project[1].multiply::<S, false>(simd, odd, &mut self.parts[1]);
+    }
+
+    #[inline(always)]
+    fn expand<S: Simd>(&self, simd: S, state: &mut [Row<f64>]) {
+        let (even, odd) = state.split_at_mut(self.operator.even);
+        self.operator.expand[0].multiply::<S, true>(simd, &self.parts[0], even);
+        self.operator.expand[1].multiply::<S, true>(simd, &self.parts[1], odd);
+    }
+}
+
+/// Multiplies each row by a phase.
+pub(crate) struct Drift {
+    sin: Vec<f64>,
+    cos: Vec<f64>,
+}
+
+impl Drift {
+    pub(crate) fn new(size: usize) -> Self {
+        Self { sin: vec![0.0; size], cos: vec![1.0; size] }
+    }
+
+    /// Sets the phases to exp(−2πi·turns).
+    #[inline(always)]
+    pub(crate) fn set(&mut self, turns: impl Iterator<Item = f64>) {
+        for ((sin, cos), turns) in self.sin.iter_mut().zip(&mut self.cos).zip(turns) {
+            (*sin, *cos) = turns.sin_cos_turns();
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn apply(&self, state: &mut [Row<f64>]) {
+        for ((row, &sin), &cos) in state.iter_mut().zip(&self.sin).zip(&self.cos) {
+            *row = mix(cos, row, sin, row);
+        }
+    }
+
+    /// Takes a derivative of `state` through the drift, given those of the turns. `state` has drifted already.
+    #[inline(always)]
+    pub(crate) fn follow(
+        &self,
+        state: &[Row<f64>],
+        turn_rates: impl Iterator<Item = f64>,
+        tangent: &mut [Row<f64>],
+    ) {
+        let factors = self.sin.iter().zip(&self.cos).zip(turn_rates);
+        for ((row, base), ((&sin, &cos), rate)) in tangent.iter_mut().zip(state).zip(factors) {
+            *row = mix(cos, row, 1.0, &add(&base.map(|x| x * (TAU * rate)), sin, row));
+        }
+    }
+}
+
+/// c·x − i·s·y.
+#[inline(always)]
+fn mix(c: f64, x: &Row<f64>, s: f64, y: &Row<f64>) -> Row<f64> {
+    let mut out = [0.0; 8];
+    for k in 0..4 {
+        (out[k], out[k + 4]) = (c * x[k] + s * y[k + 4], c * x[k + 4] - s * y[k]);
+    }
+    out
+}
+
+/// x + factor·y.
+#[inline(always)]
+fn add(x: &Row<f64>, factor: f64, y: &Row<f64>) -> Row<f64> {
+    let mut out = *x;
+    for k in 0..8 {
+        out[k] += factor * y[k];
+    }
+    out
+}

@@ -1,0 +1,7 @@
+//! The `chirpgate` command line.
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    cli::run()
+}

@@ -1,0 +1,196 @@
+//! Raises the model until a gate's score stands still.
+
+use super::{Outcome, Solver};
+use crate::limits::MAX_LEVELS;
+use crate::model::{ModelChoice, Truncation};
+use crate::waveform::Drive;
+use crate::{Result, Task};
+use chirpgate_core::Score;
+use serde::{Deserialize, Serialize};
+use std::f64::consts::TAU;
+
+/// The most quanta of one, two and three modes that the search goes to: up to 969 states.
+const MOST_QUANTA: [u8; 3] = [MAX_LEVELS - 1, 24, 16];
+/// In a converged model, the states with the most quanta never hold more than this.
+const EDGE_POPULATION: f64 = 1e-5;
+
+/// A pulse's score by the reference solver.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Figures {
+    /// One less the average gate fidelity, with the Z corrections applied.
+    pub gate_error: f64,
+    /// The mean population that leaves the computational states.
+    pub leakage: f64,
+    /// The pulse's length.
+    pub duration_ns: f64,
+    /// Its largest amplitude.
+    pub peak_amplitude_mhz: f64,
+    /// The model that these figures are from.
+    #[serde(flatten)]
+    pub model: Truncation,
+    /// The longest time step.
+    pub step_ns: f64,
+    /// Whether larger models and a shorter step were tried, and left the figures standing.
+    pub converged: bool,
+    /// How far those moved the gate error; `None` if convergence was not checked.
+    pub uncertainty: Option<f64>,
+    /// The rotation diag(1, exp iφ) to apply to each qubit before the pulse.
+    pub z_before_rad: Vec<f64>,
+    /// The same, after it.
+    pub z_after_rad: Vec<f64>,
+    /// The conditional phase of a two-qubit gate.
+    pub conditional_phase_rad: Option<f64>,
+    /// The ZZ interaction between gates, under the idle drive if there is one.
+    pub idle_zz_khz: Option<f64>,
+    /// The states that take the most leakage.
+    pub leaks: Vec<Leak>,
+    /// The error in each model that was tried.
+    pub convergence: Vec<Rung>,
+}
+
+/// Population that ends in one state outside the computational ones.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Leak {
+    /// The dressed state: one letter (g, e, f, h, ...) per mode.
+    pub state: String,
+    /// Its population, averaged over the computational states going in.
+    pub population: f64,
+}
+
+/// One model on the way to convergence.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Rung {
+    /// The levels of each mode.
+    pub levels: Vec<u8>,
+    /// The number of states.
+    pub states: usize,
+    /// The gate error.
+    pub gate_error: f64,
+}
+
+struct Run {
+    model: Truncation,
+    solver: Solver,
+    step_ns: f64,
+    outcome: Outcome,
+    score: Score<f64>,
+    /// The peak population of the states with the most quanta.
+    edge: f64,
+}
+
+impl Run {
+    fn new(task: &Task, drive: &dyn Drive, model: Truncation, step_factor: f64) -> Result<Self> {
+        let solver = Solver::new(&task.system, &model)?;
+        let states = &solver.dressed.states;
+        let most = states.iter().map(|state| state.quanta()).max();
+        let top: Vec<usize> =
+            (0..states.len()).filter(|&index| Some(states[index].quanta()) == most).collect();
+        let (step_ns, mut edge) = (step_factor * solver.step_ns(drive), 0.0f64);
+        let outcome = solver.watch(drive, step_ns, &mut |_, state| {
+            edge = edge.max(top.iter().flat_map(|&index| state[index]).map(|x| x * x).sum())
+        })?;
+        Ok(Self { score: task.target.score(&outcome.matrix), model, solver, step_ns, outcome, edge })
+    }
+
+    /// How much worse or better `other` is, as it stands or with this run's Z corrections.
+    fn distance(&self, other: &Self, task: &Task) -> f64 {
+        let stale = task.target.score_with(
+            &other.outcome.matrix,
+            self.score.z_before_turns,
+            self.score.z_after_turns,
+        );
+        let changes = [
+            other.score.error - self.score.error,
+            stale.error - other.score.error,
+            other.score.leakage - self.score.leakage,
+        ];
+        changes.into_iter().fold(0.0, |largest, change| change.abs().max(largest))
+    }
+
+    fn tolerance(&self) -> f64 {
+        2e-8 + 2e-3 * self.score.error
+    }
+
+    fn rung(&self) -> Rung {
+        Rung {
+            levels: self.model.levels.clone(),
+            states: self.solver.dressed.states.len(),
+            gate_error: self.score.error,
+        }
+    }
+
+    fn figures(self, task: &Task, drive: &dyn Drive, convergence: Vec<Rung>) -> Figures {
+        let mut leaks: Vec<Leak> = (self.solver.dressed.states.iter().zip(&self.outcome.leaked))
+            .filter(|&(_, &population)| population > 1e-12f64.max(0.02 * self.score.leakage))
+            .map(|(state, &population)| Leak { state: state.to_string(), population })
+            .collect();
+        leaks.sort_by(|a, b| b.population.total_cmp(&a.population));
+        leaks.truncate(5);
+        let radians =
+            |turns: [f64; 2]| turns[..task.system.qubits.len()].iter().map(|turns| TAU * turns).collect();
+        Figures {
+            gate_error: self.score.error,
+            leakage: self.score.leakage,
+            duration_ns: drive.duration_ns(),
+            peak_amplitude_mhz: 1e3 * drive.peak_amplitude_ghz(),
+            model: self.model,
+            step_ns: self.step_ns,
+            converged: false,
+            uncertainty: None,
+            z_before_rad: radians(self.score.z_before_turns),
+            z_after_rad: radians(self.score.z_after_turns),
+            conditional_phase_rad: task
+                .gate()
+                .is_two_qubit()
+                .then_some(TAU * self.score.conditional_phase_turns),
+            idle_zz_khz: self.outcome.idle_zz_ghz.map(|zz| 1e6 * zz),
+            leaks,
+            convergence,
+        }
+    }
+}
+
+/// Scores `drive` in the chosen model, or else in a converged one.
+///
+/// A model is converged when the last two quanta added, and then a shorter step, each moved the error,
+/// the leakage and the cost of the Z corrections by less than 2e-8 + 0.2 %, and its top states stay empty.
+pub(crate) fn converge(task: &Task, drive: &dyn Drive, choice: &ModelChoice) -> Result<Figures> {
+    let modes = task.system.modes.len();
+    if let Some(model) = choice.fixed(modes)? {
+        return Ok(Run::new(task, drive, model, 1.0)?.figures(task, drive, Vec::new()));
+    }
+    let run = |quanta: u8, step_factor| {
+        Run::new(task, drive, Truncation::up_to(quanta, modes, choice.coupling), step_factor)
+    };
+    let (mut runs, mut quanta) = (vec![run(4, 1.0)?], 4);
+    let mut uncertainty = f64::INFINITY;
+    let settled = |run: &Run, uncertainty: f64| uncertainty <= run.tolerance() && run.edge <= EDGE_POPULATION;
+    while !settled(&runs[runs.len() - 1], uncertainty) && quanta + 2 <= MOST_QUANTA[modes - 1] {
+        let (next, after) = rayon::join(|| run(quanta + 1, 1.0), || run(quanta + 2, 1.0));
+        let (next, after) = (next?, after?);
+        uncertainty = runs[runs.len() - 1].distance(&next, task).max(next.distance(&after, task));
+        runs.extend([next, after]);
+        quanta += 2;
+    }
+    let convergence = runs.iter().map(Run::rung).collect();
+    let mut last = runs.swap_remove(runs.len() - 1);
+    if settled(&last, uncertainty) {
+        let mut change = f64::INFINITY;
+        for step_factor in [0.7, 0.4, 0.2] {
+            let finer = run(quanta, step_factor)?;
+            (change, last) = (last.distance(&finer, task), finer);
+            if change <= last.tolerance() {
+                break;
+            }
+        }
+        uncertainty = uncertainty.max(change);
+    }
+    Ok(Figures {
+        converged: settled(&last, uncertainty),
+        uncertainty: Some(uncertainty),
+        ..last.figures(task, drive, convergence)
+    })
+}

@@ -1,0 +1,134 @@
+//! Time stepping in the lab frame.
+//!
+//! The undriven Hamiltonian is diagonal and the drive is a small, fast perturbation, so the two are
+//! split with the ABA(10,6,4) coefficients of Blanes et al., Appl. Numer. Math. 68, 58 (2013): tenth
+//! order in the terms linear in the drive, sixth in the quadratic ones, and fourth in the rest.
+
+use super::Solver;
+use crate::kernel::{Drift, Kick, arch};
+use crate::waveform::Drive;
+use chirpgate_core::{Row, Step};
+use pulp::{Arch, Simd, WithSimd};
+
+const DRIFTS: [f64; 9] = {
+    let (a, b, c, d) = (
+        0.038_094_497_422_412_195,
+        0.145_298_716_116_913_75,
+        0.207_627_695_725_541_25,
+        0.435_909_703_651_526_16,
+    );
+    [a, b, c, d, 1.0 - 2.0 * (a + b + c + d), d, c, b, a]
+};
+const KICKS: [f64; 8] = {
+    let (a, b, c) = (0.095_858_880_837_075_21, 0.204_446_153_142_998_78, 0.217_070_347_978_991_1);
+    [a, b, c, 0.5 - a - b - c, 0.5 - a - b - c, c, b, a]
+};
+/// How often a step may be halved to follow a sharp feature.
+const MAX_HALVINGS: u32 = 10;
+
+impl Solver {
+    /// A step that leaves the gate error good to about 1e-8 + 0.01 %.
+    pub(crate) fn step_ns(&self, drive: &dyn Drive) -> f64 {
+        self.step_for(drive.peak_amplitude_ghz(), drive.top_frequency_ghz())
+    }
+
+    /// The fastest term is the counter-rotating one, at the drive's frequency plus a transition's.
+    pub(super) fn step_for(&self, amplitude_ghz: f64, frequency_ghz: f64) -> f64 {
+        let single = self
+            .dressed
+            .states
+            .iter()
+            .zip(&self.dressed.energies_ghz)
+            .filter(|(state, _)| state.quanta() == 1);
+        let fastest = frequency_ghz + single.map(|(_, &energy)| energy).fold(0.0, f64::max);
+        // A small model costs next to nothing, and single-qubit errors are asked to more digits.
+        let cycles = if self.dressed.states.len() <= 40 { 0.5 } else { 1.0 };
+        let cycles = std::env::var("CYC").map_or(cycles, |x| x.parse().unwrap());
+        cycles / (fastest * (amplitude_ghz / 0.25).sqrt().max(1.0))
+    }
+
+    pub(super) fn propagate(
+        &self,
+        drive: &dyn Drive,
+        step_ns: f64,
+        state: &mut [Row<f64>],
+        observe: &mut dyn FnMut(f64, &[Row<f64>]),
+    ) {
+        observe(0.0, state);
+        let mut stepper = Stepper::new(self, arch());
+        let mut pending = Vec::new();
+        for whole in Step::cover(0.0, drive.duration_ns(), step_ns) {
+            pending.push((whole, 0));
+            while let Some((step, halvings)) = pending.pop() {
+                let (end, length_ns) = (step.start_ns + step.length_ns, 0.5 * step.length_ns);
+                if halvings < MAX_HALVINGS && !drive.is_smooth(step.start_ns, end) {
+                    pending.extend(
+                        [end - length_ns, step.start_ns]
+                            .map(|start_ns| (Step { start_ns, length_ns }, halvings + 1)),
+                    );
+                } else {
+                    stepper.advance(step, &|time| drive.field_ghz(time), state);
+                    observe(end, state);
+                }
+            }
+        }
+    }
+}
+
+/// Takes single steps.
+pub(super) struct Stepper<'a> {
+    arch: Arch,
+    energies_ghz: &'a [f64],
+    kick: Kick<'a>,
+    /// The five different drifts of a step of `length_ns`.
+    drifts: [Drift; 5],
+    length_ns: f64,
+}
+
+impl<'a> Stepper<'a> {
+    pub(super) fn new(solver: &'a Solver, arch: Arch) -> Self {
+        let energies_ghz = &solver.dressed.energies_ghz;
+        let drifts = std::array::from_fn(|_| Drift::new(energies_ghz.len()));
+        Self { arch, energies_ghz, kick: Kick::new(&solver.coupling), drifts, length_ns: 0.0 }
+    }
+
+    pub(super) fn advance(
+        &mut self,
+        step: Step<f64>,
+        field_ghz: &dyn Fn(f64) -> f64,
+        state: &mut [Row<f64>],
+    ) {
+        if step.length_ns != self.length_ns {
+            self.length_ns = step.length_ns;
+            for (drift, share) in self.drifts.iter_mut().zip(DRIFTS) {
+                drift.set(self.energies_ghz.iter().map(|energy| energy * share * step.length_ns));
+            }
+        }
+        let mut time = step.start_ns;
+        let areas = std::array::from_fn(|stage| {
+            time += DRIFTS[stage] * step.length_ns;
+            KICKS[stage] * step.length_ns * field_ghz(time)
+        });
+        self.arch.dispatch(Stages { stepper: self, areas, state });
+    }
+}
+
+struct Stages<'a, 'b> {
+    stepper: &'a mut Stepper<'b>,
+    areas: [f64; 8],
+    state: &'a mut [Row<f64>],
+}
+
+impl WithSimd for Stages<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        for stage in 0..DRIFTS.len() {
+            self.stepper.drifts[stage.min(8 - stage)].apply(self.state);
+            if let Some(&area) = self.areas.get(stage).filter(|&&area| area != 0.0) {
+                self.stepper.kick.apply(simd, area, self.state, false);
+            }
+        }
+    }
+}

@@ -42,7 +42,7 @@ impl Solver {
             .filter(|(state, _)| state.quanta() == 1);
         let fastest = frequency_ghz + single.map(|(_, &energy)| energy).fold(0.0, f64::max);
         // A small model costs next to nothing, and single-qubit errors are asked to more digits.
-        let cycles = if self.dressed.states.len() <= 40 { 0.5 } else { 1.0 };
+        let cycles = if self.dressed.states.len() <= 40 { 0.3 } else { 0.6 };
         let cycles = std::env::var("CYC").map_or(cycles, |x| x.parse().unwrap());
         cycles / (fastest * (amplitude_ghz / 0.25).sqrt().max(1.0))
     }

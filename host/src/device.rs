@@ -4,6 +4,9 @@ use crate::error::ensure;
 use crate::{Result, limits};
 use serde::{Deserialize, Serialize};
 
+/// Every coupling in range is under this when it is written in GHz.
+const WEAK_COUPLING_MHZ: f64 = 0.5;
+
 /// One to three coupled transmons.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -125,7 +128,7 @@ impl Device {
                 .map_err(|error| error.within(format_args!("mode {:?}", mode.name)))?;
         }
         let names: Vec<&str> = self.modes.iter().map(|mode| mode.name.as_str()).collect();
-        for (index, Link { between: [first, second], strength_mhz }) in self.couplings.iter().enumerate() {
+        for (index, link @ Link { between: [first, second], .. }) in self.couplings.iter().enumerate() {
             let place = format!("the coupling between {first:?} and {second:?}");
             for name in [first, second] {
                 ensure!(
@@ -138,11 +141,47 @@ impl Device {
                 .iter()
                 .any(|link| link.between.contains(first) && link.between.contains(second));
             ensure!(!repeated, "{place} is given twice: remove one");
-            limits::COUPLING
-                .check_size("strength_mhz", *strength_mhz)
-                .map_err(|error| error.within(&place))?;
+            self.check_strength(link).map_err(|error| error.within(&place))?;
         }
         Ok(())
+    }
+
+    /// Only a stray coupling between two qubits, beside stronger ones, may be weak.
+    pub(crate) fn check_strength(&self, link: &Link) -> Result<()> {
+        let is_qubit =
+            |name: &String| self.index_of(name).is_some_and(|index| self.modes[index].role == Role::Qubit);
+        let stray = link.between.iter().all(is_qubit)
+            && self.couplings.iter().any(|other| other.strength_mhz.abs() >= WEAK_COUPLING_MHZ);
+        limits::check_coupling(
+            link.strength_mhz,
+            if stray { 0.1 * WEAK_COUPLING_MHZ } else { WEAK_COUPLING_MHZ },
+        )
+    }
+
+    /// What is allowed, but is more often a slip than meant.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for Mode { name, frequency_ghz, anharmonicity_mhz, .. } in &self.modes {
+            if *anharmonicity_mhz > 0.0 {
+                warnings.push(format!(
+                    "mode {name:?}: anharmonicity_mhz is positive, and is used as given. A transmon's is negative: if this is one, write -{anharmonicity_mhz}"
+                ));
+            }
+            if *frequency_ghz > 12.0 {
+                warnings.push(format!(
+                    "mode {name:?}: frequency_ghz is {frequency_ghz}, high for a transmon. If that is in rad/ns, write {:.6}",
+                    frequency_ghz / std::f64::consts::TAU
+                ));
+            }
+        }
+        for Link { between: [first, second], strength_mhz } in &self.couplings {
+            if *strength_mhz != 0.0 && strength_mhz.abs() < WEAK_COUPLING_MHZ {
+                warnings.push(format!(
+                    "the coupling between {first:?} and {second:?} is only {strength_mhz} MHz. If that is in GHz, multiply it by 1000"
+                ));
+            }
+        }
+        warnings
     }
 }
 

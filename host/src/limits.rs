@@ -1,7 +1,7 @@
 //! The stated limits on input, and the checks that refuse what is past them or in the wrong unit.
 
-use crate::Result;
 use crate::error::ensure;
+use crate::{Error, Result};
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 
@@ -9,16 +9,29 @@ use std::ops::RangeInclusive;
 pub(crate) const MAX_LEVELS: u8 = 40;
 /// The most states of a model.
 pub(crate) const MAX_STATES: usize = 2000;
+/// The most rows of a controls file, and the most samples of an export.
+pub(crate) const MAX_SAMPLES: usize = 1_000_000;
+/// The largest device file.
+pub(crate) const MAX_DEVICE_MIB: u64 = 1;
+/// The largest controls file.
+pub(crate) const MAX_CONTROLS_MIB: u64 = 64;
 
 /// A kind of quantity, and the magnitudes that it may have.
 pub(crate) struct Quantity {
-    unit: &'static str,
+    pub(crate) unit: &'static str,
     range: RangeInclusive<f64>,
     /// Other units that people use, and what one of them is in ours.
     mistakes: &'static [(&'static str, f64)],
 }
 
-const FROM_MHZ: &[(&str, f64)] = &[("Hz", 1e-6), ("kHz", 1e-3), ("GHz", 1e3), ("rad/s", 1e-6 / TAU)];
+const FROM_MHZ: &[(&str, f64)] = &[
+    ("Hz", 1e-6),
+    ("kHz", 1e-3),
+    ("GHz", 1e3),
+    ("rad/s", 1e-6 / TAU),
+    ("rad/µs", 1.0 / TAU),
+    ("rad/ns", 1e3 / TAU),
+];
 
 /// A mode's or a drive's frequency.
 pub(crate) const FREQUENCY: Quantity = Quantity {
@@ -38,7 +51,7 @@ pub(crate) const PEAK: Quantity = Quantity { unit: "MHz", range: 1.0..=2000.0, m
 pub(crate) const DRIFT: Quantity = Quantity { unit: "MHz", range: 0.0..=50.0, mistakes: FROM_MHZ };
 /// The length of a pulse to verify.
 pub(crate) const DURATION: Quantity =
-    Quantity { unit: "ns", range: 0.1..=10_000.0, mistakes: &[("s", 1e9), ("µs", 1e3), ("ps", 1e-3)] };
+    Quantity { unit: "ns", range: 1.0..=10_000.0, mistakes: &[("s", 1e9), ("µs", 1e3), ("ps", 1e-3)] };
 /// The length of a pulse to design.
 pub(crate) const DESIGN_DURATION: Quantity = Quantity { range: 2.0..=1000.0, ..DURATION };
 /// T₁ or T₂.
@@ -58,19 +71,54 @@ impl Quantity {
 
     /// The same for a quantity of either sign.
     pub(crate) fn check_size(&self, field: &str, value: f64) -> Result<()> {
+        if self.range.contains(&value.abs()) {
+            return Ok(());
+        }
         let (unit, low, high) = (self.unit, self.range.start(), self.range.end());
         ensure!(value.is_finite(), "{field} is {value}: give a number from {low} to {high} {unit}");
-        let meant = self.mistakes.iter().find(|(_, factor)| self.range.contains(&(value * factor).abs()));
-        let hint = meant.map_or_else(
-            || format!("Give it in {unit}"),
-            |(other, factor)| {
-                format!("If that is in {other}, write {}", (value * factor * 1e6).round() / 1e6)
-            },
-        );
-        ensure!(
-            self.range.contains(&value.abs()),
-            "{field} is {value}, but its size must be from {low} to {high} {unit}. {hint}"
-        );
-        Ok(())
+        let shown = if (1e-4..1e7).contains(&value.abs()) || value == 0.0 {
+            format!("{value}")
+        } else {
+            format!("{value:e}")
+        };
+        Err(Error::Input(format!(
+            "{field} is {shown}, but its size must be from {low} to {high} {unit}. {}",
+            self.hint(value)
+        )))
     }
+
+    /// The first two other units in which `value` would be an ordinary one.
+    fn hint(&self, value: f64) -> String {
+        let low = if *self.range.start() > 0.0 { *self.range.start() } else { 1.0 };
+        let mut meant = (self.mistakes.iter())
+            .filter(|(_, factor)| (low..=*self.range.end()).contains(&(value * factor).abs()))
+            .map(|(other, factor)| format!("in {other}, write {}", (value * factor * 1e6).round() / 1e6));
+        match (meant.next(), meant.next()) {
+            (Some(first), Some(second)) => format!("If that is {first}; if {second}"),
+            (Some(only), None) => format!("If that is {only}"),
+            _ => format!("Give it in {}", self.unit),
+        }
+    }
+}
+
+/// Refuses a coupling that is not zero but under `least_mhz`: in range, but far likelier to be in GHz.
+pub(crate) fn check_coupling(strength_mhz: f64, least_mhz: f64) -> Result<()> {
+    COUPLING.check_size("strength_mhz", strength_mhz)?;
+    ensure!(
+        strength_mhz == 0.0 || strength_mhz.abs() >= least_mhz,
+        "strength_mhz is {strength_mhz}, but its size must be 0 or at least {least_mhz} MHz. {}",
+        COUPLING.hint(strength_mhz)
+    );
+    Ok(())
+}
+
+/// Refuses the peak of a column of amplitudes that would be an ordinary drive in GHz, and in MHz is too
+/// weak to make any gate in the time. A weak, long pulse passes, and so does a drive that is as good as off.
+pub(crate) fn check_peak(peak_mhz: f64, duration_ns: f64) -> Result<()> {
+    AMPLITUDE.check_size("the largest amplitude_mhz", peak_mhz)?;
+    ensure!(
+        !(1e-3..1.0).contains(&peak_mhz.abs()) || 1e-3 * peak_mhz.abs() * duration_ns >= 0.12,
+        "the largest amplitude_mhz is {peak_mhz}, too weak to make a gate in {duration_ns} ns. If the column is in GHz, multiply it by 1000"
+    );
+    Ok(())
 }

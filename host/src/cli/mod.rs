@@ -88,7 +88,9 @@ fn say(message: impl std::fmt::Display) {
 }
 
 fn load_device(name_or_path: &Path) -> Result<Device> {
-    Device::load(name_or_path)
+    let (device, warnings) = Device::load_with_warnings(name_or_path)?;
+    warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
+    Ok(device)
 }
 
 /// Refuses, before any long work, an output path that cannot be written or that is one of the `inputs`.

@@ -4,5 +4,7 @@ mod controls;
 mod device;
 mod pulse;
 mod text;
+mod typed;
+mod write;
 
-pub use text::write_atomically;
+pub use write::write_atomically;

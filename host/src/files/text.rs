@@ -1,43 +1,98 @@
-//! Reading text files within a size limit, and writing files whole or not at all.
+//! Reading text files within a size limit, however they were saved.
 
 use crate::error::ensure;
 use crate::{Error, Result};
-use std::io::{Read, Write};
+use std::borrow::Cow;
+use std::io::Read;
 use std::path::Path;
+
+/// The bytes 0x80 to 0x9F of Windows-1252. The rest of it is the start of Unicode.
+const WINDOWS_1252: [char; 32] = [
+    '€', '�', '‚', 'ƒ', '„', '…', '†', '‡', 'ˆ', '‰', 'Š', '‹', 'Œ', '�', 'Ž', '�', '�', '‘', '’', '“', '”',
+    '•', '–', '—', '˜', '™', 'š', '›', 'œ', '�', 'ž', 'Ÿ',
+];
+
+/// A file's text, with `\n` for every line end.
+pub(super) struct Decoded {
+    pub(super) text: String,
+    /// Whether bytes that are not UTF-8 were taken for Windows-1252, which the file does not declare.
+    pub(super) guessed: bool,
+}
 
 /// The file's text, if it is at most `max_mib` MiB.
 pub(super) fn read(path: &Path, max_mib: u64) -> Result<String> {
+    Ok(read_decoded(path, max_mib)?.text)
+}
+
+/// The same, and how sure its letters are.
+pub(super) fn read_decoded(path: &Path, max_mib: u64) -> Result<Decoded> {
     let failed = |source| Error::File { action: "read", path: path.into(), source };
+    let file = std::fs::File::open(path).map_err(failed)?;
+    let (limit, size) = (max_mib << 20, file.metadata().map_err(failed)?.len());
     let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take((max_mib << 20) + 1).read_to_end(&mut bytes))
-        .map_err(failed)?;
+    if size <= limit {
+        // A pipe has no size until it is read.
+        bytes.reserve(size as usize + 1);
+        file.take(limit + 1).read_to_end(&mut bytes).map_err(failed)?;
+    }
     ensure!(
-        bytes.len() as u64 <= max_mib << 20,
+        size.max(bytes.len() as u64) <= limit,
         "{} is past the limit of {max_mib} MiB: check that it is the right file",
         path.display()
     );
-    String::from_utf8(bytes)
-        .map_err(|_| Error::Input(format!("{} is not UTF-8 text: save it as UTF-8", path.display())))
+    decode(bytes).map_err(|error| error.within(path.display()))
 }
 
-/// Replaces the file at `path` in one step, so that a failure leaves what was there.
-pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    let write = || {
-        // A link keeps pointing at the file, and a device or a pipe is written to, not replaced.
-        let existing = std::fs::metadata(path).ok();
-        if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-            return std::fs::write(path, bytes);
-        }
-        let path = if existing.is_some() { path.canonicalize()? } else { std::path::absolute(path)? };
-        let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-        let mut file = builder.tempfile_in(path.parent().unwrap_or(Path::new(".")))?;
-        existing.map_or(Ok(()), |metadata| file.as_file().set_permissions(metadata.permissions()))?;
-        file.write_all(bytes)?;
-        file.as_file().sync_all()?;
-        file.persist(path).map(drop).map_err(|error| error.error)
+fn decode(bytes: Vec<u8>) -> Result<Decoded> {
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        let (pairs, rest) = bytes.as_chunks();
+        let text = String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>());
+        text.ok().filter(|_| rest.is_empty()).ok_or_else(|| {
+            Error::Input("this is not text, or is damaged UTF-16: save it again as UTF-8 text".into())
+        })
     };
-    write().map_err(|source| Error::File { action: "write", path: path.into(), source })
+    ensure!(
+        !bytes.starts_with(b"PK\x03\x04") && !bytes.starts_with(b"\xD0\xCF\x11\xE0"),
+        "this is a workbook or an archive, not text: save it as plain text (a sheet as CSV)"
+    );
+    let (text, guessed) = match bytes[..] {
+        [0xFF, 0xFE, ..] | [1..=255, 0, ..] => (utf16(&bytes, u16::from_le_bytes)?, false),
+        [0xFE, 0xFF, ..] | [0, 1..=255, ..] => (utf16(&bytes, u16::from_be_bytes)?, false),
+        _ => String::from_utf8(bytes)
+            .map_or_else(|error| (legacy(error.as_bytes()), true), |text| (text, false)),
+    };
+    ensure!(!text.contains('\0'), "this is not text in UTF-8, UTF-16 or a code page: save it as UTF-8 text");
+    ensure!(!text.trim().is_empty(), "the file is empty: save or export it again");
+    let tidied = if let Cow::Owned(tidied) = tidy(&text) { tidied } else { text };
+    Ok(Decoded { text: tidied, guessed })
+}
+
+/// Keeps what is UTF-8, since a file edited on two systems has both.
+fn legacy(bytes: &[u8]) -> String {
+    let letter = |&byte: &u8| WINDOWS_1252.get(usize::from(byte) - 0x80).copied().unwrap_or(byte.into());
+    bytes
+        .utf8_chunks()
+        .flat_map(|chunk| chunk.valid().chars().chain(chunk.invalid().iter().map(letter)))
+        .collect()
+}
+
+/// Without a byte-order mark or a Markdown fence, and with `\n` for every line end. Lines keep their numbers.
+pub(super) fn tidy(text: &str) -> Cow<'_, str> {
+    let mut text = Cow::Borrowed(text);
+    if text.starts_with('\u{FEFF}') || text.ends_with('\x1A') {
+        text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\x1A').to_owned().into();
+    }
+    if text.contains('\r') {
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").into();
+    }
+    if text.trim_start().starts_with("```") {
+        let lines = text.lines().map(|line| if line.trim_start().starts_with("```") { "" } else { line });
+        text = lines.collect::<Vec<_>>().join("\n").into();
+    }
+    text
+}
+
+/// The number, from 1, of the line that holds the byte at `offset`.
+pub(super) fn line_at(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
 }

@@ -88,7 +88,9 @@ impl Dressed {
 
     /// The state with one mode at `level` and the others at rest.
     pub(crate) fn excited(&self, mode: usize, level: u8) -> Option<usize> {
-        self.states.iter().position(|state| state.levels()[mode] == level && state.quanta() == i16::from(level))
+        self.states
+            .iter()
+            .position(|state| state.levels()[mode] == level && state.quanta() == i16::from(level))
     }
 
     /// The computational states, in order.

@@ -1,0 +1,3 @@
+//! The host's integration tests, in one binary to save link time.
+
+mod input;

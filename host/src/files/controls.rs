@@ -151,7 +151,8 @@ impl Header {
         let remark = record[0].trim_start().starts_with('#');
         if record.iter().all(blank)
             || (remark && cells.iter().filter_map(|cell| typed::number(cell)).count() < 2)
-            || (first && cells.iter().zip(UNITS).all(|(cell, unit)| typed::word(cell) == unit))
+            || (first
+                && cells.iter().zip(UNITS).all(|(cell, unit)| [unit, ""].contains(&&*typed::word(cell))))
         {
             return Ok(None);
         }

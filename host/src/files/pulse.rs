@@ -145,6 +145,19 @@ impl Shape {
     }
 }
 
+/// Programs that keep every number as a float write 7 back as 7.0.
+fn restore_whole_numbers(value: &mut serde_json::Value) {
+    match value {
+        serde_json::Value::Array(items) => items.iter_mut().for_each(restore_whole_numbers),
+        serde_json::Value::Object(fields) => fields.values_mut().for_each(restore_whole_numbers),
+        _ => {
+            if let Some(whole) = value.as_f64().filter(|&x| x == f64::from(x as u32)) {
+                *value = (whole as u32).into();
+            }
+        }
+    }
+}
+
 impl GatePulse {
     /// Whether a file is meant as a pulse file, by its name or else by its first character.
     pub fn is_pulse_file(path: impl AsRef<Path>) -> Result<bool> {
@@ -169,18 +182,22 @@ impl GatePulse {
                 "not a sound pulse file ({error}): give one that `chirpgate design -o` wrote"
             ))
         };
-        let version =
-            serde_json::from_str::<serde_json::Value>(text).map_err(damaged)?["format_version"].as_u64();
+        let text = &*text::tidy(text);
+        let mut value: serde_json::Value = serde_json::from_str(text).map_err(damaged)?;
+        restore_whole_numbers(&mut value);
+        let version = value["format_version"].as_u64();
         ensure!(
             version.is_some(),
-            "format_version is missing: give a pulse file that `chirpgate design -o` wrote"
+            "format_version is missing or is not a number: give a pulse file that `chirpgate design -o` wrote"
         );
         ensure!(
             version == Some(FORMAT_VERSION),
             "format_version is {}, and this release reads {FORMAT_VERSION}: upgrade chirpgate",
             version.unwrap_or(0)
         );
-        let file: File = serde_json::from_str(text).map_err(damaged)?;
+        // The text's own error is the one with a line number.
+        let file: File = serde_json::from_str(text)
+            .or_else(|error| serde_json::from_value(value).map_err(|_| damaged(error)))?;
         let task = Task::new(file.device, file.gate, file.qubit.as_deref())?;
         ensure!(
             (0.0..=100.0).contains(&file.weight_floor),

@@ -61,7 +61,7 @@ pub use pulse::{Controls, Corrections, MAX_TERMS, Pulse};
 pub use ramp::{MAX_KNOTS, Profile, Ramp};
 pub use real::{FastMath, Real, turns_of};
 pub use residual::Residual;
-pub use scheme::{GAUSS_NODES, GAUSS_WEIGHTS, Scheme, Stage, Step};
+pub use scheme::{DRIFTS, GAUSS_NODES, GAUSS_WEIGHTS, KICKS, Scheme, Stage, Step};
 pub use score::{GateMatrix, Operation, Qubits, Score, Target};
 pub use simulate::{Idle, simulate};
 pub use synthesis::Synthesizer;

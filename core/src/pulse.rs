@@ -1,4 +1,4 @@
-//! The pulse: amplitude and frequency against time, symmetric about its middle.
+//! The pulse: amplitude and frequency against time.
 
 use crate::error::require;
 use crate::{Error, GAUSS_NODES, GAUSS_WEIGHTS, Point, Profile, Ramp, Real, Step};
@@ -23,15 +23,31 @@ impl<T, F: Fn(T) -> Point<T>> Controls<T> for F {
     }
 }
 
-/// Smooth terms on top of the ramps. Each list holds the cₖ of a series Σ cₖ cos(2πkt/T).
+/// Smooth terms on top of the ramps: on each control, a series Σ cₖ cos(2kπt/T) + Σ oₖ cos((2k + 1)πt/T).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Corrections<T> {
     /// No value of the terms takes the amplitude above this.
     pub ceiling_ghz: T,
-    /// With their series y, in turns, the amplitude ramp leads to `ceiling_ghz` · sin²(2πy) in place of Ω₁.
+    /// The cₖ of the amplitude. With its series y, in turns, the amplitude ramp leads to `ceiling_ghz` · sin²(2πy) in place of Ω₁.
     pub amplitude: Vec<T, MAX_TERMS>,
-    /// Their series is added to the frequency. With an idle drive it fades in along the amplitude ramp.
+    /// The cₖ of the series that is added to the frequency. With an idle drive it fades in along the amplitude ramp.
     pub frequency_ghz: Vec<T, MAX_TERMS>,
+    /// The oₖ of the amplitude's series, which are odd about the middle. Most pulses have none.
+    pub odd_amplitude: Vec<T, MAX_TERMS>,
+    /// The oₖ of the frequency's series.
+    pub odd_frequency_ghz: Vec<T, MAX_TERMS>,
+}
+
+impl<T> Corrections<T> {
+    /// The four lists, in the order of their fields.
+    pub fn lists(&self) -> [&Vec<T, MAX_TERMS>; 4] {
+        [&self.amplitude, &self.frequency_ghz, &self.odd_amplitude, &self.odd_frequency_ghz]
+    }
+
+    /// The four lists, to change.
+    pub fn lists_mut(&mut self) -> [&mut Vec<T, MAX_TERMS>; 4] {
+        [&mut self.amplitude, &mut self.frequency_ghz, &mut self.odd_amplitude, &mut self.odd_frequency_ghz]
+    }
 }
 
 /// An amplitude ramp and a chirp, a hold, and the same again backwards.
@@ -111,9 +127,25 @@ impl<T: Real> Pulse<T> {
         )?;
         let sound = |c: &Corrections<T>| {
             c.ceiling_ghz >= T::ZERO
-                && c.amplitude.iter().chain(&c.frequency_ghz).chain([&c.ceiling_ghz]).all(|x| x.finite())
+                && c.lists().into_iter().flatten().chain([&c.ceiling_ghz]).all(|x| x.finite())
         };
         require(self.corrections.as_ref().is_none_or(sound), "a correction term")
+    }
+
+    /// Whether the second half mirrors the first, as it does unless there are odd terms.
+    pub fn is_symmetric(&self) -> bool {
+        self.corrections
+            .as_ref()
+            .is_none_or(|terms| terms.odd_amplitude.is_empty() && terms.odd_frequency_ghz.is_empty())
+    }
+
+    /// The pulse played backwards.
+    pub fn reversed(&self) -> Self {
+        let mut pulse = self.clone();
+        let odd =
+            pulse.corrections.iter_mut().flat_map(|terms| terms.lists_mut().into_iter().skip(2).flatten());
+        odd.for_each(|term| *term = -*term);
+        pulse
     }
 
     /// The time between the end of the chirp and its return (t_h).
@@ -159,11 +191,13 @@ impl<T: Real> Pulse<T> {
     pub fn chirp_turns(&self, from_ns: T, to_ns: T) -> T {
         let joins = self.joins_ns();
         let mut total = T::ZERO;
-        for (from, to) in [(from_ns, to_ns), (self.duration_ns - to_ns, self.duration_ns - from_ns)] {
+        let end = self.duration_ns;
+        for (from, to, mirrored) in [(from_ns, to_ns, false), (end - to_ns, end - from_ns, true)] {
             for pair in joins.windows(2) {
                 for step in Step::cover(pair[0].at_least(from), pair[1].at_most(to), T::of(PHASE_STEP_NS)) {
                     for (node, weight) in GAUSS_NODES.into_iter().zip(GAUSS_WEIGHTS) {
-                        let point = self.at(step.start_ns + step.length_ns * T::of(node));
+                        let time = step.start_ns + step.length_ns * T::of(node);
+                        let point = self.at(if mirrored { end - time } else { time });
                         total += step.length_ns * T::of(weight) * point.detuning_ghz;
                     }
                 }
@@ -174,7 +208,7 @@ impl<T: Real> Pulse<T> {
 
     /// The drive at a time, and its exact derivatives in the correction terms.
     ///
-    /// Both derivatives in a term k are the returned factor times cos(2πkt/T).
+    /// A control's derivative in one of its terms is the returned factor times that term's cosine.
     pub fn at_with_gain(&self, time_ns: T) -> (Point<T>, Point<T>) {
         let time = time_ns.at_most(self.duration_ns - time_ns).at_least(T::ZERO);
         let along = |profile: &Profile<T>, elapsed: T, length: T| {
@@ -194,12 +228,24 @@ impl<T: Real> Pulse<T> {
         let mut gain = Point { amplitude_ghz: T::ZERO, detuning_ghz: T::ZERO };
         if let Some(terms) = &self.corrections {
             let (_, cos) = (time / self.duration_ns).sin_cos_turns();
-            let (sin_y, cos_y) = cosine_series(&terms.amplitude, cos).sin_cos_turns();
+            let half_cos = match self.is_symmetric() {
+                true => T::ZERO,
+                false => {
+                    (T::of(0.5) * (time_ns / self.duration_ns).at_least(T::ZERO).at_most(T::ONE))
+                        .sin_cos_turns()
+                        .1
+                }
+            };
+            let series = |even: &[T], odd: &[T]| {
+                let (even, odd) = (clenshaw(even, cos), clenshaw(odd, cos));
+                even.0 - cos * even.1 + half_cos * (odd.0 - odd.1)
+            };
+            let (sin_y, cos_y) = series(&terms.amplitude, &terms.odd_amplitude).sin_cos_turns();
             top = (terms.ceiling_ghz * sin_y * sin_y).at_most(terms.ceiling_ghz);
             gain.amplitude_ghz =
                 rise * terms.ceiling_ghz * T::of(2.0 * core::f64::consts::TAU) * sin_y * cos_y;
             gain.detuning_ghz = if self.idle_amplitude_ghz > T::ZERO { rise } else { T::ONE };
-            detuning_ghz += gain.detuning_ghz * cosine_series(&terms.frequency_ghz, cos);
+            detuning_ghz += gain.detuning_ghz * series(&terms.frequency_ghz, &terms.odd_frequency_ghz);
         }
         let amplitude_ghz = self.idle_amplitude_ghz + (top - self.idle_amplitude_ghz) * rise;
         (Point { amplitude_ghz, detuning_ghz }, gain)
@@ -223,23 +269,25 @@ impl<T: Real> Pulse<T> {
                 ceiling_ghz: to(&terms.ceiling_ghz),
                 amplitude: terms.amplitude.iter().map(to).collect(),
                 frequency_ghz: terms.frequency_ghz.iter().map(to).collect(),
+                odd_amplitude: terms.odd_amplitude.iter().map(to).collect(),
+                odd_frequency_ghz: terms.odd_frequency_ghz.iter().map(to).collect(),
             }),
         }
     }
 }
 
 impl<T: Real> Controls<T> for Pulse<T> {
-    /// Before and after the pulse, its first value.
+    /// Before and after the pulse, its first and its last value.
     fn at(&self, time_ns: T) -> Point<T> {
         self.at_with_gain(time_ns).0
     }
 }
 
-/// Σ cₖ cos kx from cos x, by Clenshaw's recurrence.
-fn cosine_series<T: Real>(terms: &[T], cos: T) -> T {
+/// The last two values of Clenshaw's recurrence, which sums cosines that are x apart from cos x.
+fn clenshaw<T: Real>(terms: &[T], cos: T) -> (T, T) {
     let (mut next, mut after) = (T::ZERO, T::ZERO);
     for &term in terms.iter().rev() {
         (next, after) = (term + (cos + cos) * next - after, next);
     }
-    next - cos * after
+    (next, after)
 }

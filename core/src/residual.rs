@@ -1,9 +1,9 @@
 //! A gate's defect as a vector for least squares, from half of its pulse.
 //!
-//! The Floquet Hamiltonian is real and the pulse symmetric, so the second half's propagator is the
-//! transpose of the first's. With Ψ the computational states at the middle, the gate is ΨᵀΨ, and
-//! Ψ − Ψ̄G has the norm of all that the full pulse gets wrong against a target G: every leakage
-//! amplitude, and every error of phase.
+//! The Floquet Hamiltonian is real, so the second half's propagator is the transpose of the reversed
+//! pulse's first half. With Ψ and Φ the computational states at the middle of the pulse and of its
+//! reverse, the gate is ΦᵀΨ, and Ψ − Φ̄G has the norm of all that the pulse gets wrong against a target
+//! G: every leakage amplitude, and every error of phase. For a symmetric pulse Φ is Ψ, at half the cost.
 
 use crate::{GateMatrix, Real, Row, Target, turns_of};
 use num_complex::Complex;
@@ -12,8 +12,10 @@ use num_complex::Complex;
 #[derive(Clone, Debug)]
 pub struct Residual<T> {
     target: Target,
-    /// What each state is multiplied by: half of its global phase and Z rotation.
-    phases: [Complex<T>; 4],
+    /// What each state of Ψ and of Φ is multiplied by: its Z rotation, and half of the global phase.
+    phases: [[Complex<T>; 4]; 2],
+    /// Whether a state holds the rows of Ψ and then those of Φ, or Ψ alone.
+    two_halves: bool,
     ideal: GateMatrix<T>,
     diagonal: bool,
 }
@@ -22,50 +24,69 @@ impl<T: Real> Residual<T> {
     /// Fits the allowed Z rotations to `state`. `frame_turns`, from [`Idle::frame_turns`](crate::Idle::frame_turns)
     /// for the whole pulse, matters only to a target that allows none.
     pub fn fit(target: &Target, state: &[Row<T>], frame_turns: [T; 2]) -> Self {
+        Self::fitted(target, Self::gate_matrix(state), frame_turns, false)
+    }
+
+    /// The same for a pulse that is not symmetric. Here and in the other methods, `state` then holds the
+    /// rows of Ψ followed by those of Φ.
+    pub fn fit_halves(target: &Target, state: &[Row<T>], frame_turns: [T; 2]) -> Self {
+        Self::fitted(target, Self::gate_matrix_of_halves(state), frame_turns, true)
+    }
+
+    fn fitted(target: &Target, matrix: GateMatrix<T>, frame_turns: [T; 2], two_halves: bool) -> Self {
         let n = target.dimension();
-        let matrix = Self::gate_matrix(state);
         let ideal =
             GateMatrix::from_fn(
                 |row, column| if row.max(column) < n { target.element(row, column) } else { zero() },
             );
         let rotations = if target.allows_z() {
             let angles = target.fit(&matrix);
-            [angles[1] * angles[2], angles[3] * angles[4]]
+            let after = [angles[1] * angles[2], angles[3] * angles[4]];
+            [
+                if two_halves { [angles[1] * angles[2].conj(), angles[3] * angles[4].conj()] } else { after },
+                after,
+            ]
         } else {
-            frame_turns.map(|turns| (turns * T::of(0.5)).phasor())
+            [frame_turns.map(|turns| (turns * T::of(0.5)).phasor()); 2]
         };
-        let mut phases = [Complex::new(T::ONE, T::ZERO); 4];
-        for (index, phase) in phases.iter_mut().enumerate().take(n) {
-            *phase = (0..2)
-                .filter(|&qubit| target.bit(index, qubit) == 1)
-                .fold(*phase, |phase, qubit| phase * rotations[qubit]);
-        }
-        let trace = (0..n * n).map(|k| (k / n, k % n)).fold(zero::<T>(), |sum, (row, column)| {
-            sum + ideal[(row, column)].conj() * matrix[(row, column)] * phases[row] * phases[column]
+        let mut phases: [[Complex<T>; 4]; 2] = rotations.map(|rotation| {
+            let excited = |index| (0..2).filter(move |&qubit| target.bit(index, qubit) == 1);
+            core::array::from_fn(|index| {
+                excited(index).fold(Complex::new(T::ONE, T::ZERO), |phase, qubit| phase * rotation[qubit])
+            })
         });
-        let diagonal = ideal[(0, 1)] == zero() && ideal[(0, 2)] == zero();
-        for (index, phase) in phases.iter_mut().enumerate() {
+        let trace = (0..n * n).map(|k| (k / n, k % n)).fold(zero::<T>(), |sum, (row, column)| {
+            sum + ideal[(row, column)].conj() * matrix[(row, column)] * phases[1][row] * phases[0][column]
+        });
+        let diagonal = !two_halves && ideal[(0, 1)] == zero() && ideal[(0, 2)] == zero();
+        let global = turns_of(trace);
+        for index in 0..n {
             // A diagonal target goes into the phases too, which leaves a real state as the goal.
-            let own = if diagonal && index < n { turns_of(ideal[(index, index)]) } else { T::ZERO };
-            *phase = *phase * ((turns_of(trace) + own) * T::of(-0.5)).phasor();
+            let own = if diagonal { turns_of(ideal[(index, index)]) } else { T::ZERO };
+            let turn = ((global + own) * T::of(-0.5)).phasor();
+            phases.iter_mut().for_each(|phases| phases[index] = phases[index] * turn);
         }
-        Self { target: *target, phases, ideal, diagonal }
+        Self { target: *target, phases, two_halves, ideal, diagonal }
     }
 
-    /// ΨᵀΨ: the whole pulse's propagator in the frame of the drive.
+    /// ΨᵀΨ: a symmetric pulse's propagator in the frame of the drive.
     pub fn gate_matrix(state: &[Row<T>]) -> GateMatrix<T> {
-        GateMatrix::from_fn(|j, k| {
-            state.iter().fold(zero(), |sum, row| sum + amplitude(row, j) * amplitude(row, k))
-        })
+        product(state, state)
     }
 
-    /// How many numbers each site contributes.
+    /// ΦᵀΨ: any pulse's propagator in the frame of the drive.
+    pub fn gate_matrix_of_halves(state: &[Row<T>]) -> GateMatrix<T> {
+        let (first, second) = state.split_at(state.len() / 2);
+        product(second, first)
+    }
+
+    /// How many numbers each row of the state contributes.
     pub fn width(&self) -> usize {
-        self.target.dimension() * if self.diagonal { 1 } else { 2 }
+        self.target.dimension() * if self.diagonal || self.two_halves { 1 } else { 2 }
     }
 
     /// Writes the defect of `state`, or its derivative given the state's, to [`width`](Self::width)
-    /// numbers per site. Their squares add up to between 1 and 1.5 times a small gate error.
+    /// numbers per row. Their squares add up to between 1 and 1.5 times a small gate error.
     pub fn write(&self, state: &[Row<T>], out: &mut [T]) {
         self.write_scaled(state, self.phases, out);
     }
@@ -73,27 +94,48 @@ impl<T: Real> Residual<T> {
     /// Writes the defect's derivative, per radian, in the phase of the states in which `qubit` is
     /// excited, or with `None` in the global phase. Least squares must project out those that were fitted.
     pub fn write_phase_derivative(&self, qubit: Option<usize>, state: &[Row<T>], out: &mut [T]) {
-        let excited = |index| qubit.is_none_or(|qubit| qubit < 2 && self.target.bit(index, qubit) == 1);
-        let factor = |index| if excited(index) { self.phases[index] * Complex::i() } else { zero() };
-        self.write_scaled(state, core::array::from_fn(factor), out);
+        self.write_scaled(state, [self.turned(0, qubit), self.turned(1, qubit)], out);
     }
 
-    fn write_scaled(&self, state: &[Row<T>], factors: [Complex<T>; 4], out: &mut [T]) {
+    /// The same for the phase of Ψ alone, which [`fit_halves`](Self::fit_halves) fits as well.
+    pub fn write_first_phase_derivative(&self, qubit: usize, state: &[Row<T>], out: &mut [T]) {
+        self.write_scaled(state, [self.turned(0, Some(qubit)), [zero(); 4]], out);
+    }
+
+    fn turned(&self, half: usize, qubit: Option<usize>) -> [Complex<T>; 4] {
+        let excited = |index| qubit.is_none_or(|qubit| qubit < 2 && self.target.bit(index, qubit) == 1);
+        core::array::from_fn(
+            |index| if excited(index) { self.phases[half][index] * Complex::i() } else { zero() },
+        )
+    }
+
+    fn write_scaled(&self, state: &[Row<T>], factors: [[Complex<T>; 4]; 2], out: &mut [T]) {
         let n = self.target.dimension();
         let scale = T::of(if n == 2 { core::f64::consts::FRAC_1_SQRT_2 } else { 0.5 });
-        for (row, out) in state.iter().zip(out.chunks_exact_mut(self.width())) {
-            let turned: [Complex<T>; 4] =
-                core::array::from_fn(|k| amplitude(row, k) * factors[k].scale(scale));
+        let factors = factors.map(|factors| factors.map(|factor| factor.scale(scale)));
+        let (first, second) = if self.two_halves { state.split_at(state.len() / 2) } else { (state, state) };
+        for ((row, mirror), out) in
+            first.iter().zip(second).zip(out.chunks_exact_mut(if self.diagonal { n } else { 2 * n }))
+        {
             for k in 0..n {
+                let own = amplitude(row, k) * factors[0][k];
                 if self.diagonal {
-                    out[k] = turned[k].im + turned[k].im;
+                    out[k] = own.im + own.im;
                 } else {
-                    let defect = (0..n).fold(turned[k], |sum, j| sum - turned[j].conj() * self.ideal[(j, k)]);
+                    let defect = (0..n).fold(own, |sum, j| {
+                        sum - (amplitude(mirror, j) * factors[1][j]).conj() * self.ideal[(j, k)]
+                    });
                     (out[k], out[n + k]) = (defect.re, defect.im);
                 }
             }
         }
     }
+}
+
+fn product<T: Real>(left: &[Row<T>], right: &[Row<T>]) -> GateMatrix<T> {
+    GateMatrix::from_fn(|j, k| {
+        left.iter().zip(right).fold(zero(), |sum, (a, b)| sum + amplitude(a, j) * amplitude(b, k))
+    })
 }
 
 pub(crate) fn amplitude<T: Real>(row: &Row<T>, state: usize) -> Complex<T> {

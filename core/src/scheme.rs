@@ -12,11 +12,13 @@ pub const GAUSS_NODES: [f64; 3] = [0.112_701_665_379_258_3, 0.5, 0.887_298_334_6
 pub const GAUSS_WEIGHTS: [f64; 3] = [5.0 / 18.0, 8.0 / 18.0, 5.0 / 18.0];
 
 const STAGES: usize = 7;
-const DRIFTS: [f64; STAGES] = {
+/// The share of a step that each drift takes.
+pub const DRIFTS: [f64; STAGES] = {
     let (a, b, c) = (0.079_203_696_431_195_7, 0.353_172_906_049_774, -0.042_065_080_357_719_5);
     [a, b, c, 1.0 - 2.0 * (a + b + c), c, b, a]
 };
-const KICKS: [f64; STAGES] = {
+/// The share of a step that the kick after each drift stands for.
+pub const KICKS: [f64; STAGES] = {
     let (a, b) = (0.209_515_106_613_362, -0.143_851_773_179_818);
     [a, b, 0.5 - a - b, 0.5 - a - b, b, a, 0.0]
 };

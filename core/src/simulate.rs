@@ -70,7 +70,7 @@ impl<'a, T: Real> Idle<'a, T> {
 
 /// Scores `pulse` with steps of at most `step_ns`. The Hamiltonian must be built around the pulse's carrier.
 ///
-/// With no sidebands, only half of the pulse is propagated: see [`Residual`].
+/// With no sidebands, only half of a symmetric pulse is propagated: see [`Residual`].
 pub fn simulate<T: Real>(
     floquet: &Floquet<'_, T>,
     pulse: &Pulse<T>,
@@ -87,15 +87,16 @@ pub fn simulate<T: Real>(
     let state: &mut [Row<T>] = arena.take(8 * floquet.size())?.as_chunks_mut().0;
     state.copy_from_slice(idle.modes);
     let mut propagator = Propagator::new(floquet, &mut arena)?;
-    let chirp = T::of(2.0) * propagator.run(pulse, &mut pulse.half_steps(step_ns), state)?;
+    let mut chirp = propagator.run(pulse, &mut pulse.half_steps(step_ns), state)?;
     let levels = floquet.level_indices().max().map_or(0, |top| top + 1);
-    let matrix = if levels == floquet.size() {
+    let matrix = if levels == floquet.size() && pulse.is_symmetric() {
+        chirp += chirp;
         normalise(state);
         Residual::gate_matrix(state)
     } else {
         let mirror =
             |step: Step<T>| Step { start_ns: pulse.duration_ns - step.start_ns - step.length_ns, ..step };
-        propagator.run(pulse, &mut pulse.half_steps(step_ns).rev().map(mirror), state)?;
+        chirp += propagator.run(pulse, &mut pulse.half_steps(step_ns).rev().map(mirror), state)?;
         let angle = T::of((pulse.carrier_ghz * pulse.duration_ns.wide() + chirp.wide()).wrap());
         let (modes, end) = (
             fold(floquet, idle.modes, angle, levels, &mut arena)?,

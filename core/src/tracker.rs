@@ -54,6 +54,8 @@ pub struct Survey<T> {
     pub weight: T,
     /// The computational mode and the partner that set the weight.
     pub pair: Option<(usize, usize)>,
+    /// Each computational mode, with the nearest mode that it has a resolved crossing with.
+    nearest: [Option<(usize, usize)>; 4],
     /// The longest safe step from here.
     step: T,
 }
@@ -183,27 +185,44 @@ impl<'a, T: Real> Tracker<'a, T> {
         Err(Error::NotConverged("mode tracking"))
     }
 
-    /// Sweeps towards `to`, and stops at the first closest approach of the pair with the largest FAQUAD weight.
+    /// Sweeps towards `to`, and stops just past the first point where a computational mode comes closest
+    /// to its nearest resolved neighbour, or to the partner that sets the FAQUAD weight.
     pub fn next_crossing(&mut self, axis: Axis, to: T) -> Result<Option<Crossing<T>>, Error> {
         let forward = to > *self.at.along(axis);
-        let (mut last, mut bracket) = (None, None);
-        self.sweep(axis, to, T::of(LONGEST_MOVE_GHZ), |tracker, survey| {
-            let closing = |pair| (tracker.opening_rate(pair) < T::ZERO) == forward;
-            bracket = last.filter(|&(pair, _)| !closing(pair));
-            last = survey.pair.filter(|&pair| closing(pair)).map(|pair| (pair, survey.position_ghz));
-            if bracket.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        let closes = |tracker: &Self, pair| {
+            tracker.opening_rate(pair) * (if forward { T::ONE } else { -T::ONE }) < T::ZERO
+        };
+        let opened = |tracker: &Self, pairs: &[(usize, usize)]| {
+            pairs.iter().copied().find(|&pair| !closes(tracker, pair))
+        };
+        let (mut closing, mut before) = (Vec::<(usize, usize), 5>::new(), to);
+        self.sweep(axis, to, T::of(LONGEST_MOVE_GHZ / 4.0), |tracker, survey| {
+            if opened(tracker, &closing).is_some() {
+                return ControlFlow::Break(());
+            }
+            closing = survey
+                .nearest
+                .into_iter()
+                .chain([survey.pair])
+                .flatten()
+                .filter(|&pair| closes(tracker, pair))
+                .collect();
+            before = survey.position_ghz;
+            ControlFlow::Continue(())
         })?;
-        let Some((pair, mut before)) = bracket else { return Ok(None) };
+        let Some(mut pair) = opened(self, &closing) else { return Ok(None) };
         let mut after = *self.at.along(axis);
-        for _ in 0..16 {
+        for _ in 0..12 {
             let middle = (before + after) * T::of(0.5);
             self.move_to(axis, middle)?;
-            *(if (self.opening_rate(pair) < T::ZERO) == forward { &mut before } else { &mut after }) = middle;
+            match opened(self, &closing) {
+                Some(first) => (pair, after) = (first, middle),
+                None => before = middle,
+            }
         }
-        // Ending just past it lets the next call go on to the next one.
         self.move_to(axis, after)?;
         let gap_ghz = (self.eigen.values()[pair.0] - self.eigen.values()[pair.1]).magnitude();
-        Ok(Some(Crossing { pair, position_ghz: *self.at.along(axis), gap_ghz }))
+        Ok(Some(Crossing { pair, position_ghz: after, gap_ghz }))
     }
 
     /// Half the derivative of a pair's squared gap along the axis last surveyed.
@@ -258,11 +277,16 @@ impl<'a, T: Real> Tracker<'a, T> {
             self.floquet.apply_derivative(axis, self.at, self.eigen.vector(mode), self.image);
             self.slopes[mode] = dot(self.image, self.eigen.vector(mode));
         }
-        let mut survey =
-            Survey { position_ghz: *self.at.along(axis), weight: T::ZERO, pair: None, step: T::ONE };
-        for (&p, anchor) in self.watched.iter().zip(self.anchors.chunks_exact_mut(n)) {
+        let mut survey = Survey {
+            position_ghz: *self.at.along(axis),
+            weight: T::ZERO,
+            pair: None,
+            nearest: [None; 4],
+            step: T::ONE,
+        };
+        for (rank, (&p, anchor)) in self.watched.iter().zip(self.anchors.chunks_exact_mut(n)).enumerate() {
             self.floquet.apply_derivative(axis, self.at, self.eigen.vector(p), self.image);
-            let mut in_narrow_crossing = false;
+            let (mut in_narrow_crossing, mut least_gap) = (false, None);
             for q in (0..n).filter(|&q| q != p) {
                 let gap = (self.eigen.values()[p] - self.eigen.values()[q]).magnitude();
                 let coupling = T::of(2.0) * dot(self.image, self.eigen.vector(q)).magnitude();
@@ -281,10 +305,16 @@ impl<'a, T: Real> Tracker<'a, T> {
                     continue;
                 }
                 survey.step = survey.step.at_most(stride * gap / speed);
+                if rank >= self.floquet.computational().len() {
+                    continue;
+                }
+                if least_gap.is_none_or(|least| gap < least) {
+                    (least_gap, survey.nearest[rank]) = (Some(gap), Some((p, q)));
+                }
                 let weight = (width - T::ONE).at_most(T::ONE) * T::of(0.5) * coupling / (gap * gap);
                 let labels = self.floquet.label(p).zip(self.floquet.label(q));
                 let weight = weight * labels.map_or(T::ONE, |(p, q)| pair_weight(p, q));
-                if weight > survey.weight && self.floquet.computational().contains(&p) {
+                if weight > survey.weight {
                     (survey.weight, survey.pair) = (weight, Some((p, q)));
                 }
             }

@@ -19,28 +19,23 @@ impl Excess {
     /// The residuals, then with `derivatives` their differences in each correction term.
     pub(super) fn evaluate(self, pulse: &Pulse<f64>, derivatives: bool) -> DMatrix<f64> {
         let mut columns = vec![self.residuals(pulse)];
-        if let Some(terms) = pulse.corrections.as_ref().filter(|_| derivatives) {
-            for index in 0..terms.amplitude.len() + terms.frequency_ghz.len() {
-                let mut moved = pulse.clone();
-                super::free::terms_mut(&mut moved).skip(index).take(1).for_each(|term| *term += 1e-8);
-                columns.push((self.residuals(&moved) - &columns[0]) / 1e-8);
-            }
+        for index in 0..if derivatives { super::free::terms(pulse).len() } else { 0 } {
+            let mut moved = pulse.clone();
+            super::free::terms_mut(&mut moved).skip(index).take(1).for_each(|term| *term += 1e-8);
+            columns.push((self.residuals(&moved) - &columns[0]) / 1e-8);
         }
         DMatrix::from_columns(&columns)
     }
 
     fn residuals(self, pulse: &Pulse<f64>) -> DVector<f64> {
         let duration = pulse.duration_ns;
-        let half = 64 + (2.0 * self.width_ghz * duration) as usize;
-        let step = 0.5 * duration / half as f64;
-        // With the phase counted from the middle, the first half is the conjugate of the second, and the spectrum is real.
-        let mut samples = vec![Complex64::ZERO; 2 * half + 1];
+        let count = 96 + (4.0 * self.width_ghz * duration) as usize;
+        let step = duration / count as f64;
+        let mut samples = Vec::with_capacity(count + 1);
         let (mut turns, mut power, mut moment) = (0.0, f64::MIN_POSITIVE, 0.0);
-        for k in 0..=half {
-            let time = 0.5 * duration + step * k as f64;
+        for time in (0..=count).map(|k| step * k as f64) {
             let point = pulse.at(time);
-            samples[half + k] = turns.phasor() * point.amplitude_ghz;
-            samples[half - k] = samples[half + k].conj();
+            samples.push(turns.phasor() * point.amplitude_ghz);
             turns += step * pulse.at(time + 0.5 * step).detuning_ghz;
             power += point.amplitude_ghz.powi(2);
             moment += point.amplitude_ghz.powi(2) * point.detuning_ghz;
@@ -48,8 +43,7 @@ impl Excess {
         without_idle(&mut samples);
         let line = |offset: f64| {
             let turn = (-(moment / power + offset) * step).phasor();
-            let sum = samples[half..].iter().rev().fold(Complex64::ZERO, |sum, sample| sum * turn + sample);
-            (2.0 * sum.re - samples[half].re).abs()
+            samples.iter().rev().fold(Complex64::ZERO, |sum, sample| sum * turn + sample).norm()
         };
         let edge = 0.49 * self.width_ghz;
         let peak = (0..INSIDE)

@@ -2,7 +2,7 @@
 
 use super::least_squares::{Effort, Problem, minimise};
 use super::objective::{Objective, stack};
-use chirpgate_core::{Corrections, Pulse};
+use chirpgate_core::{Axis, Corrections, Pulse};
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::TAU;
 
@@ -10,13 +10,33 @@ use std::f64::consts::TAU;
 pub(super) fn open(pulse: &mut Pulse<f64>, ceiling_ghz: f64) {
     // At the ceiling itself the amplitude's derivative vanishes, and least squares could not move it.
     let level = (pulse.amplitude_ghz / ceiling_ghz).min(0.98).sqrt().asin() / TAU;
-    let (amplitude, frequency_ghz) = (heapless::Vec::from_array([level]), heapless::Vec::from_array([0.0]));
-    pulse.corrections = Some(Corrections { ceiling_ghz, amplitude, frequency_ghz });
+    let [amplitude, frequency_ghz] = [level, 0.0].map(|term| heapless::Vec::from_array([term]));
+    let [odd_amplitude, odd_frequency_ghz] = Default::default();
+    pulse.corrections =
+        Some(Corrections { ceiling_ghz, amplitude, frequency_ghz, odd_amplitude, odd_frequency_ghz });
 }
 
-/// The amplitude terms, then the frequency terms.
+/// One correction term.
+#[derive(Clone, Copy)]
+pub(crate) struct Term {
+    pub(crate) axis: Axis,
+    /// The term multiplies cos(harmonic·πt/T).
+    pub(crate) harmonic: usize,
+}
+
+/// The pulse's terms, in the order of [`terms_mut`].
+pub(crate) fn terms(pulse: &Pulse<f64>) -> Vec<Term> {
+    let lists = pulse.corrections.iter().flat_map(Corrections::lists).enumerate();
+    let term = |list: usize, k: usize| Term {
+        axis: [Axis::Amplitude, Axis::Frequency][list % 2],
+        harmonic: 2 * k + list / 2,
+    };
+    lists.flat_map(|(list, values)| (0..values.len()).map(move |k| term(list, k))).collect()
+}
+
+/// The values of the pulse's terms, list by list.
 pub(super) fn terms_mut(pulse: &mut Pulse<f64>) -> impl Iterator<Item = &mut f64> {
-    pulse.corrections.iter_mut().flat_map(|terms| terms.amplitude.iter_mut().chain(&mut terms.frequency_ghz))
+    pulse.corrections.iter_mut().flat_map(Corrections::lists_mut).flatten()
 }
 
 struct Fit<'a> {
@@ -55,23 +75,24 @@ impl Problem for Fit<'_> {
     }
 }
 
-/// Improves `pulse` with at least `terms` terms on each control.
-pub(super) fn refine(objective: &Objective, pulse: &Pulse<f64>, terms: usize, effort: Effort) -> Pulse<f64> {
+/// Improves `pulse` with at least `count` terms in each list; in the odd ones only if it has such terms already.
+pub(super) fn refine(objective: &Objective, pulse: &Pulse<f64>, count: usize, effort: Effort) -> Pulse<f64> {
     let mut start = pulse.clone();
-    let Some(corrections) = &mut start.corrections else { return start };
-    for list in [&mut corrections.amplitude, &mut corrections.frequency_ghz] {
-        list.extend(std::iter::repeat_n(0.0, terms.min(list.capacity()).saturating_sub(list.len())));
+    for list in start.corrections.iter_mut().flat_map(Corrections::lists_mut).take(if pulse.is_symmetric() {
+        2
+    } else {
+        4
+    }) {
+        list.extend(std::iter::repeat_n(0.0, count.min(list.capacity()).saturating_sub(list.len())));
     }
-    let count = corrections.amplitude.len();
-    let unit = |index: usize| {
-        (if index < count { 0.04 } else { 1.5 / pulse.duration_ns }) / (1.0 + 0.25 * (index % count) as f64)
+    let terms = terms(&start);
+    let unit = |term: &Term| {
+        (if term.axis == Axis::Amplitude { 0.04 } else { 1.5 / pulse.duration_ns })
+            / (1.0 + 0.125 * term.harmonic as f64)
     };
-    let pull = |index: usize| if index.is_multiple_of(count) { 0.0 } else { 0.1 * effort.goal.sqrt() };
-    let fit = Fit {
-        objective,
-        start,
-        units: DVector::from_fn(2 * count, |k, _| unit(k)),
-        ridge: DVector::from_fn(2 * count, |k, _| pull(k)),
-    };
-    fit.pulse(&minimise(&fit, 2 * count, effort))
+    let pull = |term: &Term| if term.harmonic == 0 { 0.0 } else { 0.1 * effort.goal.sqrt() };
+    let [units, ridge] =
+        [terms.iter().map(unit).collect(), terms.iter().map(pull).collect()].map(DVector::from_vec);
+    let fit = Fit { objective, start, units, ridge };
+    fit.pulse(&minimise(&fit, terms.len(), effort))
 }

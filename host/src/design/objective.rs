@@ -4,10 +4,13 @@
 //! over half of the pulse (see [`Residual`]).
 
 use super::bandwidth::Excess;
+use super::free::{self, Term};
 use crate::Result;
 use crate::floquet::with_floquet;
 use crate::kernel::{Drift, Factored, Kick, Rows, arch};
-use chirpgate_core::{Controls, Idle, Levels, Point, Pulse, Real, Residual, Scheme, Stage, Step, Target};
+use chirpgate_core::{
+    Axis, Controls, GateMatrix, Idle, Levels, Point, Pulse, Real, Residual, Scheme, Stage, Step, Target,
+};
 use nalgebra::{DMatrix, DVector};
 use pulp::{Simd, WithSimd};
 use std::f64::consts::TAU;
@@ -27,7 +30,7 @@ pub(crate) struct Model {
 /// The states at the middle of the pulse, then their derivatives in each correction term.
 struct Halfway {
     states: Vec<Rows>,
-    /// The detuning's integral up to the middle, then its derivatives.
+    /// The detuning's integral, then its derivatives.
     chirp_turns: Vec<f64>,
     /// Each site's largest population on the way.
     peaks: Vec<f64>,
@@ -50,8 +53,32 @@ impl Model {
         })
     }
 
+    /// For a pulse that is not symmetric, the rows of its reverse follow its own.
     fn halfway(&self, pulse: &Pulse<f64>, step_ns: f64, derivatives: bool) -> Halfway {
-        arch().dispatch(Propagation { model: self, pulse, step_ns, derivatives })
+        let terms = &if derivatives { free::terms(pulse) } else { Vec::new() };
+        let run =
+            |pulse, odd_sign| arch().dispatch(Propagation { model: self, pulse, step_ns, terms, odd_sign });
+        let mut half = run(pulse, 1.0);
+        if pulse.is_symmetric() {
+            half.chirp_turns.iter_mut().for_each(|turns| *turns *= 2.0);
+            return half;
+        }
+        let other = run(&pulse.reversed(), -1.0);
+        half.states
+            .iter_mut()
+            .zip(&other.states)
+            .for_each(|(own, other)| *own = Rows::copy_of(&[&own[..], &other[..]].concat()));
+        half.chirp_turns.iter_mut().zip(other.chirp_turns).for_each(|(own, other)| *own += other);
+        half.peaks.iter_mut().zip(other.peaks).for_each(|(own, other)| *own = own.max(other));
+        half
+    }
+
+    /// The propagator in the drive's frame, and the detuning's integral.
+    fn gate_matrix(&self, pulse: &Pulse<f64>, step_ns: f64) -> (GateMatrix<f64>, f64) {
+        let half = self.halfway(pulse, step_ns, false);
+        let product =
+            if pulse.is_symmetric() { Residual::gate_matrix } else { Residual::gate_matrix_of_halves };
+        (product(&half.states[0]), half.chirp_turns[0])
     }
 
     /// The pulse's score in this model.
@@ -61,20 +88,14 @@ impl Model {
         pulse: &Pulse<f64>,
         step_ns: f64,
     ) -> chirpgate_core::Score<f64> {
-        let half = self.halfway(pulse, step_ns, false);
-        self.idle.score(
-            target,
-            Residual::gate_matrix(&half.states[0]),
-            pulse.duration_ns,
-            2.0 * half.chirp_turns[0],
-        )
+        let (matrix, chirp_turns) = self.gate_matrix(pulse, step_ns);
+        self.idle.score(target, matrix, pulse.duration_ns, chirp_turns)
     }
 
     /// The phase that a diagonal gate gathers: the conditional one, or the acted-on qubit's in its own frame.
     pub(super) fn phase_turns(&self, target: &Target, pulse: &Pulse<f64>, step_ns: f64) -> f64 {
-        let half = self.halfway(pulse, step_ns, false);
-        let matrix = Residual::gate_matrix(&half.states[0]);
-        let frame = self.idle.frame_turns(pulse.duration_ns, 2.0 * half.chirp_turns[0]);
+        let (matrix, chirp_turns) = self.gate_matrix(pulse, step_ns);
+        let frame = self.idle.frame_turns(pulse.duration_ns, chirp_turns);
         let relative =
             |state: usize| chirpgate_core::turns_of(matrix[(state, state)] * matrix[(0, 0)].conj());
         match target.qubits() {
@@ -102,8 +123,8 @@ impl Model {
     fn defect(&self, target: &Target, pulse: &Pulse<f64>, step_ns: f64, derivatives: bool) -> DMatrix<f64> {
         let half = self.halfway(pulse, step_ns, derivatives);
         let state = &half.states[0];
-        let residual =
-            Residual::fit(target, state, self.idle.frame_turns(pulse.duration_ns, 2.0 * half.chirp_turns[0]));
+        let fit = if pulse.is_symmetric() { Residual::fit } else { Residual::fit_halves };
+        let residual = fit(target, state, self.idle.frame_turns(pulse.duration_ns, half.chirp_turns[0]));
         let rows = residual.width() * state.len();
         let mut columns = DMatrix::zeros(rows, half.states.len());
         for (state, column) in half.states.iter().zip(columns.as_mut_slice().chunks_exact_mut(rows)) {
@@ -122,10 +143,15 @@ impl Model {
         for qubit in 0..target.dimension() / 2 {
             if target.allows_z() {
                 fitted.push(phase_derivative(Some(qubit)));
+                if !pulse.is_symmetric() {
+                    let mut column = DVector::zeros(rows);
+                    residual.write_first_phase_derivative(qubit, state, column.as_mut_slice());
+                    fitted.push(column);
+                }
             } else {
-                // The qubit's frame turns against the drive's by the detuning's integral.
+                // The qubit's frame turns against the drive's by the detuning's integral, half in each half.
                 slopes.ger(
-                    -TAU,
+                    -0.5 * TAU,
                     &phase_derivative(Some(qubit)),
                     &DVector::from_column_slice(&half.chirp_turns[1..]),
                     1.0,
@@ -150,11 +176,14 @@ struct Propagation<'a> {
     model: &'a Model,
     pulse: &'a Pulse<f64>,
     step_ns: f64,
-    derivatives: bool,
+    /// The terms to differentiate in.
+    terms: &'a [Term],
+    /// −1 if `pulse` is the reverse of the one whose terms they are.
+    odd_sign: f64,
 }
 
 impl Propagation<'_> {
-    /// One step's stages, then their derivatives in each amplitude term and each frequency term.
+    /// One step's stages, then their derivatives in each term.
     fn stages(&self, scheme: &Scheme<f64>, step: Step<f64>, stages: &mut Vec<[Stage<f64>; 7]>) {
         let (pulse, offset) = (self.pulse, self.pulse.carrier_ghz - self.model.carrier_ghz);
         let shifted = |time| {
@@ -163,18 +192,24 @@ impl Propagation<'_> {
         };
         stages.clear();
         stages.push(scheme.stages(&shifted, step));
-        let Some(terms) = pulse.corrections.as_ref().filter(|_| self.derivatives) else { return };
+        if self.terms.is_empty() {
+            return;
+        }
         let times = step.nodes_ns();
         let readings = times.map(|time| pulse.at_with_gain(time));
-        let wave = |k: usize, node: usize| (k as f64 * times[node] / pulse.duration_ns).sin_cos_turns().1;
-        for k in 0..terms.amplitude.len() {
-            let rates: [f64; 3] = std::array::from_fn(|node| readings[node].1.amplitude_ghz * wave(k, node));
-            let squares = std::array::from_fn(|node| 2.0 * readings[node].0.amplitude_ghz * rates[node]);
-            stages.push(scheme.combine(step.length_ns, rates, squares, [0.0; 3]));
-        }
-        for k in 0..terms.frequency_ghz.len() {
-            let rates = std::array::from_fn(|node| readings[node].1.detuning_ghz * wave(k, node));
-            stages.push(scheme.combine(step.length_ns, [0.0; 3], [0.0; 3], rates));
+        for term in self.terms {
+            let sign = if term.harmonic % 2 == 1 { self.odd_sign } else { 1.0 };
+            let waves = times
+                .map(|time| sign * (0.5 * term.harmonic as f64 * time / pulse.duration_ns).sin_cos_turns().1);
+            stages.push(if term.axis == Axis::Amplitude {
+                let rates: [f64; 3] =
+                    std::array::from_fn(|node| readings[node].1.amplitude_ghz * waves[node]);
+                let squares = std::array::from_fn(|node| 2.0 * readings[node].0.amplitude_ghz * rates[node]);
+                scheme.combine(step.length_ns, rates, squares, [0.0; 3])
+            } else {
+                let rates = std::array::from_fn(|node| readings[node].1.detuning_ghz * waves[node]);
+                scheme.combine(step.length_ns, [0.0; 3], [0.0; 3], rates)
+            });
         }
     }
 }
@@ -186,12 +221,7 @@ impl WithSimd for Propagation<'_> {
     fn with_simd<S: Simd>(self, simd: S) -> Halfway {
         let (model, scheme, size) = (self.model, Scheme::default(), self.model.start.len());
         let [energies, photons, shifts] = &model.diagonal;
-        let terms = self
-            .pulse
-            .corrections
-            .as_ref()
-            .filter(|_| self.derivatives)
-            .map_or(0, |terms| terms.amplitude.len() + terms.frequency_ghz.len());
+        let terms = self.terms.len();
         let mut half = Halfway { states: vec![], chirp_turns: vec![0.0; 1 + terms], peaks: vec![0.0; size] };
         half.states.push(Rows::copy_of(&model.start));
         half.states.extend((0..terms).map(|_| Rows::zeros(size)));
@@ -218,7 +248,7 @@ impl WithSimd for Propagation<'_> {
                     );
                 }
                 if index + 1 < stages[0].len() {
-                    kick.apply(simd, stage.kick_turns, state, self.derivatives);
+                    kick.apply(simd, stage.kick_turns, state, terms > 0);
                     for (tangent, rates) in tangents.iter_mut().zip(&stages[1..]) {
                         kick.follow(simd, rates[index].kick_turns, tangent);
                     }
@@ -228,7 +258,7 @@ impl WithSimd for Propagation<'_> {
                     .zip(&stages)
                     .for_each(|(sum, stages)| *sum += stages[index].chirp_turns);
             }
-            if !self.derivatives {
+            if terms == 0 {
                 for (peak, row) in half.peaks.iter_mut().zip(&*state) {
                     *peak = peak.max(row.iter().map(|x| x * x).sum());
                 }

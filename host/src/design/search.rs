@@ -208,7 +208,7 @@ impl<'a> Search<'a> {
         match (self.method, self.one_mode(), self.task.gate().is_two_qubit()) {
             (Method::Free, true, _) => (96, vec![round(24, 8, 3, 15), round(8, 10, 5, 40)]),
             (Method::Free, false, false) => {
-                (96, vec![round(32, 24, 6, 15), round(12, 32, 10, 40), round(4, 40, 12, 100)])
+                (384, vec![round(64, 20, 4, 25), round(12, 28, 7, 40), round(4, 36, 10, 80)])
             }
             (Method::Free, false, true) => {
                 (384, vec![round(48, 36, 6, 10), round(16, 48, 10, 25), round(4, 56, 12, 60)])
@@ -254,12 +254,16 @@ impl<'a> Search<'a> {
         let (draws, rounds) = self.plan();
         let mut best: Vec<Candidate> = Vec::new();
         for wave in 0..self.limits.waves {
+            // Another qubit's state changes the Rabi rate by a few per cent, and a drift changes the detuning.
+            // Pulses that even this out start far behind plain ones, so they get waves of their own.
+            let spread = self.task.system.qubits.len() > 1 || self.limits.robust_ghz > 0.0;
+            let composite = wave > 0 && spread && self.task.gate().phase_turns().is_none();
             let indices: Vec<usize> = (wave * draws..(wave + 1) * draws).collect();
             let near =
                 |index: usize| best.get(index % 12).filter(|_| index % 12 < 4).map(|known| &known.pulse);
             let mut field =
                 self.ranked(&format!("wave {}: operating points", wave + 1), &indices, |&index| {
-                    seeds::draw(self, index as u64 + 1, near(index))
+                    seeds::draw(self, index as u64 + 1, near(index).filter(|_| !composite), composite)
                 });
             for (number, &round) in rounds.iter().enumerate() {
                 field.truncate(round.pulses);

@@ -31,15 +31,22 @@ struct Draw<'a> {
     search: &'a Search<'a>,
     rng: Rng,
     staged: bool,
+    /// Take extra turns on the way, as a composite pulse does, to even out a spread of Rabi rates or detunings.
+    composite: bool,
     /// The pulse so far.
     pulse: Pulse<f64>,
 }
 
 /// The best first pulse at operating point number `index`, which may be sought `near` an earlier one.
-pub(super) fn draw(search: &Search<'_>, index: u64, near: Option<&Pulse<f64>>) -> Option<Candidate> {
+pub(super) fn draw(
+    search: &Search<'_>,
+    index: u64,
+    near: Option<&Pulse<f64>>,
+    composite: bool,
+) -> Option<Candidate> {
     let rng = Rng::with_seed(index.wrapping_mul(0x9e37_79b9_7f4a_7c15));
     let staged = search.method == Method::Staged;
-    let mut draw = Draw { search, rng, staged, pulse: Pulse::staged(1.0, 0.0, 0.0, [1.0; 3]) };
+    let mut draw = Draw { search, rng, staged, composite, pulse: Pulse::staged(1.0, 0.0, 0.0, [1.0; 3]) };
     draw.choose_operating_point(near);
     let levels = search.seed_levels();
     let pulses =
@@ -78,8 +85,9 @@ impl Draw<'_> {
                 // A rotation needs at least its own area, and gentle pulses are the robust ones.
                 let turns =
                     if let Operation::Rx { turns } = operation { turns.wrap().abs().max(0.01) } else { 0.25 };
-                amplitude = amplitude.min(turns / limits.duration_ns * self.between(1.2, 3.5));
-                self.between(-1.0, 1.0) / limits.duration_ns
+                let detours = if self.composite { self.between(0.6, 1.3) } else { 0.0 };
+                amplitude = amplitude.min((turns + detours) / limits.duration_ns * self.between(1.4, 3.0));
+                self.between(-1.0, 1.0) * (1.0 + 2.0 * detours) / limits.duration_ns
             }
         };
         let mut carrier = self.driven_ghz() + offset;
@@ -179,9 +187,21 @@ impl Draw<'_> {
     /// A half-cosine chirp to somewhere near the qubit, which lies `detuning_ghz` from the carrier.
     fn transfer(&mut self, detuning_ghz: f64) -> Pulse<f64> {
         self.choose_times();
-        let reach = if self.staged { 0.35 } else { 0.5 / self.pulse.duration_ns };
+        let reach = if self.staged {
+            0.35
+        } else {
+            (if self.composite { 1.5 } else { 0.5 }) / self.pulse.duration_ns
+        };
         self.pulse.chirp_span_ghz = detuning_ghz + self.between(-reach, reach);
         self.pulse.chirp = Profile::HalfCosine;
+        if self.composite && self.search.task.system.qubits.len() > 1 {
+            // Evening out Rabi rates takes a phase that goes out and comes back, so a frequency that is odd in time.
+            let sweep = (0..3).map(|_| self.between(-2.0, 2.0) / self.pulse.duration_ns).collect::<Vec<_>>();
+            self.pulse
+                .corrections
+                .iter_mut()
+                .for_each(|terms| terms.odd_frequency_ghz = sweep.iter().copied().collect());
+        }
         self.pulse.clone()
     }
 

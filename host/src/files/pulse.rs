@@ -54,6 +54,8 @@ struct Terms {
     ceiling_ghz: f64,
     amplitude_turns: Vec<f64>,
     frequency_ghz: Vec<f64>,
+    odd_amplitude_turns: Vec<f64>,
+    odd_frequency_ghz: Vec<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -99,6 +101,8 @@ impl Shape {
                 ceiling_ghz: terms.ceiling_ghz,
                 amplitude_turns: terms.amplitude.to_vec(),
                 frequency_ghz: terms.frequency_ghz.to_vec(),
+                odd_amplitude_turns: terms.odd_amplitude.to_vec(),
+                odd_frequency_ghz: terms.odd_frequency_ghz.to_vec(),
             }),
             rise: StoredProfile::new(&pulse.rise),
             chirp: StoredProfile::new(&pulse.chirp),
@@ -117,9 +121,18 @@ impl Shape {
         (pulse.rise, pulse.chirp) = (self.rise.open()?, self.chirp.open()?);
         let (mut highest, mut reach) =
             (self.amplitude_ghz.max(self.idle_amplitude_ghz), self.chirp_span_ghz.abs());
-        if let Some(Terms { ceiling_ghz, amplitude_turns, frequency_ghz }) = self.corrections {
-            (highest, reach) =
-                (highest.max(ceiling_ghz), frequency_ghz.iter().fold(reach, |sum, term| sum + term.abs()));
+        if let Some(Terms {
+            ceiling_ghz,
+            amplitude_turns,
+            frequency_ghz,
+            odd_amplitude_turns,
+            odd_frequency_ghz,
+        }) = self.corrections
+        {
+            (highest, reach) = (
+                highest.max(ceiling_ghz),
+                frequency_ghz.iter().chain(&odd_frequency_ghz).fold(reach, |sum, term| sum + term.abs()),
+            );
             let bounded = |terms: &[f64]| {
                 heapless::Vec::from_slice(terms)
                     .map_err(|_| Error::Input(format!("there are more than {MAX_TERMS} correction terms")))
@@ -128,6 +141,8 @@ impl Shape {
                 ceiling_ghz,
                 amplitude: bounded(&amplitude_turns)?,
                 frequency_ghz: bounded(&frequency_ghz)?,
+                odd_amplitude: bounded(&odd_amplitude_turns)?,
+                odd_frequency_ghz: bounded(&odd_frequency_ghz)?,
             });
         }
         limits::DURATION.check("duration_ns", self.duration_ns)?;

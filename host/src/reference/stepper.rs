@@ -1,28 +1,14 @@
 //! Time stepping in the lab frame.
 //!
-//! The undriven Hamiltonian is diagonal and the drive is a small, fast perturbation, so the two are
-//! split with the ABA(10,6,4) coefficients of Blanes et al., Appl. Numer. Math. 68, 58 (2013): tenth
-//! order in the terms linear in the drive, sixth in the quadratic ones, and fourth in the rest.
+//! The undriven Hamiltonian is diagonal in the dressed basis, and the drive in that of n̂. Each is
+//! exponentiated exactly, in turn, with the fourth-order coefficients that the core uses too.
 
 use super::Solver;
 use crate::kernel::{Drift, Kick, arch};
 use crate::waveform::Drive;
-use chirpgate_core::{Row, Step};
+use chirpgate_core::{DRIFTS, KICKS, Row, Step};
 use pulp::{Arch, Simd, WithSimd};
 
-const DRIFTS: [f64; 9] = {
-    let (a, b, c, d) = (
-        0.038_094_497_422_412_195,
-        0.145_298_716_116_913_75,
-        0.207_627_695_725_541_25,
-        0.435_909_703_651_526_16,
-    );
-    [a, b, c, d, 1.0 - 2.0 * (a + b + c + d), d, c, b, a]
-};
-const KICKS: [f64; 8] = {
-    let (a, b, c) = (0.095_858_880_837_075_21, 0.204_446_153_142_998_78, 0.217_070_347_978_991_1);
-    [a, b, c, 0.5 - a - b - c, 0.5 - a - b - c, c, b, a]
-};
 /// How often a step may be halved to follow a sharp feature.
 const MAX_HALVINGS: u32 = 10;
 
@@ -42,7 +28,7 @@ impl Solver {
             .filter(|(state, _)| state.quanta() == 1);
         let fastest = frequency_ghz + single.map(|(_, &energy)| energy).fold(0.0, f64::max);
         // A small model costs next to nothing, and single-qubit errors are asked to more digits.
-        let cycles = if self.dressed.states.len() <= 40 { 0.3 } else { 0.6 };
+        let cycles = if self.dressed.states.len() <= 40 { 0.15 } else { 0.6 };
         let cycles = std::env::var("CYC").map_or(cycles, |x| x.parse().unwrap());
         cycles / (fastest * (amplitude_ghz / 0.25).sqrt().max(1.0))
     }
@@ -80,8 +66,8 @@ pub(super) struct Stepper<'a> {
     arch: Arch,
     energies_ghz: &'a [f64],
     kick: Kick<'a>,
-    /// The five different drifts of a step of `length_ns`.
-    drifts: [Drift; 5],
+    /// The four different drifts of a step of `length_ns`.
+    drifts: [Drift; 4],
     length_ns: f64,
 }
 
@@ -115,7 +101,7 @@ impl<'a> Stepper<'a> {
 
 struct Stages<'a, 'b> {
     stepper: &'a mut Stepper<'b>,
-    areas: [f64; 8],
+    areas: [f64; 7],
     state: &'a mut [Row<f64>],
 }
 
@@ -124,9 +110,9 @@ impl WithSimd for Stages<'_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        for stage in 0..DRIFTS.len() {
-            self.stepper.drifts[stage.min(8 - stage)].apply(self.state);
-            if let Some(&area) = self.areas.get(stage).filter(|&&area| area != 0.0) {
+        for (stage, area) in self.areas.into_iter().enumerate() {
+            self.stepper.drifts[stage.min(6 - stage)].apply(self.state);
+            if area != 0.0 {
                 self.stepper.kick.apply(simd, area, self.state, false);
             }
         }

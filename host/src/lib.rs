@@ -31,6 +31,7 @@ mod limits;
 mod model;
 mod pulse;
 mod reference;
+mod report;
 mod reproduce;
 mod spectrum;
 mod verify;
@@ -46,7 +47,11 @@ pub use gate::{Gate, Task};
 pub use model::{Coupling, ModelChoice, Truncation};
 pub use pulse::GatePulse;
 pub use reference::{Figures, Leak, Rung};
+pub use report::{Report, Verdict};
 pub use reproduce::{ReproducedGate, Reproduction, SpectralFigure, reproduce};
-pub use spectrum::{AvoidedCrossing, Spectrum, SpectrumPoint, Sweep, spectrum};
+pub use spectrum::{
+    AvoidedCrossing, CouplerSweep, Spectrum, SpectrumPoint, StaticZz, StaticZzPoint, Sweep, spectrum,
+    static_zz,
+};
 pub use verify::{CoreCheck, Verification};
 pub use waveform::ControlTable;

@@ -3,6 +3,7 @@
 mod design;
 mod export;
 mod progress;
+mod report;
 mod reproduce;
 mod spectrum;
 mod summary;
@@ -46,6 +47,7 @@ enum Command {
     Reproduce(reproduce::Reproduce),
     Spectrum(spectrum::Spectrum),
     Export(export::Export),
+    Report(report::Report),
 }
 
 /// The flags that choose a model.
@@ -128,6 +130,7 @@ pub fn run() -> ExitCode {
         Command::Reproduce(command) => command.run(),
         Command::Spectrum(command) => command.run(),
         Command::Export(command) => command.run(),
+        Command::Report(command) => command.run(),
     };
     let (json, text, complaint, status) = match result {
         Ok(Outcome { json, text, missed }) => {

@@ -1,7 +1,7 @@
 //! `chirpgate reproduce`.
 
 use super::{Outcome, progress};
-use chirpgate::{Error, Reproduction, Result};
+use chirpgate::{Error, Reproduction, Result, write_atomically};
 use serde_json::json;
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -10,7 +10,7 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  chirpgate reproduce -o paper")]
 pub(super) struct Reproduce {
-    /// Write the five pulse files into this folder
+    /// Write the five pulse files, and index.html with our versions of the paper's figures, into this folder
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
 }
@@ -30,6 +30,7 @@ impl Reproduce {
                 .gates
                 .iter()
                 .try_for_each(|gate| gate.pulse.save(folder.join(format!("{}.json", gate.gate))))?;
+            write_atomically(&folder.join("index.html"), found.html()?.as_bytes())?;
         }
         let short: Vec<String> =
             found.gates.iter().filter(|gate| !gate.matched).map(|gate| gate.gate.to_string()).collect();

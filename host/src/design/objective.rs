@@ -74,7 +74,7 @@ impl Model {
     }
 
     /// The propagator in the drive's frame, and the detuning's integral.
-    fn gate_matrix(&self, pulse: &Pulse<f64>, step_ns: f64) -> (GateMatrix<f64>, f64) {
+    pub(crate) fn gate_matrix(&self, pulse: &Pulse<f64>, step_ns: f64) -> (GateMatrix<f64>, f64) {
         let half = self.halfway(pulse, step_ns, false);
         let product =
             if pulse.is_symmetric() { Residual::gate_matrix } else { Residual::gate_matrix_of_halves };
@@ -93,7 +93,7 @@ impl Model {
     }
 
     /// The phase that a diagonal gate gathers: the conditional one, or the acted-on qubit's in its own frame.
-    pub(super) fn phase_turns(&self, target: &Target, pulse: &Pulse<f64>, step_ns: f64) -> f64 {
+    pub(crate) fn phase_turns(&self, target: &Target, pulse: &Pulse<f64>, step_ns: f64) -> f64 {
         let (matrix, chirp_turns) = self.gate_matrix(pulse, step_ns);
         let frame = self.idle.frame_turns(pulse.duration_ns, chirp_turns);
         let relative =

@@ -93,7 +93,7 @@ fn evolve(stepper: &mut Stepper<'_>, solver: &Solver, tone: Tone, time_ns: f64, 
 ///
 /// Π changes the drive's sign and so does half a period, so this symmetric unitary matrix squares to a
 /// whole period's propagator. Its eigenvectors, the Floquet modes at θ = 0, are real.
-fn half_period(solver: &Solver, tone: Tone) -> (DMatrix<f64>, DMatrix<f64>) {
+pub(super) fn half_period(solver: &Solver, tone: Tone) -> (DMatrix<f64>, DMatrix<f64>) {
     let size = solver.dressed.states.len();
     let mut stepper = Stepper::new(solver, arch());
     let [mut real, mut imaginary] = [DMatrix::zeros(size, size), DMatrix::zeros(size, size)];

@@ -3,6 +3,7 @@
 mod converge;
 mod decoherence;
 mod idle;
+mod quasienergies;
 mod stepper;
 
 pub(crate) use converge::converge;

@@ -5,7 +5,7 @@ mod shaped;
 mod spline;
 mod table;
 
-pub(crate) use bandwidth::{BANDWIDTH_LEVEL, bandwidth_ghz, without_idle};
+pub(crate) use bandwidth::{BANDWIDTH_LEVEL, bandwidth_ghz, spectrum, without_idle};
 pub(crate) use shaped::Shaped;
 pub use table::ControlTable;
 

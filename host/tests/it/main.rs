@@ -1,3 +1,4 @@
 //! The host's integration tests, in one binary to save link time.
 
 mod input;
+mod report;

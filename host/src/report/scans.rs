@@ -1,0 +1,181 @@
+//! The gate as one of its parameters, or of the device's, is moved.
+
+use super::chart::{Chart, Map, Style, extent, spaced};
+use super::subject::Subject;
+use super::text::short;
+use crate::design::objective::Model;
+use crate::floquet::with_floquet;
+use crate::{Figures, Result, Sensitivity};
+use chirpgate_core::{Faquad, Levels, Operation, Pulse, Real};
+use rayon::prelude::*;
+
+/// The points on each side of the pulse's own value in a scan.
+const SIDE: usize = 40;
+/// The columns and the rows of a map.
+const CELLS: [usize; 2] = [55, 41];
+const END_FREQUENCY: &str = "Chirp's end ω₁/2π, GHz";
+
+/// Values from one end to the other that crowd around `own`, where the error has its narrow dip.
+fn around(own: f64, ends: [f64; 2]) -> Vec<f64> {
+    let value = |u: f64| own + (ends[usize::from(u > 0.0)] - own) * u * u;
+    spaced([-1.0, 1.0], 2 * SIDE + 1).map(value).collect()
+}
+
+impl Subject<'_> {
+    fn step_ns(&self) -> f64 {
+        match self.sidebands() {
+            0 => 0.2,
+            _ if self.model.levels.len() == 1 => 0.04,
+            _ => 0.06,
+        }
+    }
+
+    fn scored_by(&self) -> String {
+        format!("in the Floquet picture of {} states", self.levels().count())
+    }
+
+    /// The gate error against ω₁, and the phase that a diagonal gate gathers. With `reshape`, each ω₁ has its own FAQUAD ramps.
+    pub(super) fn end_frequency(&self, ends_ghz: [f64; 2], reshape: bool) -> Result<(Chart, Option<Chart>)> {
+        let (own, target, wanted) =
+            (self.end_frequency_ghz(), &self.task.target, self.task.gate().phase_turns());
+        let model = Model::new(&self.levels(), self.pulse, self.sidebands())?;
+        let score = |&frequency: &f64| {
+            let mut pulse = Pulse::clone(self.pulse);
+            pulse.chirp_span_ghz = frequency - pulse.carrier_ghz;
+            if reshape {
+                with_floquet(&self.levels(), pulse.carrier_ghz, 0, |floquet, arena| {
+                    Ok(pulse.shape_ramps(floquet, &Faquad::default(), arena)?)
+                })?;
+            }
+            let phase = wanted.filter(|_| reshape).map(|_| model.phase_turns(target, &pulse, self.step_ns()));
+            Ok((frequency, model.score(target, &pulse, self.step_ns()).error, phase.unwrap_or(0.0)))
+        };
+        let mut scores: Vec<(f64, f64, f64)> =
+            around(own, ends_ghz).par_iter().map(score).collect::<Result<_>>()?;
+        let ramps = if reshape { "FAQUAD ramps made anew for each" } else { "all else left as it is" };
+        let error = Chart::of_error("Error against the chirp's end", END_FREQUENCY)
+            .with("", Style::Line(0), scores.iter().map(|score| (score.0, score.1)))
+            .with("this pulse", Style::Marker, [(own, scores[SIDE].1)])
+            .captioned(format!("Other values of ω₁, with {ramps}, {}.", self.scored_by()));
+        let Some(wanted) = wanted.filter(|_| reshape) else { return Ok((error, None)) };
+        for k in 1..scores.len() {
+            scores[k].2 = scores[k - 1].2 + (scores[k].2 - scores[k - 1].2).wrap();
+        }
+        let whole = (scores[SIDE].2 - wanted).round();
+        let mut phase = Chart::new("Phase against the chirp's end", END_FREQUENCY, "Phase / π")
+            .with("", Style::Line(0), scores.iter().map(|score| (score.0, 2.0 * (score.2 - whole))))
+            .with("this pulse", Style::Marker, [(own, 2.0 * (scores[SIDE].2 - whole))])
+            .captioned(
+                "The phase that the gate gathers, up to whole turns. ω₁ is set where it meets the target.",
+            );
+        phase.y.guides.push(("target".into(), 2.0 * wanted));
+        Ok((error, Some(phase)))
+    }
+
+    /// The gate error against the amplitude ramp's time, with the chirp and the hold as they are.
+    pub(super) fn rise_time(&self) -> Result<Chart> {
+        let (own, model) =
+            (self.pulse.rise_time_ns, Model::new(&self.levels(), self.pulse, self.sidebands())?);
+        let error = |time: f64| {
+            let mut pulse = Pulse::clone(self.pulse);
+            pulse.duration_ns += 2.0 * (time - own);
+            (pulse.rise_time_ns, pulse.chirp_start_ns) = (time, time);
+            (time, model.score(&self.task.target, &pulse, self.step_ns()).error)
+        };
+        let mut times: Vec<f64> = spaced([0.3 * own, 2.0 * own + 2.0], 160).chain([own]).collect();
+        times.sort_by(f64::total_cmp);
+        Ok(Chart::of_error("Error against the amplitude ramp's time", "Ramp time, ns")
+            .with("", Style::Line(0), times.into_iter().map(error))
+            .with("this pulse", Style::Marker, [error(own)])
+            .captioned("The chirp and the hold are those of the marked point on the map."))
+    }
+
+    /// How well the chirp and the hold alone share out the two Floquet modes' populations, against their times.
+    /// `None` for a gate that moves no population, or a pulse that is not in stages.
+    pub(super) fn overlap_map(&self) -> Result<Option<Chart>> {
+        let turns = match self.task.target.operation() {
+            Operation::Rx { turns } if self.is_staged() => turns,
+            Operation::Hadamard if self.is_staged() => 0.25,
+            _ => return Ok(None),
+        };
+        let ((flips, stays), excited) = ((0.5 * turns).sin_cos_turns(), self.excited());
+        let mut driven = Pulse::clone(self.pulse);
+        (driven.idle_amplitude_ghz, driven.rise_time_ns, driven.chirp_start_ns) =
+            (driven.amplitude_ghz, 0.0, 0.0);
+        let model = Model::new(&self.levels(), &driven, self.sidebands())?;
+        let overlap = |chirp: f64, hold: f64| {
+            let mut pulse = driven.clone();
+            (pulse.chirp_time_ns, pulse.duration_ns) = (chirp, 2.0 * chirp + hold);
+            let (matrix, _) = model.gate_matrix(&pulse, self.step_ns().max(0.06));
+            let from = |own: usize| {
+                (stays.abs() * matrix[(own, own)].norm() + flips.abs() * matrix[(excited - own, own)].norm())
+                    .powi(2)
+            };
+            0.5 * (from(0) + from(excited))
+        };
+        let own = [self.pulse.chirp_time_ns, self.pulse.hold_time_ns()];
+        let ranges = own.map(|time| [(time - 4.0).max(0.0), (time - 4.0).max(0.0) + 8.0]);
+        // A device of many states gets a coarser map.
+        let cells = CELLS.map(|count| if self.model.levels.len() == 1 { count } else { count / 2 });
+        let middle = |axis: usize, k: usize| ranges[axis][0] + 8.0 * (k as f64 + 0.5) / cells[axis] as f64;
+        let row = |k| (0..cells[0]).map(|j| overlap(middle(0, j), middle(1, k))).collect();
+        let mut chart = Chart::new("Overlap after the chirp", "Chirp time, ns", "Hold time, ns")
+            .with(format!("this pulse: {:.4}", overlap(own[0], own[1])), Style::Marker, [(own[0], own[1])])
+            .captioned(format!(
+                "How well the populations of the qubit's two Floquet modes match the gate's after the chirp, the hold \
+                 and the chirp back, averaged over the two going in, {}.",
+                self.scored_by()
+            ));
+        chart.map = Some(Map {
+            label: "Mean overlap".into(),
+            rows: (0..cells[1]).into_par_iter().map(row).collect(),
+        });
+        (chart.x.range, chart.y.range) = (Some(ranges[0]), Some(ranges[1]));
+        Ok(Some(chart))
+    }
+}
+
+/// The worse gate error of each offset's two signs.
+pub(super) fn drift(sensitivities: &[Sensitivity], gate_error: f64) -> Chart {
+    let mut chart = Chart::of_error("Error with drift", "Size of the drift, MHz or %");
+    chart.x.log = true;
+    for (colour, drift) in sensitivities.iter().enumerate() {
+        let mut points: Vec<(f64, f64)> =
+            drift.offsets.iter().map(|offset| offset.abs()).zip(drift.gate_errors.iter().copied()).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.total_cmp(&a.1)));
+        points.dedup_by_key(|point| point.0);
+        let name = drift.mode.as_ref().map_or("amplitude, %".into(), |mode| format!("{}, MHz", short(mode)));
+        chart = chart.with(name, Style::Dotted(colour), points);
+    }
+    let [low, high] =
+        extent(sensitivities.iter().flat_map(|drift| drift.gate_errors.clone()).chain([gate_error]));
+    chart.y.range = Some([0.5 * low, 2.0 * high]);
+    chart.y.guides.push(("no drift".into(), gate_error));
+    chart.captioned(
+        "One bare frequency or the amplitude is off, in the worse direction. \
+         Any Z corrections are calibrated anew at each point; stale ones would add to the error.",
+    )
+}
+
+/// The gate error in each model on the way to the `figures`, and in the model that the pulse was `made` in, if that was fixed.
+pub(super) fn convergence(figures: &Figures, made: &Figures) -> Chart {
+    let rungs = &figures.convergence;
+    let levels = |levels: &[u8]| f64::from(levels.iter().copied().max().unwrap_or(0));
+    let title =
+        if figures.converged { "Convergence with levels" } else { "Error against levels: NOT CONVERGED" };
+    let changes = rungs
+        .windows(2)
+        .map(|pair| (levels(&pair[1].levels), (pair[1].gate_error - pair[0].gate_error).abs()));
+    let mut chart = Chart::of_error(title, "Levels of each mode")
+        .with("error", Style::Dotted(0), rungs.iter().map(|rung| (levels(&rung.levels), rung.gate_error)))
+        .with("its change", Style::Dotted(4), changes)
+        .captioned(format!(
+            "The same pulse in ever larger models, up to {} states, with the full coupling and no rotating-wave approximation.",
+            rungs.last().map_or(0, |rung| rung.states)
+        ));
+    chart.x.whole = true;
+    if made.uncertainty.is_none() {
+        chart = chart.with("as designed", Style::Marker, [(levels(&made.model.levels), made.gate_error)]);
+    }
+    chart
+}

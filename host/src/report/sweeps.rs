@@ -1,0 +1,140 @@
+//! The charts of `spectrum`.
+
+use super::chart::{AMPLITUDE, Chart, FREQUENCY, Points, Style, extent};
+use super::svg::sheet;
+use super::text::short;
+use crate::error::ensure;
+use crate::model::Truncation;
+use crate::{Device, Result, Spectrum, SpectrumPoint, StaticZz};
+
+fn heading(what: &str, model: &Truncation, converged: bool, uncertainty: Option<f64>) -> String {
+    let state = match uncertainty {
+        Some(_) if converged => "converged",
+        Some(_) => "NOT CONVERGED",
+        None => "convergence not checked",
+    };
+    format!("{what}: {model} ({state})")
+}
+
+/// The curve with a gap at each jump, where two states trade names: a step far larger than those beside it.
+fn broken(mut curve: Points) -> Points {
+    let jumps = |four: &[(f64, f64)]| {
+        let [before, own, after] = [0, 1, 2].map(|k| (four[k + 1].1 - four[k].1).abs());
+        own > 5.0 * before.max(after)
+    };
+    let gaps: Vec<usize> =
+        curve.windows(4).enumerate().filter(|(_, four)| jumps(four)).map(|(k, _)| k + 2).collect();
+    gaps.into_iter().rev().for_each(|at| curve.insert(at, (f64::NAN, f64::NAN)));
+    curve
+}
+
+impl Spectrum {
+    /// Quasienergies, Stark shifts and any ZZ along one stretch.
+    fn stretch(
+        &self,
+        names: &[&str],
+        points: &[SpectrumPoint],
+        place: &str,
+        x: (&str, fn(&SpectrumPoint) -> f64),
+    ) -> Vec<Chart> {
+        let chart = |what: &str, y: &str| Chart::new(format!("{what} at {place}"), x.0, y);
+        let curve = |y: &dyn Fn(&SpectrumPoint) -> f64| {
+            points.iter().map(|point| (x.1(point), y(point))).collect::<Vec<_>>()
+        };
+        let mut energies = chart("Quasienergies", "Quasienergy, GHz");
+        for (mode, label) in self.labels.iter().enumerate() {
+            energies = energies.with(label, Style::Line(mode), curve(&|point| point.quasienergies_ghz[mode]));
+        }
+        let mut stark = chart("Stark shift", "Stark shift, MHz");
+        for (qubit, name) in names.iter().enumerate().take(points[0].stark_shift_mhz.len()) {
+            stark = stark.with(short(name), Style::Line(qubit), curve(&|point| point.stark_shift_mhz[qubit]));
+        }
+        let zz = self.static_zz_mhz.map(|_| {
+            chart("ZZ interaction", "ZZ interaction, MHz").with(
+                "",
+                Style::Line(0),
+                curve(&|point| point.zz_mhz.unwrap_or(f64::NAN)),
+            )
+        });
+        let mut charts: Vec<Chart> = [energies].into_iter().chain(zz).chain([stark]).collect();
+        for chart in &mut charts[1..] {
+            let doubtful = chart.series.iter().flat_map(|series| series.points.iter().zip(points));
+            let doubtful: Vec<_> =
+                doubtful.filter(|(_, point)| point.converged == Some(false)).map(|(at, _)| *at).collect();
+            if self.converged && !doubtful.is_empty() {
+                *chart = std::mem::take(chart).with("not converged", Style::Marker, doubtful);
+            }
+        }
+        charts
+    }
+
+    /// The sweep as an SVG picture: a row of charts for each of its stretches. `device` names the qubits.
+    pub fn svg(&self, device: &Device) -> Result<String> {
+        ensure!(
+            self.points.len() > 1,
+            "one point makes no picture: give --frequency or --amplitude a range, such as 5.7:5.8"
+        );
+        let (names, first) = (device.qubit_names(), &self.points[0]);
+        let corner =
+            self.points.iter().rposition(|point| point.frequency_ghz == first.frequency_ghz).unwrap_or(0);
+        let (ramp, chirp) = (&self.points[..=corner], &self.points[corner..]);
+        let mut rows = Vec::new();
+        if ramp.len() > 1 {
+            let place = format!("{:.4} GHz", first.frequency_ghz);
+            rows.push(self.stretch(&names, ramp, &place, (AMPLITUDE, |point| point.amplitude_mhz)));
+        }
+        if chirp.len() > 1 {
+            let place = format!("{:.1} MHz of drive", chirp[0].amplitude_mhz);
+            let mut charts = self.stretch(&names, chirp, &place, (FREQUENCY, |point| point.frequency_ghz));
+            let guides = self
+                .crossings
+                .iter()
+                .map(|crossing| (format!("{:.4}", crossing.frequency_ghz), crossing.frequency_ghz));
+            charts.iter_mut().for_each(|chart| chart.x.guides = guides.clone().collect());
+            rows.push(charts);
+        }
+        let heading = heading("Floquet spectrum", &self.model, self.converged, self.uncertainty_mhz);
+        sheet(&heading, &rows.iter().flatten().collect::<Vec<_>>(), rows[0].len())
+    }
+}
+
+impl StaticZz {
+    pub(super) fn chart(&self) -> Chart {
+        let curve =
+            broken(self.points.iter().map(|point| (point.coupler_frequency_ghz, point.zz_mhz)).collect());
+        let mut chart = Chart::new(
+            "Static ZZ against the coupler's frequency",
+            "Coupler's bare frequency, GHz",
+            "ZZ interaction, MHz",
+        )
+        .with("", Style::Line(0), curve)
+        .captioned("With no drive.");
+        let [low, high] = extent(self.points.iter().map(|point| point.coupler_frequency_ghz));
+        if (low..=high).contains(&self.device.coupler_frequency_ghz) {
+            chart = chart.with(
+                "the device",
+                Style::Marker,
+                [(self.device.coupler_frequency_ghz, self.device.zz_mhz)],
+            );
+        }
+        chart.y.guides.push((String::new(), 0.0));
+        chart
+    }
+
+    /// The sweep as an SVG picture, on a linear and a logarithmic scale.
+    pub fn svg(&self) -> Result<String> {
+        ensure!(
+            self.points.len() > 1,
+            "one point makes no picture: give --coupler-frequency a range, such as 5.3:5.5"
+        );
+        let (linear, mut size) = (self.chart(), self.chart());
+        size.series
+            .iter_mut()
+            .flat_map(|series| &mut series.points)
+            .for_each(|point| point.1 = point.1.abs());
+        (size.title, size.y.label, size.y.log) = ("Its size".into(), "|ZZ|, MHz".into(), true);
+        size.y.guides.clear();
+        size.x.guides = self.zeros_ghz.iter().map(|&zero| (format!("zero at {zero:.4}"), zero)).collect();
+        sheet(&heading("Static ZZ", &self.model, self.converged, self.uncertainty_mhz), &[&linear, &size], 2)
+    }
+}

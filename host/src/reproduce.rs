@@ -103,6 +103,7 @@ impl Stated {
             amplitude_mhz: Some(self.amplitude_mhz),
             start_frequency_ghz: Some(self.start_frequency_ghz),
             model: self.model(),
+            chirp_rises: true,
             ..Request::default()
         };
         let task = self.task()?;

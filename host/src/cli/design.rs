@@ -28,7 +28,7 @@ pub(super) struct Design {
     /// free modulates amplitude and frequency together; staged is the paper's five stages
     #[arg(long, default_value = "free")]
     method: Method,
-    /// The longest pulse [default: 20 for one qubit and 100 for two, and longer if need be]
+    /// The longest pulse [default: 20 on one mode, 60 with --qubit, 100 for two qubits; longer if need be]
     #[arg(long, value_name = "NS")]
     max_duration: Option<f64>,
     /// The largest amplitude [default: 200; always-on: 260]

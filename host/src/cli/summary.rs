@@ -83,12 +83,15 @@ impl Summary {
     pub(super) fn checks(&mut self, Verification { figures, budget, core, .. }: &Verification) {
         if let Some(core) = core {
             let verdict = if core.agrees { "agrees" } else { "DISAGREES with the reference solver" };
+            // One less a fidelity has no digits left in f32 below this.
+            let single = if core.gate_error_f32 < 5e-7 {
+                "below 5e-7".into()
+            } else {
+                format!("{:.2e}", core.gate_error_f32)
+            };
             self.line(
                 "Core's error",
-                format_args!(
-                    "{:.4e} in f64, {:.4e} in f32: {verdict}",
-                    core.gate_error_f64, core.gate_error_f32
-                ),
+                format_args!("{:.4e} in f64, {single} in f32: {verdict}", core.gate_error_f64),
             );
             if !core.agrees {
                 super::say(format_args!(

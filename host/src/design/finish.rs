@@ -1,6 +1,6 @@
 //! From the search's best pulses to one that the reference solver has confirmed.
 
-use super::search::{Candidate, Round, Search, ensemble};
+use super::search::{Candidate, Round, Search, ensemble, round};
 use super::{Limits, Method, idle};
 use crate::Result;
 use crate::model::{ModelChoice, Truncation};
@@ -22,14 +22,16 @@ fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
     let small = search.pool().indices.len() <= 40;
     // Terms are added only to a pulse that needs them.
     let short = candidate.cost > search.limits.aim;
-    let (terms, iterations) = if short { (MAX_TERMS, 50) } else { (0, 8) };
+    let (terms, iterations) = if short {
+        (if candidate.pulse.is_symmetric() { MAX_TERMS } else { MAX_TERMS * 3 / 4 }, 50)
+    } else {
+        (0, 8)
+    };
     Round {
-        pulses: 2,
-        states: 72,
-        terms,
-        iterations,
         step: if small { 0.2 } else { 0.7 },
         sidebands: u8::from(small),
+        judged: !small,
+        ..round(2, 72, terms, iterations)
     }
 }
 
@@ -108,8 +110,8 @@ pub(super) fn finish(
     Ok(finished.into_iter().reduce(|best, other| if other.rank() < best.rank() { other } else { best }))
 }
 
-/// The limit whose loosening by 30 % helps `pulse` most, as its flag, with the errors before and after.
-pub(super) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<(&'static str, f64)> {
+/// The limit whose loosening by 30 % helps `pulse` most, as its flag.
+pub(super) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<&'static str> {
     const LOOSER: f64 = 1.3;
     (search.progress)("finding the limit that binds", 0, 1);
     let limits = search.limits;
@@ -142,12 +144,12 @@ pub(super) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<(
             pulse.clone(),
         ));
     }
-    let round = Round { pulses: 1, states: 48, terms: 0, iterations: 40, step: 1.0, sidebands: 0 };
+    let round = round(1, 48, 0, 40);
     let tried: Vec<_> = trials
         .par_iter()
         .filter_map(|(flag, limits, start)| {
             Some((*flag, search.with_limits(*limits).refine(start, round)?.cost))
         })
         .collect();
-    tried.into_iter().min_by(|a, b| a.1.total_cmp(&b.1))
+    tried.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).map(|(flag, _)| flag)
 }

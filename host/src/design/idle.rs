@@ -1,14 +1,10 @@
-//! The always-on gate's idle drive: where ZZ vanishes, and the ramp into it.
+//! The always-on gate's idle drive: where ZZ vanishes.
 
 use super::Limits;
-use super::objective::Model;
-use crate::floquet::{tracking, with_floquet, with_tracker};
-use crate::model::ModelChoice;
-use crate::pulse::Entry;
-use crate::reference::{Solver, converge};
-use crate::waveform::Shaped;
-use crate::{Error, Gate, Result, Task};
-use chirpgate_core::{Axis, Faquad, Levels, Profile, Pulse, Ramp, Tracker};
+use crate::floquet::{tracking, with_tracker};
+use crate::reference::Solver;
+use crate::{Error, Result, Task};
+use chirpgate_core::{Axis, Levels, Tracker};
 use rayon::prelude::*;
 use std::ops::ControlFlow;
 
@@ -116,39 +112,4 @@ pub(crate) fn settle(solver: &Solver, carrier_ghz: f64, amplitude_ghz: f64) -> R
         (here, there) = (zz(next)?, here);
     }
     Ok(here.0)
-}
-
-/// The shortest FAQUAD ramp, of a few lengths, that takes the undriven device into the idle drive with
-/// less leakage than `goal`; or else the cleanest.
-pub(super) fn entry(
-    task: &Task,
-    levels: &dyn Levels,
-    gate: &Pulse<f64>,
-    goal: f64,
-    model: &ModelChoice,
-) -> Result<Entry> {
-    let mut pulse = Pulse::staged(gate.carrier_ghz, gate.idle_amplitude_ghz, 0.0, [1.0, 0.0, 0.0]);
-    pulse.rise = Profile::Faquad { ramp: Ramp::linear(), smoothing: 0.5 };
-    let mut faquad = Faquad::default();
-    faquad.floor = 1.0;
-    with_floquet(levels, pulse.carrier_ghz, 0, |floquet, arena| {
-        Ok(pulse.shape_ramps(floquet, &faquad, arena)?)
-    })?;
-
-    let identity = Task::new(task.device().clone(), Gate::Cphase(0.0), None)?;
-    let (mut best, fast) = ((f64::INFINITY, 0.0), Model::new(levels, &pulse, 0)?);
-    for time_ns in (0..14).map(|k| (20.0 * 1.25f64.powi(k)).round()) {
-        // Up and down again with several holds between, lest the two ramps' errors cancel.
-        let leakage = |hold_ns: f64| {
-            (pulse.rise_time_ns, pulse.duration_ns) = (time_ns, 2.0 * time_ns + hold_ns);
-            fast.score(&identity.target, &pulse, 0.4).leakage
-        };
-        let worst = [0.0, 3.0, 7.0, 13.0, 29.0].map(leakage).into_iter().fold(0.0, f64::max) / 4.0;
-        best = if worst < best.0 { (worst, time_ns) } else { best };
-        if worst < goal {
-            break;
-        }
-    }
-    (pulse.rise_time_ns, pulse.duration_ns) = (best.1, 2.0 * best.1);
-    Ok(Entry { figures: converge(&identity, &Shaped::first_half(&pulse), model)?, pulse })
 }

@@ -1,6 +1,7 @@
 //! Finds a pulse for a gate on a device.
 
 mod bandwidth;
+mod entry;
 mod finish;
 mod free;
 pub(crate) mod idle;
@@ -73,11 +74,11 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
         Error::Unmet("every path that was tried runs through too many crossings to ramp along: lower the amplitude, or leave the operating point free".into())
     })?;
     let missed = missed.map(|what| match finish::binding_limit(&search, &found.pulse) {
-        Some((flag, _)) => format!("{what}. The limit that binds is {flag}: raise it"),
+        Some(flag) => format!("{what}. The limit that binds is {flag}: raise it"),
         None => what,
     });
     let entry = (task.gate() == Gate::CzAlwaysOn)
-        .then(|| idle::entry(task, &search.pool(), &found.pulse, 1e-6, &request.model))
+        .then(|| entry::entry(&search, &found.pulse, &request.model))
         .transpose()?;
     let pulse = GatePulse {
         task: task.clone(),

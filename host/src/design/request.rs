@@ -64,6 +64,8 @@ pub struct Request {
     pub start_frequency_ghz: Option<f64>,
     /// The model to design and score in.
     pub model: ModelChoice,
+    /// Chirp a two-qubit gate upwards only, as the paper does.
+    pub(crate) chirp_rises: bool,
 }
 
 /// A request with every default filled in, for one duration.
@@ -80,6 +82,7 @@ pub(super) struct Limits {
     /// The lower error at which the search stops.
     pub(super) aim: f64,
     pub(super) waves: usize,
+    pub(super) chirp_rises: bool,
 }
 
 impl Request {
@@ -113,7 +116,7 @@ impl Request {
         let (one_mode, two_qubit) = (task.system.modes.len() == 1, task.gate().is_two_qubit());
         let (durations, target, aim): (&[f64], f64, f64) = match (self.method, one_mode, two_qubit) {
             (Method::Free, true, _) => (&[20.0, 30.0, 50.0], 1e-6, 1e-8),
-            (Method::Free, false, false) => (&[30.0, 50.0, 80.0], 1e-4, 2e-6),
+            (Method::Free, false, false) => (&[60.0, 100.0], 1e-4, 2e-6),
             (Method::Free, false, true) => (&[100.0, 140.0, 200.0], 1e-4, 3e-6),
             (Method::Staged, true, _) => (&[40.0, 60.0], 1e-3, 1e-7),
             (Method::Staged, false, false) => (&[60.0, 100.0], 1e-3, 1e-5),
@@ -134,7 +137,12 @@ impl Request {
             fixed_carrier_ghz: self.start_frequency_ghz,
             target,
             aim: aim.min(0.3 * target),
-            waves: if robust_ghz > 0.0 && !one_mode { 1 } else { 4 },
+            waves: match (one_mode, two_qubit) {
+                (false, _) if robust_ghz > 0.0 => 1,
+                (false, false) => 3,
+                _ => 4,
+            },
+            chirp_rises: self.chirp_rises,
         };
         Ok(self
             .max_duration_ns

@@ -34,10 +34,12 @@ pub(super) struct Round {
     /// The time step, against the search's.
     pub(super) step: f64,
     pub(super) sidebands: u8,
+    /// Whether the result is ranked in the large model, or in the round's own.
+    pub(super) judged: bool,
 }
 
-const fn round(pulses: usize, states: usize, terms: usize, iterations: usize) -> Round {
-    Round { pulses, states, terms, iterations, step: 1.0, sidebands: 0 }
+pub(super) const fn round(pulses: usize, states: usize, terms: usize, iterations: usize) -> Round {
+    Round { pulses, states, terms, iterations, step: 1.0, sidebands: 0, judged: true }
 }
 
 /// What all pulses of one search share.
@@ -170,7 +172,7 @@ impl<'a> Search<'a> {
             Method::Free => free::refine(&objective, pulse, round.terms, effort),
             Method::Staged => staged::refine(&objective, &self.seed_levels(), &self.limits, pulse, effort)?,
         };
-        let judged = if round.sidebands > 0 { levels } else { self.pool() };
+        let judged = if round.judged { self.pool() } else { levels };
         let cost = self
             .objective_on(&judged.indices, &pulse, Round { step: 0.77 * round.step, ..round })
             .ok()?
@@ -204,11 +206,21 @@ impl<'a> Search<'a> {
     }
 
     /// How many operating points a wave tries, and its rounds.
-    fn plan(&self) -> (usize, Vec<Round>) {
+    fn plan(&self, composite: bool) -> (usize, Vec<Round>) {
         match (self.method, self.one_mode(), self.task.gate().is_two_qubit()) {
             (Method::Free, true, _) => (96, vec![round(24, 8, 3, 15), round(8, 10, 5, 40)]),
+            // The detours are found on the computational states alone, before leakage can scare the fit off them.
+            (Method::Free, false, false) if composite => (
+                128,
+                vec![
+                    Round { judged: false, ..round(48, 4, 3, 25) },
+                    round(24, 18, 5, 25),
+                    round(8, 28, 8, 40),
+                    round(2, 36, 10, 60),
+                ],
+            ),
             (Method::Free, false, false) => {
-                (384, vec![round(64, 20, 4, 25), round(12, 28, 7, 40), round(4, 36, 10, 80)])
+                (128, vec![round(24, 24, 5, 20), round(8, 32, 8, 40), round(4, 40, 12, 60)])
             }
             (Method::Free, false, true) => {
                 (384, vec![round(48, 36, 6, 10), round(16, 48, 10, 25), round(4, 56, 12, 60)])
@@ -251,13 +263,13 @@ impl<'a> Search<'a> {
 
     /// Runs waves until a pulse is good enough. After the first, some draws stay near the best pulses so far.
     pub(super) fn run(&self) -> Vec<Candidate> {
-        let (draws, rounds) = self.plan();
         let mut best: Vec<Candidate> = Vec::new();
         for wave in 0..self.limits.waves {
             // Another qubit's state changes the Rabi rate by a few per cent, and a drift changes the detuning.
             // Pulses that even this out start far behind plain ones, so they get waves of their own.
             let spread = self.task.system.qubits.len() > 1 || self.limits.robust_ghz > 0.0;
             let composite = wave > 0 && spread && self.task.gate().phase_turns().is_none();
+            let (draws, rounds) = self.plan(composite);
             let indices: Vec<usize> = (wave * draws..(wave + 1) * draws).collect();
             let near =
                 |index: usize| best.get(index % 12).filter(|_| index % 12 < 4).map(|known| &known.pulse);
@@ -272,7 +284,7 @@ impl<'a> Search<'a> {
                     &field,
                     |entry| self.refine(&entry.pulse, round),
                 );
-                if field.first().is_some_and(|first| first.cost <= self.limits.aim) {
+                if round.judged && field.first().is_some_and(|first| first.cost <= self.limits.aim) {
                     break;
                 }
             }

@@ -85,7 +85,7 @@ impl Draw<'_> {
                 // A rotation needs at least its own area, and gentle pulses are the robust ones.
                 let turns =
                     if let Operation::Rx { turns } = operation { turns.wrap().abs().max(0.01) } else { 0.25 };
-                let detours = if self.composite { self.between(0.6, 1.3) } else { 0.0 };
+                let detours = if self.composite { self.between(0.7, 1.4) } else { 0.0 };
                 amplitude = amplitude.min((turns + detours) / limits.duration_ns * self.between(1.4, 3.0));
                 self.between(-1.0, 1.0) * (1.0 + 2.0 * detours) / limits.duration_ns
             }
@@ -159,7 +159,11 @@ impl Draw<'_> {
                 .map(|_| self.transfer(detuning))
                 .collect());
         };
-        let reach = if self.search.task.gate().is_two_qubit() { self.either_sign(0.1) } else { detuning };
+        let reach = match self.search.task.gate().is_two_qubit() {
+            true if self.search.limits.chirp_rises => 0.1,
+            true => self.either_sign(0.1),
+            false => detuning,
+        };
         let chirp = self.sweep(tracker, Axis::Frequency, reach, reach.abs() / 10.0)?;
         (0..TIMINGS).map(|_| self.adiabatic(&rise, &chirp, phase_turns)).collect()
     }
@@ -190,13 +194,13 @@ impl Draw<'_> {
         let reach = if self.staged {
             0.35
         } else {
-            (if self.composite { 1.5 } else { 0.5 }) / self.pulse.duration_ns
+            (if self.composite { 1.0 } else { 0.5 }) / self.pulse.duration_ns
         };
         self.pulse.chirp_span_ghz = detuning_ghz + self.between(-reach, reach);
         self.pulse.chirp = Profile::HalfCosine;
         if self.composite && self.search.task.system.qubits.len() > 1 {
             // Evening out Rabi rates takes a phase that goes out and comes back, so a frequency that is odd in time.
-            let sweep = (0..3).map(|_| self.between(-2.0, 2.0) / self.pulse.duration_ns).collect::<Vec<_>>();
+            let sweep = (0..3).map(|_| self.between(-3.0, 3.0) / self.pulse.duration_ns).collect::<Vec<_>>();
             self.pulse
                 .corrections
                 .iter_mut()

@@ -54,7 +54,9 @@ struct Terms {
     ceiling_ghz: f64,
     amplitude_turns: Vec<f64>,
     frequency_ghz: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     odd_amplitude_turns: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     odd_frequency_ghz: Vec<f64>,
 }
 

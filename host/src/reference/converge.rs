@@ -9,6 +9,8 @@ use chirpgate_core::Score;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
 
+/// The quanta that the search starts from.
+const FEWEST_QUANTA: u8 = 4;
 /// The most quanta of one, two and three modes that the search goes to: up to 969 states.
 const MOST_QUANTA: [u8; 3] = [MAX_LEVELS - 1, 24, 16];
 /// In a converged model, the states with the most quanta never hold more than this.
@@ -165,22 +167,36 @@ pub(crate) fn converge(task: &Task, drive: &dyn Drive, choice: &ModelChoice) -> 
     let run = |quanta: u8, step_factor| {
         Run::new(task, drive, Truncation::up_to(quanta, modes, choice.coupling), step_factor)
     };
-    let (mut runs, mut quanta) = (vec![run(4, 1.0)?], 4);
-    let mut uncertainty = f64::INFINITY;
     let settled = |run: &Run, uncertainty: f64| uncertainty <= run.tolerance() && run.edge <= EDGE_POPULATION;
-    while !settled(&runs[runs.len() - 1], uncertainty) && quanta + 2 <= MOST_QUANTA[modes - 1] {
-        let (next, after) = rayon::join(|| run(quanta + 1, 1.0), || run(quanta + 2, 1.0));
-        let (next, after) = (next?, after?);
-        uncertainty = runs[runs.len() - 1].distance(&next, task).max(next.distance(&after, task));
-        runs.extend([next, after]);
-        quanta += 2;
+    let last_changes = |runs: &[Run]| match runs {
+        [.., first, second, third] => first.distance(second, task).max(second.distance(third, task)),
+        _ => f64::INFINITY,
+    };
+    // The time step's error is the same in every model, so the levels can be settled at a long step.
+    let mut runs = vec![run(FEWEST_QUANTA, 1.0)?];
+    let mut ahead = None;
+    for quanta in FEWEST_QUANTA + 1..=MOST_QUANTA[modes - 1] {
+        let next = match ahead.take() {
+            Some(next) => next,
+            // A second thread works one model ahead. That changes the time taken, never the result.
+            None if rayon::current_num_threads() > 1 && quanta < MOST_QUANTA[modes - 1] => {
+                let (next, after) = rayon::join(|| run(quanta, 1.0), || run(quanta + 1, 1.0));
+                ahead = Some(after);
+                next
+            }
+            None => run(quanta, 1.0),
+        };
+        runs.push(next?);
+        if settled(&runs[runs.len() - 1], last_changes(&runs)) {
+            break;
+        }
     }
-    let convergence = runs.iter().map(Run::rung).collect();
+    let (mut uncertainty, convergence) = (last_changes(&runs), runs.iter().map(Run::rung).collect());
     let mut last = runs.swap_remove(runs.len() - 1);
     if settled(&last, uncertainty) {
         let mut change = f64::INFINITY;
-        for step_factor in [0.7, 0.4, 0.2] {
-            let finer = run(quanta, step_factor)?;
+        for step_factor in [0.7, 0.45, 0.25] {
+            let finer = run(last.model.levels[0] - 1, step_factor)?;
             (change, last) = (last.distance(&finer, task), finer);
             if change <= last.tolerance() {
                 break;

@@ -13,7 +13,7 @@ use pulp::{Arch, Simd, WithSimd};
 const MAX_HALVINGS: u32 = 10;
 
 impl Solver {
-    /// A step that leaves the gate error good to about 1e-8 + 0.01 %.
+    /// A step that leaves the gate error good to about 5e-8 + 0.1 % on the pulses tried.
     pub(crate) fn step_ns(&self, drive: &dyn Drive) -> f64 {
         self.step_for(drive.peak_amplitude_ghz(), drive.top_frequency_ghz())
     }
@@ -28,8 +28,7 @@ impl Solver {
             .filter(|(state, _)| state.quanta() == 1);
         let fastest = frequency_ghz + single.map(|(_, &energy)| energy).fold(0.0, f64::max);
         // A small model costs next to nothing, and single-qubit errors are asked to more digits.
-        let cycles = if self.dressed.states.len() <= 40 { 0.15 } else { 0.6 };
-        let cycles = std::env::var("CYC").map_or(cycles, |x| x.parse().unwrap());
+        let cycles = if self.dressed.states.len() <= 40 { 0.2 } else { 0.6 };
         cycles / (fastest * (amplitude_ghz / 0.25).sqrt().max(1.0))
     }
 

@@ -41,7 +41,7 @@ pub use budget::{Budget, Sensitivity};
 pub use design::{Design, Method, Progress, Request, design};
 pub use device::{Device, Link, Mode, Nonlinearity, Parameters, Role};
 pub use error::{Error, Result};
-pub use export::Export;
+pub use export::{Destination, Export, ExportFacts, ExportRequest, Filter, Format, IdleDrive, Instrument};
 pub use files::write_atomically;
 pub use gate::{Gate, Task};
 pub use model::{Coupling, ModelChoice, Truncation};

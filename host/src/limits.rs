@@ -11,6 +11,8 @@ pub(crate) const MAX_LEVELS: u8 = 40;
 pub(crate) const MAX_STATES: usize = 2000;
 /// The most rows of a controls file, and the most samples of an export.
 pub(crate) const MAX_SAMPLES: usize = 1_000_000;
+/// The sample rates of an export.
+pub(crate) const RATES_GSPS: RangeInclusive<f64> = 0.01..=999.0;
 /// The largest device file.
 pub(crate) const MAX_DEVICE_MIB: u64 = 1;
 /// The largest controls file.
@@ -54,6 +56,11 @@ pub(crate) const DURATION: Quantity =
     Quantity { unit: "ns", range: 1.0..=10_000.0, mistakes: &[("s", 1e9), ("µs", 1e3), ("ps", 1e-3)] };
 /// The length of a pulse to design.
 pub(crate) const DESIGN_DURATION: Quantity = Quantity { range: 2.0..=1000.0, ..DURATION };
+/// A sample rate.
+pub(crate) const RATE: Quantity =
+    Quantity { unit: "GSa/s", range: RATES_GSPS, mistakes: &[("Sa/s", 1e-9), ("MSa/s", 1e-3)] };
+/// The drive amplitude at an instrument's full scale.
+pub(crate) const FULL_SCALE: Quantity = Quantity { range: 1.0..=10_000.0, ..PEAK };
 /// T₁ or T₂.
 pub(crate) const LIFETIME: Quantity =
     Quantity { unit: "µs", range: 0.1..=1e6, mistakes: &[("s", 1e6), ("ns", 1e-3)] };

@@ -103,7 +103,9 @@ class Model:
         chosen = np.argmax(abs(start.conj().T @ self.dressed[:, self.computational]), axis=0)
         undriven = self.dressed_energies[self.computational]
         folded = (basis.e_quasi[chosen] - undriven + np.pi * frequency) % (TAU * frequency) - np.pi * frequency
-        return start[:, chosen], end[:, chosen], undriven + folded
+        # Moving a quasienergy by whole photons turns its mode in time.
+        turn = np.exp(1j * (undriven + folded - basis.e_quasi[chosen]) * (end_turns % 1 / frequency))
+        return start[:, chosen], end[:, chosen] * turn, undriven + folded
 
 
 @dataclass

@@ -48,12 +48,15 @@ impl Summary {
             self.line("ZZ between gates", format_args!("{zz:.2} kHz"));
         }
         for (index, name) in task.device().qubit_names().into_iter().enumerate() {
-            let (before, after) = (figures.z_before_rad[index], figures.z_after_rad[index]);
-            self.line(
-                &format!("Z correction, {}", plain(name)),
-                format_args!("{before:+.5} rad before, {after:+.5} rad after"),
-            );
+            self.z_correction(name, figures.z_before_rad[index], figures.z_after_rad[index]);
         }
+    }
+
+    pub(super) fn z_correction(&mut self, qubit: &str, before_rad: f64, after_rad: f64) {
+        self.line(
+            &format!("Z correction, {}", plain(qubit)),
+            format_args!("{before_rad:+.5} rad before, {after_rad:+.5} rad after"),
+        );
     }
 
     pub(super) fn shape(&mut self, pulse: &GatePulse, bandwidth_mhz: f64) {

@@ -8,3 +8,4 @@ mod typed;
 mod write;
 
 pub use write::write_atomically;
+pub(crate) use write::write_together;

@@ -7,6 +7,7 @@ mod table;
 
 pub(crate) use bandwidth::{BANDWIDTH_LEVEL, bandwidth_ghz, spectrum, without_idle};
 pub(crate) use shaped::Shaped;
+pub(crate) use spline::Spline;
 pub use table::ControlTable;
 
 use chirpgate_core::Real;

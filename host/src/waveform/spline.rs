@@ -2,14 +2,14 @@
 
 /// A cubic between each pair of knots. The knots themselves are the caller's.
 #[derive(Clone, Debug)]
-pub(super) struct Spline {
+pub(crate) struct Spline {
     /// For each interval: the integral up to it, and its coefficients in the time since its start.
     pieces: Vec<(f64, [f64; 4])>,
 }
 
 impl Spline {
     /// Through at least two points with rising `times`.
-    pub(super) fn new(times: &[f64], values: &[f64]) -> Self {
+    pub(crate) fn new(times: &[f64], values: &[f64]) -> Self {
         let widths: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let chords: Vec<f64> =
             values.windows(2).zip(&widths).map(|(pair, width)| (pair[1] - pair[0]) / width).collect();
@@ -28,13 +28,13 @@ impl Spline {
     }
 
     /// The value `offset` into an interval.
-    pub(super) fn value(&self, interval: usize, offset: f64) -> f64 {
+    pub(crate) fn value(&self, interval: usize, offset: f64) -> f64 {
         let [a, b, c, d] = self.pieces[interval].1;
         a + offset * (b + offset * (c + offset * d))
     }
 
     /// The integral from the first knot to there.
-    pub(super) fn integral(&self, interval: usize, offset: f64) -> f64 {
+    pub(crate) fn integral(&self, interval: usize, offset: f64) -> f64 {
         integral(&self.pieces[interval], offset)
     }
 }

@@ -25,6 +25,7 @@ impl<T: Real> Default for Faquad<T> {
 
 impl<T: Real> Faquad<T> {
     /// Sweeps `tracker` to `to`, and returns the ramp for that stretch.
+    #[inline(never)]
     pub fn ramp(&self, tracker: &mut Tracker<'_, T>, axis: Axis, to: T) -> Result<Ramp<T>, Error> {
         let range = (to - *tracker.point().along(axis)).magnitude();
         if range < T::of(1e-6) {

@@ -3,7 +3,8 @@
 //! The method is that of Ding et al., arXiv:2511.03164. Data flows one way:
 //!
 //! [`KerrDevice`] → [`Levels`] → [`Floquet`] → [`Tracker`] → [`Ramp`] → [`Pulse`] → [`Propagator`] →
-//! [`Score`], and [`Pulse`] → [`Synthesizer`] → samples.
+//! [`Score`], and [`Pulse`] → [`Synthesizer`] → samples. A controller needs only [`Recipe`], which runs all
+//! of that for a drifted device, and [`Oscillator`], which plays the result in integers.
 //!
 //! Frequencies and amplitudes are in GHz, times in ns, and phases in turns, so 2π appears only in
 //! [`Real::sin_cos_turns`] and [`turns_of`]. Matrices live in an [`Arena`] that the caller lends.
@@ -34,10 +35,13 @@ mod floquet;
 mod jacobi;
 mod kerr;
 mod levels;
+mod oscillator;
 mod propagator;
 mod pulse;
 mod ramp;
 mod real;
+mod recipe;
+mod regenerate;
 mod residual;
 mod scheme;
 mod score;
@@ -45,6 +49,7 @@ mod simulate;
 mod synthesis;
 mod tracker;
 mod vector;
+mod waveform;
 
 #[cfg(feature = "defmt")]
 mod defmt_format;
@@ -56,13 +61,17 @@ pub use floquet::{Axis, Floquet, Label, MAX_SITES, Point};
 pub use jacobi::{Eigen, match_rows_to_basis};
 pub use kerr::{KerrDevice, KerrLevels, KerrMode, MAX_KERR_STATES};
 pub use levels::{Levels, MAX_MODES, State};
+pub use oscillator::{Oscillator, Playing};
 pub use propagator::{Propagator, Row};
 pub use pulse::{Controls, Corrections, MAX_TERMS, Pulse};
 pub use ramp::{MAX_KNOTS, Profile, Ramp};
 pub use real::{FastMath, Real, turns_of};
+pub use recipe::{Recipe, Refusal, Transmon};
+pub use regenerate::{Regenerated, Trial};
 pub use residual::Residual;
 pub use scheme::{DRIFTS, GAUSS_NODES, GAUSS_WEIGHTS, KICKS, Scheme, Stage, Step};
 pub use score::{GateMatrix, Operation, Qubits, Score, Target};
 pub use simulate::{Idle, simulate};
 pub use synthesis::Synthesizer;
 pub use tracker::{Crossing, MAX_WATCHED, Survey, Tracker, Tracking};
+pub use waveform::{Dac, Segment, Waveform};

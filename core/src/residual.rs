@@ -82,13 +82,39 @@ impl<T: Real> Residual<T> {
 
     /// How many numbers each row of the state contributes.
     pub fn width(&self) -> usize {
-        self.target.dimension() * if self.diagonal || self.two_halves { 1 } else { 2 }
+        Self::width_for(&self.target, self.two_halves)
     }
 
     /// Writes the defect of `state`, or its derivative given the state's, to [`width`](Self::width)
     /// numbers per row. Their squares add up to between 1 and 1.5 times a small gate error.
     pub fn write(&self, state: &[Row<T>], out: &mut [T]) {
         self.write_scaled(state, self.phases, out);
+    }
+
+    /// The width for a target, before any fit.
+    pub(crate) fn width_for(target: &Target, two_halves: bool) -> usize {
+        let flips = (1..target.dimension().min(3)).any(|column| target.element::<T>(0, column) != zero());
+        target.dimension() * if flips && !two_halves { 2 } else { 1 }
+    }
+
+    /// The defect, with each state's part of it turned by that state's own phase at one site. The fit leaves
+    /// a sign or a phase of each state open; this does not depend on it, so two pulses' defects can be subtracted.
+    pub(crate) fn write_anchored(&self, state: &[Row<T>], anchors: &[u8], out: &mut [T]) {
+        self.write(state, out);
+        let n = self.target.dimension();
+        for (k, &site) in anchors.iter().enumerate().take(n) {
+            let own =
+                state.get(usize::from(site)).map_or(zero(), |row| amplitude(row, k)) * self.phases[0][k];
+            let size = own.norm_sqr().root();
+            for out in out.chunks_exact_mut(if self.diagonal { n } else { 2 * n }) {
+                if self.diagonal && own.re < T::ZERO {
+                    out[k] = -out[k];
+                } else if !self.diagonal && size > T::EPSILON {
+                    let turned = Complex::new(out[k], out[n + k]) * own.conj().unscale(size);
+                    (out[k], out[n + k]) = (turned.re, turned.im);
+                }
+            }
+        }
     }
 
     /// Writes the defect's derivative, per radian, in the phase of the states in which `qubit` is

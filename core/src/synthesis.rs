@@ -35,12 +35,9 @@ impl<'a, T: Real> Synthesizer<'a, T> {
             count: libm::ceil(periods * (1.0 - 1e-7)) as i32 + 1,
         })
     }
-}
 
-impl<T: Real> Iterator for Synthesizer<'_, T> {
-    type Item = Complex<T>;
-
-    fn next(&mut self) -> Option<Complex<T>> {
+    /// The next sample's amplitude, and its phase in turns.
+    pub(crate) fn next_polar(&mut self) -> Option<(T, T)> {
         if self.next == self.count {
             return None;
         }
@@ -48,7 +45,15 @@ impl<T: Real> Iterator for Synthesizer<'_, T> {
         let turns = self.chirp_turns + T::of((self.offset_turns * f64::from(self.next)).wrap());
         self.chirp_turns = (self.chirp_turns + self.pulse.chirp_turns(now, then)).wrap();
         self.next += 1;
-        Some(turns.phasor().scale(self.pulse.at(now).amplitude_ghz))
+        Some((self.pulse.at(now).amplitude_ghz, turns))
+    }
+}
+
+impl<T: Real> Iterator for Synthesizer<'_, T> {
+    type Item = Complex<T>;
+
+    fn next(&mut self) -> Option<Complex<T>> {
+        self.next_polar().map(|(amplitude, turns)| turns.phasor().scale(amplitude))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

@@ -3,6 +3,7 @@
 mod design;
 mod export;
 mod progress;
+mod regen;
 mod report;
 mod reproduce;
 mod spectrum;
@@ -46,6 +47,7 @@ enum Command {
     Verify(verify::Verify),
     Reproduce(reproduce::Reproduce),
     Spectrum(spectrum::Spectrum),
+    Regen(regen::Regen),
     Export(export::Export),
     Report(report::Report),
 }
@@ -129,6 +131,7 @@ pub fn run() -> ExitCode {
         Command::Verify(command) => command.run(),
         Command::Reproduce(command) => command.run(),
         Command::Spectrum(command) => command.run(),
+        Command::Regen(command) => command.run(),
         Command::Export(command) => command.run(),
         Command::Report(command) => command.run(),
     };

@@ -71,6 +71,24 @@ impl Dressed {
         self.vectors[rows].transpose() * bare * &self.vectors[columns]
     }
 
+    /// A nearby system in this basis: its Hamiltonian's block of each parity, and its drive.
+    pub(crate) fn project(&self, system: &System, truncation: &Truncation) -> Result<[DMatrix<f64>; 3]> {
+        let mut ladders = Vec::new();
+        for (mode, own) in self.ladders.iter().enumerate() {
+            let mut ladder = system.ladder(mode, truncation.levels[mode])?;
+            // A junction's eigenvectors come with any signs.
+            ladder.charge.zip_apply(&own.charge, |x, like| *x = x.copysign(like));
+            ladders.push(ladder);
+        }
+        let [even, odd] =
+            [(0, &self.states[..self.even]), (1, &self.states[self.even..])].map(|(parity, block)| {
+                let element = |j, k| hamiltonian(system, &ladders, truncation.coupling, &block[j], &block[k]);
+                self.vectors[parity].tr_mul(&DMatrix::from_fn(block.len(), block.len(), element))
+                    * &self.vectors[parity]
+            });
+        Ok([even, odd, self.block(0, 1, system.driven, |j, k| ladders[system.driven].charge[(j, k)])])
+    }
+
     /// A bare mode's lowering operator (the part of n̂ that takes one quantum) and its level number.
     pub(crate) fn lowering_and_number(&self, mode: usize) -> [DMatrix<f64>; 2] {
         let n = self.states.len();

@@ -1,0 +1,89 @@
+//! The recipe's building blocks: little-endian numbers, and rows of numbers that share an exponent.
+
+use crate::{Real, Refusal};
+
+/// Numbers as 8-bit or 16-bit mantissas of one power of two.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Packed<'a> {
+    mantissas: &'a [u8],
+    wide: bool,
+    scale: f32,
+}
+
+impl Packed<'_> {
+    pub(crate) fn len(&self) -> usize {
+        self.mantissas.len() >> usize::from(self.wide)
+    }
+
+    /// A number of the row, or zero past its end.
+    pub(crate) fn at<T: Real>(&self, index: usize) -> T {
+        let mantissa = match self.wide {
+            true => self.mantissas.as_chunks().0.get(index).map_or(0, |&pair| i16::from_le_bytes(pair)),
+            false => self.mantissas.get(index).map_or(0, |&byte| (byte as i8).into()),
+        };
+        T::of((f32::from(mantissa) * self.scale).into())
+    }
+
+    /// `out` += `factor` · the row.
+    pub(crate) fn add_to<T: Real>(&self, out: &mut [T], factor: T) {
+        for (index, out) in out.iter_mut().enumerate().take(self.len()) {
+            *out += factor * self.at(index);
+        }
+    }
+}
+
+/// The bytes that are yet to be read.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Reader<'a>(pub(crate) &'a [u8]);
+
+impl<'a> Reader<'a> {
+    pub(crate) fn bytes(&mut self, count: usize) -> Result<&'a [u8], Refusal> {
+        self.0.split_off(..count).ok_or(Refusal::Malformed)
+    }
+
+    fn array<const N: usize>(&mut self) -> Result<[u8; N], Refusal> {
+        self.bytes(N)?.try_into().map_err(|_| Refusal::Malformed)
+    }
+
+    pub(crate) fn u8(&mut self) -> Result<u8, Refusal> {
+        self.array().map(u8::from_le_bytes)
+    }
+
+    pub(crate) fn u16(&mut self) -> Result<u16, Refusal> {
+        self.array().map(u16::from_le_bytes)
+    }
+
+    pub(crate) fn f64(&mut self) -> Result<f64, Refusal> {
+        Some(f64::from_le_bytes(self.array()?)).filter(|x| x.is_finite()).ok_or(Refusal::Malformed)
+    }
+
+    pub(crate) fn f32s<const N: usize>(&mut self) -> Result<[f32; N], Refusal> {
+        let mut numbers = [0.0; N];
+        for number in &mut numbers {
+            *number = f32::from_le_bytes(self.array()?);
+            sound(number.is_finite())?;
+        }
+        Ok(numbers)
+    }
+
+    pub(crate) fn row(&mut self) -> Result<Packed<'a>, Refusal> {
+        let head = self.u16()?;
+        let (count, wide) = (usize::from(head >> 1), head & 1 == 1);
+        let exponent = if count == 0 { 0 } else { self.u8()? as i8 };
+        sound((-100..=20).contains(&exponent))?;
+        let scale = f32::from_bits(((127 + i32::from(exponent)) as u32) << 23);
+        Ok(Packed { mantissas: self.bytes(count << usize::from(wide))?, wide, scale })
+    }
+
+    /// Checks and passes `count` rows, and returns a reader that starts at the first.
+    pub(crate) fn rows(&mut self, count: usize) -> Result<Self, Refusal> {
+        let start = *self;
+        (0..count).try_for_each(|_| self.row().map(drop))?;
+        Ok(start)
+    }
+}
+
+/// `Ok` if a field is within its range.
+pub(crate) fn sound(condition: bool) -> Result<(), Refusal> {
+    if condition { Ok(()) } else { Err(Refusal::Malformed) }
+}

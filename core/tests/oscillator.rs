@@ -1,0 +1,81 @@
+//! Integer synthesis against closed forms and the `f64` waveform.
+
+use chirpgate_core::*;
+use std::f64::consts::TAU;
+
+fn chirped(random: &mut fastrand::Rng) -> Pulse<f64> {
+    let mut between = |low: f64, high: f64| low + (high - low) * random.f64();
+    let times = [between(1.0, 30.0), between(1.0, 30.0), between(0.0, 30.0)];
+    let mut pulse = Pulse::staged(5.0, between(0.05, 0.2), between(-0.3, 0.3), times);
+    let ramp = Ramp::new(&[(0.0, 1.0), (0.4, between(0.1, 9.0)), (1.0, between(0.1, 9.0))], 0.0).unwrap();
+    pulse.chirp = Profile::Faquad { ramp, smoothing: between(0.05, 0.5) };
+    pulse
+}
+
+fn play(oscillator: &mut Oscillator, waveform: Waveform<'_>, block: usize) -> Vec<[i16; 2]> {
+    let (mut playing, mut block, mut all) = (oscillator.play(waveform), vec![[0; 2]; block], Vec::new());
+    while let count @ 1.. = playing.fill(&mut block) {
+        all.extend(&block[..count]);
+    }
+    all
+}
+
+fn distance(samples: &[[i16; 2]], exact: impl Iterator<Item = (f64, f64)>) -> f64 {
+    let misses = samples.iter().zip(exact).flat_map(|(&[i, q], (x, y))| [f64::from(i) - x, f64::from(q) - y]);
+    misses.fold(0.0, |most, miss| miss.abs().max(most))
+}
+
+#[test]
+fn samples_are_within_two_lsb_at_any_rate_and_block_size() {
+    let mut random = fastrand::Rng::with_seed(3);
+    for _ in 0..200 {
+        let single = chirped(&mut random).convert::<f32>();
+        let (pulse, rate) = (single.convert::<f64>(), 0.5 * 40f64.powf(random.f64()));
+        let mut dac = Dac::new(rate, 4.8 + 0.4 * random.f64(), pulse.amplitude_ghz);
+        dac.bits = [16, 16, 14, 8][random.usize(..4)];
+        let gain = f64::from((1 << (dac.bits - 1)) - 1) / dac.full_scale_ghz;
+        let exact = Synthesizer::new(&pulse, rate, dac.mixer_ghz).unwrap();
+        let mut storage = vec![Segment::EMPTY; (exact.len() - 1) / 4 + 2];
+        let waveform = Waveform::compile(&single, &dac, &mut storage).unwrap();
+        let samples = play(&mut Oscillator::default(), waveform, random.usize(1..100));
+        assert_eq!((samples.len(), waveform.samples()), (exact.len() - 1, exact.len() - 1));
+        assert_eq!(samples, play(&mut Oscillator::default(), waveform, 4096));
+        let miss = distance(&samples, exact.map(|z| (gain * z.re, gain * z.im)));
+        assert!(miss <= 2.0, "{miss} LSB at {rate} GSa/s");
+    }
+}
+
+#[test]
+fn the_phase_runs_on_through_gates_and_idles() {
+    // An always-on tone at full scale, 100 MHz above the mixer. Each gate is 10 MHz higher for 25 ns: a quarter turn.
+    let mut pulse = Pulse::staged(5.1, 0.2, 0.01, [0.0, 5.0, 20.0]);
+    (pulse.idle_amplitude_ghz, pulse.chirp) = (0.2, Profile::HalfCosine);
+    let mut storage = [Segment::EMPTY; 32];
+    let waveform = Waveform::compile(&pulse, &Dac::new(2.0, 5.0, 0.2), &mut storage).unwrap();
+    let (mut oscillator, mut idle, mut elapsed) = (Oscillator::default(), [[0; 2]; 37], 0);
+    for gates in 1..=20 {
+        elapsed += play(&mut oscillator, waveform, 7).len();
+        oscillator.idle(waveform, &mut idle);
+        let tone = (elapsed..).map(|k| (TAU * (0.05 * k as f64 + 0.25 * f64::from(gates))).sin_cos());
+        assert!(distance(&idle, tone.map(|(sin, cos)| (32767.0 * cos, 32767.0 * sin))) < 1.0);
+        elapsed += idle.len();
+    }
+}
+
+#[test]
+fn full_scale_never_wraps_and_more_is_refused() {
+    let mut pulse = Pulse::staged(5.0001, 0.2, 0.0, [0.0, 0.0, 10_000.0]);
+    pulse.idle_amplitude_ghz = 0.2;
+    let mut storage = vec![Segment::EMPTY; 4000];
+    let waveform = Waveform::compile(&pulse, &Dac::new(10.0, 5.0, 0.2), &mut storage).unwrap();
+    let samples = play(&mut Oscillator::default(), waveform, 64);
+    let tone = (0..).map(|k| (TAU * 1e-5 * f64::from(k)).sin_cos());
+    assert!(distance(&samples, tone.map(|(sin, cos)| (32767.0 * cos, 32767.0 * sin))) < 1.0);
+    assert!(samples.contains(&[32767, 0]) && samples.contains(&[0, -32767]));
+
+    let refusal =
+        |dac: Dac, room| Waveform::compile(&pulse, &dac, &mut vec![Segment::EMPTY; room]).unwrap_err();
+    assert!(matches!(refusal(Dac::new(1.0, 5.0, 0.199), 4000), Error::Invalid(_)));
+    assert!(matches!(refusal(Dac::new(f64::NAN, 5.0, 0.2), 4000), Error::Invalid(_)));
+    assert!(matches!(refusal(Dac::new(1.0, 5.0, 0.2), 3), Error::Capacity(_)));
+}

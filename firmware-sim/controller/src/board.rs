@@ -1,0 +1,45 @@
+//! What the application needs of a board.
+
+use crate::message::Memory;
+use chirpgate_core::Segment;
+
+/// The hardware. Only [`send`](Self::send) has to be written.
+pub trait Board {
+    /// The name that the host shows.
+    const NAME: &'static str;
+    /// Whether to offer `f64`. Without it, no `f64` solver is linked.
+    const DOUBLE: bool = false;
+
+    /// Writes all of `bytes` to the link.
+    fn send(&mut self, bytes: &[u8]);
+
+    /// Takes each block of [I, Q] samples as it is made, for the DAC.
+    fn output(&mut self, _block: &[[i16; 2]]) {}
+
+    /// A running count of instructions, or on real hardware of cycles.
+    fn instructions(&mut self) -> u64 {
+        0
+    }
+
+    /// The memory used so far.
+    fn memory(&self) -> Memory {
+        Memory::default()
+    }
+
+    /// Moves waiting `defmt` bytes into `buffer`, and returns how many.
+    fn take_log(&mut self, _buffer: &mut [u8]) -> usize {
+        0
+    }
+}
+
+/// The controller's memory.
+#[derive(Debug)]
+pub struct Storage<'a> {
+    /// For regeneration: [`Recipe::WORKSPACE`](chirpgate_core::Recipe::WORKSPACE) numbers with
+    /// [`Board::DOUBLE`], and half as many without, since each holds two `f32`.
+    pub workspace: &'a mut [f64],
+    /// For all recipes, and one more while it arrives.
+    pub recipes: &'a mut [u8],
+    /// For all waveforms, and one more while it is compiled.
+    pub segments: &'a mut [Segment],
+}

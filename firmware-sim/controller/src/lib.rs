@@ -1,0 +1,24 @@
+//! A controller that keeps recipes for several gates, rebuilds them when the device drifts, and plays them.
+//!
+//! It has no heap and knows no board: give a [`Controller`] a [`Board`] and some [`Storage`], and feed
+//! it the bytes that arrive. [`frame`] and [`message`] are the protocol, for both ends of the link.
+#![no_std]
+
+/// Logs through `defmt`, if that feature is on.
+macro_rules! log {
+    ($level:ident, $($arguments:tt)+) => {
+        #[cfg(feature = "defmt")]
+        defmt::$level!($($arguments)+);
+    };
+}
+
+mod board;
+mod controller;
+mod fault;
+pub mod frame;
+pub mod message;
+mod pool;
+
+pub use board::{Board, Storage};
+pub use controller::{Controller, SLOTS};
+pub use fault::Fault;

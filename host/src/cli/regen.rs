@@ -1,0 +1,184 @@
+//! `chirpgate regen`.
+
+use super::summary::{Summary, plain};
+use super::{Outcome, check_output, load_device, merged, progress, say};
+use chirpgate::{Connection, GatePulse, Precision, RegenRequest, Regeneration, Result, write_atomically};
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Arithmetic {
+    F32,
+    F64,
+}
+
+/// Rebuild a pulse for a drifted device as a controller does, and check the result
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  chirpgate regen cz.json --device drifted.toml -o new.json
+  chirpgate regen cz.json --device drifted.toml --firmware \"$(firmware-sim/build cortex-m4f)\"
+  chirpgate regen cz.json --survey 100")]
+pub(super) struct Regen {
+    /// A pulse file
+    pulse: PathBuf,
+    /// The pulse's device with its new frequencies and anharmonicities
+    #[arg(long, value_name = "DRIFTED", required_unless_present = "survey")]
+    device: Option<PathBuf>,
+    /// Write the new pulse, if it passes every check
+    #[arg(short, long, value_name = "NEW.json")]
+    output: Option<PathBuf>,
+    /// The controller's arithmetic
+    #[arg(long, default_value = "f32", ignore_case = true)]
+    precision: Arithmetic,
+    /// Run this image under QEMU
+    #[arg(long, value_name = "IMAGE", conflicts_with = "port")]
+    firmware: Option<PathBuf>,
+    /// Use the controller on this serial port
+    #[arg(long, value_name = "SERIAL")]
+    port: Option<PathBuf>,
+    /// The port's speed
+    #[arg(long, default_value_t = 115_200, requires = "port")]
+    baud: u32,
+    /// The image that the board on the port runs, to decode its log
+    #[arg(long, value_name = "IMAGE", requires = "port")]
+    elf: Option<PathBuf>,
+    /// Which of the controller's slots takes the gate
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    slot: u8,
+    /// The largest error to accept [default: 1e-5 for one mode, else 3e-4; at least 4 times the pulse's own]
+    #[arg(long, value_name = "E")]
+    target_error: Option<f64>,
+    /// Samples per ns
+    #[arg(long, default_value_t = RegenRequest::default().rate_gsps, value_name = "GSPS")]
+    rate: f64,
+    /// Write the controller's 16-bit samples, as a CSV with the columns i and q
+    #[arg(long, value_name = "FILE")]
+    samples: Option<PathBuf>,
+    /// The longest that the controller may be silent
+    #[arg(long, default_value_t = RegenRequest::default().timeout_s, value_name = "SECONDS")]
+    timeout: f64,
+    /// In place of one device, try N seeded drifts and count how many regenerate well
+    #[arg(long, value_name = "N", conflicts_with_all = ["device", "output", "firmware", "port", "samples"])]
+    survey: Option<usize>,
+}
+
+impl Regen {
+    fn precision(&self) -> Precision {
+        match self.precision {
+            Arithmetic::F32 => Precision::F32,
+            Arithmetic::F64 => Precision::F64,
+        }
+    }
+
+    pub(super) fn run(self) -> Result<Outcome> {
+        let pulse = GatePulse::load(&self.pulse)?;
+        match &self.device {
+            Some(device) => self.regenerate(&pulse, device),
+            None => self.survey(&pulse),
+        }
+    }
+
+    fn regenerate(&self, pulse: &GatePulse, device_path: &Path) -> Result<Outcome> {
+        let device = load_device(device_path)?;
+        let mut inputs = vec![&*self.pulse, device_path];
+        inputs.extend([&self.firmware, &self.elf].into_iter().flatten().map(PathBuf::as_path));
+        self.output.iter().chain(&self.samples).try_for_each(|path| check_output(path, &inputs))?;
+        if self.output.is_some() && self.output == self.samples {
+            return Err(chirpgate::Error::Input(
+                "--output and --samples name the same file: change one".into(),
+            ));
+        }
+        let mut request = RegenRequest::default();
+        (request.precision, request.slot, request.target_error) =
+            (self.precision(), self.slot, self.target_error);
+        (request.rate_gsps, request.timeout_s) = (self.rate, self.timeout);
+        request.connection = match (self.firmware.clone(), self.port.clone()) {
+            (Some(image), _) => Connection::Firmware(image),
+            (_, Some(path)) => Connection::Port { path, baud: self.baud, image: self.elf.clone() },
+            _ => Connection::InProcess,
+        };
+        let log = |line: &str| say(format_args!("controller: {}", plain(line)));
+        let found = progress::shown(|progress| pulse.regenerate(&device, &request, progress, &log))?;
+        if found.missed.is_none() {
+            let rows = found.samples.iter().map(|[i, q]| format!("{i},{q}\n"));
+            let csv: String = ["i,q\n".to_owned()].into_iter().chain(rows).collect();
+            self.samples.iter().try_for_each(|path| write_atomically(path, csv.as_bytes()))?;
+            self.output.iter().try_for_each(|path| found.pulse.save(path))?;
+        }
+        let shape = found.pulse.shape();
+        let extra = json!({
+            "gate": pulse.task().gate(),
+            "precision": request.precision,
+            "carrier_ghz": shape.carrier_ghz,
+            "idle_amplitude_mhz": 1e3 * shape.idle_amplitude_ghz,
+            "samples": found.samples.len(),
+            "rate_gsps": self.rate,
+        });
+        let json = merged(merged(found.pulse.figures(), json!(found)), extra);
+        Ok(Outcome { json, text: describe(&found, self.firmware.is_some()), missed: found.missed })
+    }
+
+    fn survey(&self, pulse: &GatePulse) -> Result<Outcome> {
+        let drifts = self.survey.unwrap_or(0);
+        let found = progress::shown(|progress| {
+            pulse.survey_drifts(drifts, self.precision(), self.target_error, progress)
+        })?;
+        let mut summary = Summary::default();
+        summary.line(
+            "Within the limit",
+            format_args!("{} of {drifts} (limit {:.1e})", found.good, found.error_limit),
+        );
+        summary.line("Refused", found.refused);
+        summary.line("Wrongly accepted", found.wrongly_accepted);
+        if let Some((median, worst)) = found.median_gate_error.zip(found.worst_gate_error) {
+            summary
+                .line("Gate error", format_args!("median {median:.1e}, worst {worst:.1e} ({})", found.model));
+            summary.line("Propagations", format_args!("at most {}", found.most_propagations));
+        }
+        summary.line("Recipe", format_args!("{} bytes", found.recipe_bytes));
+        let missed = (found.wrongly_accepted > 0)
+            .then(|| "the controller accepted pulses that are above the limit: do not regenerate this gate unchecked".into());
+        Ok(Outcome { json: json!(found), text: summary.0, missed })
+    }
+}
+
+fn describe(found: &Regeneration, emulated: bool) -> String {
+    let (mut summary, shape) = (Summary::default(), found.pulse.shape());
+    summary.figures(found.pulse.task(), found.pulse.figures());
+    if shape.idle_amplitude_ghz > 0.0 {
+        summary.line(
+            "Idle drive",
+            format_args!("{:.3} MHz at {:.6} GHz", 1e3 * shape.idle_amplitude_ghz, shape.carrier_ghz),
+        );
+    }
+    summary.line("Stale gate error", format_args!("{:.4e}", found.stale_gate_error));
+    summary.line(
+        "Error as played",
+        format_args!("{:.4e}, with the controller's own Z corrections", found.played_gate_error),
+    );
+    let (bound, limit, count) = (found.error_bound, found.error_limit, found.propagations);
+    summary.line(
+        "Controller's check",
+        format_args!("at most {bound:.1e}, against a limit of {limit:.1e}; propagations: {count}"),
+    );
+    summary.line("Recipe", format_args!("{} bytes", found.recipe_bytes));
+    summary.line(
+        "Samples",
+        format_args!("{}, within {:.2} LSB at 16 bits", found.samples.len(), found.sample_error_lsb),
+    );
+    if let Some(board) = &found.board {
+        let agreement = if board.matches_in_process { "the same bits as" } else { "DIFFERS from" };
+        summary.line("Board", format_args!("{}: {agreement} the core in this process", plain(&board.board)));
+        let (millions, each) = (1e-6 * board.instructions as f64, board.instructions_per_sample);
+        let counted =
+            if emulated { "under QEMU; these are not cycles" } else { "by the board's own counter" };
+        summary.line(
+            "Instructions",
+            format_args!("{millions:.1} million, then {each:.1} per sample ({counted})"),
+        );
+        let (ram, stack, flash) = (board.ram_bytes, board.stack_bytes, board.flash_bytes);
+        summary.line("Memory", format_args!("{ram} bytes of RAM ({stack} of stack), {flash} of flash"));
+    }
+    summary.0
+}

@@ -1,0 +1,81 @@
+//! How well a gate regenerates, over many drifts.
+
+use super::Precision;
+use crate::error::ensure;
+use crate::recipe::Draft;
+use crate::{GatePulse, Progress, Result, Truncation};
+use chirpgate_core::Real;
+use rayon::prelude::*;
+use serde::Serialize;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// The outcome of regenerating at seeded drifts, each within half of the recipe's ranges.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct DriftSurvey {
+    /// How many pulses the reference solver finds within the limit, with the controller's Z corrections.
+    pub good: usize,
+    /// How many the controller refused.
+    pub refused: usize,
+    /// How many it accepted although they are above the limit.
+    pub wrongly_accepted: usize,
+    /// The limit.
+    pub error_limit: f64,
+    /// The median error of the accepted pulses.
+    pub median_gate_error: Option<f64>,
+    /// Their largest error.
+    pub worst_gate_error: Option<f64>,
+    /// The most pulses that one accepted regeneration propagated.
+    pub most_propagations: u8,
+    /// The recipe's length.
+    pub recipe_bytes: usize,
+    /// The model that the errors are from, in which the designed pulse's error has settled.
+    #[serde(flatten)]
+    pub model: Truncation,
+}
+
+impl GatePulse {
+    /// Regenerates in this process at `drifts` seeded drifts, and scores each result with the reference solver.
+    pub fn survey_drifts(
+        &self,
+        drifts: usize,
+        precision: Precision,
+        target_error: Option<f64>,
+        progress: Progress<'_>,
+    ) -> Result<DriftSurvey> {
+        ensure!((1..=10_000).contains(&drifts), "--survey is {drifts}: give from 1 to 10000 drifts");
+        let draft = self.draft(target_error)?;
+        let (model, done) = (self.sufficient_model(0.003 * draft.limit), AtomicUsize::new(0));
+        let attempt = if precision == Precision::F64 { Self::attempt::<f64> } else { Self::attempt::<f32> };
+        let each = |seed: usize| {
+            progress("regenerating", done.fetch_add(1, Ordering::Relaxed), drifts);
+            let mut random = fastrand::Rng::with_seed(1000 + seed as u64);
+            attempt(self, &draft, &model, &[(); 6].map(|()| random.f64() - 0.5)).transpose()
+        };
+        let mut accepted = (0..drifts).into_par_iter().filter_map(each).collect::<Result<Vec<_>>>()?;
+        accepted.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let good = accepted.iter().filter(|(error, _)| *error <= draft.limit).count();
+        Ok(DriftSurvey {
+            good,
+            refused: drifts - accepted.len(),
+            wrongly_accepted: accepted.len() - good,
+            error_limit: draft.limit,
+            median_gate_error: accepted.get(accepted.len() / 2).map(|found| found.0),
+            worst_gate_error: accepted.last().map(|found| found.0),
+            most_propagations: accepted.iter().map(|found| found.1).max().unwrap_or(0),
+            recipe_bytes: draft.bytes().len(),
+            model,
+        })
+    }
+
+    /// The error and the propagations at one drift, unless it is refused.
+    fn attempt<T: Real>(
+        &self,
+        draft: &Draft,
+        model: &Truncation,
+        scaled: &[f64],
+    ) -> Result<Option<(f64, u8)>> {
+        let Ok(gate) = draft.regenerate::<T>(scaled) else { return Ok(None) };
+        Ok(Some((self.played_error(&draft.device(scaled), model, &gate)?, gate.propagations)))
+    }
+}

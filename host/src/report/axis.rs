@@ -34,10 +34,12 @@ impl Axis {
         let [low, high] = axis.ends;
         axis.ticks = if scale.log {
             let stride = ((high - low) / 7.0).ceil();
-            (low.ceil() as i32..=high.floor() as i32)
+            let powers = (low.floor() as i32..=high.floor() as i32)
                 .map(f64::from)
-                .filter(|power| power % stride == 0.0)
-                .collect()
+                .filter(|power| power % stride == 0.0);
+            let digits: &[f64] = if high - low < 2.0 { &[1.0, 3.0] } else { &[1.0] };
+            let ticks = powers.flat_map(|power| digits.iter().map(move |digit| power + digit.log10()));
+            ticks.filter(|&tick| axis.holds(tick)).collect()
         } else {
             RangedCoordf64::from(low..high).key_points(7usize)
         };
@@ -55,7 +57,12 @@ impl Axis {
 
     pub(super) fn label(&self, position: f64) -> String {
         match self.ticks[..] {
-            _ if self.log && position == 0.0 => "1".into(),
+            _ if self.log && (-2.0..2.0).contains(&position) => {
+                fixed(10f64.powf(position), (-position.floor()).max(0.0) as usize)
+            }
+            _ if self.log && position.fract() != 0.0 => {
+                format!("3·{}", power_of_ten(&format!("{:.0}", position.floor())))
+            }
             _ if self.log => power_of_ten(&format!("{position:.0}")),
             [first, second, ..] => {
                 fixed(position, (-(second - first).log10() - 1e-6).ceil().max(0.0) as usize)

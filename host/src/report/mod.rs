@@ -146,8 +146,10 @@ impl Report {
     pub fn svg(&self) -> Result<String> {
         let Charts { controls: [amplitude, frequency], modes, dynamics: [populations, _], checks, .. } =
             &self.charts;
-        let modes = modes.as_ref().map_or(&checks[1], |modes| &modes[0][0]);
+        let modes = modes.as_ref().map_or(&checks[1], |[_, against_time]| {
+            &against_time[usize::from(self.pulse.task().gate().is_two_qubit())]
+        });
         let heading = format!("{}. {}", verdict::title(self.pulse.task()), self.headline());
-        svg::sheet(&heading, &[amplitude, frequency, modes, populations], 2)
+        svg::sheet(&heading, &[amplitude, frequency, modes, populations])
     }
 }

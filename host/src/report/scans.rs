@@ -10,7 +10,7 @@ use chirpgate_core::{Faquad, Levels, Operation, Pulse, Real};
 use rayon::prelude::*;
 
 /// The points on each side of the pulse's own value in a scan.
-const SIDE: usize = 40;
+const SIDE: usize = 28;
 /// The columns and the rows of a map.
 const CELLS: [usize; 2] = [55, 41];
 const END_FREQUENCY: &str = "Chirp's end ω₁/2π, GHz";
@@ -47,8 +47,12 @@ impl Subject<'_> {
                     Ok(pulse.shape_ramps(floquet, &Faquad::default(), arena)?)
                 })?;
             }
-            let phase = wanted.filter(|_| reshape).map(|_| model.phase_turns(target, &pulse, self.step_ns()));
-            Ok((frequency, model.score(target, &pulse, self.step_ns()).error, phase.unwrap_or(0.0)))
+            let score = model.score(target, &pulse, self.step_ns());
+            let phase = match self.qubit() {
+                Some(_) if reshape => model.phase_turns(target, &pulse, self.step_ns()),
+                _ => score.conditional_phase_turns,
+            };
+            Ok((frequency, score.error, phase))
         };
         let mut scores: Vec<(f64, f64, f64)> =
             around(own, ends_ghz).par_iter().map(score).collect::<Result<_>>()?;
@@ -115,8 +119,9 @@ impl Subject<'_> {
         };
         let own = [self.pulse.chirp_time_ns, self.pulse.hold_time_ns()];
         let ranges = own.map(|time| [(time - 4.0).max(0.0), (time - 4.0).max(0.0) + 8.0]);
-        // A device of many states gets a coarser map.
-        let cells = CELLS.map(|count| if self.model.levels.len() == 1 { count } else { count / 2 });
+        // Many states or a long pulse get a coarser map.
+        let cost = self.levels().count() as f64 * driven.duration_ns;
+        let cells = CELLS.map(|count| (count as f64 * (200.0 / cost).sqrt().clamp(0.4, 1.0)) as usize);
         let middle = |axis: usize, k: usize| ranges[axis][0] + 8.0 * (k as f64 + 0.5) / cells[axis] as f64;
         let row = |k| (0..cells[0]).map(|j| overlap(middle(0, j), middle(1, k))).collect();
         let mut chart = Chart::new("Overlap after the chirp", "Chirp time, ns", "Hold time, ns")
@@ -149,7 +154,7 @@ pub(super) fn drift(sensitivities: &[Sensitivity], gate_error: f64) -> Chart {
     }
     let [low, high] =
         extent(sensitivities.iter().flat_map(|drift| drift.gate_errors.clone()).chain([gate_error]));
-    chart.y.range = Some([0.5 * low, 2.0 * high]);
+    chart.y.range = Some([0.6 * low * (low / high).powf(0.07), 2.0 * high]);
     chart.y.guides.push(("no drift".into(), gate_error));
     chart.captioned(
         "One bare frequency or the amplitude is off, in the worse direction. \

@@ -42,11 +42,12 @@ pub(super) fn element(chart: &Chart) -> Result<String> {
     placed(chart, &format!("role=\"img\" aria-label=\"{}\"", escaped(&chart.title)))
 }
 
-/// An SVG file of charts in rows of `columns`, under a line of text.
-pub(super) fn sheet(heading: &str, charts: &[&Chart], columns: usize) -> Result<String> {
-    let (width, top) = (columns as i32 * (WIDTH + 12) + 12, 42);
+/// An SVG file of charts in two columns, under a line of text.
+pub(super) fn sheet(heading: &str, charts: &[&Chart]) -> Result<String> {
+    let columns = 2;
+    let (width, top) = (columns as i32 * (WIDTH + 12) + 12, 46);
     let height = top + charts.len().div_ceil(columns) as i32 * (HEIGHT + 12);
-    let size = (1.9 * f64::from(width - 28) / heading.chars().count() as f64).min(15.0);
+    let size = (1.9 * f64::from(width - 28) / heading.chars().count() as f64).min(17.0);
     let mut svg = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\">\n\
          <title>{0}</title>\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
@@ -151,7 +152,7 @@ fn draw(chart: &Chart, root: &Area<'_>) -> Drawn {
             .draw()?;
     }
     chart.map.iter().try_for_each(|map| cells(map, root, &plot))?;
-    guides(chart, root, &plot, [&x, &y])?;
+
     // The path goes under the curves, and markers over them.
     let mut ordered: Vec<_> = chart.series.iter().collect();
     ordered.sort_by_key(|series| (series.style != Style::Path, series.style == Style::Marker));
@@ -180,10 +181,23 @@ fn draw(chart: &Chart, root: &Area<'_>) -> Drawn {
             root.draw(&PathElement::new(line, stroke(series.style)))?;
         }
     }
+    guides(chart, root, &plot, [&x, &y])?;
     for (words, at) in &chart.notes {
         root.draw(&Text::new(visible(words), plot.backend_coord(at), font(13.0, &INK, HPos::Center)))?;
     }
     root.present()
+}
+
+/// A guide's name, on a pale patch that keeps it legible over a curve.
+fn tag(root: &Area<'_>, name: &str, (x, y): (i32, i32), side: HPos) -> Drawn {
+    let name = visible(name);
+    let width = 6 * UNIT * name.chars().count() as i32;
+    let left = if matches!(side, HPos::Right) { x - width } else { x };
+    root.draw(&Rectangle::new(
+        [(left, y - 6 * UNIT), (left + width, y + 6 * UNIT)],
+        WHITE.mix(0.7).filled(),
+    ))?;
+    root.draw(&Text::new(name, (x, y), font(12.0, &GREY, side)))
 }
 
 fn guides(chart: &Chart, root: &Area<'_>, plot: &Plot<'_, '_>, [x, y]: [&Axis; 2]) -> Drawn {
@@ -201,13 +215,13 @@ fn guides(chart: &Chart, root: &Area<'_>, plot: &Plot<'_, '_>, [x, y]: [&Axis; 2
             (HPos::Left, 4)
         };
         dashed([(at, down.start), (at, down.end)])?;
-        let place = (at + gap * UNIT, down.start + (8 + 13 * (row as i32 % 3)) * UNIT);
-        root.draw(&Text::new(visible(name), place, font(12.0, &GREY, side)))?;
+        let place = (at + gap * UNIT, down.start + (8 + 13 * (row as i32 % 4)) * UNIT);
+        tag(root, name, place, side)?;
     }
     for (name, value) in chart.y.guides.iter().filter(|guide| y.holds(y.position(guide.1))) {
         let at = plot.backend_coord(&(x.ends[0], y.position(*value))).1;
         dashed([(across.start, at), (across.end, at)])?;
-        root.draw(&Text::new(visible(name), (across.end, at - 8 * UNIT), font(12.0, &GREY, HPos::Right)))?;
+        tag(root, name, (across.end, at + 9 * UNIT), HPos::Right)?;
     }
     Ok(())
 }

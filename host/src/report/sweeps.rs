@@ -7,6 +7,9 @@ use crate::error::ensure;
 use crate::model::Truncation;
 use crate::{Device, Result, Spectrum, SpectrumPoint, StaticZz};
 
+/// More crossings than this would bury the curves, and are not marked.
+const MOST_GUIDES: usize = 6;
+
 fn heading(what: &str, model: &Truncation, converged: bool, uncertainty: Option<f64>) -> String {
     let state = match uncertainty {
         Some(_) if converged => "converged",
@@ -56,19 +59,29 @@ impl Spectrum {
                 curve(&|point| point.zz_mhz.unwrap_or(f64::NAN)),
             )
         });
-        let mut charts: Vec<Chart> = [energies].into_iter().chain(zz).chain([stark]).collect();
-        for chart in &mut charts[1..] {
+        let mut charts = vec![energies];
+        if zz.is_some() {
+            // The ZZ is decided close to the mode of |11⟩, on a scale that the first chart cannot show.
+            let mut close = Chart { title: format!("Close to {}", self.labels[3]), ..charts[0].clone() };
+            let [low, high] = extent(close.series[3].points.iter().map(|point| point.1));
+            let range = low - 0.06..=high + 0.06;
+            close.series.retain(|series| series.points.iter().any(|point| range.contains(&point.1)));
+            close.y.range = Some(range.into_inner().into());
+            charts.push(close);
+        }
+        for mut chart in zz.into_iter().chain([stark]) {
             let doubtful = chart.series.iter().flat_map(|series| series.points.iter().zip(points));
             let doubtful: Vec<_> =
                 doubtful.filter(|(_, point)| point.converged == Some(false)).map(|(at, _)| *at).collect();
             if self.converged && !doubtful.is_empty() {
-                *chart = std::mem::take(chart).with("not converged", Style::Marker, doubtful);
+                chart = chart.with("not converged", Style::Marker, doubtful);
             }
+            charts.push(chart);
         }
         charts
     }
 
-    /// The sweep as an SVG picture: a row of charts for each of its stretches. `device` names the qubits.
+    /// The sweep as an SVG picture: charts for each of its stretches. `device` names the qubits.
     pub fn svg(&self, device: &Device) -> Result<String> {
         ensure!(
             self.points.len() > 1,
@@ -90,11 +103,13 @@ impl Spectrum {
                 .crossings
                 .iter()
                 .map(|crossing| (format!("{:.4}", crossing.frequency_ghz), crossing.frequency_ghz));
-            charts.iter_mut().for_each(|chart| chart.x.guides = guides.clone().collect());
+            if self.crossings.len() <= MOST_GUIDES {
+                charts.iter_mut().for_each(|chart| chart.x.guides = guides.clone().collect());
+            }
             rows.push(charts);
         }
         let heading = heading("Floquet spectrum", &self.model, self.converged, self.uncertainty_mhz);
-        sheet(&heading, &rows.iter().flatten().collect::<Vec<_>>(), rows[0].len())
+        sheet(&heading, &rows.iter().flatten().collect::<Vec<_>>())
     }
 }
 
@@ -132,9 +147,10 @@ impl StaticZz {
             .iter_mut()
             .flat_map(|series| &mut series.points)
             .for_each(|point| point.1 = point.1.abs());
-        (size.title, size.y.label, size.y.log) = ("Its size".into(), "|ZZ|, MHz".into(), true);
+        (size.title, size.y.label, size.y.log) =
+            ("Its size, on a logarithmic scale".into(), "|ZZ|, MHz".into(), true);
         size.y.guides.clear();
         size.x.guides = self.zeros_ghz.iter().map(|&zero| (format!("zero at {zero:.4}"), zero)).collect();
-        sheet(&heading("Static ZZ", &self.model, self.converged, self.uncertainty_mhz), &[&linear, &size], 2)
+        sheet(&heading("Static ZZ", &self.model, self.converged, self.uncertainty_mhz), &[&linear, &size])
     }
 }

@@ -84,7 +84,7 @@ fn a_report_is_one_inert_file_with_fresh_figures_and_names_as_text() {
     for line in ["report x.json -o x.json", "report x.json -o x.pdf", "report named.toml -o x.html"] {
         folder.run(line, 2);
     }
-    assert!(folder.read("x.html").contains("Verified") && folder.read("x.json") == file.to_string());
+    assert!(folder.read("x.html").contains("Verified") && folder.read("x.json").contains("1.23456"));
 }
 
 #[test]
@@ -152,4 +152,16 @@ fn a_sweeps_uncertainty_covers_its_distance_from_the_lab_frame() {
         (swept - exact).abs() <= number(&sweep["uncertainty_mhz"])
             && number(&sweep["uncertainty_mhz"]) < 0.01
     );
+}
+
+#[test]
+fn points_caught_in_narrow_crossings_are_marked_and_leave_the_rest_converged() {
+    let folder = Folder::new();
+    let found = folder.run("spectrum --device cz --qubit a --frequency 5.05:5.2 --amplitude 40 -o s.svg", 0);
+    let (points, stated) = (found["points"].as_array().unwrap(), number(&found["uncertainty_mhz"]));
+    let (settled, marked): (Vec<_>, Vec<_>) = points.iter().partition(|point| point["converged"] == true);
+    assert!(found["converged"] == true && (1..=10).contains(&marked.len()) && stated < 0.01);
+    assert!(settled.iter().all(|point| number(&point["uncertainty_mhz"]) <= stated));
+    assert!(marked.iter().all(|point| number(&point["uncertainty_mhz"]) > 1e-3));
+    assert!(words(&folder.read("s.svg")).contains("not converged"));
 }

@@ -87,6 +87,12 @@ impl Chart {
         self
     }
 
+    /// Shows only these heights, and forgets the series that never reach them.
+    pub(super) fn frame(&mut self, [low, high]: [f64; 2]) {
+        self.series.retain(|series| series.points.iter().any(|point| (low..=high).contains(&point.1)));
+        self.y.range = Some([low, high]);
+    }
+
     pub(super) fn captioned(self, caption: impl Into<String>) -> Self {
         Self { caption: caption.into(), ..self }
     }

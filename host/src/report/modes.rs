@@ -206,8 +206,8 @@ impl Modes {
             readings.iter().map(|reading| (x.1(reading), y(reading))).collect()
         };
         let mut energies = Chart::new(format!("Quasienergies {place}"), x.0, "Quasienergy, MHz");
-        // The frame holds the gate's own modes, and each other mode where it comes closest to them.
-        let mut heights = Vec::new();
+        // The frame holds the gate's own modes, and the nearer of the others where they come closest to them.
+        let (mut heights, mut approaches) = (Vec::new(), Vec::new());
         for (mode, label) in self.labels.iter().enumerate() {
             let height = |reading: &Reading| reading.energies_mhz[mode];
             let gap = |reading: &Reading| {
@@ -217,12 +217,19 @@ impl Modes {
             if mode < self.own {
                 heights.extend(readings.iter().chain(path).map(height));
             } else {
-                heights.extend(readings.iter().min_by(|a, b| gap(a).total_cmp(&gap(b))).map(height));
+                approaches.extend(
+                    readings
+                        .iter()
+                        .map(|reading| (gap(reading), height(reading)))
+                        .min_by(|a, b| a.0.total_cmp(&b.0)),
+                );
             }
         }
+        let reach = (2.5 * extent(approaches.iter().map(|approach| approach.0))[0]).max(70.0);
+        heights.extend(approaches.iter().filter(|approach| approach.0 <= reach).map(|approach| approach.1));
         let [low, high] = extent(heights);
-        let margin = (0.12 * (high - low)).max(5.0);
-        energies.y.range = Some([low - margin, high + margin]);
+        let margin = (0.2 * (high - low)).max(5.0);
+        energies.frame([low - margin, high + margin]);
         let style = if path.is_empty() { Style::Area(0) } else { Style::Line(0) };
         let mut rate = Chart::new(format!("{} {place}", self.rate), x.0, &format!("{}, MHz", self.rate))
             .with("", style, curve(readings, &|reading| reading.rate_mhz));

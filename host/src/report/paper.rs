@@ -76,23 +76,23 @@ impl Reproduction {
              of each gate, which adds levels. For a pulse to play, use chirpgate design.",
         );
         page.table(
-            "Gate errors and pulses: the paper's, and ours by search.",
-            [
-                "Gate",
-                "Paper's error",
-                "Ours",
-                "With more levels",
-                "Paper's ns",
-                "Ours",
-                "Paper's ω₁, GHz",
-                "Ours",
-            ],
+            "Gate errors: the paper's, and ours by search.",
+            ["Gate", "Paper", "Ours", "With more levels"],
             self.gates.iter().map(|gate| {
                 [
                     gate_name(gate.gate),
                     scientific(gate.paper_error),
                     scientific(gate.figures.gate_error),
                     qualified(&gate.converged_model),
+                ]
+            }),
+        );
+        page.table(
+            "Durations in ns, and the chirp's end in GHz.",
+            ["Gate", "Paper's duration", "Ours", "Paper's ω₁", "Ours"],
+            self.gates.iter().map(|gate| {
+                [
+                    gate_name(gate.gate),
                     fixed(gate.paper_duration_ns, 1),
                     fixed(gate.figures.duration_ns, 1),
                     fixed(gate.paper_end_frequency_ghz, 4),

@@ -208,7 +208,8 @@ fn guides(chart: &Chart, root: &Area<'_>, plot: &Plot<'_, '_>, [x, y]: [&Axis; 2
     {
         let at = plot.backend_coord(&(x.position(*value), y.ends[0])).0;
         let ahead = |other: &(String, f64)| plot.backend_coord(&(x.position(other.1), y.ends[0])).0 - at;
-        let crowded = chart.x.guides.iter().any(|other| (1..50 * UNIT).contains(&ahead(other)));
+        let crowded = at > across.start + 40 * UNIT
+            && chart.x.guides.iter().any(|other| (1..50 * UNIT).contains(&ahead(other)));
         let (side, gap) = if crowded || 5 * at > across.start + 4 * across.end {
             (HPos::Right, -4)
         } else {

@@ -64,9 +64,7 @@ impl Spectrum {
             // The ZZ is decided close to the mode of |11⟩, on a scale that the first chart cannot show.
             let mut close = Chart { title: format!("Close to {}", self.labels[3]), ..charts[0].clone() };
             let [low, high] = extent(close.series[3].points.iter().map(|point| point.1));
-            let range = low - 0.06..=high + 0.06;
-            close.series.retain(|series| series.points.iter().any(|point| range.contains(&point.1)));
-            close.y.range = Some(range.into_inner().into());
+            close.frame([low - 0.06, high + 0.06]);
             charts.push(close);
         }
         for mut chart in zz.into_iter().chain([stark]) {
@@ -108,7 +106,10 @@ impl Spectrum {
             }
             rows.push(charts);
         }
-        let heading = heading("Floquet spectrum", &self.model, self.converged, self.uncertainty_mhz);
+        let mut heading = heading("Floquet spectrum", &self.model, self.converged, self.uncertainty_mhz);
+        if self.converged && self.points.iter().any(|point| point.converged == Some(false)) {
+            heading += ", but for the marked points";
+        }
         sheet(&heading, &rows.iter().flatten().collect::<Vec<_>>())
     }
 }

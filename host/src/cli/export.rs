@@ -20,7 +20,7 @@ Examples:
 pub(super) struct Export {
     /// A pulse file
     pulse: PathBuf,
-    /// controls, iq, npy, sigmf or openpulse
+    /// controls, iq, npy, sigmf, openpulse, or a controller's recipe
     #[arg(long, group = "destination")]
     format: Option<Format>,
     /// keysight-m3202a, keysight-m5300a, qblox-qcm, zurich-hdawg, zurich-shfsg, qick, qm-opx, or custom
@@ -41,7 +41,7 @@ pub(super) struct Export {
     /// Write the ramp into an always-on gate's idle drive, in place of the gate
     #[arg(long)]
     entry: bool,
-    /// Exit with 1 above this error [default: twice the pulse's own, plus 1e-3]
+    /// Exit with 1 above this error [default: twice the pulse's own, plus 1e-3]. For a recipe, the controller's limit
     #[arg(long, value_name = "E")]
     target_error: Option<f64>,
     #[command(flatten)]
@@ -115,6 +115,10 @@ impl Export {
         let files: Vec<String> = paths.iter().map(|path| path.display().to_string()).collect();
         let mut summary = self.summary(&export.facts);
         summary.line("Written", files.join(", "));
+        if self.output.as_os_str() == "/dev/stdout" {
+            // Whatever reads the samples must get nothing else.
+            say(std::mem::take(&mut summary.0).trim_end());
+        }
         Ok(Outcome {
             json: merged(&export.facts, json!({ "files": files })),
             text: summary.0,
@@ -130,8 +134,11 @@ impl Export {
             (facts.samples, (1e6 * facts.rate_gsps).round() / 1e6, facts.duration_ns);
         let delay =
             if facts.delay_ns > 0.0 { format!(", from {:.3} ns on", facts.delay_ns) } else { String::new() };
-        summary.line("Samples", format_args!("{count} at {rate} GSa/s: {duration:.3} ns{delay}"));
-        if self.format != Some(Format::Controls) {
+        match count {
+            0 => summary.line("Duration", format_args!("{duration:.3} ns")),
+            _ => summary.line("Samples", format_args!("{count} at {rate} GSa/s: {duration:.3} ns{delay}")),
+        }
+        if !matches!(self.format, Some(Format::Controls | Format::Recipe)) {
             let default = if self.carrier.is_none() { " (default; set with --carrier)" } else { "" };
             summary.line("Carrier", format_args!("{:.9} GHz{default}", facts.carrier_ghz));
         }
@@ -145,6 +152,7 @@ impl Export {
                     format_args!("{scale} MHz{default}; the peak is {:.3} of it", peak / scale),
                 );
             }
+            None if count == 0 => summary.line("Peak amplitude", format_args!("{peak:.2} MHz")),
             None => summary.line("Peak amplitude", format_args!("{peak:.2} MHz; the file is in MHz")),
         }
         if let Some(instrument) = &facts.instrument {

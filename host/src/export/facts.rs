@@ -18,7 +18,7 @@ pub struct ExportFacts {
     pub gate: Gate,
     /// The name of the mode whose line the samples go to.
     pub driven_mode: String,
-    /// The number of samples.
+    /// The number of samples. A recipe has none, and a rate of zero.
     pub samples: usize,
     /// Sample k is at t = k / rate.
     pub rate_gsps: f64,

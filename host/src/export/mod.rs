@@ -111,6 +111,7 @@ impl GatePulse {
                 let rows = sampled::controls(&source, request.rate_gsps)?.described_in(&mut facts);
                 (formats::controls(&rows), Companion::Sidecar)
             }
+            Destination::Format(Format::Recipe) => (self.recipe(request.target_error)?, Companion::Sidecar),
             Destination::Format(format) => {
                 let samples = sampled::iq(&source, request.rate_gsps, carrier_ghz)?.described_in(&mut facts);
                 (facts.carrier_ghz, facts.peak_amplitude_mhz) = (carrier_ghz, 1e3 * chain::peak(&samples));

@@ -19,6 +19,8 @@ pub enum Format {
     Sigmf,
     /// OpenQASM 3 with OpenPulse, as a fraction of full scale.
     OpenPulse,
+    /// What a controller rebuilds the gate from: see [`GatePulse::recipe`](crate::GatePulse::recipe).
+    Recipe,
 }
 
 impl FromStr for Format {
@@ -31,8 +33,9 @@ impl FromStr for Format {
             "npy" => Ok(Self::Npy),
             "sigmf" => Ok(Self::Sigmf),
             "openpulse" => Ok(Self::OpenPulse),
+            "recipe" => Ok(Self::Recipe),
             _ => Err(Error::Input(format!(
-                "unknown format {text:?}: use controls, iq, npy, sigmf or openpulse"
+                "unknown format {text:?}: use controls, iq, npy, sigmf, openpulse or recipe"
             ))),
         }
     }
@@ -67,6 +70,7 @@ pub struct ExportRequest {
     /// The model that scores an instrument's samples.
     pub model: ModelChoice,
     /// The most error that the samples may have. By default twice the pulse's own, plus 1e-3.
+    /// For a recipe, the most that its controller may accept.
     pub target_error: Option<f64>,
 }
 
@@ -101,6 +105,11 @@ impl ExportRequest {
         ensure!(
             format != Format::Controls || self.carrier_ghz.or(self.full_scale_mhz).is_none(),
             "controls have no carrier and no full scale: leave those out, or use --format iq"
+        );
+        ensure!(
+            format != Format::Recipe
+                || !self.entry && self.rate_gsps.or(self.carrier_ghz).or(self.full_scale_mhz).is_none(),
+            "a recipe holds a gate and no samples: leave out --rate, --carrier, --full-scale and --entry"
         );
         Ok(())
     }

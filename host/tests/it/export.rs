@@ -164,6 +164,16 @@ fn what_cannot_be_played_is_refused_with_the_remedy() {
 }
 
 #[test]
+fn a_recipe_is_one_that_the_core_reads() {
+    let mut request = ExportRequest::new(Destination::Format("recipe".parse().unwrap()));
+    let export = X.export(&request).unwrap();
+    assert!(chirpgate_core::Recipe::parse(export.bytes()).is_ok());
+    assert_eq!((export.facts.samples, &export.facts.z_after_rad), (0, &X.figures().z_after_rad));
+    request.rate_gsps = Some(1.0);
+    assert_refused(X.export(&request), &["leave out --rate"]);
+}
+
+#[test]
 fn the_facts_keep_every_key_of_version_1() {
     fn assert_within(old: &Value, new: &Value) {
         assert_eq!(std::mem::discriminant(old), std::mem::discriminant(new), "{old} became {new}");

@@ -206,7 +206,7 @@ impl Target {
         for start in 0..if self.allows_z() { 4 } else { 1 } {
             let (mut terms, mut angles, mut value) = (terms.clone(), [one; 5], -T::ONE);
             turn(&mut terms, &mut angles, 0, (T::from_count(start) * T::of(0.125)).phasor());
-            for _ in 0..200 {
+            for _ in 0..2000 {
                 let previous = value;
                 for index in [1, 2, 3, 4, 0] {
                     let pull = terms

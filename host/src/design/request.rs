@@ -118,7 +118,7 @@ impl Request {
             (Method::Free, true, _) => (&[20.0, 30.0, 50.0], 1e-6, 1e-8),
             (Method::Free, false, false) => (&[60.0, 100.0], 1e-4, 2e-6),
             (Method::Free, false, true) => (&[100.0, 140.0, 200.0], 1e-4, 3e-6),
-            (Method::Staged, true, _) => (&[40.0, 60.0], 1e-3, 1e-7),
+            (Method::Staged, true, _) => (&[40.0, 60.0], 1e-3, 1e-6),
             (Method::Staged, false, false) => (&[60.0, 100.0], 1e-3, 1e-5),
             (Method::Staged, false, true) => (&[150.0, 220.0], 1e-3, 1e-5),
         };

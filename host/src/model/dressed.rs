@@ -1,16 +1,10 @@
 //! The eigenstates of the undriven device.
 
 use super::transmon::Ladder;
-use super::{Coupling, System, Truncation};
+use super::{Coupling, System, Truncation, symmetric_eigen};
 use crate::Result;
 use chirpgate_core::{Levels, State, match_rows_to_basis};
-use nalgebra::{DMatrix, DVector};
-
-/// Eigenvalues, and eigenvectors as columns, of a finite symmetric matrix.
-pub(crate) fn symmetric_eigen(matrix: DMatrix<f64>) -> (DVector<f64>, DMatrix<f64>) {
-    let eigen = matrix.symmetric_eigen();
-    (eigen.eigenvalues, eigen.eigenvectors)
-}
+use nalgebra::DMatrix;
 
 /// Dressed states, each at the index of the bare state that it is most like. Even quanta come first.
 pub(crate) struct Dressed {

@@ -46,7 +46,7 @@ fn fit_junction(frequency_ghz: f64, anharmonicity_ghz: f64) -> Result<Vector2<f6
     let mut energies = Vector2::new((frequency_ghz + charging).powi(2) / (8.0 * charging), charging);
     for _ in 0..40 {
         let here = miss(energies);
-        if here.amax() < 1e-10 {
+        if here.amax() < 1e-10 + 1e-12 * energies.x {
             return Ok(energies);
         }
         let slope = |axis: Vector2<f64>| (miss(energies + axis * 1e-5) - here) / 1e-5;

@@ -117,3 +117,42 @@ impl WithSimd for Stages<'_, '_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::Rows;
+    use crate::model::{Coupling, Truncation};
+    use crate::{Device, Gate, Task};
+
+    #[test]
+    fn every_instruction_set_gives_the_portable_result() {
+        let system = Task::new(Device::load("cz").unwrap(), Gate::Cz, None).unwrap().system;
+        let mut vectorised = vec![Arch::new()];
+        #[cfg(target_arch = "x86_64")]
+        vectorised.extend(pulp::x86::V3::try_new().map(Arch::V3));
+        // These sizes leave every remainder of a panel.
+        for levels in [[2, 2, 2], [3, 2, 3], [2, 5, 2], [3, 3, 3], [2, 7, 3], [3, 4, 3], [5, 3, 3]] {
+            let solver = Solver::new(
+                &system,
+                &Truncation { levels: levels.to_vec(), max_quanta: None, coupling: Coupling::Full },
+            )
+            .unwrap();
+            let run = |arch| {
+                let mut state = Rows::basis(solver.dressed.states.len(), solver.dressed.computational());
+                let mut stepper = Stepper::new(&solver, arch);
+                Step::cover(0.0, 5.0, 0.05)
+                    .for_each(|step| stepper.advance(step, &|time| 0.2 * (35.0 * time).cos(), &mut state));
+                state.as_flattened().to_vec()
+            };
+            let portable = run(Arch::Scalar);
+            assert!((portable.iter().map(|x| x * x).sum::<f64>() - 4.0).abs() < 1e-11);
+            for &arch in &vectorised {
+                assert!(
+                    run(arch).iter().zip(&portable).all(|(a, b)| (a - b).abs() < 1e-12),
+                    "{arch:?} at {levels:?}"
+                );
+            }
+        }
+    }
+}

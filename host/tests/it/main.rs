@@ -1,5 +1,9 @@
 //! The host's integration tests, in one binary to save link time.
 
+mod command_line;
+mod design;
 mod export;
 mod input;
+mod reference;
 mod report;
+mod support;

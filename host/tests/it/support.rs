@@ -1,0 +1,70 @@
+//! What many tests need: the fixtures, and the program in a folder of its own.
+
+use chirpgate::{Device, GatePulse, Request, Task};
+use serde_json::Value;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+use tempfile::TempDir;
+
+pub fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
+}
+
+pub fn task(device: &str, gate: &str) -> Task {
+    Task::new(Device::load(device).unwrap(), gate.parse().unwrap(), None).unwrap()
+}
+
+/// A design that must meet its request.
+#[track_caller]
+pub fn designed(task: &Task, adjust: impl FnOnce(&mut Request)) -> GatePulse {
+    let mut request = Request::default();
+    adjust(&mut request);
+    let found = chirpgate::design(task, &request, &|_, _, _| ()).unwrap();
+    assert_eq!(found.missed, None, "{} on {:?}", task.gate(), task.device());
+    found.pulse
+}
+
+#[track_caller]
+pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
+    assert!((value - expected).abs() <= tolerance, "{value} is not within {tolerance} of {expected}");
+}
+
+/// A temporary folder to run the program in.
+pub struct Folder(TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn with(self, name: &str, contents: impl AsRef<[u8]>) -> Self {
+        std::fs::write(self.path(name), contents).unwrap();
+        self
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// Runs the program with the words of `line`, and checks its exit status.
+    #[track_caller]
+    pub fn output(&self, line: &str, status: i32) -> Output {
+        let output = Command::new(env!("CARGO_BIN_EXE_chirpgate"))
+            .current_dir(&self.0)
+            .args(line.split(' '))
+            .output()
+            .unwrap();
+        assert_eq!(output.status.code(), Some(status), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        output
+    }
+
+    /// The same with `--json`; returns the object.
+    #[track_caller]
+    pub fn run(&self, line: &str, status: i32) -> Value {
+        serde_json::from_slice(&self.output(&format!("{line} --json"), status).stdout).unwrap()
+    }
+}

@@ -1,7 +1,9 @@
 //! The cyclic Jacobi eigensolver for real symmetric matrices, with a warm start.
 
 use crate::error::require;
-use crate::vector::{add_scaled, dot, scale, swap_rows, two_rows, vectorised};
+use crate::vector::{
+    add_rows, dot, dot_rows, map_pairs, one_vector_a_round, scale, swap_rows, two_rows, vectorised,
+};
 use crate::{Arena, Error, Real};
 
 /// A cold start needs about ten sweeps and a warm one two or three.
@@ -58,9 +60,17 @@ impl<'a, T: Real> Eigen<'a, T> {
         let outcome = vectorised(
             #[inline(always)]
             || {
-                self.orthonormalise(tolerance == T::ZERO);
-                let norm = self.project(apply)?;
-                self.sweep_until_diagonal(tolerance, norm)
+                // Rotations whose square is lost in rounding commute, so they can all be made at once, at the end.
+                let commuting = T::of(if T::EPSILON < T::of(1e-10) { 6e-9 } else { 1.5e-4 });
+                let fully = tolerance == T::ZERO;
+                self.orthonormalise(fully);
+                let floor = self.project(apply)? * T::EPSILON * T::of(0.25);
+                let rotations =
+                    self.sweep_until_diagonal(if fully { commuting } else { tolerance }, floor)?;
+                if fully {
+                    self.rotate_to_first_order(floor);
+                }
+                Ok(rotations)
             },
         );
         outcome.inspect_err(|_| self.reset())
@@ -71,10 +81,11 @@ impl<'a, T: Real> Eigen<'a, T> {
     fn orthonormalise(&mut self, fully: bool) {
         let n = self.size;
         for q in 0..n {
-            for p in 0..if fully { q } else { 0 } {
-                let (done, row) = two_rows(self.vectors, n, p, q);
-                let overlap = dot(done, row);
-                add_scaled(row, -overlap, done);
+            if fully {
+                let overlaps = &mut self.values[..q];
+                dot_rows(self.vectors, &self.vectors[q * n..][..n], overlaps);
+                scale(overlaps, -T::ONE);
+                add_rows(self.vectors, n, q, overlaps);
             }
             let row = &mut self.vectors[q * n..][..n];
             let square = dot(row, row);
@@ -87,26 +98,33 @@ impl<'a, T: Real> Eigen<'a, T> {
     #[inline(always)]
     fn project(&mut self, apply: impl Fn(&[T], &mut [T])) -> Result<T, Error> {
         let n = self.size;
-        let (mut norm, mut finite) = (T::ZERO, true);
         for p in 0..n {
             apply(&self.vectors[p * n..][..n], self.values);
-            for q in p..n {
-                let element = dot(self.values, &self.vectors[q * n..][..n]);
-                self.matrix[p * n + q] = element;
-                self.matrix[q * n + p] = element;
-                norm = norm.at_least(element.magnitude());
-                finite &= element.finite();
+            let (above, row) = self.matrix.split_at_mut(p * n);
+            dot_rows(self.vectors, self.values, &mut row[..=p]);
+            for (other, &x) in above.chunks_exact_mut(n).zip(&*row) {
+                other[p] = x;
+                one_vector_a_round();
             }
         }
+        let norm = (0..n).fold(T::ZERO, |norm, p| norm.at_least(self.matrix[p * n + p].magnitude()));
+        let (mut largest, mut zero) = ([norm; 4], [T::ZERO; 4]);
+        for chunk in self.matrix.as_chunks::<4>().0 {
+            largest = core::array::from_fn(|lane| largest[lane].at_least(chunk[lane].magnitude()));
+            zero = core::array::from_fn(|lane| zero[lane] + chunk[lane] * T::ZERO);
+            one_vector_a_round();
+        }
+        // A square is a multiple of four, or one more: only the last diagonal element can be left over.
+        let finite = zero.iter().all(|&zero| zero == T::ZERO) && self.matrix[n * n - 1].finite();
+        let norm = largest.into_iter().fold(norm, T::at_least);
         // Rotations may gather n elements into one, and that sum must not overflow.
         require(finite && (norm * T::from_count(4 * n as i32)).finite(), "a matrix element")?;
         Ok(norm)
     }
 
     #[inline(always)]
-    fn sweep_until_diagonal(&mut self, tolerance: T, norm: T) -> Result<usize, Error> {
+    fn sweep_until_diagonal(&mut self, tolerance: T, floor: T) -> Result<usize, Error> {
         let n = self.size;
-        let floor = norm * T::EPSILON * T::of(0.25);
         for p in 0..n {
             self.values[p] = self.matrix[p * n + p];
         }
@@ -142,14 +160,28 @@ impl<'a, T: Real> Eigen<'a, T> {
         let sin = tan * cos;
         for matrix in [&mut *self.matrix, &mut *self.vectors] {
             let (first, second) = two_rows(matrix, n, p, q);
-            for (x, y) in first.iter_mut().zip(second) {
-                (*x, *y) = (cos * *x - sin * *y, sin * *x + cos * *y);
-            }
+            map_pairs(first, second, |x, y| (cos * x - sin * y, sin * x + cos * y));
         }
         self.values[p] -= tan * element;
         self.values[q] += tan * element;
         self.matrix[q * n + p] = T::ZERO;
         self.mirror_row(q);
+    }
+
+    /// Makes all the rotations that are left, which are tiny, in one pass over the vectors.
+    #[inline(always)]
+    fn rotate_to_first_order(&mut self, floor: T) {
+        let n = self.size;
+        for (p, angles) in self.matrix.chunks_exact_mut(n).enumerate() {
+            let own = self.values[p];
+            for (angle, &other) in angles.iter_mut().zip(&*self.values) {
+                // The sweeps let an element stay if it is under the floor plus a sliver of its gap.
+                let (gap, element) = (own - other, *angle);
+                *angle = if element.magnitude() > floor + floor { element / gap } else { T::ZERO };
+            }
+            angles[p] = T::ZERO;
+            add_rows(self.vectors, n, p, angles);
+        }
     }
 
     /// Copies a row of the matrix into its column.
@@ -160,9 +192,11 @@ impl<'a, T: Real> Eigen<'a, T> {
         let (row, below) = rest.split_at_mut(n);
         for (other, &x) in above.chunks_exact_mut(n).zip(&row[..index]) {
             other[index] = x;
+            one_vector_a_round();
         }
         for (other, &x) in below.chunks_exact_mut(n).zip(&row[index + 1..]) {
             other[index] = x;
+            one_vector_a_round();
         }
     }
 

@@ -44,9 +44,10 @@ impl<T: Real> Ramp<T> {
         require(samples.iter().all(|&(_, weight)| weight.finite() && weight >= T::ZERO), "a ramp weight")?;
         require(floor.finite() && floor >= T::ZERO, "the ramp's weight floor")?;
         let largest = samples.iter().fold(T::ZERO, |largest, sample| largest.at_least(sample.1));
+        require(largest < T::of(1e30), "a ramp weight")?;
         let mut ramp = Self { knots: Vec::new() };
         for &(control, weight) in samples {
-            let weight = if largest > T::ZERO { (weight / largest).at_least(T::of(1e-6)) } else { T::ONE };
+            let weight = if largest > T::of(1e-20) { weight.at_least(largest * T::of(1e-6)) } else { T::ONE };
             let knot =
                 Knot { position: (control - start) / (end - start), root: weight.root(), progress: T::ZERO };
             ramp.knots.push(knot).map_err(|_| Error::Capacity("the ramp's points"))?;

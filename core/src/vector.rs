@@ -11,30 +11,120 @@ pub(crate) fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
-/// Σ aᵢbᵢ over the shorter slice, in eight independent sums.
+/// Keeps the compiler from interleaving the rounds of a loop whose body is one vector already. For rows
+/// as short as these, its shuffles and remainder loops cost more than all of the arithmetic.
+#[inline(always)]
+pub(crate) fn one_vector_a_round() {
+    #[cfg(feature = "simd")]
+    core::hint::black_box(());
+}
+
+/// Σ aᵢbᵢ over the shorter slice, in independent sums.
 #[cfg_attr(feature = "simd", inline(always))]
 pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> T {
     let length = a.len().min(b.len());
-    let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<8>(), b[..length].as_chunks::<8>());
-    let mut sums = [T::ZERO; 8];
+    let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
+    let mut sums = [T::ZERO; 4];
     for (a, b) in a.iter().zip(b) {
-        for lane in 0..8 {
-            sums[lane] += a[lane] * b[lane];
-        }
+        sums = core::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+        one_vector_a_round();
     }
-    let mut total = ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
+    let mut total = (sums[0] + sums[2]) + (sums[1] + sums[3]);
     for (&a, &b) in a_rest.iter().zip(b_rest) {
         total += a * b;
     }
     total
 }
 
+/// Replaces each pair (xᵢ, yᵢ) of two equally long rows by `map` of it.
+#[inline(always)]
+pub(crate) fn map_pairs<T: Real>(x: &mut [T], y: &mut [T], map: impl Fn(T, T) -> (T, T) + Copy) {
+    #[inline(always)]
+    fn chunks<'a, T: Real, const N: usize>(
+        x: &'a mut [T],
+        y: &'a mut [T],
+        map: impl Fn(T, T) -> (T, T),
+    ) -> (&'a mut [T], &'a mut [T]) {
+        let ((x, x_rest), (y, y_rest)) = (x.as_chunks_mut::<N>(), y.as_chunks_mut::<N>());
+        for (x, y) in x.iter_mut().zip(y) {
+            let (old_x, old_y) = (*x, *y);
+            *x = core::array::from_fn(|lane| map(old_x[lane], old_y[lane]).0);
+            *y = core::array::from_fn(|lane| map(old_x[lane], old_y[lane]).1);
+            one_vector_a_round();
+        }
+        (x_rest, y_rest)
+    }
+    let (x, y) = chunks::<T, 8>(x, y, map);
+    let (x, y) = chunks::<T, 4>(x, y, map);
+    chunks::<T, 1>(x, y, map);
+}
+
 /// `out` += `factor` · `x`.
 #[cfg_attr(feature = "simd", inline(always))]
 pub(crate) fn add_scaled<T: Real>(out: &mut [T], factor: T, x: &[T]) {
-    for (out, &x) in out.iter_mut().zip(x) {
+    let length = out.len().min(x.len());
+    let ((out, out_rest), (x, x_rest)) = (out[..length].as_chunks_mut::<4>(), x[..length].as_chunks::<4>());
+    for (out, x) in out.iter_mut().zip(x) {
+        *out = core::array::from_fn(|lane| out[lane] + factor * x[lane]);
+        one_vector_a_round();
+    }
+    for (out, &x) in out_rest.iter_mut().zip(x_rest) {
         *out += factor * x;
     }
+}
+
+/// `out` = `rows` · `x`, for as many rows of `x`'s length as `out` has room for. Each is summed as by [`dot`].
+#[cfg_attr(feature = "simd", inline(always))]
+pub(crate) fn dot_rows<T: Real>(rows: &[T], x: &[T], out: &mut [T]) {
+    let n = x.len();
+    let (blocks, rest) = out.as_chunks_mut::<4>();
+    let (x_chunks, x_rest) = x.as_chunks::<4>();
+    for (block, out) in rows.chunks_exact(4 * n).zip(blocks.iter_mut()) {
+        let rows: [_; 4] = core::array::from_fn(|r| block[r * n..][..n].as_chunks::<4>());
+        let mut sums = [[T::ZERO; 4]; 4];
+        for (k, x) in x_chunks.iter().enumerate() {
+            for r in 0..4 {
+                sums[r] = core::array::from_fn(|lane| sums[r][lane] + rows[r].0[k][lane] * x[lane]);
+            }
+            one_vector_a_round();
+        }
+        for r in 0..4 {
+            let total = (sums[r][0] + sums[r][2]) + (sums[r][1] + sums[r][3]);
+            out[r] = rows[r].1.iter().zip(x_rest).fold(total, |total, (&a, &b)| total + a * b);
+        }
+    }
+    for (row, out) in rows[4 * n * blocks.len()..].chunks_exact(n).zip(rest) {
+        *out = dot(row, x);
+    }
+}
+
+/// Adds Σ `factors`[k] · row k of a square matrix to its row `target`. The sum is formed first, so small factors lose nothing.
+#[inline(always)]
+pub(crate) fn add_rows<T: Real>(matrix: &mut [T], n: usize, target: usize, factors: &[T]) {
+    #[inline(always)]
+    fn columns<T: Real, const N: usize>(
+        matrix: &mut [T],
+        n: usize,
+        target: usize,
+        factors: &[T],
+        mut from: usize,
+    ) -> usize {
+        while from + N <= n {
+            let mut sums = [T::ZERO; N];
+            for (row, &factor) in matrix.chunks_exact(n).zip(factors) {
+                let row = &row[from..][..N];
+                sums = core::array::from_fn(|lane| sums[lane] + factor * row[lane]);
+                one_vector_a_round();
+            }
+            matrix[target * n + from..][..N].iter_mut().zip(sums).for_each(|(x, sum)| *x += sum);
+            from += N;
+        }
+        from
+    }
+    let from = if cfg!(feature = "simd") { columns::<T, 16>(matrix, n, target, factors, 0) } else { 0 };
+    let from = columns::<T, 4>(matrix, n, target, factors, from);
+    let from = columns::<T, 2>(matrix, n, target, factors, from);
+    columns::<T, 1>(matrix, n, target, factors, from);
 }
 
 /// `x` *= `factor`.

@@ -3,6 +3,9 @@
 use crate::Result;
 use chirpgate_core::{Arena, Floquet, Levels, MAX_WATCHED, Real, Tracker, Tracking};
 
+/// Leaving out rotations this small moves a quasienergy by about 100 Hz.
+pub(crate) const SWEEP_TOLERANCE: f64 = 3e-4;
+
 /// Storage for a [`Floquet`] Hamiltonian of `sites` sites and any one solver on it.
 pub(crate) fn storage<T: Real>(sites: usize) -> Vec<T> {
     vec![T::ZERO; 4 * sites * sites + (MAX_WATCHED + 64) * sites]

@@ -26,6 +26,8 @@ mod export;
 mod files;
 mod floquet;
 mod gate;
+#[doc(hidden)]
+pub mod internals;
 mod kernel;
 mod limits;
 mod link;

@@ -28,7 +28,7 @@ fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
         (0, 8)
     };
     Round {
-        step: if small { 0.2 } else { 0.7 },
+        step: if small { 0.2 } else { 0.6 },
         sidebands: u8::from(small),
         judged: !small,
         ..round(2, 72, terms, iterations)

@@ -13,6 +13,7 @@ mod seeds;
 mod staged;
 
 pub use request::{Method, Request};
+pub(crate) use search::CZ_SEARCH_MODEL;
 
 use crate::model::Truncation;
 use crate::pulse::GatePulse;

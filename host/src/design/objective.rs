@@ -235,10 +235,11 @@ impl WithSimd for Propagation<'_> {
                 drift.set(sites.map(|((energy, photons), shift)| {
                     energy * stage.time_ns + photons * stage.chirp_turns + shift * stage.power_ghz
                 }));
-                drift.apply(state);
+                drift.apply(simd, state);
                 for (tangent, rates) in tangents.iter_mut().zip(&stages[1..]) {
                     let rate = rates[index];
                     drift.follow(
+                        simd,
                         state,
                         photons
                             .iter()

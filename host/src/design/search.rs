@@ -14,6 +14,9 @@ use chirpgate_core::Pulse;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+/// The states of a two-qubit search's last round, and its time step in ns.
+pub(crate) const CZ_SEARCH_MODEL: (usize, f64) = (56, 0.5);
+
 /// A pulse, and the sum of squares of its objective.
 #[derive(Clone)]
 pub(super) struct Candidate {
@@ -121,9 +124,15 @@ impl<'a> Search<'a> {
     }
 
     pub(super) fn objective(&self, models: Vec<(f64, Model)>, step: f64) -> Objective {
-        let base: f64 = std::env::var("STEP").map_or(0.5, |x| x.parse().unwrap());
-        let step_ns =
-            step * (if self.one_mode() { 0.25f64 } else { base }).min(self.limits.duration_ns / 60.0);
+        let step_ns = step
+            * (if self.one_mode() {
+                0.25
+            } else if step < 0.3 {
+                0.35
+            } else {
+                CZ_SEARCH_MODEL.1
+            })
+            .min(self.limits.duration_ns / 60.0);
         Objective {
             target: self.task.target,
             models,
@@ -223,7 +232,7 @@ impl<'a> Search<'a> {
                 (128, vec![round(24, 24, 5, 20), round(8, 32, 8, 40), round(4, 40, 12, 60)])
             }
             (Method::Free, false, true) => {
-                (384, vec![round(48, 36, 6, 10), round(16, 48, 10, 25), round(4, 56, 12, 60)])
+                (384, vec![round(48, 36, 6, 10), round(16, 48, 10, 25), round(4, CZ_SEARCH_MODEL.0, 12, 60)])
             }
             (Method::Staged, true, _) => (192, vec![round(96, 10, 0, 12), round(12, 12, 0, 50)]),
             (Method::Staged, false, _) => (384, vec![round(32, 48, 0, 6), round(8, 56, 0, 25)]),

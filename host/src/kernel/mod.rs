@@ -13,6 +13,7 @@ use chirpgate_core::{Real, Row};
 use matrix::Packed;
 use nalgebra::DMatrix;
 use pulp::{Arch, Simd};
+use rows::{add, mix};
 use std::f64::consts::TAU;
 use std::sync::OnceLock;
 
@@ -82,13 +83,14 @@ impl<'a> Kick<'a> {
         }
         self.project(simd, state);
         let ([even, odd], [even_rate, odd_rate]) = (&mut self.parts, &mut self.rate);
+        let (even_rate, odd_rate) = (&mut **even_rate, &mut **odd_rate);
         for (k, (a, b)) in even.iter_mut().zip(odd.iter_mut()).enumerate() {
             let (change_a, change_b) =
-                (mix(self.drop[k], a, self.sin[k], b), mix(self.drop[k], b, self.sin[k], a));
+                (mix(simd, self.drop[k], a, self.sin[k], b), mix(simd, self.drop[k], b, self.sin[k], a));
             if keep {
                 let speed = TAU * self.operator.values[k];
-                even_rate[k] = mix(0.0, a, speed, &add(b, 1.0, &change_b));
-                odd_rate[k] = mix(0.0, b, speed, &add(a, 1.0, &change_a));
+                even_rate[k] = mix(simd, 0.0, a, speed, &add(simd, b, 1.0, &change_b));
+                odd_rate[k] = mix(simd, 0.0, b, speed, &add(simd, a, 1.0, &change_a));
             }
             (*a, *b) = (change_a, change_b);
         }
@@ -103,8 +105,8 @@ impl<'a> Kick<'a> {
         let factors = self.sin.iter().zip(&self.drop).zip(self.rate[0].iter().zip(self.rate[1].iter()));
         for ((a, b), ((&sin, &drop), (rate_a, rate_b))) in even.iter_mut().zip(odd.iter_mut()).zip(factors) {
             (*a, *b) = (
-                add(&mix(drop, a, sin, b), area_rate, rate_a),
-                add(&mix(drop, b, sin, a), area_rate, rate_b),
+                add(simd, &mix(simd, drop, a, sin, b), area_rate, rate_a),
+                add(simd, &mix(simd, drop, b, sin, a), area_rate, rate_b),
             );
         }
         self.expand(simd, tangent);
@@ -145,43 +147,24 @@ impl Drift {
     }
 
     #[inline(always)]
-    pub(crate) fn apply(&self, state: &mut [Row<f64>]) {
+    pub(crate) fn apply<S: Simd>(&self, simd: S, state: &mut [Row<f64>]) {
         for ((row, &sin), &cos) in state.iter_mut().zip(&self.sin).zip(&self.cos) {
-            *row = mix(cos, row, sin, row);
+            *row = mix(simd, cos, row, sin, row);
         }
     }
 
     /// Takes a derivative of `state` through the drift, given those of the turns. `state` has drifted already.
     #[inline(always)]
-    pub(crate) fn follow(
+    pub(crate) fn follow<S: Simd>(
         &self,
+        simd: S,
         state: &[Row<f64>],
         turn_rates: impl Iterator<Item = f64>,
         tangent: &mut [Row<f64>],
     ) {
         let factors = self.sin.iter().zip(&self.cos).zip(turn_rates);
         for ((row, base), ((&sin, &cos), rate)) in tangent.iter_mut().zip(state).zip(factors) {
-            *row = mix(cos, row, 1.0, &add(&base.map(|x| x * (TAU * rate)), sin, row));
+            *row = mix(simd, cos, row, 1.0, &add(simd, &add(simd, &[0.0; 8], TAU * rate, base), sin, row));
         }
     }
-}
-
-/// c·x − i·s·y.
-#[inline(always)]
-fn mix(c: f64, x: &Row<f64>, s: f64, y: &Row<f64>) -> Row<f64> {
-    let mut out = [0.0; 8];
-    for k in 0..4 {
-        (out[k], out[k + 4]) = (c * x[k] + s * y[k + 4], c * x[k + 4] - s * y[k]);
-    }
-    out
-}
-
-/// x + factor·y.
-#[inline(always)]
-fn add(x: &Row<f64>, factor: f64, y: &Row<f64>) -> Row<f64> {
-    let mut out = *x;
-    for k in 0..8 {
-        out[k] += factor * y[k];
-    }
-    out
 }

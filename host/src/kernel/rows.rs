@@ -2,6 +2,7 @@
 
 use chirpgate_core::Row;
 use num_complex::Complex64;
+use pulp::Simd;
 use std::ops::{Deref, DerefMut};
 
 /// One of a row's four amplitudes.
@@ -51,4 +52,31 @@ impl DerefMut for Rows {
     fn deref_mut(&mut self) -> &mut Self::Target {
         self.numbers[self.start..].as_chunks_mut().0
     }
+}
+
+// These two are written in vectors. Left to itself, the compiler gathers across rows, at a tenth of the speed.
+
+/// c·x − i·s·y.
+#[inline(always)]
+pub(super) fn mix<S: Simd>(simd: S, c: f64, x: &Row<f64>, s: f64, y: &Row<f64>) -> Row<f64> {
+    const SIGNS: Row<f64> = [1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0, -1.0];
+    let mut row = [0.0; 8];
+    let (x, y, signs) = (S::as_simd_f64s(x).0, S::as_simd_f64s(y).0, S::as_simd_f64s(&SIGNS).0);
+    for (k, out) in S::as_mut_simd_f64s(&mut row).0.iter_mut().enumerate() {
+        let swapped =
+            if y.len() == 1 { simd.rotate_right_f64s(y[0], 4) } else { y[(k + y.len() / 2) % y.len()] };
+        let factor = simd.mul_f64s(simd.splat_f64s(s), signs[k]);
+        *out = simd.mul_add_e_f64s(factor, swapped, simd.mul_f64s(simd.splat_f64s(c), x[k]));
+    }
+    row
+}
+
+/// x + factor·y.
+#[inline(always)]
+pub(super) fn add<S: Simd>(simd: S, x: &Row<f64>, factor: f64, y: &Row<f64>) -> Row<f64> {
+    let mut row = *x;
+    for (out, &y) in S::as_mut_simd_f64s(&mut row).0.iter_mut().zip(S::as_simd_f64s(y).0) {
+        *out = simd.mul_add_e_f64s(simd.splat_f64s(factor), y, *out);
+    }
+    row
 }

@@ -14,7 +14,11 @@ pub(crate) fn symmetric_eigen(matrix: DMatrix<f64>) -> (DVector<f64>, DMatrix<f6
     for ((mut column, vector), value) in residual.column_iter_mut().zip(vectors.column_iter()).zip(&values) {
         column.axpy(-value, &vector, 1.0);
     }
-    if residual.amax() <= 1e-11 * matrix.amax() { (values, vectors) } else { polished(&matrix, &vectors).unwrap_or((values, vectors)) }
+    if residual.amax() <= 1e-11 * matrix.amax() {
+        (values, vectors)
+    } else {
+        polished(&matrix, &vectors).unwrap_or((values, vectors))
+    }
 }
 
 /// By Jacobi rotations, starting from an orthonormal basis.
@@ -22,8 +26,15 @@ fn polished(matrix: &DMatrix<f64>, basis: &DMatrix<f64>) -> Option<(DVector<f64>
     let (n, projected) = (matrix.nrows(), basis.transpose() * matrix * basis);
     let mut storage = crate::floquet::storage(n);
     let mut eigen = Eigen::new(n, &mut Arena::new(&mut storage)).ok()?;
-    eigen.solve(0.0, |x, y| DVectorViewMut::from_slice(y, n).gemv(1.0, &projected, &DVectorView::from_slice(x, n), 0.0)).ok()?;
-    Some((DVector::from_column_slice(eigen.values()), basis * DMatrix::from_fn(n, n, |row, column| eigen.vector(column)[row])))
+    eigen
+        .solve(0.0, |x, y| {
+            DVectorViewMut::from_slice(y, n).gemv(1.0, &projected, &DVectorView::from_slice(x, n), 0.0)
+        })
+        .ok()?;
+    Some((
+        DVector::from_column_slice(eigen.values()),
+        basis * DMatrix::from_fn(n, n, |row, column| eigen.vector(column)[row]),
+    ))
 }
 
 #[cfg(test)]

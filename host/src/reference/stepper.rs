@@ -32,7 +32,12 @@ impl Solver {
         cycles / (fastest * (amplitude_ghz / 0.25).sqrt().max(1.0))
     }
 
-    pub(super) fn propagate(
+    /// The multiply-adds of doubles in one step's matrix products.
+    pub(crate) fn multiply_adds_per_step(&self) -> usize {
+        8 * (KICKS.len() - 1) * self.coupling.cost()
+    }
+
+    pub(crate) fn propagate(
         &self,
         drive: &dyn Drive,
         step_ns: f64,
@@ -110,7 +115,7 @@ impl WithSimd for Stages<'_, '_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         for (stage, area) in self.areas.into_iter().enumerate() {
-            self.stepper.drifts[stage.min(6 - stage)].apply(self.state);
+            self.stepper.drifts[stage.min(6 - stage)].apply(simd, self.state);
             if area != 0.0 {
                 self.stepper.kick.apply(simd, area, self.state, false);
             }

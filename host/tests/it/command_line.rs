@@ -32,7 +32,7 @@ fn design_and_verify_print_their_keys() {
 fn bad_input_exits_with_two_names_its_cause_and_damages_nothing() {
     let pulse = std::fs::read_to_string(fixture("v1/x.json")).unwrap();
     let folder = Folder::new()
-        .with("kept.json", "kept")
+        .with("kept.csv", "kept")
         .with("unknown.toml", DEVICE.replacen("frequency_ghz", "frequncy_ghz", 1))
         .with("nan.toml", DEVICE.replace("5.111", "nan"))
         .with("hertz.toml", DEVICE.replace("5.111", "5.111e9"))
@@ -62,11 +62,11 @@ fn bad_input_exits_with_two_names_its_cause_and_damages_nothing() {
         ("export cut.json --format iq", "cut.json"),
         ("spectrum --device cz --frequency 5745 --amplitude 125", "5.745"),
     ] {
-        let message = String::from_utf8(folder.output(&format!("{line} -o kept.json"), 2).stderr).unwrap();
+        let message = String::from_utf8(folder.output(&format!("{line} -o kept.csv"), 2).stderr).unwrap();
         assert!(message.contains(words), "{line}: {message}");
         assert!(folder.run(line, 2)["error"].is_string());
     }
-    assert_eq!(folder.read("kept.json"), "kept");
+    assert_eq!(folder.read("kept.csv"), "kept");
     for line in [
         "verify p.csv",
         "verify p.csv --device cz-always-on --gate cz-always-on",

@@ -1,0 +1,52 @@
+//! Handles on the inner loops, for the benchmarks in this repository. Not part of the public interface.
+
+use crate::design::objective::Model;
+use crate::kernel::Rows;
+use crate::model::{Coupling, Dressed, Truncation};
+use crate::reference::Solver;
+use crate::waveform::Shaped;
+use crate::{GatePulse, Result};
+use chirpgate_core::Levels;
+
+/// The eigensolver's tolerance in a labelled sweep.
+pub const SWEEP_TOLERANCE: f64 = crate::floquet::SWEEP_TOLERANCE;
+
+/// Runs `work` with the `count` dressed states that a pulse needs most.
+pub fn with_levels<R>(pulse: &GatePulse, count: usize, work: impl FnOnce(&dyn Levels) -> R) -> Result<R> {
+    let system = &pulse.task.system;
+    let dressed = Dressed::new(system, &Truncation::up_to(9, system.modes.len(), Coupling::Full))?;
+    let mut levels = dressed.lowest(7, usize::MAX);
+    let order = Model::new(&levels, &pulse.pulse, 0)?.by_relevance(&pulse.pulse, 0.25);
+    levels.indices = order.into_iter().take(count).map(|rank| levels.indices[rank]).collect();
+    Ok(work(&levels))
+}
+
+/// Runs `work` with the `count` dressed states of fewest quanta.
+pub fn with_lowest_levels<R>(
+    pulse: &GatePulse,
+    count: usize,
+    work: impl FnOnce(&dyn Levels) -> R,
+) -> Result<R> {
+    let system = &pulse.task.system;
+    Ok(work(
+        &Dressed::new(system, &Truncation::up_to(9, system.modes.len(), Coupling::Full))?.lowest(7, count),
+    ))
+}
+
+/// One evaluation of the design loop, as its last round of search makes it. Returns the gate error.
+pub fn design_evaluation(pulse: &GatePulse) -> Result<impl Fn() -> f64> {
+    let (states, step_ns) = crate::design::CZ_SEARCH_MODEL;
+    let model = with_levels(pulse, states, |levels| Model::new(levels, &pulse.pulse, 0))??;
+    Ok(move || model.score(&pulse.task.target, &pulse.pulse, step_ns).error)
+}
+
+/// The reference solver's time stepping alone. Returns the multiply-adds of doubles that its matrix products took.
+pub fn lab_frame_stepping<'a>(pulse: &'a GatePulse, levels: &[u8]) -> Result<impl Fn() -> usize + use<'a>> {
+    let model = Truncation { levels: levels.to_vec(), max_quanta: None, coupling: Coupling::Full };
+    let (solver, drive) = (Solver::new(&pulse.task.system, &model)?, Shaped::new(&pulse.pulse));
+    Ok(move || {
+        let (mut state, mut steps) = (Rows::basis(solver.dressed.count(), solver.dressed.computational()), 0);
+        solver.propagate(&drive, solver.step_ns(&drive), &mut state, &mut |_, _| steps += 1);
+        (steps - 1) * solver.multiply_adds_per_step()
+    })
+}

@@ -29,7 +29,9 @@ def chirpgate(*arguments: object) -> dict[str, Any]:
 
 def row(*cells: object) -> None:
     """Prints one row of a Markdown table."""
-    print("| " + " | ".join(f"{cell:.1e}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True)
+    print(
+        "| " + " | ".join(f"{cell:.1e}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+    )
 
 
 def header(names: Sequence[str]) -> None:

@@ -54,7 +54,14 @@ def main() -> None:
                 found = chirpgate("design", gate, "--device", device, "--robust", robust, "-o", Path(folder, "p.json"))
                 worst = max(max(drift["gate_errors"]) for drift in found["drift"] if drift["mode"])
                 size = round(found["peak_amplitude_mhz"]), round(found["bandwidth_mhz"])
-                row(f"{gate}, {found['duration_ns']:.0f} ns", robust, found["gate_error"], worst, *size, round(found["seconds"]))
+                row(
+                    f"{gate}, {found['duration_ns']:.0f} ns",
+                    robust,
+                    found["gate_error"],
+                    worst,
+                    *size,
+                    round(found["seconds"]),
+                )
 
 
 if __name__ == "__main__":

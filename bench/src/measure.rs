@@ -11,15 +11,22 @@ use std::time::Instant;
 
 const CZ_SWEEP_GHZ: [f64; 2] = [5.745, 5.815];
 
-/// The shortest of as many runs as fit in a second, and at least five.
-fn seconds<R>(mut work: impl FnMut() -> R) -> f64 {
-    let (start, mut best, mut runs) = (Instant::now(), f64::INFINITY, 0);
-    while runs < 5 || start.elapsed().as_secs_f64() < 1.0 {
-        let run = Instant::now();
-        black_box(work());
-        (best, runs) = (best.min(run.elapsed().as_secs_f64()), runs + 1);
+/// The shortest time of each piece of work, taking turns for a second and at least five rounds.
+fn best_seconds<const N: usize>(mut works: [&mut dyn FnMut(); N]) -> [f64; N] {
+    let (start, mut best, mut rounds) = (Instant::now(), [f64::INFINITY; N], 0);
+    while rounds < 5 || start.elapsed().as_secs_f64() < 1.0 {
+        for (work, best) in works.iter_mut().zip(&mut best) {
+            let run = Instant::now();
+            work();
+            *best = best.min(run.elapsed().as_secs_f64());
+        }
+        rounds += 1;
     }
     best
+}
+
+fn seconds<R>(mut work: impl FnMut() -> R) -> f64 {
+    best_seconds([&mut || _ = black_box(work())])[0]
 }
 
 /// Twelve independent chains of multiply-adds, in registers. Returns how many doubles they took.
@@ -61,21 +68,24 @@ fn jacobi<T: Real + RealField>(levels: &dyn Levels, range_ghz: [f64; 2], points:
         let eigen = matrix.clone().symmetric_eigen();
         residual(matrix, eigen.eigenvalues.as_slice(), |row, column| eigen.eigenvectors[(row, column)])
     });
+    let [seconds, nalgebra_seconds] =
+        best_seconds([&mut || sweep.warm_jacobi(|_, eigen| _ = black_box(eigen)), &mut || {
+            matrices.iter().for_each(|matrix| _ = black_box(matrix.clone().symmetric_eigen()))
+        }]);
     json!({
         "arithmetic": std::any::type_name::<T>(),
         "size": levels.count(),
         "points": points,
-        "seconds": seconds(|| sweep.warm_jacobi(|_, eigen| _ = black_box(eigen))),
+        "seconds": seconds,
         "residual": ours,
-        "nalgebra_seconds": seconds(|| matrices.iter().for_each(|matrix| _ = black_box(matrix.clone().symmetric_eigen()))),
+        "nalgebra_seconds": nalgebra_seconds,
         "nalgebra_residual": theirs.fold(0.0, f64::max),
     })
 }
 
-fn labelled(levels: &dyn Levels, with_matrices: bool) -> Value {
+fn labelled(levels: &dyn Levels) -> Value {
     let sweep = Sweep::<f64>::new(levels, CZ_SWEEP_GHZ, POINTS);
-    let matrices = with_matrices
-        .then(|| sweep.matrices().iter().map(|matrix| matrix.as_slice().to_vec()).collect::<Vec<_>>());
+    let matrices = sweep.matrices().iter().map(|matrix| matrix.as_slice().to_vec()).collect::<Vec<_>>();
     json!({
         "size": levels.count(),
         "range_ghz": CZ_SWEEP_GHZ,
@@ -94,9 +104,7 @@ fn main() -> chirpgate::Result<()> {
             json!({ "seconds": seconds(&evaluate), "gate_error": evaluate() })
         }
         ["sweep", size] => {
-            internals::with_lowest_levels(&cz, size.parse().expect("a number of states"), |levels| {
-                labelled(levels, true)
-            })?
+            internals::with_lowest_levels(&cz, size.parse().expect("a number of states"), labelled)?
         }
         ["jacobi"] => {
             let mut rows = Vec::new();

@@ -2,7 +2,8 @@
 
 use crate::error::require;
 use crate::vector::{
-    add_rows, dot, dot_rows, map_pairs, one_vector_a_round, scale, swap_rows, two_rows, vectorised,
+    add_rows, dot, dot_rows, map_pairs, mirror_row, one_vector_a_round, scale, swap_rows, two_rows,
+    vectorised,
 };
 use crate::{Arena, Error, Real};
 
@@ -100,23 +101,19 @@ impl<'a, T: Real> Eigen<'a, T> {
         let n = self.size;
         for p in 0..n {
             apply(&self.vectors[p * n..][..n], self.values);
-            let (above, row) = self.matrix.split_at_mut(p * n);
-            dot_rows(self.vectors, self.values, &mut row[..=p]);
-            for (other, &x) in above.chunks_exact_mut(n).zip(&*row) {
-                other[p] = x;
-                one_vector_a_round();
-            }
+            dot_rows(self.vectors, self.values, &mut self.matrix[p * n..][..=p]);
+            mirror_row(self.matrix, n, p, p);
         }
-        let norm = (0..n).fold(T::ZERO, |norm, p| norm.at_least(self.matrix[p * n + p].magnitude()));
-        let (mut largest, mut zero) = ([norm; 4], [T::ZERO; 4]);
+        // A square is a multiple of four, or one more: only the last element can be left over.
+        let last = self.matrix[n * n - 1];
+        let (mut largest, mut zero) = ([last.magnitude(); 4], [last * T::ZERO; 4]);
         for chunk in self.matrix.as_chunks::<4>().0 {
             largest = core::array::from_fn(|lane| largest[lane].at_least(chunk[lane].magnitude()));
             zero = core::array::from_fn(|lane| zero[lane] + chunk[lane] * T::ZERO);
             one_vector_a_round();
         }
-        // A square is a multiple of four, or one more: only the last diagonal element can be left over.
-        let finite = zero.iter().all(|&zero| zero == T::ZERO) && self.matrix[n * n - 1].finite();
-        let norm = largest.into_iter().fold(norm, T::at_least);
+        let finite = zero.iter().all(|&zero| zero == T::ZERO);
+        let norm = largest.into_iter().fold(T::ZERO, T::at_least);
         // Rotations may gather n elements into one, and that sum must not overflow.
         require(finite && (norm * T::from_count(4 * n as i32)).finite(), "a matrix element")?;
         Ok(norm)
@@ -125,23 +122,29 @@ impl<'a, T: Real> Eigen<'a, T> {
     #[inline(always)]
     fn sweep_until_diagonal(&mut self, tolerance: T, floor: T) -> Result<usize, Error> {
         let n = self.size;
+        // Slices of known length, held apart from `self`, stay in registers.
+        let (matrix, vectors, values) =
+            (&mut self.matrix[..n * n], &mut self.vectors[..n * n], &mut self.values[..n]);
         for p in 0..n {
-            self.values[p] = self.matrix[p * n + p];
+            values[p] = matrix[p * n + p];
         }
         let mut rotations = 0;
         for _ in 0..MAX_SWEEPS {
             let before = rotations;
             for p in 0..n {
-                let row_start = rotations;
+                let (row_start, mut own) = (rotations, values[p]);
                 for q in p + 1..n {
-                    let gap = self.values[q] - self.values[p];
-                    if self.matrix[p * n + q].magnitude() > floor + tolerance * gap.magnitude() {
-                        self.rotate(p, q, gap);
+                    let (element, gap) = (matrix[p * n + q], values[q] - own);
+                    if element.magnitude() > floor + tolerance * gap.magnitude() {
+                        let shift = rotate(matrix, vectors, n, (p, q), element, gap);
+                        own -= shift;
+                        values[q] += shift;
                         rotations += 1;
                     }
                 }
                 if rotations > row_start {
-                    self.mirror_row(p);
+                    values[p] = own;
+                    mirror_row(matrix, n, p, n);
                 }
             }
             if rotations == before {
@@ -151,29 +154,12 @@ impl<'a, T: Real> Eigen<'a, T> {
         Err(Error::NotConverged("the Jacobi eigensolver"))
     }
 
-    /// Zeroes element (p, q). Column p is left stale: nothing reads it until row p is finished.
-    #[inline(always)]
-    fn rotate(&mut self, p: usize, q: usize, gap: T) {
-        let n = self.size;
-        let element = self.matrix[p * n + q];
-        let (tan, cos) = rotation(element, gap);
-        let sin = tan * cos;
-        for matrix in [&mut *self.matrix, &mut *self.vectors] {
-            let (first, second) = two_rows(matrix, n, p, q);
-            map_pairs(first, second, |x, y| (cos * x - sin * y, sin * x + cos * y));
-        }
-        self.values[p] -= tan * element;
-        self.values[q] += tan * element;
-        self.matrix[q * n + p] = T::ZERO;
-        self.mirror_row(q);
-    }
-
     /// Makes all the rotations that are left, which are tiny, in one pass over the vectors.
     #[inline(always)]
     fn rotate_to_first_order(&mut self, floor: T) {
         let n = self.size;
-        for (p, angles) in self.matrix.chunks_exact_mut(n).enumerate() {
-            let own = self.values[p];
+        for p in 0..n {
+            let (own, angles) = (self.values[p], &mut self.matrix[p * n..][..n]);
             for (angle, &other) in angles.iter_mut().zip(&*self.values) {
                 // The sweeps let an element stay if it is under the floor plus a sliver of its gap.
                 let (gap, element) = (own - other, *angle);
@@ -181,22 +167,6 @@ impl<'a, T: Real> Eigen<'a, T> {
             }
             angles[p] = T::ZERO;
             add_rows(self.vectors, n, p, angles);
-        }
-    }
-
-    /// Copies a row of the matrix into its column.
-    #[inline(always)]
-    fn mirror_row(&mut self, index: usize) {
-        let n = self.size;
-        let (above, rest) = self.matrix.split_at_mut(index * n);
-        let (row, below) = rest.split_at_mut(n);
-        for (other, &x) in above.chunks_exact_mut(n).zip(&row[..index]) {
-            other[index] = x;
-            one_vector_a_round();
-        }
-        for (other, &x) in below.chunks_exact_mut(n).zip(&row[index + 1..]) {
-            other[index] = x;
-            one_vector_a_round();
         }
     }
 
@@ -215,6 +185,29 @@ impl<'a, T: Real> Eigen<'a, T> {
     pub(crate) fn into_storage(self) -> (&'a mut [T], &'a mut [T]) {
         (self.vectors, self.matrix)
     }
+}
+
+/// Zeroes `element` (p, q), and returns how far that pushes the two values apart.
+/// Column p is left stale: nothing reads it until row p is finished.
+#[inline(always)]
+fn rotate<T: Real>(
+    matrix: &mut [T],
+    vectors: &mut [T],
+    n: usize,
+    (p, q): (usize, usize),
+    element: T,
+    gap: T,
+) -> T {
+    let (tan, cos) = rotation(element, gap);
+    let sin = tan * cos;
+    let turn = |x, y| (cos * x - sin * y, sin * x + cos * y);
+    let (first, second) = two_rows(matrix, n, p, q);
+    map_pairs(first, second, turn);
+    second[p] = T::ZERO;
+    let (first, second) = two_rows(vectors, n, p, q);
+    map_pairs(first, second, turn);
+    mirror_row(matrix, n, q, n);
+    tan * element
 }
 
 /// Tangent and cosine of the smaller angle that zeroes `element` between values `gap` apart.

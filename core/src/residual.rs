@@ -40,7 +40,7 @@ impl<T: Real> Residual<T> {
                 |row, column| if row.max(column) < n { target.element(row, column) } else { zero() },
             );
         let rotations = if target.allows_z() {
-            let angles = target.fit(&matrix);
+            let angles = target.fit(&matrix, 4);
             let after = [angles[1] * angles[2], angles[3] * angles[4]];
             [
                 if two_halves { [angles[1] * angles[2].conj(), angles[3] * angles[4].conj()] } else { after },

@@ -137,7 +137,7 @@ impl Target {
 
     /// Scores `matrix`, given in each qubit's own rotating frame, with the best allowed Z rotations.
     pub fn score<T: Real>(&self, matrix: &GateMatrix<T>) -> Score<T> {
-        let angles = self.fit(matrix);
+        let angles = self.fit(matrix, 48);
         let (mut before, mut after) = ([T::ZERO; 2], [T::ZERO; 2]);
         for qubit in 0..self.dimension() / 2 {
             let (sum, difference) = (angles[1 + 2 * qubit], angles[2 + 2 * qubit]);
@@ -188,8 +188,9 @@ impl Target {
     }
 
     /// Maximises the real part of the trace, one angle at a time. Each has a closed form, and near a
-    /// good gate they are independent, so a few rounds do. Several starts cover the other branches.
-    pub(crate) fn fit<T: Real>(&self, matrix: &GateMatrix<T>) -> Angles<T> {
+    /// good gate they are independent, so a few rounds do. Four starts cover the branches of the
+    /// global phase. A gate whose terms cannot be lined up has more branches, and gets up to `starts`.
+    pub(crate) fn fit<T: Real>(&self, matrix: &GateMatrix<T>, starts: i32) -> Angles<T> {
         let n = self.dimension();
         let mut terms = Vec::<Term<T>, 16>::new();
         terms.extend((0..n * n).map(|k| (k / n, k % n)).filter_map(|(row, column)| {
@@ -201,17 +202,25 @@ impl Target {
             }
             (ideal.norm_sqr() > T::ZERO).then(|| (ideal.conj() * matrix[(row, column)], powers))
         }));
-        let one = Complex::new(T::ONE, T::ZERO);
+        let (zero, one) = (Complex::new(T::ZERO, T::ZERO), Complex::new(T::ONE, T::ZERO));
+        let lined_up = terms.iter().fold(T::ZERO, |sum, term| sum + term.0.norm_sqr().root());
         let mut best = ([one; 5], -T::ONE);
-        for start in 0..if self.allows_z() { 4 } else { 1 } {
+        for start in 0..if self.allows_z() { starts } else { 1 } {
+            if start >= 4 && best.1 > T::of(0.97) * lined_up {
+                break;
+            }
             let (mut terms, mut angles, mut value) = (terms.clone(), [one; 5], -T::ONE);
             turn(&mut terms, &mut angles, 0, (T::from_count(start) * T::of(0.125)).phasor());
+            for (index, stride) in [0.414, 0.732, 0.236, 0.646].into_iter().enumerate().filter(|_| start >= 4)
+            {
+                turn(&mut terms, &mut angles, index + 1, (T::from_count(start) * T::of(stride)).phasor());
+            }
             for _ in 0..2000 {
                 let previous = value;
                 for index in [1, 2, 3, 4, 0] {
                     let pull = terms
                         .iter()
-                        .fold(one - one, |sum, &(term, powers)| sum + raise(term, powers[index], one - one));
+                        .fold(zero, |sum, &(term, powers)| sum + raise(term, powers[index], zero));
                     let size = pull.norm_sqr().root();
                     if size > T::of(1e-18) {
                         turn(&mut terms, &mut angles, index, pull.conj().unscale(size));

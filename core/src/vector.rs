@@ -79,8 +79,9 @@ pub(crate) fn dot_rows<T: Real>(rows: &[T], x: &[T], out: &mut [T]) {
     let n = x.len();
     let (blocks, rest) = out.as_chunks_mut::<4>();
     let (x_chunks, x_rest) = x.as_chunks::<4>();
-    for (block, out) in rows.chunks_exact(4 * n).zip(blocks.iter_mut()) {
-        let rows: [_; 4] = core::array::from_fn(|r| block[r * n..][..n].as_chunks::<4>());
+    for (block, out) in blocks.iter_mut().enumerate() {
+        let row = |r: usize| rows[(4 * block + r) * n..][..n].as_chunks::<4>();
+        let rows = [row(0), row(1), row(2), row(3)];
         let mut sums = [[T::ZERO; 4]; 4];
         for (k, x) in x_chunks.iter().enumerate() {
             for r in 0..4 {
@@ -93,8 +94,8 @@ pub(crate) fn dot_rows<T: Real>(rows: &[T], x: &[T], out: &mut [T]) {
             out[r] = rows[r].1.iter().zip(x_rest).fold(total, |total, (&a, &b)| total + a * b);
         }
     }
-    for (row, out) in rows[4 * n * blocks.len()..].chunks_exact(n).zip(rest) {
-        *out = dot(row, x);
+    for (r, out) in rest.iter_mut().enumerate() {
+        *out = dot(&rows[(4 * blocks.len() + r) * n..][..n], x);
     }
 }
 
@@ -111,9 +112,11 @@ pub(crate) fn add_rows<T: Real>(matrix: &mut [T], n: usize, target: usize, facto
     ) -> usize {
         while from + N <= n {
             let mut sums = [T::ZERO; N];
-            for (row, &factor) in matrix.chunks_exact(n).zip(factors) {
-                let row = &row[from..][..N];
-                sums = core::array::from_fn(|lane| sums[lane] + factor * row[lane]);
+            for (k, &factor) in factors.iter().enumerate() {
+                let row = &matrix[k * n + from..][..N];
+                for lane in 0..N {
+                    sums[lane] += factor * row[lane];
+                }
                 one_vector_a_round();
             }
             matrix[target * n + from..][..N].iter_mut().zip(sums).for_each(|(x, sum)| *x += sum);
@@ -121,7 +124,8 @@ pub(crate) fn add_rows<T: Real>(matrix: &mut [T], n: usize, target: usize, facto
         }
         from
     }
-    let from = if cfg!(feature = "simd") { columns::<T, 16>(matrix, n, target, factors, 0) } else { 0 };
+    let from = if cfg!(feature = "simd") { columns::<T, 32>(matrix, n, target, factors, 0) } else { 0 };
+    let from = columns::<T, 8>(matrix, n, target, factors, from);
     let from = columns::<T, 4>(matrix, n, target, factors, from);
     let from = columns::<T, 2>(matrix, n, target, factors, from);
     columns::<T, 1>(matrix, n, target, factors, from);
@@ -131,6 +135,24 @@ pub(crate) fn add_rows<T: Real>(matrix: &mut [T], n: usize, target: usize, facto
 #[inline(always)]
 pub(crate) fn scale<T: Real>(x: &mut [T], factor: T) {
     x.iter_mut().for_each(|x| *x *= factor);
+}
+
+/// Copies the first `count` elements of a row of a square matrix into the column of the same index.
+#[inline(always)]
+pub(crate) fn mirror_row<T: Copy>(matrix: &mut [T], n: usize, index: usize, count: usize) {
+    let cells = core::cell::Cell::from_mut(matrix).as_slice_of_cells();
+    let ((chunks, rest), mut at) = (cells[index * n..][..count].as_chunks::<4>(), index);
+    for chunk in chunks {
+        let (values, column) =
+            ([chunk[0].get(), chunk[1].get(), chunk[2].get(), chunk[3].get()], &cells[at..=at + 3 * n]);
+        for lane in 0..4 {
+            column[lane * n].set(values[lane]);
+        }
+        at += 4 * n;
+    }
+    for (k, cell) in rest.iter().enumerate() {
+        cells[at + k * n].set(cell.get());
+    }
 }
 
 /// Rows `p` < `q` of a row-major matrix with `n` columns.

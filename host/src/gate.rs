@@ -201,9 +201,4 @@ impl Task {
     pub fn qubit(&self) -> Option<&str> {
         self.qubit.as_deref()
     }
-
-    /// The same task with other numbers for the device.
-    pub(crate) fn on(&self, system: System) -> Self {
-        Self { system, ..self.clone() }
-    }
 }

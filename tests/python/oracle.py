@@ -94,13 +94,23 @@ class Model:
         columns = [solver.run(qutip.Qobj(column), [0, duration]).final_state.full()[:, 0] for column in states.T]
         return np.array(columns).T
 
+    def followed(self, amplitude: float, frequency: float) -> Array:
+        """The computational states, carried up to a steady drive in the rotating-wave approximation."""
+        quanta = np.diag(np.sum(self.numbers, axis=0))
+        coupling = self.dressed.T @ self.drive @ self.dressed * (abs(quanta[:, None] - quanta) == 1) / 2
+        states = np.eye(len(quanta))[:, self.computational]
+        for strength in np.linspace(0, amplitude, 26)[1:]:
+            modes = np.linalg.eigh(np.diag(self.dressed_energies - TAU * frequency * quanta) + strength * coupling)[1]
+            states = modes[:, np.argmax(abs(modes.T @ states), axis=0)]
+        return np.asarray(self.dressed @ states)
+
     def idle_modes(self, amplitude: float, frequency: float, end_turns: float) -> tuple[Array, Array, Array]:
-        """The Floquet modes most like the computational states, at θ = 0 and at the end, and their quasienergies."""
+        """The computational Floquet modes at θ = 0 and at the end, and their quasienergies."""
         basis = qutip.FloquetBasis(
             self.hamiltonian(lambda t: amplitude * np.cos(TAU * frequency * t)), 1 / frequency, options=dict(TIGHT)
         )
         start, end = (basis.mode(t, data=True).to_array() for t in (0.0, end_turns % 1 / frequency))
-        chosen = np.argmax(abs(start.conj().T @ self.dressed[:, self.computational]), axis=0)
+        chosen = np.argmax(abs(start.conj().T @ self.followed(amplitude, frequency)), axis=0)
         undriven = self.dressed_energies[self.computational]
         folded = (basis.e_quasi[chosen] - undriven + np.pi * frequency) % (TAU * frequency) - np.pi * frequency
         # Moving a quasienergy by whole photons turns its mode in time.
@@ -146,7 +156,9 @@ def ideal(model: Model, gate: str) -> tuple[Array, bool]:
     if family == "cphase":
         return np.diag([1, 1, 1, np.exp(1j * angle)]), True
     single = {"h": qutip.gates.snot(), "rx": qutip.gates.rx(angle), "rz": qutip.gates.rz(angle)}[family].full()
-    return np.asarray(reduce(np.kron, [single if k == model.driven else np.eye(2) for k in model.qubits])), family != "rz"
+    return np.asarray(
+        reduce(np.kron, [single if k == model.driven else np.eye(2) for k in model.qubits])
+    ), family != "rz"
 
 
 def error_with(matrix: Array, target: Array, before: Sequence[float], after: Sequence[float]) -> float:

@@ -126,7 +126,8 @@ def test_dressed_parameters_give_the_device_that_they_were_measured_on(chirpgate
         text = text.replace(f"= {mode['anharmonicity_mhz']}\n", f"= {1e3 * (f - 2 * e + g)}\n")
     dressed.write_text(text)
     first, second = (
-        chirpgate("verify", FIXTURES / "v1/cz.json", "--device", device, "--levels", "4,4,4") for device in (bare, dressed)
+        chirpgate("verify", FIXTURES / "v1/cz.json", "--device", device, "--levels", "4,4,4")
+        for device in (bare, dressed)
     )
     assert second["idle_zz_khz"] == pytest.approx(first["idle_zz_khz"], abs=1e-3)
     assert second["gate_error"] == pytest.approx(first["gate_error"], rel=1e-3)

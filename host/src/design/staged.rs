@@ -4,7 +4,7 @@ use super::Limits;
 use super::least_squares::{Effort, Problem, minimise};
 use super::objective::Objective;
 use crate::floquet::{tracking, with_floquet};
-use chirpgate_core::{Faquad, Levels, Profile, Pulse, Real};
+use chirpgate_core::{Faquad, Levels, Pulse, Real};
 use nalgebra::{DMatrix, DVector};
 use std::cell::RefCell;
 
@@ -21,8 +21,8 @@ fn faquad() -> Faquad<f64> {
 /// Keeps a pulse's ramps true to its operating point.
 pub(super) struct Shaper<'a> {
     levels: &'a dyn Levels,
-    /// The last ramps, which serve again while only the times change.
-    last: RefCell<Option<([f64; 4], [Profile<f64>; 2])>>,
+    /// The last pulse, whose ramps serve again while only the times change.
+    last: RefCell<Option<Pulse<f64>>>,
 }
 
 impl<'a> Shaper<'a> {
@@ -31,16 +31,18 @@ impl<'a> Shaper<'a> {
     }
 
     pub(super) fn shape(&self, mut pulse: Pulse<f64>) -> Option<Pulse<f64>> {
-        let point = [pulse.carrier_ghz, pulse.idle_amplitude_ghz, pulse.amplitude_ghz, pulse.chirp_span_ghz];
+        let point = |pulse: &Pulse<f64>| {
+            [pulse.carrier_ghz, pulse.idle_amplitude_ghz, pulse.amplitude_ghz, pulse.chirp_span_ghz]
+        };
         let mut last = self.last.borrow_mut();
-        if let Some((_, ramps)) = last.as_ref().filter(|(known, _)| *known == point) {
-            [pulse.rise, pulse.chirp] = ramps.clone();
+        if let Some(known) = last.as_ref().filter(|known| point(known) == point(&pulse)) {
+            (pulse.rise, pulse.chirp) = (known.rise.clone(), known.chirp.clone());
         } else {
-            with_floquet(self.levels, point[0], 0, |floquet, arena| {
+            with_floquet(self.levels, pulse.carrier_ghz, 0, |floquet, arena| {
                 Ok(pulse.shape_ramps(floquet, &faquad(), arena)?)
             })
             .ok()?;
-            *last = Some((point, [pulse.rise.clone(), pulse.chirp.clone()]));
+            *last = Some(pulse.clone());
         }
         Some(pulse)
     }

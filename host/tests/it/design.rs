@@ -26,6 +26,7 @@ fn the_papers_five_gates_are_found_and_the_core_agrees_on_them() {
         assert_near(core.gate_error_f32, figures.gate_error, 2e-5);
         assert!(printed["gates"][index]["converged_model"]["gate_error"].as_f64().unwrap() > 0.01);
     }
+    assert!(folder.read("paper/index.html").contains("<svg"));
     assert!(printed["spectral"].as_array().unwrap().iter().all(|figure| figure["ours"].is_f64()));
 }
 

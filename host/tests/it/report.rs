@@ -1,34 +1,14 @@
 //! `report` and `spectrum -o`, as users run them.
 
+use crate::support::Folder;
 use serde_json::Value;
-use std::process::Command;
-use tempfile::TempDir;
 
 const NAME: &str = "=<script>&\"'\u{1}\u{202e}</svg>";
 
-struct Folder(TempDir);
-
-impl Folder {
-    /// With `named.toml`, a qubit with an awkward name.
-    fn new() -> Self {
-        let folder = Self(tempfile::tempdir().unwrap());
-        let device =
-            include_str!("../../devices/qubit.toml").replace("\"q\"", &Value::from(NAME).to_string());
-        std::fs::write(folder.0.path().join("named.toml"), device + "t1_us = 100\n").unwrap();
-        folder
-    }
-
-    #[track_caller]
-    fn run(&self, line: &str, status: i32) -> Value {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_chirpgate"));
-        let output = command.current_dir(&self.0).args(line.split(' ')).arg("--json").output().unwrap();
-        assert_eq!(output.status.code(), Some(status), "{line}: {}", String::from_utf8_lossy(&output.stderr));
-        serde_json::from_slice(&output.stdout).unwrap()
-    }
-
-    fn read(&self, name: &str) -> String {
-        std::fs::read_to_string(self.0.path().join(name)).unwrap()
-    }
+/// A folder with `named.toml`, a qubit with an awkward name.
+fn folder() -> Folder {
+    let device = include_str!("../../devices/qubit.toml").replace("\"q\"", &Value::from(NAME).to_string());
+    Folder::new().with("named.toml", device + "t1_us = 100\n")
 }
 
 /// The words of a well-formed document that runs nothing and loads nothing.
@@ -54,11 +34,11 @@ fn number(value: &Value) -> f64 {
 
 #[test]
 fn a_report_is_one_inert_file_with_fresh_figures_and_names_as_text() {
-    let folder = Folder::new();
+    let folder = folder();
     let designed = folder.run("design x --device named.toml -o x.json", 0);
     let mut file: Value = serde_json::from_str(&folder.read("x.json")).unwrap();
     file["verified"]["z_after_rad"][0] = 1.23456.into();
-    std::fs::write(folder.0.path().join("x.json"), file.to_string()).unwrap();
+    std::fs::write(folder.path("x.json"), file.to_string()).unwrap();
 
     let report = folder.run("report x.json -o x.html", 0);
     assert_eq!(report["verdict"], "verified");
@@ -89,7 +69,7 @@ fn a_report_is_one_inert_file_with_fresh_figures_and_names_as_text() {
 
 #[test]
 fn a_spectrum_is_written_as_svg_or_csv() {
-    let folder = Folder::new();
+    let folder = folder();
     let sweep = "spectrum --device named.toml --frequency 5.1:5.2 --amplitude 0:20 --levels 2 --points 11";
     folder.run(&format!("{sweep} -o s.svg"), 0);
     let picture = words(&folder.read("s.svg"));
@@ -123,7 +103,7 @@ fn a_spectrum_is_written_as_svg_or_csv() {
 
 #[test]
 fn the_couplers_sweep_finds_the_static_zz_and_its_zeros() {
-    let folder = Folder::new();
+    let folder = folder();
     let paper =
         folder.run("spectrum --device cz --coupler-frequency 5.431 --levels 3,3,3 --coupling exchange", 0);
     assert!((number(&paper["points"][0]["zz_mhz"]) + 0.03583).abs() < 1e-5 && paper["converged"] == false);
@@ -143,7 +123,7 @@ fn the_couplers_sweep_finds_the_static_zz_and_its_zeros() {
 
 #[test]
 fn a_sweeps_uncertainty_covers_its_distance_from_the_lab_frame() {
-    let folder = Folder::new();
+    let folder = folder();
     let sweep = folder.run("spectrum --device cz --frequency 5.745:5.85 --amplitude 125 --points 22", 0);
     let alone = folder.run("spectrum --device cz --frequency 5.745 --amplitude 125", 0);
     let [swept, exact] = [&sweep, &alone].map(|found| number(&found["points"][0]["zz_mhz"]));

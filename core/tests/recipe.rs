@@ -6,7 +6,7 @@ const X: &[u8] = include_bytes!("fixtures/x-v1.recipe");
 const ALWAYS_ON: &[u8] = include_bytes!("fixtures/cz-always-on-v1.recipe");
 
 fn regenerate<T: Real>(recipe: &Recipe<'_>, device: &[Transmon]) -> Result<Regenerated<T>, Refusal> {
-    recipe.regenerate(device, &mut Arena::new(&mut vec![T::ZERO; Recipe::WORKSPACE]), &mut || ())
+    recipe.regenerate(device, &mut Arena::new(&mut [T::ZERO; Recipe::WORKSPACE]), &mut || ())
 }
 
 fn qubit(frequency_ghz: f64, anharmonicity_ghz: f64) -> [Transmon; 1] {

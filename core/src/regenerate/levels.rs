@@ -11,6 +11,10 @@ use heapless::Vec;
 /// How far each mode's frequency and anharmonicity has moved, in turn.
 pub(super) type Drift<T> = [T; 2 * MAX_MODES];
 
+/// Measured parameters are met this closely, in at most this many corrections.
+const MEASURED_GHZ: f64 = 2e-6;
+const MAX_CORRECTIONS: u8 = 24;
+
 type Indices = Vec<u8, { Recipe::MAX_STATES }>;
 
 /// A recipe's states on a drifted device.
@@ -46,15 +50,23 @@ impl<'a, T: Real> Drifted<'a, T> {
         let (energies, drive) = (arena.take(count)?, arena.take(usize::from(sizes[0]) * odd)?);
         let layout = Self { model, count, carrier_ghz, energies: &[], drive: &[], ranks, odd };
 
-        // The slopes hit measured parameters to first order, and two corrections take out the rest.
+        // The slopes hit measured parameters to first order, and corrections take out the rest.
         let mut drift = *wanted;
         if model.dressed {
             layout.diagonalise(&[T::ZERO; 2 * MAX_MODES][..parameters], 2, energies, drive, arena)?;
             let nominal = layout.measure(energies);
-            for _ in 0..2 {
+            for round in 0.. {
                 layout.diagonalise(&drift[..parameters], 2, energies, drive, arena)?;
                 let found = layout.measure(energies);
-                (0..parameters).for_each(|k| drift[k] += wanted[k] - (found[k] - nominal[k]));
+                let miss = |k: usize| wanted[k] - (found[k] - nominal[k]);
+                let Some(k) = (0..parameters).find(|&k| miss(k).magnitude() > T::of(MEASURED_GHZ)) else {
+                    break;
+                };
+                if round == MAX_CORRECTIONS {
+                    // Near an avoided crossing, some measured parameters belong to no device at all.
+                    return Err(Refusal::OutOfRange { mode: (k / 2) as u8, anharmonicity: k % 2 == 1 });
+                }
+                (0..parameters).for_each(|k| drift[k] += miss(k));
             }
         }
         layout.diagonalise(&drift[..parameters], i16::MAX, energies, drive, arena)?;

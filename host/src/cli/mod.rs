@@ -2,6 +2,7 @@
 
 mod design;
 mod export;
+mod precision;
 mod progress;
 mod regen;
 mod report;
@@ -48,6 +49,7 @@ enum Command {
     Reproduce(reproduce::Reproduce),
     Spectrum(spectrum::Spectrum),
     Regen(regen::Regen),
+    Precision(precision::Precision),
     Export(export::Export),
     Report(report::Report),
 }
@@ -131,6 +133,7 @@ pub fn run() -> ExitCode {
         Command::Verify(command) => command.run(),
         Command::Reproduce(command) => command.run(),
         Command::Spectrum(command) => command.run(),
+        Command::Precision(command) => command.run(),
         Command::Regen(command) => command.run(),
         Command::Export(command) => command.run(),
         Command::Report(command) => command.run(),

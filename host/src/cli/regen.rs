@@ -46,7 +46,7 @@ pub(super) struct Regen {
     /// Which of the controller's slots takes the gate
     #[arg(long, default_value_t = 0, value_name = "N")]
     slot: u8,
-    /// The largest error to accept [default: 1e-5 for one mode, else 3e-4; at least 4 times the pulse's own]
+    /// The largest error to accept [default: 1e-5 for one mode, else 3e-4; at least twice the pulse's own]
     #[arg(long, value_name = "E")]
     target_error: Option<f64>,
     /// Samples per ns

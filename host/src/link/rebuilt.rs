@@ -10,7 +10,7 @@ pub(crate) struct Rebuilt {
     pub(crate) summary: Summary,
     pub(crate) samples: Vec<[i16; 2]>,
     /// What making the samples took.
-    pub(crate) synthesis_instructions: u64,
+    synthesis_instructions: u64,
 }
 
 impl Rebuilt {
@@ -59,6 +59,10 @@ impl Rebuilt {
             samples: samples.as_chunks().0.iter().map(sample).collect(),
             synthesis_instructions: instructions,
         })
+    }
+
+    pub(crate) fn instructions_per_sample(&self) -> f64 {
+        self.synthesis_instructions as f64 / self.samples.len().max(1) as f64
     }
 
     /// Whether another controller gave the same bits.

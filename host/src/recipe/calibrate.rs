@@ -1,6 +1,6 @@
 //! Measures a draft's model with the core's own code: its offsets, its Jacobian and its predictor.
 
-use super::draft::{Draft, knots};
+use super::draft::{Draft, Numerics, knots};
 use super::refused;
 use crate::Result;
 use chirpgate_core::{Arena, Pulse, Real, Recipe, Refusal, Regenerated, Score, Transmon, Trial};
@@ -57,7 +57,9 @@ impl Draft {
     /// Has the controller sweep each FAQUAD ramp, if its small model gives nearly the designed one.
     pub(super) fn sweep_ramps(&mut self) {
         let designed = [&self.pulse.rise, &self.pulse.chirp].map(|profile| knots(profile).1);
-        self.factors = designed.each_ref().map(|roots| (roots.len() > 2).then(|| vec![1.0; roots.len()]));
+        self.factors = designed
+            .each_ref()
+            .map(|roots| (roots.len() > 2 && self.numerics.intervals > 0).then(|| vec![1.0; roots.len()]));
         let swept = self.trial(&[], |_| Ok(())).map(|(pulse, ())| [pulse.rise, pulse.chirp]);
         for (index, designed) in designed.iter().enumerate() {
             let found = swept.as_ref().map_or(Vec::new(), |profiles| knots(&profiles[index]).1);
@@ -83,15 +85,27 @@ impl Draft {
         Ok(pulse)
     }
 
-    /// Makes the model agree with `truth`, the reference solver's score of the undrifted pulse.
-    pub(super) fn offset(&mut self, truth: &Score<f64>) -> Result<()> {
+    /// Makes the model agree with the reference solver on the undrifted pulse.
+    pub(super) fn offset(&mut self) -> Result<()> {
         self.defect.clear();
         let (_, (defect, own)) =
             self.trial(&[], |trial| Ok((defect(trial, &DVector::zeros(0))?, trial.score())))?;
         let angles = |score: &Score<f64>, k: usize| [score.z_before_turns, score.z_after_turns][k / 2][k % 2];
-        self.z_turns = std::array::from_fn(|k| (angles(&own, k) - angles(truth, k)).wrap());
+        self.z_turns = std::array::from_fn(|k| {
+            (angles(&own, k) - self.truth.map_or(0.0, |truth| angles(&truth, k))).wrap()
+        });
         self.defect = defect.as_slice().to_vec();
         Ok(())
+    }
+
+    /// A fitted draft with another step, tolerance or sweep. Those leave its Jacobian and its predictor good.
+    pub(crate) fn retuned(&self, numerics: Numerics) -> Result<Self> {
+        let mut draft = Self { numerics, ..self.clone() };
+        draft.sweep_ramps();
+        draft.anchor()?;
+        draft.anchors = self.anchors;
+        draft.offset()?;
+        Ok(draft)
     }
 
     /// Shares a drift of the carrier among the modes so that it cancels as much of each mode's as it can.

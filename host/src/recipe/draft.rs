@@ -1,7 +1,7 @@
 //! A recipe while it is being made, and its bytes. `docs/recipe.md` lays them out.
 
 use super::tables::Tables;
-use chirpgate_core::{Operation, Profile, Pulse, Qubits, Recipe, Target, Transmon};
+use chirpgate_core::{Operation, Profile, Pulse, Qubits, Recipe, Score, Target, Transmon};
 use nalgebra::{DMatrix, DVector};
 
 /// How finely the controller solves.
@@ -11,7 +11,7 @@ pub(crate) struct Numerics {
     pub(crate) step_ns: f64,
     /// The Jacobi tolerance along the ramps.
     pub(crate) tolerance: f64,
-    /// The least number of intervals of a FAQUAD sweep.
+    /// The least number of intervals of a FAQUAD sweep. With none, the designed ramps are kept.
     pub(crate) intervals: u8,
 }
 
@@ -34,7 +34,7 @@ pub(crate) struct Draft {
     pub(super) anchors: [u8; 4],
     pub(super) defect: Vec<f64>,
     pub(crate) limit: f64,
-    pub(super) floor: f64,
+    pub(crate) floor: f64,
     pub(super) goal: f64,
     pub(super) damping: f64,
     pub(super) effort: u8,
@@ -45,6 +45,8 @@ pub(crate) struct Draft {
     pub(super) components: Vec<usize>,
     /// The whole Jacobian, then its change with each mode's frequency.
     pub(super) jacobians: Vec<DMatrix<f64>>,
+    /// The reference solver's score of the undrifted pulse, which the offsets are against.
+    pub(super) truth: Option<Score<f64>>,
 }
 
 /// The ramps are shaped in at most this many states.

@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod draft;
+mod size;
 mod tables;
 
 pub(crate) use draft::{Draft, Numerics};
@@ -13,30 +14,8 @@ use crate::waveform::{Drive, Shaped};
 use crate::{Device, Error, GatePulse, Result, Role, Task};
 use chirpgate_core::{Corrections, Profile, Pulse, Real, Refusal, Regenerated, Transmon};
 use rayon::prelude::*;
+use size::{COUPLED, Class, ONE_MODE, STEPS_NS};
 use tables::Tables;
-
-/// What a kind of device is held to.
-struct Class {
-    limit: f64,
-    bytes: usize,
-    instructions: f64,
-    /// The terms that are trimmed on each control.
-    terms: usize,
-    /// The sizes of model that are tried.
-    states: &'static [usize],
-}
-
-const ONE_MODE: Class =
-    Class { limit: 1e-5, bytes: 1024, instructions: 20e6, terms: 6, states: &[4, 5, 6, 7, 8, 10, 12, 14] };
-const COUPLED: Class = Class {
-    limit: 3e-4,
-    bytes: 16 * 1024,
-    instructions: 400e6,
-    terms: 12,
-    states: &[12, 18, 24, 30, 36, 42, 48, 56],
-};
-/// The time steps that are tried.
-const STEPS_NS: [f64; 9] = [0.0625, 0.125, 0.18, 0.25, 0.35, 0.5, 0.65, 0.8, 1.0];
 
 pub(crate) fn refused(refusal: Refusal) -> Error {
     Error::Unmet(format!("the controller's model cannot take this pulse: {refusal}"))
@@ -57,7 +36,7 @@ impl GatePulse {
     /// The recipe from which a controller rebuilds this gate when the device drifts: see [`chirpgate_core::Recipe`].
     ///
     /// The controller refuses a pulse whose error may be above `target_error`. The default is 1e-5 for one
-    /// mode and 3e-4 for coupled ones, or four times this pulse's own error if that is more.
+    /// mode and 3e-4 for coupled ones, or twice this pulse's own error if that is more.
     pub fn recipe(&self, target_error: Option<f64>) -> Result<Vec<u8>> {
         Ok(self.draft(target_error)?.bytes())
     }
@@ -110,14 +89,17 @@ impl GatePulse {
     /// The calibrated draft of the smallest model that the reference solver bears out.
     pub(crate) fn draft(&self, target_error: Option<f64>) -> Result<Draft> {
         let mut blank = self.blank(target_error)?;
-        blank.numerics = blank.cheapest(self.class())?;
-        let mut best = self.calibrate(blank.clone())?;
+        let mut best = self.vouch(self.fit(blank.clone())?)?;
         if best.floor > 0.15 * best.limit + 1.2 * self.figures.gate_error {
-            // Drift shows flaws that the undrifted model hid: in its size, or in the ramps that it sweeps.
+            // Drift shows flaws that the undrifted model hid.
             let states = (blank.numerics.states * 4 / 3).min(blank.tables.states.len());
             blank.numerics = Numerics { states, step_ns: 0.7 * blank.numerics.step_ns, ..blank.numerics };
-            best =
-                self.calibrate(blank).ok().filter(|larger| larger.floor < 0.7 * best.floor).unwrap_or(best);
+            best = self
+                .fit(blank)
+                .and_then(|draft| self.vouch(draft))
+                .ok()
+                .filter(|larger| larger.floor < 0.7 * best.floor)
+                .unwrap_or(best);
         }
         if best.floor >= best.limit {
             return Err(Error::Unmet(format!(
@@ -128,7 +110,7 @@ impl GatePulse {
         Ok(best)
     }
 
-    /// A draft with the largest model, and nothing measured yet.
+    /// A draft with the cheapest model that will do, and nothing measured yet.
     pub(crate) fn blank(&self, target_error: Option<f64>) -> Result<Draft> {
         let (class, device) = (self.class(), self.task.device());
         ensure!(
@@ -136,10 +118,10 @@ impl GatePulse {
             "--target-error is {}: give a number between 0 and 1, such as 1e-4",
             target_error.unwrap_or(0.0)
         );
-        let limit = target_error.unwrap_or(class.limit.max(4.0 * self.figures.gate_error));
+        let limit = target_error.unwrap_or(class.limit.max(2.0 * self.figures.gate_error));
         let (pulse, counts, units) = trimmable(&self.pulse, class.terms);
         let tables = Tables::new(self)?;
-        Ok(Draft {
+        let mut draft = Draft {
             target: self.task.target,
             nominal: transmons(device),
             ranges: self.drift_ranges(),
@@ -168,46 +150,52 @@ impl GatePulse {
             predictor: Vec::new(),
             components: Vec::new(),
             jacobians: Vec::new(),
-        })
-    }
-
-    /// Measures all that a blank draft lacks.
-    pub(crate) fn calibrate(&self, mut draft: Draft) -> Result<Draft> {
-        let (class, model) = (self.class(), self.sufficient_model(0.003 * draft.limit));
-        draft.sweep_ramps();
-        let nominal = draft.anchor()?;
-        let truth = self
-            .task
-            .target
-            .score(&Solver::new(&self.task.system, &model)?.run(&Shaped::new(&nominal))?.matrix);
-        draft.offset(&truth)?;
-        draft.fit_carrier()?;
-        draft.linearise(class.bytes)?;
-        draft.fit_predictor();
-        draft.effort = draft.affordable(class.instructions);
-
-        // What the reference solver finds beyond the defect that the controller saw is the model's own error.
-        let unseen = |scaled: &Vec<f64>| {
-            let Ok(gate) = draft.regenerate::<f32>(scaled) else { return Ok(0.0) };
-            let seen = (f64::from(gate.error_bound).sqrt() + truth.error.sqrt()).powi(2);
-            Ok(self.played_error(&draft.device(scaled), &model, &gate)? - seen)
+            truth: None,
         };
-        let unseen = probes(draft.nominal.len()).par_iter().map(unseen).collect::<Result<Vec<f64>>>()?;
-        let beyond = unseen.into_iter().fold(0.0, f64::max);
-        draft.floor = truth.error + 2.0 * beyond + 0.003 * draft.limit;
+        draft.numerics = draft.cheapest(class)?;
         Ok(draft)
     }
 
-    /// The reference solver's error of a regenerated gate, with the controller's own Z corrections.
-    pub(crate) fn played_error<T: Real>(
-        &self,
-        device: &[Transmon],
-        model: &Truncation,
-        gate: &Regenerated<T>,
-    ) -> Result<f64> {
-        let z_turns = [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide));
-        error_with(&self.task_on(device)?, model, &Shaped::new(&gate.pulse.convert()), z_turns)
+    /// Measures the offsets, the Jacobian and the predictor of a blank draft.
+    pub(crate) fn fit(&self, mut draft: Draft) -> Result<Draft> {
+        draft.sweep_ramps();
+        let (nominal, model) = (draft.anchor()?, self.sufficient_model(0.003 * draft.limit));
+        let matrix = Solver::new(&self.task.system, &model)?.run(&Shaped::new(&nominal))?.matrix;
+        draft.truth = Some(self.task.target.score(&matrix));
+        draft.offset()?;
+        draft.fit_carrier()?;
+        draft.linearise(self.class().bytes)?;
+        draft.fit_predictor();
+        draft.effort = draft.affordable(self.class().instructions);
+        Ok(draft)
     }
+
+    /// Measures the floor of a fitted draft's check, against the reference solver at corners of the ranges.
+    pub(crate) fn vouch(&self, mut draft: Draft) -> Result<Draft> {
+        let (model, own) =
+            (self.sufficient_model(0.003 * draft.limit), draft.truth.map_or(0.0, |truth| truth.error));
+        // What the reference solver finds beyond the defect that the controller saw is the model's own error.
+        let unseen = |scaled: &Vec<f64>| {
+            let (Ok(gate), Ok(task)) = (draft.regenerate::<f32>(scaled), self.task_on(&draft.device(scaled)))
+            else {
+                return Ok(f64::NAN);
+            };
+            let seen = (f64::from(gate.error_bound).sqrt() + own.sqrt()).powi(2);
+            Ok(played_error(&task, &model, &gate)? - seen)
+        };
+        let unseen = probes(draft.nominal.len()).par_iter().map(unseen).collect::<Result<Vec<f64>>>()?;
+        // A corner that is refused, or whose dressed parameters no device has, tells nothing.
+        let measured = unseen.iter().filter(|unseen| unseen.is_finite()).count();
+        let beyond = unseen.into_iter().fold(if measured < 2 { draft.limit } else { 0.0 }, f64::max);
+        draft.floor = own + 2.0 * beyond + 0.003 * draft.limit;
+        Ok(draft)
+    }
+}
+
+/// The reference solver's error of a regenerated gate, with the controller's own Z corrections.
+pub(crate) fn played_error<T: Real>(task: &Task, model: &Truncation, gate: &Regenerated<T>) -> Result<f64> {
+    let z_turns = [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide));
+    error_with(task, model, &Shaped::new(&gate.pulse.convert()), z_turns)
 }
 
 /// The reference solver's error of a drive, with given Z corrections before and after it.
@@ -264,48 +252,4 @@ fn trimmable(pulse: &Pulse<f64>, terms: usize) -> (Pulse<f64>, [u8; 4], Vec<f64>
         units.extend((0..terms).map(|k| unit / (1.0 + 0.25 * k as f64)));
     }
     (pulse, counts, units)
-}
-
-impl Draft {
-    /// The fewest states and then the longest step that leave the defect as it is in the largest model.
-    fn cheapest(&mut self, class: &Class) -> Result<Numerics> {
-        self.anchor()?;
-        let defect = |numerics: Numerics| {
-            let mut draft = Self { numerics, ..self.clone() };
-            draft.anchor()?;
-            draft.defect_at(&[])
-        };
-        let (mut numerics, allowed) = (self.numerics, 0.03 * self.limit);
-        let best = defect(numerics)?.norm_squared();
-        for &states in class
-            .states
-            .iter()
-            .rev()
-            .filter(|&&states| (self.tables.fewest..self.numerics.states).contains(&states))
-        {
-            if !defect(Numerics { states, ..numerics })
-                .is_ok_and(|defect| (defect.norm_squared() - best).abs() <= allowed)
-            {
-                break;
-            }
-            numerics.states = states;
-        }
-        numerics.step_ns = STEPS_NS[0];
-        let finest = defect(numerics)?;
-        for step_ns in STEPS_NS.into_iter().skip(1) {
-            if (defect(Numerics { step_ns, ..numerics })? - &finest).norm_squared() > allowed {
-                break;
-            }
-            numerics.step_ns = step_ns;
-        }
-        Ok(numerics)
-    }
-
-    /// How many propagations fit in a Cortex-M4F's budget of instructions, by counts measured under QEMU.
-    fn affordable(&self, instructions: f64) -> u8 {
-        let (states, halves) = (self.numerics.states as f64, if self.pulse.is_symmetric() { 1 } else { 2 });
-        let steps = (halves * self.pulse.half_steps(self.numerics.step_ns).count()) as f64;
-        let each = steps * (130.0 * states * states + 1200.0 * states + 3000.0);
-        (0.7 * instructions / each).clamp(2.0, 10.0) as u8
-    }
 }

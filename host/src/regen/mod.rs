@@ -110,7 +110,7 @@ pub struct BoardFigures {
 }
 
 /// The largest distance of a code from the exact waveform.
-pub(crate) fn sample_error_lsb(pulse: &Pulse<f64>, dac: &Dac, samples: &[[i16; 2]]) -> Result<f64> {
+fn sample_error_lsb(pulse: &Pulse<f64>, dac: &Dac, samples: &[[i16; 2]]) -> Result<f64> {
     let exact = Synthesizer::new(pulse, dac.rate_gsps, dac.mixer_ghz)?;
     let (gain, complete) =
         (f64::from((1 << (dac.bits - 1)) - 1) / dac.full_scale_ghz, exact.len() == samples.len() + 1);
@@ -162,8 +162,7 @@ impl GatePulse {
         let board = (request.connection != Connection::InProcess).then(|| BoardFigures {
             board,
             instructions: rebuilt.summary.instructions,
-            instructions_per_sample: rebuilt.synthesis_instructions as f64
-                / rebuilt.samples.len().max(1) as f64,
+            instructions_per_sample: rebuilt.instructions_per_sample(),
             ram_bytes: memory.static_bytes.saturating_add(memory.stack_bytes),
             stack_bytes: memory.stack_bytes,
             flash_bytes: memory.flash_bytes,

@@ -2,8 +2,8 @@
 
 use super::Precision;
 use crate::error::ensure;
-use crate::recipe::Draft;
-use crate::{GatePulse, Progress, Result, Truncation};
+use crate::recipe::{Draft, played_error};
+use crate::{GatePulse, Progress, Result, Task, Truncation};
 use chirpgate_core::Real;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -46,11 +46,15 @@ impl GatePulse {
         ensure!((1..=10_000).contains(&drifts), "--survey is {drifts}: give from 1 to 10000 drifts");
         let draft = self.draft(target_error)?;
         let (model, done) = (self.sufficient_model(0.003 * draft.limit), AtomicUsize::new(0));
-        let attempt = if precision == Precision::F64 { Self::attempt::<f64> } else { Self::attempt::<f32> };
+        let attempt = if precision == Precision::F64 { attempt::<f64> } else { attempt::<f32> };
         let each = |seed: usize| {
             progress("regenerating", done.fetch_add(1, Ordering::Relaxed), drifts);
             let mut random = fastrand::Rng::with_seed(1000 + seed as u64);
-            attempt(self, &draft, &model, &[(); 6].map(|()| random.f64() - 0.5)).transpose()
+            // Near an avoided crossing, some dressed parameters belong to no device.
+            let mut draws = (0..20).map(|_| [(); 6].map(|()| random.f64() - 0.5));
+            let (task, scaled) =
+                draws.find_map(|scaled| Some((self.task_on(&draft.device(&scaled)).ok()?, scaled)))?;
+            attempt(&task, &draft, &model, &scaled).transpose()
         };
         let mut accepted = (0..drifts).into_par_iter().filter_map(each).collect::<Result<Vec<_>>>()?;
         accepted.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -67,15 +71,15 @@ impl GatePulse {
             model,
         })
     }
+}
 
-    /// The error and the propagations at one drift, unless it is refused.
-    fn attempt<T: Real>(
-        &self,
-        draft: &Draft,
-        model: &Truncation,
-        scaled: &[f64],
-    ) -> Result<Option<(f64, u8)>> {
-        let Ok(gate) = draft.regenerate::<T>(scaled) else { return Ok(None) };
-        Ok(Some((self.played_error(&draft.device(scaled), model, &gate)?, gate.propagations)))
-    }
+/// The error and the propagations at one drift, unless it is refused.
+fn attempt<T: Real>(
+    task: &Task,
+    draft: &Draft,
+    model: &Truncation,
+    scaled: &[f64],
+) -> Result<Option<(f64, u8)>> {
+    let Ok(gate) = draft.regenerate::<T>(scaled) else { return Ok(None) };
+    Ok(Some((played_error(task, model, &gate)?, gate.propagations)))
 }

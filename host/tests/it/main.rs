@@ -5,5 +5,6 @@ mod design;
 mod export;
 mod input;
 mod reference;
+mod regen;
 mod report;
 mod support;

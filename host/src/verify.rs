@@ -97,7 +97,7 @@ fn core_error<T: Real>(task: &Task, pulse: &Pulse<f64>, model: &Truncation) -> R
     let states = model.states().len();
     let (sidebands, step_ns) = match states {
         _ if model.levels.len() == 1 => (2, 0.025),
-        ..=SMALL_MODEL => (1, 0.06),
+        ..=SMALL_MODEL => (1, 0.025),
         _ => (0, 0.2),
     };
     let run = |levels: &dyn Levels| {

@@ -90,8 +90,13 @@ class Model:
 
     def evolve(self, field: Any, states: Array, duration: float, options: dict[str, Any] = TIGHT) -> Array:
         """The columns of `states` after `duration`."""
-        solver = qutip.SESolver(self.hamiltonian(field), options=options)
-        columns = [solver.run(qutip.Qobj(column), [0, duration]).final_state.full()[:, 0] for column in states.T]
+        columns = []
+        for column in states.T:
+            # With the zero of energy at the state's own, the integrator has less to follow.
+            shift = np.vdot(column, self.static @ column).real
+            solver = qutip.SESolver(self.hamiltonian(field, shift), options=options)
+            final = solver.run(qutip.Qobj(column), [0, duration]).final_state.full()[:, 0]
+            columns.append(final * np.exp(-1j * shift * duration))
         return np.array(columns).T
 
     def followed(self, amplitude: float, frequency: float) -> Array:

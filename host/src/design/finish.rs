@@ -27,12 +27,13 @@ fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
     } else {
         (0, 8)
     };
-    Round {
-        step: if small { 0.2 } else { 0.6 },
-        sidebands: u8::from(small),
-        judged: !small,
-        ..round(2, 72, terms, iterations)
-    }
+    // Sidebands turn at twice the carrier, and need steps of some 0.03 ns.
+    let step = match search.task.system.modes.len() {
+        1 => 0.14,
+        _ if small => 0.06,
+        _ => 0.7,
+    };
+    Round { step, sidebands: u8::from(small), judged: !small, ..round(2, 72, terms, iterations) }
 }
 
 fn polish(search: &Search<'_>, candidate: &Candidate, round: Round, exact: &Truncation) -> Option<Candidate> {

@@ -124,15 +124,8 @@ impl<'a> Search<'a> {
     }
 
     pub(super) fn objective(&self, models: Vec<(f64, Model)>, step: f64) -> Objective {
-        let step_ns = step
-            * (if self.one_mode() {
-                0.25
-            } else if step < 0.3 {
-                0.35
-            } else {
-                CZ_SEARCH_MODEL.1
-            })
-            .min(self.limits.duration_ns / 60.0);
+        let usual_ns = if self.one_mode() { 0.25 } else { CZ_SEARCH_MODEL.1 };
+        let step_ns = step * usual_ns.min(self.limits.duration_ns / 60.0);
         Objective {
             target: self.task.target,
             models,
@@ -186,20 +179,6 @@ impl<'a> Search<'a> {
             .objective_on(&judged.indices, &pulse, Round { step: 0.77 * round.step, ..round })
             .ok()?
             .cost(&pulse);
-        if std::env::var("TRACE").is_ok() {
-            eprintln!(
-                "  states {} fit {:.2e} judged {cost:.2e} w0 {:.4} span {:.4} amp {:.3} idle {:.4} ta {:.1} tw {:.1} T {:.1}",
-                round.states,
-                objective.cost(&pulse),
-                pulse.carrier_ghz,
-                pulse.chirp_span_ghz,
-                pulse.amplitude_ghz,
-                pulse.idle_amplitude_ghz,
-                pulse.rise_time_ns,
-                pulse.chirp_time_ns,
-                pulse.duration_ns
-            );
-        }
         cost.is_finite().then_some(Candidate { pulse, cost })
     }
 
@@ -247,7 +226,7 @@ impl<'a> Search<'a> {
         work: impl Fn(&I) -> Option<Candidate> + Sync,
     ) -> Vec<Candidate> {
         let done = AtomicUsize::new(0);
-        let clock = std::time::Instant::now();
+
         let each = |item| {
             let candidate = work(item);
             (self.progress)(what, done.fetch_add(1, Ordering::Relaxed) + 1, items.len());
@@ -255,18 +234,6 @@ impl<'a> Search<'a> {
         };
         let mut candidates: Vec<Candidate> = items.par_iter().with_max_len(1).filter_map(each).collect();
         candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        if std::env::var("TIMES").is_ok() {
-            eprintln!(
-                "{what}: {:?} {:?}",
-                clock.elapsed(),
-                candidates
-                    .iter()
-                    .take(8)
-                    .map(|c| format!("{:.1e}@{:.3}", c.cost, c.pulse.carrier_ghz))
-                    .collect::<Vec<_>>()
-                    .join(" ")
-            );
-        }
         candidates
     }
 

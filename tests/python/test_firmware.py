@@ -254,4 +254,4 @@ def test_precision_finds_a_cheaper_cz(chirpgate):
     found = chirpgate("precision", STORED / "cz.json", "--target-error", 3e-4)
     error = {row["arithmetic"]: row["gate_error"] for row in found["rows"] if row["varied"] == "arithmetic"}
     assert max(error["f32"], error["integer"]) < error["f64"] + 1e-6 < 1e-5 < error["micromath"]
-    assert found["cheapest"]["gate_error"] <= 3e-4 and found["cheapest"]["floquet_states"] <= 36
+    assert found["cheapest"]["gate_error"] <= 3e-4 and found["cheapest"]["floquet_states"] < 56

@@ -1,5 +1,6 @@
 //! What precision costs: the core run with one setting changed at a time, and scored by the reference solver.
 
+mod cheapest;
 mod run;
 mod settings;
 
@@ -7,13 +8,11 @@ pub use settings::{Arithmetic, PrecisionSettings};
 
 use crate::link::Remote;
 use crate::recipe::{Draft, error_with, refused};
-use crate::reference::converge;
 use crate::{Connection, Device, Error, GatePulse, Precision, Progress, Result, Task, Truncation};
 use chirpgate_core::{Dac, Recipe, Transmon};
 use rayon::prelude::*;
 use run::{Job, Joined, Run};
 use serde::Serialize;
-use settings::Knob;
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 use std::path::PathBuf;
@@ -56,6 +55,9 @@ pub struct PrecisionRow {
     /// The recipe that was run.
     #[serde(skip)]
     pub recipe: Vec<u8>,
+    /// An estimate of the instructions, which needs no image.
+    #[serde(skip)]
+    work: f64,
 }
 
 /// The outcome of a study.
@@ -174,16 +176,16 @@ impl Bench<'_> {
         Job { recipe, device, dac: self.dac(settings, recipe), stale }.run(settings)
     }
 
-    /// A run with the controller's check turned off, so that a bad pulse can be scored, and its recipe.
-    fn unchecked(&self, settings: &PrecisionSettings) -> Result<(Run, Vec<u8>)> {
+    /// A run with the controller's check turned off, so that a bad pulse can be scored, and its draft.
+    fn unchecked(&self, settings: &PrecisionSettings) -> Result<(Run, Draft)> {
         let mut draft = self.draft(settings)?;
         draft.limit = 100.0;
-        let bytes = draft.bytes();
-        Ok((self.run(&bytes, settings, &self.device)?, bytes))
+        Ok((self.run(&draft.bytes(), settings, &self.device)?, draft))
     }
 
     fn row(&self, varied: &'static str, settings: PrecisionSettings, exact: &Joined) -> Result<PrecisionRow> {
-        let (run, recipe) = self.unchecked(&settings)?;
+        let (run, draft) = self.unchecked(&settings)?;
+        let recipe = draft.bytes();
         Ok(PrecisionRow {
             varied,
             settings,
@@ -194,76 +196,8 @@ impl Bench<'_> {
             instructions_per_sample: None,
             refused: run.refusal.map(|refusal| refusal.to_string()),
             recipe,
+            work: draft.instructions(run.propagations),
         })
-    }
-
-    /// Lowers each setting in turn as far as a share of the target allows, and verifies the result. If
-    /// that fails, the share shrinks, and at last the arithmetic widens.
-    fn cheapest(
-        &self,
-        target: f64,
-        base: PrecisionSettings,
-        knobs: &[Knob],
-        rows: &[PrecisionRow],
-        exact: &Joined,
-    ) -> Option<PrecisionRow> {
-        let mut tried = Vec::new();
-        let starts = [base, base.floating(Arithmetic::F64)];
-        starts.into_iter().flat_map(|start| [0.7, 0.2, 0.02, 0.0].map(|share| (start, share))).find_map(
-            |(start, share)| {
-                let good = |row: &PrecisionRow| row.refused.is_none() && row.gate_error <= share * target;
-                let mut settings = start;
-                for (name, changes) in knobs {
-                    // A value that passes only by luck, behind a dearer one that fails, is not taken.
-                    let passing =
-                        rows.iter().filter(|row| row.varied == *name).take_while(|row| good(row)).count();
-                    let mut candidates = changes[..passing].iter().rev().map(|change| change(settings));
-                    let found = candidates.find(|&candidate| {
-                        // The controller's check must stay sharp enough to pass its own pulses.
-                        let trusted = || {
-                            self.vouched(target, &candidate)
-                                .is_ok_and(|draft| draft.floor <= 0.3 * share * target)
-                        };
-                        self.row("all", candidate, exact).is_ok_and(|row| good(&row))
-                            && (candidate.numerics() == settings.numerics() || trusted())
-                    });
-                    settings = found.unwrap_or(settings);
-                }
-                let fresh = !tried.contains(&settings);
-                tried.push(settings);
-                fresh
-                    .then(|| self.verified(target, settings, exact).ok())
-                    .flatten()
-                    .filter(|row| row.gate_error <= target)
-            },
-        )
-    }
-
-    fn vouched(&self, target: f64, settings: &PrecisionSettings) -> Result<Draft> {
-        let mut draft = self.draft(settings)?;
-        draft.limit = target;
-        self.gate.vouch(draft)
-    }
-
-    /// A combination with the controller's check on, at this drift and the opposite one, in a converged model.
-    fn verified(&self, target: f64, settings: PrecisionSettings, exact: &Joined) -> Result<PrecisionRow> {
-        let draft = self.vouched(target, &settings)?;
-        let opposite = (draft.nominal.iter().zip(&self.device)).map(|(own, moved)| Transmon {
-            frequency_ghz: 2.0 * own.frequency_ghz - moved.frequency_ghz,
-            anharmonicity_ghz: 2.0 * own.anharmonicity_ghz - moved.anharmonicity_ghz,
-        });
-        let mut row =
-            PrecisionRow { gate_error: 0.0, recipe: draft.bytes(), ..self.row("all", settings, exact)? };
-        for device in [self.device.clone(), opposite.collect()] {
-            let (run, task) = (self.run(&row.recipe, &settings, &device)?, self.gate.task_on(&device)?);
-            run.refusal.map_or(Ok(()), |refusal| Err(refused(refusal)))?;
-            let figures = converge(&task, &run.drive, &self.gate.model_choice())?;
-            if figures.uncertainty.is_some() && !figures.converged {
-                return Err(Error::Unmet("the error did not converge".into()));
-            }
-            row.gate_error = row.gate_error.max(error_with(&task, &figures.model, &run.drive, run.z_turns)?);
-        }
-        Ok(row)
     }
 
     /// Fills in the image's counts, unless it lacks the arithmetic or the memory. `loaded` is the recipe that it holds.

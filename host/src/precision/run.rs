@@ -26,6 +26,7 @@ pub(super) struct Run {
     pub(super) refusal: Option<Refusal>,
     /// The arena's high-water mark and the waveform's segments.
     pub(super) memory_bytes: usize,
+    pub(super) propagations: u8,
 }
 
 /// One regeneration. If it is refused, the controller goes on playing `stale` with its old Z corrections.
@@ -52,6 +53,7 @@ impl Job<'_> {
         let outcome = self.recipe.regenerate(self.device, &mut Arena::new(&mut storage), &mut || ());
         let mut memory_bytes =
             size_of::<T>() * storage.iter().rposition(|x| x.finite()).map_or(0, |last| last + 1);
+        let propagations = outcome.as_ref().map_or(0, |gate| gate.propagations);
         let (pulse, z_turns, refusal) = match outcome {
             Ok(gate) => {
                 (gate.pulse, [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide)), None)
@@ -72,7 +74,13 @@ impl Job<'_> {
         } else {
             floating.map(|z| Complex64::new(z.re.wide(), z.im.wide())).collect()
         };
-        Ok(Run { drive: Joined::new(&samples, self.dac, &pulse.convert()), z_turns, refusal, memory_bytes })
+        Ok(Run {
+            drive: Joined::new(&samples, self.dac, &pulse.convert()),
+            z_turns,
+            refusal,
+            memory_bytes,
+            propagations,
+        })
     }
 }
 

@@ -50,7 +50,7 @@ pub(crate) struct Draft {
 }
 
 /// The ramps are shaped in at most this many states.
-const RAMP_STATES: u8 = 36;
+pub(super) const RAMP_STATES: u8 = 36;
 
 struct Writer(Vec<u8>);
 

@@ -1,5 +1,6 @@
 //! How large a model the controller gets, and how much work it may spend.
 
+use super::draft::RAMP_STATES;
 use super::{Draft, Numerics};
 use crate::Result;
 
@@ -66,11 +67,18 @@ impl Draft {
         Ok(numerics)
     }
 
-    /// How many propagations fit in a Cortex-M4F's budget of instructions, by counts measured under QEMU.
-    pub(super) fn affordable(&self, instructions: f64) -> u8 {
-        let (states, halves) = (self.numerics.states as f64, if self.pulse.is_symmetric() { 1 } else { 2 });
-        let steps = (halves * self.pulse.half_steps(self.numerics.step_ns).count()) as f64;
-        let each = steps * (130.0 * states * states + 1200.0 * states + 3000.0);
-        (0.7 * instructions / each).clamp(2.0, 10.0) as u8
+    /// About how many instructions a Cortex-M4F takes with this many propagations, by counts measured under QEMU.
+    pub(crate) fn instructions(&self, propagations: u8) -> f64 {
+        let Numerics { states, step_ns, intervals, .. } = self.numerics;
+        let halves = if self.pulse.is_symmetric() { 1 } else { 2 };
+        let step = 140 * states * states + 1200 * states + 3000;
+        let points = self.factors.iter().flatten().count() * (usize::from(intervals) + 2);
+        let sweeps = 20 * points * states.min(RAMP_STATES.into()).pow(3);
+        (sweeps + usize::from(propagations) * halves * self.pulse.half_steps(step_ns).count() * step) as f64
+    }
+
+    /// How many propagations fit well within a budget of instructions.
+    pub(super) fn affordable(&self, budget: f64) -> u8 {
+        (2..=10).rfind(|&propagations| self.instructions(propagations) <= 0.75 * budget).unwrap_or(2)
     }
 }

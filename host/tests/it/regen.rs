@@ -1,14 +1,14 @@
 //! Regeneration and the precision study, in this process.
 
+use crate::support::{Folder, designed, fixture};
 use chirpgate::{
     Arithmetic, Device, Error, GatePulse, Nonlinearity, Precision, PrecisionRequest, RegenRequest,
-    Regeneration, Request, Result, Task, design,
+    Regeneration, Result, Task,
 };
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 
 fn stored(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/v1/{name}.json"))
+    fixture(&format!("v1/{name}.json"))
 }
 
 /// Regenerates on the pulse's device after `change`.
@@ -41,7 +41,7 @@ fn gates_on_another_cosine_qubit_regenerate() {
     (device.modes[0].frequency_ghz, device.modes[0].anharmonicity_mhz) = (4.31, -262.0);
     for gate in ["rx:pi/3", "t"] {
         let task = Task::new(device.clone(), gate.parse().unwrap(), None).unwrap();
-        let pulse = design(&task, &Request::default(), &|_, _, _| ()).unwrap().pulse;
+        let pulse = designed(&task, |_| ());
         let found = pulse.survey_drifts(20, Precision::F32, None, &|_, _, _| ()).unwrap();
         assert!(
             found.good == 20 && found.error_limit == 1e-5 && found.recipe_bytes <= 1024,
@@ -83,34 +83,20 @@ fn what_is_not_a_small_drift_is_refused() {
 
 #[test]
 fn a_failed_regen_has_its_exit_status_and_leaves_the_old_file() {
-    let folder = tempfile::tempdir().unwrap();
-    let (far, output) = (folder.path().join("far.toml"), folder.path().join("new.json"));
-    std::fs::write(&far, include_str!("../../devices/qubit.toml").replace("5.0", "5.2")).unwrap();
-    std::fs::write(&output, "precious").unwrap();
-    let status = |arguments: &[&str]| {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_chirpgate"));
-        command
-            .arg("regen")
-            .arg(stored("x"))
-            .arg("-o")
-            .arg(&output)
-            .args(arguments)
-            .output()
-            .unwrap()
-            .status
-            .code()
-    };
-    let far = far.to_str().unwrap();
-    assert_eq!(status(&["--device", far]), Some(1));
-    assert_eq!(status(&["--device", "qubit", "--target-error", "1e-14"]), Some(1));
-    for (flag, value) in
-        [("--firmware", far), ("--port", far), ("--rate", "nan"), ("--slot", "8"), ("--target-error", "2")]
-    {
-        assert_eq!(status(&["--device", "qubit", flag, value]), Some(2), "{flag}");
+    let folder = Folder::new()
+        .with("x.json", std::fs::read(stored("x")).unwrap())
+        .with("far.toml", include_str!("../../devices/qubit.toml").replace("5.0", "5.2"))
+        .with("new.json", "precious");
+    let regen =
+        |options: &str, status| folder.run(&format!("regen x.json -o new.json --device {options}"), status);
+    regen("far.toml", 1);
+    regen("qubit --target-error 1e-14", 1);
+    for options in ["--firmware far.toml", "--port far.toml", "--rate nan", "--slot 8", "--target-error 2"] {
+        regen(&format!("qubit {options}"), 2);
     }
-    assert_eq!(std::fs::read_to_string(&output).unwrap(), "precious");
-    assert_eq!(status(&["--device", "qubit", "--precision", "f64"]), Some(0));
-    assert!(GatePulse::load(&output).unwrap().figures().gate_error < 1e-8);
+    assert_eq!(folder.read("new.json"), "precious");
+    regen("qubit --precision f64", 0);
+    assert!(GatePulse::load(folder.path("new.json")).unwrap().figures().gate_error < 1e-8);
 }
 
 #[test]

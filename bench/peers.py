@@ -69,7 +69,7 @@ def dynamiqs_settings(model: oracle.Model, drive: oracle.Drive) -> Iterator[Sett
 
     def run(method: Callable[..., object], tolerance: float) -> oracle.Array:
         solver = method(rtol=tolerance, atol=tolerance, max_steps=10**7)
-        result = dynamiqs.sesolve(hamiltonian, start.T[:, :, None], jnp.array([0.0, drive.duration]), method=solver)
+        result = dynamiqs.sesolve(hamiltonian, start.T[:, :, None] + 0j, jnp.array([0.0, drive.duration]), method=solver)
         final = np.asarray(result.final_state.to_jax())[:, :, 0].T
         return np.asarray(final / np.linalg.norm(final, axis=0) * np.exp(-1j * shift * drive.duration))
 

@@ -12,7 +12,7 @@ use crate::pulse::Entry;
 use crate::reference::{Solver, converge};
 use crate::waveform::Shaped;
 use crate::{Gate, Result, Task};
-use chirpgate_core::{Faquad, Profile, Pulse, Ramp, Real};
+use chirpgate_core::{Faquad, Levels, Profile, Pulse, Ramp, Real};
 use rayon::prelude::*;
 
 /// The ramp times that are tried, in turn.
@@ -20,19 +20,44 @@ const TIMES_NS: [f64; 10] = [20.0, 30.0, 45.0, 65.0, 90.0, 120.0, 160.0, 220.0, 
 /// The error that is good enough.
 const GOAL: f64 = 1e-6;
 
+/// A FAQUAD ramp up to an idle drive and down again, and a model to try it in.
+fn plain_ramp(levels: &dyn Levels, carrier_ghz: f64, amplitude_ghz: f64) -> Result<(Pulse<f64>, Model)> {
+    let mut plain = Pulse::staged(carrier_ghz, amplitude_ghz, 0.0, [1.0, 0.0, 0.0]);
+    plain.rise = Profile::Faquad { ramp: Ramp::linear(), smoothing: Method::Free.smoothing() };
+    let mut faquad = Faquad::default();
+    faquad.floor = Method::Free.weight_floor();
+    with_floquet(levels, carrier_ghz, 0, |floquet, arena| Ok(plain.shape_ramps(floquet, &faquad, arena)?))?;
+    let model = Model::new(levels, &plain, 0)?;
+    Ok((plain, model))
+}
+
+/// A quick estimate of the error of the best plain ramp into an idle drive.
+pub(super) fn estimate(
+    task: &Task,
+    levels: &dyn Levels,
+    carrier_ghz: f64,
+    amplitude_ghz: f64,
+) -> Result<f64> {
+    let (mut pulse, fast) = plain_ramp(levels, carrier_ghz, amplitude_ghz)?;
+    let mut error = |time_ns: f64, hold_ns: f64| {
+        (pulse.rise_time_ns, pulse.duration_ns) = (time_ns, 2.0 * time_ns + hold_ns);
+        let score = fast.score(&task.target, &pulse, 0.5);
+        // One way has half of the phase, and up to half of the leakage. A phase φ costs φ²/20.
+        0.5 * score.leakage + (std::f64::consts::PI * score.conditional_phase_turns).powi(2) / 20.0
+    };
+    // Two holds, lest the leakage of the way out undo that of the way in.
+    Ok(TIMES_NS[..5]
+        .iter()
+        .map(|&time_ns| error(time_ns, 0.0).max(error(time_ns, 11.0)))
+        .fold(f64::INFINITY, f64::min))
+}
+
 /// The shortest ramp that meets the goal, or else the best.
 pub(super) fn entry(search: &Search<'_>, gate: &Pulse<f64>, choice: &ModelChoice) -> Result<Entry> {
     (search.progress)("ramping into the idle drive", 0, 1);
     let (levels, identity) =
         (search.seed_levels(), Task::new(search.task.device().clone(), Gate::Cphase(0.0), None)?);
-    let mut plain = Pulse::staged(gate.carrier_ghz, gate.idle_amplitude_ghz, 0.0, [1.0, 0.0, 0.0]);
-    plain.rise = Profile::Faquad { ramp: Ramp::linear(), smoothing: Method::Free.smoothing() };
-    let mut faquad = Faquad::default();
-    faquad.floor = Method::Free.weight_floor();
-    with_floquet(&levels, plain.carrier_ghz, 0, |floquet, arena| {
-        Ok(plain.shape_ramps(floquet, &faquad, arena)?)
-    })?;
-    let fast = Model::new(&levels, &plain, 0)?;
+    let (plain, fast) = plain_ramp(&levels, gate.carrier_ghz, gate.idle_amplitude_ghz)?;
     let small =
         Solver::new(&identity.system, &choice.fixed(3)?.unwrap_or(Truncation::up_to(6, 3, choice.coupling)))?;
 

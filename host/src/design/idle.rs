@@ -1,6 +1,6 @@
 //! The always-on gate's idle drive: where ZZ vanishes.
 
-use super::Limits;
+use super::{Limits, entry};
 use crate::floquet::{tracking, with_tracker};
 use crate::reference::Solver;
 use crate::{Error, Result, Task};
@@ -15,13 +15,14 @@ const KEPT: usize = 32;
 /// At a clear idle point no other mode is nearer than this to a computational one.
 const CLEARANCE_GHZ: f64 = 0.01;
 
+/// Idle points that a plain ramp enters with more error than this are left out, if there are better ones.
+const ENTRY_ERROR: f64 = 3e-4;
+
 /// A drive under which ZZ vanishes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct IdlePoint {
     pub(crate) carrier_ghz: f64,
     pub(crate) amplitude_ghz: f64,
-    /// The integral of the FAQUAD weight up to it: the time scale of a ramp from the undriven device.
-    entry_ns: f64,
     /// Whether every computational mode is far from the others, and mostly its undriven self.
     clear: bool,
 }
@@ -30,9 +31,8 @@ pub(crate) struct IdlePoint {
 pub(crate) fn zero_zz(levels: &dyn Levels, carrier_ghz: f64, highest_ghz: f64) -> Result<Option<IdlePoint>> {
     with_tracker(levels, carrier_ghz, tracking(1e-4), |floquet, tracker| {
         let zz = |tracker: &Tracker<'_, f64>| tracker.zz_ghz().unwrap_or(0.0);
-        let (sign, mut below, mut entry_ns) = (zz(tracker), 0.0, 0.0);
+        let (sign, mut below) = (zz(tracker), 0.0);
         tracker.sweep(Axis::Amplitude, highest_ghz, 0.02, |tracker, survey| {
-            entry_ns += survey.weight * (survey.position_ghz - below);
             if zz(tracker) * sign <= 0.0 {
                 return ControlFlow::Break(());
             }
@@ -60,19 +60,18 @@ pub(crate) fn zero_zz(levels: &dyn Levels, carrier_ghz: f64, highest_ghz: f64) -
         Ok((zz(tracker).abs() < 1e-6 && amplitude_ghz > 0.0).then_some(IdlePoint {
             carrier_ghz,
             amplitude_ghz,
-            entry_ns,
             clear,
         }))
     })
 }
 
-/// The idle points to design from, best first.
+/// The idle points to design from.
 pub(super) fn scan(task: &Task, levels: &(dyn Levels + Sync), limits: &Limits) -> Result<Vec<IdlePoint>> {
     if let Some(amplitude_ghz) = limits.fixed_amplitude_ghz {
         let carrier_ghz = limits.fixed_carrier_ghz.ok_or_else(|| {
             Error::Input("for an always-on gate --amplitude fixes the idle drive: give --start-frequency too, or leave both out".into())
         })?;
-        return Ok(vec![IdlePoint { carrier_ghz, amplitude_ghz, entry_ns: 0.0, clear: true }]);
+        return Ok(vec![IdlePoint { carrier_ghz, amplitude_ghz, clear: true }]);
     }
     let (low, high) = limits.fixed_carrier_ghz.map_or(task.system.drive_range_ghz(), |fixed| (fixed, fixed));
     let mut points: Vec<IdlePoint> = (0..=((high - low) / SCAN_GHZ) as usize)
@@ -84,9 +83,14 @@ pub(super) fn scan(task: &Task, levels: &(dyn Levels + Sync), limits: &Limits) -
     if points.iter().any(|point| point.clear) {
         points.retain(|point| point.clear);
     }
-    points.sort_by(|a, b| a.entry_ns.total_cmp(&b.entry_ns));
-    // Neighbours differ little, so the best three quarters are thinned rather than cut short.
-    points.truncate(points.len() - points.len() / 4);
+    let estimate = |point: &IdlePoint| {
+        entry::estimate(task, levels, point.carrier_ghz, point.amplitude_ghz).unwrap_or(1.0)
+    };
+    let errors: Vec<f64> = points.par_iter().map(estimate).collect();
+    let bar = errors.iter().fold(1.0, |least: f64, error| least.min(3.0 * error)).max(ENTRY_ERROR);
+    let points: Vec<IdlePoint> =
+        points.into_iter().zip(errors).filter_map(|(point, error)| (error <= bar).then_some(point)).collect();
+    // Neighbours differ little, so the list is thinned rather than cut short.
     let points: Vec<IdlePoint> = points.iter().copied().step_by(points.len().div_ceil(KEPT).max(1)).collect();
     if points.is_empty() {
         return Err(Error::Unmet(format!(

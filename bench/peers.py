@@ -15,7 +15,7 @@ dynamiqs.set_device("cpu")
 dynamiqs.set_precision("double")
 dynamiqs.set_progress_meter(False)
 
-TOLERANCES = [10.0 ** (-half / 2) for half in range(10, 27)]
+TOLERANCES = [10.0 ** (-half / 2) for half in range(6, 27)]
 
 
 @dataclass
@@ -69,7 +69,9 @@ def dynamiqs_settings(model: oracle.Model, drive: oracle.Drive) -> Iterator[Sett
 
     def run(method: Callable[..., object], tolerance: float) -> oracle.Array:
         solver = method(rtol=tolerance, atol=tolerance, max_steps=10**7)
-        result = dynamiqs.sesolve(hamiltonian, start.T[:, :, None] + 0j, jnp.array([0.0, drive.duration]), method=solver)
+        result = dynamiqs.sesolve(
+            hamiltonian, start.T[:, :, None] + 0j, jnp.array([0.0, drive.duration]), method=solver
+        )
         final = np.asarray(result.final_state.to_jax())[:, :, 0].T
         return np.asarray(final / np.linalg.norm(final, axis=0) * np.exp(-1j * shift * drive.duration))
 

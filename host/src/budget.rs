@@ -19,6 +19,8 @@ pub struct Budget {
     pub drift: Vec<Sensitivity>,
     /// For cosine transmons, the least and the largest gate error with each mode's offset charge at 0 or ½.
     pub offset_charge_error: Option<[f64; 2]>,
+    /// The largest of those errors if the qubits' frames and the Z corrections stay as they were at zero offset charge.
+    pub offset_charge_stale_error: Option<f64>,
     /// The error that T₁ and T₂ add, to first order; `None` if the device gives neither.
     pub decoherence_error: Option<f64>,
 }
@@ -86,19 +88,29 @@ impl Budget {
         budget.drift = sensitivities(task, drive, &model, &OFFSETS)?;
         if task.system.nonlinearity == Nonlinearity::Cosine {
             // Each level's energy is monotonic in the offset charge between 0 and ½.
-            let error = |corner: usize| {
+            let outcome = |corner: usize| {
                 let mut system = task.system.clone();
                 system
                     .modes
                     .iter_mut()
                     .enumerate()
                     .for_each(|(index, mode)| mode.half_charge = corner >> index & 1 == 1);
-                error_on(task, &system, &figures.model, drive)
+                Solver::new(&system, &model)?.run(drive)
             };
-            let errors: Vec<f64> =
-                (1..1usize << task.system.modes.len()).into_par_iter().map(error).collect::<Result<_>>()?;
+            let outcomes: Vec<_> =
+                (0..1usize << task.system.modes.len()).into_par_iter().map(outcome).collect::<Result<_>>()?;
+            let refitted = || outcomes[1..].iter().map(|outcome| task.target.score(&outcome.matrix).error);
             budget.offset_charge_error =
-                Some([f64::min, f64::max].map(|pick| errors.iter().copied().fold(figures.gate_error, pick)));
+                Some([f64::min, f64::max].map(|pick| refitted().fold(figures.gate_error, pick)));
+            let calibrated = task.target.score(&outcomes[0].matrix);
+            let stale = outcomes.iter().map(|outcome| {
+                let slip = |qubit: usize| {
+                    (outcomes[0].frames_ghz[qubit] - outcome.frames_ghz[qubit]) * drive.duration_ns()
+                };
+                let after = [0, 1].map(|qubit| calibrated.z_after_turns[qubit] + slip(qubit));
+                task.target.score_with(&outcome.matrix, calibrated.z_before_turns, after).error
+            });
+            budget.offset_charge_stale_error = stale.reduce(f64::max);
         }
         Ok(budget)
     }

@@ -1,7 +1,7 @@
 //! Gates by name, and the task of making one on a device.
 
 use crate::error::ensure;
-use crate::model::System;
+use crate::model::{Coupling, Dressed, System, Truncation};
 use crate::{Device, Error, Result, Role};
 use chirpgate_core::{Operation, Qubits, Target};
 use serde::{Deserialize, Serialize};
@@ -195,6 +195,16 @@ impl Task {
     /// The gate.
     pub fn gate(&self) -> Gate {
         self.gate
+    }
+
+    /// What is doubtful about the task, if anything: that the couplings mix a qubit so strongly with
+    /// another mode that it is unclear which state is the qubit's.
+    pub fn warning(&self) -> Option<String> {
+        let model = Truncation::up_to(3, self.system.modes.len(), Coupling::Full);
+        let share = Dressed::new(&self.system, &model).ok()?.least_computational_share();
+        (share < 0.6).then(|| {
+            format!("a computational state is only {:.0} % of the bare state that it is named for: check that no two transitions are resonant", 100.0 * share)
+        })
     }
 
     /// The qubit that was named, if one was.

@@ -41,6 +41,8 @@ pub(crate) const FREQUENCY: Quantity = Quantity {
     range: 1.0..=20.0,
     mistakes: &[("Hz", 1e-9), ("kHz", 1e-6), ("MHz", 1e-3), ("rad/s", 1e-9 / TAU), ("rad/ns", 1.0 / TAU)],
 };
+/// A drive's frequency at one moment of a chirp.
+pub(crate) const CHIRP: Quantity = Quantity { range: 0.2..=22.0, ..FREQUENCY };
 /// The size of an anharmonicity.
 pub(crate) const ANHARMONICITY: Quantity = Quantity { unit: "MHz", range: 10.0..=1000.0, mistakes: FROM_MHZ };
 /// The size of a coupling.

@@ -23,7 +23,7 @@ pub struct Verification {
     /// What else limits the gate.
     #[serde(flatten)]
     pub budget: Budget,
-    /// The core's score of the same pulse. The core runs designed pulses, not tables of controls.
+    /// The core's score of the same pulse. `None` where it cannot run it, as for a table of controls.
     pub core: Option<CoreCheck>,
 }
 
@@ -60,7 +60,7 @@ impl GatePulse {
     fn verification(&self, task: &Task, figures: Figures) -> Result<Verification> {
         let budget = || Budget::new(task, &Shaped::new(&self.pulse), &figures);
         let (budget, core) = rayon::join(budget, || CoreCheck::new(task, &self.pulse, &figures));
-        Ok(Verification { budget: budget?, core: Some(core?), figures })
+        Ok(Verification { budget: budget?, core: core.ok(), figures })
     }
 }
 

@@ -23,6 +23,7 @@ def _junction(josephson: float, charging: float, offset: float, levels: int) -> 
     hopping = np.eye(81, k=1) + np.eye(81, k=-1)
     energies, vectors = np.linalg.eigh(np.diag(4 * charging * charge**2) - josephson / 2 * hopping)
     kept = vectors[:, :levels]
+    kept = kept * np.cumprod(np.r_[1, np.copysign(1, np.diag(kept.T @ np.diag(charge) @ kept, 1))])
     return energies[:levels] - energies[0], kept.T @ np.diag(charge) @ kept
 
 
@@ -70,7 +71,10 @@ class Model:
 
         energies, vectors = np.linalg.eigh(self.static)
         order = linear_sum_assignment(-(vectors**2))[1]
-        self.dressed_energies, self.dressed = energies[order], vectors[:, order]
+        self.dressed_energies, self.dressed = (
+            energies[order],
+            vectors[:, order] * np.copysign(1, np.diag(vectors[:, order])),
+        )
         self.computational = [
             self.index(dict(zip(self.qubits, bits, strict=True))) for bits in np.ndindex(*[2] * len(self.qubits))
         ]
@@ -106,7 +110,8 @@ class Model:
         states = np.eye(len(quanta))[:, self.computational]
         for strength in np.linspace(0, amplitude, 26)[1:]:
             modes = np.linalg.eigh(np.diag(self.dressed_energies - TAU * frequency * quanta) + strength * coupling)[1]
-            states = modes[:, np.argmax(abs(modes.T @ states), axis=0)]
+            nearest = modes[:, np.argmax(abs(modes.T @ states), axis=0)]
+            states = nearest * np.sign(np.sum(nearest * states, axis=0))
         return np.asarray(self.dressed @ states)
 
     def idle_modes(self, amplitude: float, frequency: float, end_turns: float) -> tuple[Array, Array, Array]:
@@ -115,12 +120,14 @@ class Model:
             self.hamiltonian(lambda t: amplitude * np.cos(TAU * frequency * t)), 1 / frequency, options=dict(TIGHT)
         )
         start, end = (basis.mode(t, data=True).to_array() for t in (0.0, end_turns % 1 / frequency))
-        chosen = np.argmax(abs(start.conj().T @ self.followed(amplitude, frequency)), axis=0)
+        overlaps = start.conj().T @ self.followed(amplitude, frequency)
+        chosen = np.argmax(abs(overlaps), axis=0)
+        gauge = np.exp(1j * np.angle(overlaps[chosen, range(len(chosen))]))
         undriven = self.dressed_energies[self.computational]
         folded = (basis.e_quasi[chosen] - undriven + np.pi * frequency) % (TAU * frequency) - np.pi * frequency
         # Moving a quasienergy by whole photons turns its mode in time.
         turn = np.exp(1j * (undriven + folded - basis.e_quasi[chosen]) * (end_turns % 1 / frequency))
-        return start[:, chosen], end[:, chosen] * turn, undriven + folded
+        return start[:, chosen] * gauge, end[:, chosen] * gauge * turn, undriven + folded
 
 
 @dataclass

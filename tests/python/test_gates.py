@@ -107,12 +107,18 @@ def test_the_ramp_into_the_idle_drive(chirpgate, tmp_path):
 
 def test_the_spread_over_offset_charge(chirpgate, tmp_path):
     device, pulse = one_qubit(tmp_path, 4.0, -320, 'nonlinearity = "cosine"'), tmp_path / "pulse.json"
-    low, high = chirpgate("design", "x", "--device", device, "-o", pulse)["offset_charge_error"]
-    table, drive, errors = tomllib.loads(device.read_text()), controls(chirpgate, pulse), []
+    printed = chirpgate("design", "h", "--device", device, "-o", pulse)
+    table, drive, errors, stale = tomllib.loads(device.read_text()), controls(chirpgate, pulse), [], []
     for table["mode"][0]["offset_charge"] in (0.0, 0.25, 0.5):
-        errors.append(oracle.score(oracle.Model(table, [10]), "x", drive).error)
-    assert high > 1e-6
-    assert (low, high) == pytest.approx((min(errors), max(errors)), rel=0.01, abs=2e-8)
+        model = oracle.Model(table, [10])
+        result = oracle.score(model, "h", drive)
+        slip = (oracle.TAU * 4.0 - model.dressed_energies[1]) * drive.duration
+        errors.append(result.error)
+        after = [printed["z_after_rad"][0] + slip]
+        stale.append(oracle.error_with(result.matrix, result.target, printed["z_before_rad"], after))
+    assert max(stale) > max(errors) > 1e-6
+    assert printed["offset_charge_error"] == pytest.approx([min(errors), max(errors)], rel=0.01, abs=2e-8)
+    assert printed["offset_charge_stale_error"] == pytest.approx(max(stale), rel=0.01)
 
 
 @pytest.mark.parametrize("nonlinearity", ["kerr", "cosine"])

@@ -28,7 +28,7 @@ pub(super) struct Design {
     /// free modulates amplitude and frequency together; staged is the paper's five stages
     #[arg(long, default_value = "free")]
     method: Method,
-    /// The longest pulse [default: 20 on one mode, 60 with --qubit, 100 for two qubits; longer if need be]
+    /// The longest pulse; a free one takes all of it [default: 20 on one mode, 60 with --qubit, 100 for two qubits; longer if need be]
     #[arg(long, value_name = "NS")]
     max_duration: Option<f64>,
     /// The largest amplitude [default: 200; always-on: 260]
@@ -37,7 +37,7 @@ pub(super) struct Design {
     /// The widest spectrum, between its −40 dB points
     #[arg(long, value_name = "MHZ")]
     max_bandwidth: Option<f64>,
-    /// Exit with 1 above this error [default: 1e-6 on one mode, else 1e-4; staged: 1e-3]
+    /// Exit with 1 above this error [default: 1e-6 on one mode, else 1e-4; staged: 1e-3; looser with --robust]
     #[arg(long, value_name = "E")]
     target_error: Option<f64>,
     /// Also minimise the error with each mode's frequency this far off
@@ -46,10 +46,10 @@ pub(super) struct Design {
     /// The qubit of a single-qubit gate, on a device with two
     #[arg(long, value_name = "NAME")]
     qubit: Option<String>,
-    /// Fix the amplitude that the ramp leads to (the paper's Ω₁)
+    /// Fix a staged pulse's amplitude (the paper's Ω₁), or the always-on idle amplitude
     #[arg(long, value_name = "MHZ")]
     amplitude: Option<f64>,
-    /// Fix the frequency that the chirp starts from (the paper's ω₀)
+    /// Fix a staged pulse's first frequency (the paper's ω₀), or the always-on idle frequency
     #[arg(long, value_name = "GHZ")]
     start_frequency: Option<f64>,
     #[command(flatten)]
@@ -74,6 +74,9 @@ impl Design {
         summary.figures(&task, &checked.figures);
         summary.shape(&found.pulse, bandwidth_mhz);
         summary.checks(&checked);
+        if let Some((drift, error)) = self.robust.zip(found.robust_gate_error) {
+            summary.line("Robust error", format_args!("up to {error:.2e} with one mode {drift} MHz off"));
+        }
         summary.line(
             "Pulse file",
             self.output.map_or("not written: add -o PULSE.json".into(), |path| path.display().to_string()),
@@ -83,6 +86,7 @@ impl Design {
             "gate": self.gate,
             "method": self.method,
             "target_error": found.target_error,
+            "robust_gate_error": found.robust_gate_error,
             "bandwidth_mhz": bandwidth_mhz,
             "carrier_ghz": shape.carrier_ghz,
             "idle_amplitude_mhz": 1e3 * shape.idle_amplitude_ghz,

@@ -27,6 +27,7 @@ impl Summary {
     }
 
     pub(super) fn figures(&mut self, task: &Task, figures: &Figures) {
+        task.warning().into_iter().for_each(|warning| super::say(format_args!("warning: {warning}")));
         let on = task.qubit().map_or(String::new(), |qubit| format!(" on {}", plain(qubit)));
         self.line("Gate", format_args!("{}{on}", task.gate()));
         self.line("Gate error", format_args!("{:.4e} ({})", figures.gate_error, convergence(figures)));
@@ -79,6 +80,11 @@ impl Summary {
             );
             let (time, error, leakage) = (entry.duration_ns, entry.gate_error, entry.leakage);
             let phase = entry.conditional_phase_rad.unwrap_or(0.0);
+            if error > 1e-3 || (entry.uncertainty.is_some() && !entry.converged) {
+                super::say(
+                    "warning: the ramp into the idle drive is poor: try another idle point with --start-frequency",
+                );
+            }
             self.line("Ramp into it", format_args!("{time:.0} ns, error {error:.1e} (leakage {leakage:.1e}, conditional phase {phase:.3} rad; {})", convergence(entry)));
         }
     }
@@ -114,8 +120,13 @@ impl Summary {
                 );
             }
         }
-        if let Some([least, largest]) = budget.offset_charge_error {
-            self.line("Over offset charge", format_args!("{least:.2e} to {largest:.2e}"));
+        if let Some(([least, largest], stale)) =
+            budget.offset_charge_error.zip(budget.offset_charge_stale_error)
+        {
+            self.line(
+                "Over offset charge",
+                format_args!("{least:.2e} to {largest:.2e}; up to {stale:.2e} with no recalibration"),
+            );
         }
         for (index, drift) in budget.drift.iter().enumerate() {
             let cells = |cell: &dyn Fn(usize) -> String| {

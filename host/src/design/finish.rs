@@ -111,7 +111,7 @@ pub(super) fn finish(
     Ok(finished.into_iter().reduce(|best, other| if other.rank() < best.rank() { other } else { best }))
 }
 
-/// The limit whose loosening by 30 % helps `pulse` most, as its flag.
+/// The limit whose loosening by 30 % helps `pulse` most, as its flag; `None` if none gains a tenth.
 pub(super) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<&'static str> {
     const LOOSER: f64 = 1.3;
     (search.progress)("finding the limit that binds", 0, 1);
@@ -126,8 +126,10 @@ pub(super) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<&
         *time *= LOOSER;
     }
     stronger.corrections.iter_mut().for_each(|terms| terms.ceiling_ghz *= LOOSER);
-    let mut trials =
-        vec![("--max-duration", Limits { duration_ns: LOOSER * limits.duration_ns, ..limits }, longer)];
+    let mut trials = vec![
+        ("", limits, pulse.clone()),
+        ("--max-duration", Limits { duration_ns: LOOSER * limits.duration_ns, ..limits }, longer),
+    ];
     // A limit that the pulse stays well inside does not bind.
     if crate::waveform::Drive::peak_amplitude_ghz(&Shaped::new(pulse)) > 0.9 * limits.amplitude_ghz
         && limits.fixed_amplitude_ghz.is_none()
@@ -146,11 +148,16 @@ pub(super) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<&
         ));
     }
     let round = round(1, 48, 0, 40);
-    let tried: Vec<_> = trials
+    let tried: Vec<(&str, f64)> = trials
         .par_iter()
         .filter_map(|(flag, limits, start)| {
             Some((*flag, search.with_limits(*limits).refine(start, round)?.cost))
         })
         .collect();
-    tried.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).map(|(flag, _)| flag)
+    let unchanged = tried.first()?.1;
+    tried
+        .into_iter()
+        .filter(|(_, cost)| *cost < 0.9 * unchanged)
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+        .map(|(flag, _)| flag)
 }

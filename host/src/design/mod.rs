@@ -15,6 +15,7 @@ mod staged;
 pub use request::{Method, Request};
 pub(crate) use search::CZ_SEARCH_MODEL;
 
+use crate::budget::{sensitivities, sufficient_model};
 use crate::model::Truncation;
 use crate::pulse::GatePulse;
 use crate::waveform::Shaped;
@@ -36,6 +37,8 @@ pub struct Design {
     pub pulse: GatePulse,
     /// The target that it was held to.
     pub target_error: f64,
+    /// With `robust_mhz`: the largest gate error with one mode's frequency that far off.
+    pub robust_gate_error: Option<f64>,
     /// If the request was not met: what was missed, and the limit that binds.
     pub missed: Option<String>,
 }
@@ -74,9 +77,19 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
     let (search, found, missed) = best.ok_or_else(|| {
         Error::Unmet("every path that was tried runs through too many crossings to ramp along: lower the amplitude, or leave the operating point free".into())
     })?;
+    let robust_gate_error = request
+        .robust_mhz
+        .filter(|&drift| drift > 0.0)
+        .map(|drift| worst_drifted(task, &found, drift))
+        .transpose()?;
+    // A target of the user's own holds over the drift too.
+    let drifted = robust_gate_error.zip(request.target_error).filter(|(error, target)| error > target);
+    let missed = missed.or(drifted.map(|(error, target)| {
+        format!("with the drift the error is up to {error:.2e}, above the target of {target:.1e}")
+    }));
     let missed = missed.map(|what| match finish::binding_limit(&search, &found.pulse) {
         Some(flag) => format!("{what}. The limit that binds is {flag}: raise it"),
-        None => what,
+        None => format!("{what}. No limit binds by itself, as 30 % more of any gained little: try a much longer --max-duration"),
     });
     let entry = (task.gate() == Gate::CzAlwaysOn)
         .then(|| entry::entry(&search, &found.pulse, &request.model))
@@ -89,7 +102,22 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
         figures: found.figures,
         entry,
     };
-    Ok(Design { pulse, target_error: search.limits.target, missed })
+    Ok(Design { pulse, target_error: search.limits.target, robust_gate_error, missed })
+}
+
+/// The reference solver's largest error with one mode's frequency off by `drift_mhz`, either way.
+fn worst_drifted(task: &Task, found: &finish::Finished, drift_mhz: f64) -> Result<f64> {
+    let drifts = sensitivities(
+        task,
+        &Shaped::new(&found.pulse),
+        &sufficient_model(&found.figures),
+        &[-drift_mhz, drift_mhz],
+    )?;
+    Ok(drifts
+        .into_iter()
+        .filter(|drift| drift.mode.is_some())
+        .flat_map(|drift| drift.gate_errors)
+        .fold(0.0, f64::max))
 }
 
 /// What a finished pulse fails to deliver, if anything.

@@ -58,9 +58,9 @@ pub struct Request {
     pub target_error: Option<f64>,
     /// Also minimise the error with each mode's frequency this far off, either way.
     pub robust_mhz: Option<f64>,
-    /// Fixes Ω₁.
+    /// Fixes Ω₁ of a staged pulse, or an always-on gate's idle amplitude.
     pub amplitude_mhz: Option<f64>,
-    /// Fixes ω₀.
+    /// Fixes ω₀ of a staged pulse, or an always-on gate's idle frequency.
     pub start_frequency_ghz: Option<f64>,
     /// The model to design and score in.
     pub model: ModelChoice,
@@ -113,6 +113,18 @@ impl Request {
     /// The limits to try in turn.
     pub(super) fn attempts(&self, task: &Task) -> Result<Vec<Limits>> {
         self.validate()?;
+        ensure!(
+            self.method == Method::Staged
+                || task.gate() == Gate::CzAlwaysOn
+                || self.amplitude_mhz.or(self.start_frequency_ghz).is_none(),
+            "--amplitude and --start-frequency fix the operating point of the five stages: add --method staged, or use --max-amplitude"
+        );
+        ensure!(
+            !task.gate().is_two_qubit()
+                || task.system.couplings_ghz.iter().filter(|&&g| g != 0.0).count() >= 2,
+            "{} needs the qubits and the coupler to be connected: add the missing [[coupling]] tables",
+            task.gate()
+        );
         let (one_mode, two_qubit) = (task.system.modes.len() == 1, task.gate().is_two_qubit());
         let (durations, target, aim): (&[f64], f64, f64) = match (self.method, one_mode, two_qubit) {
             (Method::Free, true, _) => (&[20.0, 30.0, 50.0], 1e-6, 1e-8),

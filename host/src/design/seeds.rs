@@ -94,8 +94,10 @@ impl Draw<'_> {
         if let Some(near) = near {
             carrier = near.carrier_ghz + self.between(-2.5, 2.5) / limits.duration_ns;
         }
-        (self.pulse.carrier_ghz, self.pulse.amplitude_ghz) =
-            (limits.fixed_carrier_ghz.unwrap_or(carrier), limits.fixed_amplitude_ghz.unwrap_or(amplitude));
+        (self.pulse.carrier_ghz, self.pulse.amplitude_ghz) = (
+            limits.fixed_carrier_ghz.unwrap_or(carrier),
+            limits.fixed_amplitude_ghz.filter(|_| self.staged).unwrap_or(amplitude),
+        );
         if !search.idle_points.is_empty() {
             let IdlePoint { carrier_ghz, amplitude_ghz, .. } =
                 search.idle_points[self.rng.usize(..search.idle_points.len())];

@@ -22,7 +22,11 @@ pub(crate) struct Dressed {
 
 impl Dressed {
     pub(crate) fn new(system: &System, truncation: &Truncation) -> Result<Self> {
-        let states = truncation.states();
+        Self::on(system, truncation, truncation.states())
+    }
+
+    /// On some of the truncation's states, in its order.
+    pub(crate) fn on(system: &System, truncation: &Truncation, states: Vec<State>) -> Result<Self> {
         let ladders = (truncation.levels.iter().enumerate())
             .map(|(mode, &levels)| system.ladder(mode, levels))
             .collect::<Result<Vec<_>>>()?;
@@ -96,6 +100,15 @@ impl Dressed {
             number.view_mut((own * self.even, own * self.even), count.shape()).copy_from(&count);
         }
         [lowering, number]
+    }
+
+    /// The least share that a computational state has in the bare state that it is named for.
+    pub(crate) fn least_computational_share(&self) -> f64 {
+        let share = |index: usize| match index.checked_sub(self.even) {
+            Some(odd) => self.vectors[1][(odd, odd)].powi(2),
+            None => self.vectors[0][(index, index)].powi(2),
+        };
+        self.computational().into_iter().map(share).fold(1.0, f64::min)
     }
 
     /// The state with one mode at `level` and the others at rest.

@@ -31,7 +31,7 @@ impl Ladder {
     ) -> Result<Self> {
         let energies = fit_junction(frequency_ghz, anharmonicity_ghz)?;
         let mut ladder = junction(energies, half_charge, levels);
-        ladder.charge /= junction(energies, false, 2).charge[(0, 1)].abs();
+        ladder.charge /= junction(energies, false, 2).charge[(0, 1)];
         Ok(ladder)
     }
 }
@@ -93,7 +93,11 @@ fn junction(energies: Vector2<f64>, half_charge: bool, levels: usize) -> Ladder 
     };
     let halves = [solve(false), solve(true)];
     let level = |l: usize| &halves[l % 2][l / 2];
-    let element = |j: usize, k: usize| (0..size).map(|n| charge(n) * level(j).1[n] * level(k).1[n]).sum();
+    let raw = |j: usize, k: usize| (0..size).map(|n| charge(n) * level(j).1[n] * level(k).1[n]).sum::<f64>();
+    // An eigenvector's sign is arbitrary, but the Z corrections depend on it: make n̂ positive between neighbours.
+    let mut signs = vec![1.0; levels];
+    (1..levels).for_each(|l| signs[l] = signs[l - 1] * raw(l - 1, l).signum());
+    let element = |j: usize, k: usize| signs[j] * signs[k] * raw(j, k);
     Ladder {
         energies_ghz: (0..levels).map(|l| level(l).0 - level(0).0).collect(),
         charge: DMatrix::from_fn(levels, levels, |j, k| if (j + k) % 2 == 1 { element(j, k) } else { 0.0 }),
@@ -111,7 +115,7 @@ mod tests {
         let (cosine, kerr) =
             (Ladder::cosine(5.431, -0.2947, false, 6).unwrap(), Ladder::kerr(5.431, -0.2947, 6));
         assert!((kerr.energies_ghz[3] - cosine.energies_ghz[3] - 0.0316).abs() < 5e-5);
-        assert!((cosine.charge[(1, 2)].abs() - 1.37479).abs() < 1e-5);
+        assert!((cosine.charge[(1, 2)] - 1.37479).abs() < 1e-5);
     }
 
     #[test]

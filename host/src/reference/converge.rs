@@ -2,7 +2,7 @@
 
 use super::{Outcome, Solver};
 use crate::limits::MAX_LEVELS;
-use crate::model::{ModelChoice, Truncation};
+use crate::model::{Dressed, ModelChoice, Truncation};
 use crate::waveform::Drive;
 use crate::{Result, Task};
 use chirpgate_core::Score;
@@ -13,6 +13,8 @@ use std::f64::consts::TAU;
 const FEWEST_QUANTA: u8 = 4;
 /// The most quanta of one, two and three modes that the search goes to: up to 969 states.
 const MOST_QUANTA: [u8; 3] = [MAX_LEVELS - 1, 24, 16];
+/// The shorter time steps that are tried in turn.
+const STEP_FACTORS: [f64; 3] = [0.7, 0.45, 0.25];
 /// In a converged model, the states with the most quanta never hold more than this.
 const EDGE_POPULATION: f64 = 1e-5;
 
@@ -85,7 +87,30 @@ struct Run {
 
 impl Run {
     fn new(task: &Task, drive: &dyn Drive, model: Truncation, step_factor: f64) -> Result<Self> {
-        let solver = Solver::new(&task.system, &model)?;
+        Self::with(Solver::new(&task.system, &model)?, task, drive, model, step_factor)
+    }
+
+    /// The same model with the driven mode's ladder made much longer. A multi-photon resonance can take
+    /// population straight to a high level, and leave no sign in the levels between.
+    fn with_long_ladder(&self, task: &Task, drive: &dyn Drive) -> Result<Self> {
+        let (driven, top) = (task.system.driven, self.model.levels[0] - 1);
+        let mut model = Truncation { max_quanta: None, ..self.model.clone() };
+        model.levels[driven] =
+            if model.levels.len() == 1 { (top + 17).min(MAX_LEVELS) } else { (top + 5).max(14) };
+        let mut states = model.states();
+        states.retain(|state| {
+            state.quanta() <= top.into() || state.quanta() - i16::from(state.levels()[driven]) <= 3
+        });
+        Self::with(Solver::on(Dressed::on(&task.system, &model, states)?), task, drive, model, 1.0)
+    }
+
+    fn with(
+        solver: Solver,
+        task: &Task,
+        drive: &dyn Drive,
+        model: Truncation,
+        step_factor: f64,
+    ) -> Result<Self> {
         let states = &solver.dressed.states;
         let most = states.iter().map(|state| state.quanta()).max();
         let top: Vec<usize> =
@@ -157,8 +182,8 @@ impl Run {
 
 /// Scores `drive` in the chosen model, or else in a converged one.
 ///
-/// A model is converged when the last two quanta added, and then a shorter step, each moved the error,
-/// the leakage and the cost of the Z corrections by less than 2e-8 + 0.2 %, and its top states stay empty.
+/// A model is converged when the last two quanta added, a longer ladder and a shorter step each moved the
+/// error, the leakage and the cost of the Z corrections by less than 2e-8 + 0.2 %, and its top states stay empty.
 pub(crate) fn converge(task: &Task, drive: &dyn Drive, choice: &ModelChoice) -> Result<Figures> {
     let modes = task.system.modes.len();
     if let Some(model) = choice.fixed(modes)? {
@@ -174,7 +199,7 @@ pub(crate) fn converge(task: &Task, drive: &dyn Drive, choice: &ModelChoice) -> 
     };
     // The time step's error is the same in every model, so the levels can be settled at a long step.
     let mut runs = vec![run(FEWEST_QUANTA, 1.0)?];
-    let mut ahead = None;
+    let (mut ahead, mut finer, mut uncertainty) = (None, None, f64::INFINITY);
     for quanta in FEWEST_QUANTA + 1..=MOST_QUANTA[modes - 1] {
         let next = match ahead.take() {
             Some(next) => next,
@@ -187,19 +212,27 @@ pub(crate) fn converge(task: &Task, drive: &dyn Drive, choice: &ModelChoice) -> 
             None => run(quanta, 1.0),
         };
         runs.push(next?);
-        if settled(&runs[runs.len() - 1], last_changes(&runs)) {
-            break;
+        let last = &runs[runs.len() - 1];
+        uncertainty = last_changes(&runs);
+        if settled(last, uncertainty) {
+            let (longer, shorter_step) =
+                rayon::join(|| last.with_long_ladder(task, drive), || run(quanta, STEP_FACTORS[0]));
+            uncertainty = uncertainty.max(last.distance(&longer?, task));
+            if settled(last, uncertainty) {
+                finer = Some(shorter_step?);
+                break;
+            }
         }
     }
-    let (mut uncertainty, convergence) = (last_changes(&runs), runs.iter().map(Run::rung).collect());
+    let convergence = runs.iter().map(Run::rung).collect();
     let mut last = runs.swap_remove(runs.len() - 1);
-    if settled(&last, uncertainty) {
-        let mut change = f64::INFINITY;
-        for step_factor in [0.7, 0.45, 0.25] {
-            let finer = run(last.model.levels[0] - 1, step_factor)?;
-            (change, last) = (last.distance(&finer, task), finer);
-            if change <= last.tolerance() {
-                break;
+    if let Some(finer) = finer {
+        let mut change = last.distance(&finer, task);
+        last = finer;
+        for &step_factor in &STEP_FACTORS[1..] {
+            if change > last.tolerance() {
+                let finer = run(last.model.levels[0] - 1, step_factor)?;
+                (change, last) = (last.distance(&finer, task), finer);
             }
         }
         uncertainty = uncertainty.max(change);

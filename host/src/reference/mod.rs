@@ -32,12 +32,17 @@ pub(crate) struct Outcome {
     pub(crate) leaked: Vec<f64>,
     /// The ZZ interaction between gates; `None` for one qubit.
     pub(crate) idle_zz_ghz: Option<f64>,
+    /// The frequency of each qubit's frame.
+    pub(crate) frames_ghz: [f64; 2],
 }
 
 impl Solver {
     pub(crate) fn new(system: &System, truncation: &Truncation) -> Result<Self> {
-        let dressed = Dressed::new(system, truncation)?;
-        Ok(Self { coupling: Factored::new(&dressed.drive), dressed })
+        Dressed::new(system, truncation).map(Self::on)
+    }
+
+    fn on(dressed: Dressed) -> Self {
+        Self { coupling: Factored::new(&dressed.drive), dressed }
     }
 
     /// The ZZ interaction under a steady drive, from the exact Floquet modes.
@@ -79,7 +84,8 @@ impl Solver {
             let turn = (frame * drive.duration_ns()).phasor();
             matrix.row_mut(row).iter_mut().for_each(|element| *element *= turn);
         }
-        Ok(Outcome { matrix, leaked, idle_zz_ghz: zz })
+        let frames_ghz = [size / 2, 1].map(|state| end.energies_ghz[state] - end.energies_ghz[0]);
+        Ok(Outcome { matrix, leaked, idle_zz_ghz: zz, frames_ghz })
     }
 }
 

@@ -36,7 +36,7 @@ impl ControlTable {
                     "t_ns is {time}: each time must be later than the one before"
                 );
                 limits::AMPLITUDE.check_size("amplitude_mhz", amplitude)?;
-                limits::FREQUENCY.check("frequency_ghz", frequency)
+                limits::CHIRP.check("frequency_ghz", frequency)
             };
             check().map_err(|error| error.within(place(index)))?;
         }

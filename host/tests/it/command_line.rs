@@ -34,6 +34,7 @@ fn bad_input_exits_with_two_names_its_cause_and_damages_nothing() {
     let folder = Folder::new()
         .with("kept.csv", "kept")
         .with("unknown.toml", DEVICE.replacen("frequency_ghz", "frequncy_ghz", 1))
+        .with("apart.toml", DEVICE.split("[[coupling]]").next().unwrap())
         .with("nan.toml", DEVICE.replace("5.111", "nan"))
         .with("hertz.toml", DEVICE.replace("5.111", "5.111e9"))
         .with("loose.toml", DEVICE.replace("[\"a\", \"c\"]", "[\"a\", \"d\"]"))
@@ -57,6 +58,8 @@ fn bad_input_exits_with_two_names_its_cause_and_damages_nothing() {
         ("design x --device qubit --max-amplitude 0.2", "write 200"),
         ("design x --device qubit --max-amplitude NaN", "--max-amplitude"),
         ("design x --device qubit --target-error -1", "--target-error"),
+        ("design x --device qubit --amplitude 100", "--method staged"),
+        ("design cz --device apart.toml", "connected"),
         ("design x --device qubit --threads 0", "--threads"),
         ("export newer.json --format iq", "upgrade"),
         ("export cut.json --format iq", "cut.json"),

@@ -56,6 +56,20 @@ fn without_levels_the_model_grows_until_the_error_stands_still() {
 }
 
 #[test]
+fn a_multi_photon_resonance_to_a_high_level_is_not_missed() {
+    // Six photons take level 1 to level 7, and models of five to seven levels agree on next to no error.
+    let edge = |t: f64| (0.5 * PI * (t.min(100.0 - t) / 20.0).min(1.0)).sin().powi(2);
+    let rows: Vec<[f64; 3]> =
+        (0..=400).map(|k| 0.25 * f64::from(k)).map(|t| [t, 100.0 * edge(t), 4.474]).collect();
+    let score =
+        |model| ControlTable::new(&rows).unwrap().verify(&task("qubit", "rx:0"), &model).unwrap().figures;
+    let (small, large, found) =
+        (score(fixed(&[7], Full)), score(fixed(&[20], Full)), score(ModelChoice::default()));
+    assert!(found.converged && large.gate_error > 100.0 * small.gate_error);
+    assert_near(found.gate_error, large.gate_error, 0.01 * large.gate_error);
+}
+
+#[test]
 fn a_drive_that_climbs_the_ladder_is_not_called_converged() {
     let device =
         Device::from_toml(&include_str!("../../devices/qubit.toml").replace("-150.0", "-10.0")).unwrap();

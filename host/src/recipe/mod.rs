@@ -175,18 +175,22 @@ impl GatePulse {
         let (model, own) =
             (self.sufficient_model(0.003 * draft.limit), draft.truth.map_or(0.0, |truth| truth.error));
         // What the reference solver finds beyond the defect that the controller saw is the model's own error.
-        let unseen = |scaled: &Vec<f64>| {
-            let (Ok(gate), Ok(task)) = (draft.regenerate::<f32>(scaled), self.task_on(&draft.device(scaled)))
-            else {
-                return Ok(f64::NAN);
+        let unseen = |corner: &Vec<f64>| {
+            // A corner that is refused, or whose dressed parameters no device has, is drawn in until it is taken.
+            let taken = [1.0, 0.6, 0.35, 0.2, 0.1].into_iter().find_map(|share| {
+                let scaled: Vec<f64> = corner.iter().map(|x| share * x).collect();
+                Some((draft.regenerate::<f32>(&scaled).ok()?, self.task_on(&draft.device(&scaled)).ok()?))
+            });
+            let beyond = |(gate, task): (Regenerated<f32>, Task)| {
+                let seen = (f64::from(gate.error_bound).sqrt() + own.sqrt()).powi(2);
+                Ok(played_error(&task, &model, &gate)? - seen)
             };
-            let seen = (f64::from(gate.error_bound).sqrt() + own.sqrt()).powi(2);
-            Ok(played_error(&task, &model, &gate)? - seen)
+            taken.map(beyond)
         };
-        let unseen = probes(draft.nominal.len()).par_iter().map(unseen).collect::<Result<Vec<f64>>>()?;
-        // A corner that is refused, or whose dressed parameters no device has, tells nothing.
-        let measured = unseen.iter().filter(|unseen| unseen.is_finite()).count();
-        let beyond = unseen.into_iter().fold(if measured < 2 { draft.limit } else { 0.0 }, f64::max);
+        let unseen =
+            probes(draft.nominal.len()).par_iter().filter_map(unseen).collect::<Result<Vec<f64>>>()?;
+        let unmeasured = if unseen.len() < 2 { draft.limit } else { 0.0 };
+        let beyond = unseen.into_iter().fold(unmeasured, f64::max);
         draft.floor = own + 2.0 * beyond + 0.003 * draft.limit;
         Ok(draft)
     }

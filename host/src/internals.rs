@@ -45,8 +45,7 @@ pub fn lab_frame_stepping<'a>(pulse: &'a GatePulse, levels: &[u8]) -> Result<imp
     let model = Truncation { levels: levels.to_vec(), max_quanta: None, coupling: Coupling::Full };
     let (solver, drive) = (Solver::new(&pulse.task.system, &model)?, Shaped::new(&pulse.pulse));
     Ok(move || {
-        let (mut state, mut steps) = (Rows::basis(solver.dressed.count(), solver.dressed.computational()), 0);
-        solver.propagate(&drive, solver.step_ns(&drive), &mut state, &mut |_, _| steps += 1);
-        (steps - 1) * solver.multiply_adds_per_step()
+        let mut state = Rows::basis(solver.dressed.count(), solver.dressed.computational());
+        solver.propagate(&drive, solver.step_ns(&drive), &mut state, &mut |_, _| ())
     })
 }

@@ -127,6 +127,36 @@ impl<'a> Kick<'a> {
     }
 }
 
+/// Applies 1 − i·angle·C, for a tiny angle and a symmetric C that keeps the parity.
+pub(crate) struct Nudge {
+    even: usize,
+    blocks: [Packed; 2],
+    image: Rows,
+}
+
+impl Nudge {
+    /// From C's even and odd blocks.
+    pub(crate) fn new(blocks: &[DMatrix<f64>; 2]) -> Self {
+        let [even, odd] = blocks.each_ref().map(DMatrix::nrows);
+        Self { even, blocks: blocks.each_ref().map(Packed::new), image: Rows::zeros(even + odd) }
+    }
+
+    /// The multiply-adds on whole rows that it takes.
+    pub(crate) fn cost(&self) -> usize {
+        self.blocks.iter().map(Packed::elements).sum()
+    }
+
+    #[inline(always)]
+    pub(crate) fn apply<S: Simd>(&mut self, simd: S, angle: f64, state: &mut [Row<f64>]) {
+        let (even, odd) = self.image.split_at_mut(self.even);
+        self.blocks[0].multiply::<S, false>(simd, &state[..self.even], even);
+        self.blocks[1].multiply::<S, false>(simd, &state[self.even..], odd);
+        for (row, image) in state.iter_mut().zip(self.image.iter()) {
+            *row = mix(simd, 1.0, row, angle, image);
+        }
+    }
+}
+
 /// Multiplies each row by a phase.
 pub(crate) struct Drift {
     sin: Vec<f64>,

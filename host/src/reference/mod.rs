@@ -4,6 +4,7 @@ mod converge;
 mod decoherence;
 mod idle;
 mod quasienergies;
+mod smooth;
 mod stepper;
 
 pub(crate) use converge::converge;

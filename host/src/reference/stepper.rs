@@ -28,25 +28,28 @@ impl Solver {
             .filter(|(state, _)| state.quanta() == 1);
         let fastest = frequency_ghz + single.map(|(_, &energy)| energy).fold(0.0, f64::max);
         // A small model costs next to nothing, and single-qubit errors are asked to more digits.
-        let cycles = if self.dressed.states.len() <= 40 { 0.2 } else { 0.6 };
+        let cycles = if self.is_large() { 0.6 } else { 0.2 };
         cycles / (fastest * (amplitude_ghz / 0.25).sqrt().max(1.0))
     }
 
-    /// The multiply-adds of doubles in one step's matrix products.
-    pub(crate) fn multiply_adds_per_step(&self) -> usize {
-        8 * (KICKS.len() - 1) * self.coupling.cost()
+    pub(super) fn is_large(&self) -> bool {
+        self.dressed.states.len() > 40
     }
 
+    /// Takes `state` through `drive`. Returns the multiply-adds of doubles in its matrix products.
     pub(crate) fn propagate(
         &self,
         drive: &dyn Drive,
         step_ns: f64,
         state: &mut [Row<f64>],
         observe: &mut dyn FnMut(f64, &[Row<f64>]),
-    ) {
+    ) -> usize {
         observe(0.0, state);
+        if let Some(steps) = self.smooth_steps(drive, step_ns) {
+            return self.propagate_smooth(drive, steps, state, observe);
+        }
         let mut stepper = Stepper::new(self, arch());
-        let mut pending = Vec::new();
+        let (mut pending, mut count) = (Vec::new(), 0);
         for whole in Step::cover(0.0, drive.duration_ns(), step_ns) {
             pending.push((whole, 0));
             while let Some((step, halvings)) = pending.pop() {
@@ -59,9 +62,11 @@ impl Solver {
                 } else {
                     stepper.advance(step, &|time| drive.field_ghz(time), state);
                     observe(end, state);
+                    count += 1;
                 }
             }
         }
+        8 * count * (KICKS.len() - 1) * self.coupling.cost()
     }
 }
 
@@ -129,6 +134,33 @@ mod tests {
     use crate::kernel::Rows;
     use crate::model::{Coupling, Truncation};
     use crate::{Device, Gate, Task};
+
+    #[test]
+    fn the_smooth_scheme_converges_on_the_general_one_at_fourth_order() {
+        let system = Task::new(Device::load("cz").unwrap(), Gate::Cz, None).unwrap().system;
+        let solver = Solver::new(&system, &Truncation::up_to(5, 3, Coupling::Full)).unwrap();
+        let row = |t: f64| [t, 200.0 * (std::f64::consts::PI * t / 20.0).sin().powi(4), 5.6 + 0.005 * t];
+        let table =
+            crate::ControlTable::new(&(0..=400).map(|k| row(0.05 * f64::from(k))).collect::<Vec<_>>())
+                .unwrap();
+        let (drive, start) =
+            (table.drive(false).unwrap(), || Rows::basis(56, solver.dressed.computational()));
+        let (mut exact, mut stepper) = (start(), Stepper::new(&solver, arch()));
+        Step::cover(0.0, 20.0, 0.005)
+            .for_each(|step| stepper.advance(step, &|time| drive.field_ghz(time), &mut exact));
+        let distance = |step_ns| {
+            let mut state = start();
+            solver.propagate_smooth(
+                &drive,
+                solver.smooth_steps(&drive, step_ns).unwrap(),
+                &mut state,
+                &mut |_, _| (),
+            );
+            (8.0 - 2.0 * crate::reference::overlaps(&exact, &state).trace().norm()).abs().sqrt()
+        };
+        let (long, short) = (distance(0.05), distance(0.025));
+        assert!(long < 1e-3 && long > 10.0 * short, "{long} and {short}");
+    }
 
     #[test]
     fn every_instruction_set_gives_the_portable_result() {

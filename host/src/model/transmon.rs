@@ -49,7 +49,10 @@ fn fit_junction(frequency_ghz: f64, anharmonicity_ghz: f64) -> Result<Vector2<f6
         if here.amax() < 1e-10 + 1e-12 * energies.x {
             return Ok(energies);
         }
-        let slope = |axis: Vector2<f64>| (miss(energies + axis * 1e-5) - here) / 1e-5;
+        let slope = |axis: Vector2<f64>| {
+            let step = 1e-5 * energies.dot(&axis);
+            (miss(energies + axis * step) - here) / step
+        };
         let Some(step) = Matrix2::from_columns(&[slope(Vector2::x()), slope(Vector2::y())]).lu().solve(&here)
         else {
             break;

@@ -131,7 +131,7 @@ impl WithSimd for Stages<'_, '_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::Rows;
+    use crate::kernel::{Rows, amplitude};
     use crate::model::{Coupling, Truncation};
     use crate::{Device, Gate, Task};
 
@@ -156,7 +156,11 @@ mod tests {
                 &mut state,
                 &mut |_, _| (),
             );
-            (8.0 - 2.0 * crate::reference::overlaps(&exact, &state).trace().norm()).abs().sqrt()
+            let phase = crate::reference::overlaps(&exact, &state).trace();
+            let misses = exact.iter().zip(state.iter()).flat_map(|(exact, found)| {
+                (0..4).map(move |k| amplitude(found, k) - amplitude(exact, k) * phase / phase.norm())
+            });
+            misses.map(|miss| miss.norm_sqr()).sum::<f64>().sqrt()
         };
         let (long, short) = (distance(0.05), distance(0.025));
         assert!(long < 1e-3 && long > 10.0 * short, "{long} and {short}");

@@ -50,7 +50,7 @@ impl System {
         };
         match device.parameters {
             Parameters::Bare => Ok(system),
-            Parameters::Dressed => system.undressed(),
+            Parameters::Dressed => system.undressed().ok_or_else(|| system.why_not_dressed(device)),
         }
     }
 
@@ -121,20 +121,41 @@ impl System {
 
     /// The bare system whose measured numbers are this one's. The couplings are turned on in steps,
     /// so that Newton's method stays on the branch that the labels mean.
-    fn undressed(&self) -> Result<Self> {
+    fn undressed(&self) -> Option<Self> {
         let wanted = self.numbers();
         let mut bare = self.clone();
         for strength in [0.5, 0.8, 1.0] {
             bare.couplings_ghz = self.couplings_ghz.map(|g| g * strength);
-            bare = bare.solve_for(&wanted).ok_or_else(|| {
-                Error::Input(
-                    "no bare device has these dressed frequencies and anharmonicities with these couplings: \
-                     check them, or give bare values with parameters = \"bare\""
-                        .into(),
-                )
-            })?;
+            bare = bare.solve_for(&wanted)?;
         }
-        Ok(bare)
+        Some(bare)
+    }
+
+    /// Coupled levels repel, so no measurement finds two of them nearer than their splitting. This names
+    /// the pair of transitions that breaks that rule most.
+    fn why_not_dressed(&self, device: &Device) -> Error {
+        let count = self.modes.len();
+        let pairs = (0..count).flat_map(|j| (0..count).filter(move |&k| k != j).map(move |k| (j, k)));
+        let transitions = pairs.flat_map(|(j, k)| {
+            let (g, apart) = (
+                self.couplings_ghz[j + k - 1].abs(),
+                self.modes[j].frequency_ghz - self.modes[k].frequency_ghz,
+            );
+            let upper = apart + self.modes[j].anharmonicity_ghz;
+            [(j, "0–1", k, apart.abs(), 2.0 * g), (j, "1–2", k, upper.abs(), 8f64.sqrt() * g)]
+        });
+        let worst =
+            transitions.filter(|(.., least)| *least > 0.0).min_by(|a, b| (a.3 / a.4).total_cmp(&(b.3 / b.4)));
+        let cause = worst.map_or(String::new(), |(j, which, k, apart, least)| {
+            format!(
+                " The {which} transition of {:?} is {:.0} MHz from the 0–1 transition of {:?}, and their coupling alone splits them by about {:.0} MHz.",
+                device.modes[j].name, 1e3 * apart, device.modes[k].name, 1e3 * least
+            )
+        });
+        Error::Input(format!(
+            "no bare device has these dressed frequencies and anharmonicities with these couplings.{cause} \
+             Check frequency_ghz, anharmonicity_mhz and strength_mhz, or give bare values with parameters = \"bare\""
+        ))
     }
 
     fn solve_for(mut self, wanted: &DVector<f64>) -> Option<Self> {

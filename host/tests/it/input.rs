@@ -1,6 +1,6 @@
 //! Device files and controls, as people save them.
 
-use chirpgate::{ControlTable, Device, Error, Result};
+use chirpgate::{ControlTable, Device, Error, Gate, Result, Task};
 use std::path::Path;
 use std::process::Command;
 
@@ -111,6 +111,16 @@ fn a_wrong_device_is_refused_with_the_line_and_the_likely_meaning() {
     }
     assert_refused(device(""), &["empty"]);
     assert_refused(device(DEVICE.to_owned() + &" ".repeat(1 << 20)), &["limit of 1 MiB"]);
+}
+
+#[test]
+fn dressed_values_inside_an_avoided_crossing_are_refused_with_the_pair() {
+    // These are bare values: c's 1–2 transition lies 25 MHz from a, far inside their splitting.
+    let dressed = device(format!("parameters = \"dressed\"\n{DEVICE}")).unwrap();
+    assert_refused(
+        Task::new(dressed, Gate::Cz, None),
+        &["no bare device", "1–2 transition of \"c\" is 25 MHz", "\"a\""],
+    );
 }
 
 #[test]

@@ -77,7 +77,7 @@ def floquet_zz(model: oracle.Model, frequency: float, tolerance: float, guess: o
     hamiltonian = model.hamiltonian(lambda t: 0.125 * np.cos(oracle.TAU * frequency * t), model.dressed_energies.mean())
     options, found = oracle.TIGHT | {"atol": tolerance, "rtol": tolerance}, []
     seconds = peers.timed(
-        lambda: found.append(qutip.FloquetBasis(hamiltonian, 1 / frequency, options=options, precompute=[]))
+        lambda: found.append(qutip.FloquetBasis(hamiltonian, 1 / frequency, options=options, precompute=[0]))
     )
     chosen = np.argmax(abs(found[0].mode(0, data=True).to_array().conj().T @ guess), axis=0)
     zz = found[0].e_quasi[chosen] @ [1, -1, -1, 1] / oracle.TAU

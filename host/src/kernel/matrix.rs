@@ -9,23 +9,29 @@ const PANEL: usize = 8;
 
 /// A matrix in the order that [`multiply`](Self::multiply) reads it: panel by panel, then column by column.
 pub(super) struct Packed {
-    rows: usize,
-    columns: usize,
-    panels: Vec<[f64; PANEL]>,
+    /// Each panel's first column that is not zero, and its columns from there to the last such.
+    panels: Vec<(usize, Vec<[f64; PANEL]>)>,
+    elements: usize,
 }
 
 impl Packed {
     pub(super) fn new(matrix: &DMatrix<f64>) -> Self {
         let (rows, columns) = matrix.shape();
-        let column =
-            |top: usize, k: usize| std::array::from_fn(|r| matrix.get((top + r, k)).copied().unwrap_or(0.0));
-        let panels =
-            (0..rows).step_by(PANEL).flat_map(|top| (0..columns).map(move |k| column(top, k))).collect();
-        Self { rows, columns, panels }
+        let mut packed = Self { panels: Vec::new(), elements: 0 };
+        for top in (0..rows).step_by(PANEL) {
+            let column = |k: usize| std::array::from_fn(|r| matrix.get((top + r, k)).copied().unwrap_or(0.0));
+            let filled = |&k: &usize| column(k) != [0.0; PANEL];
+            let first = (0..columns).find(filled).unwrap_or(0);
+            let end = (0..columns).rfind(filled).map_or(0, |last| last + 1);
+            packed.panels.push((first, (first..end).map(column).collect()));
+            packed.elements += (end - first) * PANEL.min(rows - top);
+        }
+        packed
     }
 
+    /// Those that are multiplied.
     pub(super) fn elements(&self) -> usize {
-        self.rows * self.columns
+        self.elements
     }
 
     /// `output` = self · `input`, or with `ADD`, `output` += that.
@@ -55,7 +61,8 @@ impl Packed {
     ) {
         let input = S::as_simd_f64s(input.as_flattened()).0.as_chunks::<WIDTH>().0;
         let output = S::as_mut_simd_f64s(output.as_flattened_mut()).0.as_chunks_mut::<WIDTH>().0;
-        for (panel, output) in self.panels.chunks_exact(self.columns.max(1)).zip(output.chunks_mut(PANEL)) {
+        for ((first, panel), output) in self.panels.iter().zip(output.chunks_mut(PANEL)) {
+            let input = &input[*first..];
             for (output, top) in output.chunks_mut(TALL).zip((0..PANEL).step_by(TALL)) {
                 if output.len() > SHORT {
                     block::<S, ADD, WIDTH, TALL>(simd, panel, top, input, output);

@@ -66,8 +66,14 @@ impl ControlTable {
     }
 
     fn locate(&self, time_ns: f64) -> (usize, f64) {
-        let interval =
-            self.times_ns.partition_point(|&knot| knot <= time_ns).clamp(1, self.times_ns.len() - 1) - 1;
+        let (times, count) = (&self.times_ns, self.times_ns.len() - 1);
+        // Rows are mostly evenly spaced, which saves the search.
+        let guess = ((time_ns / times[count] * count as f64) as usize).min(count - 1);
+        let interval = if (times[guess]..times[guess + 1]).contains(&time_ns) {
+            guess
+        } else {
+            times.partition_point(|&knot| knot <= time_ns).clamp(1, count) - 1
+        };
         (interval, time_ns - self.times_ns[interval])
     }
 

@@ -57,7 +57,7 @@ def lab_frame(_: Path) -> None:
 
 
 def design_loop(folder: Path) -> None:
-    """One evaluation of a designed CZ, to 1e-5. The peers get the smallest model that is that close."""
+    """One evaluation of a designed CZ, to 1e-5. Each side gets its smallest model that is that close."""
     pulse, controls = FIXTURES / "v1/cz.json", folder / "cz.csv"
     chirpgate("export", pulse, "--format", "controls", "-o", controls)
     truth = oracle.score(oracle.Model(DEVICES / "cz.toml", [6, 7, 6]), "cz", oracle.read_controls(controls)).error
@@ -69,7 +69,18 @@ def design_loop(folder: Path) -> None:
     )
     header(COLUMNS)
     model = oracle.Model(DEVICES / "cz.toml", levels)
-    against_solvers(f"Design loop; peers at {levels}", measure("evaluation", pulse), model, controls, truth, 1e-5)
+    for ours in (rounds := measure("evaluation", pulse)):
+        row(
+            f"Design loop, {ours['states']} states",
+            f"{ours['seconds']:.2g}",
+            "",
+            "",
+            "",
+            abs(ours["gate_error"] - truth),
+            "",
+        )
+    ours = next(ours for ours in rounds if abs(ours["gate_error"] - truth) <= 1e-5)
+    against_solvers(f"{ours['states']} states; peers at {levels}", ours, model, controls, truth, 1e-5)
 
 
 def floquet_zz(model: oracle.Model, frequency: float, tolerance: float, guess: oracle.Array) -> tuple[float, float]:

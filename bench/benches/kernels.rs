@@ -10,7 +10,7 @@ fn main() -> chirpgate::Result<()> {
     let (mut criterion, cz) = (Criterion::default().sample_size(20).configure_from_args(), stored("cz"));
     let stepping = internals::lab_frame_stepping(&cz, &[5, 5, 5])?;
     criterion.bench_function("lab frame, 125 states", |bencher| bencher.iter(&stepping));
-    let evaluation = internals::design_evaluation(&cz)?;
+    let evaluation = internals::design_evaluation(&cz, internals::ROUND_STATES[2])?;
     criterion.bench_function("design loop", |bencher| bencher.iter(&evaluation));
     internals::with_levels(&cz, 44, |levels| {
         let (single, double) = (

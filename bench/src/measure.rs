@@ -100,8 +100,14 @@ fn main() -> chirpgate::Result<()> {
     let result = match &arguments.iter().map(String::as_str).collect::<Vec<_>>()[1..] {
         ["evaluation", pulse] => {
             let pulse = chirpgate::GatePulse::load(pulse)?;
-            let evaluate = internals::design_evaluation(&pulse)?;
-            json!({ "seconds": seconds(&evaluate), "gate_error": evaluate() })
+            let mut rounds = Vec::new();
+            for states in internals::ROUND_STATES {
+                let evaluate = internals::design_evaluation(&pulse, states)?;
+                rounds.push(
+                    json!({ "states": states, "seconds": seconds(&evaluate), "gate_error": evaluate() }),
+                );
+            }
+            json!(rounds)
         }
         ["sweep", size] => {
             internals::with_lowest_levels(&cz, size.parse().expect("a number of states"), labelled)?

@@ -1,5 +1,6 @@
 //! Handles on the inner loops, for the benchmarks in this repository. Not part of the public interface.
 
+use crate::design::CZ_SEARCH_MODEL;
 use crate::design::objective::Model;
 use crate::kernel::Rows;
 use crate::model::{Coupling, Dressed, Truncation};
@@ -33,11 +34,13 @@ pub fn with_lowest_levels<R>(
     ))
 }
 
-/// One evaluation of the design loop, as its last round of search makes it. Returns the gate error.
-pub fn design_evaluation(pulse: &GatePulse) -> Result<impl Fn() -> f64> {
-    let (states, step_ns) = crate::design::CZ_SEARCH_MODEL;
+/// The states of each round of a two-qubit search.
+pub const ROUND_STATES: [usize; 3] = CZ_SEARCH_MODEL.0;
+
+/// One evaluation of the design loop in a round with that many states. Returns the gate error.
+pub fn design_evaluation(pulse: &GatePulse, states: usize) -> Result<impl Fn() -> f64> {
     let model = with_levels(pulse, states, |levels| Model::new(levels, &pulse.pulse, 0))??;
-    Ok(move || model.score(&pulse.task.target, &pulse.pulse, step_ns).error)
+    Ok(move || model.score(&pulse.task.target, &pulse.pulse, CZ_SEARCH_MODEL.1).error)
 }
 
 /// The reference solver's time stepping alone. Returns the multiply-adds of doubles that its matrix products took.

@@ -14,8 +14,8 @@ use chirpgate_core::Pulse;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// The states of a two-qubit search's last round, and its time step in ns.
-pub(crate) const CZ_SEARCH_MODEL: (usize, f64) = (56, 0.5);
+/// The states of each round of a two-qubit search, and its time step in ns.
+pub(crate) const CZ_SEARCH_MODEL: ([usize; 3], f64) = ([36, 48, 56], 0.5);
 
 /// A pulse, and the sum of squares of its objective.
 #[derive(Clone)]
@@ -211,7 +211,8 @@ impl<'a> Search<'a> {
                 (128, vec![round(24, 24, 5, 20), round(8, 32, 8, 40), round(4, 40, 12, 60)])
             }
             (Method::Free, false, true) => {
-                (384, vec![round(48, 36, 6, 10), round(16, 48, 10, 25), round(4, CZ_SEARCH_MODEL.0, 12, 60)])
+                let [first, second, third] = CZ_SEARCH_MODEL.0;
+                (384, vec![round(48, first, 6, 10), round(16, second, 10, 25), round(4, third, 12, 60)])
             }
             (Method::Staged, true, _) => (192, vec![round(96, 10, 0, 12), round(12, 12, 0, 50)]),
             (Method::Staged, false, _) => (384, vec![round(32, 48, 0, 6), round(8, 56, 0, 25)]),

@@ -140,10 +140,9 @@ def jacobi(_: Path) -> None:
 
 
 def threads(_: Path) -> None:
-    """`design cz` on one thread and on two."""
-    one, two = (
-        min(chirpgate("design", "cz", "--device", "cz", "--threads", n)["seconds"] for _ in "12") for n in (1, 2)
-    )
+    """`design cz` on one thread and on two: the quickest of five runs each, in turns."""
+    runs = [[chirpgate("design", "cz", "--device", "cz", "--threads", n)["seconds"] for n in (1, 2)] for _ in range(5)]
+    one, two = np.min(runs, axis=0)
     header(["`design cz`, one thread, s", "Two threads, s", "Ratio"])
     row(f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
 

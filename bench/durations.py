@@ -40,7 +40,10 @@ def drag_error(duration: float) -> tuple[float, float]:
 def main() -> None:
     """Prints both tables."""
     header(["Gate", "ns", "Error", "Peak, MHz", "Bandwidth, MHz", "Cosine DRAG", "Its peak, MHz"])
-    for gate, device, durations in (("x", "qubit", (6, 8, 10, 12, 20, 30.1)), ("cz", "cz", (40, 50, 60, 80, 135.6))):
+    for gate, device, durations in (
+        ("x", "qubit", (8, 9, 10, 12, 20, 30.1)),
+        ("cz", "cz", (40, 45, 50, 60, 80, 135.6)),
+    ):
         for duration in durations:
             found = chirpgate("design", gate, "--device", device, "--max-duration", duration)
             ours = found["gate_error"], round(found["peak_amplitude_mhz"]), round(found["bandwidth_mhz"])

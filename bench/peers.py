@@ -89,7 +89,7 @@ def quickest(
         for tolerance in TOLERANCES:
             error = oracle.judge(model, "cz", start.T @ run(tolerance), energies, drive.duration).error
             if abs(error - truth) <= within:
-                seconds = min(timed(functools.partial(run, tolerance)) for _ in range(2))
+                seconds = min(timed(functools.partial(run, tolerance)) for _ in range(4))
                 best = min(best, Timed(f"{name}, tolerance {tolerance:.0e}", seconds, error), key=lambda t: t.seconds)
                 break
     return best

@@ -99,7 +99,8 @@ def sweep(_: Path) -> None:
     """200 labelled points, ZZ to 1 kHz. FloquetBasis is timed on five of them, and scaled."""
     ours = measure("sweep", 56)
     probes = [0, 50, 100, 140, 165]
-    frequencies = np.linspace(*ours["range_ghz"], len(ours["zz_ghz"]))[probes]
+    low, high = ours["range_ghz"]
+    frequencies = np.linspace(low, high, len(ours["zz_ghz"]))[probes]
 
     def by_qutip(levels: list[int], tolerance: float) -> oracle.Array:
         model = oracle.Model(DEVICES / "cz.toml", levels)

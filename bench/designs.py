@@ -39,7 +39,7 @@ def transmons() -> Iterator[Case]:
     """Every single-qubit gate, on transmons of 4 to 6.5 GHz and −150 to −320 MHz."""
     rng = np.random.default_rng(1)
     for kind, gate in itertools.product(("kerr", "cosine"), ("x", "h", "z", "s", "t", "rx:1.1")):
-        device = built_in("qubit") | {"nonlinearity": kind}
+        device: dict[str, Any] = built_in("qubit") | {"nonlinearity": kind}
         frequency, alpha = round(rng.uniform(4, 6.5), 3), round(rng.uniform(-320, -150))
         device["mode"][0] |= {"frequency_ghz": frequency, "anharmonicity_mhz": alpha}
         yield Case(f"{kind}, {frequency} GHz, {alpha} MHz", gate, device, 20, 200, 1e-6)
@@ -57,7 +57,8 @@ def paper() -> Iterator[Case]:
 def random_devices() -> Iterator[Case]:
     """Frequencies within 300 MHz of `cz` and at least 150 MHz apart, and all else within 15 %."""
     for seed in range(20):
-        rng, device = np.random.default_rng(seed), built_in("cz") | {"nonlinearity": ("kerr", "cosine")[seed % 2]}
+        rng = np.random.default_rng(seed)
+        device: dict[str, Any] = built_in("cz") | {"nonlinearity": ("kerr", "cosine")[seed % 2]}
         frequencies = np.zeros(3)
         while np.diff(np.sort(frequencies)).min() < 0.15:
             frequencies = np.array([mode["frequency_ghz"] for mode in device["mode"]]) + rng.uniform(-0.3, 0.3, 3)

@@ -53,7 +53,8 @@ def lab_frame(_: Path) -> None:
     model = oracle.Model(DEVICES / "cz.toml", [5, 5, 5])
     truth = oracle.score(model, "cz", oracle.read_controls(REFERENCE)).error
     header(COLUMNS)
-    against_solvers("`verify`", verify(REFERENCE, "5,5,5", 20), model, REFERENCE, truth, 1e-7)
+    # These runs take about as long as a peer's, so both sides have the same chance of a quiet moment.
+    against_solvers("`verify`", verify(REFERENCE, "5,5,5", 200), model, REFERENCE, truth, 1e-7)
 
 
 def design_loop(folder: Path) -> None:

@@ -7,7 +7,10 @@ use criterion::Criterion;
 use std::hint::black_box;
 
 fn main() -> chirpgate::Result<()> {
-    let (mut criterion, cz) = (Criterion::default().sample_size(20).configure_from_args(), stored("cz"));
+    let (mut criterion, cz) = (
+        Criterion::default().sample_size(20).configure_from_args(),
+        stored("cz"),
+    );
     let stepping = internals::lab_frame_stepping(&cz, &[5, 5, 5])?;
     criterion.bench_function("lab frame, 125 states", |bencher| bencher.iter(&stepping));
     let evaluation = internals::design_evaluation(&cz, internals::ROUND_STATES[2])?;

@@ -11,8 +11,11 @@ pub const POINTS: usize = 200;
 
 /// A stored pulse.
 pub fn stored(name: &str) -> GatePulse {
-    GatePulse::load(format!("{}/../host/tests/fixtures/v1/{name}.json", env!("CARGO_MANIFEST_DIR")))
-        .expect("the fixture opens")
+    GatePulse::load(format!(
+        "{}/../host/tests/fixtures/v1/{name}.json",
+        env!("CARGO_MANIFEST_DIR")
+    ))
+    .expect("the fixture opens")
 }
 
 /// A frequency sweep at a fixed amplitude, on one Floquet Hamiltonian.
@@ -31,8 +34,12 @@ impl<'a, T: Real> Sweep<'a, T> {
             amplitude_ghz: T::of(AMPLITUDE_GHZ),
             detuning_ghz: T::of((high - low) * (k as f64 / (count - 1) as f64 - 0.5)),
         };
-        let floquet = Floquet::new(levels, 0.5 * (low + high), 0, &mut arena).expect("the levels fit");
-        Self { floquet, points: (0..count).map(point).collect() }
+        let floquet =
+            Floquet::new(levels, 0.5 * (low + high), 0, &mut arena).expect("the levels fit");
+        Self {
+            floquet,
+            points: (0..count).map(point).collect(),
+        }
     }
 
     fn storage(&self) -> Vec<T> {
@@ -44,12 +51,21 @@ impl<'a, T: Real> Sweep<'a, T> {
         let (mut storage, mut settings) = (self.storage(), Tracking::default());
         settings.tolerance = T::of(tolerance);
         let first = self.points[0];
-        let mut tracker =
-            Tracker::new(&self.floquet, &[], first.detuning_ghz, settings, &mut Arena::new(&mut storage))
-                .expect("it fits");
-        tracker.move_to(Axis::Amplitude, first.amplitude_ghz).expect("it converges");
+        let mut tracker = Tracker::new(
+            &self.floquet,
+            &[],
+            first.detuning_ghz,
+            settings,
+            &mut Arena::new(&mut storage),
+        )
+        .expect("it fits");
+        tracker
+            .move_to(Axis::Amplitude, first.amplitude_ghz)
+            .expect("it converges");
         let zz = |point: &Point<T>| {
-            tracker.move_to(Axis::Frequency, point.detuning_ghz).expect("it converges");
+            tracker
+                .move_to(Axis::Frequency, point.detuning_ghz)
+                .expect("it converges");
             tracker.zz_ghz().map_or(f64::NAN, Real::wide)
         };
         self.points.iter().map(zz).collect()
@@ -58,7 +74,8 @@ impl<'a, T: Real> Sweep<'a, T> {
     /// Solves every point to full precision, each from the last, and shows `visit` the result.
     pub fn warm_jacobi(&self, mut visit: impl FnMut(usize, &Eigen<'_, T>)) {
         let mut storage = self.storage();
-        let mut eigen = Eigen::new(self.floquet.size(), &mut Arena::new(&mut storage)).expect("it fits");
+        let mut eigen =
+            Eigen::new(self.floquet.size(), &mut Arena::new(&mut storage)).expect("it fits");
         for (index, &point) in self.points.iter().enumerate() {
             eigen
                 .solve(
@@ -77,7 +94,9 @@ impl<'a, T: Real> Sweep<'a, T> {
         let matrix = |&point: &Point<T>| {
             let mut elements = vec![T::ZERO; n * n];
             for (k, column) in elements.chunks_exact_mut(n).enumerate() {
-                let unit: Vec<T> = (0..n).map(|j| if j == k { T::ONE } else { T::ZERO }).collect();
+                let unit: Vec<T> = (0..n)
+                    .map(|j| if j == k { T::ONE } else { T::ZERO })
+                    .collect();
                 self.floquet.apply(point, &unit, column);
             }
             DMatrix::from_vec(n, n, elements)

@@ -38,7 +38,10 @@ impl WithSimd for Peak {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> usize {
         const ROUNDS: usize = 1_000_000;
-        let (factor, term) = (simd.splat_f64s(black_box(0.999)), simd.splat_f64s(black_box(0.001)));
+        let (factor, term) = (
+            simd.splat_f64s(black_box(0.999)),
+            simd.splat_f64s(black_box(0.001)),
+        );
         let mut sums = black_box([term; 12]);
         for _ in 0..ROUNDS {
             for sum in &mut sums {
@@ -53,7 +56,10 @@ impl WithSimd for Peak {
 fn residual<T: Real>(matrix: &DMatrix<T>, values: &[T], vector: impl Fn(usize, usize) -> T) -> f64 {
     let (n, matrix) = (values.len(), matrix.map(Real::wide));
     let vectors = DMatrix::from_fn(n, n, |row, column| vector(row, column).wide());
-    let values = DMatrix::from_diagonal(&DVector::from_iterator(n, values.iter().map(|value| value.wide())));
+    let values = DMatrix::from_diagonal(&DVector::from_iterator(
+        n,
+        values.iter().map(|value| value.wide()),
+    ));
     ((&matrix * &vectors - &vectors * values).amax() / matrix.amax())
         .max((vectors.tr_mul(&vectors) - DMatrix::identity(n, n)).amax())
 }
@@ -62,16 +68,24 @@ fn jacobi<T: Real + RealField>(levels: &dyn Levels, range_ghz: [f64; 2], points:
     let sweep = Sweep::<T>::new(levels, range_ghz, points);
     let (matrices, mut ours) = (sweep.matrices(), 0.0f64);
     sweep.warm_jacobi(|index, eigen| {
-        ours = ours.max(residual(&matrices[index], eigen.values(), |row, column| eigen.vector(column)[row]))
+        ours = ours.max(residual(&matrices[index], eigen.values(), |row, column| {
+            eigen.vector(column)[row]
+        }))
     });
     let theirs = matrices.iter().map(|matrix| {
         let eigen = matrix.clone().symmetric_eigen();
-        residual(matrix, eigen.eigenvalues.as_slice(), |row, column| eigen.eigenvectors[(row, column)])
+        residual(matrix, eigen.eigenvalues.as_slice(), |row, column| {
+            eigen.eigenvectors[(row, column)]
+        })
     });
-    let [seconds, nalgebra_seconds] =
-        best_seconds([&mut || sweep.warm_jacobi(|_, eigen| _ = black_box(eigen)), &mut || {
-            matrices.iter().for_each(|matrix| _ = black_box(matrix.clone().symmetric_eigen()))
-        }]);
+    let [seconds, nalgebra_seconds] = best_seconds([
+        &mut || sweep.warm_jacobi(|_, eigen| _ = black_box(eigen)),
+        &mut || {
+            matrices
+                .iter()
+                .for_each(|matrix| _ = black_box(matrix.clone().symmetric_eigen()))
+        },
+    ]);
     json!({
         "arithmetic": std::any::type_name::<T>(),
         "size": levels.count(),
@@ -85,7 +99,11 @@ fn jacobi<T: Real + RealField>(levels: &dyn Levels, range_ghz: [f64; 2], points:
 
 fn labelled(levels: &dyn Levels) -> Value {
     let sweep = Sweep::<f64>::new(levels, CZ_SWEEP_GHZ, POINTS);
-    let matrices = sweep.matrices().iter().map(|matrix| matrix.as_slice().to_vec()).collect::<Vec<_>>();
+    let matrices = sweep
+        .matrices()
+        .iter()
+        .map(|matrix| matrix.as_slice().to_vec())
+        .collect::<Vec<_>>();
     json!({
         "size": levels.count(),
         "range_ghz": CZ_SWEEP_GHZ,
@@ -96,7 +114,11 @@ fn labelled(levels: &dyn Levels) -> Value {
 }
 
 fn main() -> chirpgate::Result<()> {
-    let (x, cz, arguments) = (stored("x"), stored("cz"), std::env::args().collect::<Vec<_>>());
+    let (x, cz, arguments) = (
+        stored("x"),
+        stored("cz"),
+        std::env::args().collect::<Vec<_>>(),
+    );
     let result = match &arguments.iter().map(String::as_str).collect::<Vec<_>>()[1..] {
         ["evaluation", pulse] => {
             let pulse = chirpgate::GatePulse::load(pulse)?;
@@ -114,12 +136,17 @@ fn main() -> chirpgate::Result<()> {
         }
         ["jacobi"] => {
             let mut rows = Vec::new();
-            for (pulse, size, range_ghz) in
-                [(&x, 6, [5.1, 5.5]), (&cz, 20, CZ_SWEEP_GHZ), (&cz, 44, CZ_SWEEP_GHZ)]
-            {
+            for (pulse, size, range_ghz) in [
+                (&x, 6, [5.1, 5.5]),
+                (&cz, 20, CZ_SWEEP_GHZ),
+                (&cz, 44, CZ_SWEEP_GHZ),
+            ] {
                 for points in [24, POINTS] {
                     let both = |levels: &dyn Levels| {
-                        [jacobi::<f32>(levels, range_ghz, points), jacobi::<f64>(levels, range_ghz, points)]
+                        [
+                            jacobi::<f32>(levels, range_ghz, points),
+                            jacobi::<f64>(levels, range_ghz, points),
+                        ]
                     };
                     rows.extend(internals::with_levels(pulse, size, both)?);
                 }
@@ -127,8 +154,9 @@ fn main() -> chirpgate::Result<()> {
             json!(rows)
         }
         ["fma"] => {
-            let (stepping, peak) =
-                (internals::lab_frame_stepping(&cz, &[5, 5, 5])?, || Arch::new().dispatch(Peak));
+            let (stepping, peak) = (internals::lab_frame_stepping(&cz, &[5, 5, 5])?, || {
+                Arch::new().dispatch(Peak)
+            });
             json!({ "rate": stepping() as f64 / seconds(&stepping), "peak": peak() as f64 / seconds(peak), "instructions": format!("{:?}", Arch::new()).get(..2) })
         }
         _ => {

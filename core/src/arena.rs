@@ -46,7 +46,9 @@ pub struct Workspace<T, const N: usize>(SMatrix<T, N, N>);
 impl<T: Real, const N: usize> Workspace<T, N> {
     /// A zeroed workspace.
     pub const fn new() -> Self {
-        Self(SMatrix::from_array_storage(nalgebra::ArrayStorage([[T::ZERO; N]; N])))
+        Self(SMatrix::from_array_storage(nalgebra::ArrayStorage(
+            [[T::ZERO; N]; N],
+        )))
     }
 
     /// Lends all of it.

@@ -17,10 +17,15 @@ pub enum Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Capacity(what) => write!(f, "no room for {what}: use a smaller model or more storage"),
+            Self::Capacity(what) => {
+                write!(f, "no room for {what}: use a smaller model or more storage")
+            }
             Self::Invalid(what) => write!(f, "{what} is not finite or is out of range: correct it"),
             Self::NotConverged(what) => {
-                write!(f, "{what} did not converge: try a shorter range or a weaker drive")
+                write!(
+                    f,
+                    "{what} did not converge: try a shorter range or a weaker drive"
+                )
             }
         }
     }
@@ -30,5 +35,9 @@ impl core::error::Error for Error {}
 
 /// `Ok` if `condition` holds, and [`Error::Invalid`] naming `what` if not.
 pub(crate) fn require(condition: bool, what: &'static str) -> Result<(), Error> {
-    if condition { Ok(()) } else { Err(Error::Invalid(what)) }
+    if condition {
+        Ok(())
+    } else {
+        Err(Error::Invalid(what))
+    }
 }

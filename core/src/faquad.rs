@@ -1,6 +1,8 @@
 //! Multi-level FAQUAD (the paper's Appendix C): ramps that are equally adiabatic all along.
 
-use crate::{Arena, Axis, Error, Floquet, MAX_KNOTS, Profile, Pulse, Ramp, Real, Tracker, Tracking};
+use crate::{
+    Arena, Axis, Error, Floquet, MAX_KNOTS, Profile, Pulse, Ramp, Real, Tracker, Tracking,
+};
 use core::ops::ControlFlow;
 use heapless::Vec;
 
@@ -19,7 +21,11 @@ pub struct Faquad<T> {
 impl<T: Real> Default for Faquad<T> {
     /// The paper's FAQUAD, with no floor, on at least 12 intervals.
     fn default() -> Self {
-        Self { tracking: Tracking::default(), intervals: 12, floor: T::ZERO }
+        Self {
+            tracking: Tracking::default(),
+            intervals: 12,
+            floor: T::ZERO,
+        }
     }
 }
 
@@ -33,11 +39,24 @@ impl<T: Real> Faquad<T> {
         }
         let mut samples = Vec::<(T, T), MAX_KNOTS>::new();
         let mut full = false;
-        tracker.sweep(axis, to, range / T::from_count(self.intervals.max(1).into()), |_, survey| {
-            full = samples.push((survey.position_ghz, survey.weight)).is_err();
-            if full { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        })?;
-        if full { Err(Error::Capacity("the ramp's points")) } else { Ramp::new(&samples, self.floor) }
+        tracker.sweep(
+            axis,
+            to,
+            range / T::from_count(self.intervals.max(1).into()),
+            |_, survey| {
+                full = samples.push((survey.position_ghz, survey.weight)).is_err();
+                if full {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
+            },
+        )?;
+        if full {
+            Err(Error::Capacity("the ramp's points"))
+        } else {
+            Ramp::new(&samples, self.floor)
+        }
     }
 }
 

@@ -86,7 +86,10 @@ impl<'a, T: Real> Floquet<'a, T> {
         sidebands: u8,
         arena: &mut Arena<'a, T>,
     ) -> Result<Self, Error> {
-        require(carrier_ghz.is_finite() && carrier_ghz > 0.0, "the carrier frequency")?;
+        require(
+            carrier_ghz.is_finite() && carrier_ghz > 0.0,
+            "the carrier frequency",
+        )?;
         let (full, qubits) = (Error::Capacity("the Floquet modes"), levels.qubits());
         let reach = i8::try_from(sidebands).map_err(|_| full)?;
         let (mut sites, mut even) = (Vec::<(u8, i8), MAX_SITES>::new(), 0);
@@ -94,11 +97,15 @@ impl<'a, T: Real> Floquet<'a, T> {
         for parity in 0..2 {
             even = sites.len();
             for block in -reach..=reach {
-                for index in (0..levels.count()).filter(|&index| levels.state(index).quanta() % 2 == parity) {
+                for index in
+                    (0..levels.count()).filter(|&index| levels.state(index).quanta() % 2 == parity)
+                {
                     if let Some(bits) = levels.state(index).bits(&qubits).filter(|_| block == 0) {
                         computational[bits] = Some(sites.len());
                     }
-                    sites.push((u8::try_from(index).map_err(|_| full)?, block)).map_err(|_| full)?;
+                    sites
+                        .push((u8::try_from(index).map_err(|_| full)?, block))
+                        .map_err(|_| full)?;
                 }
             }
         }
@@ -124,15 +131,30 @@ impl<'a, T: Real> Floquet<'a, T> {
         for (i, row) in sites[..even].iter().enumerate() {
             for (j, column) in sites[even..].iter().enumerate() {
                 if (photons[i] - photons[even + j]).magnitude() == T::ONE {
-                    coupling[i * odd + j] = T::of(levels.drive(row.0.into(), column.0.into())) * T::of(0.5);
+                    coupling[i * odd + j] =
+                        T::of(levels.drive(row.0.into(), column.0.into())) * T::of(0.5);
                 }
             }
         }
         require(
-            energies.iter().chain(&*shifts).chain(&*coupling).all(|x| x.finite()),
+            energies
+                .iter()
+                .chain(&*shifts)
+                .chain(&*coupling)
+                .all(|x| x.finite()),
             "a level or a matrix element",
         )?;
-        Ok(Self { levels, carrier_ghz, sites, even, computational, energies, photons, shifts, coupling })
+        Ok(Self {
+            levels,
+            carrier_ghz,
+            sites,
+            even,
+            computational,
+            energies,
+            photons,
+            shifts,
+            coupling,
+        })
     }
 
     /// The number of sites.
@@ -160,7 +182,10 @@ impl<'a, T: Real> Floquet<'a, T> {
         let &(index, block) = self.sites.get(site)?;
         let state = self.levels.state(index.into());
         let qubits = self.computational.len() as i16 / 2;
-        Some(Label { photons: 2 * i16::from(block) - state.quanta() + qubits, state })
+        Some(Label {
+            photons: 2 * i16::from(block) - state.quanta() + qubits,
+            state,
+        })
     }
 
     /// Each site's index into the [`Levels`].
@@ -191,14 +216,28 @@ impl<'a, T: Real> Floquet<'a, T> {
     /// y = Hx.
     #[inline(always)]
     pub fn apply(&self, at: Point<T>, x: &[T], y: &mut [T]) {
-        self.combine([T::ONE, at.detuning_ghz, at.amplitude_ghz * at.amplitude_ghz, at.amplitude_ghz], x, y);
+        self.combine(
+            [
+                T::ONE,
+                at.detuning_ghz,
+                at.amplitude_ghz * at.amplitude_ghz,
+                at.amplitude_ghz,
+            ],
+            x,
+            y,
+        );
     }
 
     /// y = (∂H/∂λ)x, for the control λ of `axis`.
     #[inline(always)]
     pub fn apply_derivative(&self, axis: Axis, at: Point<T>, x: &[T], y: &mut [T]) {
         let factors = match axis {
-            Axis::Amplitude => [T::ZERO, T::ZERO, at.amplitude_ghz + at.amplitude_ghz, T::ONE],
+            Axis::Amplitude => [
+                T::ZERO,
+                T::ZERO,
+                at.amplitude_ghz + at.amplitude_ghz,
+                T::ONE,
+            ],
             Axis::Frequency => [T::ZERO, T::ONE, T::ZERO, T::ZERO],
         };
         self.combine(factors, x, y);
@@ -211,13 +250,20 @@ impl<'a, T: Real> Floquet<'a, T> {
         if x.len() != n || y.len() != n {
             return;
         }
-        let (energies, photons, shifts) = (&self.energies[..n], &self.photons[..n], &self.shifts[..n]);
+        let (energies, photons, shifts) =
+            (&self.energies[..n], &self.photons[..n], &self.shifts[..n]);
         for k in 0..n {
             y[k] = (energy * energies[k] + photon * photons[k] + shift * shifts[k]) * x[k];
         }
         if coupling != T::ZERO {
-            let ((x_even, x_odd), (y_even, y_odd)) = (x.split_at(self.even), y.split_at_mut(self.even));
-            for ((row, &x), y) in self.coupling.chunks_exact(x_odd.len()).zip(x_even).zip(y_even) {
+            let ((x_even, x_odd), (y_even, y_odd)) =
+                (x.split_at(self.even), y.split_at_mut(self.even));
+            for ((row, &x), y) in self
+                .coupling
+                .chunks_exact(x_odd.len())
+                .zip(x_even)
+                .zip(y_even)
+            {
                 *y += coupling * dot(row, x_odd);
                 add_scaled(y_odd, coupling * x, row);
             }

@@ -29,8 +29,12 @@ impl<'a, T: Real> Eigen<'a, T> {
     pub fn new(size: usize, arena: &mut Arena<'a, T>) -> Result<Self, Error> {
         require(size > 0, "the matrix size")?;
         let area = size.saturating_mul(size);
-        let mut eigen =
-            Self { size, matrix: arena.take(area)?, vectors: arena.take(area)?, values: arena.take(size)? };
+        let mut eigen = Self {
+            size,
+            matrix: arena.take(area)?,
+            vectors: arena.take(area)?,
+            values: arena.take(size)?,
+        };
         eigen.reset();
         Ok(eigen)
     }
@@ -38,7 +42,10 @@ impl<'a, T: Real> Eigen<'a, T> {
     /// Returns to the identity basis: the next solve is a cold start.
     pub fn reset(&mut self) {
         self.vectors.fill(T::ZERO);
-        self.vectors.iter_mut().step_by(self.size + 1).for_each(|x| *x = T::ONE);
+        self.vectors
+            .iter_mut()
+            .step_by(self.size + 1)
+            .for_each(|x| *x = T::ONE);
     }
 
     /// The eigenvalues, in the order of the vectors.
@@ -48,7 +55,10 @@ impl<'a, T: Real> Eigen<'a, T> {
 
     /// Eigenvector `index`; empty if there is none.
     pub fn vector(&self, index: usize) -> &[T] {
-        self.vectors.chunks_exact(self.size).nth(index).unwrap_or(&[])
+        self.vectors
+            .chunks_exact(self.size)
+            .nth(index)
+            .unwrap_or(&[])
     }
 
     /// Diagonalises the symmetric matrix H that `apply(x, y)` applies as y = Hx; returns the rotation count.
@@ -57,12 +67,19 @@ impl<'a, T: Real> Eigen<'a, T> {
     /// `tolerance` and values to its square. Zero asks for the arithmetic's full precision.
     /// After an error the basis is reset.
     pub fn solve(&mut self, tolerance: T, apply: impl Fn(&[T], &mut [T])) -> Result<usize, Error> {
-        require(tolerance.finite() && tolerance >= T::ZERO, "the Jacobi tolerance")?;
+        require(
+            tolerance.finite() && tolerance >= T::ZERO,
+            "the Jacobi tolerance",
+        )?;
         let outcome = vectorised(
             #[inline(always)]
             || {
                 // Rotations whose square is lost in rounding commute, so they can all be made at once, at the end.
-                let commuting = T::of(if T::EPSILON < T::of(1e-10) { 6e-9 } else { 1.5e-4 });
+                let commuting = T::of(if T::EPSILON < T::of(1e-10) {
+                    6e-9
+                } else {
+                    1.5e-4
+                });
                 let fully = tolerance == T::ZERO;
                 self.orthonormalise(fully);
                 let floor = self.project(apply)? * T::EPSILON * T::of(0.25);
@@ -115,7 +132,10 @@ impl<'a, T: Real> Eigen<'a, T> {
         let finite = zero.iter().all(|&zero| zero == T::ZERO);
         let norm = largest.into_iter().fold(T::ZERO, T::at_least);
         // Rotations may gather n elements into one, and that sum must not overflow.
-        require(finite && (norm * T::from_count(4 * n as i32)).finite(), "a matrix element")?;
+        require(
+            finite && (norm * T::from_count(4 * n as i32)).finite(),
+            "a matrix element",
+        )?;
         Ok(norm)
     }
 
@@ -123,8 +143,11 @@ impl<'a, T: Real> Eigen<'a, T> {
     fn sweep_until_diagonal(&mut self, tolerance: T, floor: T) -> Result<usize, Error> {
         let n = self.size;
         // Slices of known length, held apart from `self`, stay in registers.
-        let (matrix, vectors, values) =
-            (&mut self.matrix[..n * n], &mut self.vectors[..n * n], &mut self.values[..n]);
+        let (matrix, vectors, values) = (
+            &mut self.matrix[..n * n],
+            &mut self.vectors[..n * n],
+            &mut self.values[..n],
+        );
         for p in 0..n {
             values[p] = matrix[p * n + p];
         }
@@ -163,7 +186,11 @@ impl<'a, T: Real> Eigen<'a, T> {
             for (angle, &other) in angles.iter_mut().zip(&*self.values) {
                 // The sweeps let an element stay if it is under the floor plus a sliver of its gap.
                 let (gap, element) = (own - other, *angle);
-                *angle = if element.magnitude() > floor + floor { element / gap } else { T::ZERO };
+                *angle = if element.magnitude() > floor + floor {
+                    element / gap
+                } else {
+                    T::ZERO
+                };
             }
             angles[p] = T::ZERO;
             add_rows(self.vectors, n, p, angles);
@@ -222,7 +249,10 @@ fn rotation<T: Real>(element: T, gap: T) -> (T, T) {
     }
     let cot = gap / (element + element);
     let tan = T::ONE / (cot.magnitude() + (cot * cot + T::ONE).root());
-    (if cot < T::ZERO { -tan } else { tan }, T::ONE / (tan * tan + T::ONE).root())
+    (
+        if cot < T::ZERO { -tan } else { tan },
+        T::ONE / (tan * tan + T::ONE).root(),
+    )
 }
 
 /// Reorders the rows of a square matrix of eigenvectors so that row i is the one most like basis
@@ -246,7 +276,13 @@ pub fn match_rows_to_basis<T: Real>(
             }
             let size = |row: usize, column: usize| vectors[row * n + column].magnitude();
             let open = || (0..n).filter(|&k| !done[k]);
-            let row = open().fold(label, |best, k| if size(k, label) > size(best, label) { k } else { best });
+            let row = open().fold(label, |best, k| {
+                if size(k, label) > size(best, label) {
+                    k
+                } else {
+                    best
+                }
+            });
             if open().any(|column| size(row, column) > size(row, label)) {
                 continue;
             }

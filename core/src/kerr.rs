@@ -39,7 +39,11 @@ impl KerrDevice {
     /// One driven transmon.
     pub fn transmon(frequency_ghz: f64, anharmonicity_ghz: f64, levels: u8) -> Self {
         Self {
-            modes: Vec::from_array([KerrMode { frequency_ghz, anharmonicity_ghz, levels }]),
+            modes: Vec::from_array([KerrMode {
+                frequency_ghz,
+                anharmonicity_ghz,
+                levels,
+            }]),
             couplings_ghz: [0.0; 3],
             exchange_only: false,
             qubits: Vec::from_array([0]),
@@ -67,7 +71,9 @@ impl KerrDevice {
         let mut eigen = Eigen::new(n, &mut scratch)?;
         fill(drive, &states, |row, column| self.hamiltonian(row, column));
         eigen.solve(T::ZERO, |x, y| {
-            y.iter_mut().zip(drive.chunks_exact(n)).for_each(|(y, row)| *y = dot(row, x))
+            y.iter_mut()
+                .zip(drive.chunks_exact(n))
+                .for_each(|(y, row)| *y = dot(row, x))
         })?;
         let (vectors, charge) = eigen.into_storage();
         match_rows_to_basis(vectors, &mut [false; MAX_KERR_STATES][..n], |_, _| ())?;
@@ -75,11 +81,21 @@ impl KerrDevice {
         fill(charge, &states, |row, column| self.charge(row, column));
         let image = scratch.take(n)?;
         for (vector, row) in vectors.chunks_exact(n).zip(drive.chunks_exact_mut(n)) {
-            image.iter_mut().zip(charge.chunks_exact(n)).for_each(|(y, row)| *y = dot(row, vector));
-            row.iter_mut().zip(vectors.chunks_exact(n)).for_each(|(x, other)| *x = dot(other, image));
+            image
+                .iter_mut()
+                .zip(charge.chunks_exact(n))
+                .for_each(|(y, row)| *y = dot(row, vector));
+            row.iter_mut()
+                .zip(vectors.chunks_exact(n))
+                .for_each(|(x, other)| *x = dot(other, image));
         }
         let energies_ghz = self.rayleigh_quotients(&states, vectors);
-        Ok(KerrLevels { states, energies_ghz, drive, qubits: self.qubits.clone() })
+        Ok(KerrLevels {
+            states,
+            energies_ghz,
+            drive,
+            qubits: self.qubits.clone(),
+        })
     }
 
     fn states(&self) -> Result<Vec<State, MAX_KERR_STATES>, Error> {
@@ -89,7 +105,10 @@ impl KerrDevice {
             !self.qubits.is_empty() && self.qubits.iter().all(|&qubit| qubit < modes),
             "a qubit's index",
         )?;
-        require(self.modes.iter().all(|mode| mode.levels >= 2), "a mode's level count")?;
+        require(
+            self.modes.iter().all(|mode| mode.levels >= 2),
+            "a mode's level count",
+        )?;
         let counts: Vec<u8, MAX_MODES> = self.modes.iter().map(|mode| mode.levels).collect();
         let mut states = Vec::new();
         for index in 0..counts.iter().map(|&count| usize::from(count)).product() {
@@ -101,7 +120,11 @@ impl KerrDevice {
     }
 
     /// Energies in `f64`. Their error is the square of the vectors', so `f32` vectors cost nothing.
-    fn rayleigh_quotients<T: Real>(&self, states: &[State], vectors: &[T]) -> Vec<f64, MAX_KERR_STATES> {
+    fn rayleigh_quotients<T: Real>(
+        &self,
+        states: &[State],
+        vectors: &[T],
+    ) -> Vec<f64, MAX_KERR_STATES> {
         let rows = || vectors.chunks_exact(states.len());
         let mut energies: Vec<f64, MAX_KERR_STATES> = states.iter().map(|_| 0.0).collect();
         for (i, row) in states.iter().enumerate() {
@@ -126,15 +149,20 @@ impl KerrDevice {
 
     fn hamiltonian(&self, row: &State, column: &State) -> f64 {
         let (left, right) = (row.levels(), column.levels());
-        let changed: Vec<usize, MAX_MODES> =
-            (0..left.len()).filter(|&mode| left[mode] != right[mode]).collect();
+        let changed: Vec<usize, MAX_MODES> = (0..left.len())
+            .filter(|&mode| left[mode] != right[mode])
+            .collect();
         match changed[..] {
             [] => (self.modes.iter().zip(left))
                 .map(|(mode, &level)| (mode, f64::from(level)))
-                .map(|(mode, n)| n * (mode.frequency_ghz + 0.5 * (n - 1.0) * mode.anharmonicity_ghz))
+                .map(|(mode, n)| {
+                    n * (mode.frequency_ghz + 0.5 * (n - 1.0) * mode.anharmonicity_ghz)
+                })
                 .sum(),
             [j, k] if !self.exchange_only || row.quanta() == column.quanta() => {
-                self.couplings_ghz[j + k - 1] * ladder(left[j], right[j]) * ladder(left[k], right[k])
+                self.couplings_ghz[j + k - 1]
+                    * ladder(left[j], right[j])
+                    * ladder(left[k], right[k])
             }
             _ => 0.0,
         }
@@ -142,20 +170,35 @@ impl KerrDevice {
 
     fn charge(&self, row: &State, column: &State) -> f64 {
         let factor = |(mode, (&left, &right)): (usize, (&u8, &u8))| {
-            if mode == self.driven { ladder(left, right) } else { f64::from(u8::from(left == right)) }
+            if mode == self.driven {
+                ladder(left, right)
+            } else {
+                f64::from(u8::from(left == right))
+            }
         };
-        row.levels().iter().zip(column.levels()).enumerate().map(factor).product()
+        row.levels()
+            .iter()
+            .zip(column.levels())
+            .enumerate()
+            .map(factor)
+            .product()
     }
 }
 
 /// ⟨left| a + a† |right⟩.
 fn ladder(left: u8, right: u8) -> f64 {
-    if left.abs_diff(right) == 1 { libm::sqrt(left.max(right).into()) } else { 0.0 }
+    if left.abs_diff(right) == 1 {
+        libm::sqrt(left.max(right).into())
+    } else {
+        0.0
+    }
 }
 
 fn fill<T: Real>(matrix: &mut [T], states: &[State], element: impl Fn(&State, &State) -> f64) {
     for (row, left) in matrix.chunks_exact_mut(states.len()).zip(states) {
-        row.iter_mut().zip(states).for_each(|(x, right)| *x = T::of(element(left, right)));
+        row.iter_mut()
+            .zip(states)
+            .for_each(|(x, right)| *x = T::of(element(left, right)));
     }
 }
 

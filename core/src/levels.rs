@@ -17,7 +17,10 @@ pub struct State {
 impl State {
     /// The state with these levels.
     pub fn new(levels: &[u8]) -> Result<Self, Error> {
-        let mut state = Self { levels: [0; MAX_MODES], modes: levels.len() as u8 };
+        let mut state = Self {
+            levels: [0; MAX_MODES],
+            modes: levels.len() as u8,
+        };
         state
             .levels
             .get_mut(..levels.len())
@@ -59,10 +62,12 @@ impl State {
 
 impl fmt::Display for State {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.levels().iter().try_for_each(|&level| match b"gefhijklmn".get(usize::from(level)) {
-            Some(&letter) => write!(f, "{}", char::from(letter)),
-            None => write!(f, "({level})"),
-        })
+        self.levels()
+            .iter()
+            .try_for_each(|&level| match b"gefhijklmn".get(usize::from(level)) {
+                Some(&letter) => write!(f, "{}", char::from(letter)),
+                None => write!(f, "({level})"),
+            })
     }
 }
 

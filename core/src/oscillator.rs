@@ -78,7 +78,11 @@ impl Oscillator {
     pub fn play<'a>(&mut self, waveform: Waveform<'a>) -> Playing<'a> {
         let start = self.phase;
         self.shift(waveform.idle().phase[0]);
-        Playing { start, segment: Segment::EMPTY, rest: waveform.gate() }
+        Playing {
+            start,
+            segment: Segment::EMPTY,
+            rest: waveform.gate(),
+        }
     }
 
     /// Fills `block` with what comes between two of these gates: silence, or an always-on gate's idle drive.
@@ -97,7 +101,9 @@ impl Playing<'_> {
         let mut filled = 0;
         while filled < block.len() {
             if self.segment.samples == 0 {
-                let Some(next) = self.rest.split_off_first() else { break };
+                let Some(next) = self.rest.split_off_first() else {
+                    break;
+                };
                 self.segment = *next;
                 self.segment.phase[0] = next.phase[0].wrapping_add(self.start);
             }

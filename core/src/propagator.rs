@@ -26,27 +26,45 @@ impl<'a, T: Real> Propagator<'a, T> {
     /// Factors the coupling.
     pub fn new(floquet: &'a Floquet<'a, T>, arena: &mut Arena<'a, T>) -> Result<Self, Error> {
         let (even, odd) = (floquet.even_sites(), floquet.size() - floquet.even_sites());
-        let (singular_values, even_vectors, odd_vectors) =
-            (arena.take(even)?, arena.take(even * even)?, arena.take(even * odd)?);
+        let (singular_values, even_vectors, odd_vectors) = (
+            arena.take(even)?,
+            arena.take(even * even)?,
+            arena.take(even * odd)?,
+        );
         let rows = || floquet.coupling().chunks_exact(odd);
         {
             let mut scratch = arena.scope();
             let mut eigen = Eigen::new(even, &mut scratch)?;
             for (gram, left) in even_vectors.chunks_exact_mut(even).zip(rows()) {
-                gram.iter_mut().zip(rows()).for_each(|(x, right)| *x = dot(left, right));
+                gram.iter_mut()
+                    .zip(rows())
+                    .for_each(|(x, right)| *x = dot(left, right));
             }
             eigen.solve(T::ZERO, |x, y| {
-                y.iter_mut().zip(even_vectors.chunks_exact(even)).for_each(|(y, row)| *y = dot(row, x))
+                y.iter_mut()
+                    .zip(even_vectors.chunks_exact(even))
+                    .for_each(|(y, row)| *y = dot(row, x))
             })?;
             even_vectors.copy_from_slice(eigen.into_storage().0);
         }
-        for ((u, v), value) in
-            even_vectors.chunks_exact(even).zip(odd_vectors.chunks_exact_mut(odd)).zip(&mut *singular_values)
+        for ((u, v), value) in even_vectors
+            .chunks_exact(even)
+            .zip(odd_vectors.chunks_exact_mut(odd))
+            .zip(&mut *singular_values)
         {
-            u.iter().zip(rows()).for_each(|(&weight, row)| crate::vector::add_scaled(v, weight, row));
+            u.iter()
+                .zip(rows())
+                .for_each(|(&weight, row)| crate::vector::add_scaled(v, weight, row));
             // A tiny σ leaves v as noise, but the kick multiplies it by σ again.
             *value = dot(v, v).root();
-            crate::vector::scale(v, if *value > T::EPSILON { T::ONE / *value } else { T::ZERO });
+            crate::vector::scale(
+                v,
+                if *value > T::EPSILON {
+                    T::ONE / *value
+                } else {
+                    T::ZERO
+                },
+            );
         }
         let (even_part, odd_part) = arena.take(16 * even)?.as_chunks_mut().0.split_at_mut(even);
         Ok(Self {
@@ -83,7 +101,9 @@ impl<'a, T: Real> Propagator<'a, T> {
                     }
                 },
             );
-            let gained = stages.iter().fold(lost, |sum, stage| sum + stage.chirp_turns);
+            let gained = stages
+                .iter()
+                .fold(lost, |sum, stage| sum + stage.chirp_turns);
             let total = chirp + gained;
             (chirp, lost) = (total, gained - (total - chirp));
         }
@@ -93,12 +113,21 @@ impl<'a, T: Real> Propagator<'a, T> {
 
     #[inline(always)]
     fn drift(&self, stage: &Stage<T>, state: &mut [Row<T>]) {
-        let sites = self.floquet.energies_ghz().iter().zip(self.floquet.photons()).zip(self.floquet.shifts());
+        let sites = self
+            .floquet
+            .energies_ghz()
+            .iter()
+            .zip(self.floquet.photons())
+            .zip(self.floquet.shifts());
         for (row, ((&energy, &photons), &shift)) in state.iter_mut().zip(sites) {
-            let (sin, cos) = (energy * stage.time_ns + photons * stage.chirp_turns + shift * stage.power_ghz)
-                .sin_cos_turns();
+            let (sin, cos) =
+                (energy * stage.time_ns + photons * stage.chirp_turns + shift * stage.power_ghz)
+                    .sin_cos_turns();
             for k in 0..4 {
-                (row[k], row[k + 4]) = (cos * row[k] + sin * row[k + 4], cos * row[k + 4] - sin * row[k]);
+                (row[k], row[k + 4]) = (
+                    cos * row[k] + sin * row[k + 4],
+                    cos * row[k + 4] - sin * row[k],
+                );
             }
         }
     }
@@ -108,9 +137,17 @@ impl<'a, T: Real> Propagator<'a, T> {
         let (even, odd) = state.split_at_mut(self.even_part.len());
         project(self.even_vectors, even, self.even_part);
         project(self.odd_vectors, odd, self.odd_part);
-        for ((a, b), &value) in self.even_part.iter_mut().zip(&mut *self.odd_part).zip(self.singular_values) {
+        for ((a, b), &value) in self
+            .even_part
+            .iter_mut()
+            .zip(&mut *self.odd_part)
+            .zip(self.singular_values)
+        {
             let (half_sin, half_cos) = (T::of(0.5) * area * value).sin_cos_turns();
-            let (sin, drop) = (T::of(2.0) * half_sin * half_cos, T::of(-2.0) * half_sin * half_sin);
+            let (sin, drop) = (
+                T::of(2.0) * half_sin * half_cos,
+                T::of(-2.0) * half_sin * half_sin,
+            );
             for k in 0..4 {
                 let (a_re, a_im, b_re, b_im) = (a[k], a[k + 4], b[k], b[k + 4]);
                 (a[k], a[k + 4]) = (drop * a_re + sin * b_im, drop * a_im - sin * b_re);

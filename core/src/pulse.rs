@@ -41,12 +41,22 @@ pub struct Corrections<T> {
 impl<T> Corrections<T> {
     /// The four lists, in the order of their fields.
     pub fn lists(&self) -> [&Vec<T, MAX_TERMS>; 4] {
-        [&self.amplitude, &self.frequency_ghz, &self.odd_amplitude, &self.odd_frequency_ghz]
+        [
+            &self.amplitude,
+            &self.frequency_ghz,
+            &self.odd_amplitude,
+            &self.odd_frequency_ghz,
+        ]
     }
 
     /// The four lists, to change.
     pub fn lists_mut(&mut self) -> [&mut Vec<T, MAX_TERMS>; 4] {
-        [&mut self.amplitude, &mut self.frequency_ghz, &mut self.odd_amplitude, &mut self.odd_frequency_ghz]
+        [
+            &mut self.amplitude,
+            &mut self.frequency_ghz,
+            &mut self.odd_amplitude,
+            &mut self.odd_frequency_ghz,
+        ]
     }
 }
 
@@ -89,7 +99,10 @@ impl<T: Real> Pulse<T> {
         chirp_span_ghz: T,
         [rise, chirp, hold]: [T; 3],
     ) -> Self {
-        let profile = || Profile::Faquad { ramp: Ramp::linear(), smoothing: T::of(0.05) };
+        let profile = || Profile::Faquad {
+            ramp: Ramp::linear(),
+            smoothing: T::of(0.05),
+        };
         Self {
             carrier_ghz,
             duration_ns: T::of(2.0) * (rise + chirp) + hold,
@@ -108,56 +121,81 @@ impl<T: Real> Pulse<T> {
     /// Checks that every number is finite and that both ramps end by the middle.
     pub fn validate(&self) -> Result<(), Error> {
         let within = |x: T, top: T| x >= T::ZERO && x <= top;
-        require(self.carrier_ghz.is_finite() && self.carrier_ghz > 0.0, "the carrier frequency")?;
-        require(self.duration_ns > T::ZERO && self.duration_ns <= T::of(MAX_DURATION_NS), "the duration")?;
-        let middle = self.duration_ns * T::of(0.500_001);
-        require(within(self.rise_time_ns, middle), "the amplitude ramp's time")?;
         require(
-            within(self.chirp_start_ns, middle) && within(self.chirp_time_ns, middle - self.chirp_start_ns),
+            self.carrier_ghz.is_finite() && self.carrier_ghz > 0.0,
+            "the carrier frequency",
+        )?;
+        require(
+            self.duration_ns > T::ZERO && self.duration_ns <= T::of(MAX_DURATION_NS),
+            "the duration",
+        )?;
+        let middle = self.duration_ns * T::of(0.500_001);
+        require(
+            within(self.rise_time_ns, middle),
+            "the amplitude ramp's time",
+        )?;
+        require(
+            within(self.chirp_start_ns, middle)
+                && within(self.chirp_time_ns, middle - self.chirp_start_ns),
             "the chirp's timing",
         )?;
         require(
-            [self.amplitude_ghz, self.idle_amplitude_ghz].iter().all(|&x| x.finite() && x >= T::ZERO),
+            [self.amplitude_ghz, self.idle_amplitude_ghz]
+                .iter()
+                .all(|&x| x.finite() && x >= T::ZERO),
             "the amplitude",
         )?;
         require(self.chirp_span_ghz.finite(), "the chirp's span")?;
         require(
-            [&self.rise, &self.chirp].iter().all(|ramp| within(ramp.smoothing(), T::of(0.5))),
+            [&self.rise, &self.chirp]
+                .iter()
+                .all(|ramp| within(ramp.smoothing(), T::of(0.5))),
             "the smoothing",
         )?;
         let sound = |c: &Corrections<T>| {
             c.ceiling_ghz >= T::ZERO
-                && c.lists().into_iter().flatten().chain([&c.ceiling_ghz]).all(|x| x.finite())
+                && c.lists()
+                    .into_iter()
+                    .flatten()
+                    .chain([&c.ceiling_ghz])
+                    .all(|x| x.finite())
         };
-        require(self.corrections.as_ref().is_none_or(sound), "a correction term")
+        require(
+            self.corrections.as_ref().is_none_or(sound),
+            "a correction term",
+        )
     }
 
     /// Whether the second half mirrors the first, as it does unless there are odd terms.
     pub fn is_symmetric(&self) -> bool {
-        self.corrections
-            .as_ref()
-            .is_none_or(|terms| terms.odd_amplitude.is_empty() && terms.odd_frequency_ghz.is_empty())
+        self.corrections.as_ref().is_none_or(|terms| {
+            terms.odd_amplitude.is_empty() && terms.odd_frequency_ghz.is_empty()
+        })
     }
 
     /// The pulse played backwards.
     pub fn reversed(&self) -> Self {
         let mut pulse = self.clone();
-        let odd =
-            pulse.corrections.iter_mut().flat_map(|terms| terms.lists_mut().into_iter().skip(2).flatten());
+        let odd = pulse
+            .corrections
+            .iter_mut()
+            .flat_map(|terms| terms.lists_mut().into_iter().skip(2).flatten());
         odd.for_each(|term| *term = -*term);
         pulse
     }
 
     /// The time between the end of the chirp and its return (t_h).
     pub fn hold_time_ns(&self) -> T {
-        (self.duration_ns - T::of(2.0) * (self.chirp_start_ns + self.chirp_time_ns)).at_least(T::ZERO)
+        (self.duration_ns - T::of(2.0) * (self.chirp_start_ns + self.chirp_time_ns))
+            .at_least(T::ZERO)
     }
 
     /// The times in the first half at which the formula changes, in order, from 0 to the middle.
     pub fn joins_ns(&self) -> [T; 9] {
         let middle = self.duration_ns * T::of(0.5);
         let (rise, start, chirp) = (self.rise_time_ns, self.chirp_start_ns, self.chirp_time_ns);
-        let (rise_edge, chirp_edge) = (rise * self.rise.smoothing(), chirp * self.chirp.smoothing());
+        let (rise_edge, chirp_edge) =
+            (rise * self.rise.smoothing(), chirp * self.chirp.smoothing());
         let end = start + chirp;
         let mut joins = [
             T::ZERO,
@@ -194,7 +232,11 @@ impl<T: Real> Pulse<T> {
         let end = self.duration_ns;
         for (from, to, mirrored) in [(from_ns, to_ns, false), (end - to_ns, end - from_ns, true)] {
             for pair in joins.windows(2) {
-                for step in Step::cover(pair[0].at_least(from), pair[1].at_most(to), T::of(PHASE_STEP_NS)) {
+                for step in Step::cover(
+                    pair[0].at_least(from),
+                    pair[1].at_most(to),
+                    T::of(PHASE_STEP_NS),
+                ) {
                     for (node, weight) in GAUSS_NODES.into_iter().zip(GAUSS_WEIGHTS) {
                         let time = step.start_ns + step.length_ns * T::of(node);
                         let point = self.at(if mirrored { end - time } else { time });
@@ -210,7 +252,9 @@ impl<T: Real> Pulse<T> {
     ///
     /// A control's derivative in one of its terms is the returned factor times that term's cosine.
     pub fn at_with_gain(&self, time_ns: T) -> (Point<T>, Point<T>) {
-        let time = time_ns.at_most(self.duration_ns - time_ns).at_least(T::ZERO);
+        let time = time_ns
+            .at_most(self.duration_ns - time_ns)
+            .at_least(T::ZERO);
         let along = |profile: &Profile<T>, elapsed: T, length: T| {
             if elapsed <= T::ZERO {
                 T::ZERO
@@ -218,22 +262,31 @@ impl<T: Real> Pulse<T> {
                 profile.at(elapsed.at_most(length) / length.at_least(T::of(1e-30)))
             }
         };
-        let rise =
-            if self.rise_time_ns > T::ZERO { along(&self.rise, time, self.rise_time_ns) } else { T::ONE };
+        let rise = if self.rise_time_ns > T::ZERO {
+            along(&self.rise, time, self.rise_time_ns)
+        } else {
+            T::ONE
+        };
         let chirp = match time - self.chirp_start_ns {
             elapsed if elapsed > self.chirp_time_ns => T::ONE,
             elapsed => along(&self.chirp, elapsed, self.chirp_time_ns),
         };
         let (mut top, mut detuning_ghz) = (self.amplitude_ghz, self.chirp_span_ghz * chirp);
-        let mut gain = Point { amplitude_ghz: T::ZERO, detuning_ghz: T::ZERO };
+        let mut gain = Point {
+            amplitude_ghz: T::ZERO,
+            detuning_ghz: T::ZERO,
+        };
         if let Some(terms) = &self.corrections {
             let (_, cos) = (time / self.duration_ns).sin_cos_turns();
             let half_cos = match self.is_symmetric() {
                 true => T::ZERO,
                 false => {
-                    (T::of(0.5) * (time_ns / self.duration_ns).at_least(T::ZERO).at_most(T::ONE))
-                        .sin_cos_turns()
-                        .1
+                    (T::of(0.5)
+                        * (time_ns / self.duration_ns)
+                            .at_least(T::ZERO)
+                            .at_most(T::ONE))
+                    .sin_cos_turns()
+                    .1
                 }
             };
             let series = |even: &[T], odd: &[T]| {
@@ -244,11 +297,22 @@ impl<T: Real> Pulse<T> {
             top = (terms.ceiling_ghz * sin_y * sin_y).at_most(terms.ceiling_ghz);
             gain.amplitude_ghz =
                 rise * terms.ceiling_ghz * T::of(2.0 * core::f64::consts::TAU) * sin_y * cos_y;
-            gain.detuning_ghz = if self.idle_amplitude_ghz > T::ZERO { rise } else { T::ONE };
-            detuning_ghz += gain.detuning_ghz * series(&terms.frequency_ghz, &terms.odd_frequency_ghz);
+            gain.detuning_ghz = if self.idle_amplitude_ghz > T::ZERO {
+                rise
+            } else {
+                T::ONE
+            };
+            detuning_ghz +=
+                gain.detuning_ghz * series(&terms.frequency_ghz, &terms.odd_frequency_ghz);
         }
         let amplitude_ghz = self.idle_amplitude_ghz + (top - self.idle_amplitude_ghz) * rise;
-        (Point { amplitude_ghz, detuning_ghz }, gain)
+        (
+            Point {
+                amplitude_ghz,
+                detuning_ghz,
+            },
+            gain,
+        )
     }
 
     /// The same pulse in another arithmetic.

@@ -29,8 +29,14 @@ pub struct Ramp<T> {
 impl<T: Real> Ramp<T> {
     /// A constant weight.
     pub fn linear() -> Self {
-        let knot = |x| Knot { position: x, root: T::ONE, progress: x };
-        Self { knots: Vec::from_array([knot(T::ZERO), knot(T::ONE)]) }
+        let knot = |x| Knot {
+            position: x,
+            root: T::ONE,
+            progress: x,
+        };
+        Self {
+            knots: Vec::from_array([knot(T::ZERO), knot(T::ONE)]),
+        }
     }
 
     /// From pairs of a control, strictly rising or falling in any unit, and its weight there.
@@ -41,24 +47,47 @@ impl<T: Real> Ramp<T> {
         let &[(start, _), .., (end, _)] = samples else {
             return Err(Error::Invalid("the number of ramp points"));
         };
-        require(samples.iter().all(|&(_, weight)| weight.finite() && weight >= T::ZERO), "a ramp weight")?;
-        require(floor.finite() && floor >= T::ZERO, "the ramp's weight floor")?;
-        let largest = samples.iter().fold(T::ZERO, |largest, sample| largest.at_least(sample.1));
+        require(
+            samples
+                .iter()
+                .all(|&(_, weight)| weight.finite() && weight >= T::ZERO),
+            "a ramp weight",
+        )?;
+        require(
+            floor.finite() && floor >= T::ZERO,
+            "the ramp's weight floor",
+        )?;
+        let largest = samples
+            .iter()
+            .fold(T::ZERO, |largest, sample| largest.at_least(sample.1));
         require(largest < T::of(1e30), "a ramp weight")?;
         let mut ramp = Self { knots: Vec::new() };
         for &(control, weight) in samples {
-            let weight = if largest > T::of(1e-20) { weight.at_least(largest * T::of(1e-6)) } else { T::ONE };
-            let knot =
-                Knot { position: (control - start) / (end - start), root: weight.root(), progress: T::ZERO };
-            ramp.knots.push(knot).map_err(|_| Error::Capacity("the ramp's points"))?;
+            let weight = if largest > T::of(1e-20) {
+                weight.at_least(largest * T::of(1e-6))
+            } else {
+                T::ONE
+            };
+            let knot = Knot {
+                position: (control - start) / (end - start),
+                root: weight.root(),
+                progress: T::ZERO,
+            };
+            ramp.knots
+                .push(knot)
+                .map_err(|_| Error::Capacity("the ramp's points"))?;
         }
         require(
-            ramp.knots.windows(2).all(|pair| pair[0].position < pair[1].position),
+            ramp.knots
+                .windows(2)
+                .all(|pair| pair[0].position < pair[1].position),
             "the order of ramp points",
         )?;
         let mean = ramp.integrate();
         if floor > T::ZERO {
-            ramp.knots.iter_mut().for_each(|knot| knot.root = (knot.root * knot.root + floor * mean).root());
+            ramp.knots
+                .iter_mut()
+                .for_each(|knot| knot.root = (knot.root * knot.root + floor * mean).root());
             require(ramp.integrate().finite(), "the ramp's weight floor")?;
         }
         Ok(ramp)
@@ -72,13 +101,17 @@ impl<T: Real> Ramp<T> {
             total += (right.position - left.position) * left.root * right.root;
             self.knots[k].progress = total;
         }
-        self.knots.iter_mut().for_each(|knot| knot.progress = knot.progress / total);
+        self.knots
+            .iter_mut()
+            .for_each(|knot| knot.progress = knot.progress / total);
         total
     }
 
     /// Positions and weights from which [`Ramp::new`], with no floor, builds the same ramp.
     pub fn samples(&self) -> impl ExactSizeIterator<Item = (T, T)> {
-        self.knots.iter().map(|knot| (knot.position, knot.root * knot.root))
+        self.knots
+            .iter()
+            .map(|knot| (knot.position, knot.root * knot.root))
     }
 
     /// The position at which this fraction of the weight has been passed.
@@ -88,8 +121,10 @@ impl<T: Real> Ramp<T> {
             return if next == 0 { T::ZERO } else { T::ONE };
         }
         let (left, right) = (self.knots[next - 1], self.knots[next]);
-        let (done, to_do) =
-            ((progress - left.progress) * right.root, (right.progress - progress) * left.root);
+        let (done, to_do) = (
+            (progress - left.progress) * right.root,
+            (right.progress - progress) * left.root,
+        );
         left.position + (right.position - left.position) * done / (done + to_do)
     }
 
@@ -100,14 +135,19 @@ impl<T: Real> Ramp<T> {
             root: to(knot.root),
             progress: to(knot.progress),
         };
-        Ramp { knots: self.knots.iter().map(knot).collect() }
+        Ramp {
+            knots: self.knots.iter().map(knot).collect(),
+        }
     }
 }
 
 /// The shape of one ramp of a pulse.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-#[allow(clippy::large_enum_variant, reason = "there is no heap to box the table on")]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "there is no heap to box the table on"
+)]
 pub enum Profile<T> {
     /// (1 − cos πu)/2: the chirp of the paper's nonadiabatic gates.
     HalfCosine,
@@ -147,9 +187,10 @@ impl<T: Real> Profile<T> {
     pub fn convert<U: Real>(&self) -> Profile<U> {
         match self {
             Self::HalfCosine => Profile::HalfCosine,
-            Self::Faquad { ramp, smoothing } => {
-                Profile::Faquad { ramp: ramp.convert(), smoothing: U::of(smoothing.wide()) }
-            }
+            Self::Faquad { ramp, smoothing } => Profile::Faquad {
+                ramp: ramp.convert(),
+                smoothing: U::of(smoothing.wide()),
+            },
         }
     }
 }
@@ -164,5 +205,9 @@ fn smoothed<T: Real>(fraction: T, r: T) -> T {
         near - half * r
     };
     let share = integral / (T::ONE - r);
-    if fraction > half { T::ONE - share } else { share }
+    if fraction > half {
+        T::ONE - share
+    } else {
+        share
+    }
 }

@@ -30,20 +30,37 @@ impl<T: Real> Residual<T> {
     /// The same for a pulse that is not symmetric. Here and in the other methods, `state` then holds the
     /// rows of Ψ followed by those of Φ.
     pub fn fit_halves(target: &Target, state: &[Row<T>], frame_turns: [T; 2]) -> Self {
-        Self::fitted(target, Self::gate_matrix_of_halves(state), frame_turns, true)
+        Self::fitted(
+            target,
+            Self::gate_matrix_of_halves(state),
+            frame_turns,
+            true,
+        )
     }
 
-    fn fitted(target: &Target, matrix: GateMatrix<T>, frame_turns: [T; 2], two_halves: bool) -> Self {
+    fn fitted(
+        target: &Target,
+        matrix: GateMatrix<T>,
+        frame_turns: [T; 2],
+        two_halves: bool,
+    ) -> Self {
         let n = target.dimension();
-        let ideal =
-            GateMatrix::from_fn(
-                |row, column| if row.max(column) < n { target.element(row, column) } else { zero() },
-            );
+        let ideal = GateMatrix::from_fn(|row, column| {
+            if row.max(column) < n {
+                target.element(row, column)
+            } else {
+                zero()
+            }
+        });
         let rotations = if target.allows_z() {
             let angles = target.fit(&matrix, 4);
             let after = [angles[1] * angles[2], angles[3] * angles[4]];
             [
-                if two_halves { [angles[1] * angles[2].conj(), angles[3] * angles[4].conj()] } else { after },
+                if two_halves {
+                    [angles[1] * angles[2].conj(), angles[3] * angles[4].conj()]
+                } else {
+                    after
+                },
                 after,
             ]
         } else {
@@ -52,21 +69,40 @@ impl<T: Real> Residual<T> {
         let mut phases: [[Complex<T>; 4]; 2] = rotations.map(|rotation| {
             let excited = |index| (0..2).filter(move |&qubit| target.bit(index, qubit) == 1);
             core::array::from_fn(|index| {
-                excited(index).fold(Complex::new(T::ONE, T::ZERO), |phase, qubit| phase * rotation[qubit])
+                excited(index).fold(Complex::new(T::ONE, T::ZERO), |phase, qubit| {
+                    phase * rotation[qubit]
+                })
             })
         });
-        let trace = (0..n * n).map(|k| (k / n, k % n)).fold(zero::<T>(), |sum, (row, column)| {
-            sum + ideal[(row, column)].conj() * matrix[(row, column)] * phases[1][row] * phases[0][column]
-        });
+        let trace = (0..n * n)
+            .map(|k| (k / n, k % n))
+            .fold(zero::<T>(), |sum, (row, column)| {
+                sum + ideal[(row, column)].conj()
+                    * matrix[(row, column)]
+                    * phases[1][row]
+                    * phases[0][column]
+            });
         let diagonal = !two_halves && ideal[(0, 1)] == zero() && ideal[(0, 2)] == zero();
         let global = turns_of(trace);
         for index in 0..n {
             // A diagonal target goes into the phases too, which leaves a real state as the goal.
-            let own = if diagonal { turns_of(ideal[(index, index)]) } else { T::ZERO };
+            let own = if diagonal {
+                turns_of(ideal[(index, index)])
+            } else {
+                T::ZERO
+            };
             let turn = ((global + own) * T::of(-0.5)).phasor();
-            phases.iter_mut().for_each(|phases| phases[index] = phases[index] * turn);
+            phases
+                .iter_mut()
+                .for_each(|phases| phases[index] = phases[index] * turn);
         }
-        Self { target: *target, phases, two_halves, ideal, diagonal }
+        Self {
+            target: *target,
+            phases,
+            two_halves,
+            ideal,
+            diagonal,
+        }
     }
 
     /// ΨᵀΨ: a symmetric pulse's propagator in the frame of the drive.
@@ -93,7 +129,8 @@ impl<T: Real> Residual<T> {
 
     /// The width for a target, before any fit.
     pub(crate) fn width_for(target: &Target, two_halves: bool) -> usize {
-        let flips = (1..target.dimension().min(3)).any(|column| target.element::<T>(0, column) != zero());
+        let flips =
+            (1..target.dimension().min(3)).any(|column| target.element::<T>(0, column) != zero());
         target.dimension() * if flips && !two_halves { 2 } else { 1 }
     }
 
@@ -103,8 +140,10 @@ impl<T: Real> Residual<T> {
         self.write(state, out);
         let n = self.target.dimension();
         for (k, &site) in anchors.iter().enumerate().take(n) {
-            let own =
-                state.get(usize::from(site)).map_or(zero(), |row| amplitude(row, k)) * self.phases[0][k];
+            let own = state
+                .get(usize::from(site))
+                .map_or(zero(), |row| amplitude(row, k))
+                * self.phases[0][k];
             let size = own.norm_sqr().root();
             for out in out.chunks_exact_mut(if self.diagonal { n } else { 2 * n }) {
                 if self.diagonal && own.re < T::ZERO {
@@ -129,19 +168,34 @@ impl<T: Real> Residual<T> {
     }
 
     fn turned(&self, half: usize, qubit: Option<usize>) -> [Complex<T>; 4] {
-        let excited = |index| qubit.is_none_or(|qubit| qubit < 2 && self.target.bit(index, qubit) == 1);
-        core::array::from_fn(
-            |index| if excited(index) { self.phases[half][index] * Complex::i() } else { zero() },
-        )
+        let excited =
+            |index| qubit.is_none_or(|qubit| qubit < 2 && self.target.bit(index, qubit) == 1);
+        core::array::from_fn(|index| {
+            if excited(index) {
+                self.phases[half][index] * Complex::i()
+            } else {
+                zero()
+            }
+        })
     }
 
     fn write_scaled(&self, state: &[Row<T>], factors: [[Complex<T>; 4]; 2], out: &mut [T]) {
         let n = self.target.dimension();
-        let scale = T::of(if n == 2 { core::f64::consts::FRAC_1_SQRT_2 } else { 0.5 });
+        let scale = T::of(if n == 2 {
+            core::f64::consts::FRAC_1_SQRT_2
+        } else {
+            0.5
+        });
         let factors = factors.map(|factors| factors.map(|factor| factor.scale(scale)));
-        let (first, second) = if self.two_halves { state.split_at(state.len() / 2) } else { (state, state) };
-        for ((row, mirror), out) in
-            first.iter().zip(second).zip(out.chunks_exact_mut(if self.diagonal { n } else { 2 * n }))
+        let (first, second) = if self.two_halves {
+            state.split_at(state.len() / 2)
+        } else {
+            (state, state)
+        };
+        for ((row, mirror), out) in first
+            .iter()
+            .zip(second)
+            .zip(out.chunks_exact_mut(if self.diagonal { n } else { 2 * n }))
         {
             for k in 0..n {
                 let own = amplitude(row, k) * factors[0][k];
@@ -160,7 +214,9 @@ impl<T: Real> Residual<T> {
 
 fn product<T: Real>(left: &[Row<T>], right: &[Row<T>]) -> GateMatrix<T> {
     GateMatrix::from_fn(|j, k| {
-        left.iter().zip(right).fold(zero(), |sum, (a, b)| sum + amplitude(a, j) * amplitude(b, k))
+        left.iter().zip(right).fold(zero(), |sum, (a, b)| {
+            sum + amplitude(a, j) * amplitude(b, k)
+        })
     })
 }
 

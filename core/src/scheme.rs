@@ -14,7 +14,11 @@ pub const GAUSS_WEIGHTS: [f64; 3] = [5.0 / 18.0, 8.0 / 18.0, 5.0 / 18.0];
 const STAGES: usize = 7;
 /// The share of a step that each drift takes.
 pub const DRIFTS: [f64; STAGES] = {
-    let (a, b, c) = (0.079_203_696_431_195_7, 0.353_172_906_049_774, -0.042_065_080_357_719_5);
+    let (a, b, c) = (
+        0.079_203_696_431_195_7,
+        0.353_172_906_049_774,
+        -0.042_065_080_357_719_5,
+    );
     [a, b, c, 1.0 - 2.0 * (a + b + c), c, b, a]
 };
 /// The share of a step that the kick after each drift stands for.
@@ -36,13 +40,19 @@ pub struct Step<T> {
 
 impl<T: Real> Step<T> {
     /// Equal steps of at most `longest_ns` from one time to another; none if that is under a femtosecond.
-    pub fn cover(from_ns: T, to_ns: T, longest_ns: T) -> impl DoubleEndedIterator<Item = Self> + use<T> {
+    pub fn cover(
+        from_ns: T,
+        to_ns: T,
+        longest_ns: T,
+    ) -> impl DoubleEndedIterator<Item = Self> + use<T> {
         let span = to_ns - from_ns;
         // The margin keeps rounding from adding a step to a span that is a whole number of them.
         let count = ((span / longest_ns - T::of(1e-4)).wide() as i32).clamp(0, MAX_STEPS) + 1;
         let length_ns = span / T::from_count(count);
-        (0..if span > T::of(1e-6) { count } else { 0 })
-            .map(move |k| Self { start_ns: from_ns + length_ns * T::from_count(k), length_ns })
+        (0..if span > T::of(1e-6) { count } else { 0 }).map(move |k| Self {
+            start_ns: from_ns + length_ns * T::from_count(k),
+            length_ns,
+        })
     }
 
     /// The times at which the controls are read.
@@ -75,7 +85,11 @@ pub struct Scheme<T> {
 const WEIGHTS: [(f64, [f64; 3], [f64; 3]); STAGES] = {
     /// The parabola that is 1 at node `i` and 0 at the others.
     const fn basis(i: usize, x: f64) -> f64 {
-        let (own, a, b) = (GAUSS_NODES[i], GAUSS_NODES[(i + 1) % 3], GAUSS_NODES[(i + 2) % 3]);
+        let (own, a, b) = (
+            GAUSS_NODES[i],
+            GAUSS_NODES[(i + 1) % 3],
+            GAUSS_NODES[(i + 2) % 3],
+        );
         (x - a) * (x - b) / ((own - a) * (own - b))
     }
     let mut weights = [(0.0, [0.0; 3], [0.0; 3]); STAGES];
@@ -86,8 +100,9 @@ const WEIGHTS: [(f64, [f64; 3], [f64; 3]); STAGES] = {
         let mut i = 0;
         while i < 3 {
             // Simpson's rule is exact for a parabola.
-            weights[stage].1[i] =
-                DRIFTS[stage] * (basis(i, from) + 4.0 * basis(i, 0.5 * (from + to)) + basis(i, to)) / 6.0;
+            weights[stage].1[i] = DRIFTS[stage]
+                * (basis(i, from) + 4.0 * basis(i, 0.5 * (from + to)) + basis(i, to))
+                / 6.0;
             weights[stage].2[i] = KICKS[stage] * basis(i, to);
             i += 1;
         }
@@ -99,8 +114,9 @@ const WEIGHTS: [(f64, [f64; 3], [f64; 3]); STAGES] = {
 impl<T: Real> Default for Scheme<T> {
     fn default() -> Self {
         Self {
-            weights: WEIGHTS
-                .map(|(drift, integral, kick)| (T::of(drift), integral.map(T::of), kick.map(T::of))),
+            weights: WEIGHTS.map(|(drift, integral, kick)| {
+                (T::of(drift), integral.map(T::of), kick.map(T::of))
+            }),
         }
     }
 }

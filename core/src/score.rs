@@ -85,7 +85,10 @@ impl Target {
             Operation::ControlledPhase { turns } => (turns, true),
         };
         require(turns.abs() <= 1e3, "the gate's angle")?;
-        require(two_qubit == (qubits == Qubits::Both), "the gate's qubit count")?;
+        require(
+            two_qubit == (qubits == Qubits::Both),
+            "the gate's qubit count",
+        )?;
         Ok(Self { operation, qubits })
     }
 
@@ -111,22 +114,34 @@ impl Target {
 
     /// The level, 0 or 1, of a qubit in a computational state.
     pub(crate) fn bit(&self, state: usize, qubit: usize) -> i8 {
-        (if self.dimension() == 4 { state >> (1 - qubit) & 1 } else { state & (1 - qubit) }) as i8
+        (if self.dimension() == 4 {
+            state >> (1 - qubit) & 1
+        } else {
+            state & (1 - qubit)
+        }) as i8
     }
 
     /// An element of the ideal matrix, which is symmetric.
     pub(crate) fn element<T: Real>(&self, row: usize, column: usize) -> Complex<T> {
         let real = |x| Complex::new(x, T::ZERO);
-        let (acted, idle) = if self.qubits == Qubits::Second { (1, 0) } else { (0, 1) };
+        let (acted, idle) = if self.qubits == Qubits::Second {
+            (1, 0)
+        } else {
+            (0, 1)
+        };
         let (to, from) = (self.bit(row, acted), self.bit(column, acted));
         match self.operation {
             _ if self.bit(row, idle) != self.bit(column, idle) => real(T::ZERO),
-            Operation::Hadamard => {
-                real(T::of(core::f64::consts::FRAC_1_SQRT_2) * T::from_count((1 - 2 * to * from).into()))
-            }
+            Operation::Hadamard => real(
+                T::of(core::f64::consts::FRAC_1_SQRT_2) * T::from_count((1 - 2 * to * from).into()),
+            ),
             Operation::Rx { turns } => match (T::of(turns) * T::of(0.5)).sin_cos_turns() {
                 (sin, _) if to != from => Complex::new(T::ZERO, -sin),
-                (_, cos) => real(if cos.magnitude() < T::EPSILON * T::of(8.0) { T::ZERO } else { cos }),
+                (_, cos) => real(if cos.magnitude() < T::EPSILON * T::of(8.0) {
+                    T::ZERO
+                } else {
+                    cos
+                }),
             },
             _ if to != from => real(T::ZERO),
             Operation::Rz { turns } if row == column && to == 1 => T::of(turns).phasor(),
@@ -143,10 +158,15 @@ impl Target {
             let (sum, difference) = (angles[1 + 2 * qubit], angles[2 + 2 * qubit]);
             // A rotation that commutes through the gate, or flips through it, is moved behind it.
             let [stays, flips] = [0, 1].map(|flip| {
-                self.element::<T>(0, (flip * self.dimension()) >> (qubit + 1)).norm_sqr() > T::ZERO
+                self.element::<T>(0, (flip * self.dimension()) >> (qubit + 1))
+                    .norm_sqr()
+                    > T::ZERO
             });
             (before[qubit], after[qubit]) = match (stays, flips) {
-                (true, true) => (turns_of(sum * difference.conj()), turns_of(sum * difference)),
+                (true, true) => (
+                    turns_of(sum * difference.conj()),
+                    turns_of(sum * difference),
+                ),
                 (false, true) => (T::ZERO, turns_of(difference * difference)),
                 _ => (T::ZERO, turns_of(sum * sum)),
             };
@@ -163,7 +183,8 @@ impl Target {
     ) -> Score<T> {
         let n = self.dimension();
         let turns = |state, z: [T; 2]| {
-            z[0] * T::from_count(self.bit(state, 0).into()) + z[1] * T::from_count(self.bit(state, 1).into())
+            z[0] * T::from_count(self.bit(state, 0).into())
+                + z[1] * T::from_count(self.bit(state, 1).into())
         };
         let (mut kept, mut trace) = (T::ZERO, Complex::new(T::ZERO, T::ZERO));
         for (row, column) in (0..n * n).map(|k| (k / n, k % n)) {
@@ -173,9 +194,11 @@ impl Target {
             trace = trace + self.element::<T>(row, column).conj() * element * rotation;
         }
         let size = T::from_count(n as i32);
-        let conditional = matrix[(0, 0)] * matrix[(3, 3)] * (matrix[(1, 1)] * matrix[(2, 2)]).conj();
+        let conditional =
+            matrix[(0, 0)] * matrix[(3, 3)] * (matrix[(1, 1)] * matrix[(2, 2)]).conj();
         Score {
-            error: (T::ONE - (kept + trace.norm_sqr()) / (size * (size + T::ONE))).at_least(T::ZERO),
+            error: (T::ONE - (kept + trace.norm_sqr()) / (size * (size + T::ONE)))
+                .at_least(T::ZERO),
             leakage: (T::ONE - kept / size).at_least(T::ZERO),
             conditional_phase_turns: if self.qubits == Qubits::Both {
                 turns_of(conditional)
@@ -193,34 +216,57 @@ impl Target {
     pub(crate) fn fit<T: Real>(&self, matrix: &GateMatrix<T>, starts: i32) -> Angles<T> {
         let n = self.dimension();
         let mut terms = Vec::<Term<T>, 16>::new();
-        terms.extend((0..n * n).map(|k| (k / n, k % n)).filter_map(|(row, column)| {
-            let ideal = self.element::<T>(row, column);
-            let mut powers = [1, 0, 0, 0, 0];
-            for qubit in 0..if self.allows_z() { n / 2 } else { 0 } {
-                let (to, from) = (self.bit(row, qubit), self.bit(column, qubit));
-                (powers[1 + 2 * qubit], powers[2 + 2 * qubit]) = (to + from - 1, to - from);
-            }
-            (ideal.norm_sqr() > T::ZERO).then(|| (ideal.conj() * matrix[(row, column)], powers))
-        }));
-        let (zero, one) = (Complex::new(T::ZERO, T::ZERO), Complex::new(T::ONE, T::ZERO));
-        let lined_up = terms.iter().fold(T::ZERO, |sum, term| sum + term.0.norm_sqr().root());
+        terms.extend(
+            (0..n * n)
+                .map(|k| (k / n, k % n))
+                .filter_map(|(row, column)| {
+                    let ideal = self.element::<T>(row, column);
+                    let mut powers = [1, 0, 0, 0, 0];
+                    for qubit in 0..if self.allows_z() { n / 2 } else { 0 } {
+                        let (to, from) = (self.bit(row, qubit), self.bit(column, qubit));
+                        (powers[1 + 2 * qubit], powers[2 + 2 * qubit]) = (to + from - 1, to - from);
+                    }
+                    (ideal.norm_sqr() > T::ZERO)
+                        .then(|| (ideal.conj() * matrix[(row, column)], powers))
+                }),
+        );
+        let (zero, one) = (
+            Complex::new(T::ZERO, T::ZERO),
+            Complex::new(T::ONE, T::ZERO),
+        );
+        let lined_up = terms
+            .iter()
+            .fold(T::ZERO, |sum, term| sum + term.0.norm_sqr().root());
         let mut best = ([one; 5], -T::ONE);
         for start in 0..if self.allows_z() { starts } else { 1 } {
             if start >= 4 && best.1 > T::of(0.97) * lined_up {
                 break;
             }
             let (mut terms, mut angles, mut value) = (terms.clone(), [one; 5], -T::ONE);
-            turn(&mut terms, &mut angles, 0, (T::from_count(start) * T::of(0.125)).phasor());
-            for (index, stride) in [0.414, 0.732, 0.236, 0.646].into_iter().enumerate().filter(|_| start >= 4)
+            turn(
+                &mut terms,
+                &mut angles,
+                0,
+                (T::from_count(start) * T::of(0.125)).phasor(),
+            );
+            for (index, stride) in [0.414, 0.732, 0.236, 0.646]
+                .into_iter()
+                .enumerate()
+                .filter(|_| start >= 4)
             {
-                turn(&mut terms, &mut angles, index + 1, (T::from_count(start) * T::of(stride)).phasor());
+                turn(
+                    &mut terms,
+                    &mut angles,
+                    index + 1,
+                    (T::from_count(start) * T::of(stride)).phasor(),
+                );
             }
             for _ in 0..2000 {
                 let previous = value;
                 for index in [1, 2, 3, 4, 0] {
-                    let pull = terms
-                        .iter()
-                        .fold(zero, |sum, &(term, powers)| sum + raise(term, powers[index], zero));
+                    let pull = terms.iter().fold(zero, |sum, &(term, powers)| {
+                        sum + raise(term, powers[index], zero)
+                    });
                     let size = pull.norm_sqr().root();
                     if size > T::of(1e-18) {
                         turn(&mut terms, &mut angles, index, pull.conj().unscale(size));

@@ -3,8 +3,8 @@
 use crate::error::require;
 use crate::residual::{amplitude, zero};
 use crate::{
-    Arena, Axis, Error, Floquet, GateMatrix, Propagator, Pulse, Real, Residual, Row, Score, Step, Target,
-    Tracker, Tracking,
+    Arena, Axis, Error, Floquet, GateMatrix, Propagator, Pulse, Real, Residual, Row, Score, Step,
+    Target, Tracker, Tracking,
 };
 use num_complex::Complex;
 
@@ -21,33 +21,51 @@ pub struct Idle<'a, T> {
 
 impl<'a, T: Real> Idle<'a, T> {
     /// Follows the computational modes up to `amplitude_ghz`, at the Hamiltonian's carrier.
-    pub fn new(floquet: &Floquet<'_, T>, amplitude_ghz: T, arena: &mut Arena<'a, T>) -> Result<Self, Error> {
+    pub fn new(
+        floquet: &Floquet<'_, T>,
+        amplitude_ghz: T,
+        arena: &mut Arena<'a, T>,
+    ) -> Result<Self, Error> {
         let modes: &mut [Row<T>] = arena.take(8 * floquet.size())?.as_chunks_mut().0;
         let mut energies = [T::ZERO; 4];
         let sites = floquet.computational().iter().copied().enumerate();
         if amplitude_ghz == T::ZERO {
-            sites
-                .for_each(|(k, site)| (modes[site][k], energies[k]) = (T::ONE, floquet.energies_ghz()[site]));
+            sites.for_each(|(k, site)| {
+                (modes[site][k], energies[k]) = (T::ONE, floquet.energies_ghz()[site])
+            });
         } else {
             let mut scratch = arena.scope();
-            let mut tracker = Tracker::new(floquet, &[], T::ZERO, Tracking::default(), &mut scratch)?;
+            let mut tracker =
+                Tracker::new(floquet, &[], T::ZERO, Tracking::default(), &mut scratch)?;
             tracker.move_to(Axis::Amplitude, amplitude_ghz)?;
             tracker.refine(T::of(1e-6))?;
             for (k, site) in sites {
-                modes.iter_mut().zip(tracker.mode(site)).for_each(|(row, &x)| row[k] = x);
+                modes
+                    .iter_mut()
+                    .zip(tracker.mode(site))
+                    .for_each(|(row, &x)| row[k] = x);
                 energies[k] = tracker.quasienergies_ghz()[site];
             }
         }
         let [gg, ge, eg, ee] = energies;
         Ok(match floquet.computational().len() {
-            2 => Self { modes, detunings_ghz: [ge - gg, T::ZERO], zz_ghz: T::ZERO },
-            _ => Self { modes, detunings_ghz: [eg - gg, ge - gg], zz_ghz: (ee - eg) - (ge - gg) },
+            2 => Self {
+                modes,
+                detunings_ghz: [ge - gg, T::ZERO],
+                zz_ghz: T::ZERO,
+            },
+            _ => Self {
+                modes,
+                detunings_ghz: [eg - gg, ge - gg],
+                zz_ghz: (ee - eg) - (ge - gg),
+            },
         })
     }
 
     /// The Z rotations from the drive's frame to each qubit's, after a pulse whose detuning integrates to `chirp_turns`.
     pub fn frame_turns(&self, duration_ns: T, chirp_turns: T) -> [T; 2] {
-        self.detunings_ghz.map(|detuning| ((detuning * duration_ns).wrap() - chirp_turns.wrap()).wrap())
+        self.detunings_ghz
+            .map(|detuning| ((detuning * duration_ns).wrap() - chirp_turns.wrap()).wrap())
     }
 
     /// Scores a propagator that is given in the drive's frame.
@@ -61,7 +79,9 @@ impl<'a, T: Real> Idle<'a, T> {
         let frame = self.frame_turns(duration_ns, chirp_turns).map(T::phasor);
         for row in 0..target.dimension() {
             for qubit in (0..2).filter(|&qubit| target.bit(row, qubit) == 1) {
-                (0..4).for_each(|column| matrix[(row, column)] = matrix[(row, column)] * frame[qubit]);
+                (0..4).for_each(|column| {
+                    matrix[(row, column)] = matrix[(row, column)] * frame[qubit]
+                });
             }
         }
         target.score(&matrix)
@@ -79,9 +99,18 @@ pub fn simulate<T: Real>(
     arena: &mut Arena<'_, T>,
 ) -> Result<Score<T>, Error> {
     pulse.validate()?;
-    require(step_ns.finite() && step_ns * T::of(1e6) >= pulse.duration_ns, "the time step")?;
-    require(floquet.carrier_ghz() == pulse.carrier_ghz, "the Hamiltonian's carrier")?;
-    require(floquet.computational().len() == target.dimension(), "the gate's qubit count")?;
+    require(
+        step_ns.finite() && step_ns * T::of(1e6) >= pulse.duration_ns,
+        "the time step",
+    )?;
+    require(
+        floquet.carrier_ghz() == pulse.carrier_ghz,
+        "the Hamiltonian's carrier",
+    )?;
+    require(
+        floquet.computational().len() == target.dimension(),
+        "the gate's qubit count",
+    )?;
     let mut arena = arena.scope();
     let idle = Idle::new(floquet, pulse.idle_amplitude_ghz, &mut arena)?;
     let state: &mut [Row<T>] = arena.take(8 * floquet.size())?.as_chunks_mut().0;
@@ -94,19 +123,24 @@ pub fn simulate<T: Real>(
         normalise(state);
         Residual::gate_matrix(state)
     } else {
-        let mirror =
-            |step: Step<T>| Step { start_ns: pulse.duration_ns - step.start_ns - step.length_ns, ..step };
-        chirp += propagator.run(pulse, &mut pulse.half_steps(step_ns).rev().map(mirror), state)?;
+        let mirror = |step: Step<T>| Step {
+            start_ns: pulse.duration_ns - step.start_ns - step.length_ns,
+            ..step
+        };
+        chirp += propagator.run(
+            pulse,
+            &mut pulse.half_steps(step_ns).rev().map(mirror),
+            state,
+        )?;
         let angle = T::of((pulse.carrier_ghz * pulse.duration_ns.wide() + chirp.wide()).wrap());
         let (modes, end) = (
             fold(floquet, idle.modes, angle, levels, &mut arena)?,
             fold(floquet, state, angle, levels, &mut arena)?,
         );
         GateMatrix::from_fn(|j, k| {
-            modes
-                .iter()
-                .zip(end)
-                .fold(zero(), |sum, (mode, end)| sum + amplitude(mode, j).conj() * amplitude(end, k))
+            modes.iter().zip(end).fold(zero(), |sum, (mode, end)| {
+                sum + amplitude(mode, j).conj() * amplitude(end, k)
+            })
         })
     };
     Ok(idle.score(target, matrix, pulse.duration_ns, chirp))
@@ -121,7 +155,11 @@ fn fold<'a, T: Real>(
     arena: &mut Arena<'a, T>,
 ) -> Result<&'a [Row<T>], Error> {
     let folded: &mut [Row<T>] = arena.take(8 * levels)?.as_chunks_mut().0;
-    for ((row, level), &photons) in state.iter().zip(floquet.level_indices()).zip(floquet.photons()) {
+    for ((row, level), &photons) in state
+        .iter()
+        .zip(floquet.level_indices())
+        .zip(floquet.photons())
+    {
         let phase: Complex<T> = (photons * angle).phasor();
         for k in 0..4 {
             let term = amplitude(row, k) * phase;
@@ -136,8 +174,15 @@ fn fold<'a, T: Real>(
 /// Removes the drift in norm that rounding leaves, which in `f32` would pass for leakage.
 pub(crate) fn normalise<T: Real>(state: &mut [Row<T>]) {
     for k in 0..4 {
-        let norm = state.iter().fold(T::ZERO, |sum, row| sum + amplitude(row, k).norm_sqr()).root();
-        let factor = if norm > T::ZERO { T::ONE / norm } else { T::ONE };
+        let norm = state
+            .iter()
+            .fold(T::ZERO, |sum, row| sum + amplitude(row, k).norm_sqr())
+            .root();
+        let factor = if norm > T::ZERO {
+            T::ONE / norm
+        } else {
+            T::ONE
+        };
         for row in state.iter_mut() {
             row[k] *= factor;
             row[k + 4] *= factor;

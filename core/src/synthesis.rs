@@ -25,7 +25,10 @@ impl<'a, T: Real> Synthesizer<'a, T> {
         pulse.validate()?;
         require(carrier_ghz.is_finite(), "the carrier frequency")?;
         let periods = pulse.duration_ns.wide() * rate_gsps;
-        require(rate_gsps > 0.0 && periods < f64::from(1 << 24), "the sample rate")?;
+        require(
+            rate_gsps > 0.0 && periods < f64::from(1 << 24),
+            "the sample rate",
+        )?;
         Ok(Self {
             pulse,
             period_ns: T::of(1.0 / rate_gsps),
@@ -41,7 +44,8 @@ impl<'a, T: Real> Synthesizer<'a, T> {
         if self.next == self.count {
             return None;
         }
-        let [now, then] = [self.next, self.next + 1].map(|index| self.period_ns * T::from_count(index));
+        let [now, then] =
+            [self.next, self.next + 1].map(|index| self.period_ns * T::from_count(index));
         let turns = self.chirp_turns + T::of((self.offset_turns * f64::from(self.next)).wrap());
         self.chirp_turns = (self.chirp_turns + self.pulse.chirp_turns(now, then)).wrap();
         self.next += 1;
@@ -53,7 +57,8 @@ impl<T: Real> Iterator for Synthesizer<'_, T> {
     type Item = Complex<T>;
 
     fn next(&mut self) -> Option<Complex<T>> {
-        self.next_polar().map(|(amplitude, turns)| turns.phasor().scale(amplitude))
+        self.next_polar()
+            .map(|(amplitude, turns)| turns.phasor().scale(amplitude))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

@@ -98,19 +98,42 @@ impl<'a, T: Real> Tracker<'a, T> {
         arena: &mut Arena<'a, T>,
     ) -> Result<Self, Error> {
         let n = floquet.size();
-        require(settings.resolution_ghz.finite() && settings.resolution_ghz > T::ZERO, "the resolution")?;
-        require(settings.stride > T::ZERO && settings.stride <= T::ONE, "the stride")?;
+        require(
+            settings.resolution_ghz.finite() && settings.resolution_ghz > T::ZERO,
+            "the resolution",
+        )?;
+        require(
+            settings.stride > T::ZERO && settings.stride <= T::ONE,
+            "the stride",
+        )?;
         let mut watched = Vec::new();
         for &mode in floquet.computational().iter().chain(others) {
             require(mode < n && !watched.contains(&mode), "a watched mode")?;
-            watched.push(mode).map_err(|_| Error::Capacity("the watched modes"))?;
+            watched
+                .push(mode)
+                .map_err(|_| Error::Capacity("the watched modes"))?;
         }
         let anchors = arena.take(watched.len() * n)?;
-        anchors.chunks_exact_mut(n).zip(&watched).for_each(|(anchor, &mode)| anchor[mode] = T::ONE);
+        anchors
+            .chunks_exact_mut(n)
+            .zip(&watched)
+            .for_each(|(anchor, &mode)| anchor[mode] = T::ONE);
         let (eigen, slopes, image) = (Eigen::new(n, arena)?, arena.take(n)?, arena.take(n)?);
-        let at = Point { amplitude_ghz: T::ZERO, detuning_ghz };
-        let mut tracker =
-            Self { floquet, eigen, settings, at, watched, anchors, slopes, image, surveyed: None };
+        let at = Point {
+            amplitude_ghz: T::ZERO,
+            detuning_ghz,
+        };
+        let mut tracker = Self {
+            floquet,
+            eigen,
+            settings,
+            at,
+            watched,
+            anchors,
+            slopes,
+            image,
+            surveyed: None,
+        };
         tracker.solve()?;
         Ok(tracker)
     }
@@ -155,7 +178,9 @@ impl<'a, T: Real> Tracker<'a, T> {
 
     /// Moves one control to `to`.
     pub fn move_to(&mut self, axis: Axis, to: T) -> Result<(), Error> {
-        self.sweep(axis, to, T::of(LONGEST_MOVE_GHZ), |_, _| ControlFlow::Continue(()))
+        self.sweep(axis, to, T::of(LONGEST_MOVE_GHZ), |_, _| {
+            ControlFlow::Continue(())
+        })
     }
 
     /// Moves one control to `to` in safe steps of at most `longest_step`, and shows `visit` every
@@ -167,7 +192,10 @@ impl<'a, T: Real> Tracker<'a, T> {
         longest_step: T,
         mut visit: impl FnMut(&Self, &Survey<T>) -> ControlFlow<()>,
     ) -> Result<(), Error> {
-        require(to.finite() && longest_step > T::ZERO, "the sweep's end or step")?;
+        require(
+            to.finite() && longest_step > T::ZERO,
+            "the sweep's end or step",
+        )?;
         for _ in 0..MAX_STEPS {
             let survey = self.survey(axis);
             let left = to - survey.position_ghz;
@@ -196,21 +224,28 @@ impl<'a, T: Real> Tracker<'a, T> {
             pairs.iter().copied().find(|&pair| !closes(tracker, pair))
         };
         let (mut closing, mut before) = (Vec::<(usize, usize), 5>::new(), to);
-        self.sweep(axis, to, T::of(LONGEST_MOVE_GHZ / 4.0), |tracker, survey| {
-            if opened(tracker, &closing).is_some() {
-                return ControlFlow::Break(());
-            }
-            closing = survey
-                .nearest
-                .into_iter()
-                .chain([survey.pair])
-                .flatten()
-                .filter(|&pair| closes(tracker, pair))
-                .collect();
-            before = survey.position_ghz;
-            ControlFlow::Continue(())
-        })?;
-        let Some(mut pair) = opened(self, &closing) else { return Ok(None) };
+        self.sweep(
+            axis,
+            to,
+            T::of(LONGEST_MOVE_GHZ / 4.0),
+            |tracker, survey| {
+                if opened(tracker, &closing).is_some() {
+                    return ControlFlow::Break(());
+                }
+                closing = survey
+                    .nearest
+                    .into_iter()
+                    .chain([survey.pair])
+                    .flatten()
+                    .filter(|&pair| closes(tracker, pair))
+                    .collect();
+                before = survey.position_ghz;
+                ControlFlow::Continue(())
+            },
+        )?;
+        let Some(mut pair) = opened(self, &closing) else {
+            return Ok(None);
+        };
         let mut after = *self.at.along(axis);
         for _ in 0..12 {
             let middle = (before + after) * T::of(0.5);
@@ -222,7 +257,11 @@ impl<'a, T: Real> Tracker<'a, T> {
         }
         self.move_to(axis, after)?;
         let gap_ghz = (self.eigen.values()[pair.0] - self.eigen.values()[pair.1]).magnitude();
-        Ok(Some(Crossing { pair, position_ghz: after, gap_ghz }))
+        Ok(Some(Crossing {
+            pair,
+            position_ghz: after,
+            gap_ghz,
+        }))
     }
 
     /// Half the derivative of a pair's squared gap along the axis last surveyed.
@@ -239,7 +278,12 @@ impl<'a, T: Real> Tracker<'a, T> {
             #[inline(always)]
             |x, y| floquet.apply(at, x, y),
         )?;
-        for (rank, (&mode, anchor)) in self.watched.iter().zip(self.anchors.chunks_exact(n)).enumerate() {
+        for (rank, (&mode, anchor)) in self
+            .watched
+            .iter()
+            .zip(self.anchors.chunks_exact(n))
+            .enumerate()
+        {
             let mut best = (mode, dot(anchor, self.eigen.vector(mode)));
             if best.1 * best.1 <= T::of(0.5) {
                 for other in (0..n).filter(|other| !self.watched[..rank].contains(other)) {
@@ -272,9 +316,15 @@ impl<'a, T: Real> Tracker<'a, T> {
     #[inline(always)]
     fn survey_pairs(&mut self, axis: Axis) -> Survey<T> {
         let n = self.floquet.size();
-        let Tracking { resolution_ghz: resolution, stride, pair_weight, .. } = self.settings;
+        let Tracking {
+            resolution_ghz: resolution,
+            stride,
+            pair_weight,
+            ..
+        } = self.settings;
         for mode in 0..n {
-            self.floquet.apply_derivative(axis, self.at, self.eigen.vector(mode), self.image);
+            self.floquet
+                .apply_derivative(axis, self.at, self.eigen.vector(mode), self.image);
             self.slopes[mode] = dot(self.image, self.eigen.vector(mode));
         }
         let mut survey = Survey {
@@ -284,8 +334,14 @@ impl<'a, T: Real> Tracker<'a, T> {
             nearest: [None; 4],
             step: T::ONE,
         };
-        for (rank, (&p, anchor)) in self.watched.iter().zip(self.anchors.chunks_exact_mut(n)).enumerate() {
-            self.floquet.apply_derivative(axis, self.at, self.eigen.vector(p), self.image);
+        for (rank, (&p, anchor)) in self
+            .watched
+            .iter()
+            .zip(self.anchors.chunks_exact_mut(n))
+            .enumerate()
+        {
+            self.floquet
+                .apply_derivative(axis, self.at, self.eigen.vector(p), self.image);
             let (mut in_narrow_crossing, mut least_gap) = (false, None);
             for q in (0..n).filter(|&q| q != p) {
                 let gap = (self.eigen.values()[p] - self.eigen.values()[q]).magnitude();

@@ -63,7 +63,10 @@ pub(crate) fn map_pairs<T: Real>(x: &mut [T], y: &mut [T], map: impl Fn(T, T) ->
 #[cfg_attr(feature = "simd", inline(always))]
 pub(crate) fn add_scaled<T: Real>(out: &mut [T], factor: T, x: &[T]) {
     let length = out.len().min(x.len());
-    let ((out, out_rest), (x, x_rest)) = (out[..length].as_chunks_mut::<4>(), x[..length].as_chunks::<4>());
+    let ((out, out_rest), (x, x_rest)) = (
+        out[..length].as_chunks_mut::<4>(),
+        x[..length].as_chunks::<4>(),
+    );
     for (out, x) in out.iter_mut().zip(x) {
         *out = core::array::from_fn(|lane| out[lane] + factor * x[lane]);
         one_vector_a_round();
@@ -91,7 +94,11 @@ pub(crate) fn dot_rows<T: Real>(rows: &[T], x: &[T], out: &mut [T]) {
         }
         for r in 0..4 {
             let total = (sums[r][0] + sums[r][2]) + (sums[r][1] + sums[r][3]);
-            out[r] = rows[r].1.iter().zip(x_rest).fold(total, |total, (&a, &b)| total + a * b);
+            out[r] = rows[r]
+                .1
+                .iter()
+                .zip(x_rest)
+                .fold(total, |total, (&a, &b)| total + a * b);
         }
     }
     for (r, out) in rest.iter_mut().enumerate() {
@@ -119,12 +126,19 @@ pub(crate) fn add_rows<T: Real>(matrix: &mut [T], n: usize, target: usize, facto
                 }
                 one_vector_a_round();
             }
-            matrix[target * n + from..][..N].iter_mut().zip(sums).for_each(|(x, sum)| *x += sum);
+            matrix[target * n + from..][..N]
+                .iter_mut()
+                .zip(sums)
+                .for_each(|(x, sum)| *x += sum);
             from += N;
         }
         from
     }
-    let from = if cfg!(feature = "simd") { columns::<T, 32>(matrix, n, target, factors, 0) } else { 0 };
+    let from = if cfg!(feature = "simd") {
+        columns::<T, 32>(matrix, n, target, factors, 0)
+    } else {
+        0
+    };
     let from = columns::<T, 8>(matrix, n, target, factors, from);
     let from = columns::<T, 4>(matrix, n, target, factors, from);
     let from = columns::<T, 2>(matrix, n, target, factors, from);
@@ -143,8 +157,15 @@ pub(crate) fn mirror_row<T: Copy>(matrix: &mut [T], n: usize, index: usize, coun
     let cells = core::cell::Cell::from_mut(matrix).as_slice_of_cells();
     let ((chunks, rest), mut at) = (cells[index * n..][..count].as_chunks::<4>(), index);
     for chunk in chunks {
-        let (values, column) =
-            ([chunk[0].get(), chunk[1].get(), chunk[2].get(), chunk[3].get()], &cells[at..=at + 3 * n]);
+        let (values, column) = (
+            [
+                chunk[0].get(),
+                chunk[1].get(),
+                chunk[2].get(),
+                chunk[3].get(),
+            ],
+            &cells[at..=at + 3 * n],
+        );
         for lane in 0..4 {
             column[lane * n].set(values[lane]);
         }

@@ -30,7 +30,13 @@ pub struct Dac {
 impl Dac {
     /// A 16-bit converter with a 32-bit phase accumulator.
     pub fn new(rate_gsps: f64, mixer_ghz: f64, full_scale_ghz: f64) -> Self {
-        Self { rate_gsps, mixer_ghz, full_scale_ghz, bits: 16, phase_bits: 32 }
+        Self {
+            rate_gsps,
+            mixer_ghz,
+            full_scale_ghz,
+            bits: 16,
+            phase_bits: 32,
+        }
     }
 }
 
@@ -46,13 +52,18 @@ pub struct Segment {
 
 impl Segment {
     /// A value to fill storage with.
-    pub const EMPTY: Self = Self { amplitude: [0; 4], phase: [0; 4], samples: 0 };
+    pub const EMPTY: Self = Self {
+        amplitude: [0; 4],
+        phase: [0; 4],
+        samples: 0,
+    };
 
     /// Moves on by one sample.
     #[inline(always)]
     pub(crate) fn advance(&mut self) {
         // Written out, so that a build for size keeps it in registers too.
-        let next = |[a, b, c, d]: [u32; 4]| [a.wrapping_add(b), b.wrapping_add(c), c.wrapping_add(d), d];
+        let next =
+            |[a, b, c, d]: [u32; 4]| [a.wrapping_add(b), b.wrapping_add(c), c.wrapping_add(d), d];
         (self.amplitude, self.phase) = (next(self.amplitude), next(self.phase));
     }
 }
@@ -66,25 +77,45 @@ impl<'a> Waveform<'a> {
     ///
     /// Two segments more than a quarter of the samples always suffice. A pulse past full scale is refused.
     #[inline(never)]
-    pub fn compile<T: Real>(pulse: &Pulse<T>, dac: &Dac, storage: &'a mut [Segment]) -> Result<Self, Error> {
-        require((2..=16).contains(&dac.bits) && (4..=32).contains(&dac.phase_bits), "a word's width")?;
-        require(dac.full_scale_ghz > 0.0 && dac.full_scale_ghz.is_finite(), "the full scale")?;
+    pub fn compile<T: Real>(
+        pulse: &Pulse<T>,
+        dac: &Dac,
+        storage: &'a mut [Segment],
+    ) -> Result<Self, Error> {
+        require(
+            (2..=16).contains(&dac.bits) && (4..=32).contains(&dac.phase_bits),
+            "a word's width",
+        )?;
+        require(
+            dac.full_scale_ghz > 0.0 && dac.full_scale_ghz.is_finite(),
+            "the full scale",
+        )?;
         let mut exact = Synthesizer::new(pulse, dac.rate_gsps, dac.mixer_ghz)?;
         let (mut left, top) = (exact.len() - 1, ((1 << (dac.bits - 1)) - 1) << 15);
-        let (gain, quantum) = (f64::from(top) / dac.full_scale_ghz, 1u32 << (32 - dac.phase_bits));
+        let (gain, quantum) = (
+            f64::from(top) / dac.full_scale_ghz,
+            1u32 << (32 - dac.phase_bits),
+        );
         let words = |(amplitude, turns): (T, T)| {
             let code = amplitude.wide() * gain;
             require(
                 code >= 0.0 && code <= f64::from(top) * (1.0 + 1e-6),
                 "the pulse over the DAC's full scale",
             )?;
-            Ok([(code as u32).min(top), (turns.wide().wrap() * 4_294_967_296.0) as i64 as u32])
+            Ok([
+                (code as u32).min(top),
+                (turns.wide().wrap() * 4_294_967_296.0) as i64 as u32,
+            ])
         };
         // 0.3 LSB, along the radius and around the circle of full scale.
         let slack = [9830, (13_400u32 << (16 - dac.bits)) / 2].map(i64::from);
         let mut storage_left = storage.iter_mut();
-        let mut push =
-            |segment| storage_left.next().map(|slot| *slot = segment).ok_or(Error::Capacity("the segments"));
+        let mut push = |segment| {
+            storage_left
+                .next()
+                .map(|slot| *slot = segment)
+                .ok_or(Error::Capacity("the segments"))
+        };
         let (mut window, mut used) = (Deque::<[u32; 2], { LONGEST + 1 }>::new(), 1);
         loop {
             while let Some(polar) = (!window.is_full()).then(|| exact.next_polar()).flatten() {
@@ -121,7 +152,10 @@ impl<'a> Waveform<'a> {
 
     /// The gate's length in samples.
     pub fn samples(&self) -> usize {
-        self.gate().iter().map(|segment| segment.samples as usize).sum()
+        self.gate()
+            .iter()
+            .map(|segment| segment.samples as usize)
+            .sum()
     }
 
     pub(crate) fn gate(&self) -> &'a [Segment] {
@@ -145,21 +179,30 @@ fn longest_fit(points: &[[u32; 2]], slack: [i64; 2], quantum: u32) -> Segment {
         let word = |k: usize, which: usize| points[k.min(points.len() - 1)][which];
         Segment {
             amplitude: cubic(|k| word(k, 0), spacing),
-            phase: cubic(|k| rounded(word(k, 1), quantum), spacing).map(|word| rounded(word, quantum)),
+            phase: cubic(|k| rounded(word(k, 1), quantum), spacing)
+                .map(|word| rounded(word, quantum)),
             samples: points.len().min(3 * spacing + 1) as u32,
         }
     };
     let follows = |&(mut segment): &Segment| {
-        points[..segment.samples as usize].iter().all(|&[amplitude, phase]| {
-            let miss = |played: u32, exact: u32| i64::from(played.wrapping_sub(exact) as i32).abs();
-            let near = miss(segment.amplitude[0], amplitude) <= slack[0]
-                && miss(segment.phase[0], phase) <= slack[1].max((quantum / 2).into());
-            segment.advance();
-            near
-        })
+        points[..segment.samples as usize]
+            .iter()
+            .all(|&[amplitude, phase]| {
+                let miss =
+                    |played: u32, exact: u32| i64::from(played.wrapping_sub(exact) as i32).abs();
+                let near = miss(segment.amplitude[0], amplitude) <= slack[0]
+                    && miss(segment.phase[0], phase) <= slack[1].max((quantum / 2).into());
+                segment.advance();
+                near
+            })
     };
-    let longer = SPACINGS.into_iter().filter(|&spacing| 3 * spacing < points.len());
-    longer.map(through).find(follows).unwrap_or_else(|| through(1))
+    let longer = SPACINGS
+        .into_iter()
+        .filter(|&spacing| 3 * spacing < points.len());
+    longer
+        .map(through)
+        .find(follows)
+        .unwrap_or_else(|| through(1))
 }
 
 /// The value and the forward differences of the cubic through four words, `spacing` samples apart.
@@ -174,6 +217,9 @@ fn cubic(word: impl Fn(usize) -> u32, spacing: usize) -> [u32; 4] {
     let nearest = |top: i64, bottom: i64| (top + bottom / 2).div_euclid(bottom);
     let third = nearest(c - 2 * b + a, h * h * h);
     let second = nearest(b - a - third * h * h * (h - 1), h * h);
-    let first = nearest(a - second * (h * (h - 1) / 2) - third * (h * (h - 1) * (h - 2) / 6), h);
+    let first = nearest(
+        a - second * (h * (h - 1) / 2) - third * (h * (h - 1) * (h - 2) / 6),
+        h,
+    );
     [word(0), first as u32, second as u32, third as u32]
 }

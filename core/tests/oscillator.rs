@@ -7,13 +7,25 @@ fn chirped(random: &mut fastrand::Rng) -> Pulse<f64> {
     let mut between = |low: f64, high: f64| low + (high - low) * random.f64();
     let times = [between(1.0, 30.0), between(1.0, 30.0), between(0.0, 30.0)];
     let mut pulse = Pulse::staged(5.0, between(0.05, 0.2), between(-0.3, 0.3), times);
-    let ramp = Ramp::new(&[(0.0, 1.0), (0.4, between(0.1, 9.0)), (1.0, between(0.1, 9.0))], 0.0).unwrap();
-    pulse.chirp = Profile::Faquad { ramp, smoothing: between(0.05, 0.5) };
+    let ramp = Ramp::new(
+        &[
+            (0.0, 1.0),
+            (0.4, between(0.1, 9.0)),
+            (1.0, between(0.1, 9.0)),
+        ],
+        0.0,
+    )
+    .unwrap();
+    pulse.chirp = Profile::Faquad {
+        ramp,
+        smoothing: between(0.05, 0.5),
+    };
     pulse
 }
 
 fn play(oscillator: &mut Oscillator, waveform: Waveform<'_>, block: usize) -> Vec<[i16; 2]> {
-    let (mut playing, mut block, mut all) = (oscillator.play(waveform), vec![[0; 2]; block], Vec::new());
+    let (mut playing, mut block, mut all) =
+        (oscillator.play(waveform), vec![[0; 2]; block], Vec::new());
     while let count @ 1.. = playing.fill(&mut block) {
         all.extend(&block[..count]);
     }
@@ -21,7 +33,10 @@ fn play(oscillator: &mut Oscillator, waveform: Waveform<'_>, block: usize) -> Ve
 }
 
 fn distance(samples: &[[i16; 2]], exact: impl Iterator<Item = (f64, f64)>) -> f64 {
-    let misses = samples.iter().zip(exact).flat_map(|(&[i, q], (x, y))| [f64::from(i) - x, f64::from(q) - y]);
+    let misses = samples
+        .iter()
+        .zip(exact)
+        .flat_map(|(&[i, q], (x, y))| [f64::from(i) - x, f64::from(q) - y]);
     misses.fold(0.0, |most, miss| miss.abs().max(most))
 }
 
@@ -38,7 +53,10 @@ fn samples_are_within_two_lsb_at_any_rate_and_block_size() {
         let mut storage = vec![Segment::EMPTY; (exact.len() - 1) / 4 + 2];
         let waveform = Waveform::compile(&single, &dac, &mut storage).unwrap();
         let samples = play(&mut Oscillator::default(), waveform, random.usize(1..100));
-        assert_eq!((samples.len(), waveform.samples()), (exact.len() - 1, exact.len() - 1));
+        assert_eq!(
+            (samples.len(), waveform.samples()),
+            (exact.len() - 1, exact.len() - 1)
+        );
         assert_eq!(samples, play(&mut Oscillator::default(), waveform, 4096));
         let miss = distance(&samples, exact.map(|z| (gain * z.re, gain * z.im)));
         assert!(miss <= 2.0, "{miss} LSB at {rate} GSa/s");
@@ -56,7 +74,8 @@ fn the_phase_runs_on_through_gates_and_idles() {
     for gates in 1..=20 {
         elapsed += play(&mut oscillator, waveform, 7).len();
         oscillator.idle(waveform, &mut idle);
-        let tone = (elapsed..).map(|k| (TAU * (0.05 * k as f64 + 0.25 * f64::from(gates))).sin_cos());
+        let tone =
+            (elapsed..).map(|k| (TAU * (0.05 * k as f64 + 0.25 * f64::from(gates))).sin_cos());
         assert!(distance(&idle, tone.map(|(sin, cos)| (32767.0 * cos, 32767.0 * sin))) < 1.0);
         elapsed += idle.len();
     }
@@ -70,12 +89,27 @@ fn full_scale_never_wraps_and_more_is_refused() {
     let waveform = Waveform::compile(&pulse, &Dac::new(10.0, 5.0, 0.2), &mut storage).unwrap();
     let samples = play(&mut Oscillator::default(), waveform, 64);
     let tone = (0..).map(|k| (TAU * 1e-5 * f64::from(k)).sin_cos());
-    assert!(distance(&samples, tone.map(|(sin, cos)| (32767.0 * cos, 32767.0 * sin))) < 1.0);
+    assert!(
+        distance(
+            &samples,
+            tone.map(|(sin, cos)| (32767.0 * cos, 32767.0 * sin))
+        ) < 1.0
+    );
     assert!(samples.contains(&[32767, 0]) && samples.contains(&[0, -32767]));
 
-    let refusal =
-        |dac: Dac, room| Waveform::compile(&pulse, &dac, &mut vec![Segment::EMPTY; room]).unwrap_err();
-    assert!(matches!(refusal(Dac::new(1.0, 5.0, 0.199), 4000), Error::Invalid(_)));
-    assert!(matches!(refusal(Dac::new(f64::NAN, 5.0, 0.2), 4000), Error::Invalid(_)));
-    assert!(matches!(refusal(Dac::new(1.0, 5.0, 0.2), 3), Error::Capacity(_)));
+    let refusal = |dac: Dac, room| {
+        Waveform::compile(&pulse, &dac, &mut vec![Segment::EMPTY; room]).unwrap_err()
+    };
+    assert!(matches!(
+        refusal(Dac::new(1.0, 5.0, 0.199), 4000),
+        Error::Invalid(_)
+    ));
+    assert!(matches!(
+        refusal(Dac::new(f64::NAN, 5.0, 0.2), 4000),
+        Error::Invalid(_)
+    ));
+    assert!(matches!(
+        refusal(Dac::new(1.0, 5.0, 0.2), 3),
+        Error::Capacity(_)
+    ));
 }

@@ -22,8 +22,14 @@ _ram_base = ORIGIN(RAM);
 "#;
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let (folder, arm) = (env::var("OUT_DIR")?, env::var("CARGO_CFG_TARGET_ARCH")? == "arm");
-    fs::write(Path::new(&folder).join("memory.x"), if arm { MPS2 } else { VIRT })?;
+    let (folder, arm) = (
+        env::var("OUT_DIR")?,
+        env::var("CARGO_CFG_TARGET_ARCH")? == "arm",
+    );
+    fs::write(
+        Path::new(&folder).join("memory.x"),
+        if arm { MPS2 } else { VIRT },
+    )?;
     println!("cargo:rerun-if-changed=build.rs");
     println!("cargo:rustc-link-search={folder}");
     // Cortex-M's link.x includes the map itself.

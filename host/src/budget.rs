@@ -38,7 +38,10 @@ pub struct Sensitivity {
 }
 
 fn error_on(task: &Task, system: &System, model: &Truncation, drive: &dyn Drive) -> Result<f64> {
-    Ok(task.target.score(&Solver::new(system, model)?.run(drive)?.matrix).error)
+    Ok(task
+        .target
+        .score(&Solver::new(system, model)?.run(drive)?.matrix)
+        .error)
 }
 
 /// A converged model less its last two quanta, which were shown to change nothing; or the model itself.
@@ -61,8 +64,18 @@ pub(crate) fn sensitivities(
     let modes = &task.device().modes;
     let sensitivity = |index: usize| {
         let error = |&offset: &f64| match modes.get(index) {
-            Some(_) => error_on(task, &task.system.drifted(index, 1e-3 * offset), model, drive),
-            None => error_on(task, &task.system, model, &Scaled(drive, 1.0 + 1e-2 * offset)),
+            Some(_) => error_on(
+                task,
+                &task.system.drifted(index, 1e-3 * offset),
+                model,
+                drive,
+            ),
+            None => error_on(
+                task,
+                &task.system,
+                model,
+                &Scaled(drive, 1.0 + 1e-2 * offset),
+            ),
         };
         let gate_errors = offsets.par_iter().map(error).collect::<Result<_>>()?;
         Ok(Sensitivity {
@@ -78,9 +91,17 @@ impl Budget {
     /// For a drive that was scored as `figures`.
     pub(crate) fn new(task: &Task, drive: &dyn Drive, figures: &Figures) -> Result<Self> {
         let (model, mut budget) = (sufficient_model(figures), Self::default());
-        if task.device().modes.iter().any(|mode| mode.t1_us.or(mode.t2_us).is_some()) {
-            budget.decoherence_error =
-                Some(decoherence_error(task, &Solver::new(&task.system, &model)?, drive)?);
+        if task
+            .device()
+            .modes
+            .iter()
+            .any(|mode| mode.t1_us.or(mode.t2_us).is_some())
+        {
+            budget.decoherence_error = Some(decoherence_error(
+                task,
+                &Solver::new(&task.system, &model)?,
+                drive,
+            )?);
         }
         if !figures.converged {
             return Ok(budget);
@@ -97,18 +118,27 @@ impl Budget {
                     .for_each(|(index, mode)| mode.half_charge = corner >> index & 1 == 1);
                 Solver::new(&system, &model)?.run(drive)
             };
-            let outcomes: Vec<_> =
-                (0..1usize << task.system.modes.len()).into_par_iter().map(outcome).collect::<Result<_>>()?;
-            let refitted = || outcomes[1..].iter().map(|outcome| task.target.score(&outcome.matrix).error);
+            let outcomes: Vec<_> = (0..1usize << task.system.modes.len())
+                .into_par_iter()
+                .map(outcome)
+                .collect::<Result<_>>()?;
+            let refitted = || {
+                outcomes[1..]
+                    .iter()
+                    .map(|outcome| task.target.score(&outcome.matrix).error)
+            };
             budget.offset_charge_error =
                 Some([f64::min, f64::max].map(|pick| refitted().fold(figures.gate_error, pick)));
             let calibrated = task.target.score(&outcomes[0].matrix);
             let stale = outcomes.iter().map(|outcome| {
                 let slip = |qubit: usize| {
-                    (outcomes[0].frames_ghz[qubit] - outcome.frames_ghz[qubit]) * drive.duration_ns()
+                    (outcomes[0].frames_ghz[qubit] - outcome.frames_ghz[qubit])
+                        * drive.duration_ns()
                 };
                 let after = [0, 1].map(|qubit| calibrated.z_after_turns[qubit] + slip(qubit));
-                task.target.score_with(&outcome.matrix, calibrated.z_before_turns, after).error
+                task.target
+                    .score_with(&outcome.matrix, calibrated.z_before_turns, after)
+                    .error
             });
             budget.offset_charge_stale_error = stale.reduce(f64::max);
         }

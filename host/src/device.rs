@@ -101,18 +101,26 @@ impl Device {
 
     /// The positions of the modes with this role.
     pub(crate) fn with_role(&self, role: Role) -> Vec<usize> {
-        (0..self.modes.len()).filter(|&index| self.modes[index].role == role).collect()
+        (0..self.modes.len())
+            .filter(|&index| self.modes[index].role == role)
+            .collect()
     }
 
     /// The qubits' names, in the order of the Z corrections.
     pub fn qubit_names(&self) -> Vec<&str> {
-        self.with_role(Role::Qubit).into_iter().map(|index| self.modes[index].name.as_str()).collect()
+        self.with_role(Role::Qubit)
+            .into_iter()
+            .map(|index| self.modes[index].name.as_str())
+            .collect()
     }
 
     /// Checks every value. All functions that take a device do this first.
     pub fn validate(&self) -> Result<()> {
         let count = self.modes.len();
-        ensure!((1..=3).contains(&count), "the device has {count} modes: give one to three [[mode]] tables");
+        ensure!(
+            (1..=3).contains(&count),
+            "the device has {count} modes: give one to three [[mode]] tables"
+        );
         let qubits = self.with_role(Role::Qubit).len();
         ensure!(
             (1..=2).contains(&qubits),
@@ -128,7 +136,14 @@ impl Device {
                 .map_err(|error| error.within(format_args!("mode {:?}", mode.name)))?;
         }
         let names: Vec<&str> = self.modes.iter().map(|mode| mode.name.as_str()).collect();
-        for (index, link @ Link { between: [first, second], .. }) in self.couplings.iter().enumerate() {
+        for (
+            index,
+            link @ Link {
+                between: [first, second],
+                ..
+            },
+        ) in self.couplings.iter().enumerate()
+        {
             let place = format!("the coupling between {first:?} and {second:?}");
             for name in [first, second] {
                 ensure!(
@@ -136,32 +151,51 @@ impl Device {
                     "{place}: no mode is named {name:?}. Use one of {names:?} in `between`"
                 );
             }
-            ensure!(first != second, "{place} joins a mode to itself: name two modes in `between`");
+            ensure!(
+                first != second,
+                "{place} joins a mode to itself: name two modes in `between`"
+            );
             let repeated = self.couplings[..index]
                 .iter()
                 .any(|link| link.between.contains(first) && link.between.contains(second));
             ensure!(!repeated, "{place} is given twice: remove one");
-            self.check_strength(link).map_err(|error| error.within(&place))?;
+            self.check_strength(link)
+                .map_err(|error| error.within(&place))?;
         }
         Ok(())
     }
 
     /// Only a stray coupling between two qubits, beside stronger ones, may be weak.
     pub(crate) fn check_strength(&self, link: &Link) -> Result<()> {
-        let is_qubit =
-            |name: &String| self.index_of(name).is_some_and(|index| self.modes[index].role == Role::Qubit);
+        let is_qubit = |name: &String| {
+            self.index_of(name)
+                .is_some_and(|index| self.modes[index].role == Role::Qubit)
+        };
         let stray = link.between.iter().all(is_qubit)
-            && self.couplings.iter().any(|other| other.strength_mhz.abs() >= WEAK_COUPLING_MHZ);
+            && self
+                .couplings
+                .iter()
+                .any(|other| other.strength_mhz.abs() >= WEAK_COUPLING_MHZ);
         limits::check_coupling(
             link.strength_mhz,
-            if stray { 0.1 * WEAK_COUPLING_MHZ } else { WEAK_COUPLING_MHZ },
+            if stray {
+                0.1 * WEAK_COUPLING_MHZ
+            } else {
+                WEAK_COUPLING_MHZ
+            },
         )
     }
 
     /// What is allowed, but is more often a slip than meant.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
-        for Mode { name, frequency_ghz, anharmonicity_mhz, .. } in &self.modes {
+        for Mode {
+            name,
+            frequency_ghz,
+            anharmonicity_mhz,
+            ..
+        } in &self.modes
+        {
             if *anharmonicity_mhz > 0.0 {
                 warnings.push(format!(
                     "mode {name:?}: anharmonicity_mhz is positive, and is used as given. A transmon's is negative: if this is one, write -{anharmonicity_mhz}"
@@ -174,7 +208,11 @@ impl Device {
                 ));
             }
         }
-        for Link { between: [first, second], strength_mhz } in &self.couplings {
+        for Link {
+            between: [first, second],
+            strength_mhz,
+        } in &self.couplings
+        {
             if *strength_mhz != 0.0 && strength_mhz.abs() < WEAK_COUPLING_MHZ {
                 warnings.push(format!(
                     "the coupling between {first:?} and {second:?} is only {strength_mhz} MHz. If that is in GHz, multiply it by 1000"
@@ -187,7 +225,10 @@ impl Device {
 
 impl Mode {
     fn validate(&self, nonlinearity: Nonlinearity) -> Result<()> {
-        ensure!((1..=200).contains(&self.name.chars().count()), "name must have 1 to 200 characters");
+        ensure!(
+            (1..=200).contains(&self.name.chars().count()),
+            "name must have 1 to 200 characters"
+        );
         limits::FREQUENCY.check("frequency_ghz", self.frequency_ghz)?;
         limits::ANHARMONICITY.check_size("anharmonicity_mhz", self.anharmonicity_mhz)?;
         let ratio = -self.anharmonicity_mhz / (1e3 * self.frequency_ghz);

@@ -32,7 +32,10 @@ pub(crate) fn with_tracker<R>(
     work: impl FnOnce(&Floquet<'_, f64>, &mut Tracker<'_, f64>) -> Result<R>,
 ) -> Result<R> {
     with_floquet(levels, carrier_ghz, 0, |floquet, arena| {
-        work(floquet, &mut Tracker::new(floquet, &[], 0.0, tracking, &mut arena.scope())?)
+        work(
+            floquet,
+            &mut Tracker::new(floquet, &[], 0.0, tracking, &mut arena.scope())?,
+        )
     })
 }
 

@@ -86,7 +86,11 @@ impl FromStr for Gate {
             ))
         };
         let Some((family, angle)) = name.split_once(':') else {
-            return NAMED.iter().find(|(known, _)| *known == name).map(|&(_, gate)| gate).ok_or_else(unknown);
+            return NAMED
+                .iter()
+                .find(|(known, _)| *known == name)
+                .map(|&(_, gate)| gate)
+                .ok_or_else(unknown);
         };
         let gate = match family {
             "rx" => Self::Rx,
@@ -111,7 +115,10 @@ impl FromStr for Gate {
 fn parse_angle(text: &str) -> Option<f64> {
     let text = text.replace('π', "pi").replace('−', "-").replace(' ', "");
     let (top, bottom) = text.split_once('/').unwrap_or((&text, "1"));
-    let top = match top.strip_suffix("pi").map(|factor| factor.trim_end_matches('*')) {
+    let top = match top
+        .strip_suffix("pi")
+        .map(|factor| factor.trim_end_matches('*'))
+    {
         Some("" | "+") => PI,
         Some("-") => -PI,
         Some(factor) => PI * factor.parse::<f64>().ok()?,
@@ -126,7 +133,12 @@ impl fmt::Display for Gate {
             Self::Rx(angle) => write!(f, "rx:{angle}"),
             Self::Rz(angle) => write!(f, "rz:{angle}"),
             Self::Cphase(angle) => write!(f, "cphase:{angle}"),
-            _ => f.write_str(NAMED.iter().find(|(_, gate)| gate == self).map_or("", |(name, _)| name)),
+            _ => f.write_str(
+                NAMED
+                    .iter()
+                    .find(|(_, gate)| gate == self)
+                    .map_or("", |(name, _)| name),
+            ),
         }
     }
 }
@@ -161,8 +173,15 @@ impl Task {
         device.validate()?;
         let (qubits, names) = (device.with_role(Role::Qubit), device.qubit_names());
         let (driven, acted) = if gate.is_two_qubit() {
-            ensure!(qubit.is_none(), "{gate} acts on both qubits: leave out --qubit");
-            let coupler = device.with_role(Role::Coupler).first().copied().filter(|_| qubits.len() == 2);
+            ensure!(
+                qubit.is_none(),
+                "{gate} acts on both qubits: leave out --qubit"
+            );
+            let coupler = device
+                .with_role(Role::Coupler)
+                .first()
+                .copied()
+                .filter(|_| qubits.len() == 2);
             let needs = || {
                 Error::Input(format!(
                     "{gate} needs two qubits and a coupler: give a device with them, such as `cz`"
@@ -175,16 +194,35 @@ impl Task {
                 "the device has two qubits: choose one of {names:?} with --qubit"
             );
             let name = qubit.unwrap_or(names[0]);
-            let missing =
-                || Error::Input(format!("no qubit is named {name:?}: give --qubit one of {names:?}"));
-            let rank = names.iter().position(|&known| known == name).ok_or_else(missing)?;
+            let missing = || {
+                Error::Input(format!(
+                    "no qubit is named {name:?}: give --qubit one of {names:?}"
+                ))
+            };
+            let rank = names
+                .iter()
+                .position(|&known| known == name)
+                .ok_or_else(missing)?;
             (
                 qubits[rank],
-                if qubits.len() == 1 { Qubits::One } else { [Qubits::First, Qubits::Second][rank] },
+                if qubits.len() == 1 {
+                    Qubits::One
+                } else {
+                    [Qubits::First, Qubits::Second][rank]
+                },
             )
         };
-        let (system, target) = (System::new(&device, driven)?, Target::new(gate.operation(), acted)?);
-        Ok(Self { device, gate, qubit: qubit.map(str::to_owned), system, target })
+        let (system, target) = (
+            System::new(&device, driven)?,
+            Target::new(gate.operation(), acted)?,
+        );
+        Ok(Self {
+            device,
+            gate,
+            qubit: qubit.map(str::to_owned),
+            system,
+            target,
+        })
     }
 
     /// The device.
@@ -201,7 +239,9 @@ impl Task {
     /// another mode that it is unclear which state is the qubit's.
     pub fn warning(&self) -> Option<String> {
         let model = Truncation::up_to(3, self.system.modes.len(), Coupling::Full);
-        let share = Dressed::new(&self.system, &model).ok()?.least_computational_share();
+        let share = Dressed::new(&self.system, &model)
+            .ok()?
+            .least_computational_share();
         (share < 0.6).then(|| {
             format!("a computational state is only {:.0} % of the bare state that it is named for: check that no two transitions are resonant", 100.0 * share)
         })

@@ -13,12 +13,23 @@ use chirpgate_core::Levels;
 pub const SWEEP_TOLERANCE: f64 = crate::floquet::SWEEP_TOLERANCE;
 
 /// Runs `work` with the `count` dressed states that a pulse needs most.
-pub fn with_levels<R>(pulse: &GatePulse, count: usize, work: impl FnOnce(&dyn Levels) -> R) -> Result<R> {
+pub fn with_levels<R>(
+    pulse: &GatePulse,
+    count: usize,
+    work: impl FnOnce(&dyn Levels) -> R,
+) -> Result<R> {
     let system = &pulse.task.system;
-    let dressed = Dressed::new(system, &Truncation::up_to(9, system.modes.len(), Coupling::Full))?;
+    let dressed = Dressed::new(
+        system,
+        &Truncation::up_to(9, system.modes.len(), Coupling::Full),
+    )?;
     let mut levels = dressed.lowest(7, usize::MAX);
     let order = Model::new(&levels, &pulse.pulse, 0)?.by_relevance(&pulse.pulse, 0.25);
-    levels.indices = order.into_iter().take(count).map(|rank| levels.indices[rank]).collect();
+    levels.indices = order
+        .into_iter()
+        .take(count)
+        .map(|rank| levels.indices[rank])
+        .collect();
     Ok(work(&levels))
 }
 
@@ -30,7 +41,11 @@ pub fn with_lowest_levels<R>(
 ) -> Result<R> {
     let system = &pulse.task.system;
     Ok(work(
-        &Dressed::new(system, &Truncation::up_to(9, system.modes.len(), Coupling::Full))?.lowest(7, count),
+        &Dressed::new(
+            system,
+            &Truncation::up_to(9, system.modes.len(), Coupling::Full),
+        )?
+        .lowest(7, count),
     ))
 }
 
@@ -40,13 +55,27 @@ pub const ROUND_STATES: [usize; 3] = CZ_SEARCH_MODEL.0;
 /// One evaluation of the design loop in a round with that many states. Returns the gate error.
 pub fn design_evaluation(pulse: &GatePulse, states: usize) -> Result<impl Fn() -> f64> {
     let model = with_levels(pulse, states, |levels| Model::new(levels, &pulse.pulse, 0))??;
-    Ok(move || model.score(&pulse.task.target, &pulse.pulse, CZ_SEARCH_MODEL.1).error)
+    Ok(move || {
+        model
+            .score(&pulse.task.target, &pulse.pulse, CZ_SEARCH_MODEL.1)
+            .error
+    })
 }
 
 /// The reference solver's time stepping alone. Returns the multiply-adds of doubles that its matrix products took.
-pub fn lab_frame_stepping<'a>(pulse: &'a GatePulse, levels: &[u8]) -> Result<impl Fn() -> usize + use<'a>> {
-    let model = Truncation { levels: levels.to_vec(), max_quanta: None, coupling: Coupling::Full };
-    let (solver, drive) = (Solver::new(&pulse.task.system, &model)?, Shaped::new(&pulse.pulse));
+pub fn lab_frame_stepping<'a>(
+    pulse: &'a GatePulse,
+    levels: &[u8],
+) -> Result<impl Fn() -> usize + use<'a>> {
+    let model = Truncation {
+        levels: levels.to_vec(),
+        max_quanta: None,
+        coupling: Coupling::Full,
+    };
+    let (solver, drive) = (
+        Solver::new(&pulse.task.system, &model)?,
+        Shaped::new(&pulse.pulse),
+    );
     Ok(move || {
         let mut state = Rows::basis(solver.dressed.count(), solver.dressed.computational());
         solver.propagate(&drive, solver.step_ns(&drive), &mut state, &mut |_, _| ())

@@ -47,20 +47,24 @@ pub use budget::{Budget, Sensitivity};
 pub use design::{Design, Method, Progress, Request, design};
 pub use device::{Device, Link, Mode, Nonlinearity, Parameters, Role};
 pub use error::{Error, Result};
-pub use export::{Destination, Export, ExportFacts, ExportRequest, Filter, Format, IdleDrive, Instrument};
+pub use export::{
+    Destination, Export, ExportFacts, ExportRequest, Filter, Format, IdleDrive, Instrument,
+};
 pub use files::write_atomically;
 pub use gate::{Gate, Task};
 pub use link::Connection;
 pub use model::{Coupling, ModelChoice, Truncation};
-pub use precision::{Arithmetic, PrecisionRequest, PrecisionRow, PrecisionSettings, PrecisionStudy};
+pub use precision::{
+    Arithmetic, PrecisionRequest, PrecisionRow, PrecisionSettings, PrecisionStudy,
+};
 pub use pulse::GatePulse;
 pub use reference::{Figures, Leak, Rung};
 pub use regen::{BoardFigures, DriftSurvey, Precision, RegenRequest, Regeneration};
 pub use report::{Report, Verdict};
 pub use reproduce::{ReproducedGate, Reproduction, SpectralFigure, reproduce};
 pub use spectrum::{
-    AvoidedCrossing, CouplerSweep, Spectrum, SpectrumPoint, StaticZz, StaticZzPoint, Sweep, spectrum,
-    static_zz,
+    AvoidedCrossing, CouplerSweep, Spectrum, SpectrumPoint, StaticZz, StaticZzPoint, Sweep,
+    spectrum, static_zz,
 };
 pub use verify::{CoreCheck, Verification};
 pub use waveform::ControlTable;

@@ -39,33 +39,77 @@ const FROM_MHZ: &[(&str, f64)] = &[
 pub(crate) const FREQUENCY: Quantity = Quantity {
     unit: "GHz",
     range: 1.0..=20.0,
-    mistakes: &[("Hz", 1e-9), ("kHz", 1e-6), ("MHz", 1e-3), ("rad/s", 1e-9 / TAU), ("rad/ns", 1.0 / TAU)],
+    mistakes: &[
+        ("Hz", 1e-9),
+        ("kHz", 1e-6),
+        ("MHz", 1e-3),
+        ("rad/s", 1e-9 / TAU),
+        ("rad/ns", 1.0 / TAU),
+    ],
 };
 /// A drive's frequency at one moment of a chirp.
-pub(crate) const CHIRP: Quantity = Quantity { range: 0.2..=22.0, ..FREQUENCY };
+pub(crate) const CHIRP: Quantity = Quantity {
+    range: 0.2..=22.0,
+    ..FREQUENCY
+};
 /// The size of an anharmonicity.
-pub(crate) const ANHARMONICITY: Quantity = Quantity { unit: "MHz", range: 10.0..=1000.0, mistakes: FROM_MHZ };
+pub(crate) const ANHARMONICITY: Quantity = Quantity {
+    unit: "MHz",
+    range: 10.0..=1000.0,
+    mistakes: FROM_MHZ,
+};
 /// The size of a coupling.
-pub(crate) const COUPLING: Quantity = Quantity { unit: "MHz", range: 0.0..=400.0, mistakes: FROM_MHZ };
+pub(crate) const COUPLING: Quantity = Quantity {
+    unit: "MHz",
+    range: 0.0..=400.0,
+    mistakes: FROM_MHZ,
+};
 /// A drive amplitude at one moment.
-pub(crate) const AMPLITUDE: Quantity = Quantity { unit: "MHz", range: 0.0..=2000.0, mistakes: FROM_MHZ };
+pub(crate) const AMPLITUDE: Quantity = Quantity {
+    unit: "MHz",
+    range: 0.0..=2000.0,
+    mistakes: FROM_MHZ,
+};
 /// A pulse's peak amplitude, or a bandwidth.
-pub(crate) const PEAK: Quantity = Quantity { unit: "MHz", range: 1.0..=2000.0, mistakes: FROM_MHZ };
+pub(crate) const PEAK: Quantity = Quantity {
+    unit: "MHz",
+    range: 1.0..=2000.0,
+    mistakes: FROM_MHZ,
+};
 /// A drift in frequency.
-pub(crate) const DRIFT: Quantity = Quantity { unit: "MHz", range: 0.0..=50.0, mistakes: FROM_MHZ };
+pub(crate) const DRIFT: Quantity = Quantity {
+    unit: "MHz",
+    range: 0.0..=50.0,
+    mistakes: FROM_MHZ,
+};
 /// The length of a pulse to verify.
-pub(crate) const DURATION: Quantity =
-    Quantity { unit: "ns", range: 1.0..=10_000.0, mistakes: &[("s", 1e9), ("µs", 1e3), ("ps", 1e-3)] };
+pub(crate) const DURATION: Quantity = Quantity {
+    unit: "ns",
+    range: 1.0..=10_000.0,
+    mistakes: &[("s", 1e9), ("µs", 1e3), ("ps", 1e-3)],
+};
 /// The length of a pulse to design.
-pub(crate) const DESIGN_DURATION: Quantity = Quantity { range: 2.0..=1000.0, ..DURATION };
+pub(crate) const DESIGN_DURATION: Quantity = Quantity {
+    range: 2.0..=1000.0,
+    ..DURATION
+};
 /// A sample rate.
-pub(crate) const RATE: Quantity =
-    Quantity { unit: "GSa/s", range: RATES_GSPS, mistakes: &[("Sa/s", 1e-9), ("MSa/s", 1e-3)] };
+pub(crate) const RATE: Quantity = Quantity {
+    unit: "GSa/s",
+    range: RATES_GSPS,
+    mistakes: &[("Sa/s", 1e-9), ("MSa/s", 1e-3)],
+};
 /// The drive amplitude at an instrument's full scale.
-pub(crate) const FULL_SCALE: Quantity = Quantity { range: 1.0..=10_000.0, ..PEAK };
+pub(crate) const FULL_SCALE: Quantity = Quantity {
+    range: 1.0..=10_000.0,
+    ..PEAK
+};
 /// T₁ or T₂.
-pub(crate) const LIFETIME: Quantity =
-    Quantity { unit: "µs", range: 0.1..=1e6, mistakes: &[("s", 1e6), ("ns", 1e-3)] };
+pub(crate) const LIFETIME: Quantity = Quantity {
+    unit: "µs",
+    range: 0.1..=1e6,
+    mistakes: &[("s", 1e6), ("ns", 1e-3)],
+};
 
 impl Quantity {
     /// Refuses a `value` of `field` that is negative or out of range, and says what was probably meant.
@@ -84,7 +128,10 @@ impl Quantity {
             return Ok(());
         }
         let (unit, low, high) = (self.unit, self.range.start(), self.range.end());
-        ensure!(value.is_finite(), "{field} is {value}: give a number from {low} to {high} {unit}");
+        ensure!(
+            value.is_finite(),
+            "{field} is {value}: give a number from {low} to {high} {unit}"
+        );
         let shown = if (1e-4..1e7).contains(&value.abs()) || value == 0.0 {
             format!("{value}")
         } else {
@@ -98,10 +145,16 @@ impl Quantity {
 
     /// The first two other units in which `value` would be an ordinary one.
     fn hint(&self, value: f64) -> String {
-        let low = if *self.range.start() > 0.0 { *self.range.start() } else { 1.0 };
+        let low = if *self.range.start() > 0.0 {
+            *self.range.start()
+        } else {
+            1.0
+        };
         let mut meant = (self.mistakes.iter())
             .filter(|(_, factor)| (low..=*self.range.end()).contains(&(value * factor).abs()))
-            .map(|(other, factor)| format!("in {other}, write {}", (value * factor * 1e6).round() / 1e6));
+            .map(|(other, factor)| {
+                format!("in {other}, write {}", (value * factor * 1e6).round() / 1e6)
+            });
         match (meant.next(), meant.next()) {
             (Some(first), Some(second)) => format!("If that is {first}; if {second}"),
             (Some(only), None) => format!("If that is {only}"),

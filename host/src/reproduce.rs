@@ -5,7 +5,8 @@ use crate::model::{Coupling, Dressed, ModelChoice};
 use crate::reference::{Solver, converge};
 use crate::waveform::Shaped;
 use crate::{
-    Device, Error, Figures, Gate, GatePulse, Method, Progress, Request, Result, Sweep, Task, design, spectrum,
+    Device, Error, Figures, Gate, GatePulse, Method, Progress, Request, Result, Sweep, Task,
+    design, spectrum,
 };
 use serde::Serialize;
 
@@ -127,7 +128,10 @@ impl Stated {
     /// The spectrum from ω₀ upwards at Ω₁.
     fn spectrum(&self, span_ghz: f64) -> Result<crate::Spectrum> {
         let mut sweep = Sweep::new(
-            [self.start_frequency_ghz, self.start_frequency_ghz + span_ghz],
+            [
+                self.start_frequency_ghz,
+                self.start_frequency_ghz + span_ghz,
+            ],
             [self.amplitude_mhz; 2],
         );
         (sweep.points, sweep.model) = (2, self.model());
@@ -136,8 +140,10 @@ impl Stated {
 
     fn zero_zz_amplitude_mhz(&self) -> Result<Option<f64>> {
         let system = self.task()?.system;
-        let model =
-            self.model().fixed(3)?.ok_or_else(|| Error::Unmet("the paper model has fixed levels".into()))?;
+        let model = self
+            .model()
+            .fixed(3)?
+            .ok_or_else(|| Error::Unmet("the paper model has fixed levels".into()))?;
         let rough = idle::zero_zz(
             &Dressed::new(&system, &model)?,
             self.start_frequency_ghz,
@@ -146,7 +152,11 @@ impl Stated {
         rough
             .map(|point| {
                 Ok(1e3
-                    * idle::settle(&Solver::new(&system, &model)?, point.carrier_ghz, point.amplitude_ghz)?)
+                    * idle::settle(
+                        &Solver::new(&system, &model)?,
+                        point.carrier_ghz,
+                        point.amplitude_ghz,
+                    )?)
             })
             .transpose()
     }
@@ -154,24 +164,57 @@ impl Stated {
 
 /// Designs the paper's gates from its device tables, Ω₁, ω₀ and durations, in the paper model.
 pub fn reproduce(progress: Progress<'_>) -> Result<Reproduction> {
-    let gates = STATED.iter().map(|stated| stated.reproduce(progress)).collect::<Result<_>>()?;
-    let (z, cz, always_on) = (STATED[0].spectrum(1.1)?, STATED[3].spectrum(0.06)?, STATED[4].spectrum(0.06)?);
+    let gates = STATED
+        .iter()
+        .map(|stated| stated.reproduce(progress))
+        .collect::<Result<_>>()?;
+    let (z, cz, always_on) = (
+        STATED[0].spectrum(1.1)?,
+        STATED[3].spectrum(0.06)?,
+        STATED[4].spectrum(0.06)?,
+    );
     let figures = [
         ("CZ device: static ZZ, MHz", 0.0, cz.static_zz_mhz),
-        ("CZ device: ω*, GHz", 5.771, cz.crossings.first().map(|crossing| crossing.frequency_ghz)),
-        ("CZ device: ZZ at ω*, MHz", -9.61, cz.crossings.first().and_then(|crossing| crossing.zz_mhz)),
-        ("Always-on device: static ZZ, MHz", -0.368, always_on.static_zz_mhz),
-        ("Always-on device: idle ZZ at 254.1 MHz, MHz", 0.0, always_on.points[0].zz_mhz),
-        ("Always-on device: amplitude of zero ZZ, MHz", 254.1, STATED[4].zero_zz_amplitude_mhz()?),
+        (
+            "CZ device: ω*, GHz",
+            5.771,
+            cz.crossings.first().map(|crossing| crossing.frequency_ghz),
+        ),
+        (
+            "CZ device: ZZ at ω*, MHz",
+            -9.61,
+            cz.crossings.first().and_then(|crossing| crossing.zz_mhz),
+        ),
+        (
+            "Always-on device: static ZZ, MHz",
+            -0.368,
+            always_on.static_zz_mhz,
+        ),
+        (
+            "Always-on device: idle ZZ at 254.1 MHz, MHz",
+            0.0,
+            always_on.points[0].zz_mhz,
+        ),
+        (
+            "Always-on device: amplitude of zero ZZ, MHz",
+            254.1,
+            STATED[4].zero_zz_amplitude_mhz()?,
+        ),
         (
             "Always-on device: ω*, GHz",
             5.892,
-            always_on.crossings.first().map(|crossing| crossing.frequency_ghz),
+            always_on
+                .crossings
+                .first()
+                .map(|crossing| crossing.frequency_ghz),
         ),
         (
             "Always-on device: ZZ at ω*, MHz",
             12.3,
-            always_on.crossings.first().and_then(|crossing| crossing.zz_mhz),
+            always_on
+                .crossings
+                .first()
+                .and_then(|crossing| crossing.zz_mhz),
         ),
         (
             "Z gate: ω* (ours is the first gap minimum), GHz",
@@ -181,7 +224,11 @@ pub fn reproduce(progress: Progress<'_>) -> Result<Reproduction> {
     ];
     let spectral = figures
         .into_iter()
-        .map(|(quantity, paper, ours)| SpectralFigure { quantity: quantity.into(), paper, ours })
+        .map(|(quantity, paper, ours)| SpectralFigure {
+            quantity: quantity.into(),
+            paper,
+            ours,
+        })
         .collect();
     Ok(Reproduction { gates, spectral })
 }

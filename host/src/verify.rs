@@ -60,7 +60,11 @@ impl GatePulse {
     fn verification(&self, task: &Task, figures: Figures) -> Result<Verification> {
         let budget = || Budget::new(task, &Shaped::new(&self.pulse), &figures);
         let (budget, core) = rayon::join(budget, || CoreCheck::new(task, &self.pulse, &figures));
-        Ok(Verification { budget: budget?, core: core.ok(), figures })
+        Ok(Verification {
+            budget: budget?,
+            core: core.ok(),
+            figures,
+        })
     }
 }
 
@@ -69,7 +73,11 @@ impl ControlTable {
     pub fn verify(&self, task: &Task, model: &ModelChoice) -> Result<Verification> {
         let drive: &dyn Drive = &self.drive(task.gate() == Gate::CzAlwaysOn)?;
         let figures = converge(task, drive, model)?;
-        Ok(Verification { budget: Budget::new(task, drive, &figures)?, figures, core: None })
+        Ok(Verification {
+            budget: Budget::new(task, drive, &figures)?,
+            figures,
+            core: None,
+        })
     }
 }
 
@@ -81,8 +89,13 @@ impl CoreCheck {
             || core_error::<f32>(task, pulse, &figures.model),
         );
         let ((gate_error_f64, floquet_modes), (gate_error_f32, _)) = (double?, single?);
-        let slack = if states <= SMALL_MODEL { 0.0 } else { 0.02 * figures.gate_error };
-        let within = |error: f64, tolerance: f64| (error - figures.gate_error).abs() <= tolerance + slack;
+        let slack = if states <= SMALL_MODEL {
+            0.0
+        } else {
+            0.02 * figures.gate_error
+        };
+        let within =
+            |error: f64, tolerance: f64| (error - figures.gate_error).abs() <= tolerance + slack;
         Ok(Self {
             gate_error_f64,
             gate_error_f32,
@@ -93,7 +106,11 @@ impl CoreCheck {
 }
 
 /// The core's gate error in one arithmetic, and the size of its Hamiltonian.
-fn core_error<T: Real>(task: &Task, pulse: &Pulse<f64>, model: &Truncation) -> Result<(f64, usize)> {
+fn core_error<T: Real>(
+    task: &Task,
+    pulse: &Pulse<f64>,
+    model: &Truncation,
+) -> Result<(f64, usize)> {
     let states = model.states().len();
     let (sidebands, step_ns) = match states {
         _ if model.levels.len() == 1 => (2, 0.025),
@@ -103,7 +120,15 @@ fn core_error<T: Real>(task: &Task, pulse: &Pulse<f64>, model: &Truncation) -> R
     let run = |levels: &dyn Levels| {
         with_floquet(levels, pulse.carrier_ghz, sidebands, |floquet, arena| {
             Ok((
-                simulate(floquet, &pulse.convert::<T>(), &task.target, T::of(step_ns), arena)?.error.wide(),
+                simulate(
+                    floquet,
+                    &pulse.convert::<T>(),
+                    &task.target,
+                    T::of(step_ns),
+                    arena,
+                )?
+                .error
+                .wide(),
                 floquet.size(),
             ))
         })

@@ -166,8 +166,10 @@ impl<'a> Recipe<'a> {
 
     /// Checks the header, the checksum and the layout.
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Refusal> {
-        let (body, checksum) =
-            bytes.split_last_chunk().filter(|_| bytes.len() >= 12).ok_or(Refusal::Length)?;
+        let (body, checksum) = bytes
+            .split_last_chunk()
+            .filter(|_| bytes.len() >= 12)
+            .ok_or(Refusal::Length)?;
         let mut reader = Reader(body);
         sound(reader.bytes(4)? == Self::MAGIC)?;
         match (reader.u16()?, reader.u16()?) {
@@ -204,7 +206,10 @@ impl<'a> Recipe<'a> {
         sound((1..=MAX_MODES).contains(&modes))?;
         let (mut nominal, mut ranges, mut follow) = (Vec::new(), Vec::new(), [0.0; MAX_MODES]);
         for follow in &mut follow[..modes] {
-            nominal.extend([Transmon { frequency_ghz: reader.f64()?, anharmonicity_ghz: reader.f64()? }]);
+            nominal.extend([Transmon {
+                frequency_ghz: reader.f64()?,
+                anharmonicity_ghz: reader.f64()?,
+            }]);
             let [frequency, anharmonicity, share] = reader.f32s()?;
             sound(frequency > 0.0 && anharmonicity > 0.0)?;
             ranges.extend([Transmon {
@@ -215,8 +220,13 @@ impl<'a> Recipe<'a> {
         }
         let (design, model) = (Design::read(reader)?, Model::read(reader, modes)?);
         let [step_ns, tolerance, weight_floor] = reader.f32s()?;
-        let numerics =
-            Numerics { step_ns, tolerance, weight_floor, intervals: reader.u8()?, ramp_states: reader.u8()? };
+        let numerics = Numerics {
+            step_ns,
+            tolerance,
+            weight_floor,
+            intervals: reader.u8()?,
+            ramp_states: reader.u8()?,
+        };
         let (tuned, [zz_ghz], z_turns) = (reader.u8()? != 0, reader.f32s()?, reader.f32s()?);
         let offsets = Offsets {
             zz_ghz: tuned.then_some(zz_ghz),
@@ -227,13 +237,32 @@ impl<'a> Recipe<'a> {
         let trim = Trim::read(reader, modes)?;
         sound(reader.0.is_empty() && 1 << model.qubits.len() == target.dimension())?;
         sound(step_ns > 0.0 && step_ns * 1e5 >= design.times_ns[0])?;
-        sound(trim.counts.iter().zip(&design.terms).all(|(&count, list)| usize::from(count) <= list.len()))?;
-        Ok(Self { target, nominal, ranges, follow, design, model, numerics, offsets, trim })
+        sound(
+            trim.counts
+                .iter()
+                .zip(&design.terms)
+                .all(|(&count, list)| usize::from(count) <= list.len()),
+        )?;
+        Ok(Self {
+            target,
+            nominal,
+            ranges,
+            follow,
+            design,
+            model,
+            numerics,
+            offsets,
+            trim,
+        })
     }
 }
 
 fn read_target(reader: &mut Reader<'_>) -> Result<Target, Refusal> {
-    let (kind, qubits, turns) = (usize::from(reader.u8()?), usize::from(reader.u8()?), reader.f64()?);
+    let (kind, qubits, turns) = (
+        usize::from(reader.u8()?),
+        usize::from(reader.u8()?),
+        reader.f64()?,
+    );
     let operations = [
         Operation::Rx { turns },
         Operation::Hadamard,
@@ -241,7 +270,10 @@ fn read_target(reader: &mut Reader<'_>) -> Result<Target, Refusal> {
         Operation::ControlledPhase { turns },
     ];
     let choices = [Qubits::One, Qubits::First, Qubits::Second, Qubits::Both];
-    let target = operations.get(kind).zip(choices.get(qubits)).map(|(&what, &on)| Target::new(what, on));
+    let target = operations
+        .get(kind)
+        .zip(choices.get(qubits))
+        .map(|(&what, &on)| Target::new(what, on));
     target.and_then(Result::ok).ok_or(Refusal::Malformed)
 }
 
@@ -253,20 +285,37 @@ impl<'a> Design<'a> {
         let mut ramp = || match reader.u8()? {
             0 => Ok(StoredRamp::HalfCosine),
             kind @ (1 | 2) => {
-                let ([smoothing], positions, roots) = (reader.f32s()?, reader.row()?, reader.row()?);
+                let ([smoothing], positions, roots) =
+                    (reader.f32s()?, reader.row()?, reader.row()?);
                 sound((2..=MAX_KNOTS).contains(&positions.len()))?;
-                Ok(StoredRamp::Table { swept: kind == 2, smoothing, positions, roots })
+                Ok(StoredRamp::Table {
+                    swept: kind == 2,
+                    smoothing,
+                    positions,
+                    roots,
+                })
             }
             _ => Err(Refusal::Malformed),
         };
-        Ok(Self { carrier_ghz, times_ns, levels_ghz, terms, ramps: [ramp()?, ramp()?] })
+        Ok(Self {
+            carrier_ghz,
+            times_ns,
+            levels_ghz,
+            terms,
+            ramps: [ramp()?, ramp()?],
+        })
     }
 }
 
 impl<'a> Model<'a> {
     fn read(reader: &mut Reader<'a>, modes: usize) -> Result<Self, Refusal> {
         let (dressed, mask, count) = (reader.u8()?, reader.u8()?, usize::from(reader.u8()?));
-        sound(dressed <= 1 && mask >> modes == 0 && mask.count_ones() <= 2 && count <= Recipe::MAX_STATES)?;
+        sound(
+            dressed <= 1
+                && mask >> modes == 0
+                && mask.count_ones() <= 2
+                && count <= Recipe::MAX_STATES,
+        )?;
         let mut states = Vec::new();
         for levels in reader.bytes(count * modes)?.chunks_exact(modes) {
             states.extend([State::new(levels)?]);
@@ -290,8 +339,21 @@ impl<'a> Trim<'a> {
         let (effort, counts, units) = (reader.u8()?, reader.bytes(4)?, reader.row()?);
         let predictor = reader.rows(modes * (2 * modes + 3))?;
         let count = usize::from(reader.u8()?);
-        let (components, jacobian) =
-            (reader.bytes(2 * count)?.as_chunks().0, reader.rows(count * (1 + modes))?);
-        Ok(Self { limit, floor, goal, damping, effort, counts, units, predictor, components, jacobian })
+        let (components, jacobian) = (
+            reader.bytes(2 * count)?.as_chunks().0,
+            reader.rows(count * (1 + modes))?,
+        );
+        Ok(Self {
+            limit,
+            floor,
+            goal,
+            damping,
+            effort,
+            counts,
+            units,
+            predictor,
+            components,
+            jacobian,
+        })
     }
 }

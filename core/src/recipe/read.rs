@@ -18,8 +18,16 @@ impl Packed<'_> {
     /// A number of the row, or zero past its end.
     pub(crate) fn at<T: Real>(&self, index: usize) -> T {
         let mantissa = match self.wide {
-            true => self.mantissas.as_chunks().0.get(index).map_or(0, |&pair| i16::from_le_bytes(pair)),
-            false => self.mantissas.get(index).map_or(0, |&byte| (byte as i8).into()),
+            true => self
+                .mantissas
+                .as_chunks()
+                .0
+                .get(index)
+                .map_or(0, |&pair| i16::from_le_bytes(pair)),
+            false => self
+                .mantissas
+                .get(index)
+                .map_or(0, |&byte| (byte as i8).into()),
         };
         T::of((f32::from(mantissa) * self.scale).into())
     }
@@ -54,7 +62,9 @@ impl<'a> Reader<'a> {
     }
 
     pub(crate) fn f64(&mut self) -> Result<f64, Refusal> {
-        Some(f64::from_le_bytes(self.array()?)).filter(|x| x.is_finite()).ok_or(Refusal::Malformed)
+        Some(f64::from_le_bytes(self.array()?))
+            .filter(|x| x.is_finite())
+            .ok_or(Refusal::Malformed)
     }
 
     pub(crate) fn f32s<const N: usize>(&mut self) -> Result<[f32; N], Refusal> {
@@ -72,7 +82,11 @@ impl<'a> Reader<'a> {
         let exponent = if count == 0 { 0 } else { self.u8()? as i8 };
         sound((-100..=20).contains(&exponent))?;
         let scale = f32::from_bits(((127 + i32::from(exponent)) as u32) << 23);
-        Ok(Packed { mantissas: self.bytes(count << usize::from(wide))?, wide, scale })
+        Ok(Packed {
+            mantissas: self.bytes(count << usize::from(wide))?,
+            wide,
+            scale,
+        })
     }
 
     /// Checks and passes `count` rows, and returns a reader that starts at the first.
@@ -85,5 +99,9 @@ impl<'a> Reader<'a> {
 
 /// `Ok` if a field is within its range.
 pub(crate) fn sound(condition: bool) -> Result<(), Refusal> {
-    if condition { Ok(()) } else { Err(Refusal::Malformed) }
+    if condition {
+        Ok(())
+    } else {
+        Err(Refusal::Malformed)
+    }
 }

@@ -49,9 +49,13 @@ impl fmt::Display for Refusal {
             Self::Malformed => "the bytes are not a sound recipe: export it again",
             Self::ModeCount => "the device has another number of modes: give those of the recipe",
             Self::NotFinite => "a frequency or an anharmonicity is not a number: correct it",
-            Self::OutOfRange { .. } => "the drift is out of the recipe's range: design the gate again",
+            Self::OutOfRange { .. } => {
+                "the drift is out of the recipe's range: design the gate again"
+            }
             Self::NoIdlePoint => "no idle amplitude nearby cancels ZZ: design the gate again",
-            Self::NotConverged(_) => "the re-trim did not reach the recipe's limit: design the gate again",
+            Self::NotConverged(_) => {
+                "the re-trim did not reach the recipe's limit: design the gate again"
+            }
             Self::Solver(error) => return error.fmt(f),
         })
     }

@@ -2,8 +2,8 @@
 
 use crate::recipe::StoredRamp;
 use crate::{
-    Arena, Axis, Corrections, Faquad, Floquet, Levels, MAX_KNOTS, Profile, Pulse, Ramp, Real, Recipe,
-    Refusal, Tracker, Tracking,
+    Arena, Axis, Corrections, Faquad, Floquet, Levels, MAX_KNOTS, Profile, Pulse, Ramp, Real,
+    Recipe, Refusal, Tracker, Tracking,
 };
 use heapless::Vec;
 
@@ -16,12 +16,28 @@ impl Recipe<'_> {
     pub(super) fn designed<T: Real>(&self) -> Pulse<T> {
         let [duration, rise, start, chirp] = self.design.times_ns.map(|x| T::of(x.into()));
         let [idle, amplitude, ceiling_ghz, span] = self.design.levels_ghz.map(|x| T::of(x.into()));
-        let mut pulse = Pulse::staged(self.design.carrier_ghz, amplitude, span, [rise, chirp, T::ZERO]);
-        (pulse.duration_ns, pulse.chirp_start_ns, pulse.idle_amplitude_ghz) = (duration, start, idle);
-        let [amplitude, frequency_ghz, odd_amplitude, odd_frequency_ghz] =
-            self.design.terms.map(|list| (0..list.len()).map(|k| list.at(k)).collect());
-        pulse.corrections =
-            Some(Corrections { ceiling_ghz, amplitude, frequency_ghz, odd_amplitude, odd_frequency_ghz });
+        let mut pulse = Pulse::staged(
+            self.design.carrier_ghz,
+            amplitude,
+            span,
+            [rise, chirp, T::ZERO],
+        );
+        (
+            pulse.duration_ns,
+            pulse.chirp_start_ns,
+            pulse.idle_amplitude_ghz,
+        ) = (duration, start, idle);
+        let [amplitude, frequency_ghz, odd_amplitude, odd_frequency_ghz] = self
+            .design
+            .terms
+            .map(|list| (0..list.len()).map(|k| list.at(k)).collect());
+        pulse.corrections = Some(Corrections {
+            ceiling_ghz,
+            amplitude,
+            frequency_ghz,
+            odd_amplitude,
+            odd_frequency_ghz,
+        });
         pulse
     }
 
@@ -49,14 +65,24 @@ impl Recipe<'_> {
             }
             let next = here.0 - here.1 * (there.0 - here.0) / (there.1 - here.1);
             let highest = (old * T::of(1.5)).at_most(T::of(self.ceiling_ghz().into()));
-            (there, here) = (here, miss(next.at_least(old * old * T::of(0.25)).at_most(highest * highest))?);
+            (there, here) = (
+                here,
+                miss(
+                    next.at_least(old * old * T::of(0.25))
+                        .at_most(highest * highest),
+                )?,
+            );
         }
         // A staged gate chirps at the idle amplitude, so that is where its spectrum is swept.
         if pulse.amplitude_ghz == old {
             pulse.amplitude_ghz = here.0.root();
         }
         pulse.idle_amplitude_ghz = here.0.root();
-        if here.1.magnitude() <= T::of(10.0 * ZZ_TOLERANCE_GHZ) { Ok(()) } else { Err(Refusal::NoIdlePoint) }
+        if here.1.magnitude() <= T::of(10.0 * ZZ_TOLERANCE_GHZ) {
+            Ok(())
+        } else {
+            Err(Refusal::NoIdlePoint)
+        }
     }
 
     /// Sweeps the spectrum for FAQUAD weights. The recipe holds the design's weights over those that
@@ -89,8 +115,10 @@ impl Recipe<'_> {
     ) -> Result<(), Refusal> {
         let mut faquad = Faquad::default();
         faquad.tracking.tolerance = T::of(self.numerics.tolerance.into());
-        (faquad.intervals, faquad.floor) =
-            (self.numerics.intervals, T::of(self.numerics.weight_floor.into()));
+        (faquad.intervals, faquad.floor) = (
+            self.numerics.intervals,
+            T::of(self.numerics.weight_floor.into()),
+        );
         let mut scratch = arena.scope();
         let floquet = Floquet::new(levels, pulse.carrier_ghz, 0, &mut scratch)?;
         Ok(pulse.shape_ramps(&floquet, &faquad, &mut scratch)?)
@@ -101,7 +129,13 @@ impl StoredRamp<'_> {
     /// Replaces `profile`, which holds the fresh sweep if this ramp needs one.
     #[inline(never)]
     fn apply<T: Real>(&self, profile: &mut Profile<T>) -> Result<(), Refusal> {
-        let &Self::Table { swept, smoothing, positions, roots } = self else {
+        let &Self::Table {
+            swept,
+            smoothing,
+            positions,
+            roots,
+        } = self
+        else {
             *profile = Profile::HalfCosine;
             return Ok(());
         };
@@ -114,15 +148,20 @@ impl StoredRamp<'_> {
             (position, root * root)
         };
         let samples: Vec<(T, T), MAX_KNOTS> = (0..positions.len()).map(sample).collect();
-        *profile =
-            Profile::Faquad { ramp: Ramp::new(&samples, T::ZERO)?, smoothing: T::of(smoothing.into()) };
+        *profile = Profile::Faquad {
+            ramp: Ramp::new(&samples, T::ZERO)?,
+            smoothing: T::of(smoothing.into()),
+        };
         Ok(())
     }
 }
 
 /// The root of a ramp's weight, whose inverse is a straight line between knots.
 fn root_at<T: Real>(ramp: &Ramp<T>, position: T) -> T {
-    let between = ramp.samples().zip(ramp.samples().skip(1)).find(|(_, right)| right.0 >= position);
+    let between = ramp
+        .samples()
+        .zip(ramp.samples().skip(1))
+        .find(|(_, right)| right.0 >= position);
     between.map_or(T::ONE, |((from, left), (to, right))| {
         (to - from) / ((to - position) / left.root() + (position - from) / right.root())
     })

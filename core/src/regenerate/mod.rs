@@ -53,19 +53,30 @@ impl Recipe<'_> {
         progress: &mut dyn FnMut(),
     ) -> Result<Regenerated<T>, Refusal> {
         let mut pulse = self.designed();
-        let best = self.trial_on(&mut pulse, device, arena, progress, |trial, arena, progress| {
-            self.retrim(trial, arena, progress)
-        })?;
+        let best = self.trial_on(
+            &mut pulse,
+            device,
+            arena,
+            progress,
+            |trial, arena, progress| self.retrim(trial, arena, progress),
+        )?;
         let error_bound = self.error_bound(best.cost);
         if !self.accepts(best.cost) {
             return Err(Refusal::NotConverged(error_bound.wide() as f32));
         }
         let [z_before_turns, z_after_turns] = core::array::from_fn(|side| {
             core::array::from_fn(|qubit| {
-                (best.z_turns[side][qubit] - T::of(self.offsets.z_turns[2 * side + qubit].into())).wrap()
+                (best.z_turns[side][qubit] - T::of(self.offsets.z_turns[2 * side + qubit].into()))
+                    .wrap()
             })
         });
-        Ok(Regenerated { pulse, z_before_turns, z_after_turns, error_bound, propagations: best.propagations })
+        Ok(Regenerated {
+            pulse,
+            z_before_turns,
+            z_after_turns,
+            error_bound,
+            propagations: best.propagations,
+        })
     }
 
     fn error_bound<T: Real>(&self, cost: T) -> T {
@@ -79,18 +90,36 @@ impl Recipe<'_> {
     }
 
     /// Writes the changes that the recipe predicts, and its Jacobian, at this drift.
-    fn predict<T: Real>(&self, drift: &[T], changes: &mut [T], jacobian: &mut [T]) -> Result<(), Refusal> {
-        let ranges = self.ranges().iter().flat_map(|range| [range.frequency_ghz, range.anharmonicity_ghz]);
-        let scaled: heapless::Vec<T, 6> =
-            drift.iter().zip(ranges).map(|(&by, range)| by / T::of(range)).collect();
+    fn predict<T: Real>(
+        &self,
+        drift: &[T],
+        changes: &mut [T],
+        jacobian: &mut [T],
+    ) -> Result<(), Refusal> {
+        let ranges = self
+            .ranges()
+            .iter()
+            .flat_map(|range| [range.frequency_ghz, range.anharmonicity_ghz]);
+        let scaled: heapless::Vec<T, 6> = drift
+            .iter()
+            .zip(ranges)
+            .map(|(&by, range)| by / T::of(range))
+            .collect();
         let products = (0..scaled.len()).flat_map(|j| (j..scaled.len()).map(move |k| (j, k)));
         let mut rows = self.trim.predictor;
-        for factor in scaled.iter().copied().chain(products.map(|(j, k)| scaled[j] * scaled[k])) {
+        for factor in scaled
+            .iter()
+            .copied()
+            .chain(products.map(|(j, k)| scaled[j] * scaled[k]))
+        {
             rows.row()?.add_to(changes, factor);
         }
         rows = self.trim.jacobian;
         for slopes in jacobian.chunks_exact_mut(changes.len().max(1)) {
-            for factor in [T::ONE].into_iter().chain(scaled.iter().copied().step_by(2)) {
+            for factor in [T::ONE]
+                .into_iter()
+                .chain(scaled.iter().copied().step_by(2))
+            {
                 rows.row()?.add_to(slopes, factor);
             }
         }
@@ -104,14 +133,23 @@ impl Recipe<'_> {
         progress: &mut dyn FnMut(),
     ) -> Result<Best<T>, Refusal> {
         let trim = &self.trim;
-        let (terms, count) =
-            (trim.counts.iter().map(|&count| usize::from(count)).sum(), trim.components.len());
+        let (terms, count) = (
+            trim.counts.iter().map(|&count| usize::from(count)).sum(),
+            trim.components.len(),
+        );
         let (changes, step, tried) = (arena.take(terms)?, arena.take(terms)?, arena.take(terms)?);
-        let (jacobian, defect, kept) =
-            (arena.take(count * terms)?, arena.take(trial.defect_len())?, arena.take(count)?);
+        let (jacobian, defect, kept) = (
+            arena.take(count * terms)?,
+            arena.take(trial.defect_len())?,
+            arena.take(count)?,
+        );
         self.predict(&trial.drift, changes, jacobian)?;
 
-        let mut best = Best { cost: T::of(f64::INFINITY), z_turns: [[T::ZERO; 2]; 2], propagations: 0 };
+        let mut best = Best {
+            cost: T::of(f64::INFINITY),
+            z_turns: [[T::ZERO; 2]; 2],
+            propagations: 0,
+        };
         let (least, mut damping) = (T::of(trim.damping.into()), T::of(trim.damping.into()));
         loop {
             tried.copy_from_slice(changes);
@@ -120,12 +158,18 @@ impl Recipe<'_> {
             best.propagations += 1;
             progress();
             let found = || {
-                let component = |&index| defect.get(usize::from(u16::from_le_bytes(index))).copied();
-                trim.components.iter().map(component).map(|value| value.unwrap_or(T::ZERO))
+                let component =
+                    |&index| defect.get(usize::from(u16::from_le_bytes(index))).copied();
+                trim.components
+                    .iter()
+                    .map(component)
+                    .map(|value| value.unwrap_or(T::ZERO))
             };
             let length = dot(step, step);
             if length > T::ZERO {
-                for ((slopes, new), &old) in jacobian.chunks_exact_mut(terms).zip(found()).zip(&*kept) {
+                for ((slopes, new), &old) in
+                    jacobian.chunks_exact_mut(terms).zip(found()).zip(&*kept)
+                {
                     add_scaled(slopes, (new - old - dot(slopes, step)) / length, step);
                 }
             }
@@ -134,7 +178,9 @@ impl Recipe<'_> {
                 let score = trial.score();
                 (best.cost, best.z_turns) = (cost, [score.z_before_turns, score.z_after_turns]);
                 changes.copy_from_slice(tried);
-                kept.iter_mut().zip(found()).for_each(|(kept, new)| *kept = new);
+                kept.iter_mut()
+                    .zip(found())
+                    .for_each(|(kept, new)| *kept = new);
                 damping = (damping * T::of(0.25)).at_least(least);
             } else {
                 damping *= T::of(8.0);
@@ -162,7 +208,10 @@ fn damped_step<T: Real>(
 ) -> Result<(), Refusal> {
     let terms = step.len();
     let (downhill, direction, image) = (arena.take(terms)?, arena.take(terms)?, arena.take(terms)?);
-    jacobian.chunks_exact(terms).zip(defect).for_each(|(slopes, &x)| add_scaled(downhill, -x, slopes));
+    jacobian
+        .chunks_exact(terms)
+        .zip(defect)
+        .for_each(|(slopes, &x)| add_scaled(downhill, -x, slopes));
     step.fill(T::ZERO);
     direction.copy_from_slice(downhill);
     let mut size = dot(downhill, downhill);
@@ -170,7 +219,9 @@ fn damped_step<T: Real>(
     for _ in 0..3 * terms {
         image.fill(T::ZERO);
         add_scaled(image, damping, direction);
-        jacobian.chunks_exact(terms).for_each(|slopes| add_scaled(image, dot(slopes, direction), slopes));
+        jacobian
+            .chunks_exact(terms)
+            .for_each(|slopes| add_scaled(image, dot(slopes, direction), slopes));
         let curvature = dot(direction, image);
         if !(size > settled && curvature > T::ZERO) {
             break;

@@ -4,7 +4,8 @@ use super::levels::{Drift, Drifted};
 use crate::residual::amplitude;
 use crate::simulate::normalise;
 use crate::{
-    Arena, Floquet, Idle, Levels, Propagator, Pulse, Real, Recipe, Refusal, Residual, Row, Score, Transmon,
+    Arena, Floquet, Idle, Levels, Propagator, Pulse, Real, Recipe, Refusal, Residual, Row, Score,
+    Transmon,
 };
 
 /// What [`Recipe::regenerate`] works on. A program that writes recipes measures its model with this.
@@ -30,7 +31,8 @@ impl Recipe<'_> {
         work: impl FnOnce(&mut Trial<'_, T>, &mut Arena<'_, T>, &mut dyn FnMut()) -> Result<R, Refusal>,
     ) -> Result<(Pulse<T>, R), Refusal> {
         let mut pulse = self.designed();
-        self.trial_on(&mut pulse, device, arena, progress, work).map(|result| (pulse, result))
+        self.trial_on(&mut pulse, device, arena, progress, work)
+            .map(|result| (pulse, result))
     }
 
     /// The same in the caller's copy of the designed pulse, which is large for a controller's stack.
@@ -44,8 +46,12 @@ impl Recipe<'_> {
         work: impl FnOnce(&mut Trial<'_, T>, &mut Arena<'_, T>, &mut dyn FnMut()) -> Result<R, Refusal>,
     ) -> Result<R, Refusal> {
         let wide = self.drift(device)?;
-        let followed: f64 =
-            self.follow.iter().zip(wide.iter().step_by(2)).map(|(&share, by)| f64::from(share) * by).sum();
+        let followed: f64 = self
+            .follow
+            .iter()
+            .zip(wide.iter().step_by(2))
+            .map(|(&share, by)| f64::from(share) * by)
+            .sum();
         let drift = wide.map(T::of);
         pulse.carrier_ghz += followed;
         pulse.validate()?;
@@ -55,10 +61,16 @@ impl Recipe<'_> {
             self.settle(pulse, T::of(zz_ghz.into()), &levels, &mut arena)?;
             progress();
         }
-        self.shape(pulse, &levels.first(self.numerics.ramp_states.into()), &mut arena)?;
+        self.shape(
+            pulse,
+            &levels.first(self.numerics.ramp_states.into()),
+            &mut arena,
+        )?;
         pulse.validate()?;
         progress();
-        self.propagating(pulse, drift, &levels, &mut arena, |trial, arena| work(trial, arena, progress))
+        self.propagating(pulse, drift, &levels, &mut arena, |trial, arena| {
+            work(trial, arena, progress)
+        })
     }
 
     #[inline(never)]
@@ -76,7 +88,15 @@ impl Recipe<'_> {
         let propagator = Propagator::new(&floquet, &mut arena)?;
         let halves = if pulse.is_symmetric() { 1 } else { 2 };
         let state = arena.take(8 * halves * floquet.size())?.as_chunks_mut().0;
-        let mut trial = Trial { recipe: self, drift, pulse, idle, propagator, state, chirp_turns: T::ZERO };
+        let mut trial = Trial {
+            recipe: self,
+            drift,
+            pulse,
+            idle,
+            propagator,
+            state,
+            chirp_turns: T::ZERO,
+        };
         work(&mut trial, &mut arena)
     }
 
@@ -93,13 +113,20 @@ impl Recipe<'_> {
         for (k, moved) in drift.iter_mut().enumerate().take(2 * device.len()) {
             let (mode, anharmonicity) = (k / 2, k % 2 == 1);
             let of = |modes: &[Transmon]| {
-                if anharmonicity { modes[mode].anharmonicity_ghz } else { modes[mode].frequency_ghz }
+                if anharmonicity {
+                    modes[mode].anharmonicity_ghz
+                } else {
+                    modes[mode].frequency_ghz
+                }
             };
             *moved = of(device) - of(self.nominal());
             if !moved.is_finite() {
                 return Err(Refusal::NotFinite);
             } else if moved.abs() > of(self.ranges()) * (1.0 + 1e-6) {
-                return Err(Refusal::OutOfRange { mode: mode as u8, anharmonicity });
+                return Err(Refusal::OutOfRange {
+                    mode: mode as u8,
+                    anharmonicity,
+                });
             }
         }
         Ok(drift)
@@ -121,10 +148,16 @@ impl<T: Real> Trial<'_, T> {
     pub(super) fn set(&mut self, changes: &[T]) {
         let (design, trim) = (&self.recipe.design, &self.recipe.trim);
         let mut changes = changes.iter().enumerate();
-        let lists = self.pulse.corrections.iter_mut().flat_map(|terms| terms.lists_mut());
+        let lists = self
+            .pulse
+            .corrections
+            .iter_mut()
+            .flat_map(|terms| terms.lists_mut());
         for ((list, designed), &count) in lists.zip(&design.terms).zip(trim.counts) {
             for (k, term) in list.iter_mut().enumerate().take(count.into()) {
-                let change = changes.next().map_or(T::ZERO, |(index, &change)| change * trim.units.at(index));
+                let change = changes
+                    .next()
+                    .map_or(T::ZERO, |(index, &change)| change * trim.units.at(index));
                 *term = designed.at::<T>(k) + change;
             }
         }
@@ -136,20 +169,39 @@ impl<T: Real> Trial<'_, T> {
         self.set(changes);
         let (pulse, recipe) = (&*self.pulse, self.recipe);
         self.chirp_turns = T::ZERO;
-        for (half, state) in self.state.chunks_exact_mut(self.idle.modes.len()).enumerate() {
-            let controls =
-                |time| crate::Controls::at(pulse, if half == 0 { time } else { pulse.duration_ns - time });
+        for (half, state) in self
+            .state
+            .chunks_exact_mut(self.idle.modes.len())
+            .enumerate()
+        {
+            let controls = |time| {
+                crate::Controls::at(
+                    pulse,
+                    if half == 0 {
+                        time
+                    } else {
+                        pulse.duration_ns - time
+                    },
+                )
+            };
             state.copy_from_slice(self.idle.modes);
             let mut steps = pulse.half_steps(T::of(recipe.numerics.step_ns.into()));
             self.chirp_turns += self.propagator.run(&controls, &mut steps, state)?;
             normalise(state);
         }
-        let fit = if pulse.is_symmetric() { Residual::fit } else { Residual::fit_halves };
+        let fit = if pulse.is_symmetric() {
+            Residual::fit
+        } else {
+            Residual::fit_halves
+        };
         if pulse.is_symmetric() {
             self.chirp_turns += self.chirp_turns;
         }
-        let residual =
-            fit(&recipe.target, self.state, self.idle.frame_turns(pulse.duration_ns, self.chirp_turns));
+        let residual = fit(
+            &recipe.target,
+            self.state,
+            self.idle.frame_turns(pulse.duration_ns, self.chirp_turns),
+        );
         residual.write_anchored(self.state, recipe.offsets.anchors, defect);
         recipe.offsets.defect.add_to(defect, -T::ONE);
         Ok(())
@@ -157,17 +209,27 @@ impl<T: Real> Trial<'_, T> {
 
     /// The model's own score of the last run.
     pub fn score(&self) -> Score<T> {
-        let matrix =
-            if self.pulse.is_symmetric() { Residual::gate_matrix } else { Residual::gate_matrix_of_halves };
-        self.idle.score(&self.recipe.target, matrix(self.state), self.pulse.duration_ns, self.chirp_turns)
+        let matrix = if self.pulse.is_symmetric() {
+            Residual::gate_matrix
+        } else {
+            Residual::gate_matrix_of_halves
+        };
+        self.idle.score(
+            &self.recipe.target,
+            matrix(self.state),
+            self.pulse.duration_ns,
+            self.chirp_turns,
+        )
     }
 
     /// The site that holds most of each computational state at the middle of the last run.
     pub fn fullest_sites(&self) -> [u8; 4] {
         core::array::from_fn(|k| {
             let size = |site: usize| amplitude(&self.state[site], k).norm_sqr();
-            (0..self.idle.modes.len()).fold(0, |best, site| if size(site) > size(best) { site } else { best })
-                as u8
+            (0..self.idle.modes.len()).fold(
+                0,
+                |best, site| if size(site) > size(best) { site } else { best },
+            ) as u8
         })
     }
 }

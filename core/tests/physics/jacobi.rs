@@ -11,7 +11,9 @@ fn random_symmetric(rng: &mut Rng, n: usize) -> DMatrix<f64> {
 fn solve<T: Real>(eigen: &mut Eigen<'_, T>, matrix: &DMatrix<f64>) -> Result<usize, Error> {
     eigen.solve(T::ZERO, |x, y| {
         let image = matrix * DVector::from_iterator(x.len(), x.iter().map(|x| x.wide()));
-        y.iter_mut().zip(&image).for_each(|(y, &value)| *y = T::of(value));
+        y.iter_mut()
+            .zip(&image)
+            .for_each(|(y, &value)| *y = T::of(value));
     })
 }
 
@@ -21,17 +23,25 @@ fn check<T: Real>(eigen: &Eigen<'_, T>, matrix: &DMatrix<f64>) {
     let (n, norm) = (matrix.nrows(), matrix.amax().max(f64::MIN_POSITIVE));
     let tolerance = 10.0 * n as f64 * T::EPSILON.wide();
     let vectors = DMatrix::from_fn(n, n, |row, column| eigen.vector(column)[row].wide());
-    let mut values: Vec<f64> = eigen.values().iter().map(|value| value.wide() / norm).collect();
+    let mut values: Vec<f64> = eigen
+        .values()
+        .iter()
+        .map(|value| value.wide() / norm)
+        .collect();
     let scaled = matrix / norm;
     assert!(
-        (&scaled * &vectors - &vectors * DMatrix::from_diagonal(&DVector::from_row_slice(&values))).amax()
+        (&scaled * &vectors - &vectors * DMatrix::from_diagonal(&DVector::from_row_slice(&values)))
+            .amax()
             <= tolerance
     );
     assert!((vectors.tr_mul(&vectors) - DMatrix::identity(n, n)).amax() <= tolerance);
     let mut expected = scaled.symmetric_eigenvalues().as_slice().to_vec();
     values.sort_by(f64::total_cmp);
     expected.sort_by(f64::total_cmp);
-    values.iter().zip(expected).for_each(|(&value, expected)| crate::assert_near(value, expected, tolerance));
+    values
+        .iter()
+        .zip(expected)
+        .for_each(|(&value, expected)| crate::assert_near(value, expected, tolerance));
 }
 
 #[track_caller]
@@ -46,8 +56,9 @@ fn random_and_degenerate_matrices_match_nalgebra() {
     let mut rng = Rng::with_seed(1);
     for n in [1, 2, 3, 5, 8, 9, 17, 35, 56] {
         let basis = random_symmetric(&mut rng, n).qr().q();
-        let degenerate =
-            &basis * DMatrix::from_diagonal(&DVector::from_fn(n, |k, _| (k % 3) as f64)) * basis.transpose();
+        let degenerate = &basis
+            * DMatrix::from_diagonal(&DVector::from_fn(n, |k, _| (k % 3) as f64))
+            * basis.transpose();
         for matrix in [random_symmetric(&mut rng, n), degenerate] {
             solve_and_check::<f64>(&matrix);
             solve_and_check::<f32>(&matrix);
@@ -82,7 +93,10 @@ fn a_matrix_that_is_not_finite_is_an_error_and_the_solver_recovers() {
     for bad in [f64::NAN, f64::INFINITY, f64::MAX] {
         let mut matrix = plain.clone();
         (matrix[(1, 4)], matrix[(4, 1)]) = (bad, bad);
-        assert_eq!(solve(&mut eigen, &matrix), Err(Error::Invalid("a matrix element")));
+        assert_eq!(
+            solve(&mut eigen, &matrix),
+            Err(Error::Invalid("a matrix element"))
+        );
         solve(&mut eigen, &plain).unwrap();
         check(&eigen, &plain);
     }
@@ -91,7 +105,10 @@ fn a_matrix_that_is_not_finite_is_an_error_and_the_solver_recovers() {
 #[test]
 fn a_warm_start_saves_rotations_and_stays_accurate_along_a_long_sweep() {
     let mut rng = Rng::with_seed(4);
-    let (start, direction) = (random_symmetric(&mut rng, 20), random_symmetric(&mut rng, 20));
+    let (start, direction) = (
+        random_symmetric(&mut rng, 20),
+        random_symmetric(&mut rng, 20),
+    );
     let mut eigen = Eigen::<f32>::new(20, &mut arena()).unwrap();
     let cold = solve(&mut eigen, &start).unwrap();
     for step in 1..=1000 {
@@ -105,8 +122,14 @@ fn a_warm_start_saves_rotations_and_stays_accurate_along_a_long_sweep() {
 
 #[test]
 fn too_little_storage_is_an_error() {
-    assert!(matches!(Eigen::new(4, &mut Arena::new(&mut [0.0; 35])), Err(Error::Capacity(_))));
-    assert!(matches!(Eigen::new(usize::MAX, &mut Arena::new(&mut [0.0; 35])), Err(Error::Capacity(_))));
+    assert!(matches!(
+        Eigen::new(4, &mut Arena::new(&mut [0.0; 35])),
+        Err(Error::Capacity(_))
+    ));
+    assert!(matches!(
+        Eigen::new(usize::MAX, &mut Arena::new(&mut [0.0; 35])),
+        Err(Error::Capacity(_))
+    ));
 }
 
 #[test]

@@ -42,7 +42,9 @@ fn arena<T: chirpgate_core::Real>() -> Arena<'static, T> {
 
 /// The two-level system, with the carrier on resonance.
 fn two_level() -> &'static Floquet<'static, f64> {
-    Box::leak(Box::new(Floquet::new(&TwoLevel, QUBIT_GHZ, 0, &mut arena()).unwrap()))
+    Box::leak(Box::new(
+        Floquet::new(&TwoLevel, QUBIT_GHZ, 0, &mut arena()).unwrap(),
+    ))
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -51,5 +53,8 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 #[track_caller]
 fn assert_near(value: f64, expected: f64, tolerance: f64) {
-    assert!((value - expected).abs() <= tolerance, "{value} is not within {tolerance} of {expected}");
+    assert!(
+        (value - expected).abs() <= tolerance,
+        "{value} is not within {tolerance} of {expected}"
+    );
 }

@@ -2,7 +2,11 @@ use crate::{arena, assert_near, dot, two_level};
 use chirpgate_core::{Axis, Floquet, KerrDevice, KerrMode, Levels, Point, Tracker, Tracking};
 use std::ops::ControlFlow;
 
-fn tracker<'a>(floquet: &'a Floquet<'a, f64>, detuning_ghz: f64, amplitude_ghz: f64) -> Tracker<'a, f64> {
+fn tracker<'a>(
+    floquet: &'a Floquet<'a, f64>,
+    detuning_ghz: f64,
+    amplitude_ghz: f64,
+) -> Tracker<'a, f64> {
     let mut settings = Tracking::default();
     settings.tolerance = 0.0;
     let mut tracker = Tracker::new(floquet, &[], detuning_ghz, settings, &mut arena()).unwrap();
@@ -11,9 +15,17 @@ fn tracker<'a>(floquet: &'a Floquet<'a, f64>, detuning_ghz: f64, amplitude_ghz: 
 }
 
 fn paper_cz_device() -> KerrDevice {
-    let mode = |frequency_ghz, anharmonicity_ghz| KerrMode { frequency_ghz, anharmonicity_ghz, levels: 3 };
+    let mode = |frequency_ghz, anharmonicity_ghz| KerrMode {
+        frequency_ghz,
+        anharmonicity_ghz,
+        levels: 3,
+    };
     let mut device = KerrDevice::qubit_coupler_qubit(
-        [mode(5.111, -0.2315), mode(5.431, -0.2947), mode(5.612, -0.2499)],
+        [
+            mode(5.111, -0.2315),
+            mode(5.431, -0.2947),
+            mode(5.612, -0.2499),
+        ],
         [0.0752, 0.0072, 0.0825],
     );
     device.exchange_only = true;
@@ -22,13 +34,24 @@ fn paper_cz_device() -> KerrDevice {
 
 #[test]
 fn a_resonant_drive_of_no_strength_gives_orthonormal_modes() {
-    let levels = KerrDevice::transmon(5.0, -0.15, 4).dress::<f64>(&mut arena()).unwrap();
+    let levels = KerrDevice::transmon(5.0, -0.15, 4)
+        .dress::<f64>(&mut arena())
+        .unwrap();
     let floquet = Floquet::new(&levels, 5.0, 1, &mut arena()).unwrap();
     for amplitude in [0.0, 1e-12, 1e-9] {
         let tracker = tracker(&floquet, 0.0, amplitude);
-        assert!(tracker.quasienergies_ghz().iter().all(|value| value.is_finite()));
+        assert!(
+            tracker
+                .quasienergies_ghz()
+                .iter()
+                .all(|value| value.is_finite())
+        );
         for (p, q) in (0..144).map(|k| (k / 12, k % 12)) {
-            assert_near(dot(tracker.mode(p), tracker.mode(q)), f64::from(p == q), 1e-14);
+            assert_near(
+                dot(tracker.mode(p), tracker.mode(q)),
+                f64::from(p == q),
+                1e-14,
+            );
         }
     }
 }
@@ -45,18 +68,31 @@ fn modes_stay_distinct_and_continuous_through_an_even_mixture() {
                 *last = tracker.mode(mode).to_vec();
             }
             let energies = tracker.quasienergies_ghz();
-            assert_near(energies[1] - energies[0], tracker.point().detuning_ghz.hypot(0.02), 1e-14);
+            assert_near(
+                energies[1] - energies[0],
+                tracker.point().detuning_ghz.hypot(0.02),
+                1e-14,
+            );
             ControlFlow::Continue(())
         };
         tracker.sweep(Axis::Frequency, end, 1.0, check).unwrap();
     }
-    assert!(tracker.mode(0)[1].abs() > 0.99, "an adiabatic passage exchanges the states");
+    assert!(
+        tracker.mode(0)[1].abs() > 0.99,
+        "an adiabatic passage exchanges the states"
+    );
 }
 
 #[test]
 fn whether_a_crossing_is_passed_diabatically_does_not_depend_on_the_grid() {
     let mut rng = fastrand::Rng::with_seed(5);
-    for (gap, diabatic) in [(1e-7, true), (0.0005, true), (0.0019, true), (0.0021, false), (0.01, false)] {
+    for (gap, diabatic) in [
+        (1e-7, true),
+        (0.0005, true),
+        (0.0019, true),
+        (0.0021, false),
+        (0.01, false),
+    ] {
         for trial in 0..40 {
             let mut tracker = tracker(two_level(), -0.1, gap);
             // Grids that jump the crossing, land dead on it, and creep through it.
@@ -73,20 +109,37 @@ fn whether_a_crossing_is_passed_diabatically_does_not_depend_on_the_grid() {
                 };
                 tracker.sweep(Axis::Frequency, to, 1.0, weigh).unwrap();
             }
-            assert_eq!(tracker.mode(0)[0] > 0.99, diabatic, "gap {gap}, grid {trial}");
-            assert_eq!(heaviest == 0.0, diabatic, "FAQUAD must agree with the tracking");
+            assert_eq!(
+                tracker.mode(0)[0] > 0.99,
+                diabatic,
+                "gap {gap}, grid {trial}"
+            );
+            assert_eq!(
+                heaviest == 0.0,
+                diabatic,
+                "FAQUAD must agree with the tracking"
+            );
         }
     }
 }
 
 #[test]
 fn the_stark_shift_and_the_bloch_siegert_shift_have_their_closed_forms() {
-    assert_near(tracker(two_level(), -0.3, 0.1).stark_shift_ghz(0).unwrap(), 0.3f64.hypot(0.1) - 0.3, 1e-14);
+    assert_near(
+        tracker(two_level(), -0.3, 0.1).stark_shift_ghz(0).unwrap(),
+        0.3f64.hypot(0.1) - 0.3,
+        1e-14,
+    );
 
-    let levels = KerrDevice::transmon(5.0, -0.15, 2).dress::<f64>(&mut arena()).unwrap();
+    let levels = KerrDevice::transmon(5.0, -0.15, 2)
+        .dress::<f64>(&mut arena())
+        .unwrap();
     for sidebands in [0, 1, 2] {
         let floquet = Floquet::new(&levels, 5.0, sidebands, &mut arena()).unwrap();
-        let crossing = tracker(&floquet, -0.05, 0.1).next_crossing(Axis::Frequency, 0.05).unwrap().unwrap();
+        let crossing = tracker(&floquet, -0.05, 0.1)
+            .next_crossing(Axis::Frequency, 0.05)
+            .unwrap()
+            .unwrap();
         assert_near(crossing.position_ghz, 0.1 * 0.1 / (4.0 * 5.0), 5e-6);
         assert_near(crossing.gap_ghz, 0.1, 1e-5);
     }
@@ -98,7 +151,11 @@ fn two_resonant_modes_split_by_twice_their_coupling() {
     device.modes.push(device.modes[0]).unwrap();
     (device.couplings_ghz[0], device.exchange_only) = (0.01, true);
     let levels = device.dress::<f64>(&mut arena()).unwrap();
-    assert_near((levels.energy_ghz(1) - levels.energy_ghz(3)).abs(), 0.02, 1e-12);
+    assert_near(
+        (levels.energy_ghz(1) - levels.energy_ghz(3)).abs(),
+        0.02,
+        1e-12,
+    );
 }
 
 #[test]
@@ -109,9 +166,13 @@ fn the_papers_cz_crossing_is_found_with_its_label() {
     assert_near(tracker.zz_ghz().unwrap(), -0.03583e-3, 1e-8);
     tracker.move_to(Axis::Amplitude, 0.125).unwrap();
     assert_near(tracker.zz_ghz().unwrap(), -3.9016e-3, 1e-7);
-    let crossing = tracker.next_crossing(Axis::Frequency, 0.05).unwrap().unwrap();
+    let crossing = tracker
+        .next_crossing(Axis::Frequency, 0.05)
+        .unwrap()
+        .unwrap();
     assert_near(5.745 + crossing.position_ghz, 5.7715, 2.5e-4);
-    let names = [crossing.pair.0, crossing.pair.1].map(|mode| floquet.label(mode).unwrap().to_string());
+    let names =
+        [crossing.pair.0, crossing.pair.1].map(|mode| floquet.label(mode).unwrap().to_string());
     assert_eq!(names, ["|0, ege⟩", "|−1, gef⟩"]);
 }
 
@@ -122,7 +183,10 @@ fn the_hamiltonians_derivatives_match_finite_differences() {
     for sidebands in [0, 1] {
         let floquet = Floquet::new(&levels, 5.7, sidebands, &mut arena()).unwrap();
         let x: Vec<f64> = (0..floquet.size()).map(|_| rng.f64()).collect();
-        let at = |amplitude_ghz, detuning_ghz| Point { amplitude_ghz, detuning_ghz };
+        let at = |amplitude_ghz, detuning_ghz| Point {
+            amplitude_ghz,
+            detuning_ghz,
+        };
         for (axis, low, high) in [
             (Axis::Amplitude, at(0.09, 0.02), at(0.11, 0.02)),
             (Axis::Frequency, at(0.1, 0.01), at(0.1, 0.03)),
@@ -138,13 +202,29 @@ fn the_hamiltonians_derivatives_match_finite_differences() {
 
 #[test]
 fn bad_input_is_an_error() {
-    assert!(KerrDevice::transmon(f64::NAN, -0.2, 3).dress::<f32>(&mut arena()).is_err());
-    assert!(KerrDevice::transmon(5.0, -0.2, 1).dress::<f32>(&mut arena()).is_err());
-    assert!(KerrDevice::transmon(5.0, -0.2, 200).dress::<f32>(&mut arena()).is_err());
+    assert!(
+        KerrDevice::transmon(f64::NAN, -0.2, 3)
+            .dress::<f32>(&mut arena())
+            .is_err()
+    );
+    assert!(
+        KerrDevice::transmon(5.0, -0.2, 1)
+            .dress::<f32>(&mut arena())
+            .is_err()
+    );
+    assert!(
+        KerrDevice::transmon(5.0, -0.2, 200)
+            .dress::<f32>(&mut arena())
+            .is_err()
+    );
     let levels = paper_cz_device().dress::<f32>(&mut arena()).unwrap();
     assert!(Floquet::<f32>::new(&levels, f64::NAN, 0, &mut arena()).is_err());
     assert!(Floquet::<f32>::new(&levels, 5.7, 255, &mut arena()).is_err());
     for to in [f64::NAN, f64::INFINITY, 1e9] {
-        assert!(tracker(two_level(), 0.1, 0.01).move_to(Axis::Frequency, to).is_err());
+        assert!(
+            tracker(two_level(), 0.1, 0.01)
+                .move_to(Axis::Frequency, to)
+                .is_err()
+        );
     }
 }

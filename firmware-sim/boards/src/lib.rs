@@ -69,7 +69,11 @@ macro_rules! image {
             let all = &raw mut ALL;
             // SAFETY: only `main` calls this, and only once.
             let (workspace, recipes, segments) = unsafe { &mut *all };
-            chirpgate_controller::Storage { workspace, recipes, segments }
+            chirpgate_controller::Storage {
+                workspace,
+                recipes,
+                segments,
+            }
         }
 
         #[$entry]

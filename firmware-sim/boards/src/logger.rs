@@ -10,7 +10,11 @@ struct Waiting {
     length: usize,
 }
 
-static mut WAITING: Waiting = Waiting { encoder: defmt::Encoder::new(), bytes: [0; CAPACITY], length: 0 };
+static mut WAITING: Waiting = Waiting {
+    encoder: defmt::Encoder::new(),
+    bytes: [0; CAPACITY],
+    length: 0,
+};
 
 fn with<R>(work: impl FnOnce(&mut Waiting) -> R) -> R {
     let waiting = &raw mut WAITING;
@@ -20,13 +24,19 @@ fn with<R>(work: impl FnOnce(&mut Waiting) -> R) -> R {
 
 /// Runs the encoder into the buffer. What does not fit is dropped; the decoder skips the damaged frame.
 fn encode(step: impl FnOnce(&mut defmt::Encoder, &mut dyn FnMut(&[u8]))) {
-    with(|Waiting { encoder, bytes, length }| {
-        step(encoder, &mut |encoded| {
-            for (slot, &byte) in bytes[*length..].iter_mut().zip(encoded) {
-                (*slot, *length) = (byte, *length + 1);
-            }
-        });
-    });
+    with(
+        |Waiting {
+             encoder,
+             bytes,
+             length,
+         }| {
+            step(encoder, &mut |encoded| {
+                for (slot, &byte) in bytes[*length..].iter_mut().zip(encoded) {
+                    (*slot, *length) = (byte, *length + 1);
+                }
+            });
+        },
+    );
 }
 
 /// Moves the oldest bytes into `buffer`, and returns how many.

@@ -18,7 +18,9 @@ unsafe extern "C" {
 
 /// The words from the end of static RAM up to `top`.
 fn free_words(top: usize) -> impl Iterator<Item = *mut u32> {
-    ((&raw mut __sheap).expose_provenance()..top).step_by(4).map(core::ptr::with_exposed_provenance_mut)
+    ((&raw mut __sheap).expose_provenance()..top)
+        .step_by(4)
+        .map(core::ptr::with_exposed_provenance_mut)
 }
 
 /// Paints the stack below this call.
@@ -34,8 +36,9 @@ pub(crate) fn paint_stack() {
 pub(crate) fn used() -> Memory {
     let top = (&raw const _stack_start).addr();
     // SAFETY: the words are aligned RAM, and the search ends at the first that the stack has used.
-    let lowest =
-        free_words(top).find(|word| unsafe { word.read_volatile() } != PAINT).map_or(top, |word| word.addr());
+    let lowest = free_words(top)
+        .find(|word| unsafe { word.read_volatile() } != PAINT)
+        .map_or(top, |word| word.addr());
     let between = |start: *const u32, end: *const u32| (end.addr() - start.addr()) as u32;
     Memory {
         flash_bytes: between(&raw const _flash_start, &raw const __sidata)

@@ -43,7 +43,10 @@ impl Peripherals {
         set(TIMER_RELOAD, u32::MAX);
         set(TIMER_VALUE, u32::MAX);
         set(TIMER_CONTROL, 1);
-        Self { last_value: u32::MAX, ticks: 0 }
+        Self {
+            last_value: u32::MAX,
+            ticks: 0,
+        }
     }
 
     pub(crate) fn read(&mut self) -> u8 {

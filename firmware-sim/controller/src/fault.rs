@@ -57,7 +57,13 @@ impl From<Refusal> for Fault {
             Refusal::Version(version) => Self::RecipeVersion(version),
             Refusal::ModeCount => Self::ModeCount,
             Refusal::NotFinite => Self::NotFinite,
-            Refusal::OutOfRange { mode, anharmonicity } => Self::OutOfRange { mode, anharmonicity },
+            Refusal::OutOfRange {
+                mode,
+                anharmonicity,
+            } => Self::OutOfRange {
+                mode,
+                anharmonicity,
+            },
             Refusal::NoIdlePoint => Self::NoIdlePoint,
             Refusal::NotConverged(bound) => Self::NotConverged(bound),
             Refusal::Solver(Error::Capacity("the matrices")) => Self::NoRoom,

@@ -22,7 +22,10 @@ pub struct Header {
 }
 
 /// The frame of a message, with both zeros.
-pub fn encode(header: Header, message: &impl Serialize) -> Result<Vec<u8, { MAX_FRAME + 2 }>, Fault> {
+pub fn encode(
+    header: Header,
+    message: &impl Serialize,
+) -> Result<Vec<u8, { MAX_FRAME + 2 }>, Fault> {
     // COBS adds at most two bytes to this many.
     let mut plain = [0; MAX_FRAME - 2];
     plain[..3].copy_from_slice(&[VERSION, header.request, header.part]);
@@ -32,7 +35,8 @@ pub fn encode(header: Header, message: &impl Serialize) -> Result<Vec<u8, { MAX_
     let checksum = Recipe::checksum(&plain[..end]);
     plain[end..end + 4].copy_from_slice(&checksum.to_le_bytes());
     let mut frame = Vec::from_array([0; MAX_FRAME + 2]);
-    let length = cobs::try_encode(&plain[..end + 4], &mut frame[1..]).map_err(|_| Fault::OversizedFrame)?;
+    let length =
+        cobs::try_encode(&plain[..end + 4], &mut frame[1..]).map_err(|_| Fault::OversizedFrame)?;
     frame.truncate(length + 1);
     frame.push(0).map_err(|_| Fault::OversizedFrame)?;
     Ok(frame)
@@ -65,7 +69,11 @@ impl Frame {
         let (header, body) = match self.unwrap_bytes() {
             Ok(&[version, request, part, ref body @ ..]) => (
                 Header { request, part },
-                if version == VERSION { Ok(body) } else { Err(Fault::FrameVersion(version)) },
+                if version == VERSION {
+                    Ok(body)
+                } else {
+                    Err(Fault::FrameVersion(version))
+                },
             ),
             other => (Header::default(), other.and(Err(Fault::TruncatedFrame))),
         };
@@ -77,9 +85,17 @@ impl Frame {
     }
 
     fn unwrap_bytes(&mut self) -> Result<&[u8], Fault> {
-        let Decoder { bytes, overflowed: false } = &mut self.0 else { return Err(Fault::OversizedFrame) };
+        let Decoder {
+            bytes,
+            overflowed: false,
+        } = &mut self.0
+        else {
+            return Err(Fault::OversizedFrame);
+        };
         let length = cobs::decode_in_place(bytes).map_err(|_| Fault::TruncatedFrame)?;
-        let (plain, checksum) = bytes[..length].split_last_chunk().ok_or(Fault::TruncatedFrame)?;
+        let (plain, checksum) = bytes[..length]
+            .split_last_chunk()
+            .ok_or(Fault::TruncatedFrame)?;
         if Recipe::checksum(plain) == u32::from_le_bytes(*checksum) {
             Ok(plain)
         } else {

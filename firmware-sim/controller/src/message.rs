@@ -74,7 +74,13 @@ pub struct Output(f64, f64, f64, u8, u8);
 
 impl From<Dac> for Output {
     fn from(dac: Dac) -> Self {
-        Self(dac.rate_gsps, dac.mixer_ghz, dac.full_scale_ghz, dac.bits, dac.phase_bits)
+        Self(
+            dac.rate_gsps,
+            dac.mixer_ghz,
+            dac.full_scale_ghz,
+            dac.bits,
+            dac.phase_bits,
+        )
     }
 }
 

@@ -9,7 +9,10 @@ pub(crate) struct Pool<'a, T> {
 
 impl<'a, T: Copy> Pool<'a, T> {
     pub(crate) fn new(items: &'a mut [T]) -> Self {
-        Self { items, lengths: [0; SLOTS] }
+        Self {
+            items,
+            lengths: [0; SLOTS],
+        }
     }
 
     fn start(&self, slot: usize) -> usize {
@@ -28,7 +31,11 @@ impl<'a, T: Copy> Pool<'a, T> {
 
     /// Replaces a slot by the first `length` items of the free space.
     pub(crate) fn commit(&mut self, slot: usize, length: usize) {
-        let (start, old, end) = (self.start(slot), self.lengths[slot], self.start(SLOTS) + length);
+        let (start, old, end) = (
+            self.start(slot),
+            self.lengths[slot],
+            self.start(SLOTS) + length,
+        );
         self.items.copy_within(start + old..end, start);
         self.items[start..end - old].rotate_right(length);
         self.lengths[slot] = length;

@@ -7,7 +7,10 @@ use chirpgate_core::{Arena, Dac, Oscillator, Recipe, Segment, Transmon, Waveform
 
 const X: &[u8] = include_bytes!("../../../core/tests/fixtures/x-v1.recipe");
 const ALWAYS_ON: &[u8] = include_bytes!("../../../core/tests/fixtures/cz-always-on-v1.recipe");
-const FIRST: Header = Header { request: 1, part: 0 };
+const FIRST: Header = Header {
+    request: 1,
+    part: 0,
+};
 
 struct Loopback(Vec<u8>);
 
@@ -28,8 +31,15 @@ fn dac() -> Dac {
 impl Bench {
     /// With room for one large recipe and a few small ones, and X ready to play in slot 0.
     fn new() -> Self {
-        let (workspace, recipes) = (vec![0.0; Recipe::WORKSPACE / 2].leak(), vec![0; 20 << 10].leak());
-        let storage = Storage { workspace, recipes, segments: vec![Segment::EMPTY; 128].leak() };
+        let (workspace, recipes) = (
+            vec![0.0; Recipe::WORKSPACE / 2].leak(),
+            vec![0; 20 << 10].leak(),
+        );
+        let storage = Storage {
+            workspace,
+            recipes,
+            segments: vec![Segment::EMPTY; 128].leak(),
+        };
         let mut bench = Self(Controller::new(Loopback(Vec::new()), storage));
         bench.load(0, X).and_then(|_| bench.regenerate(0)).unwrap();
         bench
@@ -39,10 +49,15 @@ impl Bench {
     fn feed(&mut self, bytes: &[u8]) -> Result<Vec<u8>, Fault> {
         bytes.iter().for_each(|&byte| self.0.receive(byte));
         let (mut decoder, mut samples) = (Decoder::default(), Vec::new());
-        for mut frame in
-            std::mem::take(&mut self.0.board().0).into_iter().filter_map(|byte| decoder.push(byte))
+        for mut frame in std::mem::take(&mut self.0.board().0)
+            .into_iter()
+            .filter_map(|byte| decoder.push(byte))
         {
-            match frame.open().1.expect("the controller sends only sound frames") {
+            match frame
+                .open()
+                .1
+                .expect("the controller sends only sound frames")
+            {
                 Reply::Fault(fault) => return Err(fault),
                 Reply::Samples(block) => samples.extend(block),
                 _ => (),
@@ -56,29 +71,50 @@ impl Bench {
     }
 
     fn load(&mut self, slot: u8, recipe: &[u8]) -> Result<(), Fault> {
-        let (length, mut pieces) = (recipe.len() as u32, (0..).step_by(CHUNK).zip(recipe.chunks(CHUNK)));
+        let (length, mut pieces) = (
+            recipe.len() as u32,
+            (0..).step_by(CHUNK).zip(recipe.chunks(CHUNK)),
+        );
         pieces.try_for_each(|(offset, bytes)| {
-            self.ask(&Request::Load { slot, length, offset, bytes }).map(drop)
+            self.ask(&Request::Load {
+                slot,
+                length,
+                offset,
+                bytes,
+            })
+            .map(drop)
         })
     }
 
     fn set(&mut self, slot: u8, modes_ghz: &[[f64; 2]]) -> Result<(), Fault> {
-        self.ask(&Request::SetDevice { slot, modes_ghz: modes_ghz.iter().copied().collect() }).map(drop)
+        self.ask(&Request::SetDevice {
+            slot,
+            modes_ghz: modes_ghz.iter().copied().collect(),
+        })
+        .map(drop)
     }
 
     fn regenerate(&mut self, slot: u8) -> Result<(), Fault> {
-        self.ask(&Request::Regenerate { slot, precision: Precision::F32, output: dac().into() }).map(drop)
+        self.ask(&Request::Regenerate {
+            slot,
+            precision: Precision::F32,
+            output: dac().into(),
+        })
+        .map(drop)
     }
 
     fn play(&mut self, slot: u8) -> Result<Vec<u8>, Fault> {
-        self.ask(&Request::SetPhase(0)).and_then(|_| self.ask(&Request::Play(slot)))
+        self.ask(&Request::SetPhase(0))
+            .and_then(|_| self.ask(&Request::Play(slot)))
     }
 }
 
 /// A frame around any bytes.
 fn framed(plain: &[u8]) -> Vec<u8> {
-    let (checked, mut frame) =
-        ([plain, &Recipe::checksum(plain).to_le_bytes()].concat(), vec![0; 2 * plain.len() + 12]);
+    let (checked, mut frame) = (
+        [plain, &Recipe::checksum(plain).to_le_bytes()].concat(),
+        vec![0; 2 * plain.len() + 12],
+    );
     let length = cobs::encode(&checked, &mut frame[1..]);
     frame[..length + 2].to_vec()
 }
@@ -94,10 +130,20 @@ fn the_wire_format_is_as_written() {
     // The checksum is from Python's zlib.
     assert_eq!(
         encode(FIRST, &Request::Hello).unwrap(),
-        [0x00, 0x03, 0x01, 0x01, 0x01, 0x05, 0x4E, 0xD2, 0x3A, 0x98, 0x00]
+        [
+            0x00, 0x03, 0x01, 0x01, 0x01, 0x05, 0x4E, 0xD2, 0x3A, 0x98, 0x00
+        ]
     );
-    let load = Request::Load { slot: 2, length: 300, offset: 256, bytes: &[7, 0] };
-    assert_eq!(encode(FIRST, &load).unwrap(), *framed(&[1, 1, 0, 1, 2, 0xAC, 2, 0x80, 2, 2, 7, 0]));
+    let load = Request::Load {
+        slot: 2,
+        length: 300,
+        offset: 256,
+        bytes: &[7, 0],
+    };
+    assert_eq!(
+        encode(FIRST, &load).unwrap(),
+        *framed(&[1, 1, 0, 1, 2, 0xAC, 2, 0x80, 2, 2, 7, 0])
+    );
     assert_eq!(
         encode(FIRST, &Reply::Fault(Fault::NotConverged(1.0))).unwrap(),
         *framed(&[1, 1, 0, 1, 14, 0, 0, 0x80, 0x3F])
@@ -107,20 +153,44 @@ fn the_wire_format_is_as_written() {
 #[test]
 fn it_plays_what_the_core_makes_and_keeps_the_phase() {
     let mut bench = Bench::new();
-    bench.set(0, &[[5.004, -0.151]]).and_then(|()| bench.regenerate(0)).unwrap();
-    let sent = [Request::Play(0), Request::Idle { slot: 0, samples: 99 }, Request::Play(0)]
-        .map(|request| bench.ask(&request).unwrap());
+    bench
+        .set(0, &[[5.004, -0.151]])
+        .and_then(|()| bench.regenerate(0))
+        .unwrap();
+    let sent = [
+        Request::Play(0),
+        Request::Idle {
+            slot: 0,
+            samples: 99,
+        },
+        Request::Play(0),
+    ]
+    .map(|request| bench.ask(&request).unwrap());
 
-    let (device, mut storage) = ([Transmon { frequency_ghz: 5.004, anharmonicity_ghz: -0.151 }], [0f32; 999]);
-    let gate =
-        Recipe::parse(X).unwrap().regenerate(&device, &mut Arena::new(&mut storage), &mut || ()).unwrap();
+    let (device, mut storage) = (
+        [Transmon {
+            frequency_ghz: 5.004,
+            anharmonicity_ghz: -0.151,
+        }],
+        [0f32; 999],
+    );
+    let gate = Recipe::parse(X)
+        .unwrap()
+        .regenerate(&device, &mut Arena::new(&mut storage), &mut || ())
+        .unwrap();
     let (mut segments, mut oscillator, mut own) =
         ([Segment::EMPTY; 32], Oscillator::default(), [[0; 2]; 179]);
     let waveform = Waveform::compile(&gate.pulse, &dac(), &mut segments).unwrap();
     assert_eq!(oscillator.play(waveform).fill(&mut own), 40);
     oscillator.idle(waveform, &mut own[40..139]);
     oscillator.play(waveform).fill(&mut own[139..]);
-    assert_eq!(sent.concat(), own.as_flattened().iter().flat_map(|x| x.to_le_bytes()).collect::<Vec<_>>());
+    assert_eq!(
+        sent.concat(),
+        own.as_flattened()
+            .iter()
+            .flat_map(|x| x.to_le_bytes())
+            .collect::<Vec<_>>()
+    );
     assert_ne!(sent[0], sent[2]);
 }
 
@@ -128,10 +198,16 @@ fn it_plays_what_the_core_makes_and_keeps_the_phase() {
 fn slots_do_not_disturb_each_other() {
     let mut bench = Bench::new();
     for (slot, recipe) in [(5, X), (2, ALWAYS_ON), (2, ALWAYS_ON)] {
-        bench.load(slot, recipe).and_then(|()| bench.regenerate(slot)).unwrap();
+        bench
+            .load(slot, recipe)
+            .and_then(|()| bench.regenerate(slot))
+            .unwrap();
     }
     let [x, cz] = [0, 2].map(|slot| bench.play(slot).unwrap());
-    bench.set(0, &[[4.997, -0.15]]).and_then(|()| bench.regenerate(0)).unwrap();
+    bench
+        .set(0, &[[4.997, -0.15]])
+        .and_then(|()| bench.regenerate(0))
+        .unwrap();
     assert!(bench.play(0).unwrap() != x && x != cz);
     assert_eq!(bench.load(3, ALWAYS_ON), Err(Fault::NoRoom));
     bench.ask(&Request::Unload(0)).unwrap();
@@ -146,39 +222,112 @@ fn slots_do_not_disturb_each_other() {
 fn each_fault_has_its_type_and_leaves_the_pulse_playable() {
     let mut bench = Bench::new();
     let good = bench.play(0).unwrap();
-    let frame = encode(FIRST, &Request::Load { slot: 0, length: 900, offset: 0, bytes: &[9; 40] }).unwrap();
-    let flipped: Vec<u8> = frame.iter().map(|&byte| if byte == 9 { 8 } else { byte }).collect();
-    let limit = X.windows(4).position(|bytes| bytes == 1e-5f32.to_le_bytes()).unwrap();
-    let strict = resealed(X, |body| body[limit..limit + 4].copy_from_slice(&1e-12f32.to_le_bytes()));
-    let regenerate = |precision, dac: Dac| Request::Regenerate { slot: 0, precision, output: dac.into() };
+    let frame = encode(
+        FIRST,
+        &Request::Load {
+            slot: 0,
+            length: 900,
+            offset: 0,
+            bytes: &[9; 40],
+        },
+    )
+    .unwrap();
+    let flipped: Vec<u8> = frame
+        .iter()
+        .map(|&byte| if byte == 9 { 8 } else { byte })
+        .collect();
+    let limit = X
+        .windows(4)
+        .position(|bytes| bytes == 1e-5f32.to_le_bytes())
+        .unwrap();
+    let strict = resealed(X, |body| {
+        body[limit..limit + 4].copy_from_slice(&1e-12f32.to_le_bytes())
+    });
+    let regenerate = |precision, dac: Dac| Request::Regenerate {
+        slot: 0,
+        precision,
+        output: dac.into(),
+    };
     let mut check = |expected: Fault, act: &dyn Fn(&mut Bench) -> Option<Fault>| {
-        let found = act(&mut bench)
-            .map(|fault| if let Fault::NotConverged(_) = fault { Fault::NotConverged(0.0) } else { fault });
+        let found = act(&mut bench).map(|fault| {
+            if let Fault::NotConverged(_) = fault {
+                Fault::NotConverged(0.0)
+            } else {
+                fault
+            }
+        });
         assert_eq!((found, bench.play(0).as_ref()), (Some(expected), Ok(&good)));
     };
     check(Fault::CorruptFrame, &|bench| bench.feed(&flipped).err());
     check(Fault::TruncatedFrame, &|bench| {
-        bench.feed(&frame[..30]).and_then(|_| bench.ask(&Request::Hello)).err()
+        bench
+            .feed(&frame[..30])
+            .and_then(|_| bench.ask(&Request::Hello))
+            .err()
     });
-    check(Fault::OversizedFrame, &|bench| bench.feed(&framed(&[1; MAX_FRAME])).err());
-    check(Fault::FrameVersion(2), &|bench| bench.feed(&framed(&[2, 1, 0, 0])).err());
-    check(Fault::UnknownMessage, &|bench| bench.feed(&framed(&[1, 1, 0, 99])).err());
-    check(Fault::NotFinite, &|bench| bench.set(0, &[[f64::NAN, -0.15]]).err());
-    check(Fault::ModeCount, &|bench| bench.set(0, &[[5.0, -0.15]; 3]).err());
-    check(Fault::OutOfRange { mode: 0, anharmonicity: false }, &|bench| bench.set(0, &[[5.05, -0.15]]).err());
-    check(Fault::BadRecipe, &|bench| bench.load(0, &X[..X.len() - 1]).err());
-    check(Fault::RecipeVersion(2), &|bench| bench.load(0, &resealed(X, |body| body[4] = 2)).err());
+    check(Fault::OversizedFrame, &|bench| {
+        bench.feed(&framed(&[1; MAX_FRAME])).err()
+    });
+    check(Fault::FrameVersion(2), &|bench| {
+        bench.feed(&framed(&[2, 1, 0, 0])).err()
+    });
+    check(Fault::UnknownMessage, &|bench| {
+        bench.feed(&framed(&[1, 1, 0, 99])).err()
+    });
+    check(Fault::NotFinite, &|bench| {
+        bench.set(0, &[[f64::NAN, -0.15]]).err()
+    });
+    check(Fault::ModeCount, &|bench| {
+        bench.set(0, &[[5.0, -0.15]; 3]).err()
+    });
+    check(
+        Fault::OutOfRange {
+            mode: 0,
+            anharmonicity: false,
+        },
+        &|bench| bench.set(0, &[[5.05, -0.15]]).err(),
+    );
+    check(Fault::BadRecipe, &|bench| {
+        bench.load(0, &X[..X.len() - 1]).err()
+    });
+    check(Fault::RecipeVersion(2), &|bench| {
+        bench.load(0, &resealed(X, |body| body[4] = 2)).err()
+    });
     check(Fault::NoRoom, &|bench| bench.load(0, &[1; 30_000]).err());
     check(Fault::OutOfOrder, &|bench| {
-        bench.ask(&Request::Load { slot: 0, length: 900, offset: 256, bytes: &[1] }).err()
+        bench
+            .ask(&Request::Load {
+                slot: 0,
+                length: 900,
+                offset: 256,
+                bytes: &[1],
+            })
+            .err()
     });
-    check(Fault::NoDouble, &|bench| bench.ask(&regenerate(Precision::F64, dac())).err());
-    check(Fault::BadOutput, &|bench| bench.ask(&regenerate(Precision::F32, Dac::new(2.0, 5.0, 0.001))).err());
+    check(Fault::NoDouble, &|bench| {
+        bench.ask(&regenerate(Precision::F64, dac())).err()
+    });
     check(Fault::BadOutput, &|bench| {
-        bench.ask(&regenerate(Precision::F32, Dac::new(f64::NAN, 5.0, 0.3))).err()
+        bench
+            .ask(&regenerate(Precision::F32, Dac::new(2.0, 5.0, 0.001)))
+            .err()
     });
-    check(Fault::NoRoom, &|bench| bench.ask(&regenerate(Precision::F32, Dac::new(900.0, 5.0, 0.3))).err());
-    check(Fault::NotConverged(0.0), &|bench| bench.load(0, &strict).and_then(|()| bench.regenerate(0)).err());
+    check(Fault::BadOutput, &|bench| {
+        bench
+            .ask(&regenerate(Precision::F32, Dac::new(f64::NAN, 5.0, 0.3)))
+            .err()
+    });
+    check(Fault::NoRoom, &|bench| {
+        bench
+            .ask(&regenerate(Precision::F32, Dac::new(900.0, 5.0, 0.3)))
+            .err()
+    });
+    check(Fault::NotConverged(0.0), &|bench| {
+        bench
+            .load(0, &strict)
+            .and_then(|()| bench.regenerate(0))
+            .err()
+    });
 }
 
 #[test]
@@ -186,16 +335,27 @@ fn any_message_survives_the_round_trip_and_no_flipped_bit_does() {
     let mut random = fastrand::Rng::with_seed(5);
     for _ in 0..2000 {
         let top = [1, 255][random.usize(..2)];
-        let bytes: Vec<u8> = (0..random.usize(..=CHUNK)).map(|_| random.u8(..=top)).collect();
+        let bytes: Vec<u8> = (0..random.usize(..=CHUNK))
+            .map(|_| random.u8(..=top))
+            .collect();
         let request = Request::Load {
             slot: random.u8(..),
             length: random.u32(..),
             offset: random.u32(..),
             bytes: &bytes,
         };
-        let header = Header { request: random.u8(..), part: random.u8(..) };
+        let header = Header {
+            request: random.u8(..),
+            part: random.u8(..),
+        };
         let (mut sent, mut decoder) = (encode(header, &request).unwrap(), Decoder::default());
-        assert_eq!(sent.iter().find_map(|&byte| decoder.push(byte)).unwrap().open(), (header, Ok(request)));
+        assert_eq!(
+            sent.iter()
+                .find_map(|&byte| decoder.push(byte))
+                .unwrap()
+                .open(),
+            (header, Ok(request))
+        );
         let place = random.usize(1..sent.len() - 1);
         sent[place] ^= 1 << random.u8(..8);
         assert!(
@@ -213,10 +373,25 @@ fn after_any_bytes_the_link_resynchronises_and_the_pulse_plays() {
     let (mut bench, mut random) = (Bench::new(), fastrand::Rng::with_seed(6));
     let good = bench.play(0).unwrap();
     let seeds = [
-        Request::Load { slot: 1, length: X.len() as u32, offset: 0, bytes: &X[..CHUNK] },
-        Request::SetDevice { slot: 1, modes_ghz: [[5.001, -0.15]].into() },
-        Request::Regenerate { slot: 1, precision: Precision::F32, output: dac().into() },
-        Request::Idle { slot: 1, samples: 100 },
+        Request::Load {
+            slot: 1,
+            length: X.len() as u32,
+            offset: 0,
+            bytes: &X[..CHUNK],
+        },
+        Request::SetDevice {
+            slot: 1,
+            modes_ghz: [[5.001, -0.15]].into(),
+        },
+        Request::Regenerate {
+            slot: 1,
+            precision: Precision::F32,
+            output: dac().into(),
+        },
+        Request::Idle {
+            slot: 1,
+            samples: 100,
+        },
         Request::Play(1),
     ];
     for round in 0..rounds {
@@ -224,14 +399,19 @@ fn after_any_bytes_the_link_resynchronises_and_the_pulse_plays() {
             bench.load(1, X).unwrap();
         }
         // Noise, or a damaged message inside a sound frame. Slot 0 is kept out of the sound ones.
-        let mut plain =
-            [&[1, 1, 0], &*postcard::to_slice(&seeds[random.usize(..5)], &mut [0; MAX_FRAME]).unwrap()]
-                .concat();
+        let mut plain = [
+            &[1, 1, 0],
+            &*postcard::to_slice(&seeds[random.usize(..5)], &mut [0; MAX_FRAME]).unwrap(),
+        ]
+        .concat();
         for _ in 0..random.usize(..4) {
             let place = random.usize(..plain.len());
             plain[place] = random.u8(1..);
         }
-        let noise: Vec<u8> = (0..random.usize(..700)).map(|_| random.u8(..)).chain([0]).collect();
+        let noise: Vec<u8> = (0..random.usize(..700))
+            .map(|_| random.u8(..))
+            .chain([0])
+            .collect();
         _ = bench.feed(&if random.bool() { noise } else { framed(&plain) });
         assert_eq!(bench.play(0).as_ref(), Ok(&good), "round {round}");
     }

@@ -59,15 +59,24 @@ pub(super) struct Design {
 impl Design {
     pub(super) fn run(self) -> Result<Outcome> {
         let task = Task::new(load_device(&self.device)?, self.gate, self.qubit.as_deref())?;
-        self.output.iter().try_for_each(|path| check_output(path, &[&self.device]))?;
+        self.output
+            .iter()
+            .try_for_each(|path| check_output(path, &[&self.device]))?;
         let mut request = Request::default();
         (request.method, request.model) = (self.method, self.model.choice());
-        (request.max_duration_ns, request.max_amplitude_mhz) = (self.max_duration, self.max_amplitude);
-        (request.max_bandwidth_mhz, request.target_error, request.robust_mhz) =
-            (self.max_bandwidth, self.target_error, self.robust);
-        (request.amplitude_mhz, request.start_frequency_ghz) = (self.amplitude, self.start_frequency);
+        (request.max_duration_ns, request.max_amplitude_mhz) =
+            (self.max_duration, self.max_amplitude);
+        (
+            request.max_bandwidth_mhz,
+            request.target_error,
+            request.robust_mhz,
+        ) = (self.max_bandwidth, self.target_error, self.robust);
+        (request.amplitude_mhz, request.start_frequency_ghz) =
+            (self.amplitude, self.start_frequency);
         let found = progress::shown(|progress| chirpgate::design(&task, &request, progress))?;
-        self.output.iter().try_for_each(|path| found.pulse.save(path))?;
+        self.output
+            .iter()
+            .try_for_each(|path| found.pulse.save(path))?;
 
         let (checked, bandwidth_mhz) = (found.pulse.assess()?, found.pulse.bandwidth_mhz()?);
         let mut summary = Summary::default();
@@ -75,11 +84,17 @@ impl Design {
         summary.shape(&found.pulse, bandwidth_mhz);
         summary.checks(&checked);
         if let Some((drift, error)) = self.robust.zip(found.robust_gate_error) {
-            summary.line("Robust error", format_args!("up to {error:.2e} with one mode {drift} MHz off"));
+            summary.line(
+                "Robust error",
+                format_args!("up to {error:.2e} with one mode {drift} MHz off"),
+            );
         }
         summary.line(
             "Pulse file",
-            self.output.map_or("not written: add -o PULSE.json".into(), |path| path.display().to_string()),
+            self.output
+                .map_or("not written: add -o PULSE.json".into(), |path| {
+                    path.display().to_string()
+                }),
         );
         let shape = found.pulse.shape();
         let extra = json!({
@@ -92,6 +107,10 @@ impl Design {
             "idle_amplitude_mhz": 1e3 * shape.idle_amplitude_ghz,
             "entry": found.pulse.entry_figures(),
         });
-        Ok(Outcome { json: merged(checked, extra), text: summary.0, missed: found.missed })
+        Ok(Outcome {
+            json: merged(checked, extra),
+            text: summary.0,
+            missed: found.missed,
+        })
     }
 }

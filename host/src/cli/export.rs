@@ -2,7 +2,9 @@
 
 use super::summary::{Summary, plain};
 use super::{ModelArgs, Outcome, check_output, merged, progress, say};
-use chirpgate::{Destination, ExportFacts, ExportRequest, Filter, Format, GatePulse, Instrument, Result};
+use chirpgate::{
+    Destination, ExportFacts, ExportRequest, Filter, Format, GatePulse, Instrument, Result,
+};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -93,8 +95,11 @@ impl Export {
                 Destination::Instrument(instrument)
             }
         });
-        (request.rate_gsps, request.carrier_ghz, request.full_scale_mhz) =
-            (self.rate, self.carrier, self.full_scale);
+        (
+            request.rate_gsps,
+            request.carrier_ghz,
+            request.full_scale_mhz,
+        ) = (self.rate, self.carrier, self.full_scale);
         (request.entry, request.compensate) = (self.entry, !changes.no_compensation);
         (request.model, request.target_error) = (self.model.choice(), self.target_error);
         request
@@ -108,11 +113,19 @@ impl Export {
             pulse.export(&self.request())
         })?;
         let paths = export.paths(&self.output);
-        paths.iter().try_for_each(|path| check_output(path, &[&self.pulse]))?;
+        paths
+            .iter()
+            .try_for_each(|path| check_output(path, &[&self.pulse]))?;
         export.save(&self.output)?;
-        export.warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
+        export
+            .warnings
+            .iter()
+            .for_each(|warning| say(format_args!("warning: {warning}")));
 
-        let files: Vec<String> = paths.iter().map(|path| path.display().to_string()).collect();
+        let files: Vec<String> = paths
+            .iter()
+            .map(|path| path.display().to_string())
+            .collect();
         let mut summary = self.summary(&export.facts);
         summary.line("Written", files.join(", "));
         if self.output.as_os_str() == "/dev/stdout" {
@@ -128,36 +141,71 @@ impl Export {
 
     fn summary(&self, facts: &ExportFacts) -> Summary {
         let mut summary = Summary::default();
-        let what = if self.entry { "the ramp into the idle drive".into() } else { facts.gate.to_string() };
-        summary.line("Gate", format_args!("{what}, driven on {}", plain(&facts.driven_mode)));
-        let (count, rate, duration) =
-            (facts.samples, (1e6 * facts.rate_gsps).round() / 1e6, facts.duration_ns);
-        let delay =
-            if facts.delay_ns > 0.0 { format!(", from {:.3} ns on", facts.delay_ns) } else { String::new() };
+        let what = if self.entry {
+            "the ramp into the idle drive".into()
+        } else {
+            facts.gate.to_string()
+        };
+        summary.line(
+            "Gate",
+            format_args!("{what}, driven on {}", plain(&facts.driven_mode)),
+        );
+        let (count, rate, duration) = (
+            facts.samples,
+            (1e6 * facts.rate_gsps).round() / 1e6,
+            facts.duration_ns,
+        );
+        let delay = if facts.delay_ns > 0.0 {
+            format!(", from {:.3} ns on", facts.delay_ns)
+        } else {
+            String::new()
+        };
         match count {
             0 => summary.line("Duration", format_args!("{duration:.3} ns")),
-            _ => summary.line("Samples", format_args!("{count} at {rate} GSa/s: {duration:.3} ns{delay}")),
+            _ => summary.line(
+                "Samples",
+                format_args!("{count} at {rate} GSa/s: {duration:.3} ns{delay}"),
+            ),
         }
         if !matches!(self.format, Some(Format::Controls | Format::Recipe)) {
-            let default = if self.carrier.is_none() { " (default; set with --carrier)" } else { "" };
-            summary.line("Carrier", format_args!("{:.9} GHz{default}", facts.carrier_ghz));
+            let default = if self.carrier.is_none() {
+                " (default; set with --carrier)"
+            } else {
+                ""
+            };
+            summary.line(
+                "Carrier",
+                format_args!("{:.9} GHz{default}", facts.carrier_ghz),
+            );
         }
         let peak = facts.peak_amplitude_mhz;
         match facts.full_scale_mhz {
             Some(scale) => {
-                let default =
-                    if self.full_scale.is_none() { " (default; set yours with --full-scale)" } else { "" };
+                let default = if self.full_scale.is_none() {
+                    " (default; set yours with --full-scale)"
+                } else {
+                    ""
+                };
                 summary.line(
                     "Full scale",
-                    format_args!("{scale} MHz{default}; the peak is {:.3} of it", peak / scale),
+                    format_args!(
+                        "{scale} MHz{default}; the peak is {:.3} of it",
+                        peak / scale
+                    ),
                 );
             }
             None if count == 0 => summary.line("Peak amplitude", format_args!("{peak:.2} MHz")),
-            None => summary.line("Peak amplitude", format_args!("{peak:.2} MHz; the file is in MHz")),
+            None => summary.line(
+                "Peak amplitude",
+                format_args!("{peak:.2} MHz; the file is in MHz"),
+            ),
         }
         if let Some(instrument) = &facts.instrument {
-            let (name, bits, bandwidth) =
-                (instrument.name(), instrument.bits, instrument.bandwidth_mhz.unwrap_or_default());
+            let (name, bits, bandwidth) = (
+                instrument.name(),
+                instrument.bits,
+                instrument.bandwidth_mhz.unwrap_or_default(),
+            );
             let compensation = match (facts.compensated, facts.trimmed) {
                 (false, _) => "not compensated",
                 (true, false) => "compensated",
@@ -172,9 +220,20 @@ impl Export {
             );
         }
         let (error, ideal) = (facts.gate_error, facts.ideal_gate_error);
-        let state = if facts.converged { "converged" } else { "convergence not shown" };
-        summary.line("Gate error", format_args!("{error:.4e} ({state}); the pulse's own is {ideal:.4e}"));
-        let paper = if facts.gate.is_two_qubit() { ("under", "CZ") } else { ("about", "X") };
+        let state = if facts.converged {
+            "converged"
+        } else {
+            "convergence not shown"
+        };
+        summary.line(
+            "Gate error",
+            format_args!("{error:.4e} ({state}); the pulse's own is {ideal:.4e}"),
+        );
+        let paper = if facts.gate.is_two_qubit() {
+            ("under", "CZ")
+        } else {
+            ("about", "X")
+        };
         summary.line(
             "Bandwidth",
             format_args!(
@@ -189,8 +248,10 @@ impl Export {
         if let Some(level) = facts.image_db {
             summary.line("Strongest image", format_args!("{level:.0} dB"));
         }
-        for (name, (before, after)) in
-            facts.qubits.iter().zip(facts.z_before_rad.iter().zip(&facts.z_after_rad))
+        for (name, (before, after)) in facts
+            .qubits
+            .iter()
+            .zip(facts.z_before_rad.iter().zip(&facts.z_after_rad))
         {
             summary.z_correction(name, *before, *after);
         }

@@ -95,28 +95,44 @@ fn say(message: impl std::fmt::Display) {
 
 fn load_device(name_or_path: &Path) -> Result<Device> {
     let (device, warnings) = Device::load_with_warnings(name_or_path)?;
-    warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
+    warnings
+        .iter()
+        .for_each(|warning| say(format_args!("warning: {warning}")));
     Ok(device)
 }
 
 /// Refuses, before any long work, an output path that cannot be written or that is one of the `inputs`.
 fn check_output(path: &Path, inputs: &[&Path]) -> Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
     let problem = match path.canonicalize() {
         _ if !folder.is_dir() => "its folder does not exist: create it",
         _ if path.is_dir() => "it is a folder: name a file",
-        Ok(real) if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) => {
+        Ok(real)
+            if inputs
+                .iter()
+                .any(|input| input.canonicalize().is_ok_and(|input| input == real)) =>
+        {
             "it is an input of this command: name another file"
         }
         _ => return Ok(()),
     };
-    Err(Error::Input(format!("cannot write {}: {problem}", path.display())))
+    Err(Error::Input(format!(
+        "cannot write {}: {problem}",
+        path.display()
+    )))
 }
 
 pub fn run() -> ExitCode {
     let cli = Cli::try_parse().unwrap_or_else(|error| {
         if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
-            _ = writeln!(std::io::stdout(), "{}", json!({ "error": error.to_string().lines().next() }));
+            _ = writeln!(
+                std::io::stdout(),
+                "{}",
+                json!({ "error": error.to_string().lines().next() })
+            );
         }
         error.exit()
     });
@@ -125,7 +141,9 @@ pub fn run() -> ExitCode {
         .use_current_thread()
         .build_global()
     {
-        say(format_args!("error: cannot start the threads ({error}): lower --threads"));
+        say(format_args!(
+            "error: cannot start the threads ({error}): lower --threads"
+        ));
         return ExitCode::from(2);
     }
     let result = match cli.command {
@@ -149,16 +167,30 @@ pub fn run() -> ExitCode {
             )
         }
         Err(error) => {
-            let status = if matches!(error, Error::Unmet(_)) { 1 } else { 2 };
-            (json!({ "error": error.to_string() }), String::new(), Some(format!("error: {error}")), status)
+            let status = if matches!(error, Error::Unmet(_)) {
+                1
+            } else {
+                2
+            };
+            (
+                json!({ "error": error.to_string() }),
+                String::new(),
+                Some(format!("error: {error}")),
+                status,
+            )
         }
     };
-    let written =
-        if cli.json { writeln!(std::io::stdout(), "{json:#}") } else { write!(std::io::stdout(), "{text}") };
+    let written = if cli.json {
+        writeln!(std::io::stdout(), "{json:#}")
+    } else {
+        write!(std::io::stdout(), "{text}")
+    };
     complaint.into_iter().for_each(say);
     match written {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            say(format_args!("error: cannot write to standard output: {error}"));
+            say(format_args!(
+                "error: cannot write to standard output: {error}"
+            ));
             ExitCode::from(2)
         }
         _ => ExitCode::from(status),

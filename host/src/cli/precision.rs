@@ -2,7 +2,9 @@
 
 use super::summary::plain;
 use super::{Outcome, check_output, load_device, progress};
-use chirpgate::{GatePulse, PrecisionRequest, PrecisionRow, PrecisionStudy, Result, write_atomically};
+use chirpgate::{
+    GatePulse, PrecisionRequest, PrecisionRow, PrecisionStudy, Result, write_atomically,
+};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -45,7 +47,10 @@ impl Precision {
             .chain(&self.firmware)
             .map(PathBuf::as_path)
             .collect();
-        self.output.iter().chain(&self.recipe).try_for_each(|path| check_output(path, &inputs))?;
+        self.output
+            .iter()
+            .chain(&self.recipe)
+            .try_for_each(|path| check_output(path, &inputs))?;
         if self.output.is_some() && self.output == self.recipe {
             return Err(chirpgate::Error::Input(
                 "--output and --recipe name the same file: change one".into(),
@@ -55,7 +60,9 @@ impl Precision {
         request.device = self.device.as_deref().map(load_device).transpose()?;
         (request.target_error, request.firmware) = (self.target_error, self.firmware.clone());
         let study = progress::shown(|progress| pulse.study_precision(&request, progress))?;
-        self.output.iter().try_for_each(|path| write_atomically(path, csv(&study).as_bytes()))?;
+        self.output
+            .iter()
+            .try_for_each(|path| write_atomically(path, csv(&study).as_bytes()))?;
         self.recipe
             .iter()
             .zip(&study.cheapest)
@@ -65,14 +72,23 @@ impl Precision {
         });
         Ok(Outcome {
             json: json!(study),
-            text: if self.csv { csv(&study) } else { table(&pulse, &study) },
+            text: if self.csv {
+                csv(&study)
+            } else {
+                table(&pulse, &study)
+            },
             missed,
         })
     }
 }
 
 fn csv(study: &PrecisionStudy) -> String {
-    let rows: Vec<Value> = study.rows.iter().chain(&study.cheapest).map(|row| json!(row)).collect();
+    let rows: Vec<Value> = study
+        .rows
+        .iter()
+        .chain(&study.cheapest)
+        .map(|row| json!(row))
+        .collect();
     let cell = |value: &Value| match value {
         Value::Null => String::new(),
         // The only text with a comma is a refusal, and none has a quotation mark.
@@ -80,7 +96,9 @@ fn csv(study: &PrecisionStudy) -> String {
         other => other.to_string(),
     };
     let objects = || rows.iter().filter_map(Value::as_object);
-    let header = objects().take(1).map(|row| row.keys().cloned().collect::<Vec<_>>());
+    let header = objects()
+        .take(1)
+        .map(|row| row.keys().cloned().collect::<Vec<_>>());
     header
         .chain(objects().map(|row| row.values().map(cell).collect()))
         .map(|cells| cells.join(",") + "\n")
@@ -89,8 +107,10 @@ fn csv(study: &PrecisionStudy) -> String {
 
 fn settings(row: &PrecisionRow) -> String {
     let all = &row.settings;
-    let bits =
-        all.dac_bits.zip(all.phase_bits).map(|(dac, phase)| format!(", {dac}-bit DAC, {phase}-bit phase"));
+    let bits = all
+        .dac_bits
+        .zip(all.phase_bits)
+        .map(|(dac, phase)| format!(", {dac}-bit DAC, {phase}-bit phase"));
     format!(
         "{}, {} Floquet states, steps of {} ns, {} FAQUAD intervals, Jacobi tolerance {:e}, {} GSa/s{}",
         all.arithmetic,
@@ -105,9 +125,19 @@ fn settings(row: &PrecisionRow) -> String {
 
 fn table(pulse: &GatePulse, study: &PrecisionStudy) -> String {
     let drift = |(mode, [frequency, anharmonicity]): (&chirpgate::Mode, &[f64; 2])| {
-        format!("{} {frequency:+} MHz (anharmonicity {anharmonicity:+})", plain(&mode.name))
+        format!(
+            "{} {frequency:+} MHz (anharmonicity {anharmonicity:+})",
+            plain(&mode.name)
+        )
     };
-    let drifts: Vec<_> = pulse.task().device().modes.iter().zip(&study.drift_mhz).map(drift).collect();
+    let drifts: Vec<_> = pulse
+        .task()
+        .device()
+        .modes
+        .iter()
+        .zip(&study.drift_mhz)
+        .map(drift)
+        .collect();
     let mut text = format!("Drift: {}\nScored in: {}\n", drifts.join(", "), study.model);
     text.extend(
         study
@@ -119,36 +149,73 @@ fn table(pulse: &GatePulse, study: &PrecisionStudy) -> String {
     let counted = study.rows.iter().any(|row| row.instructions.is_some());
     let line = |cells: [&str; 7], note: &str| {
         let [varied, value, error, deviation, memory, instructions, each] = cells;
-        let counts = if counted { format!("{instructions:>14}{each:>12}") } else { String::new() };
+        let counts = if counted {
+            format!("{instructions:>14}{each:>12}")
+        } else {
+            String::new()
+        };
         format!("{varied:<17}{value:>10}{error:>12}{deviation:>11}{memory:>10}{counts}  {note}")
             .trim_end()
             .to_owned()
             + "\n"
     };
     let figures = |row: &PrecisionRow| {
-        let value =
-            json!(row).get(row.varied).map_or(String::new(), |value| value.to_string().replace('"', ""));
-        let (error, deviation) =
-            (format!("{:.2e}", row.gate_error), format!("{:.1e}", row.waveform_deviation));
-        let instructions =
-            row.instructions.map_or("-".into(), |count| format!("{:.1} M", 1e-6 * count as f64));
-        let each = row.instructions_per_sample.map_or("-".into(), |count| format!("{count:.1}"));
-        let note = row.refused.as_ref().map_or(String::new(), |why| format!("the old pulse, since {why}"));
+        let value = json!(row)
+            .get(row.varied)
+            .map_or(String::new(), |value| value.to_string().replace('"', ""));
+        let (error, deviation) = (
+            format!("{:.2e}", row.gate_error),
+            format!("{:.1e}", row.waveform_deviation),
+        );
+        let instructions = row
+            .instructions
+            .map_or("-".into(), |count| format!("{:.1} M", 1e-6 * count as f64));
+        let each = row
+            .instructions_per_sample
+            .map_or("-".into(), |count| format!("{count:.1}"));
+        let note = row
+            .refused
+            .as_ref()
+            .map_or(String::new(), |why| format!("the old pulse, since {why}"));
         line(
-            [row.varied, &value, &error, &deviation, &row.memory_bytes.to_string(), &instructions, &each],
+            [
+                row.varied,
+                &value,
+                &error,
+                &deviation,
+                &row.memory_bytes.to_string(),
+                &instructions,
+                &each,
+            ],
             &note,
         )
     };
     text += &format!(
         "\n{}",
-        line(["Setting", "Value", "Gate error", "Deviation", "Bytes", "Instructions", "Per sample"], "")
+        line(
+            [
+                "Setting",
+                "Value",
+                "Gate error",
+                "Deviation",
+                "Bytes",
+                "Instructions",
+                "Per sample"
+            ],
+            ""
+        )
     );
     text.extend(study.rows.iter().map(figures));
-    text.extend(
-        study
-            .cheapest
-            .iter()
-            .map(|row| format!("\nCheapest, verified as a whole: {}\n{}", settings(row), figures(row))),
-    );
-    text + if counted { "\nThe counts are of instructions under QEMU, not of cycles.\n" } else { "" }
+    text.extend(study.cheapest.iter().map(|row| {
+        format!(
+            "\nCheapest, verified as a whole: {}\n{}",
+            settings(row),
+            figures(row)
+        )
+    }));
+    text + if counted {
+        "\nThe counts are of instructions under QEMU, not of cycles.\n"
+    } else {
+        ""
+    }
 }

@@ -2,7 +2,9 @@
 
 use super::summary::{Summary, plain};
 use super::{Outcome, check_output, load_device, merged, progress, say};
-use chirpgate::{Connection, GatePulse, Precision, RegenRequest, Regeneration, Result, write_atomically};
+use chirpgate::{
+    Connection, GatePulse, Precision, RegenRequest, Regeneration, Result, write_atomically,
+};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -82,8 +84,16 @@ impl Regen {
     fn regenerate(&self, pulse: &GatePulse, device_path: &Path) -> Result<Outcome> {
         let device = load_device(device_path)?;
         let mut inputs = vec![&*self.pulse, device_path];
-        inputs.extend([&self.firmware, &self.elf].into_iter().flatten().map(PathBuf::as_path));
-        self.output.iter().chain(&self.samples).try_for_each(|path| check_output(path, &inputs))?;
+        inputs.extend(
+            [&self.firmware, &self.elf]
+                .into_iter()
+                .flatten()
+                .map(PathBuf::as_path),
+        );
+        self.output
+            .iter()
+            .chain(&self.samples)
+            .try_for_each(|path| check_output(path, &inputs))?;
         if self.output.is_some() && self.output == self.samples {
             return Err(chirpgate::Error::Input(
                 "--output and --samples name the same file: change one".into(),
@@ -95,16 +105,25 @@ impl Regen {
         (request.rate_gsps, request.timeout_s) = (self.rate, self.timeout);
         request.connection = match (self.firmware.clone(), self.port.clone()) {
             (Some(image), _) => Connection::Firmware(image),
-            (_, Some(path)) => Connection::Port { path, baud: self.baud, image: self.elf.clone() },
+            (_, Some(path)) => Connection::Port {
+                path,
+                baud: self.baud,
+                image: self.elf.clone(),
+            },
             _ => Connection::InProcess,
         };
         let log = |line: &str| say(format_args!("controller: {}", plain(line)));
-        let found = progress::shown(|progress| pulse.regenerate(&device, &request, progress, &log))?;
+        let found =
+            progress::shown(|progress| pulse.regenerate(&device, &request, progress, &log))?;
         if found.missed.is_none() {
             let rows = found.samples.iter().map(|[i, q]| format!("{i},{q}\n"));
             let csv: String = ["i,q\n".to_owned()].into_iter().chain(rows).collect();
-            self.samples.iter().try_for_each(|path| write_atomically(path, csv.as_bytes()))?;
-            self.output.iter().try_for_each(|path| found.pulse.save(path))?;
+            self.samples
+                .iter()
+                .try_for_each(|path| write_atomically(path, csv.as_bytes()))?;
+            self.output
+                .iter()
+                .try_for_each(|path| found.pulse.save(path))?;
         }
         let shape = found.pulse.shape();
         let extra = json!({
@@ -116,7 +135,11 @@ impl Regen {
             "rate_gsps": self.rate,
         });
         let json = merged(merged(found.pulse.figures(), json!(found)), extra);
-        Ok(Outcome { json, text: describe(&found, self.firmware.is_some()), missed: found.missed })
+        Ok(Outcome {
+            json,
+            text: describe(&found, self.firmware.is_some()),
+            missed: found.missed,
+        })
     }
 
     fn survey(&self, pulse: &GatePulse) -> Result<Outcome> {
@@ -127,19 +150,31 @@ impl Regen {
         let mut summary = Summary::default();
         summary.line(
             "Within the limit",
-            format_args!("{} of {drifts} (limit {:.1e})", found.good, found.error_limit),
+            format_args!(
+                "{} of {drifts} (limit {:.1e})",
+                found.good, found.error_limit
+            ),
         );
         summary.line("Refused", found.refused);
         summary.line("Wrongly accepted", found.wrongly_accepted);
         if let Some((median, worst)) = found.median_gate_error.zip(found.worst_gate_error) {
-            summary
-                .line("Gate error", format_args!("median {median:.1e}, worst {worst:.1e} ({})", found.model));
-            summary.line("Propagations", format_args!("at most {}", found.most_propagations));
+            summary.line(
+                "Gate error",
+                format_args!("median {median:.1e}, worst {worst:.1e} ({})", found.model),
+            );
+            summary.line(
+                "Propagations",
+                format_args!("at most {}", found.most_propagations),
+            );
         }
         summary.line("Recipe", format_args!("{} bytes", found.recipe_bytes));
         let missed = (found.wrongly_accepted > 0)
             .then(|| "the controller accepted pulses that are above the limit: do not regenerate this gate unchecked".into());
-        Ok(Outcome { json: json!(found), text: summary.0, missed })
+        Ok(Outcome {
+            json: json!(found),
+            text: summary.0,
+            missed,
+        })
     }
 }
 
@@ -149,13 +184,23 @@ fn describe(found: &Regeneration, emulated: bool) -> String {
     if shape.idle_amplitude_ghz > 0.0 {
         summary.line(
             "Idle drive",
-            format_args!("{:.3} MHz at {:.6} GHz", 1e3 * shape.idle_amplitude_ghz, shape.carrier_ghz),
+            format_args!(
+                "{:.3} MHz at {:.6} GHz",
+                1e3 * shape.idle_amplitude_ghz,
+                shape.carrier_ghz
+            ),
         );
     }
-    summary.line("Stale gate error", format_args!("{:.4e}", found.stale_gate_error));
+    summary.line(
+        "Stale gate error",
+        format_args!("{:.4e}", found.stale_gate_error),
+    );
     summary.line(
         "Error as played",
-        format_args!("{:.4e}, with the controller's own Z corrections", found.played_gate_error),
+        format_args!(
+            "{:.4e}, with the controller's own Z corrections",
+            found.played_gate_error
+        ),
     );
     let (bound, limit, count) = (found.error_bound, found.error_limit, found.propagations);
     summary.line(
@@ -165,20 +210,43 @@ fn describe(found: &Regeneration, emulated: bool) -> String {
     summary.line("Recipe", format_args!("{} bytes", found.recipe_bytes));
     summary.line(
         "Samples",
-        format_args!("{}, within {:.2} LSB at 16 bits", found.samples.len(), found.sample_error_lsb),
+        format_args!(
+            "{}, within {:.2} LSB at 16 bits",
+            found.samples.len(),
+            found.sample_error_lsb
+        ),
     );
     if let Some(board) = &found.board {
-        let agreement = if board.matches_in_process { "the same bits as" } else { "DIFFERS from" };
-        summary.line("Board", format_args!("{}: {agreement} the core in this process", plain(&board.board)));
-        let (millions, each) = (1e-6 * board.instructions as f64, board.instructions_per_sample);
-        let counted =
-            if emulated { "under QEMU; these are not cycles" } else { "by the board's own counter" };
+        let agreement = if board.matches_in_process {
+            "the same bits as"
+        } else {
+            "DIFFERS from"
+        };
+        summary.line(
+            "Board",
+            format_args!(
+                "{}: {agreement} the core in this process",
+                plain(&board.board)
+            ),
+        );
+        let (millions, each) = (
+            1e-6 * board.instructions as f64,
+            board.instructions_per_sample,
+        );
+        let counted = if emulated {
+            "under QEMU; these are not cycles"
+        } else {
+            "by the board's own counter"
+        };
         summary.line(
             "Instructions",
             format_args!("{millions:.1} million, then {each:.1} per sample ({counted})"),
         );
         let (ram, stack, flash) = (board.ram_bytes, board.stack_bytes, board.flash_bytes);
-        summary.line("Memory", format_args!("{ram} bytes of RAM ({stack} of stack), {flash} of flash"));
+        summary.line(
+            "Memory",
+            format_args!("{ram} bytes of RAM ({stack} of stack), {flash} of flash"),
+        );
     }
     summary.0
 }

@@ -22,12 +22,17 @@ pub(super) struct Report {
 
 /// Whether the file's name ends in one of the `extensions`, in any letter case.
 pub(super) fn ends_in(path: &Path, extensions: &[&str]) -> bool {
-    path.extension().is_some_and(|own| extensions.iter().any(|known| own.eq_ignore_ascii_case(known)))
+    path.extension().is_some_and(|own| {
+        extensions
+            .iter()
+            .any(|known| own.eq_ignore_ascii_case(known))
+    })
 }
 
 /// Refuses a name that promises a format which the command does not write.
 pub(super) fn refuse_format(path: &Path, others: &[&str], remedy: &str) -> Result<()> {
-    if ends_in(path, &["png", "jpg", "jpeg", "pdf", "eps", "json", "toml"]) || ends_in(path, others) {
+    if ends_in(path, &["png", "jpg", "jpeg", "pdf", "eps", "json", "toml"]) || ends_in(path, others)
+    {
         return Err(Error::Input(format!(
             "cannot write {} in that format: end the name in {remedy}",
             path.display()
@@ -45,19 +50,29 @@ impl Report {
             progress("verifying in the lab frame, and drawing", 0, 1);
             pulse.report()
         })?;
-        let page = if ends_in(&self.output, &["svg"]) { report.svg() } else { report.html() }?;
+        let page = if ends_in(&self.output, &["svg"]) {
+            report.svg()
+        } else {
+            report.html()
+        }?;
         write_atomically(&self.output, page.as_bytes())?;
 
         let mut summary = Summary(report.headline() + "\n");
         summary.figures(pulse.task(), &report.figures);
         summary.line("Written to", self.output.display());
         if report.verdict == Verdict::Fails {
-            say("warning: the pulse does not hold in a converged model: design it again, without --levels");
+            say(
+                "warning: the pulse does not hold in a converged model: design it again, without --levels",
+            );
         }
         let missed = (report.verdict == Verdict::NotConverged).then(|| {
             "the error did not converge, and the page says so: design the pulse again, without --levels"
                 .into()
         });
-        Ok(Outcome { json: merged(&report, json!({ "gate": pulse.task().gate() })), text: summary.0, missed })
+        Ok(Outcome {
+            json: merged(&report, json!({ "gate": pulse.task().gate() })),
+            text: summary.0,
+            missed,
+        })
     }
 }

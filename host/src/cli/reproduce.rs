@@ -32,17 +32,27 @@ impl Reproduce {
                 .try_for_each(|gate| gate.pulse.save(folder.join(format!("{}.json", gate.gate))))?;
             write_atomically(&folder.join("index.html"), found.html()?.as_bytes())?;
         }
-        let short: Vec<String> =
-            found.gates.iter().filter(|gate| !gate.matched).map(|gate| gate.gate.to_string()).collect();
+        let short: Vec<String> = found
+            .gates
+            .iter()
+            .filter(|gate| !gate.matched)
+            .map(|gate| gate.gate.to_string())
+            .collect();
         let missed = (!short.is_empty())
             .then(|| format!("the paper's error was not reached for {}", short.join(", ")));
-        Ok(Outcome { json: json!(found), text: tables(&found), missed })
+        Ok(Outcome {
+            json: json!(found),
+            text: tables(&found),
+            missed,
+        })
     }
 }
 
 fn tables(found: &Reproduction) -> String {
-    let mut text =
-        format!("{:<14}{:^20}{:^18}{:^20}{}\n", "", "Error", "Duration, ns", "ω₁, GHz", "Error in a");
+    let mut text = format!(
+        "{:<14}{:^20}{:^18}{:^20}{}\n",
+        "", "Error", "Duration, ns", "ω₁, GHz", "Error in a"
+    );
     _ = writeln!(
         text,
         "{:<14}{:>8}{:>10}{:>10}{:>8}{:>10}{:>9}   converged model",
@@ -50,17 +60,30 @@ fn tables(found: &Reproduction) -> String {
     );
     for gate in &found.gates {
         let (ours, larger) = (&gate.figures, &gate.converged_model);
-        _ = write!(text, "{:<14}{:>8.0e}{:>10.2e}", gate.gate.to_string(), gate.paper_error, ours.gate_error);
+        _ = write!(
+            text,
+            "{:<14}{:>8.0e}{:>10.2e}",
+            gate.gate.to_string(),
+            gate.paper_error,
+            ours.gate_error
+        );
         _ = write!(
             text,
             "{:>10.1}{:>8.1}{:>10.4}{:>9.4}",
-            gate.paper_duration_ns, ours.duration_ns, gate.paper_end_frequency_ghz, gate.end_frequency_ghz
+            gate.paper_duration_ns,
+            ours.duration_ns,
+            gate.paper_end_frequency_ghz,
+            gate.end_frequency_ghz
         );
         _ = writeln!(
             text,
             "   {:.2e}{}",
             larger.gate_error,
-            if larger.converged { "" } else { " (NOT CONVERGED)" }
+            if larger.converged {
+                ""
+            } else {
+                " (NOT CONVERGED)"
+            }
         );
     }
     _ = writeln!(text, "\n{:<50}{:>8}{:>10}", "Spectrum", "paper", "ours");
@@ -70,7 +93,9 @@ fn tables(found: &Reproduction) -> String {
             "{:<50}{:>8}{:>10}",
             figure.quantity,
             figure.paper,
-            figure.ours.map_or("none".into(), |ours| format!("{ours:.4}"))
+            figure
+                .ours
+                .map_or("none".into(), |ours| format!("{ours:.4}"))
         );
     }
     text + "\n\"Ours\" is in the paper model: 3 levels (4 in the always-on coupler) and exchange-only coupling.\n\

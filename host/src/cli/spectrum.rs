@@ -61,7 +61,10 @@ fn convergence(converged: bool, uncertainty_mhz: Option<f64>) -> (String, Option
         Some(change) if converged => (format!("converged to ±{change:.0e} MHz"), None),
         Some(change) => (
             format!("NOT CONVERGED: the last levels added moved it by {change:.0e} MHz"),
-            Some("the spectrum did not converge: narrow the sweep, or fix a model with --levels".into()),
+            Some(
+                "the spectrum did not converge: narrow the sweep, or fix a model with --levels"
+                    .into(),
+            ),
         ),
         None => ("convergence not checked".into(), None),
     }
@@ -85,9 +88,9 @@ impl Spectrum {
             (None, Some((frequency, amplitude))) => {
                 self.sweep_drive(&device, Sweep::new(frequency, amplitude))
             }
-            (None, None) => {
-                Err(Error::Input("give --frequency and --amplitude, or --coupler-frequency".into()))
-            }
+            (None, None) => Err(Error::Input(
+                "give --frequency and --amplitude, or --coupler-frequency".into(),
+            )),
         }
     }
 
@@ -98,7 +101,10 @@ impl Spectrum {
     ) -> Result<()> {
         match &self.output {
             Some(path) if ends_in(path, &["svg"]) => write_atomically(path, svg()?.as_bytes()),
-            Some(path) => write_atomically(path, &csv().map_err(|error| Error::Unmet(error.to_string()))?),
+            Some(path) => write_atomically(
+                path,
+                &csv().map_err(|error| Error::Unmet(error.to_string()))?,
+            ),
             None => Ok(()),
         }
     }
@@ -109,13 +115,20 @@ impl Spectrum {
         let found = chirpgate::static_zz(device, &sweep)?;
         let table = || {
             let mut writer = csv::Writer::from_writer(Vec::new());
-            found.points.iter().try_for_each(|point| writer.serialize(point))?;
-            writer.into_inner().map_err(|error| error.into_error().into())
+            found
+                .points
+                .iter()
+                .try_for_each(|point| writer.serialize(point))?;
+            writer
+                .into_inner()
+                .map_err(|error| error.into_error().into())
         };
         self.write(|| found.svg(), table)?;
 
-        let (mut summary, (convergence, missed)) =
-            (Summary::default(), convergence(found.converged, found.uncertainty_mhz));
+        let (mut summary, (convergence, missed)) = (
+            Summary::default(),
+            convergence(found.converged, found.uncertainty_mhz),
+        );
         let own = &found.device;
         summary.line("Model", format_args!("{} ({convergence})", found.model));
         summary.line(
@@ -125,41 +138,83 @@ impl Spectrum {
                 own.zz_mhz, own.coupler_frequency_ghz
             ),
         );
-        let zeros: Vec<String> = found.zeros_ghz.iter().map(|zero| format!("{zero:.5} GHz")).collect();
-        summary.line("Zero ZZ at", if zeros.is_empty() { "none found".into() } else { zeros.join(", ") });
+        let zeros: Vec<String> = found
+            .zeros_ghz
+            .iter()
+            .map(|zero| format!("{zero:.5} GHz"))
+            .collect();
+        summary.line(
+            "Zero ZZ at",
+            if zeros.is_empty() {
+                "none found".into()
+            } else {
+                zeros.join(", ")
+            },
+        );
         summary.0 += "\nCoupler: bare, GHz  dressed, GHz     ZZ, MHz\n";
         for point in some(&found.points) {
-            let (bare, dressed) = (point.coupler_frequency_ghz, point.dressed_coupler_frequency_ghz);
+            let (bare, dressed) = (
+                point.coupler_frequency_ghz,
+                point.dressed_coupler_frequency_ghz,
+            );
             summary.0 += &format!("{bare:>18.5}{dressed:>14.5}{:>12.5}\n", point.zz_mhz);
         }
-        Ok(Outcome { json: json!(found), text: summary.0, missed })
+        Ok(Outcome {
+            json: json!(found),
+            text: summary.0,
+            missed,
+        })
     }
 
     fn sweep_drive(&self, device: &Device, mut sweep: Sweep) -> Result<Outcome> {
-        (sweep.points, sweep.qubit, sweep.model) = (self.points, self.qubit.clone(), self.model.choice());
+        (sweep.points, sweep.qubit, sweep.model) =
+            (self.points, self.qubit.clone(), self.model.choice());
         let found = progress::shown(|progress| {
             progress("following the modes", 0, 1);
             chirpgate::spectrum(device, &sweep)
         })?;
         self.write(|| found.svg(device), || csv(&found))?;
 
-        let (mut summary, (convergence, missed)) =
-            (Summary::default(), convergence(found.converged, found.uncertainty_mhz));
-        summary
-            .line("Model", format_args!("{}; {} of its states ({convergence})", found.model, found.states));
-        let doubtful = found.points.iter().filter(|point| point.converged == Some(false));
-        if let Some(most) = doubtful.clone().filter_map(|point| point.uncertainty_mhz).reduce(f64::max) {
+        let (mut summary, (convergence, missed)) = (
+            Summary::default(),
+            convergence(found.converged, found.uncertainty_mhz),
+        );
+        summary.line(
+            "Model",
+            format_args!(
+                "{}; {} of its states ({convergence})",
+                found.model, found.states
+            ),
+        );
+        let doubtful = found
+            .points
+            .iter()
+            .filter(|point| point.converged == Some(false));
+        if let Some(most) = doubtful
+            .clone()
+            .filter_map(|point| point.uncertainty_mhz)
+            .reduce(f64::max)
+        {
             let (count, all) = (doubtful.count(), found.points.len());
             summary.line(
                 "Not converged",
-                format_args!("{count} of {all} points, by up to {most:.0e} MHz; -o and --json mark them"),
+                format_args!(
+                    "{count} of {all} points, by up to {most:.0e} MHz; -o and --json mark them"
+                ),
             );
         }
-        found.static_zz_mhz.into_iter().for_each(|zz| summary.line("Static ZZ", format_args!("{zz:.5} MHz")));
+        found
+            .static_zz_mhz
+            .into_iter()
+            .for_each(|zz| summary.line("Static ZZ", format_args!("{zz:.5} MHz")));
         summary.line("Modes", found.labels.join(" "));
         for crossing in &found.crossings {
-            let ([first, second], zz) =
-                (&crossing.modes, crossing.zz_mhz.map_or(String::new(), |zz| format!(", ZZ {zz:.3} MHz")));
+            let ([first, second], zz) = (
+                &crossing.modes,
+                crossing
+                    .zz_mhz
+                    .map_or(String::new(), |zz| format!(", ZZ {zz:.3} MHz")),
+            );
             summary.line(
                 "Avoided crossing",
                 format_args!(
@@ -170,7 +225,11 @@ impl Spectrum {
         }
         summary.0 += &format!(
             "\nFrequency, GHz  Amplitude, MHz  {}Stark shift, MHz\n",
-            if found.static_zz_mhz.is_some() { "   ZZ, MHz  " } else { "" }
+            if found.static_zz_mhz.is_some() {
+                "   ZZ, MHz  "
+            } else {
+                ""
+            }
         );
         for point in some(&found.points) {
             let values: String = point
@@ -179,11 +238,21 @@ impl Spectrum {
                 .chain(&point.stark_shift_mhz)
                 .map(|value| format!("{value:>12.4}"))
                 .collect();
-            let mark = if point.converged == Some(false) { "  not converged" } else { "" };
-            summary.0 +=
-                &format!("{:>14.5}{:>16.3}{values}{mark}\n", point.frequency_ghz, point.amplitude_mhz);
+            let mark = if point.converged == Some(false) {
+                "  not converged"
+            } else {
+                ""
+            };
+            summary.0 += &format!(
+                "{:>14.5}{:>16.3}{values}{mark}\n",
+                point.frequency_ghz, point.amplitude_mhz
+            );
         }
-        Ok(Outcome { json: json!(found), text: summary.0, missed })
+        Ok(Outcome {
+            json: json!(found),
+            text: summary.0,
+            missed,
+        })
     }
 }
 
@@ -191,19 +260,31 @@ fn csv(found: &chirpgate::Spectrum) -> csv::Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     let mut header = vec!["frequency_ghz".to_owned(), "amplitude_mhz".to_owned()];
     header.extend(found.static_zz_mhz.map(|_| "zz_mhz".to_owned()));
-    header
-        .extend((1..=found.points[0].stark_shift_mhz.len()).map(|qubit| format!("stark_shift_{qubit}_mhz")));
+    header.extend(
+        (1..=found.points[0].stark_shift_mhz.len()).map(|qubit| format!("stark_shift_{qubit}_mhz")),
+    );
     header.extend(found.labels.iter().map(|label| format!("{label} ghz")));
-    header.extend(found.uncertainty_mhz.iter().flat_map(|_| ["uncertainty_mhz".into(), "converged".into()]));
+    header.extend(
+        found
+            .uncertainty_mhz
+            .iter()
+            .flat_map(|_| ["uncertainty_mhz".into(), "converged".into()]),
+    );
     writer.write_record(header)?;
     for point in &found.points {
         let values = [&point.frequency_ghz, &point.amplitude_mhz]
             .into_iter()
             .chain(&point.zz_mhz)
             .chain(&point.stark_shift_mhz);
-        let values = values.chain(&point.quasienergies_ghz).chain(&point.uncertainty_mhz);
-        let converged = point.converged.map(|converged| u8::from(converged).to_string());
+        let values = values
+            .chain(&point.quasienergies_ghz)
+            .chain(&point.uncertainty_mhz);
+        let converged = point
+            .converged
+            .map(|converged| u8::from(converged).to_string());
         writer.write_record(values.map(|value| format!("{value:.9}")).chain(converged))?;
     }
-    writer.into_inner().map_err(|error| error.into_error().into())
+    writer
+        .into_inner()
+        .map_err(|error| error.into_error().into())
 }

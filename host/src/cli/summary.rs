@@ -9,14 +9,24 @@ pub(super) struct Summary(pub(super) String);
 
 /// A name from a user's file, with anything that would move a terminal's cursor spelt out.
 pub(super) fn plain(name: &str) -> String {
-    name.chars().flat_map(|c| if c.is_control() { c.escape_default().collect() } else { vec![c] }).collect()
+    name.chars()
+        .flat_map(|c| {
+            if c.is_control() {
+                c.escape_default().collect()
+            } else {
+                vec![c]
+            }
+        })
+        .collect()
 }
 
 /// What is known of a figure's convergence.
 pub(super) fn convergence(figures: &Figures) -> String {
     match figures.uncertainty {
         Some(uncertainty) if figures.converged => format!("converged to ±{uncertainty:.0e}"),
-        Some(uncertainty) => format!("NOT CONVERGED: the last levels added moved it by {uncertainty:.0e}"),
+        Some(uncertainty) => {
+            format!("NOT CONVERGED: the last levels added moved it by {uncertainty:.0e}")
+        }
         None => "convergence not checked".into(),
     }
 }
@@ -27,21 +37,41 @@ impl Summary {
     }
 
     pub(super) fn figures(&mut self, task: &Task, figures: &Figures) {
-        task.warning().into_iter().for_each(|warning| super::say(format_args!("warning: {warning}")));
-        let on = task.qubit().map_or(String::new(), |qubit| format!(" on {}", plain(qubit)));
+        task.warning()
+            .into_iter()
+            .for_each(|warning| super::say(format_args!("warning: {warning}")));
+        let on = task
+            .qubit()
+            .map_or(String::new(), |qubit| format!(" on {}", plain(qubit)));
         self.line("Gate", format_args!("{}{on}", task.gate()));
-        self.line("Gate error", format_args!("{:.4e} ({})", figures.gate_error, convergence(figures)));
+        self.line(
+            "Gate error",
+            format_args!("{:.4e} ({})", figures.gate_error, convergence(figures)),
+        );
         let leaks: Vec<String> = figures
             .leaks
             .iter()
             .take(3)
             .map(|leak| format!("|{}⟩ {:.1e}", leak.state, leak.population))
             .collect();
-        let into = if leaks.is_empty() { String::new() } else { format!(" ({})", leaks.join(", ")) };
+        let into = if leaks.is_empty() {
+            String::new()
+        } else {
+            format!(" ({})", leaks.join(", "))
+        };
         self.line("Leakage", format_args!("{:.4e}{into}", figures.leakage));
         self.line("Duration", format_args!("{:.2} ns", figures.duration_ns));
-        self.line("Peak amplitude", format_args!("{:.2} MHz", figures.peak_amplitude_mhz));
-        self.line("Model", format_args!("{}; lab frame, steps of {:.3} ns", figures.model, figures.step_ns));
+        self.line(
+            "Peak amplitude",
+            format_args!("{:.2} MHz", figures.peak_amplitude_mhz),
+        );
+        self.line(
+            "Model",
+            format_args!(
+                "{}; lab frame, steps of {:.3} ns",
+                figures.model, figures.step_ns
+            ),
+        );
         if let Some(phase) = figures.conditional_phase_rad {
             self.line("Conditional phase", format_args!("{phase:.5} rad"));
         }
@@ -49,7 +79,11 @@ impl Summary {
             self.line("ZZ between gates", format_args!("{zz:.2} kHz"));
         }
         for (index, name) in task.device().qubit_names().into_iter().enumerate() {
-            self.z_correction(name, figures.z_before_rad[index], figures.z_after_rad[index]);
+            self.z_correction(
+                name,
+                figures.z_before_rad[index],
+                figures.z_after_rad[index],
+            );
         }
     }
 
@@ -67,16 +101,27 @@ impl Summary {
             format_args!("{low:.5} to {high:.5} GHz; {bandwidth_mhz:.0} MHz wide at −40 dB"),
         );
         if shape.corrections.is_none() {
-            let times = (shape.rise_time_ns, shape.chirp_time_ns, shape.hold_time_ns());
+            let times = (
+                shape.rise_time_ns,
+                shape.chirp_time_ns,
+                shape.hold_time_ns(),
+            );
             self.line(
                 "Stages",
-                format_args!("ramp {:.3} ns, chirp {:.3} ns, hold {:.3} ns", times.0, times.1, times.2),
+                format_args!(
+                    "ramp {:.3} ns, chirp {:.3} ns, hold {:.3} ns",
+                    times.0, times.1, times.2
+                ),
             );
         }
         if let Some(entry) = pulse.entry_figures() {
             self.line(
                 "Idle drive",
-                format_args!("{:.3} MHz at {:.4} GHz", 1e3 * shape.idle_amplitude_ghz, shape.carrier_ghz),
+                format_args!(
+                    "{:.3} MHz at {:.4} GHz",
+                    1e3 * shape.idle_amplitude_ghz,
+                    shape.carrier_ghz
+                ),
             );
             let (time, error, leakage) = (entry.duration_ns, entry.gate_error, entry.leakage);
             let phase = entry.conditional_phase_rad.unwrap_or(0.0);
@@ -89,9 +134,21 @@ impl Summary {
         }
     }
 
-    pub(super) fn checks(&mut self, Verification { figures, budget, core, .. }: &Verification) {
+    pub(super) fn checks(
+        &mut self,
+        Verification {
+            figures,
+            budget,
+            core,
+            ..
+        }: &Verification,
+    ) {
         if let Some(core) = core {
-            let verdict = if core.agrees { "agrees" } else { "DISAGREES with the reference solver" };
+            let verdict = if core.agrees {
+                "agrees"
+            } else {
+                "DISAGREES with the reference solver"
+            };
             // One less a fidelity has no digits left in f32 below this.
             let single = if core.gate_error_f32 < 5e-7 {
                 "below 5e-7".into()
@@ -100,7 +157,10 @@ impl Summary {
             };
             self.line(
                 "Core's error",
-                format_args!("{:.4e} in f64, {single} in f32: {verdict}", core.gate_error_f64),
+                format_args!(
+                    "{:.4e} in f64, {single} in f32: {verdict}",
+                    core.gate_error_f64
+                ),
             );
             if !core.agrees {
                 super::say(format_args!(
@@ -120,23 +180,32 @@ impl Summary {
                 );
             }
         }
-        if let Some(([least, largest], stale)) =
-            budget.offset_charge_error.zip(budget.offset_charge_stale_error)
+        if let Some(([least, largest], stale)) = budget
+            .offset_charge_error
+            .zip(budget.offset_charge_stale_error)
         {
             self.line(
                 "Over offset charge",
-                format_args!("{least:.2e} to {largest:.2e}; up to {stale:.2e} with no recalibration"),
+                format_args!(
+                    "{least:.2e} to {largest:.2e}; up to {stale:.2e} with no recalibration"
+                ),
             );
         }
         for (index, drift) in budget.drift.iter().enumerate() {
             let cells = |cell: &dyn Fn(usize) -> String| {
-                (0..drift.offsets.len()).map(|k| format!("{:>9}", cell(k))).collect::<String>()
+                (0..drift.offsets.len())
+                    .map(|k| format!("{:>9}", cell(k)))
+                    .collect::<String>()
             };
             if index == 0 {
-                self.line("Error with drift", cells(&|k| format!("{:+}", drift.offsets[k])));
+                self.line(
+                    "Error with drift",
+                    cells(&|k| format!("{:+}", drift.offsets[k])),
+                );
             }
-            let name =
-                drift.mode.as_ref().map_or("  amplitude, %".into(), |mode| format!("  {}, MHz", plain(mode)));
+            let name = drift.mode.as_ref().map_or("  amplitude, %".into(), |mode| {
+                format!("  {}, MHz", plain(mode))
+            });
             self.line(&name, cells(&|k| format!("{:.1e}", drift.gate_errors[k])));
         }
     }

@@ -35,16 +35,25 @@ impl Verify {
         if GatePulse::is_pulse_file(&self.pulse)? {
             let pulse = GatePulse::load(&self.pulse)?;
             let (own, gate) = (pulse.task(), self.gate.unwrap_or(pulse.task().gate()));
-            let qubit = self.qubit.as_deref().or(own.qubit().filter(|_| !gate.is_two_qubit()));
+            let qubit = self
+                .qubit
+                .as_deref()
+                .or(own.qubit().filter(|_| !gate.is_two_qubit()));
             let task = Task::new(device.unwrap_or_else(|| own.device().clone()), gate, qubit)?;
-            return pulse.verify(&task, &self.model.choice()).map(|checked| (task, checked));
+            return pulse
+                .verify(&task, &self.model.choice())
+                .map(|checked| (task, checked));
         }
         let table = ControlTable::load(&self.pulse)?;
         let (device, gate) = device.zip(self.gate).ok_or_else(|| {
-            Error::Input("a controls CSV does not say what it is for: give --device and --gate".into())
+            Error::Input(
+                "a controls CSV does not say what it is for: give --device and --gate".into(),
+            )
         })?;
         let task = Task::new(device, gate, self.qubit.as_deref())?;
-        table.verify(&task, &self.model.choice()).map(|checked| (task, checked))
+        table
+            .verify(&task, &self.model.choice())
+            .map(|checked| (task, checked))
     }
 
     pub(super) fn run(self) -> Result<Outcome> {
@@ -57,6 +66,10 @@ impl Verify {
         summary.checks(&checked);
         let unsettled = checked.figures.uncertainty.is_some() && !checked.figures.converged;
         let missed = unsettled.then(|| "the error did not converge: the pulse climbs the ladder of levels. Weaken it or move its frequency, or fix a model with --levels".into());
-        Ok(Outcome { json: merged(checked, json!({ "gate": task.gate() })), text: summary.0, missed })
+        Ok(Outcome {
+            json: merged(checked, json!({ "gate": task.gate() })),
+            text: summary.0,
+            missed,
+        })
     }
 }

@@ -19,9 +19,16 @@ impl Excess {
     /// The residuals, then with `derivatives` their differences in each correction term.
     pub(super) fn evaluate(self, pulse: &Pulse<f64>, derivatives: bool) -> DMatrix<f64> {
         let mut columns = vec![self.residuals(pulse)];
-        for index in 0..if derivatives { super::free::terms(pulse).len() } else { 0 } {
+        for index in 0..if derivatives {
+            super::free::terms(pulse).len()
+        } else {
+            0
+        } {
             let mut moved = pulse.clone();
-            super::free::terms_mut(&mut moved).skip(index).take(1).for_each(|term| *term += 1e-8);
+            super::free::terms_mut(&mut moved)
+                .skip(index)
+                .take(1)
+                .for_each(|term| *term += 1e-8);
             columns.push((self.residuals(&moved) - &columns[0]) / 1e-8);
         }
         DMatrix::from_columns(&columns)
@@ -43,15 +50,23 @@ impl Excess {
         without_idle(&mut samples);
         let line = |offset: f64| {
             let turn = (-(moment / power + offset) * step).phasor();
-            samples.iter().rev().fold(Complex64::ZERO, |sum, sample| sum * turn + sample).norm()
+            samples
+                .iter()
+                .rev()
+                .fold(Complex64::ZERO, |sum, sample| sum * turn + sample)
+                .norm()
         };
         let edge = 0.49 * self.width_ghz;
         let peak = (0..INSIDE)
             .map(|k| line(edge * (2.0 * k as f64 / (INSIDE - 1) as f64 - 1.0)))
             .fold(f64::MIN_POSITIVE, f64::max);
-        let offsets = (0..OUTSIDE).map(|k| edge + (0.25 * k as f64 + 0.002 * (k * k) as f64) / duration);
+        let offsets =
+            (0..OUTSIDE).map(|k| edge + (0.25 * k as f64 + 0.002 * (k * k) as f64) / duration);
         // The margin covers what lies between the lines, and what least squares leaves above the threshold.
         let excess = |offset: f64| 0.5 * (line(offset) / peak - 0.8 * BANDWIDTH_LEVEL).max(0.0);
-        DVector::from_iterator(2 * OUTSIDE, offsets.flat_map(|offset| [excess(offset), excess(-offset)]))
+        DVector::from_iterator(
+            2 * OUTSIDE,
+            offsets.flat_map(|offset| [excess(offset), excess(-offset)]),
+        )
     }
 }

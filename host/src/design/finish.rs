@@ -23,7 +23,14 @@ fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
     // Terms are added only to a pulse that needs them.
     let short = candidate.cost > search.limits.aim;
     let (terms, iterations) = if short {
-        (if candidate.pulse.is_symmetric() { MAX_TERMS } else { MAX_TERMS * 3 / 4 }, 50)
+        (
+            if candidate.pulse.is_symmetric() {
+                MAX_TERMS
+            } else {
+                MAX_TERMS * 3 / 4
+            },
+            50,
+        )
     } else {
         (0, 8)
     };
@@ -33,16 +40,27 @@ fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
         _ if small => 0.06,
         _ => 0.7,
     };
-    Round { step, sidebands: u8::from(small), judged: !small, ..round(2, 72, terms, iterations) }
+    Round {
+        step,
+        sidebands: u8::from(small),
+        judged: !small,
+        ..round(2, 72, terms, iterations)
+    }
 }
 
-fn polish(search: &Search<'_>, candidate: &Candidate, round: Round, exact: &Truncation) -> Option<Candidate> {
+fn polish(
+    search: &Search<'_>,
+    candidate: &Candidate,
+    round: Round,
+    exact: &Truncation,
+) -> Option<Candidate> {
     let mut pulse = candidate.pulse.clone();
     if pulse.idle_amplitude_ghz > 0.0 && search.limits.fixed_amplitude_ghz.is_none() {
         let solver = Solver::new(&search.task.system, exact).ok()?;
-        pulse.idle_amplitude_ghz = idle::settle(&solver, pulse.carrier_ghz, pulse.idle_amplitude_ghz)
-            .ok()?
-            .min(search.limits.amplitude_ghz);
+        pulse.idle_amplitude_ghz =
+            idle::settle(&solver, pulse.carrier_ghz, pulse.idle_amplitude_ghz)
+                .ok()?
+                .min(search.limits.amplitude_ghz);
         if search.method == Method::Staged {
             pulse.amplitude_ghz = pulse.idle_amplitude_ghz;
         }
@@ -54,7 +72,11 @@ fn polish(search: &Search<'_>, candidate: &Candidate, round: Round, exact: &Trun
 fn confirm(search: &Search<'_>, candidate: Candidate, choice: &ModelChoice) -> Result<Finished> {
     (search.progress)("verifying in the lab frame", 0, 1);
     let figures = converge(search.task, &Shaped::new(&candidate.pulse), choice)?;
-    Ok(Finished { figures, pulse: candidate.pulse, cost: candidate.cost })
+    Ok(Finished {
+        figures,
+        pulse: candidate.pulse,
+        cost: candidate.cost,
+    })
 }
 
 impl Finished {
@@ -66,7 +88,10 @@ impl Finished {
 
     /// Lower is better; any converged figure comes before one that is not.
     fn rank(&self) -> (bool, f64) {
-        (!self.figures.converged, self.figures.gate_error.max(self.cost))
+        (
+            !self.figures.converged,
+            self.figures.gate_error.max(self.cost),
+        )
     }
 }
 
@@ -80,7 +105,8 @@ pub(super) fn finish(
 ) -> Result<Option<Finished>> {
     (search.progress)("polishing", 0, 1);
     let each = |candidate: &Candidate| {
-        polish(search, candidate, polish_round(search, candidate), exact).unwrap_or_else(|| candidate.clone())
+        polish(search, candidate, polish_round(search, candidate), exact)
+            .unwrap_or_else(|| candidate.clone())
     };
     let mut polished: Vec<Candidate> = field.par_iter().take(2).map(each).collect();
     polished.sort_by(|a, b| a.cost.total_cmp(&b.cost));
@@ -90,14 +116,27 @@ pub(super) fn finish(
         if !finished[finished.len() - 1].holds(choice, &search.limits) {
             let modes = search.task.system.modes.len();
             let quanta = if modes == 1 { 24 } else { 11 };
-            let larger = choice.fixed(modes)?.unwrap_or(Truncation::up_to(quanta, modes, choice.coupling));
+            let larger =
+                choice
+                    .fixed(modes)?
+                    .unwrap_or(Truncation::up_to(quanta, modes, choice.coupling));
             let ensemble = ensemble(search.task, &larger, search.limits.robust_ghz)?;
             let search = search.with_ensemble(
                 &ensemble,
-                if choice.levels.is_some() { i16::MAX } else { (quanta - 2).into() },
+                if choice.levels.is_some() {
+                    i16::MAX
+                } else {
+                    (quanta - 2).into()
+                },
             );
             let round = polish_round(&search, &candidate);
-            let round = Round { states: 130, terms: 0, iterations: 8, step: 0.7 * round.step, ..round };
+            let round = Round {
+                states: 130,
+                terms: 0,
+                iterations: 8,
+                step: 0.7 * round.step,
+                ..round
+            };
             finished.extend(
                 polish(&search, &candidate, round, &larger)
                     .map(|again| confirm(&search, again, choice))
@@ -108,7 +147,13 @@ pub(super) fn finish(
             break;
         }
     }
-    Ok(finished.into_iter().reduce(|best, other| if other.rank() < best.rank() { other } else { best }))
+    Ok(finished.into_iter().reduce(|best, other| {
+        if other.rank() < best.rank() {
+            other
+        } else {
+            best
+        }
+    }))
 }
 
 /// The limit whose loosening by 30 % helps `pulse` most, as its flag; `None` if none gains a tenth.
@@ -125,10 +170,20 @@ pub(super) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<&
     ] {
         *time *= LOOSER;
     }
-    stronger.corrections.iter_mut().for_each(|terms| terms.ceiling_ghz *= LOOSER);
+    stronger
+        .corrections
+        .iter_mut()
+        .for_each(|terms| terms.ceiling_ghz *= LOOSER);
     let mut trials = vec![
         ("", limits, pulse.clone()),
-        ("--max-duration", Limits { duration_ns: LOOSER * limits.duration_ns, ..limits }, longer),
+        (
+            "--max-duration",
+            Limits {
+                duration_ns: LOOSER * limits.duration_ns,
+                ..limits
+            },
+            longer,
+        ),
     ];
     // A limit that the pulse stays well inside does not bind.
     if crate::waveform::Drive::peak_amplitude_ghz(&Shaped::new(pulse)) > 0.9 * limits.amplitude_ghz
@@ -136,14 +191,20 @@ pub(super) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<&
     {
         trials.push((
             "--max-amplitude",
-            Limits { amplitude_ghz: LOOSER * limits.amplitude_ghz, ..limits },
+            Limits {
+                amplitude_ghz: LOOSER * limits.amplitude_ghz,
+                ..limits
+            },
             stronger,
         ));
     }
     if let Some(width) = limits.bandwidth_ghz {
         trials.push((
             "--max-bandwidth",
-            Limits { bandwidth_ghz: Some(LOOSER * width), ..limits },
+            Limits {
+                bandwidth_ghz: Some(LOOSER * width),
+                ..limits
+            },
             pulse.clone(),
         ));
     }
@@ -151,7 +212,10 @@ pub(super) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<&
     let tried: Vec<(&str, f64)> = trials
         .par_iter()
         .filter_map(|(flag, limits, start)| {
-            Some((*flag, search.with_limits(*limits).refine(start, round)?.cost))
+            Some((
+                *flag,
+                search.with_limits(*limits).refine(start, round)?.cost,
+            ))
         })
         .collect();
     let unchanged = tried.first()?.1;

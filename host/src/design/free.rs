@@ -12,8 +12,13 @@ pub(super) fn open(pulse: &mut Pulse<f64>, ceiling_ghz: f64) {
     let level = (pulse.amplitude_ghz / ceiling_ghz).min(0.98).sqrt().asin() / TAU;
     let [amplitude, frequency_ghz] = [level, 0.0].map(|term| heapless::Vec::from_array([term]));
     let [odd_amplitude, odd_frequency_ghz] = Default::default();
-    pulse.corrections =
-        Some(Corrections { ceiling_ghz, amplitude, frequency_ghz, odd_amplitude, odd_frequency_ghz });
+    pulse.corrections = Some(Corrections {
+        ceiling_ghz,
+        amplitude,
+        frequency_ghz,
+        odd_amplitude,
+        odd_frequency_ghz,
+    });
 }
 
 /// One correction term.
@@ -26,17 +31,27 @@ pub(crate) struct Term {
 
 /// The pulse's terms, in the order of [`terms_mut`].
 pub(crate) fn terms(pulse: &Pulse<f64>) -> Vec<Term> {
-    let lists = pulse.corrections.iter().flat_map(Corrections::lists).enumerate();
+    let lists = pulse
+        .corrections
+        .iter()
+        .flat_map(Corrections::lists)
+        .enumerate();
     let term = |list: usize, k: usize| Term {
         axis: [Axis::Amplitude, Axis::Frequency][list % 2],
         harmonic: 2 * k + list / 2,
     };
-    lists.flat_map(|(list, values)| (0..values.len()).map(move |k| term(list, k))).collect()
+    lists
+        .flat_map(|(list, values)| (0..values.len()).map(move |k| term(list, k)))
+        .collect()
 }
 
 /// The values of the pulse's terms, list by list.
 pub(super) fn terms_mut(pulse: &mut Pulse<f64>) -> impl Iterator<Item = &mut f64> {
-    pulse.corrections.iter_mut().flat_map(Corrections::lists_mut).flatten()
+    pulse
+        .corrections
+        .iter_mut()
+        .flat_map(Corrections::lists_mut)
+        .flatten()
 }
 
 struct Fit<'a> {
@@ -65,34 +80,70 @@ impl Problem for Fit<'_> {
         let ridge = terms_mut(&mut pulse)
             .zip(self.ridge.iter().zip(&self.units))
             .map(|(term, (ridge, unit))| *term * ridge / unit);
-        Some(DVector::from_vec(defect.iter().copied().chain(ridge).collect()))
+        Some(DVector::from_vec(
+            defect.iter().copied().chain(ridge).collect(),
+        ))
     }
 
     fn jacobian(&self, x: &DVector<f64>) -> Option<DMatrix<f64>> {
-        let mut slopes = self.objective.evaluate(&self.pulse(x), true).remove_column(0);
-        slopes.column_iter_mut().zip(&self.units).for_each(|(mut column, unit)| column *= *unit);
-        Some(stack([slopes, DMatrix::from_diagonal(&self.ridge)].into_iter()))
+        let mut slopes = self
+            .objective
+            .evaluate(&self.pulse(x), true)
+            .remove_column(0);
+        slopes
+            .column_iter_mut()
+            .zip(&self.units)
+            .for_each(|(mut column, unit)| column *= *unit);
+        Some(stack(
+            [slopes, DMatrix::from_diagonal(&self.ridge)].into_iter(),
+        ))
     }
 }
 
 /// Improves `pulse` with at least `count` terms in each list; in the odd ones only if it has such terms already.
-pub(super) fn refine(objective: &Objective, pulse: &Pulse<f64>, count: usize, effort: Effort) -> Pulse<f64> {
+pub(super) fn refine(
+    objective: &Objective,
+    pulse: &Pulse<f64>,
+    count: usize,
+    effort: Effort,
+) -> Pulse<f64> {
     let mut start = pulse.clone();
-    for list in start.corrections.iter_mut().flat_map(Corrections::lists_mut).take(if pulse.is_symmetric() {
-        2
-    } else {
-        4
-    }) {
-        list.extend(std::iter::repeat_n(0.0, count.min(list.capacity()).saturating_sub(list.len())));
+    for list in start
+        .corrections
+        .iter_mut()
+        .flat_map(Corrections::lists_mut)
+        .take(if pulse.is_symmetric() { 2 } else { 4 })
+    {
+        list.extend(std::iter::repeat_n(
+            0.0,
+            count.min(list.capacity()).saturating_sub(list.len()),
+        ));
     }
     let terms = terms(&start);
     let unit = |term: &Term| {
-        (if term.axis == Axis::Amplitude { 0.04 } else { 1.5 / pulse.duration_ns })
-            / (1.0 + 0.125 * term.harmonic as f64)
+        (if term.axis == Axis::Amplitude {
+            0.04
+        } else {
+            1.5 / pulse.duration_ns
+        }) / (1.0 + 0.125 * term.harmonic as f64)
     };
-    let pull = |term: &Term| if term.harmonic == 0 { 0.0 } else { 0.1 * effort.goal.sqrt() };
-    let [units, ridge] =
-        [terms.iter().map(unit).collect(), terms.iter().map(pull).collect()].map(DVector::from_vec);
-    let fit = Fit { objective, start, units, ridge };
+    let pull = |term: &Term| {
+        if term.harmonic == 0 {
+            0.0
+        } else {
+            0.1 * effort.goal.sqrt()
+        }
+    };
+    let [units, ridge] = [
+        terms.iter().map(unit).collect(),
+        terms.iter().map(pull).collect(),
+    ]
+    .map(DVector::from_vec);
+    let fit = Fit {
+        objective,
+        start,
+        units,
+        ridge,
+    };
     fit.pulse(&minimise(&fit, terms.len(), effort))
 }

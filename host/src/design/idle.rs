@@ -28,7 +28,11 @@ pub(crate) struct IdlePoint {
 }
 
 /// The lowest amplitude up to `highest_ghz` at which ZZ crosses zero, at one frequency.
-pub(crate) fn zero_zz(levels: &dyn Levels, carrier_ghz: f64, highest_ghz: f64) -> Result<Option<IdlePoint>> {
+pub(crate) fn zero_zz(
+    levels: &dyn Levels,
+    carrier_ghz: f64,
+    highest_ghz: f64,
+) -> Result<Option<IdlePoint>> {
     with_tracker(levels, carrier_ghz, tracking(1e-4), |floquet, tracker| {
         let zz = |tracker: &Tracker<'_, f64>| tracker.zz_ghz().unwrap_or(0.0);
         let (sign, mut below) = (zz(tracker), 0.0);
@@ -40,44 +44,70 @@ pub(crate) fn zero_zz(levels: &dyn Levels, carrier_ghz: f64, highest_ghz: f64) -
             ControlFlow::Continue(())
         })?;
         let above = tracker.point().amplitude_ghz;
-        let at = |amplitude| tracker.move_to(Axis::Amplitude, amplitude).map_or(f64::NAN, |()| zz(tracker));
+        let at = |amplitude| {
+            tracker
+                .move_to(Axis::Amplitude, amplitude)
+                .map_or(f64::NAN, |()| zz(tracker))
+        };
         let Ok(amplitude_ghz) = roots::find_root_brent(
             below,
             above,
             at,
-            &mut roots::SimpleConvergency { eps: 1e-9, max_iter: 30 },
+            &mut roots::SimpleConvergency {
+                eps: 1e-9,
+                max_iter: 30,
+            },
         ) else {
             return Ok(None);
         };
         tracker.move_to(Axis::Amplitude, amplitude_ghz)?;
         let energies = tracker.quasienergies_ghz();
         let clear = floquet.computational().iter().all(|&mode| {
-            let apart = (0..energies.len())
-                .all(|other| other == mode || (energies[other] - energies[mode]).abs() > CLEARANCE_GHZ);
+            let apart = (0..energies.len()).all(|other| {
+                other == mode || (energies[other] - energies[mode]).abs() > CLEARANCE_GHZ
+            });
             apart && tracker.mode(mode)[mode].powi(2) > 0.6
         });
         // A jump across a narrow crossing changes the sign too, but is no zero.
-        Ok((zz(tracker).abs() < 1e-6 && amplitude_ghz > 0.0).then_some(IdlePoint {
-            carrier_ghz,
-            amplitude_ghz,
-            clear,
-        }))
+        Ok(
+            (zz(tracker).abs() < 1e-6 && amplitude_ghz > 0.0).then_some(IdlePoint {
+                carrier_ghz,
+                amplitude_ghz,
+                clear,
+            }),
+        )
     })
 }
 
 /// The idle points to design from.
-pub(super) fn scan(task: &Task, levels: &(dyn Levels + Sync), limits: &Limits) -> Result<Vec<IdlePoint>> {
+pub(super) fn scan(
+    task: &Task,
+    levels: &(dyn Levels + Sync),
+    limits: &Limits,
+) -> Result<Vec<IdlePoint>> {
     if let Some(amplitude_ghz) = limits.fixed_amplitude_ghz {
         let carrier_ghz = limits.fixed_carrier_ghz.ok_or_else(|| {
             Error::Input("for an always-on gate --amplitude fixes the idle drive: give --start-frequency too, or leave both out".into())
         })?;
-        return Ok(vec![IdlePoint { carrier_ghz, amplitude_ghz, clear: true }]);
+        return Ok(vec![IdlePoint {
+            carrier_ghz,
+            amplitude_ghz,
+            clear: true,
+        }]);
     }
-    let (low, high) = limits.fixed_carrier_ghz.map_or(task.system.drive_range_ghz(), |fixed| (fixed, fixed));
+    let (low, high) = limits
+        .fixed_carrier_ghz
+        .map_or(task.system.drive_range_ghz(), |fixed| (fixed, fixed));
     let mut points: Vec<IdlePoint> = (0..=((high - low) / SCAN_GHZ) as usize)
         .into_par_iter()
         .filter_map(|k| {
-            zero_zz(levels, low + SCAN_GHZ * k as f64, 0.97 * limits.amplitude_ghz).ok().flatten()
+            zero_zz(
+                levels,
+                low + SCAN_GHZ * k as f64,
+                0.97 * limits.amplitude_ghz,
+            )
+            .ok()
+            .flatten()
         })
         .collect();
     if points.iter().any(|point| point.clear) {
@@ -87,16 +117,30 @@ pub(super) fn scan(task: &Task, levels: &(dyn Levels + Sync), limits: &Limits) -
         entry::estimate(task, levels, point.carrier_ghz, point.amplitude_ghz).unwrap_or(1.0)
     };
     let errors: Vec<f64> = points.par_iter().map(estimate).collect();
-    let bar = errors.iter().fold(1.0, |least: f64, error| least.min(3.0 * error)).max(ENTRY_ERROR);
-    let points: Vec<IdlePoint> =
-        points.into_iter().zip(errors).filter_map(|(point, error)| (error <= bar).then_some(point)).collect();
+    let bar = errors
+        .iter()
+        .fold(1.0, |least: f64, error| least.min(3.0 * error))
+        .max(ENTRY_ERROR);
+    let points: Vec<IdlePoint> = points
+        .into_iter()
+        .zip(errors)
+        .filter_map(|(point, error)| (error <= bar).then_some(point))
+        .collect();
     // Neighbours differ little, so the list is thinned rather than cut short.
-    let points: Vec<IdlePoint> = points.iter().copied().step_by(points.len().div_ceil(KEPT).max(1)).collect();
+    let points: Vec<IdlePoint> = points
+        .iter()
+        .copied()
+        .step_by(points.len().div_ceil(KEPT).max(1))
+        .collect();
     if points.is_empty() {
         return Err(Error::Unmet(format!(
             "no idle drive of up to {:.0} MHz between {low:.3} and {high:.3} GHz cancels this device's ZZ: raise --max-amplitude{}",
             1e3 * limits.amplitude_ghz,
-            if low == high { ", or leave out --start-frequency" } else { ", or design cz instead" }
+            if low == high {
+                ", or leave out --start-frequency"
+            } else {
+                ", or design cz instead"
+            }
         )));
     }
     Ok(points)
@@ -104,8 +148,12 @@ pub(super) fn scan(task: &Task, levels: &(dyn Levels + Sync), limits: &Limits) -
 
 /// Corrects an idle amplitude by the secant method on the lab frame's exact Floquet modes.
 pub(crate) fn settle(solver: &Solver, carrier_ghz: f64, amplitude_ghz: f64) -> Result<f64> {
-    let zz =
-        |amplitude: f64| Ok::<_, Error>((amplitude, solver.zz_ghz(amplitude, carrier_ghz)?.unwrap_or(0.0)));
+    let zz = |amplitude: f64| {
+        Ok::<_, Error>((
+            amplitude,
+            solver.zz_ghz(amplitude, carrier_ghz)?.unwrap_or(0.0),
+        ))
+    };
     let (here, there) = rayon::join(|| zz(amplitude_ghz), || zz(amplitude_ghz * 1.001));
     let (mut here, mut there) = (here?, there?);
     for _ in 0..6 {

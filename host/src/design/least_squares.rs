@@ -52,16 +52,28 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Run<'_> {
 
     fn jacobian(&self) -> Option<DMatrix<f64>> {
         let done = self.iterations.replace(self.iterations.get() + 1);
-        if done < self.effort.iterations { self.problem.jacobian(&self.x) } else { None }
+        if done < self.effort.iterations {
+            self.problem.jacobian(&self.x)
+        } else {
+            None
+        }
     }
 }
 
 /// The best point seen.
 pub(super) fn minimise(problem: &dyn Problem, unknowns: usize, effort: Effort) -> DVector<f64> {
     let x = DVector::zeros(unknowns);
-    let run =
-        Run { problem, effort, best: RefCell::new((f64::INFINITY, x.clone())), x, iterations: Cell::new(0) };
-    let solver =
-        LevenbergMarquardt::new().with_scale_diag(false).with_stepbound(0.3).with_ftol(1e-4).with_xtol(1e-12);
+    let run = Run {
+        problem,
+        effort,
+        best: RefCell::new((f64::INFINITY, x.clone())),
+        x,
+        iterations: Cell::new(0),
+    };
+    let solver = LevenbergMarquardt::new()
+        .with_scale_diag(false)
+        .with_stepbound(0.3)
+        .with_ftol(1e-4)
+        .with_xtol(1e-12);
     solver.minimize(run).0.best.into_inner().1
 }

@@ -53,20 +53,33 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
     let quanta = if modes == 1 { 15 } else { 9 };
     let (truncation, trusted) = match request.model.fixed(modes)? {
         Some(fixed) => (fixed, i16::MAX),
-        None => (Truncation::up_to(quanta, modes, request.model.coupling), (quanta - 2).into()),
+        None => (
+            Truncation::up_to(quanta, modes, request.model.coupling),
+            (quanta - 2).into(),
+        ),
     };
     let ensemble = search::ensemble(task, &truncation, attempts[0].robust_ghz)?;
-    let first = Search::new(task, request.method, attempts[0], &ensemble, trusted, progress)?;
+    let first = Search::new(
+        task,
+        request.method,
+        attempts[0],
+        &ensemble,
+        trusted,
+        progress,
+    )?;
 
     let mut best: Option<(Search<'_>, finish::Finished, Option<String>)> = None;
     for limits in attempts {
         let search = first.with_limits(limits);
-        let Some(found) = finish::finish(&search, &search.run(), &request.model, &truncation)? else {
+        let Some(found) = finish::finish(&search, &search.run(), &request.model, &truncation)?
+        else {
             continue;
         };
         let missed = shortfall(task, &found, &limits)?;
         if missed.is_none()
-            || best.as_ref().is_none_or(|(_, known, _)| found.figures.gate_error < known.figures.gate_error)
+            || best
+                .as_ref()
+                .is_none_or(|(_, known, _)| found.figures.gate_error < known.figures.gate_error)
         {
             best = Some((search, found, missed));
         }
@@ -83,7 +96,9 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
         .map(|drift| worst_drifted(task, &found, drift))
         .transpose()?;
     // A target of the user's own holds over the drift too.
-    let drifted = robust_gate_error.zip(request.target_error).filter(|(error, target)| error > target);
+    let drifted = robust_gate_error
+        .zip(request.target_error)
+        .filter(|(error, target)| error > target);
     let missed = missed.or(drifted.map(|(error, target)| {
         format!("with the drift the error is up to {error:.2e}, above the target of {target:.1e}")
     }));
@@ -102,7 +117,12 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
         figures: found.figures,
         entry,
     };
-    Ok(Design { pulse, target_error: search.limits.target, robust_gate_error, missed })
+    Ok(Design {
+        pulse,
+        target_error: search.limits.target,
+        robust_gate_error,
+        missed,
+    })
 }
 
 /// The reference solver's largest error with one mode's frequency off by `drift_mhz`, either way.
@@ -136,7 +156,11 @@ fn shortfall(task: &Task, found: &finish::Finished, limits: &Limits) -> Result<O
     if let Some(most) = limits.bandwidth_ghz {
         let width = Shaped::new(&found.pulse).bandwidth_ghz()?;
         missed.extend((width > most).then(|| {
-            format!("the pulse is {:.1} MHz wide, above the limit of {:.1} MHz", 1e3 * width, 1e3 * most)
+            format!(
+                "the pulse is {:.1} MHz wide, above the limit of {:.1} MHz",
+                1e3 * width,
+                1e3 * most
+            )
         }));
     }
     let solved = task.gate() == Gate::CzAlwaysOn && limits.fixed_amplitude_ghz.is_none();

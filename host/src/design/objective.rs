@@ -9,7 +9,8 @@ use crate::Result;
 use crate::floquet::with_floquet;
 use crate::kernel::{Drift, Factored, Kick, Rows, arch};
 use chirpgate_core::{
-    Axis, Controls, GateMatrix, Idle, Levels, Point, Pulse, Real, Residual, Scheme, Stage, Step, Target,
+    Axis, Controls, GateMatrix, Idle, Levels, Point, Pulse, Real, Residual, Scheme, Stage, Step,
+    Target,
 };
 use nalgebra::{DMatrix, DVector};
 use pulp::{Simd, WithSimd};
@@ -44,20 +45,40 @@ impl Model {
             let (even, size) = (floquet.even_sites(), floquet.size());
             Ok(Self {
                 carrier_ghz: pulse.carrier_ghz,
-                diagonal: [floquet.energies_ghz(), floquet.photons(), floquet.shifts()].map(<[f64]>::to_vec),
+                diagonal: [floquet.energies_ghz(), floquet.photons(), floquet.shifts()]
+                    .map(<[f64]>::to_vec),
                 levels: floquet.level_indices().collect(),
-                coupling: Factored::new(&DMatrix::from_row_slice(even, size - even, floquet.coupling())),
+                coupling: Factored::new(&DMatrix::from_row_slice(
+                    even,
+                    size - even,
+                    floquet.coupling(),
+                )),
                 start: Rows::copy_of(idle.modes),
-                idle: Idle { modes: &[], detunings_ghz: idle.detunings_ghz, zz_ghz: idle.zz_ghz },
+                idle: Idle {
+                    modes: &[],
+                    detunings_ghz: idle.detunings_ghz,
+                    zz_ghz: idle.zz_ghz,
+                },
             })
         })
     }
 
     /// For a pulse that is not symmetric, the rows of its reverse follow its own.
     fn halfway(&self, pulse: &Pulse<f64>, step_ns: f64, derivatives: bool) -> Halfway {
-        let terms = &if derivatives { free::terms(pulse) } else { Vec::new() };
-        let run =
-            |pulse, odd_sign| arch().dispatch(Propagation { model: self, pulse, step_ns, terms, odd_sign });
+        let terms = &if derivatives {
+            free::terms(pulse)
+        } else {
+            Vec::new()
+        };
+        let run = |pulse, odd_sign| {
+            arch().dispatch(Propagation {
+                model: self,
+                pulse,
+                step_ns,
+                terms,
+                odd_sign,
+            })
+        };
         let mut half = run(pulse, 1.0);
         if pulse.is_symmetric() {
             half.chirp_turns.iter_mut().for_each(|turns| *turns *= 2.0);
@@ -68,16 +89,25 @@ impl Model {
             .iter_mut()
             .zip(&other.states)
             .for_each(|(own, other)| *own = Rows::copy_of(&[&own[..], &other[..]].concat()));
-        half.chirp_turns.iter_mut().zip(other.chirp_turns).for_each(|(own, other)| *own += other);
-        half.peaks.iter_mut().zip(other.peaks).for_each(|(own, other)| *own = own.max(other));
+        half.chirp_turns
+            .iter_mut()
+            .zip(other.chirp_turns)
+            .for_each(|(own, other)| *own += other);
+        half.peaks
+            .iter_mut()
+            .zip(other.peaks)
+            .for_each(|(own, other)| *own = own.max(other));
         half
     }
 
     /// The propagator in the drive's frame, and the detuning's integral.
     pub(crate) fn gate_matrix(&self, pulse: &Pulse<f64>, step_ns: f64) -> (GateMatrix<f64>, f64) {
         let half = self.halfway(pulse, step_ns, false);
-        let product =
-            if pulse.is_symmetric() { Residual::gate_matrix } else { Residual::gate_matrix_of_halves };
+        let product = if pulse.is_symmetric() {
+            Residual::gate_matrix
+        } else {
+            Residual::gate_matrix_of_halves
+        };
         (product(&half.states[0]), half.chirp_turns[0])
     }
 
@@ -89,7 +119,8 @@ impl Model {
         step_ns: f64,
     ) -> chirpgate_core::Score<f64> {
         let (matrix, chirp_turns) = self.gate_matrix(pulse, step_ns);
-        self.idle.score(target, matrix, pulse.duration_ns, chirp_turns)
+        self.idle
+            .score(target, matrix, pulse.duration_ns, chirp_turns)
     }
 
     /// The phase that a diagonal gate gathers: the conditional one, or the acted-on qubit's in its own frame.
@@ -120,14 +151,33 @@ impl Model {
     }
 
     /// The defect, then with `derivatives` one column for each correction term.
-    fn defect(&self, target: &Target, pulse: &Pulse<f64>, step_ns: f64, derivatives: bool) -> DMatrix<f64> {
+    fn defect(
+        &self,
+        target: &Target,
+        pulse: &Pulse<f64>,
+        step_ns: f64,
+        derivatives: bool,
+    ) -> DMatrix<f64> {
         let half = self.halfway(pulse, step_ns, derivatives);
         let state = &half.states[0];
-        let fit = if pulse.is_symmetric() { Residual::fit } else { Residual::fit_halves };
-        let residual = fit(target, state, self.idle.frame_turns(pulse.duration_ns, half.chirp_turns[0]));
+        let fit = if pulse.is_symmetric() {
+            Residual::fit
+        } else {
+            Residual::fit_halves
+        };
+        let residual = fit(
+            target,
+            state,
+            self.idle
+                .frame_turns(pulse.duration_ns, half.chirp_turns[0]),
+        );
         let rows = residual.width() * state.len();
         let mut columns = DMatrix::zeros(rows, half.states.len());
-        for (state, column) in half.states.iter().zip(columns.as_mut_slice().chunks_exact_mut(rows)) {
+        for (state, column) in half
+            .states
+            .iter()
+            .zip(columns.as_mut_slice().chunks_exact_mut(rows))
+        {
             residual.write(state, column);
         }
         if !derivatives {
@@ -161,7 +211,9 @@ impl Model {
         // The fitted phases follow the terms, which takes their directions out of every derivative.
         let mut basis: Vec<DVector<f64>> = Vec::new();
         for direction in fitted {
-            let rest = basis.iter().fold(direction, |rest, known| &rest - known * known.dot(&rest));
+            let rest = basis
+                .iter()
+                .fold(direction, |rest, known| &rest - known * known.dot(&rest));
             basis.extend(rest.try_normalize(1e-6));
         }
         for direction in basis {
@@ -188,7 +240,10 @@ impl Propagation<'_> {
         let (pulse, offset) = (self.pulse, self.pulse.carrier_ghz - self.model.carrier_ghz);
         let shifted = |time| {
             let point = pulse.at(time);
-            Point { detuning_ghz: point.detuning_ghz + offset, ..point }
+            Point {
+                detuning_ghz: point.detuning_ghz + offset,
+                ..point
+            }
         };
         stages.clear();
         stages.push(scheme.stages(&shifted, step));
@@ -198,13 +253,21 @@ impl Propagation<'_> {
         let times = step.nodes_ns();
         let readings = times.map(|time| pulse.at_with_gain(time));
         for term in self.terms {
-            let sign = if term.harmonic % 2 == 1 { self.odd_sign } else { 1.0 };
-            let waves = times
-                .map(|time| sign * (0.5 * term.harmonic as f64 * time / pulse.duration_ns).sin_cos_turns().1);
+            let sign = if term.harmonic % 2 == 1 {
+                self.odd_sign
+            } else {
+                1.0
+            };
+            let waves = times.map(|time| {
+                sign * (0.5 * term.harmonic as f64 * time / pulse.duration_ns)
+                    .sin_cos_turns()
+                    .1
+            });
             stages.push(if term.axis == Axis::Amplitude {
                 let rates: [f64; 3] =
                     std::array::from_fn(|node| readings[node].1.amplitude_ghz * waves[node]);
-                let squares = std::array::from_fn(|node| 2.0 * readings[node].0.amplitude_ghz * rates[node]);
+                let squares =
+                    std::array::from_fn(|node| 2.0 * readings[node].0.amplitude_ghz * rates[node]);
                 scheme.combine(step.length_ns, rates, squares, [0.0; 3])
             } else {
                 let rates = std::array::from_fn(|node| readings[node].1.detuning_ghz * waves[node]);
@@ -222,10 +285,15 @@ impl WithSimd for Propagation<'_> {
         let (model, scheme, size) = (self.model, Scheme::default(), self.model.start.len());
         let [energies, photons, shifts] = &model.diagonal;
         let terms = self.terms.len();
-        let mut half = Halfway { states: vec![], chirp_turns: vec![0.0; 1 + terms], peaks: vec![0.0; size] };
+        let mut half = Halfway {
+            states: vec![],
+            chirp_turns: vec![0.0; 1 + terms],
+            peaks: vec![0.0; size],
+        };
         half.states.push(Rows::copy_of(&model.start));
         half.states.extend((0..terms).map(|_| Rows::zeros(size)));
-        let (mut kick, mut drift, mut stages) = (Kick::new(&model.coupling), Drift::new(size), Vec::new());
+        let (mut kick, mut drift, mut stages) =
+            (Kick::new(&model.coupling), Drift::new(size), Vec::new());
         let (state, tangents) = half.states.split_at_mut(1);
         let state = &mut *state[0];
         for step in self.pulse.half_steps(self.step_ns) {
@@ -241,10 +309,9 @@ impl WithSimd for Propagation<'_> {
                     drift.follow(
                         simd,
                         state,
-                        photons
-                            .iter()
-                            .zip(shifts)
-                            .map(|(photons, shift)| photons * rate.chirp_turns + shift * rate.power_ghz),
+                        photons.iter().zip(shifts).map(|(photons, shift)| {
+                            photons * rate.chirp_turns + shift * rate.power_ghz
+                        }),
                         tangent,
                     );
                 }
@@ -281,11 +348,16 @@ pub(super) struct Objective {
 impl Objective {
     /// The defect, then with `derivatives` one column for each correction term.
     pub(super) fn evaluate(&self, pulse: &Pulse<f64>, derivatives: bool) -> DMatrix<f64> {
-        let parts = self
-            .models
-            .iter()
-            .map(|(weight, model)| model.defect(&self.target, pulse, self.step_ns, derivatives) * *weight);
-        stack(parts.chain(self.bandwidth.iter().map(|excess| excess.evaluate(pulse, derivatives))))
+        let parts = self.models.iter().map(|(weight, model)| {
+            model.defect(&self.target, pulse, self.step_ns, derivatives) * *weight
+        });
+        stack(
+            parts.chain(
+                self.bandwidth
+                    .iter()
+                    .map(|excess| excess.evaluate(pulse, derivatives)),
+            ),
+        )
     }
 
     pub(super) fn cost(&self, pulse: &Pulse<f64>) -> f64 {
@@ -321,19 +393,28 @@ mod tests {
             ("s", Some("b"), false, 0.0),
             ("t", Some("a"), true, 0.0),
         ] {
-            let task = Task::new(Device::load("cz").unwrap(), gate.parse().unwrap(), qubit).unwrap();
-            let dressed = Dressed::new(&task.system, &Truncation::up_to(3, 3, Coupling::Full)).unwrap();
+            let task =
+                Task::new(Device::load("cz").unwrap(), gate.parse().unwrap(), qubit).unwrap();
+            let dressed =
+                Dressed::new(&task.system, &Truncation::up_to(3, 3, Coupling::Full)).unwrap();
             let mut pulse = Pulse::staged(5.7, 0.06, -0.02, [6.0, 3.0, 2.0]);
             pulse.idle_amplitude_ghz = idle;
             free::open(&mut pulse, 0.15);
-            for list in
-                pulse.corrections.iter_mut().flat_map(|terms| terms.lists_mut()).take(if odd { 4 } else { 2 })
+            for list in pulse
+                .corrections
+                .iter_mut()
+                .flat_map(|terms| terms.lists_mut())
+                .take(if odd { 4 } else { 2 })
             {
                 list.extend([0.02 * rng.f64(), -0.02 * rng.f64()]);
             }
             let model = Model::new(&dressed, &pulse, 0).unwrap();
-            let objective =
-                Objective { target: task.target, models: vec![(1.0, model)], step_ns: 0.3, bandwidth: None };
+            let objective = Objective {
+                target: task.target,
+                models: vec![(1.0, model)],
+                step_ns: 0.3,
+                bandwidth: None,
+            };
             let columns = objective.evaluate(&pulse, true);
             for index in 0..columns.ncols() - 1 {
                 let cost = |change: f64| {

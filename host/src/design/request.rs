@@ -37,7 +37,9 @@ impl FromStr for Method {
         match text.to_lowercase().as_str() {
             "free" => Ok(Self::Free),
             "staged" => Ok(Self::Staged),
-            _ => Err(Error::Input(format!("unknown method {text:?}: use free or staged"))),
+            _ => Err(Error::Input(format!(
+                "unknown method {text:?}: use free or staged"
+            ))),
         }
     }
 }
@@ -88,12 +90,20 @@ pub(super) struct Limits {
 impl Request {
     fn validate(&self) -> Result<()> {
         let checks = [
-            (&limits::DESIGN_DURATION, "--max-duration", self.max_duration_ns),
+            (
+                &limits::DESIGN_DURATION,
+                "--max-duration",
+                self.max_duration_ns,
+            ),
             (&limits::PEAK, "--max-amplitude", self.max_amplitude_mhz),
             (&limits::PEAK, "--max-bandwidth", self.max_bandwidth_mhz),
             (&limits::DRIFT, "--robust", self.robust_mhz),
             (&limits::PEAK, "--amplitude", self.amplitude_mhz),
-            (&limits::FREQUENCY, "--start-frequency", self.start_frequency_ghz),
+            (
+                &limits::FREQUENCY,
+                "--start-frequency",
+                self.start_frequency_ghz,
+            ),
         ];
         checks.into_iter().try_for_each(|(quantity, flag, value)| {
             value.map_or(Ok(()), |value| quantity.check(flag, value))
@@ -105,7 +115,10 @@ impl Request {
             );
         }
         if let (Some(fixed), Some(most)) = (self.amplitude_mhz, self.max_amplitude_mhz) {
-            ensure!(fixed <= most, "--amplitude {fixed} is above --max-amplitude {most}: change one of them");
+            ensure!(
+                fixed <= most,
+                "--amplitude {fixed} is above --max-amplitude {most}: change one of them"
+            );
         }
         Ok(())
     }
@@ -121,12 +134,19 @@ impl Request {
         );
         ensure!(
             !task.gate().is_two_qubit()
-                || task.system.couplings_ghz.iter().filter(|&&g| g != 0.0).count() >= 2,
+                || task
+                    .system
+                    .couplings_ghz
+                    .iter()
+                    .filter(|&&g| g != 0.0)
+                    .count()
+                    >= 2,
             "{} needs the qubits and the coupler to be connected: add the missing [[coupling]] tables",
             task.gate()
         );
         let (one_mode, two_qubit) = (task.system.modes.len() == 1, task.gate().is_two_qubit());
-        let (durations, target, aim): (&[f64], f64, f64) = match (self.method, one_mode, two_qubit) {
+        let (durations, target, aim): (&[f64], f64, f64) = match (self.method, one_mode, two_qubit)
+        {
             (Method::Free, true, _) => (&[20.0, 30.0, 50.0], 1e-6, 1e-8),
             (Method::Free, false, false) => (&[60.0, 100.0], 1e-4, 2e-6),
             (Method::Free, false, true) => (&[100.0, 140.0, 200.0], 1e-4, 3e-6),
@@ -136,13 +156,22 @@ impl Request {
         };
         let robust_ghz = 1e-3 * self.robust_mhz.unwrap_or(0.0);
         // Robustness is bought with some error on the undrifted device.
-        let target =
-            self.target_error.unwrap_or(if robust_ghz > 0.0 { (100.0 * target).min(1e-3) } else { target });
-        let usual_mhz: f64 = if task.gate() == Gate::CzAlwaysOn { 260.0 } else { 200.0 };
+        let target = self.target_error.unwrap_or(if robust_ghz > 0.0 {
+            (100.0 * target).min(1e-3)
+        } else {
+            target
+        });
+        let usual_mhz: f64 = if task.gate() == Gate::CzAlwaysOn {
+            260.0
+        } else {
+            200.0
+        };
         let limits = |duration_ns| Limits {
             duration_ns,
             amplitude_ghz: 1e-3
-                * self.max_amplitude_mhz.unwrap_or(usual_mhz.max(self.amplitude_mhz.unwrap_or(0.0))),
+                * self
+                    .max_amplitude_mhz
+                    .unwrap_or(usual_mhz.max(self.amplitude_mhz.unwrap_or(0.0))),
             bandwidth_ghz: self.max_bandwidth_mhz.map(|width| 1e-3 * width),
             robust_ghz,
             fixed_amplitude_ghz: self.amplitude_mhz.map(|amplitude| 1e-3 * amplitude),

@@ -11,7 +11,9 @@ use super::staged::SHORTEST_RAMP_NS;
 use super::{Method, free};
 use crate::Result;
 use crate::floquet::{tracking, with_tracker};
-use chirpgate_core::{Axis, Levels, MAX_KNOTS, Operation, Profile, Pulse, Qubits, Ramp, Real, Tracker};
+use chirpgate_core::{
+    Axis, Levels, MAX_KNOTS, Operation, Profile, Pulse, Qubits, Ramp, Real, Tracker,
+};
 use fastrand::Rng;
 use std::ops::ControlFlow;
 
@@ -46,15 +48,30 @@ pub(super) fn draw(
 ) -> Option<Candidate> {
     let rng = Rng::with_seed(index.wrapping_mul(0x9e37_79b9_7f4a_7c15));
     let staged = search.method == Method::Staged;
-    let mut draw = Draw { search, rng, staged, composite, pulse: Pulse::staged(1.0, 0.0, 0.0, [1.0; 3]) };
+    let mut draw = Draw {
+        search,
+        rng,
+        staged,
+        composite,
+        pulse: Pulse::staged(1.0, 0.0, 0.0, [1.0; 3]),
+    };
     draw.choose_operating_point(near);
     let levels = search.seed_levels();
-    let pulses =
-        with_tracker(&levels, draw.pulse.carrier_ghz, tracking(2e-3), |_, tracker| draw.pulses(tracker))
-            .ok()?;
+    let pulses = with_tracker(
+        &levels,
+        draw.pulse.carrier_ghz,
+        tracking(2e-3),
+        |_, tracker| draw.pulses(tracker),
+    )
+    .ok()?;
     let objective = search.objective(vec![(1.0, Model::new(&levels, &draw.pulse, 0).ok()?)], 1.0);
-    let scored = pulses.into_iter().map(|pulse| Candidate { cost: objective.cost(&pulse), pulse });
-    scored.filter(|candidate| candidate.cost.is_finite()).min_by(|a, b| a.cost.total_cmp(&b.cost))
+    let scored = pulses.into_iter().map(|pulse| Candidate {
+        cost: objective.cost(&pulse),
+        pulse,
+    });
+    scored
+        .filter(|candidate| candidate.cost.is_finite())
+        .min_by(|a, b| a.cost.total_cmp(&b.cost))
 }
 
 impl Draw<'_> {
@@ -69,12 +86,16 @@ impl Draw<'_> {
     /// The dressed frequency of the driven mode.
     fn driven_ghz(&self) -> f64 {
         let dressed = self.search.dressed();
-        dressed.excited(self.search.task.system.driven, 1).map_or(0.0, |index| dressed.energy_ghz(index))
+        dressed
+            .excited(self.search.task.system.driven, 1)
+            .map_or(0.0, |index| dressed.energy_ghz(index))
     }
 
     fn choose_operating_point(&mut self, near: Option<&Pulse<f64>>) {
         let (search, limits) = (self.search, self.search.limits);
-        let share = self.between(0.4, 1.15).min(if self.staged { 1.0 } else { 0.95 });
+        let share = self
+            .between(0.4, 1.15)
+            .min(if self.staged { 1.0 } else { 0.95 });
         let mut amplitude = share * limits.amplitude_ghz;
         let (low, high) = search.task.system.drive_range_ghz();
         let offset = match search.task.target.operation() {
@@ -83,10 +104,18 @@ impl Draw<'_> {
             Operation::Rz { .. } => self.between(0.02, 0.6) * self.either_sign(1.0),
             operation => {
                 // A rotation needs at least its own area, and gentle pulses are the robust ones.
-                let turns =
-                    if let Operation::Rx { turns } = operation { turns.wrap().abs().max(0.01) } else { 0.25 };
-                let detours = if self.composite { self.between(0.7, 1.4) } else { 0.0 };
-                amplitude = amplitude.min((turns + detours) / limits.duration_ns * self.between(1.4, 3.0));
+                let turns = if let Operation::Rx { turns } = operation {
+                    turns.wrap().abs().max(0.01)
+                } else {
+                    0.25
+                };
+                let detours = if self.composite {
+                    self.between(0.7, 1.4)
+                } else {
+                    0.0
+                };
+                amplitude =
+                    amplitude.min((turns + detours) / limits.duration_ns * self.between(1.4, 3.0));
                 self.between(-1.0, 1.0) * (1.0 + 2.0 * detours) / limits.duration_ns
             }
         };
@@ -96,13 +125,21 @@ impl Draw<'_> {
         }
         (self.pulse.carrier_ghz, self.pulse.amplitude_ghz) = (
             limits.fixed_carrier_ghz.unwrap_or(carrier),
-            limits.fixed_amplitude_ghz.filter(|_| self.staged).unwrap_or(amplitude),
+            limits
+                .fixed_amplitude_ghz
+                .filter(|_| self.staged)
+                .unwrap_or(amplitude),
         );
         if !search.idle_points.is_empty() {
-            let IdlePoint { carrier_ghz, amplitude_ghz, .. } =
-                search.idle_points[self.rng.usize(..search.idle_points.len())];
-            (self.pulse.carrier_ghz, self.pulse.idle_amplitude_ghz) =
-                near.map_or((carrier_ghz, amplitude_ghz), |near| (near.carrier_ghz, near.idle_amplitude_ghz));
+            let IdlePoint {
+                carrier_ghz,
+                amplitude_ghz,
+                ..
+            } = search.idle_points[self.rng.usize(..search.idle_points.len())];
+            (self.pulse.carrier_ghz, self.pulse.idle_amplitude_ghz) = near
+                .map_or((carrier_ghz, amplitude_ghz), |near| {
+                    (near.carrier_ghz, near.idle_amplitude_ghz)
+                });
             if self.staged {
                 self.pulse.amplitude_ghz = self.pulse.idle_amplitude_ghz;
             }
@@ -131,17 +168,30 @@ impl Draw<'_> {
                 rate_ghz: -shift.unwrap_or(0.0),
             });
             // Some room is left for the points that a drifted device will add.
-            if samples.len() < MAX_KNOTS * 2 / 3 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            if samples.len() < MAX_KNOTS * 2 / 3 {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
         })?;
         Ok(samples)
     }
 
     fn profile(&self, samples: &[Sample]) -> Result<Profile<f64>> {
-        let table: Vec<(f64, f64)> =
-            samples.iter().map(|sample| (sample.control_ghz, sample.weight)).collect();
+        let table: Vec<(f64, f64)> = samples
+            .iter()
+            .map(|sample| (sample.control_ghz, sample.weight))
+            .collect();
         let method = self.search.method;
-        let ramp = if table.len() < 2 { Ramp::linear() } else { Ramp::new(&table, method.weight_floor())? };
-        Ok(Profile::Faquad { ramp, smoothing: method.smoothing() })
+        let ramp = if table.len() < 2 {
+            Ramp::linear()
+        } else {
+            Ramp::new(&table, method.weight_floor())?
+        };
+        Ok(Profile::Faquad {
+            ramp,
+            smoothing: method.smoothing(),
+        })
     }
 
     fn pulses(&mut self, tracker: &mut Tracker<'_, f64>) -> Result<Vec<Pulse<f64>>> {
@@ -167,27 +217,51 @@ impl Draw<'_> {
             false => detuning,
         };
         let chirp = self.sweep(tracker, Axis::Frequency, reach, reach.abs() / 10.0)?;
-        (0..TIMINGS).map(|_| self.adiabatic(&rise, &chirp, phase_turns)).collect()
+        (0..TIMINGS)
+            .map(|_| self.adiabatic(&rise, &chirp, phase_turns))
+            .collect()
     }
 
     fn choose_times(&mut self) {
         let longest = self.search.limits.duration_ns;
-        let duration = if self.staged { longest * (1.0 - 0.4 * self.rng.f64().powi(3)) } else { longest };
+        let duration = if self.staged {
+            longest * (1.0 - 0.4 * self.rng.f64().powi(3))
+        } else {
+            longest
+        };
         let half = 0.5 * duration;
         let (rise, start, chirp) = if self.staged {
             let shortest = SHORTEST_RAMP_NS.min(0.25 * half);
-            let rise =
-                if self.pulse.idle_amplitude_ghz > 0.0 { 0.0 } else { self.between(shortest, 0.65 * half) };
-            (rise, rise, shortest + (half - rise - shortest) * self.rng.f64().sqrt())
+            let rise = if self.pulse.idle_amplitude_ghz > 0.0 {
+                0.0
+            } else {
+                self.between(shortest, 0.65 * half)
+            };
+            (
+                rise,
+                rise,
+                shortest + (half - rise - shortest) * self.rng.f64().sqrt(),
+            )
         } else {
-            let rise =
-                half * self.between(if self.search.task.gate().is_two_qubit() { 0.15 } else { 0.4 }, 1.0);
+            let rise = half
+                * self.between(
+                    if self.search.task.gate().is_two_qubit() {
+                        0.15
+                    } else {
+                        0.4
+                    },
+                    1.0,
+                );
             let start = rise * self.between(0.0, 0.7);
             (rise, start, (half - start) * self.between(0.4, 1.0))
         };
         let pulse = &mut self.pulse;
-        (pulse.duration_ns, pulse.rise_time_ns, pulse.chirp_start_ns, pulse.chirp_time_ns) =
-            (duration, rise, start, chirp);
+        (
+            pulse.duration_ns,
+            pulse.rise_time_ns,
+            pulse.chirp_start_ns,
+            pulse.chirp_time_ns,
+        ) = (duration, rise, start, chirp);
     }
 
     /// A half-cosine chirp to somewhere near the qubit, which lies `detuning_ghz` from the carrier.
@@ -202,7 +276,9 @@ impl Draw<'_> {
         self.pulse.chirp = Profile::HalfCosine;
         if self.composite && self.search.task.system.qubits.len() > 1 {
             // Evening out Rabi rates takes a phase that goes out and comes back, so a frequency that is odd in time.
-            let sweep = (0..3).map(|_| self.between(-3.0, 3.0) / self.pulse.duration_ns).collect::<Vec<_>>();
+            let sweep = (0..3)
+                .map(|_| self.between(-3.0, 3.0) / self.pulse.duration_ns)
+                .collect::<Vec<_>>();
             self.pulse
                 .corrections
                 .iter_mut()
@@ -212,7 +288,12 @@ impl Draw<'_> {
     }
 
     /// A FAQUAD chirp that ends where an adiabatic passage would gather the phase, or else the nearest to it.
-    fn adiabatic(&mut self, rise: &[Sample], chirp: &[Sample], phase_turns: f64) -> Result<Pulse<f64>> {
+    fn adiabatic(
+        &mut self,
+        rise: &[Sample],
+        chirp: &[Sample],
+        phase_turns: f64,
+    ) -> Result<Pulse<f64>> {
         self.choose_times();
         let mut misses = Vec::new();
         for end in 1..chirp.len() {
@@ -232,7 +313,8 @@ impl Draw<'_> {
                 ..right
             });
         } else {
-            let nearest = (0..misses.len()).min_by(|&a, &b| misses[a].abs().total_cmp(&misses[b].abs()));
+            let nearest =
+                (0..misses.len()).min_by(|&a, &b| misses[a].abs().total_cmp(&misses[b].abs()));
             path.truncate(nearest.map_or(1, |nearest| self.rng.usize(nearest / 2..=nearest) + 2));
         }
         (self.pulse.chirp, self.pulse.chirp_span_ghz) =
@@ -251,7 +333,9 @@ impl Draw<'_> {
                 + risen * (pulse.amplitude_ghz - pulse.idle_amplitude_ghz))
                 / pulse.amplitude_ghz)
                 .powi(2);
-            let chirped = pulse.chirp.at((time - pulse.chirp_start_ns) / pulse.chirp_time_ns);
+            let chirped = pulse
+                .chirp
+                .at((time - pulse.chirp_start_ns) / pulse.chirp_time_ns);
             rate_at(rise, risen) + power * (rate_at(chirp, chirped) - chirp[0].rate_ghz)
         };
         (0..READINGS).map(reading).sum::<f64>() * pulse.duration_ns / READINGS as f64
@@ -260,11 +344,17 @@ impl Draw<'_> {
 
 /// The rate at a fraction of a sweep's range.
 fn rate_at(samples: &[Sample], fraction: f64) -> f64 {
-    let &[first, .., last] = samples else { return samples[0].rate_ghz };
-    let position =
-        |sample: &Sample| (sample.control_ghz - first.control_ghz) / (last.control_ghz - first.control_ghz);
-    let next = samples.partition_point(|sample| position(sample) < fraction).clamp(1, samples.len() - 1);
+    let &[first, .., last] = samples else {
+        return samples[0].rate_ghz;
+    };
+    let position = |sample: &Sample| {
+        (sample.control_ghz - first.control_ghz) / (last.control_ghz - first.control_ghz)
+    };
+    let next = samples
+        .partition_point(|sample| position(sample) < fraction)
+        .clamp(1, samples.len() - 1);
     let (left, right) = (&samples[next - 1], &samples[next]);
     left.rate_ghz
-        + (right.rate_ghz - left.rate_ghz) * (fraction - position(left)) / (position(right) - position(left))
+        + (right.rate_ghz - left.rate_ghz) * (fraction - position(left))
+            / (position(right) - position(left))
 }

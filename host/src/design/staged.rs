@@ -27,12 +27,20 @@ pub(super) struct Shaper<'a> {
 
 impl<'a> Shaper<'a> {
     pub(super) fn new(levels: &'a dyn Levels) -> Self {
-        Self { levels, last: RefCell::new(None) }
+        Self {
+            levels,
+            last: RefCell::new(None),
+        }
     }
 
     pub(super) fn shape(&self, mut pulse: Pulse<f64>) -> Option<Pulse<f64>> {
         let point = |pulse: &Pulse<f64>| {
-            [pulse.carrier_ghz, pulse.idle_amplitude_ghz, pulse.amplitude_ghz, pulse.chirp_span_ghz]
+            [
+                pulse.carrier_ghz,
+                pulse.idle_amplitude_ghz,
+                pulse.amplitude_ghz,
+                pulse.chirp_span_ghz,
+            ]
         };
         let mut last = self.last.borrow_mut();
         if let Some(known) = last.as_ref().filter(|known| point(known) == point(&pulse)) {
@@ -70,7 +78,11 @@ impl Fit<'_> {
     fn pulse(&self, x: &DVector<f64>) -> Option<Pulse<f64>> {
         let mut pulse = self.start.clone();
         let (time_unit, frequency_unit) = (0.03 * pulse.duration_ns, 0.3 / pulse.duration_ns);
-        let (mut rise, mut chirp, mut hold) = (pulse.rise_time_ns, pulse.chirp_time_ns, pulse.hold_time_ns());
+        let (mut rise, mut chirp, mut hold) = (
+            pulse.rise_time_ns,
+            pulse.chirp_time_ns,
+            pulse.hold_time_ns(),
+        );
         for (knob, x) in self.knobs.iter().zip(x) {
             match knob {
                 Knob::Rise => rise = (rise + x * time_unit).max(SHORTEST_RAMP_NS),
@@ -89,15 +101,23 @@ impl Fit<'_> {
         }
         let wanted = 2.0 * (rise + chirp) + hold;
         pulse.duration_ns = wanted.min(self.limits.duration_ns);
-        [pulse.rise_time_ns, pulse.chirp_start_ns, pulse.chirp_time_ns] =
-            [rise, rise, chirp].map(|time| time * pulse.duration_ns / wanted);
+        [
+            pulse.rise_time_ns,
+            pulse.chirp_start_ns,
+            pulse.chirp_time_ns,
+        ] = [rise, rise, chirp].map(|time| time * pulse.duration_ns / wanted);
         self.shaper.shape(pulse)
     }
 }
 
 impl Problem for Fit<'_> {
     fn residuals(&self, x: &DVector<f64>) -> Option<DVector<f64>> {
-        Some(self.objective.evaluate(&self.pulse(x)?, false).column(0).into_owned())
+        Some(
+            self.objective
+                .evaluate(&self.pulse(x)?, false)
+                .column(0)
+                .into_owned(),
+        )
     }
 
     fn jacobian(&self, x: &DVector<f64>) -> Option<DMatrix<f64>> {
@@ -108,9 +128,15 @@ impl Problem for Fit<'_> {
             let there = self.residuals(&moved)?;
             // The fitted phases are known only up to a sign of each state, which a difference must not see.
             let jumped = (&there - &here).norm_squared() > 1e-6 * (here.norm_squared() + 1.0);
-            Some(if jumped { DVector::zeros(here.len()) } else { (there - &here) / 1e-4 })
+            Some(if jumped {
+                DVector::zeros(here.len())
+            } else {
+                (there - &here) / 1e-4
+            })
         };
-        Some(DMatrix::from_columns(&(0..x.len()).map(column).collect::<Option<Vec<_>>>()?))
+        Some(DMatrix::from_columns(
+            &(0..x.len()).map(column).collect::<Option<Vec<_>>>()?,
+        ))
     }
 }
 
@@ -128,11 +154,23 @@ pub(super) fn refine(
         (Knob::Chirp, true),
         (Knob::Hold, true),
         (Knob::Span, true),
-        (Knob::Amplitude, ramped && limits.fixed_amplitude_ghz.is_none()),
+        (
+            Knob::Amplitude,
+            ramped && limits.fixed_amplitude_ghz.is_none(),
+        ),
         (Knob::Carrier, ramped && limits.fixed_carrier_ghz.is_none()),
     ];
-    let knobs = optional.into_iter().filter_map(|(knob, free)| free.then_some(knob)).collect();
-    let fit = Fit { objective, shaper: Shaper::new(levels), limits, start, knobs };
+    let knobs = optional
+        .into_iter()
+        .filter_map(|(knob, free)| free.then_some(knob))
+        .collect();
+    let fit = Fit {
+        objective,
+        shaper: Shaper::new(levels),
+        limits,
+        start,
+        knobs,
+    };
     fit.pulse(&minimise(&fit, fit.knobs.len(), effort))
 }
 
@@ -150,17 +188,25 @@ pub(super) fn hit_phase(
         shaper.shape(pulse)
     };
     let miss = |shift_ghz: f64| {
-        let gathered =
-            |pulse| objective.models[0].1.phase_turns(&objective.target, &pulse, objective.step_ns);
+        let gathered = |pulse| {
+            objective.models[0]
+                .1
+                .phase_turns(&objective.target, &pulse, objective.step_ns)
+        };
         pulse(shift_ghz).map_or(f64::NAN, |pulse| (gathered(pulse) - phase_turns).wrap())
     };
-    let reach = [1e-6, 1e-5, 1e-4, 1e-3].into_iter().find(|&reach| miss(-reach) * miss(reach) < 0.0)?;
+    let reach = [1e-6, 1e-5, 1e-4, 1e-3]
+        .into_iter()
+        .find(|&reach| miss(-reach) * miss(reach) < 0.0)?;
     pulse(
         roots::find_root_brent(
             -reach,
             reach,
             miss,
-            &mut roots::SimpleConvergency { eps: 1e-9, max_iter: 40 },
+            &mut roots::SimpleConvergency {
+                eps: 1e-9,
+                max_iter: 40,
+            },
         )
         .ok()?,
     )

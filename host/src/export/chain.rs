@@ -35,7 +35,11 @@ impl Chain {
     /// The gain of the hold and the filter together, at an offset from the carrier.
     pub(super) fn gain(&self, offset_ghz: f64) -> f64 {
         let angle = PI * offset_ghz / self.rate_gsps;
-        let hold = if angle == 0.0 { 1.0 } else { angle.sin() / angle };
+        let hold = if angle == 0.0 {
+            1.0
+        } else {
+            angle.sin() / angle
+        };
         hold * self.filter.gain(offset_ghz / self.bandwidth_ghz)
     }
 }
@@ -52,16 +56,23 @@ impl Played {
     fn sample(&self, index: i64) -> Complex64 {
         let inside = index.clamp(0, self.samples.len() as i64 - 1);
         let sample = self.samples[inside as usize];
-        let Some(tone) = self.idle[1].filter(|_| index != inside) else { return sample };
+        let Some(tone) = self.idle[1].filter(|_| index != inside) else {
+            return sample;
+        };
         let offset_ghz = tone.frequency_ghz - self.chain.carrier_ghz;
         sample * (offset_ghz * (index - inside) as f64 / self.chain.rate_gsps).phasor()
     }
 
     /// I + iQ at the mixer, as a sum of filtered steps.
     pub(super) fn envelope(&self, time_ns: f64) -> Complex64 {
-        let Chain { rate_gsps, filter, bandwidth_ghz, .. } = self.chain;
-        let [first, last] =
-            [-1.0, 1.0].map(|side| (time_ns * rate_gsps + side * self.chain.settling()).round() as i64);
+        let Chain {
+            rate_gsps,
+            filter,
+            bandwidth_ghz,
+            ..
+        } = self.chain;
+        let [first, last] = [-1.0, 1.0]
+            .map(|side| (time_ns * rate_gsps + side * self.chain.settling()).round() as i64);
         let step = |index: i64| {
             let risen = filter.step(bandwidth_ghz * (time_ns - (index as f64 - 0.5) / rate_gsps));
             (self.sample(index) - self.sample(index - 1)) * risen
@@ -93,7 +104,11 @@ impl Drive for Played {
 
 /// The largest |I + iQ|.
 pub(super) fn peak(samples: &[Complex64]) -> f64 {
-    samples.iter().map(Complex64::norm_sqr).fold(0.0, f64::max).sqrt()
+    samples
+        .iter()
+        .map(Complex64::norm_sqr)
+        .fold(0.0, f64::max)
+        .sqrt()
 }
 
 /// Refuses samples whose magnitude is past full scale: a mixer or a digital oscillator turns all of
@@ -119,7 +134,11 @@ pub(super) fn quantise(
     let code = |sample: &Complex64| {
         let exact = sample * (1e3 * top / full_scale_mhz);
         let nearest = Complex64::new(exact.re.round(), exact.im.round());
-        let kept = if nearest.norm_sqr() <= top * top { nearest } else { exact };
+        let kept = if nearest.norm_sqr() <= top * top {
+            nearest
+        } else {
+            exact
+        };
         Complex::new(kept.re as i32, kept.im as i32)
     };
     Ok(samples.iter().map(code).collect())
@@ -132,33 +151,51 @@ mod tests {
 
     #[test]
     fn full_scale_does_not_wrap_around_and_more_is_refused() {
-        let codes =
-            |i: f64, q: f64| quantise(&[Complex64::new(i, q) * 0.25], 250.0, 32_767).map(|all| all[0]);
+        let codes = |i: f64, q: f64| {
+            quantise(&[Complex64::new(i, q) * 0.25], 250.0, 32_767).map(|all| all[0])
+        };
         assert_eq!(codes(1.0, 0.0).unwrap(), Complex::new(32_767, 0));
         assert_eq!(codes(-1.0, 0.0).unwrap(), Complex::new(-32_767, 0));
         assert_eq!(codes(0.0, -1.0).unwrap(), Complex::new(0, -32_767));
         for (i, q) in [(0.8, 0.8), (1.0001, 0.0), (0.0, -1.0001)] {
-            assert!(codes(i, q).unwrap_err().to_string().contains("--full-scale"));
+            assert!(
+                codes(i, q)
+                    .unwrap_err()
+                    .to_string()
+                    .contains("--full-scale")
+            );
         }
         for step in 0..1000 {
             let exact = (f64::from(step) / 1000.0).phasor();
             let code = codes(exact.re, exact.im).unwrap();
             assert!(code.norm_sqr() <= 32_767 * 32_767);
-            assert!((Complex64::new(code.re.into(), code.im.into()) - exact * 32_767.0).norm() < SQRT_2);
+            assert!(
+                (Complex64::new(code.re.into(), code.im.into()) - exact * 32_767.0).norm() < SQRT_2
+            );
         }
     }
 
     #[test]
     fn a_tone_and_its_image_come_out_with_the_stated_gain() {
         for filter in [Filter::Steep, Filter::Gaussian] {
-            let chain = Chain { rate_gsps: 1.0, filter, bandwidth_ghz: 0.4, carrier_ghz: 5.0 };
+            let chain = Chain {
+                rate_gsps: 1.0,
+                filter,
+                bandwidth_ghz: 0.4,
+                carrier_ghz: 5.0,
+            };
             assert!((chain.gain(0.4) - 0.756_826_7 / SQRT_2).abs() < 1e-7);
             let samples = (0..30).map(|k| (0.2 * f64::from(k)).phasor()).collect();
-            let played = Played { chain, samples, idle: [None; 2] };
+            let played = Played {
+                chain,
+                samples,
+                idle: [None; 2],
+            };
             for offset in [0.2, -0.8, 1.2] {
                 let times = (0..200).map(|k| 10.0 + 0.05 * f64::from(k));
-                let line: Complex64 =
-                    times.map(|time| played.envelope(time) * (-offset * time).phasor()).sum();
+                let line: Complex64 = times
+                    .map(|time| played.envelope(time) * (-offset * time).phasor())
+                    .sum();
                 assert!((line / 200.0 - chain.gain(offset)).norm() < 1e-8);
             }
         }

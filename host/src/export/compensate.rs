@@ -45,7 +45,13 @@ impl<'a> Plan<'a> {
         let mut guard = 0;
         loop {
             let count = instrument.padded(source.periods(chain.rate_gsps) + 2 * guard + 1)?;
-            let plan = Self { source, chain, compensated, guard, count };
+            let plan = Self {
+                source,
+                chain,
+                compensated,
+                guard,
+                count,
+            };
             if guard >= 2 * chain.reach() || plan.spill_turns() <= SPILL_TURNS {
                 return Ok(plan);
             }
@@ -60,7 +66,8 @@ impl<'a> Plan<'a> {
 
     /// The idle drive on one side of the pulse, at a time in the file.
     fn idle(&self, side: usize, time_ns: f64) -> Complex64 {
-        self.source.idle_iq(side, time_ns - self.delay_ns(), self.mixer_turns(time_ns))
+        self.source
+            .idle_iq(side, time_ns - self.delay_ns(), self.mixer_turns(time_ns))
     }
 
     /// The mixer's phase, less that by which the delayed pulse is turned so that θ is zero at the first sample.
@@ -72,7 +79,8 @@ impl<'a> Plan<'a> {
     pub(super) fn samples(&self, trim: &Trim) -> Played {
         let (source, rate, delay) = (self.source, self.chain.rate_gsps, self.delay_ns());
         let wanted = |time: f64| {
-            source.iq(time - delay, self.mixer_turns(time)) * trim.factor((time - delay) / source.duration_ns)
+            source.iq(time - delay, self.mixer_turns(time))
+                * trim.factor((time - delay) / source.duration_ns)
         };
         let offset = source.idle[1]
             .filter(|_| self.compensated)
@@ -88,10 +96,17 @@ impl<'a> Plan<'a> {
             tone.phase_turns += source.pulse.carrier_ghz * delay;
             Some(tone)
         });
-        let mut played = Played { chain: self.chain, samples: (0..self.count).map(sample).collect(), idle };
+        let mut played = Played {
+            chain: self.chain,
+            samples: (0..self.count).map(sample).collect(),
+            idle,
+        };
         if self.compensated {
             let changes = fit(&played, &wanted, free.clone());
-            played.samples[free].iter_mut().zip(changes).for_each(|(sample, change)| *sample += change);
+            played.samples[free]
+                .iter_mut()
+                .zip(changes)
+                .for_each(|(sample, change)| *sample += change);
         }
         played
     }
@@ -102,9 +117,13 @@ impl<'a> Plan<'a> {
         let step = 0.125 / self.chain.rate_gsps;
         let side = |(edge, outwards, sample): (f64, f64, usize)| {
             // The same samples, with the pulse taken out.
-            let alone = Played { samples: vec![played.samples[sample]], ..played };
+            let alone = Played {
+                samples: vec![played.samples[sample]],
+                ..played
+            };
             let origin = sample as f64 / self.chain.rate_gsps;
-            let times = (0..8 * self.chain.reach()).map(|k| edge + outwards * step * (k as f64 + 0.5));
+            let times =
+                (0..8 * self.chain.reach()).map(|k| edge + outwards * step * (k as f64 + 0.5));
             times
                 .map(|time| (played.envelope(time) - alone.envelope(time - origin)).norm() * step)
                 .sum::<f64>()
@@ -125,8 +144,15 @@ fn fit(played: &Played, wanted: &dyn Fn(f64) -> Complex64, free: Range<usize>) -
         let position = k as f64 / oversampling as f64 - margin as f64;
         let outside = (-position).max(position - free.end as f64) / margin as f64;
         let time = position / chain.rate_gsps;
-        let fade = (0.25 * (2.0 * outside - 1.0).clamp(0.0, 1.0)).phasor().re.powi(2);
-        if outside < 1.0 { (wanted(time) - played.envelope(time)) * fade } else { Complex64::ZERO }
+        let fade = (0.25 * (2.0 * outside - 1.0).clamp(0.0, 1.0))
+            .phasor()
+            .re
+            .powi(2);
+        if outside < 1.0 {
+            (wanted(time) - played.envelope(time)) * fade
+        } else {
+            Complex64::ZERO
+        }
     };
     let mut fine: Vec<_> = (0..size * oversampling).map(miss).collect();
     planner.plan_fft_forward(fine.len()).process(&mut fine);
@@ -137,22 +163,35 @@ fn fit(played: &Played, wanted: &dyn Fn(f64) -> Complex64, free: Range<usize>) -
             share if share < 0.5 => (share, bin),
             share => (share - 1.0, fine.len() - size + bin),
         };
-        let (gain, weight) = (chain.gain(share * chain.rate_gsps), (PI * share).cos().powi(4));
+        let (gain, weight) = (
+            chain.gain(share * chain.rate_gsps),
+            (PI * share).cos().powi(4),
+        );
         target.push(fine[fine_bin] * (weight * gain / (oversampling * size) as f64));
         curvature.push(weight * gain * gain + RESTRAINT);
     }
-    let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+    let (forward, inverse) = (
+        planner.plan_fft_forward(size),
+        planner.plan_fft_inverse(size),
+    );
     inverse.process(&mut target);
     let place = margin + free.start..margin + free.end;
     let filter = |values: &[Complex64], power: i32| {
         let mut buffer = vec![Complex64::ZERO; size];
         buffer[place.clone()].copy_from_slice(values);
         forward.process(&mut buffer);
-        buffer.iter_mut().zip(&curvature).for_each(|(line, c)| *line *= c.powi(power) / size as f64);
+        buffer
+            .iter_mut()
+            .zip(&curvature)
+            .for_each(|(line, c)| *line *= c.powi(power) / size as f64);
         inverse.process(&mut buffer);
         buffer[place.clone()].to_vec()
     };
-    conjugate_gradients(target[place.clone()].to_vec(), |x| filter(x, 1), |x| filter(x, -1))
+    conjugate_gradients(
+        target[place.clone()].to_vec(),
+        |x| filter(x, 1),
+        |x| filter(x, -1),
+    )
 }
 
 /// Solves `apply`(x) = `residual` for a positive definite operator, given an approximate inverse.
@@ -161,8 +200,13 @@ fn conjugate_gradients(
     apply: impl Fn(&[Complex64]) -> Vec<Complex64>,
     precondition: impl Fn(&[Complex64]) -> Vec<Complex64>,
 ) -> Vec<Complex64> {
-    let dot = |a: &[Complex64], b: &[Complex64]| a.iter().zip(b).map(|(a, b)| (a.conj() * b).re).sum::<f64>();
-    let (mut solution, mut direction) = (vec![Complex64::ZERO; residual.len()], precondition(&residual));
+    let dot = |a: &[Complex64], b: &[Complex64]| {
+        a.iter().zip(b).map(|(a, b)| (a.conj() * b).re).sum::<f64>()
+    };
+    let (mut solution, mut direction) = (
+        vec![Complex64::ZERO; residual.len()],
+        precondition(&residual),
+    );
     let mut size = dot(&residual, &direction);
     let goal = CONVERGED * size;
     for _ in 0..MAX_ITERATIONS {
@@ -171,11 +215,20 @@ fn conjugate_gradients(
         }
         let image = apply(&direction);
         let length = size / dot(&direction, &image);
-        solution.iter_mut().zip(&direction).for_each(|(x, step)| *x += step * length);
-        residual.iter_mut().zip(&image).for_each(|(x, step)| *x -= step * length);
+        solution
+            .iter_mut()
+            .zip(&direction)
+            .for_each(|(x, step)| *x += step * length);
+        residual
+            .iter_mut()
+            .zip(&image)
+            .for_each(|(x, step)| *x -= step * length);
         let downhill = precondition(&residual);
         let next = dot(&residual, &downhill);
-        direction.iter_mut().zip(downhill).for_each(|(x, new)| *x = new + *x * (next / size));
+        direction
+            .iter_mut()
+            .zip(downhill)
+            .for_each(|(x, new)| *x = new + *x * (next / size));
         size = next;
     }
     solution

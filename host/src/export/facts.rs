@@ -84,7 +84,8 @@ impl ExportFacts {
         let idle = source.idle[1].map(|tone| IdleDrive {
             amplitude_mhz: 1e3 * tone.amplitude_ghz,
             frequency_ghz: tone.frequency_ghz,
-            phase_shift_rad: TAU * (tone.phase_turns - tone.frequency_ghz * source.duration_ns).wrap(),
+            phase_shift_rad: TAU
+                * (tone.phase_turns - tone.frequency_ghz * source.duration_ns).wrap(),
         });
         Self {
             format_version: FORMAT_VERSION,
@@ -97,7 +98,12 @@ impl ExportFacts {
             peak_amplitude_mhz: figures.peak_amplitude_mhz,
             duration_ns: source.duration_ns,
             delay_ns: 0.0,
-            qubits: task.device().qubit_names().into_iter().map(str::to_owned).collect(),
+            qubits: task
+                .device()
+                .qubit_names()
+                .into_iter()
+                .map(str::to_owned)
+                .collect(),
             z_before_rad: figures.z_before_rad.clone(),
             z_after_rad: figures.z_after_rad.clone(),
             idle,
@@ -108,7 +114,11 @@ impl ExportFacts {
             converged: figures.converged,
             bandwidth_mhz: source.bandwidth_mhz(),
             image_db: None,
-            paper_baseband_mhz: if task.gate().is_two_qubit() { 60.0 } else { 800.0 },
+            paper_baseband_mhz: if task.gate().is_two_qubit() {
+                60.0
+            } else {
+                800.0
+            },
             instrument: None,
             compensated: false,
             trimmed: false,

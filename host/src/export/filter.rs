@@ -29,7 +29,9 @@ impl FromStr for Filter {
         match text.trim().to_lowercase().as_str() {
             "steep" => Ok(Self::Steep),
             "gaussian" => Ok(Self::Gaussian),
-            _ => Err(Error::Input(format!("unknown filter {text:?}: use steep or gaussian"))),
+            _ => Err(Error::Input(format!(
+                "unknown filter {text:?}: use steep or gaussian"
+            ))),
         }
     }
 }
@@ -51,7 +53,13 @@ impl Filter {
         let spacing = self.settling_time() / INTERVALS as f64;
         let table = TABLES[self as usize].get_or_init(|| {
             let times: Vec<f64> = (0..=INTERVALS).map(|k| spacing * k as f64).collect();
-            Spline::new(&times, &times.iter().map(|&time| self.rise(time)).collect::<Vec<_>>())
+            Spline::new(
+                &times,
+                &times
+                    .iter()
+                    .map(|&time| self.rise(time))
+                    .collect::<Vec<_>>(),
+            )
         });
         let interval = (time.abs() / spacing) as usize;
         let rise = if interval < INTERVALS {
@@ -66,6 +74,8 @@ impl Filter {
     fn rise(self, time: f64) -> f64 {
         const SPACING: f64 = 0.1;
         let frequencies = (0..90).map(|k| SPACING * (f64::from(k) + 0.5));
-        frequencies.map(|f| SPACING * self.gain(f) * (TAU * f * time).sin() / (PI * f)).sum()
+        frequencies
+            .map(|f| SPACING * self.gain(f) * (TAU * f * time).sin() / (PI * f))
+            .sum()
     }
 }

@@ -79,24 +79,91 @@ const fn only(rate_gsps: f64) -> (Option<f64>, RangeInclusive<f64>) {
 
 /// `docs/export.md` says which of these figures are assumed.
 const TABLE: [Instrument; 8] = [
-    entry("keysight-m3202a", only(1.0), 14, [30, 10], None, Some(400.0), Layout::Columns),
-    entry("keysight-m5300a", only(4.8), 14, [1, 1], None, Some(2000.0), Layout::Columns),
-    entry("qblox-qcm", only(1.0), 16, [4, 1], Some(16_384 / 2), None, Layout::Qblox),
-    entry("zurich-hdawg", (Some(2.4), 0.1..=2.4), 16, [32, 16], None, None, Layout::Columns),
-    entry("zurich-shfsg", only(2.0), 16, [32, 16], Some(98_304), None, Layout::Columns),
-    entry("qick", (Some(6.144), RATES_GSPS), 16, [48, 16], Some(65_536), None, Layout::Qick),
-    entry("qm-opx", only(1.0), 16, [16, 4], Some(65_000 / 2), None, Layout::Opx),
-    entry("custom", (None, RATES_GSPS), 16, [1, 1], None, None, Layout::Columns),
+    entry(
+        "keysight-m3202a",
+        only(1.0),
+        14,
+        [30, 10],
+        None,
+        Some(400.0),
+        Layout::Columns,
+    ),
+    entry(
+        "keysight-m5300a",
+        only(4.8),
+        14,
+        [1, 1],
+        None,
+        Some(2000.0),
+        Layout::Columns,
+    ),
+    entry(
+        "qblox-qcm",
+        only(1.0),
+        16,
+        [4, 1],
+        Some(16_384 / 2),
+        None,
+        Layout::Qblox,
+    ),
+    entry(
+        "zurich-hdawg",
+        (Some(2.4), 0.1..=2.4),
+        16,
+        [32, 16],
+        None,
+        None,
+        Layout::Columns,
+    ),
+    entry(
+        "zurich-shfsg",
+        only(2.0),
+        16,
+        [32, 16],
+        Some(98_304),
+        None,
+        Layout::Columns,
+    ),
+    entry(
+        "qick",
+        (Some(6.144), RATES_GSPS),
+        16,
+        [48, 16],
+        Some(65_536),
+        None,
+        Layout::Qick,
+    ),
+    entry(
+        "qm-opx",
+        only(1.0),
+        16,
+        [16, 4],
+        Some(65_000 / 2),
+        None,
+        Layout::Opx,
+    ),
+    entry(
+        "custom",
+        (None, RATES_GSPS),
+        16,
+        [1, 1],
+        None,
+        None,
+        Layout::Columns,
+    ),
 ];
 
 impl Instrument {
     /// One of `keysight-m3202a`, `keysight-m5300a`, `qblox-qcm`, `zurich-hdawg`, `zurich-shfsg`, `qick`
     /// and `qm-opx`; or `custom`, which has no rate of its own.
     pub fn named(name: &str) -> Result<Self> {
-        TABLE.into_iter().find(|known| known.name.eq_ignore_ascii_case(name.trim())).ok_or_else(|| {
-            let names = TABLE.map(|known| known.name).join(", ");
-            Error::Input(format!("unknown instrument {name:?}: use one of {names}"))
-        })
+        TABLE
+            .into_iter()
+            .find(|known| known.name.eq_ignore_ascii_case(name.trim()))
+            .ok_or_else(|| {
+                let names = TABLE.map(|known| known.name).join(", ");
+                Error::Input(format!("unknown instrument {name:?}: use one of {names}"))
+            })
     }
 
     /// Its name.
@@ -108,17 +175,36 @@ impl Instrument {
     pub(super) fn checked(&self, asked_gsps: Option<f64>) -> Result<(f64, f64)> {
         let (name, (low, high)) = (self.name, self.rates_gsps.clone().into_inner());
         let rate = asked_gsps.or(self.rate_gsps);
-        let rate = rate.ok_or_else(|| Error::Input("a custom instrument needs --rate, in GSa/s".into()))?;
+        let rate =
+            rate.ok_or_else(|| Error::Input("a custom instrument needs --rate, in GSa/s".into()))?;
         ensure!(
             self.rates_gsps.contains(&rate),
             "--rate is {rate}, but {name} plays at {} GSa/s: leave it out, or use --instrument custom",
-            if low == high { low.to_string() } else { format!("{low} to {high}") }
+            if low == high {
+                low.to_string()
+            } else {
+                format!("{low} to {high}")
+            }
         );
-        let most_bits = if self.layout == Layout::Columns { 24 } else { 16 };
-        ensure!((2..=most_bits).contains(&self.bits), "--bits is {}: give 2 to {most_bits}", self.bits);
+        let most_bits = if self.layout == Layout::Columns {
+            24
+        } else {
+            16
+        };
+        ensure!(
+            (2..=most_bits).contains(&self.bits),
+            "--bits is {}: give 2 to {most_bits}",
+            self.bits
+        );
         let most = limits::MAX_SAMPLES;
-        for (flag, count) in [("--min-samples", self.min_samples), ("--step-samples", self.step_samples)] {
-            ensure!((1..=most).contains(&count), "{flag} is {count}: give 1 to {most}");
+        for (flag, count) in [
+            ("--min-samples", self.min_samples),
+            ("--step-samples", self.step_samples),
+        ] {
+            ensure!(
+                (1..=most).contains(&count),
+                "{flag} is {count}: give 1 to {most}"
+            );
         }
         let bandwidth_mhz = self.bandwidth_mhz.unwrap_or(1e3 * BANDWIDTH_SHARE * rate);
         ensure!(
@@ -133,13 +219,22 @@ impl Instrument {
     /// The code of a sample at full scale. Its negative is the lowest, so nothing wraps around.
     pub(super) fn top_code(&self) -> i32 {
         let top = (1 << (self.bits - 1)) - 1;
-        if self.layout == Layout::Qick { top.min(32_766) } else { top }
+        if self.layout == Layout::Qick {
+            top.min(32_766)
+        } else {
+            top
+        }
     }
 
     /// The shortest waveform that it takes with at least `samples` samples.
     pub(super) fn padded(&self, samples: usize) -> Result<usize> {
-        let padded = samples.max(self.min_samples).next_multiple_of(self.step_samples);
-        let most = self.max_samples.unwrap_or(usize::MAX).min(limits::MAX_SAMPLES);
+        let padded = samples
+            .max(self.min_samples)
+            .next_multiple_of(self.step_samples);
+        let most = self
+            .max_samples
+            .unwrap_or(usize::MAX)
+            .min(limits::MAX_SAMPLES);
         ensure!(
             padded <= most,
             "the waveform needs {padded} samples, and the memory of {} holds {most}: design a shorter pulse (--max-duration), or lower --rate",

@@ -66,14 +66,22 @@ impl Export {
             name.push(ending);
             PathBuf::from(name)
         };
-        let stream = ["/dev/stdout", "/dev/fd", "/proc"].iter().any(|start| path.starts_with(start))
+        let stream = ["/dev/stdout", "/dev/fd", "/proc"]
+            .iter()
+            .any(|start| path.starts_with(start))
             || std::fs::metadata(path).is_ok_and(|found| !found.is_file());
         match self.companion {
             Companion::SigmfMeta if !stream => {
-                let own =
-                    |ending: &str| path.extension().is_some_and(|found| found.eq_ignore_ascii_case(ending));
+                let own = |ending: &str| {
+                    path.extension()
+                        .is_some_and(|found| found.eq_ignore_ascii_case(ending))
+                };
                 let named = ["sigmf", "sigmf-data", "sigmf-meta"].into_iter().any(own);
-                let base = if named { path.with_extension("") } else { path.into() };
+                let base = if named {
+                    path.with_extension("")
+                } else {
+                    path.into()
+                };
                 vec![with(&base, ".sigmf-data"), with(&base, ".sigmf-meta")]
             }
             Companion::Sidecar if !stream => vec![path.into(), with(path, ".meta.json")],
@@ -88,7 +96,13 @@ impl Export {
             _ => formats::json_file(&json!(self.facts)),
         };
         let paths = self.paths(path);
-        write_together(&paths.iter().map(PathBuf::as_path).zip([&self.bytes[..], &facts]).collect::<Vec<_>>())
+        write_together(
+            &paths
+                .iter()
+                .map(PathBuf::as_path)
+                .zip([&self.bytes[..], &facts])
+                .collect::<Vec<_>>(),
+        )
     }
 }
 
@@ -102,25 +116,34 @@ impl GatePulse {
         // Taken from the gate, so that the ramp into its idle drive has the same scale.
         let gate_peak_mhz = 1e3 * Shaped::new(&self.pulse).peak_amplitude_ghz();
         let full_scale_mhz = |peak_mhz: f64| {
-            request
-                .full_scale_mhz
-                .unwrap_or(10.0 * ((1.25 * gate_peak_mhz).max(peak_mhz) / 10.0).ceil().max(1.0))
+            request.full_scale_mhz.unwrap_or(
+                10.0 * ((1.25 * gate_peak_mhz).max(peak_mhz) / 10.0)
+                    .ceil()
+                    .max(1.0),
+            )
         };
         let (bytes, companion) = match &request.destination {
             Destination::Format(Format::Controls) => {
                 let rows = sampled::controls(&source, request.rate_gsps)?.described_in(&mut facts);
                 (formats::controls(&rows), Companion::Sidecar)
             }
-            Destination::Format(Format::Recipe) => (self.recipe(request.target_error)?, Companion::Sidecar),
+            Destination::Format(Format::Recipe) => {
+                (self.recipe(request.target_error)?, Companion::Sidecar)
+            }
             Destination::Format(format) => {
-                let samples = sampled::iq(&source, request.rate_gsps, carrier_ghz)?.described_in(&mut facts);
-                (facts.carrier_ghz, facts.peak_amplitude_mhz) = (carrier_ghz, 1e3 * chain::peak(&samples));
+                let samples =
+                    sampled::iq(&source, request.rate_gsps, carrier_ghz)?.described_in(&mut facts);
+                (facts.carrier_ghz, facts.peak_amplitude_mhz) =
+                    (carrier_ghz, 1e3 * chain::peak(&samples));
                 let full_scale_mhz = full_scale_mhz(facts.peak_amplitude_mhz);
                 chain::check_clipping(&samples, full_scale_mhz)?;
                 facts.full_scale_mhz =
                     matches!(format, Format::Sigmf | Format::OpenPulse).then_some(full_scale_mhz);
                 let unit_ghz = 1e-3 * facts.full_scale_mhz.unwrap_or(1.0);
-                let samples: Vec<_> = samples.into_iter().map(|sample| sample / unit_ghz).collect();
+                let samples: Vec<_> = samples
+                    .into_iter()
+                    .map(|sample| sample / unit_ghz)
+                    .collect();
                 match format {
                     Format::Npy => (formats::npy(&samples), Companion::Sidecar),
                     Format::Sigmf => (formats::sigmf_data(&samples), Companion::SigmfMeta),
@@ -131,21 +154,53 @@ impl GatePulse {
             Destination::Instrument(instrument) => {
                 let (rate_gsps, bandwidth_ghz) = instrument.checked(request.rate_gsps)?;
                 source.check_aliasing(rate_gsps, carrier_ghz)?;
-                let chain = Chain { rate_gsps, filter: instrument.filter, bandwidth_ghz, carrier_ghz };
-                let codes = play::perform(&source, chain, instrument, request, full_scale_mhz, &mut facts)?;
-                let companion =
-                    if instrument.layout == Layout::Opx { Companion::Inside } else { Companion::Sidecar };
-                (formats::for_instrument(instrument, &codes, &facts), companion)
+                let chain = Chain {
+                    rate_gsps,
+                    filter: instrument.filter,
+                    bandwidth_ghz,
+                    carrier_ghz,
+                };
+                let codes = play::perform(
+                    &source,
+                    chain,
+                    instrument,
+                    request,
+                    full_scale_mhz,
+                    &mut facts,
+                )?;
+                let companion = if instrument.layout == Layout::Opx {
+                    Companion::Inside
+                } else {
+                    Companion::Sidecar
+                };
+                (
+                    formats::for_instrument(instrument, &codes, &facts),
+                    companion,
+                )
             }
         };
         let (warnings, missed) = judge(&facts, &source, request);
-        Ok(Export { facts, warnings, missed, bytes, companion })
+        Ok(Export {
+            facts,
+            warnings,
+            missed,
+            bytes,
+            companion,
+        })
     }
 }
 
 /// The warnings, and what was missed.
-fn judge(facts: &ExportFacts, source: &Source<'_>, request: &ExportRequest) -> (Vec<String>, Option<String>) {
-    let (error, ideal, played) = (facts.gate_error, facts.ideal_gate_error, facts.instrument.is_some());
+fn judge(
+    facts: &ExportFacts,
+    source: &Source<'_>,
+    request: &ExportRequest,
+) -> (Vec<String>, Option<String>) {
+    let (error, ideal, played) = (
+        facts.gate_error,
+        facts.ideal_gate_error,
+        facts.instrument.is_some(),
+    );
     let [mild, severe] = ALLOWANCES.map(|allowance| 2.0 * ideal + allowance);
     let remedy = match played {
         true if !request.compensate => "Leave out --no-compensation",
@@ -161,12 +216,14 @@ fn judge(facts: &ExportFacts, source: &Source<'_>, request: &ExportRequest) -> (
         format!("the samples' error is {error:.2e}, above the target of {target:.2e}; the pulse's own is {ideal:.2e}. {remedy}")
     });
     if missed.is_none() && error > if played { mild } else { 1.01 * ideal + 2e-8 } {
-        warnings
-            .push(format!("the samples' error is {error:.2e}, and the pulse's own {ideal:.2e}. {remedy}"));
+        warnings.push(format!(
+            "the samples' error is {error:.2e}, and the pulse's own {ideal:.2e}. {remedy}"
+        ));
     }
     if played && request.model.levels.is_none() && !facts.converged {
-        missed = missed
-            .or(Some("the samples' error did not converge: the pulse climbs the ladder of levels".into()));
+        missed = missed.or(Some(
+            "the samples' error did not converge: the pulse climbs the ladder of levels".into(),
+        ));
     } else if !facts.converged {
         warnings.push(format!(
             "the error and the Z corrections hold for {:?} levels, and are not known to hold for more: check with `chirpgate verify`",

@@ -33,18 +33,31 @@ pub(super) fn perform(
         1e3 * reach_ghz
     );
     let plan = Plan::new(source, chain, instrument, request.compensate)?;
-    let trim = if request.compensate { Trim::find(source, &plan, fixed)? } else { Trim::default() };
+    let trim = if request.compensate {
+        Trim::find(source, &plan, fixed)?
+    } else {
+        Trim::default()
+    };
     let mut played = plan.samples(&trim);
     facts.peak_amplitude_mhz = 1e3 * played.peak_amplitude_ghz();
-    let (full_scale_mhz, top_code) = (full_scale_mhz(facts.peak_amplitude_mhz), instrument.top_code());
+    let (full_scale_mhz, top_code) = (
+        full_scale_mhz(facts.peak_amplitude_mhz),
+        instrument.top_code(),
+    );
     let codes = quantise(&played.samples, full_scale_mhz, top_code)?;
     let step_ghz = 1e-3 * full_scale_mhz / f64::from(top_code);
-    played.samples =
-        codes.iter().map(|code| Complex64::new(code.re.into(), code.im.into()) * step_ghz).collect();
+    played.samples = codes
+        .iter()
+        .map(|code| Complex64::new(code.re.into(), code.im.into()) * step_ghz)
+        .collect();
 
-    let stored =
-        source.figures.converged && request.model == ModelChoice::new(None, source.figures.model.coupling);
-    let ideal = || (!stored).then(|| converge(&source.task, &source.shaped, &request.model)).transpose();
+    let stored = source.figures.converged
+        && request.model == ModelChoice::new(None, source.figures.model.coupling);
+    let ideal = || {
+        (!stored)
+            .then(|| converge(&source.task, &source.shaped, &request.model))
+            .transpose()
+    };
     let (figures, ideal) = rayon::join(|| converge(&source.task, &played, &request.model), ideal);
     facts.rescore(figures?);
     facts.ideal_gate_error = ideal?.as_ref().unwrap_or(source.figures).gate_error;
@@ -53,31 +66,42 @@ pub(super) fn perform(
     used.bandwidth_mhz = Some((1e9 * chain.bandwidth_ghz).round() / 1e6);
     (facts.instrument, facts.compensated, facts.trimmed) =
         (Some(used), request.compensate, trim != Trim::default());
-    (facts.samples, facts.rate_gsps, facts.carrier_ghz) = (codes.len(), chain.rate_gsps, chain.carrier_ghz);
+    (facts.samples, facts.rate_gsps, facts.carrier_ghz) =
+        (codes.len(), chain.rate_gsps, chain.carrier_ghz);
     (facts.duration_ns, facts.delay_ns) = (played.duration_ns(), plan.delay_ns());
     facts.full_scale_mhz = Some(full_scale_mhz);
     let (band, images): (Vec<_>, Vec<_>) = played_spectrum(source, &played, plan.delay_ns())
         .partition(|line| line.0.abs() <= 0.5 * chain.rate_gsps);
     let (low, high) = loud_band_ghz(band.into_iter());
     facts.bandwidth_mhz = 1e3 * (high - low);
-    facts.image_db = images.into_iter().map(|line| 20.0 * line.1.max(1e-10).log10()).reduce(f64::max);
+    facts.image_db = images
+        .into_iter()
+        .map(|line| 20.0 * line.1.max(1e-10).log10())
+        .reduce(f64::max);
     Ok(codes)
 }
 
 /// The spectrum at the mixer's output against the offset from the carrier, with any idle drive left out.
-fn played_spectrum(source: &Source<'_>, played: &Played, delay_ns: f64) -> impl Iterator<Item = (f64, f64)> {
+fn played_spectrum(
+    source: &Source<'_>,
+    played: &Played,
+    delay_ns: f64,
+) -> impl Iterator<Item = (f64, f64)> {
     let (start, length) = match source.idle[0] {
         Some(_) => (delay_ns, source.duration_ns),
         None => (
             0.0,
-            played.duration_ns().min(source.duration_ns + 2.0 * delay_ns + 2.0 / played.chain.rate_gsps),
+            played
+                .duration_ns()
+                .min(source.duration_ns + 2.0 * delay_ns + 2.0 / played.chain.rate_gsps),
         ),
     };
     let count = (length * (4.0 * played.chain.rate_gsps).min(32.0)).max(2048.0) as usize;
     let offset_ghz = played.chain.carrier_ghz - source.pulse.carrier_ghz;
     let times = (0..=count).map(|k| start + length * k as f64 / count as f64);
-    let mut samples: Vec<_> =
-        times.map(|time| played.envelope(time) * (offset_ghz * time).phasor()).collect();
+    let mut samples: Vec<_> = times
+        .map(|time| played.envelope(time) * (offset_ghz * time).phasor())
+        .collect();
     match source.idle {
         [Some(_), _] => without_idle(&mut samples),
         [None, Some(_)] => samples.extend(samples.clone().into_iter().rev()),

@@ -90,14 +90,22 @@ impl ExportRequest {
     }
 
     pub(super) fn validate(&self) -> Result<()> {
-        self.rate_gsps.map_or(Ok(()), |rate| limits::RATE.check("--rate", rate))?;
-        self.carrier_ghz.map_or(Ok(()), |carrier| limits::FREQUENCY.check("--carrier", carrier))?;
-        self.full_scale_mhz.map_or(Ok(()), |scale| limits::FULL_SCALE.check("--full-scale", scale))?;
+        self.rate_gsps
+            .map_or(Ok(()), |rate| limits::RATE.check("--rate", rate))?;
+        self.carrier_ghz.map_or(Ok(()), |carrier| {
+            limits::FREQUENCY.check("--carrier", carrier)
+        })?;
+        self.full_scale_mhz.map_or(Ok(()), |scale| {
+            limits::FULL_SCALE.check("--full-scale", scale)
+        })?;
         ensure!(
-            self.target_error.is_none_or(|error| error > 0.0 && error <= 1.0),
+            self.target_error
+                .is_none_or(|error| error > 0.0 && error <= 1.0),
             "--target-error must be above 0 and at most 1"
         );
-        let Destination::Format(format) = self.destination else { return Ok(()) };
+        let Destination::Format(format) = self.destination else {
+            return Ok(());
+        };
         ensure!(
             self.compensate && self.model == ModelChoice::default(),
             "--no-compensation, --levels and --coupling are for an --instrument: leave them out"
@@ -108,7 +116,12 @@ impl ExportRequest {
         );
         ensure!(
             format != Format::Recipe
-                || !self.entry && self.rate_gsps.or(self.carrier_ghz).or(self.full_scale_mhz).is_none(),
+                || !self.entry
+                    && self
+                        .rate_gsps
+                        .or(self.carrier_ghz)
+                        .or(self.full_scale_mhz)
+                        .is_none(),
             "a recipe holds a gate and no samples: leave out --rate, --carrier, --full-scale and --entry"
         );
         Ok(())

@@ -26,7 +26,9 @@ impl<T> Sampled<T> {
     pub(super) fn described_in(self, facts: &mut ExportFacts) -> Vec<T> {
         (facts.samples, facts.rate_gsps) = (self.samples.len(), self.rate_gsps);
         facts.duration_ns = (self.samples.len() - 1) as f64 / self.rate_gsps;
-        self.figures.into_iter().for_each(|figures| facts.rescore(figures));
+        self.figures
+            .into_iter()
+            .for_each(|figures| facts.rescore(figures));
         self.samples
     }
 }
@@ -37,8 +39,8 @@ pub(super) fn controls(source: &Source<'_>, rate_gsps: Option<f64>) -> Result<Sa
         let periods = source.periods(rate);
         let time = |k: usize| source.duration_ns * k as f64 / periods as f64;
         let rows: Vec<_> = (0..=periods).map(|k| source.controls(time(k))).collect();
-        let table =
-            ControlTable::new(&rows).map_err(|error| error.within(format_args!("at {rate} GSa/s")))?;
+        let table = ControlTable::new(&rows)
+            .map_err(|error| error.within(format_args!("at {rate} GSa/s")))?;
         let carrier_ghz = source.pulse.carrier_ghz;
         let envelope = move |time: f64| {
             let (amplitude, turns) = table.envelope(time);
@@ -60,9 +62,13 @@ pub(super) fn iq(
         source.check_aliasing(rate, carrier_ghz)?;
         let periods = source.periods(rate);
         let times: Vec<f64> = (0..=periods).map(|k| k as f64 / rate).collect();
-        let samples: Vec<_> = times.iter().map(|&time| source.iq(time, carrier_ghz * time)).collect();
-        let spline =
-            |part: fn(&Complex64) -> f64| Spline::new(&times, &samples.iter().map(part).collect::<Vec<_>>());
+        let samples: Vec<_> = times
+            .iter()
+            .map(|&time| source.iq(time, carrier_ghz * time))
+            .collect();
+        let spline = |part: fn(&Complex64) -> f64| {
+            Spline::new(&times, &samples.iter().map(part).collect::<Vec<_>>())
+        };
         let (i, q) = (spline(|z| z.re), spline(|z| z.im));
         let envelope = move |time: f64| {
             let interval = ((time * rate) as usize).min(periods - 1);
@@ -92,9 +98,19 @@ fn choose<T, E: Fn(f64) -> Complex64 + Sync>(
     let mut doublings = 0;
     loop {
         let (samples, duration_ns, envelope) = sample(rate_gsps)?;
-        let read = Read { source, envelope, carrier_ghz, duration_ns, periods: samples.len() - 1 };
+        let read = Read {
+            source,
+            envelope,
+            carrier_ghz,
+            duration_ns,
+            periods: samples.len() - 1,
+        };
         if read.is_faithful() {
-            return Ok(Sampled { samples, rate_gsps, figures: None });
+            return Ok(Sampled {
+                samples,
+                rate_gsps,
+                figures: None,
+            });
         }
         let finer = 2.0 * rate_gsps;
         if asked_gsps.is_some()
@@ -103,9 +119,21 @@ fn choose<T, E: Fn(f64) -> Complex64 + Sync>(
             || !limits::RATES_GSPS.contains(&finer)
         {
             let model = &source.figures.model;
-            let levels = source.figures.uncertainty.is_none().then(|| model.levels.clone());
-            let figures = converge(&source.task, &read, &ModelChoice::new(levels, model.coupling))?;
-            return Ok(Sampled { samples, rate_gsps, figures: Some(figures) });
+            let levels = source
+                .figures
+                .uncertainty
+                .is_none()
+                .then(|| model.levels.clone());
+            let figures = converge(
+                &source.task,
+                &read,
+                &ModelChoice::new(levels, model.coupling),
+            )?;
+            return Ok(Sampled {
+                samples,
+                rate_gsps,
+                figures: Some(figures),
+            });
         }
         (rate_gsps, doublings) = (finer, doublings + 1);
     }
@@ -126,9 +154,15 @@ impl<E: Fn(f64) -> Complex64> Read<'_, E> {
     /// The root of a gate error is a distance. A wrong drive of area A turns the states by πA times a
     /// matrix element, taken to be under 2, and time past the pulse's end adds its ZZ phase.
     fn is_faithful(&self) -> bool {
-        let (error, period) = (self.source.figures.gate_error, self.duration_ns / self.periods as f64);
-        let times = (0..self.periods).flat_map(|k| [0.2, 0.5, 0.8].map(|x| period * (k as f64 + x)));
-        let miss = |time: f64| ((self.envelope)(time) - self.source.iq(time, self.carrier_ghz * time)).norm();
+        let (error, period) = (
+            self.source.figures.gate_error,
+            self.duration_ns / self.periods as f64,
+        );
+        let times =
+            (0..self.periods).flat_map(|k| [0.2, 0.5, 0.8].map(|x| period * (k as f64 + x)));
+        let miss = |time: f64| {
+            ((self.envelope)(time) - self.source.iq(time, self.carrier_ghz * time)).norm()
+        };
         let area = times.map(miss).sum::<f64>() * period / 3.0;
         let zz_ghz = 1e-6 * self.source.figures.idle_zz_khz.unwrap_or(0.0).abs();
         let padding_turns = zz_ghz * (self.duration_ns - self.source.duration_ns);
@@ -153,9 +187,15 @@ impl<E: Fn(f64) -> Complex64 + Sync> Drive for Read<'_, E> {
         // Between two samples the spline is one cubic.
         let end = self.source.duration_ns;
         (to_ns - from_ns) * self.periods as f64 <= self.duration_ns
-            || self.source.shaped.is_smooth(from_ns.min(0.999 * end), to_ns.min(end))
+            || self
+                .source
+                .shaped
+                .is_smooth(from_ns.min(0.999 * end), to_ns.min(end))
     }
     fn idle(&self) -> [Option<Tone>; 2] {
-        [self.source.idle[0], self.source.idle_at(1, self.duration_ns)]
+        [
+            self.source.idle[0],
+            self.source.idle_at(1, self.duration_ns),
+        ]
     }
 }

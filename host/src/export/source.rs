@@ -26,9 +26,19 @@ impl<'a> Source<'a> {
                 Error::Input("this pulse has no ramp into an idle drive: leave out --entry".into())
             })?;
             let identity = Task::new(gate.task.device().clone(), Gate::Cphase(0.0), None)?;
-            (identity, &ramp.figures, &ramp.pulse, Shaped::first_half(&ramp.pulse))
+            (
+                identity,
+                &ramp.figures,
+                &ramp.pulse,
+                Shaped::first_half(&ramp.pulse),
+            )
         } else {
-            (gate.task.clone(), &gate.figures, &gate.pulse, Shaped::new(&gate.pulse))
+            (
+                gate.task.clone(),
+                &gate.figures,
+                &gate.pulse,
+                Shaped::new(&gate.pulse),
+            )
         };
         let (idle, duration_ns) = (shaped.idle(), shaped.duration_ns());
 
@@ -43,10 +53,21 @@ impl<'a> Source<'a> {
         if idle[0].is_some() {
             without_idle(&mut samples);
         }
-        let (low, high) =
-            loud_band_ghz(spectrum(&samples, rate).into_iter().chain(idle[1].map(|_| (0.0, 1.0))));
+        let (low, high) = loud_band_ghz(
+            spectrum(&samples, rate)
+                .into_iter()
+                .chain(idle[1].map(|_| (0.0, 1.0))),
+        );
         let band_ghz = (pulse.carrier_ghz + low, pulse.carrier_ghz + high);
-        Ok(Self { task, figures, shaped, pulse, idle, duration_ns, band_ghz })
+        Ok(Self {
+            task,
+            figures,
+            shaped,
+            pulse,
+            idle,
+            duration_ns,
+            band_ghz,
+        })
     }
 
     /// The idle drive's frequency, so that I and Q stand still between gates; else the spectrum's middle.
@@ -93,14 +114,20 @@ impl<'a> Source<'a> {
     /// Time in ns, amplitude in MHz and frequency in GHz.
     pub(super) fn controls(&self, time_ns: f64) -> [f64; 3] {
         let point = self.pulse.at(time_ns);
-        [time_ns, 1e3 * point.amplitude_ghz, self.pulse.carrier_ghz + point.detuning_ghz]
+        [
+            time_ns,
+            1e3 * point.amplitude_ghz,
+            self.pulse.carrier_ghz + point.detuning_ghz,
+        ]
     }
 
     /// The idle drive before (0) or after (1) the pulse, continued to `time_ns`.
     pub(super) fn idle_at(&self, side: usize, time_ns: f64) -> Option<Tone> {
         let elapsed = time_ns - [0.0, self.duration_ns][side];
-        self.idle[side]
-            .map(|tone| Tone { phase_turns: tone.phase_turns + tone.frequency_ghz * elapsed, ..tone })
+        self.idle[side].map(|tone| Tone {
+            phase_turns: tone.phase_turns + tone.frequency_ghz * elapsed,
+            ..tone
+        })
     }
 
     /// The same as I + iQ in GHz, for a mixer whose phase is `mixer_turns` then.
@@ -121,6 +148,9 @@ impl<'a> Source<'a> {
 
 /// The lowest and the highest of a spectrum's frequencies that are within 40 dB of its peak.
 pub(super) fn loud_band_ghz(lines: impl Iterator<Item = (f64, f64)>) -> (f64, f64) {
-    let loud = lines.filter(|line| line.1 >= BANDWIDTH_LEVEL).map(|line| (line.0, line.0));
-    loud.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default()
+    let loud = lines
+        .filter(|line| line.1 >= BANDWIDTH_LEVEL)
+        .map(|line| (line.0, line.0));
+    loud.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+        .unwrap_or_default()
 }

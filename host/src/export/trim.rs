@@ -40,10 +40,19 @@ impl Trim {
     }
 
     /// One damped Newton step on the played gate's error, if that is worth it and works.
-    pub(super) fn find(source: &Source<'_>, plan: &Plan<'_>, fixed: Option<Truncation>) -> Result<Self> {
-        let solver = Solver::new(&source.task.system, &fixed.unwrap_or_else(|| small_model(source)))?;
+    pub(super) fn find(
+        source: &Source<'_>,
+        plan: &Plan<'_>,
+        fixed: Option<Truncation>,
+    ) -> Result<Self> {
+        let solver = Solver::new(
+            &source.task.system,
+            &fixed.unwrap_or_else(|| small_model(source)),
+        )?;
         let error = |drive: &dyn Drive| {
-            solver.run(drive).map(|outcome| source.task.target.score(&outcome.matrix).error)
+            solver
+                .run(drive)
+                .map(|outcome| source.task.target.score(&outcome.matrix).error)
         };
         let trimmed = |terms: SVector<f64, TERMS>| error(&plan.samples(&Self(terms)));
         let (ideal, plain) = rayon::join(|| error(&source.shaped), || trimmed(SVector::zeros()));
@@ -60,7 +69,10 @@ impl Trim {
             (row, column) if row < column => trimmed(unit(row) + unit(column)),
             _ => Ok(0.0),
         };
-        let probes: Vec<f64> = (0..TERMS * (TERMS + 1)).into_par_iter().map(probe).collect::<Result<_>>()?;
+        let probes: Vec<f64> = (0..TERMS * (TERMS + 1))
+            .into_par_iter()
+            .map(probe)
+            .collect::<Result<_>>()?;
         let change = |row: usize, column: usize| probes[row + TERMS * column] - plain;
         let slope = SVector::<f64, TERMS>::from_fn(|k, _| 0.5 * (change(k, k) - change(k, TERMS)));
         let curvature = SMatrix::<f64, TERMS, TERMS>::from_fn(|j, k| match j == k {
@@ -73,9 +85,15 @@ impl Trim {
         for damping in [1e-4, 1e-3, 1e-2, 1e-1] {
             let damped = curvature + SMatrix::identity() * damping * plain;
             let step = damped.cholesky().map(|factors| -factors.solve(&slope));
-            let Some(step) = step.map(|step| step.cap_magnitude(MOST_UNITS)) else { continue };
+            let Some(step) = step.map(|step| step.cap_magnitude(MOST_UNITS)) else {
+                continue;
+            };
             let error = trimmed(step)?;
-            best = if error < best.0 { (error, Self(step)) } else { best };
+            best = if error < best.0 {
+                (error, Self(step))
+            } else {
+                best
+            };
         }
         Ok(best.1)
     }
@@ -84,9 +102,13 @@ impl Trim {
 /// The smallest model that gave the pulse's error on the way to convergence.
 fn small_model(source: &Source<'_>) -> Truncation {
     let (figures, model) = (source.figures, &source.figures.model);
-    let close =
-        |error: f64| (error - figures.gate_error).abs() <= 0.1 * (WORTH_TRIMMING + figures.gate_error);
-    let rung = figures.convergence.iter().find(|rung| close(rung.gate_error));
+    let close = |error: f64| {
+        (error - figures.gate_error).abs() <= 0.1 * (WORTH_TRIMMING + figures.gate_error)
+    };
+    let rung = figures
+        .convergence
+        .iter()
+        .find(|rung| close(rung.gate_error));
     match rung.and_then(|rung| rung.levels.first()) {
         Some(&levels) if (3..model.levels[0]).contains(&levels) => {
             Truncation::up_to(levels - 1, model.levels.len(), model.coupling)

@@ -64,18 +64,35 @@ struct Terms {
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 enum StoredProfile {
     HalfCosine,
-    Faquad { smoothing: f64, positions: Vec<f64>, weights: Vec<f64> },
+    Faquad {
+        smoothing: f64,
+        positions: Vec<f64>,
+        weights: Vec<f64>,
+    },
 }
 
 impl StoredProfile {
     fn new(profile: &Profile<f64>) -> Self {
-        let Profile::Faquad { ramp, smoothing } = profile else { return Self::HalfCosine };
+        let Profile::Faquad { ramp, smoothing } = profile else {
+            return Self::HalfCosine;
+        };
         let (positions, weights) = ramp.samples().unzip();
-        Self::Faquad { smoothing: *smoothing, positions, weights }
+        Self::Faquad {
+            smoothing: *smoothing,
+            positions,
+            weights,
+        }
     }
 
     fn open(self) -> Result<Profile<f64>> {
-        let Self::Faquad { smoothing, positions, weights } = self else { return Ok(Profile::HalfCosine) };
+        let Self::Faquad {
+            smoothing,
+            positions,
+            weights,
+        } = self
+        else {
+            return Ok(Profile::HalfCosine);
+        };
         ensure!(
             positions.len() == weights.len(),
             "a ramp has {} positions but {} weights",
@@ -118,11 +135,20 @@ impl Shape {
             self.chirp_span_ghz,
             [self.rise_time_ns, self.chirp_time_ns, 0.0],
         );
-        (pulse.duration_ns, pulse.idle_amplitude_ghz, pulse.chirp_start_ns) =
-            (self.duration_ns, self.idle_amplitude_ghz, self.chirp_start_ns);
+        (
+            pulse.duration_ns,
+            pulse.idle_amplitude_ghz,
+            pulse.chirp_start_ns,
+        ) = (
+            self.duration_ns,
+            self.idle_amplitude_ghz,
+            self.chirp_start_ns,
+        );
         (pulse.rise, pulse.chirp) = (self.rise.open()?, self.chirp.open()?);
-        let (mut highest, mut reach) =
-            (self.amplitude_ghz.max(self.idle_amplitude_ghz), self.chirp_span_ghz.abs());
+        let (mut highest, mut reach) = (
+            self.amplitude_ghz.max(self.idle_amplitude_ghz),
+            self.chirp_span_ghz.abs(),
+        );
         if let Some(Terms {
             ceiling_ghz,
             amplitude_turns,
@@ -133,11 +159,15 @@ impl Shape {
         {
             (highest, reach) = (
                 highest.max(ceiling_ghz),
-                frequency_ghz.iter().chain(&odd_frequency_ghz).fold(reach, |sum, term| sum + term.abs()),
+                frequency_ghz
+                    .iter()
+                    .chain(&odd_frequency_ghz)
+                    .fold(reach, |sum, term| sum + term.abs()),
             );
             let bounded = |terms: &[f64]| {
-                heapless::Vec::from_slice(terms)
-                    .map_err(|_| Error::Input(format!("there are more than {MAX_TERMS} correction terms")))
+                heapless::Vec::from_slice(terms).map_err(|_| {
+                    Error::Input(format!("there are more than {MAX_TERMS} correction terms"))
+                })
             };
             pulse.corrections = Some(Corrections {
                 ceiling_ghz,
@@ -179,11 +209,16 @@ impl GatePulse {
     /// Whether a file is meant as a pulse file, by its name or else by its first character.
     pub fn is_pulse_file(path: impl AsRef<Path>) -> Result<bool> {
         let path = path.as_ref();
-        Ok(match path.extension().map(|extension| extension.to_ascii_lowercase()) {
-            Some(extension) if extension == "json" || extension == "csv" => extension == "json",
-            // A pipe can be read only once.
-            _ => path.is_file() && text::read(path, 64)?.trim_start().starts_with('{'),
-        })
+        Ok(
+            match path
+                .extension()
+                .map(|extension| extension.to_ascii_lowercase())
+            {
+                Some(extension) if extension == "json" || extension == "csv" => extension == "json",
+                // A pipe can be read only once.
+                _ => path.is_file() && text::read(path, 64)?.trim_start().starts_with('{'),
+            },
+        )
     }
 
     /// Reads a pulse file.
@@ -237,7 +272,10 @@ impl GatePulse {
         let entry = file
             .entry
             .map(|entry| {
-                Ok::<_, Error>(Entry { pulse: entry.shape.open()?, figures: check(entry.verified)? })
+                Ok::<_, Error>(Entry {
+                    pulse: entry.shape.open()?,
+                    figures: check(entry.verified)?,
+                })
             })
             .transpose()?;
         let (pulse, figures) = (file.shape.open()?, check(file.verified)?);
@@ -245,7 +283,14 @@ impl GatePulse {
             (file.gate == Gate::CzAlwaysOn) == (pulse.idle_amplitude_ghz > 0.0),
             "idle_amplitude_ghz must be above zero for cz-always-on, and zero otherwise"
         );
-        Ok(Self { task, method: file.method, weight_floor: file.weight_floor, pulse, figures, entry })
+        Ok(Self {
+            task,
+            method: file.method,
+            weight_floor: file.weight_floor,
+            pulse,
+            figures,
+            entry,
+        })
     }
 
     /// The text of its pulse file.

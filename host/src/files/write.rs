@@ -15,19 +15,28 @@ impl Staged {
     /// A link keeps pointing at the file, and the file keeps its permissions.
     fn new(path: &Path, bytes: &[u8]) -> io::Result<Self> {
         let existing = std::fs::metadata(path).ok();
-        let target = if existing.is_some() { path.canonicalize()? } else { std::path::absolute(path)? };
+        let target = if existing.is_some() {
+            path.canonicalize()?
+        } else {
+            std::path::absolute(path)?
+        };
         let mut builder = tempfile::Builder::new();
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
         let mut file = builder.tempfile_in(target.parent().unwrap_or(Path::new(".")))?;
-        existing.map_or(Ok(()), |metadata| file.as_file().set_permissions(metadata.permissions()))?;
+        existing.map_or(Ok(()), |metadata| {
+            file.as_file().set_permissions(metadata.permissions())
+        })?;
         file.write_all(bytes)?;
         file.as_file().sync_all()?;
         Ok(Self { file, target })
     }
 
     fn commit(self) -> io::Result<()> {
-        self.file.persist(self.target).map(drop).map_err(|error| error.error)
+        self.file
+            .persist(self.target)
+            .map(drop)
+            .map_err(|error| error.error)
     }
 }
 
@@ -38,7 +47,11 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Replaces all of the files, or none of them.
 pub(crate) fn write_together(files: &[(&Path, &[u8])]) -> Result<()> {
-    let failed = |path: &Path, source| Error::File { action: "write", path: path.into(), source };
+    let failed = |path: &Path, source| Error::File {
+        action: "write",
+        path: path.into(),
+        source,
+    };
     // A device or a pipe is written to, not replaced.
     let (streams, regular): (Vec<_>, Vec<_>) = files
         .iter()
@@ -48,9 +61,14 @@ pub(crate) fn write_together(files: &[(&Path, &[u8])]) -> Result<()> {
     for (index, &(path, bytes)) in regular.iter().enumerate() {
         let stage = || {
             // Nothing can fail after the last file, so it needs no way back.
-            let old =
-                (index + 1 < regular.len() && path.exists()).then(|| std::fs::read(path)).transpose()?;
-            Ok((path, Staged::new(path, bytes)?, old.map(|old| Staged::new(path, &old)).transpose()?))
+            let old = (index + 1 < regular.len() && path.exists())
+                .then(|| std::fs::read(path))
+                .transpose()?;
+            Ok((
+                path,
+                Staged::new(path, bytes)?,
+                old.map(|old| Staged::new(path, &old)).transpose()?,
+            ))
         };
         staged.push(stage().map_err(|source| failed(path, source))?);
     }
@@ -79,9 +97,11 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let first = folder.path().join("first");
         std::fs::write(&first, "old").unwrap();
-        for second in
-            [folder.path().join("absent/second"), folder.path().into(), folder.path().join("n".repeat(300))]
-        {
+        for second in [
+            folder.path().join("absent/second"),
+            folder.path().into(),
+            folder.path().join("n".repeat(300)),
+        ] {
             assert!(write_together(&[(&first, b"new"), (&second, b"new")]).is_err());
             assert_eq!(std::fs::read_to_string(&first).unwrap(), "old");
             assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);

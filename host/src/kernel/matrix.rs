@@ -17,13 +17,20 @@ pub(super) struct Packed {
 impl Packed {
     pub(super) fn new(matrix: &DMatrix<f64>) -> Self {
         let (rows, columns) = matrix.shape();
-        let mut packed = Self { panels: Vec::new(), elements: 0 };
+        let mut packed = Self {
+            panels: Vec::new(),
+            elements: 0,
+        };
         for top in (0..rows).step_by(PANEL) {
-            let column = |k: usize| std::array::from_fn(|r| matrix.get((top + r, k)).copied().unwrap_or(0.0));
+            let column = |k: usize| {
+                std::array::from_fn(|r| matrix.get((top + r, k)).copied().unwrap_or(0.0))
+            };
             let filled = |&k: &usize| column(k) != [0.0; PANEL];
             let first = (0..columns).find(filled).unwrap_or(0);
             let end = (0..columns).rfind(filled).map_or(0, |last| last + 1);
-            packed.panels.push((first, (first..end).map(column).collect()));
+            packed
+                .panels
+                .push((first, (first..end).map(column).collect()));
             packed.elements += (end - first) * PANEL.min(rows - top);
         }
         packed
@@ -53,14 +60,26 @@ impl Packed {
 
     /// A row is `WIDTH` vectors. Outputs are made `TALL` at a time, or `SHORT` if no more are left.
     #[inline(always)]
-    fn in_blocks<S: Simd, const ADD: bool, const WIDTH: usize, const TALL: usize, const SHORT: usize>(
+    fn in_blocks<
+        S: Simd,
+        const ADD: bool,
+        const WIDTH: usize,
+        const TALL: usize,
+        const SHORT: usize,
+    >(
         &self,
         simd: S,
         input: &[Row<f64>],
         output: &mut [Row<f64>],
     ) {
-        let input = S::as_simd_f64s(input.as_flattened()).0.as_chunks::<WIDTH>().0;
-        let output = S::as_mut_simd_f64s(output.as_flattened_mut()).0.as_chunks_mut::<WIDTH>().0;
+        let input = S::as_simd_f64s(input.as_flattened())
+            .0
+            .as_chunks::<WIDTH>()
+            .0;
+        let output = S::as_mut_simd_f64s(output.as_flattened_mut())
+            .0
+            .as_chunks_mut::<WIDTH>()
+            .0;
         for ((first, panel), output) in self.panels.iter().zip(output.chunks_mut(PANEL)) {
             let input = &input[*first..];
             for (output, top) in output.chunks_mut(TALL).zip((0..PANEL).step_by(TALL)) {
@@ -95,7 +114,11 @@ fn block<S: Simd, const ADD: bool, const WIDTH: usize, const HEIGHT: usize>(
     for (r, sum) in sums.into_iter().enumerate() {
         if let Some(row) = output.get_mut(r) {
             for w in 0..WIDTH {
-                row[w] = if ADD { simd.add_f64s(row[w], sum[w]) } else { sum[w] };
+                row[w] = if ADD {
+                    simd.add_f64s(row[w], sum[w])
+                } else {
+                    sum[w]
+                };
             }
         }
     }

@@ -43,16 +43,33 @@ impl Factored {
     pub(crate) fn new(block: &DMatrix<f64>) -> Self {
         let (_, left) = symmetric_eigen(block * block.transpose());
         let right = block.transpose() * &left;
-        let kept: Vec<usize> = (0..left.ncols()).filter(|&k| right.column(k).norm() > 1e-9).collect();
+        let kept: Vec<usize> = (0..left.ncols())
+            .filter(|&k| right.column(k).norm() > 1e-9)
+            .collect();
         let (left, mut right) = (left.select_columns(&kept), right.select_columns(&kept));
-        let values = right.column_iter_mut().map(|mut column| column.normalize_mut()).collect();
-        let project = [Packed::new(&left.transpose()), Packed::new(&right.transpose())];
-        Self { even: block.nrows(), values, project, expand: [Packed::new(&left), Packed::new(&right)] }
+        let values = right
+            .column_iter_mut()
+            .map(|mut column| column.normalize_mut())
+            .collect();
+        let project = [
+            Packed::new(&left.transpose()),
+            Packed::new(&right.transpose()),
+        ];
+        Self {
+            even: block.nrows(),
+            values,
+            project,
+            expand: [Packed::new(&left), Packed::new(&right)],
+        }
     }
 
     /// The multiply-adds on whole rows that one kick takes.
     pub(crate) fn cost(&self) -> usize {
-        self.project.iter().chain(&self.expand).map(Packed::elements).sum()
+        self.project
+            .iter()
+            .chain(&self.expand)
+            .map(Packed::elements)
+            .sum()
     }
 }
 
@@ -71,13 +88,30 @@ impl<'a> Kick<'a> {
     pub(crate) fn new(operator: &'a Factored) -> Self {
         let rank = operator.values.len();
         let pair = || [Rows::zeros(rank), Rows::zeros(rank)];
-        Self { operator, sin: vec![0.0; rank], drop: vec![0.0; rank], parts: pair(), rate: pair() }
+        Self {
+            operator,
+            sin: vec![0.0; rank],
+            drop: vec![0.0; rank],
+            parts: pair(),
+            rate: pair(),
+        }
     }
 
     /// Kicks `state`. With `keep`, [`follow`](Self::follow) can then kick its derivatives.
     #[inline(always)]
-    pub(crate) fn apply<S: Simd>(&mut self, simd: S, area: f64, state: &mut [Row<f64>], keep: bool) {
-        for ((sin, drop), value) in self.sin.iter_mut().zip(&mut self.drop).zip(&self.operator.values) {
+    pub(crate) fn apply<S: Simd>(
+        &mut self,
+        simd: S,
+        area: f64,
+        state: &mut [Row<f64>],
+        keep: bool,
+    ) {
+        for ((sin, drop), value) in self
+            .sin
+            .iter_mut()
+            .zip(&mut self.drop)
+            .zip(&self.operator.values)
+        {
             let (half_sin, half_cos) = (0.5 * area * value).sin_cos_turns();
             (*sin, *drop) = (2.0 * half_sin * half_cos, -2.0 * half_sin * half_sin);
         }
@@ -85,8 +119,10 @@ impl<'a> Kick<'a> {
         let ([even, odd], [even_rate, odd_rate]) = (&mut self.parts, &mut self.rate);
         let (even_rate, odd_rate) = (&mut **even_rate, &mut **odd_rate);
         for (k, (a, b)) in even.iter_mut().zip(odd.iter_mut()).enumerate() {
-            let (change_a, change_b) =
-                (mix(simd, self.drop[k], a, self.sin[k], b), mix(simd, self.drop[k], b, self.sin[k], a));
+            let (change_a, change_b) = (
+                mix(simd, self.drop[k], a, self.sin[k], b),
+                mix(simd, self.drop[k], b, self.sin[k], a),
+            );
             if keep {
                 let speed = TAU * self.operator.values[k];
                 even_rate[k] = mix(simd, 0.0, a, speed, &add(simd, b, 1.0, &change_b));
@@ -102,8 +138,14 @@ impl<'a> Kick<'a> {
     pub(crate) fn follow<S: Simd>(&mut self, simd: S, area_rate: f64, tangent: &mut [Row<f64>]) {
         self.project(simd, tangent);
         let [even, odd] = &mut self.parts;
-        let factors = self.sin.iter().zip(&self.drop).zip(self.rate[0].iter().zip(self.rate[1].iter()));
-        for ((a, b), ((&sin, &drop), (rate_a, rate_b))) in even.iter_mut().zip(odd.iter_mut()).zip(factors) {
+        let factors = self
+            .sin
+            .iter()
+            .zip(&self.drop)
+            .zip(self.rate[0].iter().zip(self.rate[1].iter()));
+        for ((a, b), ((&sin, &drop), (rate_a, rate_b))) in
+            even.iter_mut().zip(odd.iter_mut()).zip(factors)
+        {
             (*a, *b) = (
                 add(simd, &mix(simd, drop, a, sin, b), area_rate, rate_a),
                 add(simd, &mix(simd, drop, b, sin, a), area_rate, rate_b),
@@ -138,7 +180,11 @@ impl Nudge {
     /// From C's even and odd blocks.
     pub(crate) fn new(blocks: &[DMatrix<f64>; 2]) -> Self {
         let [even, odd] = blocks.each_ref().map(DMatrix::nrows);
-        Self { even, blocks: blocks.each_ref().map(Packed::new), image: Rows::zeros(even + odd) }
+        Self {
+            even,
+            blocks: blocks.each_ref().map(Packed::new),
+            image: Rows::zeros(even + odd),
+        }
     }
 
     /// The multiply-adds on whole rows that it takes.
@@ -165,7 +211,10 @@ pub(crate) struct Drift {
 
 impl Drift {
     pub(crate) fn new(size: usize) -> Self {
-        Self { sin: vec![0.0; size], cos: vec![1.0; size] }
+        Self {
+            sin: vec![0.0; size],
+            cos: vec![1.0; size],
+        }
     }
 
     /// Sets the phases to exp(−2πi·turns).
@@ -194,7 +243,13 @@ impl Drift {
     ) {
         let factors = self.sin.iter().zip(&self.cos).zip(turn_rates);
         for ((row, base), ((&sin, &cos), rate)) in tangent.iter_mut().zip(state).zip(factors) {
-            *row = mix(simd, cos, row, 1.0, &add(simd, &add(simd, &[0.0; 8], TAU * rate, base), sin, row));
+            *row = mix(
+                simd,
+                cos,
+                row,
+                1.0,
+                &add(simd, &add(simd, &[0.0; 8], TAU * rate, base), sin, row),
+            );
         }
     }
 }

@@ -33,7 +33,10 @@ impl Rows {
     /// Up to four basis states.
     pub(crate) fn basis(count: usize, indices: impl IntoIterator<Item = usize>) -> Self {
         let mut rows = Self::zeros(count);
-        indices.into_iter().enumerate().for_each(|(state, index)| rows[index][state] = 1.0);
+        indices
+            .into_iter()
+            .enumerate()
+            .for_each(|(state, index)| rows[index][state] = 1.0);
         rows
     }
 }
@@ -61,10 +64,17 @@ impl DerefMut for Rows {
 pub(super) fn mix<S: Simd>(simd: S, c: f64, x: &Row<f64>, s: f64, y: &Row<f64>) -> Row<f64> {
     const SIGNS: Row<f64> = [1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0, -1.0];
     let mut row = [0.0; 8];
-    let (x, y, signs) = (S::as_simd_f64s(x).0, S::as_simd_f64s(y).0, S::as_simd_f64s(&SIGNS).0);
+    let (x, y, signs) = (
+        S::as_simd_f64s(x).0,
+        S::as_simd_f64s(y).0,
+        S::as_simd_f64s(&SIGNS).0,
+    );
     for (k, out) in S::as_mut_simd_f64s(&mut row).0.iter_mut().enumerate() {
-        let swapped =
-            if y.len() == 1 { simd.rotate_right_f64s(y[0], 4) } else { y[(k + y.len() / 2) % y.len()] };
+        let swapped = if y.len() == 1 {
+            simd.rotate_right_f64s(y[0], 4)
+        } else {
+            y[(k + y.len() / 2) % y.len()]
+        };
         let factor = simd.mul_f64s(simd.splat_f64s(s), signs[k]);
         *out = simd.mul_add_e_f64s(factor, swapped, simd.mul_f64s(simd.splat_f64s(c), x[k]));
     }
@@ -75,7 +85,11 @@ pub(super) fn mix<S: Simd>(simd: S, c: f64, x: &Row<f64>, s: f64, y: &Row<f64>) 
 #[inline(always)]
 pub(super) fn add<S: Simd>(simd: S, x: &Row<f64>, factor: f64, y: &Row<f64>) -> Row<f64> {
     let mut row = *x;
-    for (out, &y) in S::as_mut_simd_f64s(&mut row).0.iter_mut().zip(S::as_simd_f64s(y).0) {
+    for (out, &y) in S::as_mut_simd_f64s(&mut row)
+        .0
+        .iter_mut()
+        .zip(S::as_simd_f64s(y).0)
+    {
         *out = simd.mul_add_e_f64s(simd.splat_f64s(factor), y, *out);
     }
     row

@@ -13,7 +13,11 @@ use std::time::Duration;
 const BOARDS: [(&str, &str, &[&str]); 3] = [
     ("chirpgate:cortex-m4f", "qemu-system-arm", &["mps2-an386"]),
     ("chirpgate:cortex-m7", "qemu-system-arm", &["mps2-an500"]),
-    ("chirpgate:rv32imac", "qemu-system-riscv32", &["virt", "-bios", "none"]),
+    (
+        "chirpgate:rv32imac",
+        "qemu-system-riscv32",
+        &["virt", "-bios", "none"],
+    ),
 ];
 const MAX_IMAGE_BYTES: u64 = 64 << 20;
 
@@ -22,7 +26,11 @@ pub(super) fn read_image(path: &Path) -> Result<Vec<u8>> {
     let mut image = Vec::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(MAX_IMAGE_BYTES).read_to_end(&mut image))
-        .map_err(|source| Error::File { action: "read", path: path.into(), source })?;
+        .map_err(|source| Error::File {
+            action: "read",
+            path: path.into(),
+            source,
+        })?;
     ensure!(
         image.starts_with(b"\x7fELF\x01") && (image.len() as u64) < MAX_IMAGE_BYTES,
         "{} is not a 32-bit ELF image under 64 MiB: give the path that firmware-sim/build prints",
@@ -33,7 +41,11 @@ pub(super) fn read_image(path: &Path) -> Result<Vec<u8>> {
 
 /// The emulator that `firmware-sim/build` set up, or else the one on the search path.
 fn locate(program: &str) -> PathBuf {
-    let folder = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let folder = |name| {
+        std::env::var_os(name)
+            .filter(|value| !value.is_empty())
+            .map(PathBuf::from)
+    };
     let caches = || folder("XDG_CACHE_HOME").or_else(|| Some(folder("HOME")?.join(".cache")));
     let cache = folder("CHIRPGATE_CACHE").or_else(|| Some(caches()?.join("chirpgate")));
     cache
@@ -51,7 +63,11 @@ pub(super) struct Emulator {
 
 impl Emulator {
     pub(super) fn start(path: &Path, image: &[u8]) -> Result<Self> {
-        let named = |name: &str| image.windows(name.len()).any(|window| window == name.as_bytes());
+        let named = |name: &str| {
+            image
+                .windows(name.len())
+                .any(|window| window == name.as_bytes())
+        };
         let (_, program, machine) = BOARDS.into_iter().find(|(name, ..)| named(name)).ok_or_else(|| {
             Error::Input(format!(
                 "{} is for no board that QEMU emulates here: build it with firmware-sim/build, or use --port",
@@ -61,7 +77,10 @@ impl Emulator {
         let mut child = Command::new(locate(program))
             .arg("-M")
             .args(machine)
-            .args("-display none -monitor none -nic none -icount shift=0 -serial stdio -kernel".split(' '))
+            .args(
+                "-display none -monitor none -nic none -icount shift=0 -serial stdio -kernel"
+                    .split(' '),
+            )
             .arg(path)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
@@ -82,19 +101,29 @@ impl Emulator {
             .ok();
         let ((sender, output), stdout) = (channel(), child.stdout.take());
         std::thread::spawn(move || {
-            let (Some(mut stdout), mut buffer) = (stdout, [0; 4096]) else { return };
+            let (Some(mut stdout), mut buffer) = (stdout, [0; 4096]) else {
+                return;
+            };
             while let Ok(count @ 1..) = stdout.read(&mut buffer)
                 && sender.send(buffer[..count].to_vec()).is_ok()
             {}
         });
-        Ok(Self { child, watchdog, output })
+        Ok(Self {
+            child,
+            watchdog,
+            output,
+        })
     }
 }
 
 impl Wire for Emulator {
     fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
         // If the emulator is gone, `receive` says why.
-        _ = self.child.stdin.as_mut().map(|stdin| stdin.write_all(bytes));
+        _ = self
+            .child
+            .stdin
+            .as_mut()
+            .map(|stdin| stdin.write_all(bytes));
         Ok(())
     }
 
@@ -102,7 +131,11 @@ impl Wire for Emulator {
         next(&self.output, patience, || {
             let mut complaint = String::new();
             _ = self.child.kill();
-            _ = self.child.stderr.take().map(|stderr| stderr.take(2000).read_to_string(&mut complaint));
+            _ = self
+                .child
+                .stderr
+                .take()
+                .map(|stderr| stderr.take(2000).read_to_string(&mut complaint));
             format!("the emulator stopped: {:?}", complaint.trim())
         })
     }

@@ -59,7 +59,9 @@ fn broken(what: impl std::fmt::Display) -> Error {
 fn refused(fault: Fault) -> Error {
     let message = format!("the controller refused: {fault}");
     match fault {
-        Fault::NotConverged(bound) => Error::Unmet(format!("{message} (its error may be up to {bound:.1e})")),
+        Fault::NotConverged(bound) => {
+            Error::Unmet(format!("{message} (its error may be up to {bound:.1e})"))
+        }
         Fault::NoDouble | Fault::BadOutput => Error::Input(message),
         _ => Error::Unmet(message),
     }
@@ -72,7 +74,10 @@ impl Remote {
             Connection::InProcess => (Box::new(wire::InProcess::start()), None),
             Connection::Firmware(path) => {
                 let image = emulator::read_image(path)?;
-                (Box::new(emulator::Emulator::start(path, &image)?), Some(image))
+                (
+                    Box::new(emulator::Emulator::start(path, &image)?),
+                    Some(image),
+                )
             }
             Connection::Port { path, baud, image } => (
                 Box::new(wire::Serial::open(path, *baud)?),
@@ -120,7 +125,16 @@ impl Remote {
 
     fn send(&mut self, request: &Request<'_>) -> Result<()> {
         self.wire
-            .send(&encode(Header { request: self.request, part: 0 }, request).map_err(broken)?)
+            .send(
+                &encode(
+                    Header {
+                        request: self.request,
+                        part: 0,
+                    },
+                    request,
+                )
+                .map_err(broken)?,
+            )
             .map_err(broken)
     }
 
@@ -131,19 +145,28 @@ impl Remote {
                     return Ok(Some(frame));
                 }
             }
-            let Some(patience) = until.checked_duration_since(Instant::now()) else { return Ok(None) };
-            self.arrived.extend(self.wire.receive(patience).map_err(broken)?);
+            let Some(patience) = until.checked_duration_since(Instant::now()) else {
+                return Ok(None);
+            };
+            self.arrived
+                .extend(self.wire.receive(patience).map_err(broken)?);
         }
     }
 
     /// Sends a request, and shows `read` each reply until it returns the result.
-    fn ask<R>(&mut self, request: &Request<'_>, mut read: impl FnMut(Reply<'_>) -> Option<R>) -> Result<R> {
+    fn ask<R>(
+        &mut self,
+        request: &Request<'_>,
+        mut read: impl FnMut(Reply<'_>) -> Option<R>,
+    ) -> Result<R> {
         // 0 marks replies to unreadable frames, and 1 the greeting.
         self.request = self.request.wrapping_add(1).max(2);
         self.send(request)?;
         let mut part = 0u8;
         for _ in 0..MAX_REPLIES {
-            let mut frame = self.frame(Instant::now() + self.timeout)?.ok_or_else(|| silent(self.timeout))?;
+            let mut frame = self
+                .frame(Instant::now() + self.timeout)?
+                .ok_or_else(|| silent(self.timeout))?;
             let (header, reply) = frame.open();
             match reply.map_err(broken)? {
                 Reply::Fault(fault) if header.request == 0 => return Err(broken(fault)),
@@ -180,8 +203,18 @@ impl Remote {
 
     /// Puts a recipe in a slot. The slot's waveform stays until it is regenerated.
     pub(crate) fn load(&mut self, slot: u8, recipe: &[u8]) -> Result<()> {
-        let (length, mut pieces) = (recipe.len() as u32, (0..).step_by(CHUNK).zip(recipe.chunks(CHUNK)));
-        pieces.try_for_each(|(offset, bytes)| self.tell(&Request::Load { slot, length, offset, bytes }))
+        let (length, mut pieces) = (
+            recipe.len() as u32,
+            (0..).step_by(CHUNK).zip(recipe.chunks(CHUNK)),
+        );
+        pieces.try_for_each(|(offset, bytes)| {
+            self.tell(&Request::Load {
+                slot,
+                length,
+                offset,
+                bytes,
+            })
+        })
     }
 
     /// Rebuilds a slot's gate for a device, and plays it once from phase zero.
@@ -192,23 +225,37 @@ impl Remote {
         precision: Precision,
         dac: Dac,
     ) -> Result<Rebuilt> {
-        let modes_ghz = device.iter().map(|mode| [mode.frequency_ghz, mode.anharmonicity_ghz]).collect();
+        let modes_ghz = device
+            .iter()
+            .map(|mode| [mode.frequency_ghz, mode.anharmonicity_ghz])
+            .collect();
         self.tell(&Request::SetDevice { slot, modes_ghz })?;
         let (mut tables, mut bytes): ([Vec<u8>; 6], Vec<u8>) = Default::default();
-        let summary =
-            self.ask(&Request::Regenerate { slot, precision, output: dac.into() }, |reply| match reply {
+        let summary = self.ask(
+            &Request::Regenerate {
+                slot,
+                precision,
+                output: dac.into(),
+            },
+            |reply| match reply {
                 Reply::Regenerated(summary) => Some(summary),
-                Reply::Table(table, bytes) => {
-                    tables.get_mut(usize::from(table)).map(|table| table.extend(bytes)).and(None)
-                }
+                Reply::Table(table, bytes) => tables
+                    .get_mut(usize::from(table))
+                    .map(|table| table.extend(bytes))
+                    .and(None),
                 _ => None,
-            })?;
+            },
+        )?;
         self.tell(&Request::SetPhase(0))?;
         let instructions = self.ask(&Request::Play(slot), |reply| {
             if let Reply::Samples(block) = reply {
                 bytes.extend(block);
             }
-            if let Reply::Played { instructions, .. } = reply { Some(instructions) } else { None }
+            if let Reply::Played { instructions, .. } = reply {
+                Some(instructions)
+            } else {
+                None
+            }
         })?;
         Rebuilt::new(summary, &tables, &bytes, instructions)
             .map_err(|_| broken("the pulse that it sent is not sound: reset the board"))
@@ -223,7 +270,14 @@ impl Remote {
         decoder.received(&bytes);
         // Each frame ends in a zero, and one that is damaged is passed over.
         let frames = bytes.iter().filter(|&&byte| byte == 0);
-        frames.filter_map(|_| decoder.decode().ok().map(|frame| frame.display(false).to_string())).collect()
+        frames
+            .filter_map(|_| {
+                decoder
+                    .decode()
+                    .ok()
+                    .map(|frame| frame.display(false).to_string())
+            })
+            .collect()
     }
 }
 

@@ -21,10 +21,16 @@ impl Rebuilt {
         instructions: u64,
     ) -> Result<Self, Error> {
         let numbers = |table: usize| {
-            tables[table].as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect::<Vec<_>>()
+            tables[table]
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&bytes| f64::from_le_bytes(bytes))
+                .collect::<Vec<_>>()
         };
-        let list =
-            |table| heapless::Vec::from_slice(&numbers(table)).map_err(|_| Error::Capacity("the terms"));
+        let list = |table| {
+            heapless::Vec::from_slice(&numbers(table)).map_err(|_| Error::Capacity("the terms"))
+        };
         let profile = |index: usize| {
             let knots: Vec<_> = numbers(4 + index)
                 .as_chunks()
@@ -36,13 +42,20 @@ impl Rebuilt {
             Ok(if knots.is_empty() {
                 Profile::HalfCosine
             } else {
-                Profile::Faquad { ramp: Ramp::new(&knots, 0.0)?, smoothing }
+                Profile::Faquad {
+                    ramp: Ramp::new(&knots, 0.0)?,
+                    smoothing,
+                }
             })
         };
         let ([duration, rise, start, chirp], [idle, amplitude, ceiling_ghz, span]) =
             (summary.times_ns, summary.levels_ghz);
         let mut pulse = Pulse::staged(summary.carrier_ghz, amplitude, span, [rise, chirp, 0.0]);
-        (pulse.duration_ns, pulse.chirp_start_ns, pulse.idle_amplitude_ghz) = (duration, start, idle);
+        (
+            pulse.duration_ns,
+            pulse.chirp_start_ns,
+            pulse.idle_amplitude_ghz,
+        ) = (duration, start, idle);
         (pulse.rise, pulse.chirp) = (profile(0)?, profile(1)?);
         pulse.corrections = Some(Corrections {
             ceiling_ghz,
@@ -52,7 +65,8 @@ impl Rebuilt {
             odd_frequency_ghz: list(3)?,
         });
         pulse.validate()?;
-        let sample = |&[a, b, c, d]: &[u8; 4]| [i16::from_le_bytes([a, b]), i16::from_le_bytes([c, d])];
+        let sample =
+            |&[a, b, c, d]: &[u8; 4]| [i16::from_le_bytes([a, b]), i16::from_le_bytes([c, d])];
         Ok(Self {
             pulse,
             summary,

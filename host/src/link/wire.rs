@@ -45,9 +45,16 @@ impl InProcess {
         let ((requests, inbox), (outbox, replies)) = (channel::<Vec<u8>>(), channel());
         std::thread::spawn(move || {
             let (workspace, recipes) = (&mut vec![0.0; Recipe::WORKSPACE], &mut vec![0; 1 << 18]);
-            let storage = Storage { workspace, recipes, segments: &mut vec![Segment::EMPTY; 1 << 16] };
+            let storage = Storage {
+                workspace,
+                recipes,
+                segments: &mut vec![Segment::EMPTY; 1 << 16],
+            };
             let mut controller = Controller::new(Host(outbox), storage);
-            inbox.into_iter().flatten().for_each(|byte| controller.receive(byte));
+            inbox
+                .into_iter()
+                .flatten()
+                .for_each(|byte| controller.receive(byte));
         });
         Self(requests, replies)
     }
@@ -67,12 +74,15 @@ pub(super) struct Serial(Box<dyn serialport::SerialPort>);
 
 impl Serial {
     pub(super) fn open(path: &Path, baud: u32) -> Result<Self> {
-        serialport::new(path.to_string_lossy(), baud).open().map(Self).map_err(|error| {
-            Error::Input(format!(
-                "cannot open the serial port {} ({error}): check --port and its permissions",
-                path.display()
-            ))
-        })
+        serialport::new(path.to_string_lossy(), baud)
+            .open()
+            .map(Self)
+            .map_err(|error| {
+                Error::Input(format!(
+                    "cannot open the serial port {} ({error}): check --port and its permissions",
+                    path.display()
+                ))
+            })
     }
 }
 

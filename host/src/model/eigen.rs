@@ -11,7 +11,11 @@ pub(crate) fn symmetric_eigen(matrix: DMatrix<f64>) -> (DVector<f64>, DMatrix<f6
     let found = matrix.clone().symmetric_eigen();
     let (values, vectors) = (found.eigenvalues, found.eigenvectors);
     let mut residual = &matrix * &vectors;
-    for ((mut column, vector), value) in residual.column_iter_mut().zip(vectors.column_iter()).zip(&values) {
+    for ((mut column, vector), value) in residual
+        .column_iter_mut()
+        .zip(vectors.column_iter())
+        .zip(&values)
+    {
         column.axpy(-value, &vector, 1.0);
     }
     if residual.amax() <= 1e-11 * matrix.amax() {
@@ -28,7 +32,12 @@ fn polished(matrix: &DMatrix<f64>, basis: &DMatrix<f64>) -> Option<(DVector<f64>
     let mut eigen = Eigen::new(n, &mut Arena::new(&mut storage)).ok()?;
     eigen
         .solve(0.0, |x, y| {
-            DVectorViewMut::from_slice(y, n).gemv(1.0, &projected, &DVectorView::from_slice(x, n), 0.0)
+            DVectorViewMut::from_slice(y, n).gemv(
+                1.0,
+                &projected,
+                &DVectorView::from_slice(x, n),
+                0.0,
+            )
         })
         .ok()?;
     Some((
@@ -44,7 +53,9 @@ mod tests {
     #[test]
     fn polishing_finds_the_modes_of_a_chain_from_a_wrong_basis() {
         let chain = DMatrix::from_fn(7, 7, |j, k| f64::from(j.abs_diff(k) == 1));
-        let basis = DMatrix::from_fn(7, 7, |j, k| ((j * j + 3 * k * j + k) as f64).sin()).qr().q();
+        let basis = DMatrix::from_fn(7, 7, |j, k| ((j * j + 3 * k * j + k) as f64).sin())
+            .qr()
+            .q();
         let (values, vectors) = polished(&chain, &basis).unwrap();
         assert!((&chain * &vectors - &vectors * DMatrix::from_diagonal(&values)).amax() < 1e-13);
         assert!((values.max() - 2.0 * (std::f64::consts::PI / 8.0).cos()).abs() < 1e-13);

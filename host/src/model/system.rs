@@ -31,7 +31,11 @@ impl System {
     pub(crate) fn new(device: &Device, driven: usize) -> Result<Self> {
         let mut couplings_ghz = [0.0; 3];
         for link in &device.couplings {
-            let sum: usize = link.between.iter().filter_map(|name| device.index_of(name)).sum();
+            let sum: usize = link
+                .between
+                .iter()
+                .filter_map(|name| device.index_of(name))
+                .sum();
             couplings_ghz[sum - 1] = 1e-3 * link.strength_mhz;
         }
         let modes = (device.modes.iter())
@@ -50,7 +54,9 @@ impl System {
         };
         match device.parameters {
             Parameters::Bare => Ok(system),
-            Parameters::Dressed => system.undressed().ok_or_else(|| system.why_not_dressed(device)),
+            Parameters::Dressed => system
+                .undressed()
+                .ok_or_else(|| system.why_not_dressed(device)),
         }
     }
 
@@ -64,13 +70,24 @@ impl System {
     /// The frequencies at which a drive on the coupler is worth trying: all around the transitions.
     pub(crate) fn drive_range_ghz(&self) -> (f64, f64) {
         let frequencies = || self.modes.iter().map(|mode| mode.frequency_ghz);
-        (frequencies().fold(f64::INFINITY, f64::min) - 0.45, frequencies().fold(0.0, f64::max) + 0.4)
+        (
+            frequencies().fold(f64::INFINITY, f64::min) - 0.45,
+            frequencies().fold(0.0, f64::max) + 0.4,
+        )
     }
 
     pub(super) fn ladder(&self, mode: usize, levels: u8) -> Result<Ladder> {
-        let Oscillator { frequency_ghz, anharmonicity_ghz, half_charge } = self.modes[mode];
+        let Oscillator {
+            frequency_ghz,
+            anharmonicity_ghz,
+            half_charge,
+        } = self.modes[mode];
         match self.nonlinearity {
-            Nonlinearity::Kerr => Ok(Ladder::kerr(frequency_ghz, anharmonicity_ghz, levels.into())),
+            Nonlinearity::Kerr => Ok(Ladder::kerr(
+                frequency_ghz,
+                anharmonicity_ghz,
+                levels.into(),
+            )),
             Nonlinearity::Cosine => {
                 Ladder::cosine(frequency_ghz, anharmonicity_ghz, half_charge, levels.into())
             }
@@ -91,32 +108,45 @@ impl System {
         device.exchange_only = truncation.coupling == Coupling::Exchange;
         device.qubits = self.qubits.iter().copied().collect();
         device.driven = self.driven;
-        (self.nonlinearity == Nonlinearity::Kerr && truncation.max_quanta.is_none()).then_some(device)
+        (self.nonlinearity == Nonlinearity::Kerr && truncation.max_quanta.is_none())
+            .then_some(device)
     }
 
     /// Frequency and anharmonicity of each mode in turn.
     fn numbers(&self) -> DVector<f64> {
         DVector::from_iterator(
             2 * self.modes.len(),
-            self.modes.iter().flat_map(|mode| [mode.frequency_ghz, mode.anharmonicity_ghz]),
+            self.modes
+                .iter()
+                .flat_map(|mode| [mode.frequency_ghz, mode.anharmonicity_ghz]),
         )
     }
 
     fn with_numbers(&self, numbers: &DVector<f64>) -> Self {
         let mut system = self.clone();
         for (index, mode) in system.modes.iter_mut().enumerate() {
-            (mode.frequency_ghz, mode.anharmonicity_ghz) = (numbers[2 * index], numbers[2 * index + 1]);
+            (mode.frequency_ghz, mode.anharmonicity_ghz) =
+                (numbers[2 * index], numbers[2 * index + 1]);
         }
         system
     }
 
     /// [`numbers`](Self::numbers) as spectroscopy would measure them.
     fn measured(&self) -> Result<DVector<f64>> {
-        let dressed = Dressed::new(self, &Truncation::up_to(8, self.modes.len(), Coupling::Full))?;
-        let energy =
-            |mode, level| dressed.excited(mode, level).map_or(f64::NAN, |index| dressed.energy_ghz(index));
+        let dressed = Dressed::new(
+            self,
+            &Truncation::up_to(8, self.modes.len(), Coupling::Full),
+        )?;
+        let energy = |mode, level| {
+            dressed
+                .excited(mode, level)
+                .map_or(f64::NAN, |index| dressed.energy_ghz(index))
+        };
         let pair = |mode| [energy(mode, 1), energy(mode, 2) - 2.0 * energy(mode, 1)];
-        Ok(DVector::from_iterator(2 * self.modes.len(), (0..self.modes.len()).flat_map(pair)))
+        Ok(DVector::from_iterator(
+            2 * self.modes.len(),
+            (0..self.modes.len()).flat_map(pair),
+        ))
     }
 
     /// The bare system whose measured numbers are this one's. The couplings are turned on in steps,
@@ -135,17 +165,22 @@ impl System {
     /// the pair of transitions that breaks that rule most.
     fn why_not_dressed(&self, device: &Device) -> Error {
         let count = self.modes.len();
-        let pairs = (0..count).flat_map(|j| (0..count).filter(move |&k| k != j).map(move |k| (j, k)));
+        let pairs =
+            (0..count).flat_map(|j| (0..count).filter(move |&k| k != j).map(move |k| (j, k)));
         let transitions = pairs.flat_map(|(j, k)| {
             let (g, apart) = (
                 self.couplings_ghz[j + k - 1].abs(),
                 self.modes[j].frequency_ghz - self.modes[k].frequency_ghz,
             );
             let upper = apart + self.modes[j].anharmonicity_ghz;
-            [(j, "0–1", k, apart.abs(), 2.0 * g), (j, "1–2", k, upper.abs(), 8f64.sqrt() * g)]
+            [
+                (j, "0–1", k, apart.abs(), 2.0 * g),
+                (j, "1–2", k, upper.abs(), 8f64.sqrt() * g),
+            ]
         });
-        let worst =
-            transitions.filter(|(.., least)| *least > 0.0).min_by(|a, b| (a.3 / a.4).total_cmp(&(b.3 / b.4)));
+        let worst = transitions
+            .filter(|(.., least)| *least > 0.0)
+            .min_by(|a, b| (a.3 / a.4).total_cmp(&(b.3 / b.4)));
         let cause = worst.map_or(String::new(), |(j, which, k, apart, least)| {
             format!(
                 " The {which} transition of {:?} is {:.0} MHz from the 0–1 transition of {:?}, and their coupling alone splits them by about {:.0} MHz.",
@@ -168,10 +203,15 @@ impl System {
             for k in 0..wanted.len() {
                 let mut moved = numbers.clone();
                 moved[k] += 1e-5;
-                slopes.set_column(k, &((self.with_numbers(&moved).measured().ok()? - &here) / 1e-5));
+                slopes.set_column(
+                    k,
+                    &((self.with_numbers(&moved).measured().ok()? - &here) / 1e-5),
+                );
             }
-            let step =
-                slopes.lu().solve(&(here - wanted)).filter(|step| step.iter().all(|x| x.is_finite()))?;
+            let step = slopes
+                .lu()
+                .solve(&(here - wanted))
+                .filter(|step| step.iter().all(|x| x.is_finite()))?;
             self = self.with_numbers(&(numbers - &step / (step.amax() / 0.03).max(1.0)));
         }
         None

@@ -27,7 +27,9 @@ impl FromStr for Coupling {
         match text.to_lowercase().as_str() {
             "full" => Ok(Self::Full),
             "exchange" => Ok(Self::Exchange),
-            _ => Err(Error::Input(format!("unknown coupling {text:?}: use full or exchange"))),
+            _ => Err(Error::Input(format!(
+                "unknown coupling {text:?}: use full or exchange"
+            ))),
         }
     }
 }
@@ -50,8 +52,14 @@ impl ModelChoice {
 
     /// The fixed model, if there is one, checked against the limits.
     pub(crate) fn fixed(&self, modes: usize) -> Result<Option<Truncation>> {
-        let Some(levels) = &self.levels else { return Ok(None) };
-        let model = Truncation { levels: levels.clone(), max_quanta: None, coupling: self.coupling };
+        let Some(levels) = &self.levels else {
+            return Ok(None);
+        };
+        let model = Truncation {
+            levels: levels.clone(),
+            max_quanta: None,
+            coupling: self.coupling,
+        };
         model.validate(modes)?;
         Ok(Some(model))
     }
@@ -72,7 +80,11 @@ pub struct Truncation {
 impl Truncation {
     /// Every state of `modes` modes with up to `quanta` quanta.
     pub(crate) fn up_to(quanta: u8, modes: usize, coupling: Coupling) -> Self {
-        Self { levels: vec![quanta + 1; modes], max_quanta: (modes > 1).then_some(quanta), coupling }
+        Self {
+            levels: vec![quanta + 1; modes],
+            max_quanta: (modes > 1).then_some(quanta),
+            coupling,
+        }
     }
 
     /// Checks it against the limits, for a device of `modes` modes.
@@ -83,10 +95,15 @@ impl Truncation {
             "--levels has {given} numbers, but the device has {modes} modes: give one for each, in the file's order"
         );
         ensure!(
-            self.levels.iter().all(|count| (2..=MAX_LEVELS).contains(count)),
+            self.levels
+                .iter()
+                .all(|count| (2..=MAX_LEVELS).contains(count)),
             "--levels must be from 2 to {MAX_LEVELS} for each mode"
         );
-        ensure!(self.max_quanta.is_none_or(|quanta| quanta >= 2), "max_quanta must be at least 2");
+        ensure!(
+            self.max_quanta.is_none_or(|quanta| quanta >= 2),
+            "max_quanta must be at least 2"
+        );
         let states = self.states().len();
         ensure!(
             states <= MAX_STATES,
@@ -97,10 +114,17 @@ impl Truncation {
 
     /// The bare states, those of even quanta first, each half in order of quanta.
     pub(crate) fn states(&self) -> Vec<State> {
-        let product = self.levels.iter().map(|&count| usize::from(count)).product();
+        let product = self
+            .levels
+            .iter()
+            .map(|&count| usize::from(count))
+            .product();
         let mut states: Vec<State> = (0..product)
             .filter_map(|index| State::in_product(&self.levels, index).ok())
-            .filter(|state| self.max_quanta.is_none_or(|most| state.quanta() <= most.into()))
+            .filter(|state| {
+                self.max_quanta
+                    .is_none_or(|most| state.quanta() <= most.into())
+            })
             .collect();
         states.sort_by_key(|state| (state.quanta() % 2, state.quanta()));
         states
@@ -109,7 +133,15 @@ impl Truncation {
 
 impl fmt::Display for Truncation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} levels", self.levels.iter().map(u8::to_string).collect::<Vec<_>>().join(","))?;
+        write!(
+            f,
+            "{} levels",
+            self.levels
+                .iter()
+                .map(u8::to_string)
+                .collect::<Vec<_>>()
+                .join(",")
+        )?;
         if let Some(quanta) = self.max_quanta {
             write!(f, ", up to {quanta} quanta")?;
         }

@@ -25,35 +25,46 @@ impl Bench<'_> {
     ) -> Option<PrecisionRow> {
         let mut tried = Vec::new();
         let starts = [base, base.floating(Arithmetic::F64)].into_iter();
-        starts.flat_map(|start| SHARES.map(|share| (start, share))).find_map(|(start, share)| {
-            let good = |row: &PrecisionRow| row.refused.is_none() && row.gate_error <= share * target;
-            // The controller's check must stay sharp enough to pass its own pulses.
-            let trusted = |row: &PrecisionRow| {
-                self.vouched(target, &row.settings).is_ok_and(|draft| draft.floor <= 0.5 * share * target)
-            };
-            let mut best = self.row("all", start, exact).ok()?;
-            for (name, changes) in knobs {
-                // A value that passes only by luck, behind a dearer one that fails, is not taken.
-                let passing =
-                    rows.iter().filter(|row| row.varied == *name).take_while(|row| good(row)).count();
-                let candidates = changes[..passing]
-                    .par_iter()
-                    .rev()
-                    .filter_map(|change| self.row("all", change(best.settings), exact).ok());
-                // A coarser solver may need more propagations, and then it saves nothing.
-                let mut candidates: Vec<_> =
-                    candidates.filter(|row| good(row) && row.work <= best.work).collect();
-                candidates.sort_by(|a, b| a.work.total_cmp(&b.work));
-                let numerics = best.settings.numerics();
-                best = candidates
-                    .into_iter()
-                    .find(|row| row.settings.numerics() == numerics || trusted(row))
-                    .unwrap_or(best);
-            }
-            let fresh = !tried.contains(&best.settings);
-            tried.push(best.settings);
-            fresh.then(|| self.verified(target, best).ok()).flatten().filter(|row| row.gate_error <= target)
-        })
+        starts
+            .flat_map(|start| SHARES.map(|share| (start, share)))
+            .find_map(|(start, share)| {
+                let good =
+                    |row: &PrecisionRow| row.refused.is_none() && row.gate_error <= share * target;
+                // The controller's check must stay sharp enough to pass its own pulses.
+                let trusted = |row: &PrecisionRow| {
+                    self.vouched(target, &row.settings)
+                        .is_ok_and(|draft| draft.floor <= 0.5 * share * target)
+                };
+                let mut best = self.row("all", start, exact).ok()?;
+                for (name, changes) in knobs {
+                    // A value that passes only by luck, behind a dearer one that fails, is not taken.
+                    let passing = rows
+                        .iter()
+                        .filter(|row| row.varied == *name)
+                        .take_while(|row| good(row))
+                        .count();
+                    let candidates = changes[..passing]
+                        .par_iter()
+                        .rev()
+                        .filter_map(|change| self.row("all", change(best.settings), exact).ok());
+                    // A coarser solver may need more propagations, and then it saves nothing.
+                    let mut candidates: Vec<_> = candidates
+                        .filter(|row| good(row) && row.work <= best.work)
+                        .collect();
+                    candidates.sort_by(|a, b| a.work.total_cmp(&b.work));
+                    let numerics = best.settings.numerics();
+                    best = candidates
+                        .into_iter()
+                        .find(|row| row.settings.numerics() == numerics || trusted(row))
+                        .unwrap_or(best);
+                }
+                let fresh = !tried.contains(&best.settings);
+                tried.push(best.settings);
+                fresh
+                    .then(|| self.verified(target, best).ok())
+                    .flatten()
+                    .filter(|row| row.gate_error <= target)
+            })
     }
 
     fn vouched(&self, target: f64, settings: &PrecisionSettings) -> Result<Draft> {
@@ -69,15 +80,25 @@ impl Bench<'_> {
             frequency_ghz: 2.0 * own.frequency_ghz - moved.frequency_ghz,
             anharmonicity_ghz: 2.0 * own.anharmonicity_ghz - moved.anharmonicity_ghz,
         });
-        let mut row = PrecisionRow { gate_error: 0.0, recipe: draft.bytes(), ..row };
+        let mut row = PrecisionRow {
+            gate_error: 0.0,
+            recipe: draft.bytes(),
+            ..row
+        };
         for device in [self.device.clone(), opposite.collect()] {
-            let (run, task) = (self.run(&row.recipe, &settings, &device)?, self.gate.task_on(&device)?);
-            run.refusal.map_or(Ok(()), |refusal| Err(refused(refusal)))?;
+            let (run, task) = (
+                self.run(&row.recipe, &settings, &device)?,
+                self.gate.task_on(&device)?,
+            );
+            run.refusal
+                .map_or(Ok(()), |refusal| Err(refused(refusal)))?;
             let figures = converge(&task, &run.drive, &self.gate.model_choice())?;
             if figures.uncertainty.is_some() && !figures.converged {
                 return Err(Error::Unmet("the error did not converge".into()));
             }
-            row.gate_error = row.gate_error.max(error_with(&task, &figures.model, &run.drive, run.z_turns)?);
+            row.gate_error =
+                row.gate_error
+                    .max(error_with(&task, &figures.model, &run.drive, run.z_turns)?);
         }
         Ok(row)
     }

@@ -92,48 +92,84 @@ impl GatePulse {
         request: &PrecisionRequest,
         progress: Progress<'_>,
     ) -> Result<PrecisionStudy> {
-        let given = request.device.as_ref().map(|device| self.drifted(device)).transpose()?;
-        let open =
-            |image: &PathBuf| Remote::open(&Connection::Firmware(image.clone()), Duration::from_secs(120));
+        let given = request
+            .device
+            .as_ref()
+            .map(|device| self.drifted(device))
+            .transpose()?;
+        let open = |image: &PathBuf| {
+            Remote::open(
+                &Connection::Firmware(image.clone()),
+                Duration::from_secs(120),
+            )
+        };
         let mut remote = request.firmware.as_ref().map(open).transpose()?;
         // A loose target must not loosen the re-trim of every row.
         let usual = self.blank(None)?;
         let tighter = |&target: &f64| !(usual.limit..1.0).contains(&target);
-        let blank =
-            request.target_error.filter(tighter).map_or(Ok(usual), |target| self.blank(Some(target)))?;
+        let blank = request
+            .target_error
+            .filter(tighter)
+            .map_or(Ok(usual), |target| self.blank(Some(target)))?;
         let (base, knobs) = PrecisionSettings::plan(blank.nominal.len() == 1, blank.state_counts());
         let arithmetics = [Arithmetic::F64, Arithmetic::F32, Arithmetic::Micromath]
             .map(|arithmetic| base.floating(arithmetic));
-        let mut plan: Vec<_> =
-            arithmetics.into_iter().chain([base]).map(|settings| ("arithmetic", settings)).collect();
+        let mut plan: Vec<_> = arithmetics
+            .into_iter()
+            .chain([base])
+            .map(|settings| ("arithmetic", settings))
+            .collect();
         plan.extend(
-            knobs.iter().flat_map(|(name, changes)| changes.iter().map(|change| (*name, change(base)))),
+            knobs
+                .iter()
+                .flat_map(|(name, changes)| changes.iter().map(|change| (*name, change(base)))),
         );
 
         progress("making recipes", 0, 1);
-        let sizes: BTreeMap<usize, ()> =
-            plan.iter().map(|(_, settings)| (settings.floquet_states, ())).collect();
+        let sizes: BTreeMap<usize, ()> = plan
+            .iter()
+            .map(|(_, settings)| (settings.floquet_states, ()))
+            .collect();
         let fit = |(states, ())| {
             let mut draft = blank.clone();
             draft.numerics.states = states;
             (states, self.fit(draft))
         };
-        let anharmonicity = if self.task.gate().is_two_qubit() { 0.0 } else { -0.5 };
-        let device = given
-            .map_or_else(|| blank.device(&[0.5, anharmonicity, -0.5, 0.0, 0.5, 0.0]), |(_, modes)| modes);
-        let (drafts, model) =
-            (sizes.into_par_iter().map(fit).collect(), self.sufficient_model(0.001 * blank.limit));
-        let bench = Bench { gate: self, drafts, task: self.task_on(&device)?, device, model };
+        let anharmonicity = if self.task.gate().is_two_qubit() {
+            0.0
+        } else {
+            -0.5
+        };
+        let device = given.map_or_else(
+            || blank.device(&[0.5, anharmonicity, -0.5, 0.0, 0.5, 0.0]),
+            |(_, modes)| modes,
+        );
+        let (drafts, model) = (
+            sizes.into_par_iter().map(fit).collect(),
+            self.sufficient_model(0.001 * blank.limit),
+        );
+        let bench = Bench {
+            gate: self,
+            drafts,
+            task: self.task_on(&device)?,
+            device,
+            model,
+        };
 
         let (exact, done) = (bench.unchecked(&plan[0].1)?.0.drive, AtomicUsize::new(0));
         let each = |&(varied, settings): &(&'static str, PrecisionSettings)| {
-            progress("running the core", done.fetch_add(1, Ordering::Relaxed), plan.len());
+            progress(
+                "running the core",
+                done.fetch_add(1, Ordering::Relaxed),
+                plan.len(),
+            );
             bench.row(varied, settings, &exact)
         };
         let mut rows = plan.par_iter().map(each).collect::<Result<Vec<_>>>()?;
         progress("combining", 0, 1);
-        let mut cheapest =
-            request.target_error.and_then(|target| bench.cheapest(target, base, &knobs, &rows, &exact));
+        let mut cheapest = request
+            .target_error
+            .and_then(|target| bench.cheapest(target, base, &knobs, &rows, &exact));
         if let Some(remote) = &mut remote {
             let (count, mut loaded) = (rows.len(), Vec::new());
             for (index, row) in rows.iter_mut().chain(&mut cheapest).enumerate() {
@@ -142,8 +178,11 @@ impl GatePulse {
             }
         }
         let moved = |(new, old): (&Transmon, &Transmon)| {
-            [new.frequency_ghz - old.frequency_ghz, new.anharmonicity_ghz - old.anharmonicity_ghz]
-                .map(|by| (1e9 * by).round() / 1e6)
+            [
+                new.frequency_ghz - old.frequency_ghz,
+                new.anharmonicity_ghz - old.anharmonicity_ghz,
+            ]
+            .map(|by| (1e9 * by).round() / 1e6)
         };
         Ok(PrecisionStudy {
             rows,
@@ -157,23 +196,42 @@ impl GatePulse {
 impl Bench<'_> {
     fn draft(&self, settings: &PrecisionSettings) -> Result<Draft> {
         let fitted = self.drafts[&settings.floquet_states].as_ref();
-        fitted.map_err(|error| Error::Unmet(error.to_string()))?.retuned(settings.numerics())
+        fitted
+            .map_err(|error| Error::Unmet(error.to_string()))?
+            .retuned(settings.numerics())
     }
 
     /// The mixer stands in the middle of the chirp, and full scale at the pulse's ceiling.
     fn dac(&self, settings: &PrecisionSettings, recipe: &Recipe<'_>) -> Dac {
         let (low, high) = self.gate.frequencies_ghz();
-        let mut dac = Dac::new(settings.rate_gsps, 0.5 * (low + high), recipe.ceiling_ghz().into());
-        (dac.bits, dac.phase_bits) = (settings.dac_bits.unwrap_or(16), settings.phase_bits.unwrap_or(32));
+        let mut dac = Dac::new(
+            settings.rate_gsps,
+            0.5 * (low + high),
+            recipe.ceiling_ghz().into(),
+        );
+        (dac.bits, dac.phase_bits) = (
+            settings.dac_bits.unwrap_or(16),
+            settings.phase_bits.unwrap_or(32),
+        );
         dac
     }
 
     fn run(&self, bytes: &[u8], settings: &PrecisionSettings, device: &[Transmon]) -> Result<Run> {
         let (recipe, figures) = (&Recipe::parse(bytes).map_err(refused)?, &self.gate.figures);
-        let turns =
-            |radians: &Vec<f64>| [0, 1].map(|qubit| radians.get(qubit).map_or(0.0, |angle| angle / TAU));
-        let stale = (&self.gate.pulse, [&figures.z_before_rad, &figures.z_after_rad].map(turns));
-        Job { recipe, device, dac: self.dac(settings, recipe), stale }.run(settings)
+        let turns = |radians: &Vec<f64>| {
+            [0, 1].map(|qubit| radians.get(qubit).map_or(0.0, |angle| angle / TAU))
+        };
+        let stale = (
+            &self.gate.pulse,
+            [&figures.z_before_rad, &figures.z_after_rad].map(turns),
+        );
+        Job {
+            recipe,
+            device,
+            dac: self.dac(settings, recipe),
+            stale,
+        }
+        .run(settings)
     }
 
     /// A run with the controller's check turned off, so that a bad pulse can be scored, and its draft.
@@ -183,7 +241,12 @@ impl Bench<'_> {
         Ok((self.run(&draft.bytes(), settings, &self.device)?, draft))
     }
 
-    fn row(&self, varied: &'static str, settings: PrecisionSettings, exact: &Joined) -> Result<PrecisionRow> {
+    fn row(
+        &self,
+        varied: &'static str,
+        settings: PrecisionSettings,
+        exact: &Joined,
+    ) -> Result<PrecisionRow> {
         let (run, draft) = self.unchecked(&settings)?;
         let recipe = draft.bytes();
         Ok(PrecisionRow {
@@ -201,7 +264,12 @@ impl Bench<'_> {
     }
 
     /// Fills in the image's counts, unless it lacks the arithmetic or the memory. `loaded` is the recipe that it holds.
-    fn count(&self, remote: &mut Remote, row: &mut PrecisionRow, loaded: &mut Vec<u8>) -> Result<()> {
+    fn count(
+        &self,
+        remote: &mut Remote,
+        row: &mut PrecisionRow,
+        loaded: &mut Vec<u8>,
+    ) -> Result<()> {
         let precision = match row.settings.arithmetic {
             Arithmetic::F64 => Precision::F64,
             Arithmetic::F32 | Arithmetic::Integer => Precision::F32,
@@ -215,8 +283,10 @@ impl Bench<'_> {
         match remote.regenerate(0, &self.device, precision, dac) {
             Ok(rebuilt) => {
                 row.instructions = Some(rebuilt.summary.instructions);
-                row.instructions_per_sample =
-                    row.settings.dac_bits.map(|_| rebuilt.instructions_per_sample());
+                row.instructions_per_sample = row
+                    .settings
+                    .dac_bits
+                    .map(|_| rebuilt.instructions_per_sample());
                 Ok(())
             }
             // A controller that still answers has only refused.

@@ -4,7 +4,8 @@ use super::{Arithmetic, PrecisionSettings};
 use crate::Result;
 use crate::waveform::{Drive, Spline, Tone};
 use chirpgate_core::{
-    Arena, Dac, FastMath, Oscillator, Pulse, Real, Recipe, Refusal, Segment, Synthesizer, Transmon, Waveform,
+    Arena, Dac, FastMath, Oscillator, Pulse, Real, Recipe, Refusal, Segment, Synthesizer, Transmon,
+    Waveform,
 };
 use num_complex::Complex64;
 use std::f64::consts::TAU;
@@ -50,29 +51,45 @@ impl Job<'_> {
     fn run_in<T: Real>(&self, integer: bool) -> Result<Run> {
         // The arena zeroes what it hands out, so what is still NaN was never used.
         let mut storage = vec![T::of(f64::NAN); Recipe::WORKSPACE];
-        let outcome = self.recipe.regenerate(self.device, &mut Arena::new(&mut storage), &mut || ());
-        let mut memory_bytes =
-            size_of::<T>() * storage.iter().rposition(|x| x.finite()).map_or(0, |last| last + 1);
+        let outcome =
+            self.recipe
+                .regenerate(self.device, &mut Arena::new(&mut storage), &mut || ());
+        let mut memory_bytes = size_of::<T>()
+            * storage
+                .iter()
+                .rposition(|x| x.finite())
+                .map_or(0, |last| last + 1);
         let propagations = outcome.as_ref().map_or(0, |gate| gate.propagations);
         let (pulse, z_turns, refusal) = match outcome {
-            Ok(gate) => {
-                (gate.pulse, [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide)), None)
-            }
+            Ok(gate) => (
+                gate.pulse,
+                [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide)),
+                None,
+            ),
             Err(refusal) => (self.stale.0.convert(), self.stale.1, Some(refusal)),
         };
         let floating = Synthesizer::new(&pulse, self.dac.rate_gsps, self.dac.mixer_ghz)?;
         let samples: Vec<Complex64> = if integer {
-            let (mut segments, mut codes) =
-                (vec![Segment::EMPTY; floating.len() / 4 + 2], vec![[0; 2]; floating.len()]);
-            let (waveform, mut oscillator) =
-                (Waveform::compile(&pulse, &self.dac, &mut segments)?, Oscillator::default());
+            let (mut segments, mut codes) = (
+                vec![Segment::EMPTY; floating.len() / 4 + 2],
+                vec![[0; 2]; floating.len()],
+            );
+            let (waveform, mut oscillator) = (
+                Waveform::compile(&pulse, &self.dac, &mut segments)?,
+                Oscillator::default(),
+            );
             let count = oscillator.play(waveform).fill(&mut codes);
             oscillator.idle(waveform, &mut codes[count..]);
             memory_bytes += size_of_val(waveform.segments());
             let lsb_ghz = self.dac.full_scale_ghz / f64::from((1 << (self.dac.bits - 1)) - 1);
-            codes.iter().map(|&[i, q]| Complex64::new(i.into(), q.into()) * lsb_ghz).collect()
+            codes
+                .iter()
+                .map(|&[i, q]| Complex64::new(i.into(), q.into()) * lsb_ghz)
+                .collect()
         } else {
-            floating.map(|z| Complex64::new(z.re.wide(), z.im.wide())).collect()
+            floating
+                .map(|z| Complex64::new(z.re.wide(), z.im.wide()))
+                .collect()
         };
         Ok(Run {
             drive: Joined::new(&samples, self.dac, &pulse.convert()),
@@ -86,13 +103,20 @@ impl Job<'_> {
 
 impl Joined {
     fn new(samples: &[Complex64], dac: Dac, pulse: &Pulse<f64>) -> Self {
-        let times: Vec<f64> = (0..samples.len()).map(|k| k as f64 / dac.rate_gsps).collect();
-        let part =
-            |of: fn(&Complex64) -> f64| Spline::new(&times, &samples.iter().map(of).collect::<Vec<_>>());
+        let times: Vec<f64> = (0..samples.len())
+            .map(|k| k as f64 / dac.rate_gsps)
+            .collect();
+        let part = |of: fn(&Complex64) -> f64| {
+            Spline::new(&times, &samples.iter().map(of).collect::<Vec<_>>())
+        };
         let tone = |k: usize| {
             let phase_turns = dac.mixer_ghz * times[k] + samples[k].arg() / TAU;
             let (amplitude_ghz, frequency_ghz) = (pulse.idle_amplitude_ghz, pulse.carrier_ghz);
-            (amplitude_ghz > 0.0).then_some(Tone { amplitude_ghz, frequency_ghz, phase_turns })
+            (amplitude_ghz > 0.0).then_some(Tone {
+                amplitude_ghz,
+                frequency_ghz,
+                phase_turns,
+            })
         };
         Self {
             parts: [part(|z| z.re), part(|z| z.im)],
@@ -116,7 +140,9 @@ impl Joined {
     pub(super) fn deviation(&self, from: &Self) -> f64 {
         let span = self.duration_ns().min(from.duration_ns());
         let times = (0..=4099).map(|k| span * f64::from(k) / 4099.0);
-        times.map(|time| (self.envelope(time) - from.envelope(time)).norm()).fold(0.0, f64::max)
+        times
+            .map(|time| (self.envelope(time) - from.envelope(time)).norm())
+            .fold(0.0, f64::max)
             / from.peak_ghz.max(1e-12)
     }
 }

@@ -49,7 +49,10 @@ pub struct PrecisionSettings {
 }
 
 /// One setting, by the name of its field, and the changes to it from the dearest to the cheapest.
-pub(super) type Knob = (&'static str, Vec<Box<dyn Fn(PrecisionSettings) -> PrecisionSettings + Sync>>);
+pub(super) type Knob = (
+    &'static str,
+    Vec<Box<dyn Fn(PrecisionSettings) -> PrecisionSettings + Sync>>,
+);
 
 fn knob<V: Copy + Sync + 'static>(
     name: &'static str,
@@ -68,8 +71,15 @@ fn knob<V: Copy + Sync + 'static>(
 impl PrecisionSettings {
     /// The settings that each row differs from in one way, and the ways. `states` are the model sizes that exist.
     pub(super) fn plan(one_mode: bool, states: RangeInclusive<usize>) -> (Self, Vec<Knob>) {
-        let sizes: &[usize] = if one_mode { &[10, 6, 5, 4, 3, 2] } else { &[56, 48, 42, 36, 30, 24, 18, 12] };
-        let mut sizes: Vec<_> = sizes.iter().map(|size| *size.clamp(states.start(), states.end())).collect();
+        let sizes: &[usize] = if one_mode {
+            &[10, 6, 5, 4, 3, 2]
+        } else {
+            &[56, 48, 42, 36, 30, 24, 18, 12]
+        };
+        let mut sizes: Vec<_> = sizes
+            .iter()
+            .map(|size| *size.clamp(states.start(), states.end()))
+            .collect();
         sizes.dedup();
         let base = Self {
             arithmetic: Arithmetic::Integer,
@@ -82,13 +92,25 @@ impl PrecisionSettings {
             phase_bits: Some(32),
         };
         let knobs = vec![
-            knob("floquet_states", &sizes[1..], |settings, states| settings.floquet_states = states),
-            knob("step_ns", &[0.5, 0.75, 1.0, 1.5, 2.0], |settings, step| settings.step_ns = step),
-            knob("faquad_intervals", &[8, 2, 0], |settings, count| settings.faquad_intervals = count),
-            knob("jacobi_tolerance", &[1e-3, 1e-2, 1e-1], |settings, angle| {
-                settings.jacobi_tolerance = angle
+            knob("floquet_states", &sizes[1..], |settings, states| {
+                settings.floquet_states = states
             }),
-            knob("rate_gsps", &[5.0, 2.4, 1.0, 0.5, 0.25], |settings, rate| settings.rate_gsps = rate),
+            knob("step_ns", &[0.5, 0.75, 1.0, 1.5, 2.0], |settings, step| {
+                settings.step_ns = step
+            }),
+            knob("faquad_intervals", &[8, 2, 0], |settings, count| {
+                settings.faquad_intervals = count
+            }),
+            knob(
+                "jacobi_tolerance",
+                &[1e-3, 1e-2, 1e-1],
+                |settings, angle| settings.jacobi_tolerance = angle,
+            ),
+            knob(
+                "rate_gsps",
+                &[5.0, 2.4, 1.0, 0.5, 0.25],
+                |settings, rate| settings.rate_gsps = rate,
+            ),
             knob("dac_bits", &[14, 12, 10, 8, 6], |settings, bits| {
                 settings.dac_bits = settings.dac_bits.and(Some(bits))
             }),
@@ -101,7 +123,12 @@ impl PrecisionSettings {
 
     /// The same with floating-point samples.
     pub(super) fn floating(self, arithmetic: Arithmetic) -> Self {
-        Self { arithmetic, dac_bits: None, phase_bits: None, ..self }
+        Self {
+            arithmetic,
+            dac_bits: None,
+            phase_bits: None,
+            ..self
+        }
     }
 
     pub(super) fn numerics(&self) -> Numerics {
@@ -112,6 +139,11 @@ impl PrecisionSettings {
             faquad_intervals: intervals,
             ..
         } = *self;
-        Numerics { states, step_ns, tolerance, intervals }
+        Numerics {
+            states,
+            step_ns,
+            tolerance,
+            intervals,
+        }
     }
 }

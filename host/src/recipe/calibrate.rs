@@ -12,9 +12,14 @@ const NUDGE: f64 = 1e-5;
 /// The predictor is fitted this far out, as a share of the ranges.
 const FITTED: f64 = 0.55;
 
-fn defect(trial: &mut Trial<'_, f64>, changes: &DVector<f64>) -> std::result::Result<DVector<f64>, Refusal> {
+fn defect(
+    trial: &mut Trial<'_, f64>,
+    changes: &DVector<f64>,
+) -> std::result::Result<DVector<f64>, Refusal> {
     let mut defect = DVector::zeros(trial.defect_len());
-    trial.run(changes.as_slice(), defect.as_mut_slice()).map(|()| defect)
+    trial
+        .run(changes.as_slice(), defect.as_mut_slice())
+        .map(|()| defect)
 }
 
 impl Draft {
@@ -25,11 +30,18 @@ impl Draft {
             frequency_ghz: own.frequency_ghz + by(2 * mode) * range.frequency_ghz,
             anharmonicity_ghz: own.anharmonicity_ghz + by(2 * mode + 1) * range.anharmonicity_ghz,
         };
-        self.nominal.iter().zip(&self.ranges).enumerate().map(moved).collect()
+        self.nominal
+            .iter()
+            .zip(&self.ranges)
+            .enumerate()
+            .map(moved)
+            .collect()
     }
 
     fn along(&self, parameter: usize, by: f64) -> Vec<f64> {
-        (0..2 * self.nominal.len()).map(|k| if k == parameter { by } else { 0.0 }).collect()
+        (0..2 * self.nominal.len())
+            .map(|k| if k == parameter { by } else { 0.0 })
+            .collect()
     }
 
     fn trial<R>(
@@ -40,29 +52,47 @@ impl Draft {
         let (bytes, mut storage) = (self.bytes(), vec![0.0; Recipe::WORKSPACE]);
         let recipe = Recipe::parse(&bytes).map_err(refused)?;
         recipe
-            .trial(&self.device(scaled), &mut Arena::new(&mut storage), &mut || (), |trial, _, _| work(trial))
+            .trial(
+                &self.device(scaled),
+                &mut Arena::new(&mut storage),
+                &mut || (),
+                |trial, _, _| work(trial),
+            )
             .map_err(refused)
     }
 
     /// The defect of the designed terms.
     pub(super) fn defect_at(&self, scaled: &[f64]) -> Result<DVector<f64>> {
-        Ok(self.trial(scaled, |trial| defect(trial, &DVector::zeros(0)))?.1)
+        Ok(self
+            .trial(scaled, |trial| defect(trial, &DVector::zeros(0)))?
+            .1)
     }
 
-    pub(crate) fn regenerate<T: Real>(&self, scaled: &[f64]) -> std::result::Result<Regenerated<T>, Refusal> {
+    pub(crate) fn regenerate<T: Real>(
+        &self,
+        scaled: &[f64],
+    ) -> std::result::Result<Regenerated<T>, Refusal> {
         let (bytes, mut storage) = (self.bytes(), vec![T::ZERO; Recipe::WORKSPACE]);
-        Recipe::parse(&bytes)?.regenerate(&self.device(scaled), &mut Arena::new(&mut storage), &mut || ())
+        Recipe::parse(&bytes)?.regenerate(
+            &self.device(scaled),
+            &mut Arena::new(&mut storage),
+            &mut || (),
+        )
     }
 
     /// Has the controller sweep each FAQUAD ramp, if its small model gives nearly the designed one.
     pub(super) fn sweep_ramps(&mut self) {
         let designed = [&self.pulse.rise, &self.pulse.chirp].map(|profile| knots(profile).1);
-        self.factors = designed
-            .each_ref()
-            .map(|roots| (roots.len() > 2 && self.numerics.intervals > 0).then(|| vec![1.0; roots.len()]));
-        let swept = self.trial(&[], |_| Ok(())).map(|(pulse, ())| [pulse.rise, pulse.chirp]);
+        self.factors = designed.each_ref().map(|roots| {
+            (roots.len() > 2 && self.numerics.intervals > 0).then(|| vec![1.0; roots.len()])
+        });
+        let swept = self
+            .trial(&[], |_| Ok(()))
+            .map(|(pulse, ())| [pulse.rise, pulse.chirp]);
         for (index, designed) in designed.iter().enumerate() {
-            let found = swept.as_ref().map_or(Vec::new(), |profiles| knots(&profiles[index]).1);
+            let found = swept
+                .as_ref()
+                .map_or(Vec::new(), |profiles| knots(&profiles[index]).1);
             let factors = DVector::from_iterator(
                 found.len().min(designed.len()),
                 designed.iter().zip(&found).map(|(a, b)| a / b),
@@ -88,9 +118,12 @@ impl Draft {
     /// Makes the model agree with the reference solver on the undrifted pulse.
     pub(super) fn offset(&mut self) -> Result<()> {
         self.defect.clear();
-        let (_, (defect, own)) =
-            self.trial(&[], |trial| Ok((defect(trial, &DVector::zeros(0))?, trial.score())))?;
-        let angles = |score: &Score<f64>, k: usize| [score.z_before_turns, score.z_after_turns][k / 2][k % 2];
+        let (_, (defect, own)) = self.trial(&[], |trial| {
+            Ok((defect(trial, &DVector::zeros(0))?, trial.score()))
+        })?;
+        let angles = |score: &Score<f64>, k: usize| {
+            [score.z_before_turns, score.z_after_turns][k / 2][k % 2]
+        };
         self.z_turns = std::array::from_fn(|k| {
             (angles(&own, k) - self.truth.map_or(0.0, |truth| angles(&truth, k))).wrap()
         });
@@ -100,7 +133,10 @@ impl Draft {
 
     /// A fitted draft with another step, tolerance or sweep. Those leave its Jacobian and its predictor good.
     pub(crate) fn retuned(&self, numerics: Numerics) -> Result<Self> {
-        let mut draft = Self { numerics, ..self.clone() };
+        let mut draft = Self {
+            numerics,
+            ..self.clone()
+        };
         draft.sweep_ramps();
         draft.anchor()?;
         draft.anchors = self.anchors;
@@ -110,14 +146,23 @@ impl Draft {
 
     /// Shares a drift of the carrier among the modes so that it cancels as much of each mode's as it can.
     pub(super) fn fit_carrier(&mut self) -> Result<()> {
-        let fixed = Self { follow: vec![0.0; self.follow.len()], ..self.clone() };
-        let slope =
-            |mode: usize| fixed.defect_at(&self.along(2 * mode, 2e-5 / self.ranges[mode].frequency_ghz));
-        let slopes = (0..self.follow.len()).into_par_iter().map(slope).collect::<Result<Vec<_>>>()?;
+        let fixed = Self {
+            follow: vec![0.0; self.follow.len()],
+            ..self.clone()
+        };
+        let slope = |mode: usize| {
+            fixed.defect_at(&self.along(2 * mode, 2e-5 / self.ranges[mode].frequency_ghz))
+        };
+        let slopes = (0..self.follow.len())
+            .into_par_iter()
+            .map(slope)
+            .collect::<Result<Vec<_>>>()?;
         // Moving all modes is the same as moving the carrier the other way.
         let common: DVector<f64> = slopes.iter().sum();
-        let shares: Vec<f64> =
-            slopes.iter().map(|slope| slope.dot(&common) / common.norm_squared()).collect();
+        let shares: Vec<f64> = slopes
+            .iter()
+            .map(|slope| slope.dot(&common) / common.norm_squared())
+            .collect();
         if shares.iter().all(|share| share.abs() < 2.0) {
             self.follow = shares;
         }
@@ -132,7 +177,9 @@ impl Draft {
                 moved[term] += NUDGE;
                 Ok((defect(trial, &moved)? - &here) / NUDGE)
             };
-            (0..at.len()).map(column).collect::<std::result::Result<Vec<_>, _>>()
+            (0..at.len())
+                .map(column)
+                .collect::<std::result::Result<Vec<_>, _>>()
         };
         Ok(DMatrix::from_columns(&self.trial(scaled, columns)?.1))
     }
@@ -146,26 +193,44 @@ impl Draft {
         };
         let (jacobian, slopes) = rayon::join(
             || self.jacobian(&[], &DVector::zeros(terms)),
-            || (0..2 * modes).into_par_iter().map(slope).collect::<Result<Vec<_>>>(),
+            || {
+                (0..2 * modes)
+                    .into_par_iter()
+                    .map(slope)
+                    .collect::<Result<Vec<_>>>()
+            },
         );
         let (jacobian, slopes) = (jacobian?, slopes?);
-        let normal = (jacobian.tr_mul(&jacobian) + DMatrix::identity(terms, terms) * self.damping).lu();
-        let solve = |slope| normal.solve(&-jacobian.tr_mul(slope)).unwrap_or_else(|| DVector::zeros(terms));
+        let normal =
+            (jacobian.tr_mul(&jacobian) + DMatrix::identity(terms, terms) * self.damping).lu();
+        let solve = |slope| {
+            normal
+                .solve(&-jacobian.tr_mul(slope))
+                .unwrap_or_else(|| DVector::zeros(terms))
+        };
         self.predictor = slopes.iter().map(solve).collect();
 
         // One mode's frequency is all taken up by the carrier.
         let change = |mode: usize| {
-            let side =
-                |by: f64| self.jacobian(&self.along(2 * mode, by), &(&self.predictor[2 * mode] * by)).ok();
+            let side = |by: f64| {
+                self.jacobian(&self.along(2 * mode, by), &(&self.predictor[2 * mode] * by))
+                    .ok()
+            };
             let (up, down) = rayon::join(|| side(0.35), || side(-0.35));
-            up.zip(down).map_or(&jacobian * 0.0, |(up, down)| (up - down) / 0.7)
+            up.zip(down)
+                .map_or(&jacobian * 0.0, |(up, down)| (up - down) / 0.7)
         };
         let changes: Vec<_> = (0..if modes > 1 { modes } else { 0 }).map(change).collect();
         self.jacobians = [jacobian].into_iter().chain(changes).collect();
 
         let weight = |row: usize| -> f64 {
             let moved: f64 = slopes.iter().map(|slope| slope[row].powi(2)).sum();
-            moved + self.jacobians.iter().map(|matrix| matrix.row(row).norm_squared()).sum::<f64>()
+            moved
+                + self
+                    .jacobians
+                    .iter()
+                    .map(|matrix| matrix.row(row).norm_squared())
+                    .sum::<f64>()
         };
         let mut components: Vec<usize> = (0..self.defect.len()).collect();
         components.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)));
@@ -173,7 +238,11 @@ impl Draft {
         let products = self.monomials(&self.along(0, 0.0)).iter().flatten().count() - 2 * modes;
         let room = budget.saturating_sub(self.bytes().len() + products * (2 * terms + 1));
         let each = 2 + 2 * (1 + modes) + self.jacobians.len() * (terms + 1);
-        let numbers = if self.numerics.states > 36 { 1600 } else { 3200 };
+        let numbers = if self.numerics.states > 36 {
+            1600
+        } else {
+            3200
+        };
         components.truncate((room / each).max(12).min(numbers / terms).min(255));
         self.components = components;
         Ok(())
@@ -182,10 +251,16 @@ impl Draft {
     /// The predictor's factors at a drift. Products with a coupled mode's anharmonicity are left out.
     fn monomials(&self, scaled: &[f64]) -> Vec<Option<f64>> {
         let count = scaled.len();
-        let product =
-            |(j, k): (usize, usize)| (count == 2 || j % 2 + k % 2 == 0).then(|| scaled[j] * scaled[k]);
+        let product = |(j, k): (usize, usize)| {
+            (count == 2 || j % 2 + k % 2 == 0).then(|| scaled[j] * scaled[k])
+        };
         let pairs = (0..count).flat_map(|j| (j..count).map(move |k| (j, k)));
-        scaled.iter().copied().map(Some).chain(pairs.map(product)).collect()
+        scaled
+            .iter()
+            .copied()
+            .map(Some)
+            .chain(pairs.map(product))
+            .collect()
     }
 
     /// Re-trims thoroughly at seeded drifts, and fits the predictor to the terms that come out.
@@ -193,11 +268,19 @@ impl Draft {
         let (parameters, mut random) = (2 * self.nominal.len(), fastrand::Rng::with_seed(4));
         let unknowns = self.monomials(&self.along(0, 0.0)).iter().flatten().count();
         let mut draw = || {
-            (0..parameters).map(|_| FITTED * (std::f64::consts::PI * random.f64()).cos()).collect::<Vec<_>>()
+            (0..parameters)
+                .map(|_| FITTED * (std::f64::consts::PI * random.f64()).cos())
+                .collect::<Vec<_>>()
         };
-        let points: Vec<_> =
-            (0..unknowns).map(|_| draw()).flat_map(|x| [x.iter().map(|x| -x).collect(), x]).collect();
-        let thorough = Self { goal: 0.1 * self.goal, effort: 8, ..self.clone() };
+        let points: Vec<_> = (0..unknowns)
+            .map(|_| draw())
+            .flat_map(|x| [x.iter().map(|x| -x).collect(), x])
+            .collect();
+        let thorough = Self {
+            goal: 0.1 * self.goal,
+            effort: 8,
+            ..self.clone()
+        };
         let solve = |scaled: &Vec<f64>| {
             let (new, old) = (
                 thorough.regenerate::<f64>(scaled).ok()?.pulse.corrections?,
@@ -205,23 +288,39 @@ impl Draft {
             );
             let lists = new.lists().into_iter().zip(old.lists()).zip(self.counts);
             let moved = lists.flat_map(|((new, old), count)| {
-                new.iter().zip(old).take(count.into()).map(|(new, old)| new - old)
+                new.iter()
+                    .zip(old)
+                    .take(count.into())
+                    .map(|(new, old)| new - old)
             });
-            let changes =
-                DVector::from_iterator(self.terms(), moved.zip(&self.units).map(|(by, unit)| by / unit));
-            Some((DVector::from_iterator(unknowns, self.monomials(scaled).into_iter().flatten()), changes))
+            let changes = DVector::from_iterator(
+                self.terms(),
+                moved.zip(&self.units).map(|(by, unit)| by / unit),
+            );
+            Some((
+                DVector::from_iterator(unknowns, self.monomials(scaled).into_iter().flatten()),
+                changes,
+            ))
         };
         let (factors, changes): (Vec<_>, Vec<_>) = points.par_iter().filter_map(solve).unzip();
         if 2 * factors.len() < 3 * unknowns {
             return;
         }
-        let (factors, changes) = (DMatrix::from_columns(&factors), DMatrix::from_columns(&changes));
-        let Some(fitted) = (&factors * factors.transpose()).lu().solve(&(&factors * changes.transpose()))
+        let (factors, changes) = (
+            DMatrix::from_columns(&factors),
+            DMatrix::from_columns(&changes),
+        );
+        let Some(fitted) = (&factors * factors.transpose())
+            .lu()
+            .solve(&(&factors * changes.transpose()))
         else {
             return;
         };
         let mut rows = fitted.row_iter().map(|row| row.transpose());
-        let row = |used: Option<f64>| used.and_then(|_| rows.next()).unwrap_or_else(|| DVector::zeros(0));
+        let row = |used: Option<f64>| {
+            used.and_then(|_| rows.next())
+                .unwrap_or_else(|| DVector::zeros(0))
+        };
         self.predictor = self.monomials(&points[0]).into_iter().map(row).collect();
     }
 }

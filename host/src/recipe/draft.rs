@@ -66,23 +66,40 @@ impl Writer {
     /// Mantissas of `size` bytes, with the least exponent that fits.
     fn row(&mut self, size: usize, numbers: &[f64]) {
         self.bytes(((2 * numbers.len() + size - 1) as u16).to_le_bytes());
-        let (largest, top) =
-            (numbers.iter().fold(0.0, |top, x| x.abs().max(top)), [127.0, 32767.0][size - 1]);
+        let (largest, top) = (
+            numbers.iter().fold(0.0, |top, x| x.abs().max(top)),
+            [127.0, 32767.0][size - 1],
+        );
         let exponent = (largest / top).log2().ceil().clamp(-100.0, 20.0);
         self.bytes((!numbers.is_empty()).then_some(exponent as i8 as u8));
         for number in numbers {
-            self.bytes(((number / exponent.exp2()).round() as i16).to_le_bytes().into_iter().take(size));
+            self.bytes(
+                ((number / exponent.exp2()).round() as i16)
+                    .to_le_bytes()
+                    .into_iter()
+                    .take(size),
+            );
         }
     }
 }
 
 /// A ramp's positions and the roots of its weights, less any knot too near the next to tell apart in 16 bits.
 pub(super) fn knots(profile: &Profile<f64>) -> (Vec<f64>, Vec<f64>) {
-    let Profile::Faquad { ramp, .. } = profile else { return Default::default() };
-    let next = ramp.samples().skip(1).map(|(position, _)| position).chain([2.0]);
-    let apart =
-        ramp.samples().zip(next).filter(|&((position, _), next)| position == 0.0 || next - position > 2e-4);
-    apart.map(|((position, weight), _)| (position, weight.sqrt())).unzip()
+    let Profile::Faquad { ramp, .. } = profile else {
+        return Default::default();
+    };
+    let next = ramp
+        .samples()
+        .skip(1)
+        .map(|(position, _)| position)
+        .chain([2.0]);
+    let apart = ramp
+        .samples()
+        .zip(next)
+        .filter(|&((position, _), next)| position == 0.0 || next - position > 2e-4);
+    apart
+        .map(|((position, weight), _)| (position, weight.sqrt()))
+        .unzip()
 }
 
 impl Draft {
@@ -93,7 +110,12 @@ impl Draft {
 
     pub(crate) fn bytes(&self) -> Vec<u8> {
         let mut out = Writer(Vec::new());
-        out.bytes(Recipe::MAGIC.into_iter().chain(Recipe::VERSION.to_le_bytes()).chain([0, 0]));
+        out.bytes(
+            Recipe::MAGIC
+                .into_iter()
+                .chain(Recipe::VERSION.to_le_bytes())
+                .chain([0, 0]),
+        );
         self.write_task(&mut out);
         self.write_pulse(&mut out);
         self.write_model(&mut out);
@@ -119,10 +141,17 @@ impl Draft {
             Qubits::Both => 3,
         };
         out.bytes(
-            [kind, qubits].into_iter().chain(f64::to_le_bytes(turns)).chain([self.nominal.len() as u8]),
+            [kind, qubits]
+                .into_iter()
+                .chain(f64::to_le_bytes(turns))
+                .chain([self.nominal.len() as u8]),
         );
         for ((mode, range), &follow) in self.nominal.iter().zip(&self.ranges).zip(&self.follow) {
-            out.bytes([mode.frequency_ghz, mode.anharmonicity_ghz].into_iter().flat_map(f64::to_le_bytes));
+            out.bytes(
+                [mode.frequency_ghz, mode.anharmonicity_ghz]
+                    .into_iter()
+                    .flat_map(f64::to_le_bytes),
+            );
             out.f32s([range.frequency_ghz, range.anharmonicity_ghz, follow]);
         }
     }
@@ -130,7 +159,12 @@ impl Draft {
     fn write_pulse(&self, out: &mut Writer) {
         let pulse = &self.pulse;
         out.bytes(pulse.carrier_ghz.to_le_bytes());
-        out.f32s([pulse.duration_ns, pulse.rise_time_ns, pulse.chirp_start_ns, pulse.chirp_time_ns]);
+        out.f32s([
+            pulse.duration_ns,
+            pulse.rise_time_ns,
+            pulse.chirp_start_ns,
+            pulse.chirp_time_ns,
+        ]);
         if let Some(terms) = &pulse.corrections {
             out.f32s([
                 pulse.idle_amplitude_ghz,
@@ -142,7 +176,11 @@ impl Draft {
         }
         for (profile, factors) in [&pulse.rise, &pulse.chirp].into_iter().zip(&self.factors) {
             let (positions, roots) = knots(profile);
-            out.bytes([if positions.is_empty() { 0 } else { 1 + u8::from(factors.is_some()) }]);
+            out.bytes([if positions.is_empty() {
+                0
+            } else {
+                1 + u8::from(factors.is_some())
+            }]);
             if !positions.is_empty() {
                 out.f32s([profile.smoothing()]);
                 out.row(2, &positions);
@@ -152,27 +190,44 @@ impl Draft {
     }
 
     fn write_model(&self, out: &mut Writer) {
-        let Numerics { states, step_ns, tolerance, intervals } = self.numerics;
+        let Numerics {
+            states,
+            step_ns,
+            tolerance,
+            intervals,
+        } = self.numerics;
         let (tables, kept) = (&self.tables, &self.tables.states[..states]);
-        out.bytes([tables.dressed.into(), tables.qubits.iter().map(|mode| 1 << mode).sum(), states as u8]);
+        out.bytes([
+            tables.dressed.into(),
+            tables.qubits.iter().map(|mode| 1 << mode).sum(),
+            states as u8,
+        ]);
         out.bytes(kept.iter().flat_map(|state| state.levels()).copied());
         out.f32s(tables.energies_ghz[..states].iter().copied());
         out.row(2, &tables.shifts[..states]);
         let with = |quanta: i16| (0..states).filter(move |&k| kept[k].quanta() == quanta);
-        let steps: Vec<_> =
-            (0..states).flat_map(|j| with(kept[j].quanta() + 1).map(move |k| (j, k))).collect();
+        let steps: Vec<_> = (0..states)
+            .flat_map(|j| with(kept[j].quanta() + 1).map(move |k| (j, k)))
+            .collect();
         let triangle = |quanta| {
-            with(quanta).flat_map(move |j| with(quanta).filter(move |&k| k >= j).map(move |k| (j, k)))
+            with(quanta)
+                .flat_map(move |j| with(quanta).filter(move |&k| k >= j).map(move |k| (j, k)))
         };
-        let blocks: Vec<_> =
-            (0..=kept.iter().map(|state| state.quanta()).max().unwrap_or(0)).flat_map(triangle).collect();
+        let blocks: Vec<_> = (0..=kept.iter().map(|state| state.quanta()).max().unwrap_or(0))
+            .flat_map(triangle)
+            .collect();
         let pick = |matrix: &DMatrix<f64>, places: &[(usize, usize)]| {
             places.iter().map(|&at| matrix[at]).collect::<Vec<_>>()
         };
         out.row(2, &pick(&tables.drive, &steps));
         for (hamiltonian, drive) in &tables.slopes {
             out.row(2, &pick(hamiltonian, &blocks));
-            out.row(2, &drive.as_ref().map_or(Vec::new(), |drive| pick(drive, &steps)));
+            out.row(
+                2,
+                &drive
+                    .as_ref()
+                    .map_or(Vec::new(), |drive| pick(drive, &steps)),
+            );
         }
         out.f32s([step_ns, tolerance, self.weight_floor]);
         out.bytes([intervals, RAMP_STATES, self.zz_ghz.is_some().into()]);
@@ -187,13 +242,25 @@ impl Draft {
         out.bytes([self.effort].into_iter().chain(self.counts));
         out.row(2, &self.units);
         for index in 0..modes * (2 * modes + 3) {
-            out.row(2, self.predictor.get(index).map_or(&[], |changes| changes.as_slice()));
+            out.row(
+                2,
+                self.predictor
+                    .get(index)
+                    .map_or(&[], |changes| changes.as_slice()),
+            );
         }
         out.bytes([self.components.len() as u8]);
-        out.bytes(self.components.iter().flat_map(|&index| (index as u16).to_le_bytes()));
+        out.bytes(
+            self.components
+                .iter()
+                .flat_map(|&index| (index as u16).to_le_bytes()),
+        );
         for &component in &self.components {
             for part in 0..=modes {
-                let slopes = self.jacobians.get(part).map(|matrix| matrix.row(component).transpose());
+                let slopes = self
+                    .jacobians
+                    .get(part)
+                    .map(|matrix| matrix.row(component).transpose());
                 out.row(1, slopes.as_ref().map_or(&[], |slopes| slopes.as_slice()));
             }
         }

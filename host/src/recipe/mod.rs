@@ -18,7 +18,9 @@ use size::{COUPLED, Class, ONE_MODE, STEPS_NS};
 use tables::Tables;
 
 pub(crate) fn refused(refusal: Refusal) -> Error {
-    Error::Unmet(format!("the controller's model cannot take this pulse: {refusal}"))
+    Error::Unmet(format!(
+        "the controller's model cannot take this pulse: {refusal}"
+    ))
 }
 
 /// A device's parameters, as a controller takes them.
@@ -44,14 +46,21 @@ impl GatePulse {
     /// The model that it was designed in: a converged one, unless its levels were fixed.
     pub(crate) fn model_choice(&self) -> ModelChoice {
         let model = &self.figures.model;
-        ModelChoice::new(self.figures.uncertainty.is_none().then(|| model.levels.clone()), model.coupling)
+        ModelChoice::new(
+            self.figures
+                .uncertainty
+                .is_none()
+                .then(|| model.levels.clone()),
+            model.coupling,
+        )
     }
 
     /// The same gate on a device with other frequencies and anharmonicities.
     pub(crate) fn task_on(&self, modes: &[Transmon]) -> Result<Task> {
         let mut device = self.task.device().clone();
         for (mode, new) in device.modes.iter_mut().zip(modes) {
-            (mode.frequency_ghz, mode.anharmonicity_mhz) = (new.frequency_ghz, 1e3 * new.anharmonicity_ghz);
+            (mode.frequency_ghz, mode.anharmonicity_mhz) =
+                (new.frequency_ghz, 1e3 * new.anharmonicity_ghz);
         }
         Task::new(device, self.task.gate(), self.task.qubit())
     }
@@ -63,7 +72,10 @@ impl GatePulse {
             .convergence
             .iter()
             .rposition(|rung| (rung.gate_error - figures.gate_error).abs() > within);
-        let rung = figures.convergence.get(off.map_or(1, |off| off + 2)).filter(|_| modes > 1);
+        let rung = figures
+            .convergence
+            .get(off.map_or(1, |off| off + 2))
+            .filter(|_| modes > 1);
         let levels = rung
             .and_then(|rung| rung.levels.first())
             .filter(|&&levels| (5..figures.model.levels[0]).contains(&levels));
@@ -75,15 +87,33 @@ impl GatePulse {
     /// How far each parameter may drift, either way.
     pub(crate) fn drift_ranges(&self) -> Vec<Transmon> {
         let range = |role: Role| match (self.task.gate().is_two_qubit(), role) {
-            (false, _) => Transmon { frequency_ghz: 0.010, anharmonicity_ghz: 0.004 },
-            (true, Role::Qubit) => Transmon { frequency_ghz: 0.002, anharmonicity_ghz: 0.002 },
-            (true, _) => Transmon { frequency_ghz: 0.006, anharmonicity_ghz: 0.002 },
+            (false, _) => Transmon {
+                frequency_ghz: 0.010,
+                anharmonicity_ghz: 0.004,
+            },
+            (true, Role::Qubit) => Transmon {
+                frequency_ghz: 0.002,
+                anharmonicity_ghz: 0.002,
+            },
+            (true, _) => Transmon {
+                frequency_ghz: 0.006,
+                anharmonicity_ghz: 0.002,
+            },
         };
-        self.task.device().modes.iter().map(|mode| range(mode.role)).collect()
+        self.task
+            .device()
+            .modes
+            .iter()
+            .map(|mode| range(mode.role))
+            .collect()
     }
 
     fn class(&self) -> &'static Class {
-        if self.task.system.modes.len() == 1 { &ONE_MODE } else { &COUPLED }
+        if self.task.system.modes.len() == 1 {
+            &ONE_MODE
+        } else {
+            &COUPLED
+        }
     }
 
     /// The calibrated draft of the smallest model that the reference solver bears out.
@@ -93,7 +123,11 @@ impl GatePulse {
         if best.floor > 0.15 * best.limit + 1.2 * self.figures.gate_error {
             // Drift shows flaws that the undrifted model hid.
             let states = (blank.numerics.states * 4 / 3).min(blank.tables.states.len());
-            blank.numerics = Numerics { states, step_ns: 0.7 * blank.numerics.step_ns, ..blank.numerics };
+            blank.numerics = Numerics {
+                states,
+                step_ns: 0.7 * blank.numerics.step_ns,
+                ..blank.numerics
+            };
             best = self
                 .fit(blank)
                 .and_then(|draft| self.vouch(draft))
@@ -125,7 +159,9 @@ impl GatePulse {
             target: self.task.target,
             nominal: transmons(device),
             ranges: self.drift_ranges(),
-            follow: (0..device.modes.len()).map(|mode| f64::from(mode == self.task.system.driven)).collect(),
+            follow: (0..device.modes.len())
+                .map(|mode| f64::from(mode == self.task.system.driven))
+                .collect(),
             pulse,
             factors: [None, None],
             numerics: Numerics {
@@ -160,7 +196,9 @@ impl GatePulse {
     pub(crate) fn fit(&self, mut draft: Draft) -> Result<Draft> {
         draft.sweep_ramps();
         let (nominal, model) = (draft.anchor()?, self.sufficient_model(0.003 * draft.limit));
-        let matrix = Solver::new(&self.task.system, &model)?.run(&Shaped::new(&nominal))?.matrix;
+        let matrix = Solver::new(&self.task.system, &model)?
+            .run(&Shaped::new(&nominal))?
+            .matrix;
         draft.truth = Some(self.task.target.score(&matrix));
         draft.offset()?;
         draft.fit_carrier()?;
@@ -172,14 +210,19 @@ impl GatePulse {
 
     /// Measures the floor of a fitted draft's check, against the reference solver at corners of the ranges.
     pub(crate) fn vouch(&self, mut draft: Draft) -> Result<Draft> {
-        let (model, own) =
-            (self.sufficient_model(0.003 * draft.limit), draft.truth.map_or(0.0, |truth| truth.error));
+        let (model, own) = (
+            self.sufficient_model(0.003 * draft.limit),
+            draft.truth.map_or(0.0, |truth| truth.error),
+        );
         // What the reference solver finds beyond the defect that the controller saw is the model's own error.
         let unseen = |corner: &Vec<f64>| {
             // A corner that is refused, or whose dressed parameters no device has, is drawn in until it is taken.
             let taken = [1.0, 0.6, 0.35, 0.2, 0.1].into_iter().find_map(|share| {
                 let scaled: Vec<f64> = corner.iter().map(|x| share * x).collect();
-                Some((draft.regenerate::<f32>(&scaled).ok()?, self.task_on(&draft.device(&scaled)).ok()?))
+                Some((
+                    draft.regenerate::<f32>(&scaled).ok()?,
+                    self.task_on(&draft.device(&scaled)).ok()?,
+                ))
             });
             let beyond = |(gate, task): (Regenerated<f32>, Task)| {
                 let seen = (f64::from(gate.error_bound).sqrt() + own.sqrt()).powi(2);
@@ -187,8 +230,10 @@ impl GatePulse {
             };
             taken.map(beyond)
         };
-        let unseen =
-            probes(draft.nominal.len()).par_iter().filter_map(unseen).collect::<Result<Vec<f64>>>()?;
+        let unseen = probes(draft.nominal.len())
+            .par_iter()
+            .filter_map(unseen)
+            .collect::<Result<Vec<f64>>>()?;
         let unmeasured = if unseen.len() < 2 { draft.limit } else { 0.0 };
         let beyond = unseen.into_iter().fold(unmeasured, f64::max);
         draft.floor = own + 2.0 * beyond + 0.003 * draft.limit;
@@ -197,7 +242,11 @@ impl GatePulse {
 }
 
 /// The reference solver's error of a regenerated gate, with the controller's own Z corrections.
-pub(crate) fn played_error<T: Real>(task: &Task, model: &Truncation, gate: &Regenerated<T>) -> Result<f64> {
+pub(crate) fn played_error<T: Real>(
+    task: &Task,
+    model: &Truncation,
+    gate: &Regenerated<T>,
+) -> Result<f64> {
     let z_turns = [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide));
     error_with(task, model, &Shaped::new(&gate.pulse.convert()), z_turns)
 }
@@ -209,13 +258,22 @@ pub(crate) fn error_with(
     drive: &dyn Drive,
     [before, after]: [[f64; 2]; 2],
 ) -> Result<f64> {
-    Ok(task.target.score_with(&Solver::new(&task.system, model)?.run(drive)?.matrix, before, after).error)
+    Ok(task
+        .target
+        .score_with(
+            &Solver::new(&task.system, model)?.run(drive)?.matrix,
+            before,
+            after,
+        )
+        .error)
 }
 
 /// Corners of the ranges, as shares of them: every mode against every other, at half and at full drift.
 fn probes(modes: usize) -> Vec<Vec<f64>> {
     let corner = |(signs, share): (u8, f64)| {
-        (0..2 * modes).map(|k| if signs >> k & 1 == 1 { share } else { -share }).collect()
+        (0..2 * modes)
+            .map(|k| if signs >> k & 1 == 1 { share } else { -share })
+            .collect()
     };
     let corners = [
         (0b100110, 1.0),
@@ -246,13 +304,20 @@ fn trimmable(pulse: &Pulse<f64>, terms: usize) -> (Pulse<f64>, [u8; 4], Vec<f64>
         odd_frequency_ghz: heapless::Vec::new(),
     });
     let (mut counts, mut units) = ([0; 4], Vec::new());
-    for (index, list) in
-        corrections.lists_mut().into_iter().enumerate().filter(|(index, list)| *index < 2 || !list.is_empty())
+    for (index, list) in corrections
+        .lists_mut()
+        .into_iter()
+        .enumerate()
+        .filter(|(index, list)| *index < 2 || !list.is_empty())
     {
         list.extend(std::iter::repeat_n(0.0, terms.saturating_sub(list.len())));
         counts[index] = terms as u8;
         // Fast terms get small units, so that they are moved last.
-        let unit = if index % 2 == 0 { 0.04 } else { 1.5 / pulse.duration_ns };
+        let unit = if index % 2 == 0 {
+            0.04
+        } else {
+            1.5 / pulse.duration_ns
+        };
         units.extend((0..terms).map(|k| unit / (1.0 + 0.25 * k as f64)));
     }
     (pulse, counts, units)

@@ -15,8 +15,13 @@ pub(super) struct Class {
     pub(super) states: &'static [usize],
 }
 
-pub(super) const ONE_MODE: Class =
-    Class { limit: 1e-5, bytes: 1024, instructions: 20e6, terms: 6, states: &[4, 5, 6, 7, 8, 10, 12, 14] };
+pub(super) const ONE_MODE: Class = Class {
+    limit: 1e-5,
+    bytes: 1024,
+    instructions: 20e6,
+    terms: 6,
+    states: &[4, 5, 6, 7, 8, 10, 12, 14],
+};
 pub(super) const COUPLED: Class = Class {
     limit: 3e-4,
     bytes: 16 * 1024,
@@ -37,7 +42,10 @@ impl Draft {
     pub(super) fn cheapest(&mut self, class: &Class) -> Result<Numerics> {
         self.anchor()?;
         let defect = |numerics: Numerics| {
-            let mut draft = Self { numerics, ..self.clone() };
+            let mut draft = Self {
+                numerics,
+                ..self.clone()
+            };
             draft.anchor()?;
             draft.defect_at(&[])
         };
@@ -59,7 +67,13 @@ impl Draft {
         numerics.step_ns = STEPS_NS[0];
         let finest = defect(numerics)?;
         for step_ns in STEPS_NS.into_iter().skip(1) {
-            if (defect(Numerics { step_ns, ..numerics })? - &finest).norm_squared() > allowed {
+            if (defect(Numerics {
+                step_ns,
+                ..numerics
+            })? - &finest)
+                .norm_squared()
+                > allowed
+            {
                 break;
             }
             numerics.step_ns = step_ns;
@@ -69,16 +83,25 @@ impl Draft {
 
     /// About how many instructions a Cortex-M4F takes with this many propagations, by counts measured under QEMU.
     pub(crate) fn instructions(&self, propagations: u8) -> f64 {
-        let Numerics { states, step_ns, intervals, .. } = self.numerics;
+        let Numerics {
+            states,
+            step_ns,
+            intervals,
+            ..
+        } = self.numerics;
         let halves = if self.pulse.is_symmetric() { 1 } else { 2 };
         let step = 140 * states * states + 1200 * states + 3000;
         let points = self.factors.iter().flatten().count() * (usize::from(intervals) + 2);
         let sweeps = 20 * points * states.min(RAMP_STATES.into()).pow(3);
-        (sweeps + usize::from(propagations) * halves * self.pulse.half_steps(step_ns).count() * step) as f64
+        (sweeps
+            + usize::from(propagations) * halves * self.pulse.half_steps(step_ns).count() * step)
+            as f64
     }
 
     /// How many propagations fit well within a budget of instructions.
     pub(super) fn affordable(&self, budget: f64) -> u8 {
-        (2..=10).rfind(|&propagations| self.instructions(propagations) <= 0.75 * budget).unwrap_or(2)
+        (2..=10)
+            .rfind(|&propagations| self.instructions(propagations) <= 0.75 * budget)
+            .unwrap_or(2)
     }
 }

@@ -33,7 +33,10 @@ impl Tables {
         let quanta = if modes == 1 { 17 } else { 9 };
         let (truncation, trusted) = match gate.model_choice().fixed(modes)? {
             Some(fixed) => (fixed, i16::MAX),
-            None => (Truncation::up_to(quanta, modes, gate.figures.model.coupling), (quanta - 2).into()),
+            None => (
+                Truncation::up_to(quanta, modes, gate.figures.model.coupling),
+                (quanta - 2).into(),
+            ),
         };
         let levels = Dressed::new(system, &truncation)?;
         let pool = levels.lowest(trusted, 200);
@@ -57,13 +60,15 @@ impl Tables {
             let mode = &mut moved.modes[parameter / 2];
             *[&mut mode.frequency_ghz, &mut mode.anharmonicity_ghz][parameter % 2] += NUDGE_GHZ;
             let moved = levels.project(&moved, &truncation)?;
-            let slope = |part: usize, at: (usize, usize)| (moved[part][at] - own[part][at]) / NUDGE_GHZ;
-            let element =
-                |j: usize, k: usize| match [j.min(k), j.max(k)].map(|index| index.checked_sub(levels.even)) {
-                    [None, None] => slope(0, (j, k)),
-                    [Some(j), Some(k)] => slope(1, (j, k)),
-                    _ => slope(2, (j.min(k), j.max(k) - levels.even)),
-                };
+            let slope =
+                |part: usize, at: (usize, usize)| (moved[part][at] - own[part][at]) / NUDGE_GHZ;
+            let element = |j: usize, k: usize| match [j.min(k), j.max(k)]
+                .map(|index| index.checked_sub(levels.even))
+            {
+                [None, None] => slope(0, (j, k)),
+                [Some(j), Some(k)] => slope(1, (j, k)),
+                _ => slope(2, (j.min(k), j.max(k) - levels.even)),
+            };
             // Between states of one parity this is the Hamiltonian's slope, and across it the drive's.
             slopes.push(
                 DMatrix::from_fn(n, n, |j, k| element(order[j], order[k]))
@@ -80,11 +85,19 @@ impl Tables {
             qubits: system.qubits.clone(),
             fewest,
             energies_ghz: (order.iter().zip(&states))
-                .map(|(&index, state)| levels.energy_ghz(index) - f64::from(state.quanta()) * carrier_ghz)
+                .map(|(&index, state)| {
+                    levels.energy_ghz(index) - f64::from(state.quanta()) * carrier_ghz
+                })
                 .collect(),
-            shifts: order.iter().map(|&index| levels.counter_rotating_shift(index, carrier_ghz)).collect(),
+            shifts: order
+                .iter()
+                .map(|&index| levels.counter_rotating_shift(index, carrier_ghz))
+                .collect(),
             drive: DMatrix::from_fn(n, n, |j, k| levels.drive(order[j], order[k])),
-            slopes: slopes.into_iter().map(|slope| (slope.clone(), drive_moves.then_some(slope))).collect(),
+            slopes: slopes
+                .into_iter()
+                .map(|slope| (slope.clone(), drive_moves.then_some(slope)))
+                .collect(),
             states,
         })
     }
@@ -95,11 +108,19 @@ fn in_measured_parameters(states: &[State], slopes: &[DMatrix<f64>]) -> Result<V
     let count = slopes.len();
     let measured = |parameter: usize, bare: usize| {
         let energy = |level: u8| {
-            let alone =
-                |state: &State| state.levels()[parameter / 2] == level && state.quanta() == i16::from(level);
-            states.iter().position(alone).map_or(f64::NAN, |index| slopes[bare][(index, index)])
+            let alone = |state: &State| {
+                state.levels()[parameter / 2] == level && state.quanta() == i16::from(level)
+            };
+            states
+                .iter()
+                .position(alone)
+                .map_or(f64::NAN, |index| slopes[bare][(index, index)])
         };
-        if parameter.is_multiple_of(2) { energy(1) } else { energy(2) - 2.0 * energy(1) }
+        if parameter.is_multiple_of(2) {
+            energy(1)
+        } else {
+            energy(2) - 2.0 * energy(1)
+        }
     };
     let inverse = DMatrix::from_fn(count, count, measured)
         .try_inverse()
@@ -108,6 +129,10 @@ fn in_measured_parameters(states: &[State], slopes: &[DMatrix<f64>]) -> Result<V
         Error::Unmet("the dressed parameters hardly fix the bare ones here: give the device with parameters = \"bare\"".into())
     })?;
     Ok((0..count)
-        .map(|wanted| (0..count).map(|bare| &slopes[bare] * inverse[(bare, wanted)]).sum())
+        .map(|wanted| {
+            (0..count)
+                .map(|bare| &slopes[bare] * inverse[(bare, wanted)])
+                .sum()
+        })
         .collect())
 }

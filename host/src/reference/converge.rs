@@ -87,21 +87,39 @@ struct Run {
 
 impl Run {
     fn new(task: &Task, drive: &dyn Drive, model: Truncation, step_factor: f64) -> Result<Self> {
-        Self::with(Solver::new(&task.system, &model)?, task, drive, model, step_factor)
+        Self::with(
+            Solver::new(&task.system, &model)?,
+            task,
+            drive,
+            model,
+            step_factor,
+        )
     }
 
     /// The same model with the driven mode's ladder made much longer. A multi-photon resonance can take
     /// population straight to a high level, and leave no sign in the levels between.
     fn with_long_ladder(&self, task: &Task, drive: &dyn Drive) -> Result<Self> {
         let (driven, top) = (task.system.driven, self.model.levels[0] - 1);
-        let mut model = Truncation { max_quanta: None, ..self.model.clone() };
-        model.levels[driven] =
-            if model.levels.len() == 1 { (top + 17).min(MAX_LEVELS) } else { (top + 5).max(14) };
+        let mut model = Truncation {
+            max_quanta: None,
+            ..self.model.clone()
+        };
+        model.levels[driven] = if model.levels.len() == 1 {
+            (top + 17).min(MAX_LEVELS)
+        } else {
+            (top + 5).max(14)
+        };
         let mut states = model.states();
         states.retain(|state| {
             state.quanta() <= top.into() || state.quanta() - i16::from(state.levels()[driven]) <= 3
         });
-        Self::with(Solver::on(Dressed::on(&task.system, &model, states)?), task, drive, model, 1.0)
+        Self::with(
+            Solver::on(Dressed::on(&task.system, &model, states)?),
+            task,
+            drive,
+            model,
+            1.0,
+        )
     }
 
     fn with(
@@ -113,13 +131,26 @@ impl Run {
     ) -> Result<Self> {
         let states = &solver.dressed.states;
         let most = states.iter().map(|state| state.quanta()).max();
-        let top: Vec<usize> =
-            (0..states.len()).filter(|&index| Some(states[index].quanta()) == most).collect();
+        let top: Vec<usize> = (0..states.len())
+            .filter(|&index| Some(states[index].quanta()) == most)
+            .collect();
         let (step_ns, mut edge) = (step_factor * solver.step_ns(drive), 0.0f64);
         let outcome = solver.watch(drive, step_ns, &mut |_, state| {
-            edge = edge.max(top.iter().flat_map(|&index| state[index]).map(|x| x * x).sum())
+            edge = edge.max(
+                top.iter()
+                    .flat_map(|&index| state[index])
+                    .map(|x| x * x)
+                    .sum(),
+            )
         })?;
-        Ok(Self { score: task.target.score(&outcome.matrix), model, solver, step_ns, outcome, edge })
+        Ok(Self {
+            score: task.target.score(&outcome.matrix),
+            model,
+            solver,
+            step_ns,
+            outcome,
+            edge,
+        })
     }
 
     /// How much worse or better `other` is, as it stands or with this run's Z corrections.
@@ -134,7 +165,9 @@ impl Run {
             stale.error - other.score.error,
             other.score.leakage - self.score.leakage,
         ];
-        changes.into_iter().fold(0.0, |largest, change| change.abs().max(largest))
+        changes
+            .into_iter()
+            .fold(0.0, |largest, change| change.abs().max(largest))
     }
 
     fn tolerance(&self) -> f64 {
@@ -152,12 +185,19 @@ impl Run {
     fn figures(self, task: &Task, drive: &dyn Drive, convergence: Vec<Rung>) -> Figures {
         let mut leaks: Vec<Leak> = (self.solver.dressed.states.iter().zip(&self.outcome.leaked))
             .filter(|&(_, &population)| population > 1e-12f64.max(0.02 * self.score.leakage))
-            .map(|(state, &population)| Leak { state: state.to_string(), population })
+            .map(|(state, &population)| Leak {
+                state: state.to_string(),
+                population,
+            })
             .collect();
         leaks.sort_by(|a, b| b.population.total_cmp(&a.population));
         leaks.truncate(5);
-        let radians =
-            |turns: [f64; 2]| turns[..task.system.qubits.len()].iter().map(|turns| TAU * turns).collect();
+        let radians = |turns: [f64; 2]| {
+            turns[..task.system.qubits.len()]
+                .iter()
+                .map(|turns| TAU * turns)
+                .collect()
+        };
         Figures {
             gate_error: self.score.error,
             leakage: self.score.leakage,
@@ -190,11 +230,19 @@ pub(crate) fn converge(task: &Task, drive: &dyn Drive, choice: &ModelChoice) -> 
         return Ok(Run::new(task, drive, model, 1.0)?.figures(task, drive, Vec::new()));
     }
     let run = |quanta: u8, step_factor| {
-        Run::new(task, drive, Truncation::up_to(quanta, modes, choice.coupling), step_factor)
+        Run::new(
+            task,
+            drive,
+            Truncation::up_to(quanta, modes, choice.coupling),
+            step_factor,
+        )
     };
-    let settled = |run: &Run, uncertainty: f64| uncertainty <= run.tolerance() && run.edge <= EDGE_POPULATION;
+    let settled =
+        |run: &Run, uncertainty: f64| uncertainty <= run.tolerance() && run.edge <= EDGE_POPULATION;
     let last_changes = |runs: &[Run]| match runs {
-        [.., first, second, third] => first.distance(second, task).max(second.distance(third, task)),
+        [.., first, second, third] => first
+            .distance(second, task)
+            .max(second.distance(third, task)),
         _ => f64::INFINITY,
     };
     // The time step's error is the same in every model, so the levels can be settled at a long step.
@@ -215,8 +263,10 @@ pub(crate) fn converge(task: &Task, drive: &dyn Drive, choice: &ModelChoice) -> 
         let last = &runs[runs.len() - 1];
         uncertainty = last_changes(&runs);
         if settled(last, uncertainty) {
-            let (longer, shorter_step) =
-                rayon::join(|| last.with_long_ladder(task, drive), || run(quanta, STEP_FACTORS[0]));
+            let (longer, shorter_step) = rayon::join(
+                || last.with_long_ladder(task, drive),
+                || run(quanta, STEP_FACTORS[0]),
+            );
             uncertainty = uncertainty.max(last.distance(&longer?, task));
             if settled(last, uncertainty) {
                 finer = Some(shorter_step?);

@@ -43,12 +43,23 @@ impl Solver {
     }
 
     fn on(dressed: Dressed) -> Self {
-        Self { coupling: Factored::new(&dressed.drive), dressed }
+        Self {
+            coupling: Factored::new(&dressed.drive),
+            dressed,
+        }
     }
 
     /// The ZZ interaction under a steady drive, from the exact Floquet modes.
     pub(crate) fn zz_ghz(&self, amplitude_ghz: f64, frequency_ghz: f64) -> Result<Option<f64>> {
-        Ok(IdleModes::new(self, Some(Tone { amplitude_ghz, frequency_ghz, phase_turns: 0.0 }))?.zz_ghz())
+        Ok(IdleModes::new(
+            self,
+            Some(Tone {
+                amplitude_ghz,
+                frequency_ghz,
+                phase_turns: 0.0,
+            }),
+        )?
+        .zz_ghz())
     }
 
     /// Runs `drive` at the standard time step.
@@ -68,14 +79,25 @@ impl Solver {
         let start = IdleModes::new(self, before)?;
         let mut state = start.at_phase(self, before);
         self.propagate(drive, step_ns, &mut state, observe);
-        let end = if before.is_some() == after.is_some() { start } else { IdleModes::new(self, after)? };
+        let end = if before.is_some() == after.is_some() {
+            start
+        } else {
+            IdleModes::new(self, after)?
+        };
         let modes = end.at_phase(self, after);
 
         let size = end.energies_ghz.len();
         let mut matrix = overlaps(&modes, &state);
         let outside = |(row, mode): (&Row<f64>, &Row<f64>)| {
-            let inside = |k| (0..size).map(|j| amplitude(mode, j) * matrix[(j, k)]).sum::<Complex64>();
-            (0..size).map(|k| (amplitude(row, k) - inside(k)).norm_sqr()).sum::<f64>() / size as f64
+            let inside = |k| {
+                (0..size)
+                    .map(|j| amplitude(mode, j) * matrix[(j, k)])
+                    .sum::<Complex64>()
+            };
+            (0..size)
+                .map(|k| (amplitude(row, k) - inside(k)).norm_sqr())
+                .sum::<f64>()
+                / size as f64
         };
         let leaked = state.iter().zip(modes.iter()).map(outside).collect();
         // |11⟩ turns at the sum of the qubits' frequencies, not at its own: that keeps the ZZ phase in the gate.
@@ -83,16 +105,27 @@ impl Solver {
         for (row, energy) in end.energies_ghz.iter().enumerate() {
             let frame = energy - if row == 3 { zz.unwrap_or(0.0) } else { 0.0 };
             let turn = (frame * drive.duration_ns()).phasor();
-            matrix.row_mut(row).iter_mut().for_each(|element| *element *= turn);
+            matrix
+                .row_mut(row)
+                .iter_mut()
+                .for_each(|element| *element *= turn);
         }
         let frames_ghz = [size / 2, 1].map(|state| end.energies_ghz[state] - end.energies_ghz[0]);
-        Ok(Outcome { matrix, leaked, idle_zz_ghz: zz, frames_ghz })
+        Ok(Outcome {
+            matrix,
+            leaked,
+            idle_zz_ghz: zz,
+            frames_ghz,
+        })
     }
 }
 
 /// ⟨left j|right k⟩.
 fn overlaps(left: &[Row<f64>], right: &Rows) -> GateMatrix<f64> {
     GateMatrix::from_fn(|j, k| {
-        left.iter().zip(right.iter()).map(|(a, b)| amplitude(a, j).conj() * amplitude(b, k)).sum()
+        left.iter()
+            .zip(right.iter())
+            .map(|(a, b)| amplitude(a, j).conj() * amplitude(b, k))
+            .sum()
     })
 }

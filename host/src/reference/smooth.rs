@@ -33,7 +33,8 @@ fn mean_frequency_ghz(drive: &dyn Drive, h: f64) -> f64 {
     let (mut product, mut power) = (0.0, f64::MIN_POSITIVE);
     for k in 0..READINGS {
         // The golden ratio keeps the readings out of step with any tone.
-        let time = h + (drive.duration_ns() - 2.0 * h).max(0.0) * (0.618_033_988_75 * f64::from(k)).fract();
+        let time = h
+            + (drive.duration_ns() - 2.0 * h).max(0.0) * (0.618_033_988_75 * f64::from(k)).fract();
         let [before, now, after] =
             [-h, 0.0, h].map(|by| drive.field_ghz((time + by).clamp(0.0, drive.duration_ns())));
         product += 0.5 * now * (before + after);
@@ -49,7 +50,11 @@ impl Solver {
         drive: &dyn Drive,
         step_ns: f64,
     ) -> Option<impl Iterator<Item = Step<f64>> + use<>> {
-        let share = if self.skips_levels() { SKIPPING_SHARE } else { NEIGHBOURS_SHARE };
+        let share = if self.skips_levels() {
+            SKIPPING_SHARE
+        } else {
+            NEIGHBOURS_SHARE
+        };
         let (duration, step_ns) = (drive.duration_ns(), share * step_ns);
         let steps = || Step::cover(0.0, duration, step_ns);
         let quiet = |time: f64| drive.field_ghz(time.clamp(0.0, duration)).abs() < 1e-4;
@@ -67,7 +72,9 @@ impl Solver {
         let (even, odd) = self.dressed.states.split_at(self.dressed.even);
         let skips = |j: usize, k: usize| {
             let (a, b) = (even[j].quanta(), odd[k].quanta());
-            a.min(b) <= 2 && a.abs_diff(b) > 1 && self.dressed.drive[(j, k)].abs() > SKIPPING_ELEMENT
+            a.min(b) <= 2
+                && a.abs_diff(b) > 1
+                && self.dressed.drive[(j, k)].abs() > SKIPPING_ELEMENT
         };
         (0..even.len()).any(|j| (0..odd.len()).any(|k| skips(j, k)))
     }
@@ -87,7 +94,12 @@ impl Solver {
             nudge: self.correction(h, mean_frequency_ghz(drive, h)),
             half_drift: Drift::new(state.len()),
         };
-        work.half_drift.set(self.dressed.energies_ghz.iter().map(|energy| 0.5 * h * energy));
+        work.half_drift.set(
+            self.dressed
+                .energies_ghz
+                .iter()
+                .map(|energy| 0.5 * h * energy),
+        );
         let mut count = 0;
         for Step { start_ns, .. } in steps {
             let field = drive.field_ghz(start_ns + 0.5 * h);
@@ -110,7 +122,9 @@ impl Solver {
                 .sum::<f64>()
                 .sqrt()
                 .max(f64::MIN_POSITIVE);
-            state.iter_mut().for_each(|row| (row[k], row[k + 4]) = (row[k] / norm, row[k + 4] / norm));
+            state
+                .iter_mut()
+                .for_each(|row| (row[k], row[k + 4]) = (row[k] / norm, row[k + 4] / norm));
         }
         8 * count * (self.coupling.cost() + work.nudge.cost())
     }
@@ -121,14 +135,20 @@ impl Solver {
         let whole = |delta: f64| {
             // Near the cotangent's pole lie only matrix elements that are too small to matter.
             let usable = (1e-3..0.9).contains(&(h * delta).abs());
-            if usable { 1.0 / delta - PI * h / (PI * h * delta).tan() } else { first_term(delta) }
+            if usable {
+                1.0 / delta - PI * h / (PI * h * delta).tan()
+            } else {
+                first_term(delta)
+            }
         };
-        let both_ways = |delta: f64| 0.5 * (whole(delta + frequency_ghz) + whole(delta - frequency_ghz));
+        let both_ways =
+            |delta: f64| 0.5 * (whole(delta + frequency_ghz) + whole(delta - frequency_ghz));
         let dressed = &self.dressed;
         let block = |drive: &DMatrix<f64>, own: usize, other: usize| {
             let sum = |missed: &dyn Fn(f64) -> f64| {
                 let weighted = drive.map_with_location(|j, k, element| {
-                    -0.5 * element * missed(dressed.energies_ghz[other + k] - dressed.energies_ghz[own + j])
+                    -0.5 * element
+                        * missed(dressed.energies_ghz[other + k] - dressed.energies_ghz[own + j])
                 });
                 let half = weighted * drive.transpose();
                 half.transpose() + half
@@ -142,8 +162,10 @@ impl Solver {
                 _ => 0.0,
             })
         };
-        let mut blocks =
-            [block(&dressed.drive, 0, dressed.even), block(&dressed.drive.transpose(), dressed.even, 0)];
+        let mut blocks = [
+            block(&dressed.drive, 0, dressed.even),
+            block(&dressed.drive.transpose(), dressed.even, 0),
+        ];
         let ground = blocks[0][(0, 0)];
         blocks.iter_mut().for_each(|block| {
             block.set_diagonal(&(block.diagonal() - DVector::repeat(block.nrows(), ground)))

@@ -55,10 +55,15 @@ impl Solver {
             while let Some((step, halvings)) = pending.pop() {
                 let (end, length_ns) = (step.start_ns + step.length_ns, 0.5 * step.length_ns);
                 if halvings < MAX_HALVINGS && !drive.is_smooth(step.start_ns, end) {
-                    pending.extend(
-                        [end - length_ns, step.start_ns]
-                            .map(|start_ns| (Step { start_ns, length_ns }, halvings + 1)),
-                    );
+                    pending.extend([end - length_ns, step.start_ns].map(|start_ns| {
+                        (
+                            Step {
+                                start_ns,
+                                length_ns,
+                            },
+                            halvings + 1,
+                        )
+                    }));
                 } else {
                     stepper.advance(step, &|time| drive.field_ghz(time), state);
                     observe(end, state);
@@ -84,7 +89,13 @@ impl<'a> Stepper<'a> {
     pub(super) fn new(solver: &'a Solver, arch: Arch) -> Self {
         let energies_ghz = &solver.dressed.energies_ghz;
         let drifts = std::array::from_fn(|_| Drift::new(energies_ghz.len()));
-        Self { arch, energies_ghz, kick: Kick::new(&solver.coupling), drifts, length_ns: 0.0 }
+        Self {
+            arch,
+            energies_ghz,
+            kick: Kick::new(&solver.coupling),
+            drifts,
+            length_ns: 0.0,
+        }
     }
 
     pub(super) fn advance(
@@ -96,7 +107,11 @@ impl<'a> Stepper<'a> {
         if step.length_ns != self.length_ns {
             self.length_ns = step.length_ns;
             for (drift, share) in self.drifts.iter_mut().zip(DRIFTS) {
-                drift.set(self.energies_ghz.iter().map(|energy| energy * share * step.length_ns));
+                drift.set(
+                    self.energies_ghz
+                        .iter()
+                        .map(|energy| energy * share * step.length_ns),
+                );
             }
         }
         let mut time = step.start_ns;
@@ -104,7 +119,11 @@ impl<'a> Stepper<'a> {
             time += DRIFTS[stage] * step.length_ns;
             KICKS[stage] * step.length_ns * field_ghz(time)
         });
-        self.arch.dispatch(Stages { stepper: self, areas, state });
+        self.arch.dispatch(Stages {
+            stepper: self,
+            areas,
+            state,
+        });
     }
 }
 
@@ -137,14 +156,26 @@ mod tests {
 
     #[test]
     fn the_smooth_scheme_converges_on_the_general_one_at_fourth_order() {
-        let system = Task::new(Device::load("cz").unwrap(), Gate::Cz, None).unwrap().system;
+        let system = Task::new(Device::load("cz").unwrap(), Gate::Cz, None)
+            .unwrap()
+            .system;
         let solver = Solver::new(&system, &Truncation::up_to(5, 3, Coupling::Full)).unwrap();
-        let row = |t: f64| [t, 200.0 * (std::f64::consts::PI * t / 20.0).sin().powi(4), 5.6 + 0.005 * t];
-        let table =
-            crate::ControlTable::new(&(0..=400).map(|k| row(0.05 * f64::from(k))).collect::<Vec<_>>())
-                .unwrap();
-        let (drive, start) =
-            (table.drive(false).unwrap(), || Rows::basis(56, solver.dressed.computational()));
+        let row = |t: f64| {
+            [
+                t,
+                200.0 * (std::f64::consts::PI * t / 20.0).sin().powi(4),
+                5.6 + 0.005 * t,
+            ]
+        };
+        let table = crate::ControlTable::new(
+            &(0..=400)
+                .map(|k| row(0.05 * f64::from(k)))
+                .collect::<Vec<_>>(),
+        )
+        .unwrap();
+        let (drive, start) = (table.drive(false).unwrap(), || {
+            Rows::basis(56, solver.dressed.computational())
+        });
         let (mut exact, mut stepper) = (start(), Stepper::new(&solver, arch()));
         Step::cover(0.0, 20.0, 0.005)
             .for_each(|step| stepper.advance(step, &|time| drive.field_ghz(time), &mut exact));
@@ -158,7 +189,8 @@ mod tests {
             );
             let phase = crate::reference::overlaps(&exact, &state).trace();
             let misses = exact.iter().zip(state.iter()).flat_map(|(exact, found)| {
-                (0..4).map(move |k| amplitude(found, k) - amplitude(exact, k) * phase / phase.norm())
+                (0..4)
+                    .map(move |k| amplitude(found, k) - amplitude(exact, k) * phase / phase.norm())
             });
             misses.map(|miss| miss.norm_sqr()).sum::<f64>().sqrt()
         };
@@ -168,29 +200,48 @@ mod tests {
 
     #[test]
     fn every_instruction_set_gives_the_portable_result() {
-        let system = Task::new(Device::load("cz").unwrap(), Gate::Cz, None).unwrap().system;
+        let system = Task::new(Device::load("cz").unwrap(), Gate::Cz, None)
+            .unwrap()
+            .system;
         let mut vectorised = vec![Arch::new()];
         #[cfg(target_arch = "x86_64")]
         vectorised.extend(pulp::x86::V3::try_new().map(Arch::V3));
         // These sizes leave every remainder of a panel.
-        for levels in [[2, 2, 2], [3, 2, 3], [2, 5, 2], [3, 3, 3], [2, 7, 3], [3, 4, 3], [5, 3, 3]] {
+        for levels in [
+            [2, 2, 2],
+            [3, 2, 3],
+            [2, 5, 2],
+            [3, 3, 3],
+            [2, 7, 3],
+            [3, 4, 3],
+            [5, 3, 3],
+        ] {
             let solver = Solver::new(
                 &system,
-                &Truncation { levels: levels.to_vec(), max_quanta: None, coupling: Coupling::Full },
+                &Truncation {
+                    levels: levels.to_vec(),
+                    max_quanta: None,
+                    coupling: Coupling::Full,
+                },
             )
             .unwrap();
             let run = |arch| {
-                let mut state = Rows::basis(solver.dressed.states.len(), solver.dressed.computational());
+                let mut state =
+                    Rows::basis(solver.dressed.states.len(), solver.dressed.computational());
                 let mut stepper = Stepper::new(&solver, arch);
-                Step::cover(0.0, 5.0, 0.05)
-                    .for_each(|step| stepper.advance(step, &|time| 0.2 * (35.0 * time).cos(), &mut state));
+                Step::cover(0.0, 5.0, 0.05).for_each(|step| {
+                    stepper.advance(step, &|time| 0.2 * (35.0 * time).cos(), &mut state)
+                });
                 state.as_flattened().to_vec()
             };
             let portable = run(Arch::Scalar);
             assert!((portable.iter().map(|x| x * x).sum::<f64>() - 4.0).abs() < 1e-11);
             for &arch in &vectorised {
                 assert!(
-                    run(arch).iter().zip(&portable).all(|(a, b)| (a - b).abs() < 1e-12),
+                    run(arch)
+                        .iter()
+                        .zip(&portable)
+                        .all(|(a, b)| (a - b).abs() < 1e-12),
                     "{arch:?} at {levels:?}"
                 );
             }

@@ -13,7 +13,11 @@ impl GatePulse {
         let (own, mut device) = (self.task.device(), device.clone());
         device.modes.sort_by_key(|mode| own.index_of(&mode.name));
         let outline = |device: &Device| {
-            device.modes.iter().map(|mode| (mode.name.clone(), mode.role)).collect::<Vec<_>>()
+            device
+                .modes
+                .iter()
+                .map(|mode| (mode.name.clone(), mode.role))
+                .collect::<Vec<_>>()
         };
         ensure!(
             outline(own) == outline(&device),
@@ -47,12 +51,23 @@ impl GatePulse {
             }
         }
         let modes = transmons(&device);
-        for (((new, old), range), mode) in
-            modes.iter().zip(transmons(own)).zip(self.drift_ranges()).zip(&own.modes)
+        for (((new, old), range), mode) in modes
+            .iter()
+            .zip(transmons(own))
+            .zip(self.drift_ranges())
+            .zip(&own.modes)
         {
             for (what, moved, most) in [
-                ("frequency", new.frequency_ghz - old.frequency_ghz, range.frequency_ghz),
-                ("anharmonicity", new.anharmonicity_ghz - old.anharmonicity_ghz, range.anharmonicity_ghz),
+                (
+                    "frequency",
+                    new.frequency_ghz - old.frequency_ghz,
+                    range.frequency_ghz,
+                ),
+                (
+                    "anharmonicity",
+                    new.anharmonicity_ghz - old.anharmonicity_ghz,
+                    range.anharmonicity_ghz,
+                ),
             ] {
                 if moved.abs() > most + 1e-12 {
                     return again(format!(

@@ -112,19 +112,37 @@ pub struct BoardFigures {
 /// The largest distance of a code from the exact waveform.
 fn sample_error_lsb(pulse: &Pulse<f64>, dac: &Dac, samples: &[[i16; 2]]) -> Result<f64> {
     let exact = Synthesizer::new(pulse, dac.rate_gsps, dac.mixer_ghz)?;
-    let (gain, complete) =
-        (f64::from((1 << (dac.bits - 1)) - 1) / dac.full_scale_ghz, exact.len() == samples.len() + 1);
-    let misses =
-        exact.zip(samples).flat_map(|(z, &[i, q])| [gain * z.re - f64::from(i), gain * z.im - f64::from(q)]);
-    Ok(misses.fold(if complete { 0.0 } else { f64::MAX }, |most, miss| miss.abs().max(most)))
+    let (gain, complete) = (
+        f64::from((1 << (dac.bits - 1)) - 1) / dac.full_scale_ghz,
+        exact.len() == samples.len() + 1,
+    );
+    let misses = exact
+        .zip(samples)
+        .flat_map(|(z, &[i, q])| [gain * z.re - f64::from(i), gain * z.im - f64::from(q)]);
+    Ok(
+        misses.fold(if complete { 0.0 } else { f64::MAX }, |most, miss| {
+            miss.abs().max(most)
+        }),
+    )
 }
 
 impl RegenRequest {
     fn validate(&self) -> Result<()> {
         let (rate, timeout, slots) = (self.rate_gsps, self.timeout_s, chirpgate_controller::SLOTS);
-        ensure!((0.1..=100.0).contains(&rate), "--rate is {rate}: give from 0.1 to 100 GSa/s");
-        ensure!((0.1..=3600.0).contains(&timeout), "--timeout is {timeout}: give from 0.1 to 3600 s");
-        ensure!(usize::from(self.slot) < slots, "--slot is {}: give from 0 to {}", self.slot, slots - 1);
+        ensure!(
+            (0.1..=100.0).contains(&rate),
+            "--rate is {rate}: give from 0.1 to 100 GSa/s"
+        );
+        ensure!(
+            (0.1..=3600.0).contains(&timeout),
+            "--timeout is {timeout}: give from 0.1 to 3600 s"
+        );
+        ensure!(
+            usize::from(self.slot) < slots,
+            "--slot is {}: give from 0 to {}",
+            self.slot,
+            slots - 1
+        );
         Ok(())
     }
 }
@@ -144,11 +162,18 @@ impl GatePulse {
         request.validate()?;
         let (device, modes) = self.drifted(device)?;
         let task = Task::new(device, self.task.gate(), self.task.qubit())?;
-        let mut remote = Remote::open(&request.connection, Duration::from_secs_f64(request.timeout_s))?;
+        let mut remote = Remote::open(
+            &request.connection,
+            Duration::from_secs_f64(request.timeout_s),
+        )?;
         progress("making the recipe", 0, 3);
         let bytes = self.recipe(request.target_error)?;
         let recipe = Recipe::parse(&bytes).map_err(crate::recipe::refused)?;
-        let dac = Dac::new(request.rate_gsps, self.pulse.carrier_ghz, recipe.ceiling_ghz().into());
+        let dac = Dac::new(
+            request.rate_gsps,
+            self.pulse.carrier_ghz,
+            recipe.ceiling_ghz().into(),
+        );
 
         progress("regenerating on the controller", 1, 3);
         let run = |remote: &mut Remote| {
@@ -213,24 +238,44 @@ impl GatePulse {
             let mut ramp = old.clone();
             (ramp.carrier_ghz, ramp.amplitude_ghz) = (pulse.carrier_ghz, pulse.idle_amplitude_ghz);
             let identity = Task::new(task.device().clone(), Gate::Cphase(0.0), None)?;
-            converge(&identity, &Shaped::first_half(&ramp), &choice)
-                .map(|figures| Entry { pulse: ramp, figures })
+            converge(&identity, &Shaped::first_half(&ramp), &choice).map(|figures| Entry {
+                pulse: ramp,
+                figures,
+            })
         };
         let entry = self.entry.as_ref().map(entry).transpose()?;
-        Ok((Self { task: task.clone(), pulse, figures, entry, ..self.clone() }, played))
+        Ok((
+            Self {
+                task: task.clone(),
+                pulse,
+                figures,
+                entry,
+                ..self.clone()
+            },
+            played,
+        ))
     }
 }
 
 impl Regeneration {
     fn shortfall(&self) -> Option<String> {
-        let (figures, played, limit) = (&self.pulse.figures, self.played_gate_error, self.error_limit);
+        let (figures, played, limit) = (
+            &self.pulse.figures,
+            self.played_gate_error,
+            self.error_limit,
+        );
         Some(if played.is_nan() || played > limit {
             format!(
                 "the controller accepted its pulse, but the reference solver finds an error of {played:.2e}, above the limit of {limit:.1e}: design the gate again"
             )
         } else if figures.uncertainty.is_some() && !figures.converged {
-            "the new pulse's error did not converge as levels were added: design the gate again".into()
-        } else if self.board.as_ref().is_some_and(|board| !board.matches_in_process) {
+            "the new pulse's error did not converge as levels were added: design the gate again"
+                .into()
+        } else if self
+            .board
+            .as_ref()
+            .is_some_and(|board| !board.matches_in_process)
+        {
             "the board's result differs from the core's in this process: build its firmware from this release"
                 .into()
         } else if self.sample_error_lsb > 2.0 {

@@ -43,22 +43,38 @@ impl GatePulse {
         target_error: Option<f64>,
         progress: Progress<'_>,
     ) -> Result<DriftSurvey> {
-        ensure!((1..=10_000).contains(&drifts), "--survey is {drifts}: give from 1 to 10000 drifts");
+        ensure!(
+            (1..=10_000).contains(&drifts),
+            "--survey is {drifts}: give from 1 to 10000 drifts"
+        );
         let draft = self.draft(target_error)?;
-        let (model, done) = (self.sufficient_model(0.003 * draft.limit), AtomicUsize::new(0));
-        let attempt = if precision == Precision::F64 { attempt::<f64> } else { attempt::<f32> };
+        let (model, done) = (
+            self.sufficient_model(0.003 * draft.limit),
+            AtomicUsize::new(0),
+        );
+        let attempt = if precision == Precision::F64 {
+            attempt::<f64>
+        } else {
+            attempt::<f32>
+        };
         let each = |seed: usize| {
             progress("regenerating", done.fetch_add(1, Ordering::Relaxed), drifts);
             let mut random = fastrand::Rng::with_seed(1000 + seed as u64);
             // Near an avoided crossing, some dressed parameters belong to no device.
             let mut draws = (0..20).map(|_| [(); 6].map(|()| random.f64() - 0.5));
-            let (task, scaled) =
-                draws.find_map(|scaled| Some((self.task_on(&draft.device(&scaled)).ok()?, scaled)))?;
+            let (task, scaled) = draws
+                .find_map(|scaled| Some((self.task_on(&draft.device(&scaled)).ok()?, scaled)))?;
             attempt(&task, &draft, &model, &scaled).transpose()
         };
-        let mut accepted = (0..drifts).into_par_iter().filter_map(each).collect::<Result<Vec<_>>>()?;
+        let mut accepted = (0..drifts)
+            .into_par_iter()
+            .filter_map(each)
+            .collect::<Result<Vec<_>>>()?;
         accepted.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let good = accepted.iter().filter(|(error, _)| *error <= draft.limit).count();
+        let good = accepted
+            .iter()
+            .filter(|(error, _)| *error <= draft.limit)
+            .count();
         Ok(DriftSurvey {
             good,
             refused: drifts - accepted.len(),
@@ -80,6 +96,8 @@ fn attempt<T: Real>(
     model: &Truncation,
     scaled: &[f64],
 ) -> Result<Option<(f64, u8)>> {
-    let Ok(gate) = draft.regenerate::<T>(scaled) else { return Ok(None) };
+    let Ok(gate) = draft.regenerate::<T>(scaled) else {
+        return Ok(None);
+    };
     Ok(Some((played_error(task, model, &gate)?, gate.propagations)))
 }

@@ -20,14 +20,26 @@ pub(super) struct Axis {
 impl Axis {
     /// Covers `values`, with a `margin` at each end as a share of the whole, unless the scale has a range.
     pub(super) fn new(scale: &Scale, values: impl Iterator<Item = f64>, margin: f64) -> Self {
-        let mut axis = Self { ends: [0.0, 1.0], log: scale.log, ticks: Vec::new() };
+        let mut axis = Self {
+            ends: [0.0, 1.0],
+            log: scale.log,
+            ticks: Vec::new(),
+        };
         let [low, high] = match scale.range {
             Some(range) => range.map(|value| axis.position(value)),
             None => extent(values.map(|value| axis.position(value))),
         };
-        let least = if scale.log { 1.0 } else { 1e-4 * low.abs().max(high.abs()).max(1e-2) };
+        let least = if scale.log {
+            1.0
+        } else {
+            1e-4 * low.abs().max(high.abs()).max(1e-2)
+        };
         if low <= high {
-            let margin = if scale.range.is_some() { 0.0 } else { margin * (high - low) };
+            let margin = if scale.range.is_some() {
+                0.0
+            } else {
+                margin * (high - low)
+            };
             let pad = margin.max(0.5 * (least - (high - low)));
             axis.ends = [low - pad, high + pad];
         }
@@ -37,18 +49,28 @@ impl Axis {
             let powers = (low.floor() as i32..=high.floor() as i32)
                 .map(f64::from)
                 .filter(|power| power % stride == 0.0);
-            let digits: &[f64] = if high - low < 2.0 { &[1.0, 3.0] } else { &[1.0] };
-            let ticks = powers.flat_map(|power| digits.iter().map(move |digit| power + digit.log10()));
+            let digits: &[f64] = if high - low < 2.0 {
+                &[1.0, 3.0]
+            } else {
+                &[1.0]
+            };
+            let ticks =
+                powers.flat_map(|power| digits.iter().map(move |digit| power + digit.log10()));
             ticks.filter(|&tick| axis.holds(tick)).collect()
         } else {
             RangedCoordf64::from(low..high).key_points(7usize)
         };
-        axis.ticks.retain(|tick| !scale.whole || tick.fract() == 0.0);
+        axis.ticks
+            .retain(|tick| !scale.whole || tick.fract() == 0.0);
         axis
     }
 
     pub(super) fn position(&self, value: f64) -> f64 {
-        if self.log && !value.is_nan() { value.max(LOG_FLOOR).log10() } else { value }
+        if self.log && !value.is_nan() {
+            value.max(LOG_FLOOR).log10()
+        } else {
+            value
+        }
     }
 
     pub(super) fn holds(&self, position: f64) -> bool {
@@ -64,9 +86,10 @@ impl Axis {
                 format!("3·{}", power_of_ten(&format!("{:.0}", position.floor())))
             }
             _ if self.log => power_of_ten(&format!("{position:.0}")),
-            [first, second, ..] => {
-                fixed(position, (-(second - first).log10() - 1e-6).ceil().max(0.0) as usize)
-            }
+            [first, second, ..] => fixed(
+                position,
+                (-(second - first).log10() - 1e-6).ceil().max(0.0) as usize,
+            ),
             _ => fixed(position, 3),
         }
     }
@@ -81,7 +104,11 @@ impl Ranged for Axis {
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
-        if hint.weight().allow_light_points() { Vec::new() } else { self.ticks.clone() }
+        if hint.weight().allow_light_points() {
+            Vec::new()
+        } else {
+            self.ticks.clone()
+        }
     }
 
     fn range(&self) -> Range<f64> {

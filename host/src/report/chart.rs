@@ -66,8 +66,16 @@ pub(super) const AMPLITUDE: &str = "Drive amplitude, MHz";
 
 impl Chart {
     pub(super) fn new(title: impl Into<String>, x: &str, y: &str) -> Self {
-        let scale = |label: &str| Scale { label: label.into(), ..Scale::default() };
-        Self { title: title.into(), x: scale(x), y: scale(y), ..Self::default() }
+        let scale = |label: &str| Scale {
+            label: label.into(),
+            ..Scale::default()
+        };
+        Self {
+            title: title.into(),
+            x: scale(x),
+            y: scale(y),
+            ..Self::default()
+        }
     }
 
     /// A chart of the gate error, on a logarithmic scale.
@@ -83,18 +91,30 @@ impl Chart {
         style: Style,
         points: impl IntoIterator<Item = (f64, f64)>,
     ) -> Self {
-        self.series.push(Series { name: name.into(), style, points: points.into_iter().collect() });
+        self.series.push(Series {
+            name: name.into(),
+            style,
+            points: points.into_iter().collect(),
+        });
         self
     }
 
     /// Shows only these heights, and forgets the series that never reach them.
     pub(super) fn frame(&mut self, [low, high]: [f64; 2]) {
-        self.series.retain(|series| series.points.iter().any(|point| (low..=high).contains(&point.1)));
+        self.series.retain(|series| {
+            series
+                .points
+                .iter()
+                .any(|point| (low..=high).contains(&point.1))
+        });
         self.y.range = Some([low, high]);
     }
 
     pub(super) fn captioned(self, caption: impl Into<String>) -> Self {
-        Self { caption: caption.into(), ..self }
+        Self {
+            caption: caption.into(),
+            ..self
+        }
     }
 }
 
@@ -106,5 +126,7 @@ pub(super) fn spaced([from, to]: [f64; 2], count: usize) -> impl Iterator<Item =
 /// The least and the largest of the finite values.
 pub(super) fn extent(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
     (values.into_iter().filter(|value| value.is_finite()))
-        .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
+        .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
+            [low.min(value), high.max(value)]
+        })
 }

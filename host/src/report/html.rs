@@ -50,7 +50,10 @@ impl Page {
         let fact = |(name, value): &(&str, String)| {
             format!("<div>{}{}</div>\n", tagged("dt", name), tagged("dd", value))
         };
-        self.0 += &format!("<dl>\n{}</dl>\n", facts.iter().map(fact).collect::<String>());
+        self.0 += &format!(
+            "<dl>\n{}</dl>\n",
+            facts.iter().map(fact).collect::<String>()
+        );
     }
 
     pub(super) fn table<const N: usize>(
@@ -59,8 +62,14 @@ impl Page {
         header: [&str; N],
         rows: impl Iterator<Item = [String; N]>,
     ) {
-        let rows: String =
-            rows.map(|row| format!("<tr>{}</tr>\n", row.map(|cell| tagged("td", &cell)).concat())).collect();
+        let rows: String = rows
+            .map(|row| {
+                format!(
+                    "<tr>{}</tr>\n",
+                    row.map(|cell| tagged("td", &cell)).concat()
+                )
+            })
+            .collect();
         self.0 += &format!(
             "<div class=\"table\"><table>{}\n<tr>{}</tr>\n{rows}</table></div>\n",
             tagged("caption", caption),

@@ -89,13 +89,16 @@ impl GatePulse {
                 small.offsets.extend(&large.offsets);
                 small.gate_errors.extend(&large.gate_errors);
             }
-            let ends = [-0.5, 0.5].map(|cycles| subject.end_frequency_ghz() + cycles / figures.duration_ns);
-            let scan = subject
-                .overlap_map()?
-                .map_or_else(|| subject.end_frequency(ends, false).map(|charts| charts.0), Ok)?;
+            let ends = [-0.5, 0.5]
+                .map(|cycles| subject.end_frequency_ghz() + cycles / figures.duration_ns);
+            let scan = subject.overlap_map()?.map_or_else(
+                || subject.end_frequency(ends, false).map(|charts| charts.0),
+                Ok,
+            )?;
             Ok((budget, vec![scan, scans::drift(&drift, figures.gate_error)]))
         };
-        let (margins, (modes, dynamics)) = rayon::join(margins, || (subject.modes(None), subject.dynamics()));
+        let (margins, (modes, dynamics)) =
+            rayon::join(margins, || (subject.modes(None), subject.dynamics()));
         let ((budget, margins), (signal, bandwidth_mhz)) = (margins?, subject.signal()?);
         let charts = Charts {
             controls: subject.controls(),
@@ -127,7 +130,9 @@ impl Report {
         page.heading("The Floquet modes");
         match &charts.modes {
             Ok(modes) => page.charts(modes.as_flattened())?,
-            Err(reason) => page.paragraph(&format!("They could not be followed along this pulse: {reason}.")),
+            Err(reason) => page.paragraph(&format!(
+                "They could not be followed along this pulse: {reason}."
+            )),
         }
         page.heading("The states during the gate");
         page.charts(&charts.dynamics)?;
@@ -144,8 +149,13 @@ impl Report {
 
     /// The verdict and the main charts as one picture, for a slide.
     pub fn svg(&self) -> Result<String> {
-        let Charts { controls: [amplitude, frequency], modes, dynamics: [populations, _], checks, .. } =
-            &self.charts;
+        let Charts {
+            controls: [amplitude, frequency],
+            modes,
+            dynamics: [populations, _],
+            checks,
+            ..
+        } = &self.charts;
         let modes = modes.as_ref().map_or(&checks[1], |[_, against_time]| {
             &against_time[usize::from(self.pulse.task().gate().is_two_qubit())]
         });

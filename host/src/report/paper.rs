@@ -28,7 +28,10 @@ impl ReproducedGate {
         let modes = subject.modes(Some(self.paper_end_frequency_ghz))?;
         let mut against_frequency = modes.against_frequency();
         for chart in &mut against_frequency {
-            chart.x.guides.push(("the paper's ω₁".into(), self.paper_end_frequency_ghz));
+            chart
+                .x
+                .guides
+                .push(("the paper's ω₁".into(), self.paper_end_frequency_ghz));
         }
         if let Some(map) = subject.overlap_map()? {
             let ([ramp, _], [chirp, _]) = (modes.against_amplitude(), against_frequency);
@@ -36,10 +39,20 @@ impl ReproducedGate {
             charts.extend(subject.dynamics()?);
         } else {
             let (own, span) = (self.end_frequency_ghz, subject.pulse.chirp_span_ghz);
-            let reach = if self.gate.is_two_qubit() { [-0.3, 0.2] } else { [-0.08, 0.05] };
-            let (error, phase) = subject.end_frequency(reach.map(|share| own + share * span), true)?;
+            let reach = if self.gate.is_two_qubit() {
+                [-0.3, 0.2]
+            } else {
+                [-0.08, 0.05]
+            };
+            let (error, phase) =
+                subject.end_frequency(reach.map(|share| own + share * span), true)?;
             charts.extend(
-                modes.against_amplitude().into_iter().chain(against_frequency).chain(phase).chain([error]),
+                modes
+                    .against_amplitude()
+                    .into_iter()
+                    .chain(against_frequency)
+                    .chain(phase)
+                    .chain([error]),
             );
         }
         charts.extend(subject.controls());
@@ -60,12 +73,17 @@ impl ReproducedGate {
 impl Reproduction {
     /// One HTML page with the comparison, and our versions of the paper's result figures.
     pub fn html(&self) -> Result<String> {
-        let charts: Vec<Vec<Chart>> =
-            self.gates.par_iter().map(ReproducedGate::charts).collect::<Result<_>>()?;
-        let count = |test: fn(&ReproducedGate) -> bool| self.gates.iter().filter(|gate| test(gate)).count();
+        let charts: Vec<Vec<Chart>> = self
+            .gates
+            .par_iter()
+            .map(ReproducedGate::charts)
+            .collect::<Result<_>>()?;
+        let count =
+            |test: fn(&ReproducedGate) -> bool| self.gates.iter().filter(|gate| test(gate)).count();
         let (all, matched) = (self.gates.len(), count(|gate| gate.matched));
         let hold = count(|gate| {
-            gate.converged_model.converged && gate.converged_model.gate_error <= 2.0 * gate.paper_error
+            gate.converged_model.converged
+                && gate.converged_model.gate_error <= 2.0 * gate.paper_error
         });
         let mut page = Page::new("The gates of Ding et al., found again");
         page.verdict(
@@ -104,8 +122,14 @@ impl Reproduction {
             "Figures read off the spectra, in the paper model.",
             ["Quantity", "Paper", "Ours"],
             self.spectral.iter().map(|figure| {
-                let ours = figure.ours.map_or("not found".into(), |ours| fixed(ours, 4));
-                [figure.quantity.clone(), figure.paper.to_string().replace('-', "−"), ours]
+                let ours = figure
+                    .ours
+                    .map_or("not found".into(), |ours| fixed(ours, 4));
+                [
+                    figure.quantity.clone(),
+                    figure.paper.to_string().replace('-', "−"),
+                    ours,
+                ]
             }),
         );
         for (gate, charts) in self.gates.iter().zip(&charts) {

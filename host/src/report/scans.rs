@@ -35,9 +35,16 @@ impl Subject<'_> {
     }
 
     /// The gate error against ω₁, and the phase that a diagonal gate gathers. With `reshape`, each ω₁ has its own FAQUAD ramps.
-    pub(super) fn end_frequency(&self, ends_ghz: [f64; 2], reshape: bool) -> Result<(Chart, Option<Chart>)> {
-        let (own, target, wanted) =
-            (self.end_frequency_ghz(), &self.task.target, self.task.gate().phase_turns());
+    pub(super) fn end_frequency(
+        &self,
+        ends_ghz: [f64; 2],
+        reshape: bool,
+    ) -> Result<(Chart, Option<Chart>)> {
+        let (own, target, wanted) = (
+            self.end_frequency_ghz(),
+            &self.task.target,
+            self.task.gate().phase_turns(),
+        );
         let model = Model::new(&self.levels(), self.pulse, self.sidebands())?;
         let score = |&frequency: &f64| {
             let mut pulse = Pulse::clone(self.pulse);
@@ -54,14 +61,29 @@ impl Subject<'_> {
             };
             Ok((frequency, score.error, phase))
         };
-        let mut scores: Vec<(f64, f64, f64)> =
-            around(own, ends_ghz).par_iter().map(score).collect::<Result<_>>()?;
-        let ramps = if reshape { "FAQUAD ramps made anew for each" } else { "all else left as it is" };
+        let mut scores: Vec<(f64, f64, f64)> = around(own, ends_ghz)
+            .par_iter()
+            .map(score)
+            .collect::<Result<_>>()?;
+        let ramps = if reshape {
+            "FAQUAD ramps made anew for each"
+        } else {
+            "all else left as it is"
+        };
         let error = Chart::of_error("Error against the chirp's end", END_FREQUENCY)
-            .with("", Style::Line(0), scores.iter().map(|score| (score.0, score.1)))
+            .with(
+                "",
+                Style::Line(0),
+                scores.iter().map(|score| (score.0, score.1)),
+            )
             .with("this pulse", Style::Marker, [(own, scores[SIDE].1)])
-            .captioned(format!("Other values of ω₁, with {ramps}, {}.", self.scored_by()));
-        let Some(wanted) = wanted.filter(|_| reshape) else { return Ok((error, None)) };
+            .captioned(format!(
+                "Other values of ω₁, with {ramps}, {}.",
+                self.scored_by()
+            ));
+        let Some(wanted) = wanted.filter(|_| reshape) else {
+            return Ok((error, None));
+        };
         for k in 1..scores.len() {
             scores[k].2 = scores[k - 1].2 + (scores[k].2 - scores[k - 1].2).wrap();
         }
@@ -78,20 +100,29 @@ impl Subject<'_> {
 
     /// The gate error against the amplitude ramp's time, with the chirp and the hold as they are.
     pub(super) fn rise_time(&self) -> Result<Chart> {
-        let (own, model) =
-            (self.pulse.rise_time_ns, Model::new(&self.levels(), self.pulse, self.sidebands())?);
+        let (own, model) = (
+            self.pulse.rise_time_ns,
+            Model::new(&self.levels(), self.pulse, self.sidebands())?,
+        );
         let error = |time: f64| {
             let mut pulse = Pulse::clone(self.pulse);
             pulse.duration_ns += 2.0 * (time - own);
             (pulse.rise_time_ns, pulse.chirp_start_ns) = (time, time);
-            (time, model.score(&self.task.target, &pulse, self.step_ns()).error)
+            (
+                time,
+                model.score(&self.task.target, &pulse, self.step_ns()).error,
+            )
         };
-        let mut times: Vec<f64> = spaced([0.3 * own, 2.0 * own + 2.0], 160).chain([own]).collect();
+        let mut times: Vec<f64> = spaced([0.3 * own, 2.0 * own + 2.0], 160)
+            .chain([own])
+            .collect();
         times.sort_by(f64::total_cmp);
-        Ok(Chart::of_error("Error against the amplitude ramp's time", "Ramp time, ns")
-            .with("", Style::Line(0), times.into_iter().map(error))
-            .with("this pulse", Style::Marker, [error(own)])
-            .captioned("The chirp and the hold are those of the marked point on the map."))
+        Ok(
+            Chart::of_error("Error against the amplitude ramp's time", "Ramp time, ns")
+                .with("", Style::Line(0), times.into_iter().map(error))
+                .with("this pulse", Style::Marker, [error(own)])
+                .captioned("The chirp and the hold are those of the marked point on the map."),
+        )
     }
 
     /// How well the chirp and the hold alone share out the two Floquet modes' populations, against their times.
@@ -104,16 +135,20 @@ impl Subject<'_> {
         };
         let ((flips, stays), excited) = ((0.5 * turns).sin_cos_turns(), self.excited());
         let mut driven = Pulse::clone(self.pulse);
-        (driven.idle_amplitude_ghz, driven.rise_time_ns, driven.chirp_start_ns) =
-            (driven.amplitude_ghz, 0.0, 0.0);
+        (
+            driven.idle_amplitude_ghz,
+            driven.rise_time_ns,
+            driven.chirp_start_ns,
+        ) = (driven.amplitude_ghz, 0.0, 0.0);
         let model = Model::new(&self.levels(), &driven, self.sidebands())?;
         let overlap = |chirp: f64, hold: f64| {
             let mut pulse = driven.clone();
             (pulse.chirp_time_ns, pulse.duration_ns) = (chirp, 2.0 * chirp + hold);
             let (matrix, _) = model.gate_matrix(&pulse, self.step_ns().max(0.06));
             let from = |own: usize| {
-                (stays.abs() * matrix[(own, own)].norm() + flips.abs() * matrix[(excited - own, own)].norm())
-                    .powi(2)
+                (stays.abs() * matrix[(own, own)].norm()
+                    + flips.abs() * matrix[(excited - own, own)].norm())
+                .powi(2)
             };
             0.5 * (from(0) + from(excited))
         };
@@ -121,9 +156,15 @@ impl Subject<'_> {
         let ranges = own.map(|time| [(time - 4.0).max(0.0), (time - 4.0).max(0.0) + 8.0]);
         // Many states or a long pulse get a coarser map.
         let cost = self.levels().count() as f64 * driven.duration_ns;
-        let cells = CELLS.map(|count| (count as f64 * (200.0 / cost).sqrt().clamp(0.4, 1.0)) as usize);
-        let middle = |axis: usize, k: usize| ranges[axis][0] + 8.0 * (k as f64 + 0.5) / cells[axis] as f64;
-        let row = |k| (0..cells[0]).map(|j| overlap(middle(0, j), middle(1, k))).collect();
+        let cells =
+            CELLS.map(|count| (count as f64 * (200.0 / cost).sqrt().clamp(0.4, 1.0)) as usize);
+        let middle =
+            |axis: usize, k: usize| ranges[axis][0] + 8.0 * (k as f64 + 0.5) / cells[axis] as f64;
+        let row = |k| {
+            (0..cells[0])
+                .map(|j| overlap(middle(0, j), middle(1, k)))
+                .collect()
+        };
         let mut chart = Chart::new("Overlap after the chirp", "Chirp time, ns", "Hold time, ns")
             .with(format!("this pulse: {:.4}", overlap(own[0], own[1])), Style::Marker, [(own[0], own[1])])
             .captioned(format!(
@@ -145,15 +186,25 @@ pub(super) fn drift(sensitivities: &[Sensitivity], gate_error: f64) -> Chart {
     let mut chart = Chart::of_error("Error with drift", "Size of the drift, MHz or %");
     chart.x.log = true;
     for (colour, drift) in sensitivities.iter().enumerate() {
-        let mut points: Vec<(f64, f64)> =
-            drift.offsets.iter().map(|offset| offset.abs()).zip(drift.gate_errors.iter().copied()).collect();
+        let mut points: Vec<(f64, f64)> = drift
+            .offsets
+            .iter()
+            .map(|offset| offset.abs())
+            .zip(drift.gate_errors.iter().copied())
+            .collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.total_cmp(&a.1)));
         points.dedup_by_key(|point| point.0);
-        let name = drift.mode.as_ref().map_or("amplitude, %".into(), |mode| format!("{}, MHz", short(mode)));
+        let name = drift.mode.as_ref().map_or("amplitude, %".into(), |mode| {
+            format!("{}, MHz", short(mode))
+        });
         chart = chart.with(name, Style::Dotted(colour), points);
     }
-    let [low, high] =
-        extent(sensitivities.iter().flat_map(|drift| drift.gate_errors.clone()).chain([gate_error]));
+    let [low, high] = extent(
+        sensitivities
+            .iter()
+            .flat_map(|drift| drift.gate_errors.clone())
+            .chain([gate_error]),
+    );
     chart.y.range = Some([0.6 * low * (low / high).powf(0.07), 2.0 * high]);
     chart.y.guides.push(("no drift".into(), gate_error));
     chart.captioned(
@@ -166,11 +217,17 @@ pub(super) fn drift(sensitivities: &[Sensitivity], gate_error: f64) -> Chart {
 pub(super) fn convergence(figures: &Figures, made: &Figures) -> Chart {
     let rungs = &figures.convergence;
     let levels = |levels: &[u8]| f64::from(levels.iter().copied().max().unwrap_or(0));
-    let title =
-        if figures.converged { "Convergence with levels" } else { "Error against levels: NOT CONVERGED" };
-    let changes = rungs
-        .windows(2)
-        .map(|pair| (levels(&pair[1].levels), (pair[1].gate_error - pair[0].gate_error).abs()));
+    let title = if figures.converged {
+        "Convergence with levels"
+    } else {
+        "Error against levels: NOT CONVERGED"
+    };
+    let changes = rungs.windows(2).map(|pair| {
+        (
+            levels(&pair[1].levels),
+            (pair[1].gate_error - pair[0].gate_error).abs(),
+        )
+    });
     let mut chart = Chart::of_error(title, "Levels of each mode")
         .with("error", Style::Dotted(0), rungs.iter().map(|rung| (levels(&rung.levels), rung.gate_error)))
         .with("its change", Style::Dotted(4), changes)
@@ -180,7 +237,11 @@ pub(super) fn convergence(figures: &Figures, made: &Figures) -> Chart {
         ));
     chart.x.whole = true;
     if made.uncertainty.is_none() {
-        chart = chart.with("as designed", Style::Marker, [(levels(&made.model.levels), made.gate_error)]);
+        chart = chart.with(
+            "as designed",
+            Style::Marker,
+            [(levels(&made.model.levels), made.gate_error)],
+        );
     }
     chart
 }

@@ -18,12 +18,24 @@ pub(super) struct Subject<'a> {
 impl<'a> Subject<'a> {
     pub(super) fn new(pulse: &'a GatePulse, model: Truncation) -> Result<Self> {
         let task = pulse.task();
-        Ok(Self { task, pulse: pulse.shape(), solver: Solver::new(&task.system, &model)?, model })
+        Ok(Self {
+            task,
+            pulse: pulse.shape(),
+            solver: Solver::new(&task.system, &model)?,
+            model,
+        })
     }
 
     /// The states of the Floquet picture.
     pub(super) fn levels(&self) -> Subset<'_> {
-        self.solver.dressed.lowest(i16::MAX, if self.model.levels.len() == 1 { 16 } else { FLOQUET_STATES })
+        self.solver.dressed.lowest(
+            i16::MAX,
+            if self.model.levels.len() == 1 {
+                16
+            } else {
+                FLOQUET_STATES
+            },
+        )
     }
 
     /// A small model can afford the counter-rotating sidebands; a larger one takes them as a shift.

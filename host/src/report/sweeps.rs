@@ -25,9 +25,15 @@ fn broken(mut curve: Points) -> Points {
         let [before, own, after] = [0, 1, 2].map(|k| (four[k + 1].1 - four[k].1).abs());
         own > 5.0 * before.max(after)
     };
-    let gaps: Vec<usize> =
-        curve.windows(4).enumerate().filter(|(_, four)| jumps(four)).map(|(k, _)| k + 2).collect();
-    gaps.into_iter().rev().for_each(|at| curve.insert(at, (f64::NAN, f64::NAN)));
+    let gaps: Vec<usize> = curve
+        .windows(4)
+        .enumerate()
+        .filter(|(_, four)| jumps(four))
+        .map(|(k, _)| k + 2)
+        .collect();
+    gaps.into_iter()
+        .rev()
+        .for_each(|at| curve.insert(at, (f64::NAN, f64::NAN)));
     curve
 }
 
@@ -42,15 +48,30 @@ impl Spectrum {
     ) -> Vec<Chart> {
         let chart = |what: &str, y: &str| Chart::new(format!("{what} at {place}"), x.0, y);
         let curve = |y: &dyn Fn(&SpectrumPoint) -> f64| {
-            points.iter().map(|point| (x.1(point), y(point))).collect::<Vec<_>>()
+            points
+                .iter()
+                .map(|point| (x.1(point), y(point)))
+                .collect::<Vec<_>>()
         };
         let mut energies = chart("Quasienergies", "Quasienergy, GHz");
         for (mode, label) in self.labels.iter().enumerate() {
-            energies = energies.with(label, Style::Line(mode), curve(&|point| point.quasienergies_ghz[mode]));
+            energies = energies.with(
+                label,
+                Style::Line(mode),
+                curve(&|point| point.quasienergies_ghz[mode]),
+            );
         }
         let mut stark = chart("Stark shift", "Stark shift, MHz");
-        for (qubit, name) in names.iter().enumerate().take(points[0].stark_shift_mhz.len()) {
-            stark = stark.with(short(name), Style::Line(qubit), curve(&|point| point.stark_shift_mhz[qubit]));
+        for (qubit, name) in names
+            .iter()
+            .enumerate()
+            .take(points[0].stark_shift_mhz.len())
+        {
+            stark = stark.with(
+                short(name),
+                Style::Line(qubit),
+                curve(&|point| point.stark_shift_mhz[qubit]),
+            );
         }
         let zz = self.static_zz_mhz.map(|_| {
             chart("ZZ interaction", "ZZ interaction, MHz").with(
@@ -62,15 +83,23 @@ impl Spectrum {
         let mut charts = vec![energies];
         if zz.is_some() {
             // The ZZ is decided close to the mode of |11⟩, on a scale that the first chart cannot show.
-            let mut close = Chart { title: format!("Close to {}", self.labels[3]), ..charts[0].clone() };
+            let mut close = Chart {
+                title: format!("Close to {}", self.labels[3]),
+                ..charts[0].clone()
+            };
             let [low, high] = extent(close.series[3].points.iter().map(|point| point.1));
             close.frame([low - 0.06, high + 0.06]);
             charts.push(close);
         }
         for mut chart in zz.into_iter().chain([stark]) {
-            let doubtful = chart.series.iter().flat_map(|series| series.points.iter().zip(points));
-            let doubtful: Vec<_> =
-                doubtful.filter(|(_, point)| point.converged == Some(false)).map(|(at, _)| *at).collect();
+            let doubtful = chart
+                .series
+                .iter()
+                .flat_map(|series| series.points.iter().zip(points));
+            let doubtful: Vec<_> = doubtful
+                .filter(|(_, point)| point.converged == Some(false))
+                .map(|(at, _)| *at)
+                .collect();
             if self.converged && !doubtful.is_empty() {
                 chart = chart.with("not converged", Style::Marker, doubtful);
             }
@@ -86,28 +115,55 @@ impl Spectrum {
             "one point makes no picture: give --frequency or --amplitude a range, such as 5.7:5.8"
         );
         let (names, first) = (device.qubit_names(), &self.points[0]);
-        let corner =
-            self.points.iter().rposition(|point| point.frequency_ghz == first.frequency_ghz).unwrap_or(0);
+        let corner = self
+            .points
+            .iter()
+            .rposition(|point| point.frequency_ghz == first.frequency_ghz)
+            .unwrap_or(0);
         let (ramp, chirp) = (&self.points[..=corner], &self.points[corner..]);
         let mut rows = Vec::new();
         if ramp.len() > 1 {
             let place = format!("{:.4} GHz", first.frequency_ghz);
-            rows.push(self.stretch(&names, ramp, &place, (AMPLITUDE, |point| point.amplitude_mhz)));
+            rows.push(self.stretch(
+                &names,
+                ramp,
+                &place,
+                (AMPLITUDE, |point| point.amplitude_mhz),
+            ));
         }
         if chirp.len() > 1 {
             let place = format!("{:.1} MHz of drive", chirp[0].amplitude_mhz);
-            let mut charts = self.stretch(&names, chirp, &place, (FREQUENCY, |point| point.frequency_ghz));
-            let guides = self
-                .crossings
-                .iter()
-                .map(|crossing| (format!("{:.4}", crossing.frequency_ghz), crossing.frequency_ghz));
+            let mut charts = self.stretch(
+                &names,
+                chirp,
+                &place,
+                (FREQUENCY, |point| point.frequency_ghz),
+            );
+            let guides = self.crossings.iter().map(|crossing| {
+                (
+                    format!("{:.4}", crossing.frequency_ghz),
+                    crossing.frequency_ghz,
+                )
+            });
             if self.crossings.len() <= MOST_GUIDES {
-                charts.iter_mut().for_each(|chart| chart.x.guides = guides.clone().collect());
+                charts
+                    .iter_mut()
+                    .for_each(|chart| chart.x.guides = guides.clone().collect());
             }
             rows.push(charts);
         }
-        let mut heading = heading("Floquet spectrum", &self.model, self.converged, self.uncertainty_mhz);
-        if self.converged && self.points.iter().any(|point| point.converged == Some(false)) {
+        let mut heading = heading(
+            "Floquet spectrum",
+            &self.model,
+            self.converged,
+            self.uncertainty_mhz,
+        );
+        if self.converged
+            && self
+                .points
+                .iter()
+                .any(|point| point.converged == Some(false))
+        {
             heading += ", but for the marked points";
         }
         sheet(&heading, &rows.iter().flatten().collect::<Vec<_>>())
@@ -116,8 +172,12 @@ impl Spectrum {
 
 impl StaticZz {
     pub(super) fn chart(&self) -> Chart {
-        let curve =
-            broken(self.points.iter().map(|point| (point.coupler_frequency_ghz, point.zz_mhz)).collect());
+        let curve = broken(
+            self.points
+                .iter()
+                .map(|point| (point.coupler_frequency_ghz, point.zz_mhz))
+                .collect(),
+        );
         let mut chart = Chart::new(
             "Static ZZ against the coupler's frequency",
             "Coupler's bare frequency, GHz",
@@ -148,10 +208,25 @@ impl StaticZz {
             .iter_mut()
             .flat_map(|series| &mut series.points)
             .for_each(|point| point.1 = point.1.abs());
-        (size.title, size.y.label, size.y.log) =
-            ("Its size, on a logarithmic scale".into(), "|ZZ|, MHz".into(), true);
+        (size.title, size.y.label, size.y.log) = (
+            "Its size, on a logarithmic scale".into(),
+            "|ZZ|, MHz".into(),
+            true,
+        );
         size.y.guides.clear();
-        size.x.guides = self.zeros_ghz.iter().map(|&zero| (format!("zero at {zero:.4}"), zero)).collect();
-        sheet(&heading("Static ZZ", &self.model, self.converged, self.uncertainty_mhz), &[&linear, &size])
+        size.x.guides = self
+            .zeros_ghz
+            .iter()
+            .map(|&zero| (format!("zero at {zero:.4}"), zero))
+            .collect();
+        sheet(
+            &heading(
+                "Static ZZ",
+                &self.model,
+                self.converged,
+                self.uncertainty_mhz,
+            ),
+            &[&linear, &size],
+        )
     }
 }

@@ -15,13 +15,21 @@ use std::f64::consts::PI;
 fn made(device: &str, gate: Gate, levels: &[u8], mut pulse: Pulse<f64>) -> GatePulse {
     let task = Task::new(Device::load(device).unwrap(), gate, None).unwrap();
     let choice = ModelChoice::new(Some(levels.to_vec()), Coupling::Exchange);
-    let dressed = Dressed::new(&task.system, &choice.fixed(levels.len()).unwrap().unwrap()).unwrap();
+    let dressed =
+        Dressed::new(&task.system, &choice.fixed(levels.len()).unwrap().unwrap()).unwrap();
     with_floquet(&dressed, pulse.carrier_ghz, 0, |floquet, arena| {
         Ok(pulse.shape_ramps(floquet, &Faquad::default(), arena)?)
     })
     .unwrap();
     let figures = converge(&task, &Shaped::new(&pulse), &choice).unwrap();
-    GatePulse { task, method: Method::Staged, weight_floor: 0.0, pulse, figures, entry: None }
+    GatePulse {
+        task,
+        method: Method::Staged,
+        weight_floor: 0.0,
+        pulse,
+        figures,
+        entry: None,
+    }
 }
 
 fn subject(pulse: &GatePulse) -> Subject<'_> {
@@ -42,50 +50,86 @@ fn paper_x() -> GatePulse {
 }
 
 fn paper_cz() -> GatePulse {
-    made("cz", Gate::Cz, &[3, 3, 3], Pulse::staged(5.745, 0.125, 0.01657, [30.80, 29.34, 15.32]))
+    made(
+        "cz",
+        Gate::Cz,
+        &[3, 3, 3],
+        Pulse::staged(5.745, 0.125, 0.01657, [30.80, 29.34, 15.32]),
+    )
 }
 
 fn named<'a>(chart: &'a Chart, name: &str) -> &'a [(f64, f64)] {
-    &chart.series.iter().find(|series| series.name == name).unwrap_or_else(|| panic!("no {name}")).points
+    &chart
+        .series
+        .iter()
+        .find(|series| series.name == name)
+        .unwrap_or_else(|| panic!("no {name}"))
+        .points
 }
 
 #[track_caller]
 fn assert_follows(points: &[(f64, f64)], tolerance: f64, curve: impl Fn(f64) -> f64) {
     assert!(points.len() > 2);
     for &(x, y) in points {
-        assert!((y - curve(x)).abs() <= tolerance, "{y} at {x}, where {} is right", curve(x));
+        assert!(
+            (y - curve(x)).abs() <= tolerance,
+            "{y} at {x}, where {} is right",
+            curve(x)
+        );
     }
 }
 
 #[test]
 fn a_resonant_pulse_turns_the_qubit_by_its_area() {
     let pulse = hann();
-    let (subject, angle) = (subject(&pulse), |time: f64| PI * time / 100.0 - 0.5 * (PI * time / 50.0).sin());
-    let ([amplitude, frequency], [populations, _]) = (subject.controls(), subject.dynamics().unwrap());
-    assert_follows(named(&amplitude, ""), 1e-9, |time| 10.0 * (PI * time / 100.0).sin().powi(2));
+    let (subject, angle) = (subject(&pulse), |time: f64| {
+        PI * time / 100.0 - 0.5 * (PI * time / 50.0).sin()
+    });
+    let ([amplitude, frequency], [populations, _]) =
+        (subject.controls(), subject.dynamics().unwrap());
+    assert_follows(named(&amplitude, ""), 1e-9, |time| {
+        10.0 * (PI * time / 100.0).sin().powi(2)
+    });
     assert_follows(named(&frequency, ""), 1e-12, |_| 5.0);
-    assert_follows(named(&populations, "|e⟩"), 5e-4, |time| (0.5 * angle(time)).sin().powi(2));
+    assert_follows(named(&populations, "|e⟩"), 5e-4, |time| {
+        (0.5 * angle(time)).sin().powi(2)
+    });
     let times = named(&populations, "|g⟩");
-    assert_eq!([times[0], times[times.len() - 1]].map(|point| (1e6 * point.0).round()), [0.0, 1e8]);
+    assert_eq!(
+        [times[0], times[times.len() - 1]].map(|point| (1e6 * point.0).round()),
+        [0.0, 1e8]
+    );
     // A right-handed turn about x leads from +z through −y.
     for (&(time, _), [x, y, z]) in times.iter().zip(subject.evolve().unwrap().bloch) {
-        assert!(x.hypot(y + angle(time).sin()).hypot(z - angle(time).cos()) < 0.02, "{x} {y} {z} at {time}");
+        assert!(
+            x.hypot(y + angle(time).sin()).hypot(z - angle(time).cos()) < 0.02,
+            "{x} {y} {z} at {time}"
+        );
     }
 }
 
 #[test]
 fn a_hann_pulse_has_its_closed_form_spectrum() {
     let (chart, width_mhz) = subject(&hann()).signal().unwrap();
-    let sizes: Vec<_> =
-        named(&chart, "").iter().map(|&(f, db)| (100.0 * (f - 5.0) + 1e-7, 10f64.powf(db / 20.0))).collect();
-    assert_follows(&sizes, 1e-4, |u| ((PI * u).sin() / (PI * u * (1.0 - u * u))).abs());
+    let sizes: Vec<_> = named(&chart, "")
+        .iter()
+        .map(|&(f, db)| (100.0 * (f - 5.0) + 1e-7, 10f64.powf(db / 20.0)))
+        .collect();
+    assert_follows(&sizes, 1e-4, |u| {
+        ((PI * u).sin() / (PI * u * (1.0 - u * u))).abs()
+    });
     // The first side lobe falls through −40 dB at 2.79 cycles over the pulse, and the second stays below.
     assert!((width_mhz - 55.8).abs() < 1.0, "{width_mhz}");
 }
 
 #[test]
 fn two_levels_repel_by_the_rabi_frequency() {
-    let pulse = made("qubit", Gate::Z, &[2], Pulse::staged(4.9, 0.02, 0.09, [5.0, 10.0, 0.0]));
+    let pulse = made(
+        "qubit",
+        Gate::Z,
+        &[2],
+        Pulse::staged(4.9, 0.02, 0.09, [5.0, 10.0, 0.0]),
+    );
     let [energies, stark] = subject(&pulse).modes(None).unwrap().against_frequency();
     let detuning = |frequency: f64| 1e3 * (frequency - 5.0);
     // The Bloch–Siegert shift is 20 kHz.
@@ -94,9 +138,13 @@ fn two_levels_repel_by_the_rabi_frequency() {
             0.5 * (detuning(f) + sign * detuning(f).hypot(20.0))
         });
     }
-    assert_follows(named(&stark, ""), 0.03, |f| detuning(f) + detuning(f).hypot(20.0));
+    assert_follows(named(&stark, ""), 0.03, |f| {
+        detuning(f) + detuning(f).hypot(20.0)
+    });
     let path = named(&stark, "the pulse's path");
-    assert!(path[0].1.abs() < 1e-6 && (path[path.len() / 2].1 - (500f64.sqrt() - 10.0)).abs() < 0.03);
+    assert!(
+        path[0].1.abs() < 1e-6 && (path[path.len() / 2].1 - (500f64.sqrt() - 10.0)).abs() < 0.03
+    );
 }
 
 #[test]
@@ -108,7 +156,11 @@ fn drift_costs_what_an_over_rotation_does() {
     // The Stark shift by |f⟩ tilts the axis, which adds to every point alike.
     let floor = report.figures.gate_error;
     let over_rotation = |percent: f64| floor + 2.0 / 3.0 * (PI * percent / 200.0).sin().powi(2);
-    assert_follows(named(&report.charts.margins[1], "amplitude, %"), 4e-6, over_rotation);
+    assert_follows(
+        named(&report.charts.margins[1], "amplitude, %"),
+        4e-6,
+        over_rotation,
+    );
 }
 
 #[test]
@@ -128,10 +180,20 @@ fn the_papers_x_sits_on_the_overlap_maps_peak_and_fails_with_more_levels() {
     assert!((0.0..0.3).contains(&low) && high <= 1.0);
 
     let report = pulse.report().unwrap();
-    assert!((pulse.figures.gate_error - 4.4e-4).abs() < 1e-4, "{}", pulse.figures.gate_error);
-    assert!(report.figures.gate_error > 0.3 && report.verdict == Verdict::Fails, "{:?}", report.figures);
+    assert!(
+        (pulse.figures.gate_error - 4.4e-4).abs() < 1e-4,
+        "{}",
+        pulse.figures.gate_error
+    );
+    assert!(
+        report.figures.gate_error > 0.3 && report.verdict == Verdict::Fails,
+        "{:?}",
+        report.figures
+    );
     let page = report.html().unwrap();
-    assert!(page.contains("verdict bad") && page.contains("Do not play") && !page.contains("Verified"));
+    assert!(
+        page.contains("verdict bad") && page.contains("Do not play") && !page.contains("Verified")
+    );
 }
 
 #[test]
@@ -141,7 +203,11 @@ fn an_error_that_did_not_converge_is_never_shown_as_converged() {
     let report = made("qubit", Gate::Z, &[2], pulse).report().unwrap();
     assert_eq!(report.verdict, Verdict::NotConverged);
     let page = report.html().unwrap();
-    assert!(["verdict bad", "(not converged)", "NOT CONVERGED"].iter().all(|words| page.contains(words)));
+    assert!(
+        ["verdict bad", "(not converged)", "NOT CONVERGED"]
+            .iter()
+            .all(|words| page.contains(words))
+    );
     assert!(!page.contains("Verified") && !page.contains("Error with drift"));
     assert!(report.svg().unwrap().contains("Not converged"));
 }
@@ -151,16 +217,30 @@ fn the_papers_cz_has_its_known_zz_and_gathers_half_a_turn() {
     let pulse = paper_cz();
     let (subject, modes) = (subject(&pulse), subject(&pulse).modes(None).unwrap());
     let ([energies, zz], [_, along]) = (modes.against_frequency(), modes.against_time());
-    assert_eq!([&energies.series[0].name, &energies.series[1].name], ["|0, ege⟩", "|−1, gef⟩"]);
-    let at =
-        |points: &[(f64, f64)], x: f64| points.iter().find(|point| (point.0 - x).abs() < 1e-9).unwrap().1;
+    assert_eq!(
+        [&energies.series[0].name, &energies.series[1].name],
+        ["|0, ege⟩", "|−1, gef⟩"]
+    );
+    let at = |points: &[(f64, f64)], x: f64| {
+        points
+            .iter()
+            .find(|point| (point.0 - x).abs() < 1e-9)
+            .unwrap()
+            .1
+    };
     assert!((at(named(&zz, ""), 5.745) + 3.9016).abs() < 3e-3);
     assert!((at(named(&along, ""), 0.0) + 0.03583).abs() < 1e-5);
     assert!((modes.adiabatic_phase_turns() - 0.5).abs() < 0.02);
 
     let (error, phase) = subject.end_frequency([5.757, 5.765], true).unwrap();
-    let best = named(&error, "").iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap();
-    assert!((best.0 - 5.7615).abs() < 2e-4 && (best.1 - 3.3e-4).abs() < 1e-4, "{best:?}");
+    let best = named(&error, "")
+        .iter()
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+        .unwrap();
+    assert!(
+        (best.0 - 5.7615).abs() < 2e-4 && (best.1 - 3.3e-4).abs() < 1e-4,
+        "{best:?}"
+    );
     assert!((named(&phase.unwrap(), "this pulse")[0].1 - 1.0).abs() < 0.01);
 }
 
@@ -180,10 +260,21 @@ fn the_papers_page_has_its_figures_and_says_that_the_pulses_fail() {
             pulse,
         }
     };
-    let found = Reproduction { gates: vec![gate(paper_x()), gate(paper_cz())], spectral: Vec::new() };
+    let found = Reproduction {
+        gates: vec![gate(paper_x()), gate(paper_cz())],
+        spectral: Vec::new(),
+    };
     let charts = found.gates[1].charts().unwrap();
-    let coupler = charts.iter().find(|chart| chart.title.starts_with("Static ZZ")).unwrap();
-    let device = coupler.series.iter().find(|series| series.style == Style::Marker).unwrap().points[0];
+    let coupler = charts
+        .iter()
+        .find(|chart| chart.title.starts_with("Static ZZ"))
+        .unwrap();
+    let device = coupler
+        .series
+        .iter()
+        .find(|series| series.style == Style::Marker)
+        .unwrap()
+        .points[0];
     assert!(device.0 == 5.431 && (device.1 + 0.03583).abs() < 1e-5);
     let page = found.html().unwrap();
     assert!(page.contains("0 of 2 hold with more levels") && page.contains("(not converged)"));

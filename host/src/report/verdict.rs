@@ -38,7 +38,12 @@ impl Verdict {
 
 pub(super) fn gate_name(gate: Gate) -> String {
     let turned = |name: &str, angle: f64| {
-        format!("{name}({}π)", fixed(angle / PI, 4).trim_end_matches('0').trim_end_matches('.'))
+        format!(
+            "{name}({}π)",
+            fixed(angle / PI, 4)
+                .trim_end_matches('0')
+                .trim_end_matches('.')
+        )
     };
     match gate {
         Gate::CzAlwaysOn => "Always-on CZ".into(),
@@ -50,19 +55,29 @@ pub(super) fn gate_name(gate: Gate) -> String {
 }
 
 pub(super) fn title(task: &Task) -> String {
-    let qubits = task.qubit().map_or_else(|| task.device().qubit_names().join(" and "), str::to_owned);
+    let qubits = task
+        .qubit()
+        .map_or_else(|| task.device().qubit_names().join(" and "), str::to_owned);
     format!("{} gate on {qubits}", gate_name(task.gate()))
 }
 
 /// An error, which says so if it is not converged.
 pub(super) fn qualified(figures: &Figures) -> String {
-    scientific(figures.gate_error) + if figures.converged { "" } else { " (not converged)" }
+    scientific(figures.gate_error)
+        + if figures.converged {
+            ""
+        } else {
+            " (not converged)"
+        }
 }
 
 impl Report {
     /// The verdict in one line.
     pub fn headline(&self) -> String {
-        let (error, duration) = (scientific(self.figures.gate_error), self.figures.duration_ns);
+        let (error, duration) = (
+            scientific(self.figures.gate_error),
+            self.figures.duration_ns,
+        );
         match self.verdict {
             Verdict::Verified => format!("Verified: an error of {error} in {duration:.1} ns"),
             Verdict::HighError => format!("High error: {error} in {duration:.1} ns"),
@@ -103,7 +118,11 @@ impl Report {
     }
 
     pub(super) fn write_verdict(&self, page: &mut Page) {
-        let (figures, shape, device) = (&self.figures, self.pulse.shape(), self.pulse.task().device());
+        let (figures, shape, device) = (
+            &self.figures,
+            self.pulse.shape(),
+            self.pulse.task().device(),
+        );
         let tone = match self.verdict {
             Verdict::Verified => Tone::Good,
             Verdict::HighError => Tone::Doubtful,
@@ -112,37 +131,75 @@ impl Report {
         page.verdict(tone, &self.headline(), &self.reason());
         let (low, high) = self.pulse.frequencies_ghz();
         let always_on = shape.idle_amplitude_ghz > 0.0;
-        let leakage = figures
-            .leaks
-            .first()
-            .map_or("Leakage".into(), |leak| format!("Leakage, most to |{}⟩", leak.state));
+        let leakage = figures.leaks.first().map_or("Leakage".into(), |leak| {
+            format!("Leakage, most to |{}⟩", leak.state)
+        });
         let facts = [
             ("Gate error", Some(qualified(figures))),
             (leakage.as_str(), Some(scientific(figures.leakage))),
             ("Duration", Some(format!("{:.2} ns", figures.duration_ns))),
-            ("Peak amplitude", Some(format!("{:.1} MHz", figures.peak_amplitude_mhz))),
+            (
+                "Peak amplitude",
+                Some(format!("{:.1} MHz", figures.peak_amplitude_mhz)),
+            ),
             ("Frequency", Some(format!("{low:.3}–{high:.3} GHz"))),
-            ("Width at −40 dB", Some(format!("{:.0} MHz", self.bandwidth_mhz))),
-            ("Conditional phase", figures.conditional_phase_rad.map(|phase| fixed(phase, 5) + " rad")),
-            ("ZZ between gates", figures.idle_zz_khz.map(|zz| fixed(zz, 2) + " kHz")),
-            ("Idle amplitude", always_on.then(|| format!("{:.3} MHz", 1e3 * shape.idle_amplitude_ghz))),
-            ("Idle frequency", always_on.then(|| format!("{:.4} GHz", shape.carrier_ghz))),
-            ("Ramp into idle, as stored", self.pulse.entry_figures().map(qualified)),
-            ("T₁ and T₂ add", self.budget.decoherence_error.map(scientific)),
-            ("At worst offset charge", self.budget.offset_charge_error.map(|errors| scientific(errors[1]))),
+            (
+                "Width at −40 dB",
+                Some(format!("{:.0} MHz", self.bandwidth_mhz)),
+            ),
+            (
+                "Conditional phase",
+                figures
+                    .conditional_phase_rad
+                    .map(|phase| fixed(phase, 5) + " rad"),
+            ),
+            (
+                "ZZ between gates",
+                figures.idle_zz_khz.map(|zz| fixed(zz, 2) + " kHz"),
+            ),
+            (
+                "Idle amplitude",
+                always_on.then(|| format!("{:.3} MHz", 1e3 * shape.idle_amplitude_ghz)),
+            ),
+            (
+                "Idle frequency",
+                always_on.then(|| format!("{:.4} GHz", shape.carrier_ghz)),
+            ),
+            (
+                "Ramp into idle, as stored",
+                self.pulse.entry_figures().map(qualified),
+            ),
+            (
+                "T₁ and T₂ add",
+                self.budget.decoherence_error.map(scientific),
+            ),
+            (
+                "At worst offset charge",
+                self.budget
+                    .offset_charge_error
+                    .map(|errors| scientific(errors[1])),
+            ),
         ];
-        page.facts(&facts.into_iter().filter_map(|(name, value)| Some((name, value?))).collect::<Vec<_>>());
+        page.facts(
+            &facts
+                .into_iter()
+                .filter_map(|(name, value)| Some((name, value?)))
+                .collect::<Vec<_>>(),
+        );
         let caption = if self.pulse.task().target.allows_z() {
             "Z corrections: the error holds only if you apply diag(1, exp iφ) to each qubit."
         } else {
             "Z corrections: this gate is scored with none."
         };
-        let angles =
-            device.qubit_names().into_iter().zip(figures.z_before_rad.iter().zip(&figures.z_after_rad));
+        let angles = device
+            .qubit_names()
+            .into_iter()
+            .zip(figures.z_before_rad.iter().zip(&figures.z_after_rad));
         page.table(
             caption,
             ["Qubit", "φ before, rad", "φ after, rad"],
-            angles.map(|(name, (before, after))| [name.into(), fixed(*before, 5), fixed(*after, 5)]),
+            angles
+                .map(|(name, (before, after))| [name.into(), fixed(*before, 5), fixed(*after, 5)]),
         );
     }
 
@@ -158,7 +215,11 @@ impl Report {
             ),
             ["Mode", "Frequency, GHz", "Anharm., MHz", "T₁, µs", "T₂, µs"],
             device.modes.iter().map(|mode| {
-                let name = format!("{} ({})", mode.name, format!("{:?}", mode.role).to_lowercase());
+                let name = format!(
+                    "{} ({})",
+                    mode.name,
+                    format!("{:?}", mode.role).to_lowercase()
+                );
                 [
                     name,
                     fixed(mode.frequency_ghz, 5),
@@ -169,8 +230,10 @@ impl Report {
             }),
         );
         if !device.couplings.is_empty() {
-            let links =
-                device.couplings.iter().map(|link| [link.between.join(" – "), fixed(link.strength_mhz, 2)]);
+            let links = device
+                .couplings
+                .iter()
+                .map(|link| [link.between.join(" – "), fixed(link.strength_mhz, 2)]);
             page.table("Couplings.", ["Between", "g, MHz"], links);
         }
     }

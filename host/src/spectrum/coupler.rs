@@ -26,7 +26,11 @@ pub struct CouplerSweep {
 impl CouplerSweep {
     /// 201 points, in a converged model.
     pub fn new(frequency_ghz: [f64; 2]) -> Self {
-        Self { frequency_ghz, points: 201, model: ModelChoice::default() }
+        Self {
+            frequency_ghz,
+            points: 201,
+            model: ModelChoice::default(),
+        }
     }
 }
 
@@ -65,13 +69,19 @@ fn point(system: &System, model: &Truncation, coupler_frequency_ghz: f64) -> Res
     let mut system = system.clone();
     system.modes[system.driven].frequency_ghz = coupler_frequency_ghz;
     let dressed = Dressed::new(&system, model)?;
-    let energies = dressed.computational().into_iter().map(|index| dressed.energies_ghz[index]);
+    let energies = dressed
+        .computational()
+        .into_iter()
+        .map(|index| dressed.energies_ghz[index]);
     Ok(StaticZzPoint {
         coupler_frequency_ghz,
         dressed_coupler_frequency_ghz: dressed
             .excited(system.driven, 1)
             .map_or(f64::NAN, |index| dressed.energies_ghz[index]),
-        zz_mhz: energies.zip([1e3, -1e3, -1e3, 1e3]).map(|(energy, sign)| energy * sign).sum(),
+        zz_mhz: energies
+            .zip([1e3, -1e3, -1e3, 1e3])
+            .map(|(energy, sign)| energy * sign)
+            .sum(),
     })
 }
 
@@ -86,10 +96,19 @@ pub fn static_zz(device: &Device, sweep: &CouplerSweep) -> Result<StaticZz> {
         device.with_role(Role::Qubit).len() == 2 && device.with_role(Role::Coupler).len() == 1,
         "--coupler-frequency needs two qubits and a coupler: give a device with them, such as `cz`"
     );
-    let (system, [from, to]) = (Task::new(device.clone(), Gate::Cz, None)?.system, sweep.frequency_ghz);
+    let (system, [from, to]) = (
+        Task::new(device.clone(), Gate::Cz, None)?.system,
+        sweep.frequency_ghz,
+    );
     let count = if from == to { 1 } else { sweep.points };
     let solve = |model: Truncation| -> Result<StaticZz> {
-        let at = |k: usize| point(&system, &model, from + (to - from) * k as f64 / (count - 1).max(1) as f64);
+        let at = |k: usize| {
+            point(
+                &system,
+                &model,
+                from + (to - from) * k as f64 / (count - 1).max(1) as f64,
+            )
+        };
         Ok(StaticZz {
             points: (0..count).into_par_iter().map(at).collect::<Result<_>>()?,
             device: point(&system, &model, system.modes[system.driven].frequency_ghz)?,
@@ -99,25 +118,43 @@ pub fn static_zz(device: &Device, sweep: &CouplerSweep) -> Result<StaticZz> {
             uncertainty_mhz: None,
         })
     };
-    let (fixed, model) = (sweep.model.fixed(3)?, |quanta| Truncation::up_to(quanta, 3, sweep.model.coupling));
+    let (fixed, model) = (sweep.model.fixed(3)?, |quanta| {
+        Truncation::up_to(quanta, 3, sweep.model.coupling)
+    });
     let mut found = solve(fixed.clone().unwrap_or_else(|| model(QUANTA[0])))?;
     for &quanta in &QUANTA[1..] {
         if fixed.is_some() || found.converged {
             break;
         }
         let next = solve(model(quanta))?;
-        let pairs = found.points.iter().zip(&next.points).chain([(&found.device, &next.device)]);
-        let changes: Vec<_> =
-            pairs.map(|(before, after)| ((after.zz_mhz - before.zz_mhz).abs(), after.zz_mhz.abs())).collect();
+        let pairs = found
+            .points
+            .iter()
+            .zip(&next.points)
+            .chain([(&found.device, &next.device)]);
+        let changes: Vec<_> = pairs
+            .map(|(before, after)| ((after.zz_mhz - before.zz_mhz).abs(), after.zz_mhz.abs()))
+            .collect();
         found = StaticZz {
-            converged: changes.iter().all(|&(change, size)| change <= TOLERANCE_MHZ + 1e-3 * size),
-            uncertainty_mhz: Some(changes.iter().map(|&(change, _)| change).fold(0.0, f64::max)),
+            converged: changes
+                .iter()
+                .all(|&(change, size)| change <= TOLERANCE_MHZ + 1e-3 * size),
+            uncertainty_mhz: Some(
+                changes
+                    .iter()
+                    .map(|&(change, _)| change)
+                    .fold(0.0, f64::max),
+            ),
             ..next
         };
     }
-    let zz = |frequency| point(&system, &found.model, frequency).map_or(f64::NAN, |point| point.zz_mhz);
+    let zz =
+        |frequency| point(&system, &found.model, frequency).map_or(f64::NAN, |point| point.zz_mhz);
     let zero = |pair: &[StaticZzPoint]| {
-        let mut effort = roots::SimpleConvergency { eps: 1e-8, max_iter: 40 };
+        let mut effort = roots::SimpleConvergency {
+            eps: 1e-8,
+            max_iter: 40,
+        };
         let root = roots::find_root_brent(
             pair[0].coupler_frequency_ghz,
             pair[1].coupler_frequency_ghz,
@@ -128,6 +165,11 @@ pub fn static_zz(device: &Device, sweep: &CouplerSweep) -> Result<StaticZz> {
         root.ok().filter(|&root| zz(root).abs() < TOLERANCE_MHZ)
     };
     let changes_sign = |pair: &&[StaticZzPoint]| pair[0].zz_mhz * pair[1].zz_mhz < -1e-18;
-    let zeros_ghz = found.points.par_windows(2).filter(changes_sign).filter_map(zero).collect();
+    let zeros_ghz = found
+        .points
+        .par_windows(2)
+        .filter(changes_sign)
+        .filter_map(zero)
+        .collect();
     Ok(StaticZz { zeros_ghz, ..found })
 }

@@ -31,7 +31,13 @@ pub struct Sweep {
 impl Sweep {
     /// 201 points on each stretch, in a converged model.
     pub fn new(frequency_ghz: [f64; 2], amplitude_mhz: [f64; 2]) -> Self {
-        Self { frequency_ghz, amplitude_mhz, points: 201, qubit: None, model: ModelChoice::default() }
+        Self {
+            frequency_ghz,
+            amplitude_mhz,
+            points: 201,
+            qubit: None,
+            model: ModelChoice::default(),
+        }
     }
 
     /// Each point, as the control that moves to reach it and the value that it moves to.
@@ -40,8 +46,10 @@ impl Sweep {
             let count = if from == to { 1 } else { self.points };
             (1..count).map(move |k| (axis, from + (to - from) * k as f64 / (count - 1) as f64))
         };
-        let ([low, high], span) =
-            (self.amplitude_mhz.map(|x| 1e-3 * x), self.frequency_ghz[1] - self.frequency_ghz[0]);
+        let ([low, high], span) = (
+            self.amplitude_mhz.map(|x| 1e-3 * x),
+            self.frequency_ghz[1] - self.frequency_ghz[0],
+        );
         std::iter::once((Axis::Amplitude, low))
             .chain(line(Axis::Amplitude, low, high))
             .chain(line(Axis::Frequency, 0.0, span))
@@ -110,17 +118,31 @@ pub struct AvoidedCrossing {
 
 /// Follows the Floquet modes from the undriven device to the start of `sweep`, and then along it.
 pub fn spectrum(device: &Device, sweep: &Sweep) -> Result<Spectrum> {
-    sweep.frequency_ghz.iter().try_for_each(|&value| limits::FREQUENCY.check("--frequency", value))?;
-    sweep.amplitude_mhz.iter().try_for_each(|&value| limits::AMPLITUDE.check("--amplitude", value))?;
+    sweep
+        .frequency_ghz
+        .iter()
+        .try_for_each(|&value| limits::FREQUENCY.check("--frequency", value))?;
+    sweep
+        .amplitude_mhz
+        .iter()
+        .try_for_each(|&value| limits::AMPLITUDE.check("--amplitude", value))?;
     check_points(sweep.points)?;
-    let coupled =
-        sweep.qubit.is_none() && device.with_role(Role::Qubit).len() == 2 && device.modes.len() == 3;
-    let system =
-        Task::new(device.clone(), if coupled { Gate::Cz } else { Gate::Z }, sweep.qubit.as_deref())?.system;
+    let coupled = sweep.qubit.is_none()
+        && device.with_role(Role::Qubit).len() == 2
+        && device.modes.len() == 3;
+    let system = Task::new(
+        device.clone(),
+        if coupled { Gate::Cz } else { Gate::Z },
+        sweep.qubit.as_deref(),
+    )?
+    .system;
     converge::solve(&system, sweep)
 }
 
 fn check_points(points: usize) -> Result<()> {
-    ensure!((2..=5001).contains(&points), "--points is {points}: give 2 to 5001");
+    ensure!(
+        (2..=5001).contains(&points),
+        "--points is {points}: give 2 to 5001"
+    );
     Ok(())
 }

@@ -28,18 +28,42 @@ impl Track<'_> {
         // The counter-rotating shifts are taken at one frequency: the middle of the path.
         let [first, last] = self.sweep.frequency_ghz;
         // A value is off by the tolerance squared times a gap, and sidebands lie two photons away.
-        let tolerance = if self.sidebands > 0 { tolerance.min(1e-5) } else { tolerance };
-        with_floquet(&self.levels, 0.5 * (first + last), self.sidebands, |floquet, arena| {
-            let (start_ghz, mut scratch) = (0.5 * (first - last), arena.scope());
-            work(&mut Tracker::new(floquet, others, start_ghz, tracking(tolerance), &mut scratch)?, floquet)
-        })
+        let tolerance = if self.sidebands > 0 {
+            tolerance.min(1e-5)
+        } else {
+            tolerance
+        };
+        with_floquet(
+            &self.levels,
+            0.5 * (first + last),
+            self.sidebands,
+            |floquet, arena| {
+                let (start_ghz, mut scratch) = (0.5 * (first - last), arena.scope());
+                work(
+                    &mut Tracker::new(
+                        floquet,
+                        others,
+                        start_ghz,
+                        tracking(tolerance),
+                        &mut scratch,
+                    )?,
+                    floquet,
+                )
+            },
+        )
     }
 
     /// The computational modes alone, and each state's largest share in any of them.
     pub(super) fn computational(&self) -> Result<(Vec<SpectrumPoint>, Vec<f64>)> {
         let mut shares = vec![0.0; self.levels.count()];
         let points = self.start(&[], 1e-4, |tracker, floquet| {
-            follow(tracker, floquet, self.sweep, floquet.computational(), &mut shares)
+            follow(
+                tracker,
+                floquet,
+                self.sweep,
+                floquet.computational(),
+                &mut shares,
+            )
         })?;
         Ok((points, shares))
     }
@@ -47,12 +71,22 @@ impl Track<'_> {
     /// The whole spectrum, with the crossings and the modes that take part in them.
     pub(super) fn spectrum(&self, model: Truncation) -> Result<Spectrum> {
         let (sweep, states) = (self.sweep, self.levels.count());
-        let others = self.start(&[], 1e-3, |tracker, floquet| partners(tracker, floquet, sweep))?;
-        let crossings =
-            || self.start(&others, 1e-6, |tracker, floquet| find_crossings(tracker, floquet, sweep));
+        let others = self.start(&[], 1e-3, |tracker, floquet| {
+            partners(tracker, floquet, sweep)
+        })?;
+        let crossings = || {
+            self.start(&others, 1e-6, |tracker, floquet| {
+                find_crossings(tracker, floquet, sweep)
+            })
+        };
         let points = || {
             self.start(&others, 1e-4, |tracker, floquet| {
-                let listed: Vec<usize> = floquet.computational().iter().chain(&others).copied().collect();
+                let listed: Vec<usize> = floquet
+                    .computational()
+                    .iter()
+                    .chain(&others)
+                    .copied()
+                    .collect();
                 Ok(Spectrum {
                     labels: listed.iter().map(|&mode| name(floquet, mode)).collect(),
                     static_zz_mhz: tracker.zz_ghz().map(|zz| 1e3 * zz),
@@ -66,12 +100,18 @@ impl Track<'_> {
             })
         };
         let (found, crossings) = rayon::join(points, crossings);
-        Ok(Spectrum { crossings: crossings?, ..found? })
+        Ok(Spectrum {
+            crossings: crossings?,
+            ..found?
+        })
     }
 }
 
 fn name(floquet: &Floquet<'_, f64>, mode: usize) -> String {
-    floquet.label(mode).map(|label| label.to_string()).unwrap_or_default()
+    floquet
+        .label(mode)
+        .map(|label| label.to_string())
+        .unwrap_or_default()
 }
 
 /// Takes a tracker that is at the sweep's first frequency through its points, and reads the `listed` modes.
@@ -82,9 +122,19 @@ fn follow(
     listed: &[usize],
     shares: &mut [f64],
 ) -> Result<Vec<SpectrumPoint>> {
-    let (start_ghz, qubits) = (tracker.point().detuning_ghz, floquet.computational().len() / 2);
+    let (start_ghz, qubits) = (
+        tracker.point().detuning_ghz,
+        floquet.computational().len() / 2,
+    );
     let read = |(axis, value): (Axis, f64)| {
-        tracker.move_to(axis, if axis == Axis::Frequency { start_ghz + value } else { value })?;
+        tracker.move_to(
+            axis,
+            if axis == Axis::Frequency {
+                start_ghz + value
+            } else {
+                value
+            },
+        )?;
         for &mode in floquet.computational() {
             for (level, x) in floquet.level_indices().zip(tracker.mode(mode)) {
                 shares[level] = shares[level].max(x * x);
@@ -112,12 +162,19 @@ fn follow(
 }
 
 /// The modes that set the FAQUAD weight somewhere on the path, the heaviest first.
-fn partners(tracker: &mut Tracker<'_, f64>, floquet: &Floquet<'_, f64>, sweep: &Sweep) -> Result<Vec<usize>> {
+fn partners(
+    tracker: &mut Tracker<'_, f64>,
+    floquet: &Floquet<'_, f64>,
+    sweep: &Sweep,
+) -> Result<Vec<usize>> {
     let mut weights = vec![0.0f64; floquet.size()];
     let ends = [
         (Axis::Amplitude, 1e-3 * sweep.amplitude_mhz[0]),
         (Axis::Amplitude, 1e-3 * sweep.amplitude_mhz[1]),
-        (Axis::Frequency, sweep.frequency_ghz[1] - floquet.carrier_ghz()),
+        (
+            Axis::Frequency,
+            sweep.frequency_ghz[1] - floquet.carrier_ghz(),
+        ),
     ];
     for (axis, to) in ends {
         tracker.sweep(axis, to, 0.01, |_, survey| {

@@ -11,10 +11,14 @@ pub(crate) const BANDWIDTH_LEVEL: f64 = 0.01;
 /// The samples must be at the idle frequency. The gate leaves the idle drive at a new phase, so what is
 /// subtracted fades from the first sample to the last along a raised cosine.
 pub(crate) fn without_idle(samples: &mut [Complex64]) {
-    let &mut [first, .., last] = samples else { return };
+    let &mut [first, .., last] = samples else {
+        return;
+    };
     let count = (samples.len() - 1) as f64;
     for (index, sample) in samples.iter_mut().enumerate() {
-        let fade = (std::f64::consts::FRAC_PI_2 * index as f64 / count).sin().powi(2);
+        let fade = (std::f64::consts::FRAC_PI_2 * index as f64 / count)
+            .sin()
+            .powi(2);
         *sample -= first + (last - first) * fade;
     }
 }
@@ -24,20 +28,32 @@ pub(crate) fn spectrum(samples: &[Complex64], rate_gsps: f64) -> Vec<(f64, f64)>
     let size = (32 * samples.len()).next_power_of_two();
     let mut padded = samples.to_vec();
     padded.resize(size, Complex64::ZERO);
-    FftPlanner::new().plan_fft_forward(size).process(&mut padded);
+    FftPlanner::new()
+        .plan_fft_forward(size)
+        .process(&mut padded);
     padded.rotate_right(size / 2);
-    let peak = padded.iter().map(Complex64::norm_sqr).fold(f64::MIN_POSITIVE, f64::max);
+    let peak = padded
+        .iter()
+        .map(Complex64::norm_sqr)
+        .fold(f64::MIN_POSITIVE, f64::max);
     let line = |(bin, value): (usize, &Complex64)| {
-        (rate_gsps * (bin as f64 / size as f64 - 0.5), (value.norm_sqr() / peak).sqrt())
+        (
+            rate_gsps * (bin as f64 / size as f64 - 0.5),
+            (value.norm_sqr() / peak).sqrt(),
+        )
     };
     padded.iter().enumerate().map(line).collect()
 }
 
 /// The distance between the lowest and the highest frequency within 40 dB of the peak.
 pub(crate) fn bandwidth_ghz(samples: &[Complex64], rate_gsps: f64) -> f64 {
-    let mut loud =
-        spectrum(samples, rate_gsps).into_iter().filter(|line| line.1 >= BANDWIDTH_LEVEL).map(|line| line.0);
-    loud.next().zip(loud.next_back()).map_or(0.0, |(low, high)| high - low)
+    let mut loud = spectrum(samples, rate_gsps)
+        .into_iter()
+        .filter(|line| line.1 >= BANDWIDTH_LEVEL)
+        .map(|line| line.0);
+    loud.next()
+        .zip(loud.next_back())
+        .map_or(0.0, |(low, high)| high - low)
 }
 
 #[cfg(test)]

@@ -60,30 +60,45 @@ impl Drive for Scaled<'_> {
         self.0.is_smooth(from_ns, to_ns)
     }
     fn idle(&self) -> [Option<Tone>; 2] {
-        self.0.idle().map(|tone| tone.map(|tone| Tone { amplitude_ghz: self.1 * tone.amplitude_ghz, ..tone }))
+        self.0.idle().map(|tone| {
+            tone.map(|tone| Tone {
+                amplitude_ghz: self.1 * tone.amplitude_ghz,
+                ..tone
+            })
+        })
     }
 }
 
 /// Whether cubics follow an amplitude and a phase through a stretch, at `probes` and three fixed times,
 /// so closely that the difference would turn a qubit by under 1e-7 turns.
-fn is_nearly_cubic(from_ns: f64, to_ns: f64, probes: &[f64], envelope: impl Fn(f64) -> (f64, f64)) -> bool {
+fn is_nearly_cubic(
+    from_ns: f64,
+    to_ns: f64,
+    probes: &[f64],
+    envelope: impl Fn(f64) -> (f64, f64),
+) -> bool {
     const NODES: [f64; 4] = [0.0, 0.25, 0.75, 1.0];
     let length = to_ns - from_ns;
     let known = NODES.map(|node| envelope(from_ns + length * node));
-    probes.iter().map(|probe| (probe - from_ns) / length).chain([0.1, 0.5, 0.9]).all(|x| {
-        let (amplitude, turns) = envelope(from_ns + length * x);
-        let (mut amplitude_miss, mut turns_miss) = (amplitude, turns - known[0].1);
-        for (i, own) in NODES.into_iter().enumerate() {
-            let weight: f64 = NODES
-                .into_iter()
-                .filter(|&other| other != own)
-                .map(|other| (x - other) / (own - other))
-                .product();
-            amplitude_miss -= weight * known[i].0;
-            turns_miss -= weight * (known[i].1 - known[0].1);
-        }
-        (amplitude_miss.abs() + (std::f64::consts::TAU * amplitude * turns_miss).abs()) * length < 1e-7
-    })
+    probes
+        .iter()
+        .map(|probe| (probe - from_ns) / length)
+        .chain([0.1, 0.5, 0.9])
+        .all(|x| {
+            let (amplitude, turns) = envelope(from_ns + length * x);
+            let (mut amplitude_miss, mut turns_miss) = (amplitude, turns - known[0].1);
+            for (i, own) in NODES.into_iter().enumerate() {
+                let weight: f64 = NODES
+                    .into_iter()
+                    .filter(|&other| other != own)
+                    .map(|other| (x - other) / (own - other))
+                    .product();
+                amplitude_miss -= weight * known[i].0;
+                turns_miss -= weight * (known[i].1 - known[0].1);
+            }
+            (amplitude_miss.abs() + (std::f64::consts::TAU * amplitude * turns_miss).abs()) * length
+                < 1e-7
+        })
 }
 
 /// Ω cos θ from an amplitude and a phase in turns.

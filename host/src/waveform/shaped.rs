@@ -29,7 +29,9 @@ impl<'a> Shaped<'a> {
             detunings_ghz: (f64::INFINITY, f64::NEG_INFINITY),
         };
         for cell in 0..CELLS {
-            shaped.chirp_turns.push(shaped.chirp_turns[cell] + pulse.chirp_turns(time(cell), time(cell + 1)));
+            shaped
+                .chirp_turns
+                .push(shaped.chirp_turns[cell] + pulse.chirp_turns(time(cell), time(cell + 1)));
             let (point, (low, high)) = (pulse.at(time(cell)), shaped.detunings_ghz);
             shaped.peak_amplitude_ghz = shaped.peak_amplitude_ghz.max(point.amplitude_ghz);
             shaped.detunings_ghz = (low.min(point.detuning_ghz), high.max(point.detuning_ghz));
@@ -39,7 +41,10 @@ impl<'a> Shaped<'a> {
 
     /// The first half alone: it starts from the undriven device and stays on.
     pub(crate) fn first_half(pulse: &'a Pulse<f64>) -> Self {
-        Self { duration_ns: 0.5 * pulse.duration_ns, ..Self::new(pulse) }
+        Self {
+            duration_ns: 0.5 * pulse.duration_ns,
+            ..Self::new(pulse)
+        }
     }
 
     /// Ω, and θ in turns.
@@ -47,18 +52,25 @@ impl<'a> Shaped<'a> {
         let width = self.pulse.duration_ns / CELLS as f64;
         let cell = ((time_ns / width) as usize).min(CELLS);
         let chirp = self.chirp_turns[cell] + self.pulse.chirp_turns(width * cell as f64, time_ns);
-        (self.pulse.at(time_ns).amplitude_ghz, self.pulse.carrier_ghz * time_ns + chirp)
+        (
+            self.pulse.at(time_ns).amplitude_ghz,
+            self.pulse.carrier_ghz * time_ns + chirp,
+        )
     }
 
     /// The lowest and the highest instantaneous frequency.
     pub(crate) fn frequencies_ghz(&self) -> (f64, f64) {
-        (self.pulse.carrier_ghz + self.detunings_ghz.0, self.pulse.carrier_ghz + self.detunings_ghz.1)
+        (
+            self.pulse.carrier_ghz + self.detunings_ghz.0,
+            self.pulse.carrier_ghz + self.detunings_ghz.1,
+        )
     }
 
     /// The −40 dB width of the pulse's spectrum, leaving out any idle drive.
     pub(crate) fn bandwidth_ghz(&self) -> Result<f64> {
         let rate = (4096.0 / self.pulse.duration_ns).max(8.0);
-        let mut samples: Vec<_> = Synthesizer::new(self.pulse, rate, self.pulse.carrier_ghz)?.collect();
+        let mut samples: Vec<_> =
+            Synthesizer::new(self.pulse, rate, self.pulse.carrier_ghz)?.collect();
         without_idle(&mut samples);
         Ok(bandwidth_ghz(&samples, rate))
     }
@@ -83,8 +95,13 @@ impl Drive for Shaped<'_> {
     fn idle(&self) -> [Option<Tone>; 2] {
         [0.0, self.duration_ns].map(|time| {
             let (amplitude_ghz, phase_turns) = self.envelope(time);
-            let on = self.pulse.idle_amplitude_ghz > 0.0 || (time > 0.0 && time < self.pulse.duration_ns);
-            on.then_some(Tone { amplitude_ghz, frequency_ghz: self.pulse.carrier_ghz, phase_turns })
+            let on = self.pulse.idle_amplitude_ghz > 0.0
+                || (time > 0.0 && time < self.pulse.duration_ns);
+            on.then_some(Tone {
+                amplitude_ghz,
+                frequency_ghz: self.pulse.carrier_ghz,
+                phase_turns,
+            })
         })
     }
 }

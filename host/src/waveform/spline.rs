@@ -11,15 +11,25 @@ impl Spline {
     /// Through at least two points with rising `times`.
     pub(crate) fn new(times: &[f64], values: &[f64]) -> Self {
         let widths: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
-        let chords: Vec<f64> =
-            values.windows(2).zip(&widths).map(|(pair, width)| (pair[1] - pair[0]) / width).collect();
+        let chords: Vec<f64> = values
+            .windows(2)
+            .zip(&widths)
+            .map(|(pair, width)| (pair[1] - pair[0]) / width)
+            .collect();
         let slopes = slopes(&widths, &chords);
         let mut area = 0.0;
         let pieces = (widths.iter().enumerate())
             .map(|(k, &width)| {
                 let bend = (slopes[k] + slopes[k + 1] - 2.0 * chords[k]) / width;
-                let piece =
-                    (area, [values[k], slopes[k], (chords[k] - slopes[k]) / width - bend, bend / width]);
+                let piece = (
+                    area,
+                    [
+                        values[k],
+                        slopes[k],
+                        (chords[k] - slopes[k]) / width - bend,
+                        bend / width,
+                    ],
+                );
                 area = integral(&piece, width);
                 piece
             })
@@ -50,24 +60,34 @@ fn slopes(widths: &[f64], chords: &[f64]) -> Vec<f64> {
         // A line, or the parabola through three points.
         let bend = (chords[n - 1] - chords[0]) / widths.iter().sum::<f64>();
         let inner = (n == 2).then(|| chords[0] + bend * widths[0]);
-        return [Some(chords[0] - bend * widths[0]), inner, Some(chords[n - 1] + bend * widths[n - 1])]
-            .into_iter()
-            .flatten()
-            .collect();
+        return [
+            Some(chords[0] - bend * widths[0]),
+            inner,
+            Some(chords[n - 1] + bend * widths[n - 1]),
+        ]
+        .into_iter()
+        .flatten()
+        .collect();
     }
     let end = |outer: usize, inner: usize| {
         let (near, far) = (widths[outer], widths[inner]);
         (
             far,
             near + far,
-            ((3.0 * near + 2.0 * far) * far * chords[outer] + near * near * chords[inner]) / (near + far),
+            ((3.0 * near + 2.0 * far) * far * chords[outer] + near * near * chords[inner])
+                / (near + far),
         )
     };
     let (first, last) = (end(0, 1), end(n - 1, n - 2));
     let mut rows = vec![[0.0, first.0, first.1, first.2]];
     rows.extend((1..n).map(|k| {
         let (left, right) = (widths[k - 1], widths[k]);
-        [right, 2.0 * (left + right), left, 3.0 * (right * chords[k - 1] + left * chords[k])]
+        [
+            right,
+            2.0 * (left + right),
+            left,
+            3.0 * (right * chords[k - 1] + left * chords[k]),
+        ]
     }));
     rows.push([last.1, last.0, 0.0, last.2]);
     for k in 1..=n {
@@ -92,14 +112,20 @@ mod tests {
         let all = [0.0, 0.3, 1.0, 1.1, 2.5, 4.0];
         for count in 2..=all.len() {
             let (times, degree) = (&all[..count], (count as i32 - 1).min(3));
-            let spline =
-                Spline::new(times, &times.iter().map(|t| (t + 1.0f64).powi(degree)).collect::<Vec<_>>());
+            let spline = Spline::new(
+                times,
+                &times
+                    .iter()
+                    .map(|t| (t + 1.0f64).powi(degree))
+                    .collect::<Vec<_>>(),
+            );
             for (interval, start) in times[..count - 1].iter().enumerate() {
                 let x = start + 0.07 + 1.0;
                 assert!((spline.value(interval, 0.07) - x.powi(degree)).abs() < 1e-11);
                 assert!(
-                    (spline.integral(interval, 0.07) - (x.powi(degree + 1) - 1.0) / f64::from(degree + 1))
-                        .abs()
+                    (spline.integral(interval, 0.07)
+                        - (x.powi(degree + 1) - 1.0) / f64::from(degree + 1))
+                    .abs()
                         < 1e-11
                 );
             }

@@ -30,7 +30,10 @@ impl ControlTable {
         );
         for (index, &[time, amplitude, frequency]) in rows.iter().enumerate() {
             let check = || {
-                ensure!(index > 0 || time == 0.0, "t_ns is {time}: the first row must be at 0");
+                ensure!(
+                    index > 0 || time == 0.0,
+                    "t_ns is {time}: the first row must be at 0"
+                );
                 ensure!(
                     time.is_finite() && (index == 0 || time > rows[index - 1][0]),
                     "t_ns is {time}: each time must be later than the one before"
@@ -43,8 +46,10 @@ impl ControlTable {
         limits::DURATION.check("the last t_ns", rows[rows.len() - 1][0])?;
         let column = |k: usize, unit: f64| rows.iter().map(|row| row[k] * unit).collect::<Vec<_>>();
         let times_ns = column(0, 1.0);
-        let (amplitude_ghz, frequency_ghz) =
-            (Spline::new(&times_ns, &column(1, 1e-3)), Spline::new(&times_ns, &column(2, 1.0)));
+        let (amplitude_ghz, frequency_ghz) = (
+            Spline::new(&times_ns, &column(1, 1e-3)),
+            Spline::new(&times_ns, &column(2, 1.0)),
+        );
         // A spline can overshoot its samples, by a lot where their spacing jumps.
         let largest = |spline: &Spline| {
             let within = |(k, pair): (usize, &[f64])| {
@@ -54,15 +59,30 @@ impl ControlTable {
                 .windows(2)
                 .enumerate()
                 .flat_map(within)
-                .fold(0.0, |top: f64, x| if x.is_nan() { f64::INFINITY } else { top.max(x) })
+                .fold(0.0, |top: f64, x| {
+                    if x.is_nan() {
+                        f64::INFINITY
+                    } else {
+                        top.max(x)
+                    }
+                })
         };
-        let (peak_amplitude_ghz, top_frequency_ghz) = (largest(&amplitude_ghz), largest(&frequency_ghz));
-        let sampled = rows.iter().fold(0.0, |top: f64, row| top.max(1e-3 * row[1].abs()));
+        let (peak_amplitude_ghz, top_frequency_ghz) =
+            (largest(&amplitude_ghz), largest(&frequency_ghz));
+        let sampled = rows
+            .iter()
+            .fold(0.0, |top: f64, row| top.max(1e-3 * row[1].abs()));
         ensure!(
             peak_amplitude_ghz <= 2.0 * sampled && top_frequency_ghz <= 25.0,
             "the cubic spline through the controls swings far outside them: add rows where the spacing of t_ns jumps"
         );
-        Ok(Self { times_ns, amplitude_ghz, frequency_ghz, peak_amplitude_ghz, top_frequency_ghz })
+        Ok(Self {
+            times_ns,
+            amplitude_ghz,
+            frequency_ghz,
+            peak_amplitude_ghz,
+            top_frequency_ghz,
+        })
     }
 
     fn locate(&self, time_ns: f64) -> (usize, f64) {
@@ -72,7 +92,10 @@ impl ControlTable {
         let interval = if (times[guess]..times[guess + 1]).contains(&time_ns) {
             guess
         } else {
-            times.partition_point(|&knot| knot <= time_ns).clamp(1, count) - 1
+            times
+                .partition_point(|&knot| knot <= time_ns)
+                .clamp(1, count)
+                - 1
         };
         (interval, time_ns - self.times_ns[interval])
     }
@@ -80,18 +103,26 @@ impl ControlTable {
     /// Ω, and θ in turns.
     pub(crate) fn envelope(&self, time_ns: f64) -> (f64, f64) {
         let (interval, offset) = self.locate(time_ns);
-        (self.amplitude_ghz.value(interval, offset), self.frequency_ghz.integral(interval, offset))
+        (
+            self.amplitude_ghz.value(interval, offset),
+            self.frequency_ghz.integral(interval, offset),
+        )
     }
 
     fn tone(&self, time_ns: f64) -> Tone {
         let ((amplitude_ghz, phase_turns), (interval, offset)) =
             (self.envelope(time_ns), self.locate(time_ns));
-        Tone { amplitude_ghz, frequency_ghz: self.frequency_ghz.value(interval, offset), phase_turns }
+        Tone {
+            amplitude_ghz,
+            frequency_ghz: self.frequency_ghz.value(interval, offset),
+            phase_turns,
+        }
     }
 
     /// The table as a drive. For an always-on gate its first row is the idle drive, and its last must match.
     pub(crate) fn drive(&self, always_on: bool) -> Result<impl Drive> {
-        let [start, end] = [0.0, self.times_ns[self.times_ns.len() - 1]].map(|time| self.tone(time));
+        let [start, end] =
+            [0.0, self.times_ns[self.times_ns.len() - 1]].map(|time| self.tone(time));
         ensure!(
             !always_on
                 || (start.amplitude_ghz - end.amplitude_ghz)
@@ -102,8 +133,14 @@ impl ControlTable {
         );
         Ok(TableDrive {
             table: self,
-            idle: [start, Tone { phase_turns: end.phase_turns, ..start }]
-                .map(|tone| always_on.then_some(tone)),
+            idle: [
+                start,
+                Tone {
+                    phase_turns: end.phase_turns,
+                    ..start
+                },
+            ]
+            .map(|tone| always_on.then_some(tone)),
         })
     }
 }
@@ -127,7 +164,8 @@ impl Drive for TableDrive<'_> {
         self.table.top_frequency_ghz
     }
     fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
-        let knots = &self.table.times_ns[self.table.locate(from_ns).0 + 1..=self.table.locate(to_ns).0];
+        let knots =
+            &self.table.times_ns[self.table.locate(from_ns).0 + 1..=self.table.locate(to_ns).0];
         is_nearly_cubic(from_ns, to_ns, knots, |time| self.table.envelope(time))
     }
     fn idle(&self) -> [Option<Tone>; 2] {

@@ -18,31 +18,55 @@ fn the_papers_five_gates_are_found_and_the_core_agrees_on_them() {
     for (index, (gate, error, duration_ns)) in goals.into_iter().enumerate() {
         let pulse = GatePulse::load(folder.path(&format!("paper/{gate}.json"))).unwrap();
         let levels = [&[3][..], &[3, 3, 3], &[3, 4, 3]][index.saturating_sub(2)];
-        let checked =
-            pulse.verify(pulse.task(), &ModelChoice::new(Some(levels.to_vec()), Coupling::Exchange)).unwrap();
+        let checked = pulse
+            .verify(
+                pulse.task(),
+                &ModelChoice::new(Some(levels.to_vec()), Coupling::Exchange),
+            )
+            .unwrap();
         let (figures, core) = (checked.figures, checked.core.unwrap());
-        assert!(figures.gate_error <= error && figures.duration_ns <= duration_ns, "{figures:?}");
+        assert!(
+            figures.gate_error <= error && figures.duration_ns <= duration_ns,
+            "{figures:?}"
+        );
         assert_near(core.gate_error_f64, figures.gate_error, 1e-6);
         assert_near(core.gate_error_f32, figures.gate_error, 2e-5);
-        assert!(printed["gates"][index]["converged_model"]["gate_error"].as_f64().unwrap() > 0.01);
+        assert!(
+            printed["gates"][index]["converged_model"]["gate_error"]
+                .as_f64()
+                .unwrap()
+                > 0.01
+        );
     }
     assert!(folder.read("paper/index.html").contains("<svg"));
-    assert!(printed["spectral"].as_array().unwrap().iter().all(|figure| figure["ours"].is_f64()));
+    assert!(
+        printed["spectral"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .all(|figure| figure["ours"].is_f64())
+    );
 }
 
 #[test]
 fn single_qubit_gates_hold_on_random_transmons() {
     let mut rng = fastrand::Rng::with_seed(11);
-    for (index, gate) in
-        ["x", "h", "z", "s", "t", "rx:pi/2", "rx:-0.3", "rz:-pi/4", "rx:2pi", "rz:0"].into_iter().enumerate()
+    for (index, gate) in [
+        "x", "h", "z", "s", "t", "rx:pi/2", "rx:-0.3", "rz:-pi/4", "rx:2pi", "rz:0",
+    ]
+    .into_iter()
+    .enumerate()
     {
         let mut device = Device::load("qubit").unwrap();
         device.nonlinearity = [Nonlinearity::Kerr, Nonlinearity::Cosine][index % 2];
-        (device.modes[0].frequency_ghz, device.modes[0].anharmonicity_mhz) =
-            (4.0 + 2.5 * rng.f64(), -150.0 - 170.0 * rng.f64());
-        let pulse = designed(&Task::new(device, gate.parse().unwrap(), None).unwrap(), |request| {
-            request.max_duration_ns = Some(20.0)
-        });
+        (
+            device.modes[0].frequency_ghz,
+            device.modes[0].anharmonicity_mhz,
+        ) = (4.0 + 2.5 * rng.f64(), -150.0 - 170.0 * rng.f64());
+        let pulse = designed(
+            &Task::new(device, gate.parse().unwrap(), None).unwrap(),
+            |request| request.max_duration_ns = Some(20.0),
+        );
         let (figures, shape) = (pulse.figures(), pulse.shape());
         assert!(
             figures.converged
@@ -50,14 +74,19 @@ fn single_qubit_gates_hold_on_random_transmons() {
                 && figures.duration_ns <= 20.0
                 && figures.peak_amplitude_mhz <= 200.0
         );
-        assert_eq!([0.0, 20.0].map(|time| shape.at(time).amplitude_ghz), [0.0; 2]);
+        assert_eq!(
+            [0.0, 20.0].map(|time| shape.at(time).amplitude_ghz),
+            [0.0; 2]
+        );
     }
 }
 
 #[test]
 fn staged_gates_find_their_own_operating_point() {
     for gate in ["s", "rz:-1", "x", "rx:1"] {
-        let pulse = designed(&task("qubit", gate), |request| request.method = Method::Staged);
+        let pulse = designed(&task("qubit", gate), |request| {
+            request.method = Method::Staged
+        });
         assert!(
             pulse.figures().converged
                 && pulse.figures().gate_error < 1e-5
@@ -69,20 +98,37 @@ fn staged_gates_find_their_own_operating_point() {
 #[test]
 fn a_staged_controlled_phase_lands_on_its_angle() {
     let pulse = designed(&task("cz", "cphase:pi/2"), |request| {
-        (request.method, request.amplitude_mhz, request.start_frequency_ghz) =
-            (Method::Staged, Some(100.0), Some(5.74));
+        (
+            request.method,
+            request.amplitude_mhz,
+            request.start_frequency_ghz,
+        ) = (Method::Staged, Some(100.0), Some(5.74));
         request.model = ModelChoice::new(Some(vec![3, 3, 3]), Coupling::Exchange);
     });
-    assert_near(pulse.figures().conditional_phase_rad.unwrap(), std::f64::consts::FRAC_PI_2, 1e-4);
-    assert_eq!((pulse.shape().amplitude_ghz, pulse.shape().carrier_ghz), (0.1, 5.74));
+    assert_near(
+        pulse.figures().conditional_phase_rad.unwrap(),
+        std::f64::consts::FRAC_PI_2,
+        1e-4,
+    );
+    assert_eq!(
+        (pulse.shape().amplitude_ghz, pulse.shape().carrier_ghz),
+        (0.1, 5.74)
+    );
 }
 
 #[test]
 fn the_pulse_does_not_depend_on_the_thread_count() {
     let folder = Folder::new();
-    for gate in ["h --device qubit", "t --device qubit --method staged", "cz --device cz --levels 3,3,3"] {
+    for gate in [
+        "h --device qubit",
+        "t --device qubit --method staged",
+        "cz --device cz --levels 3,3,3",
+    ] {
         let [one, three] = [1, 3].map(|threads| {
-            folder.run(&format!("design {gate} -o pulse.json --threads {threads}"), 0);
+            folder.run(
+                &format!("design {gate} -o pulse.json --threads {threads}"),
+                0,
+            );
             folder.read("pulse.json")
         });
         assert!(one == three, "{gate}");
@@ -104,7 +150,11 @@ fn a_robust_pulse_takes_drift_better() {
         let pulse = designed(&task("qubit", "x"), |request| {
             (request.max_duration_ns, request.robust_mhz) = (Some(20.0), robust_mhz)
         });
-        pulse.assess().unwrap().budget.drift[0].gate_errors.iter().copied().fold(0.0, f64::max)
+        pulse.assess().unwrap().budget.drift[0]
+            .gate_errors
+            .iter()
+            .copied()
+            .fold(0.0, f64::max)
     };
     assert!(worst(Some(1.0)) < 0.1 * worst(None));
 }
@@ -112,13 +162,23 @@ fn a_robust_pulse_takes_drift_better() {
 #[test]
 fn a_request_that_cannot_be_met_writes_its_best_pulse_and_names_the_limit() {
     let folder = Folder::new();
-    for (limits, binding) in
-        [("--max-duration 4", "--max-duration"), ("--max-duration 20 --max-bandwidth 60", "--max-")]
-    {
+    for (limits, binding) in [
+        ("--max-duration 4", "--max-duration"),
+        ("--max-duration 20 --max-bandwidth 60", "--max-"),
+    ] {
         let printed = folder.run(&format!("design x --device qubit -o best.json {limits}"), 1);
-        assert!(printed["missed"].as_str().unwrap().contains(&format!("binds is {binding}")), "{printed}");
+        assert!(
+            printed["missed"]
+                .as_str()
+                .unwrap()
+                .contains(&format!("binds is {binding}")),
+            "{printed}"
+        );
         assert_eq!(
-            GatePulse::load(folder.path("best.json")).unwrap().figures().gate_error,
+            GatePulse::load(folder.path("best.json"))
+                .unwrap()
+                .figures()
+                .gate_error,
             printed["gate_error"]
         );
     }
@@ -131,7 +191,11 @@ fn stored_pulses_of_version_one_open_whole_and_still_make_their_gates() {
         let pulse = GatePulse::load(&path).unwrap();
         let mut model = ModelChoice::default();
         // A fixed model is quicker, and this one is large enough.
-        model.levels = Some(if pulse.task().device().modes.len() == 1 { vec![12] } else { vec![6, 7, 6] });
+        model.levels = Some(if pulse.task().device().modes.len() == 1 {
+            vec![12]
+        } else {
+            vec![6, 7, 6]
+        });
         let checked = pulse.verify(pulse.task(), &model).unwrap();
         assert_near(
             checked.figures.gate_error,
@@ -139,7 +203,10 @@ fn stored_pulses_of_version_one_open_whole_and_still_make_their_gates() {
             5e-8 + 0.01 * pulse.figures().gate_error,
         );
         assert!(checked.core.unwrap().agrees, "{name}");
-        assert_eq!(pulse.entry_figures().is_some(), pulse.task().gate() == Gate::CzAlwaysOn);
+        assert_eq!(
+            pulse.entry_figures().is_some(),
+            pulse.task().gate() == Gate::CzAlwaysOn
+        );
         assert_same(
             &serde_json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap(),
             &serde_json::from_str(&pulse.to_json()).unwrap(),
@@ -151,10 +218,13 @@ fn stored_pulses_of_version_one_open_whole_and_still_make_their_gates() {
 fn assert_same(stored: &serde_json::Value, rewritten: &serde_json::Value) {
     use serde_json::Value::{Array, Number, Object};
     match stored {
-        Object(fields) => fields.iter().for_each(|(key, value)| assert_same(value, &rewritten[key])),
-        Array(items) => {
-            items.iter().enumerate().for_each(|(index, value)| assert_same(value, &rewritten[index]))
-        }
+        Object(fields) => fields
+            .iter()
+            .for_each(|(key, value)| assert_same(value, &rewritten[key])),
+        Array(items) => items
+            .iter()
+            .enumerate()
+            .for_each(|(index, value)| assert_same(value, &rewritten[index])),
         Number(number) => assert_near(rewritten.as_f64().unwrap(), number.as_f64().unwrap(), 1e-13),
         _ => assert_eq!(stored, rewritten),
     }

@@ -27,8 +27,14 @@ fn a_regenerated_pulse_can_be_stored_and_regenerated_again() {
             device.modes[0].anharmonicity_mhz -= 3.5;
         });
         let found = found.unwrap();
-        assert!(found.missed.is_none() && found.stale_gate_error > 1e-3, "{found:?}");
-        assert!(found.played_gate_error <= found.error_bound && found.error_bound <= 1e-5, "{found:?}");
+        assert!(
+            found.missed.is_none() && found.stale_gate_error > 1e-3,
+            "{found:?}"
+        );
+        assert!(
+            found.played_gate_error <= found.error_bound && found.error_bound <= 1e-5,
+            "{found:?}"
+        );
         pulse = GatePulse::from_json(&found.pulse.to_json()).unwrap();
     }
     assert!((pulse.task().device().modes[0].frequency_ghz - 5.027).abs() < 1e-12);
@@ -38,11 +44,16 @@ fn a_regenerated_pulse_can_be_stored_and_regenerated_again() {
 fn gates_on_another_cosine_qubit_regenerate() {
     let mut device = Device::load("qubit").unwrap();
     device.nonlinearity = Nonlinearity::Cosine;
-    (device.modes[0].frequency_ghz, device.modes[0].anharmonicity_mhz) = (4.31, -262.0);
+    (
+        device.modes[0].frequency_ghz,
+        device.modes[0].anharmonicity_mhz,
+    ) = (4.31, -262.0);
     for gate in ["rx:pi/3", "t"] {
         let task = Task::new(device.clone(), gate.parse().unwrap(), None).unwrap();
         let pulse = designed(&task, |_| ());
-        let found = pulse.survey_drifts(20, Precision::F32, None, &|_, _, _| ()).unwrap();
+        let found = pulse
+            .survey_drifts(20, Precision::F32, None, &|_, _, _| ())
+            .unwrap();
         assert!(
             found.good == 20 && found.error_limit == 1e-5 && found.recipe_bytes <= 1024,
             "{gate}: {found:?}"
@@ -70,64 +81,122 @@ fn what_is_not_a_small_drift_is_refused() {
     let pulse = GatePulse::load(stored("cz")).unwrap();
     let refusal = |change: fn(&mut Device)| regenerate(&pulse, change).unwrap_err();
     let unmet = |error: Error, part: &str| {
-        assert!(matches!(&error, Error::Unmet(text) if text.contains(part)), "{error}")
+        assert!(
+            matches!(&error, Error::Unmet(text) if text.contains(part)),
+            "{error}"
+        )
     };
-    unmet(refusal(|device| device.modes[1].frequency_ghz += 0.007), "frequency of \"c\" moved by +7.000 MHz");
-    unmet(refusal(|device| device.modes[0].anharmonicity_mhz -= 3.0), "anharmonicity of \"a\"");
-    unmet(refusal(|device| device.couplings[0].strength_mhz += 0.1), "coupling");
+    unmet(
+        refusal(|device| device.modes[1].frequency_ghz += 0.007),
+        "frequency of \"c\" moved by +7.000 MHz",
+    );
+    unmet(
+        refusal(|device| device.modes[0].anharmonicity_mhz -= 3.0),
+        "anharmonicity of \"a\"",
+    );
+    unmet(
+        refusal(|device| device.couplings[0].strength_mhz += 0.1),
+        "coupling",
+    );
     unmet(refusal(|device| device.couplings.clear()), "coupling");
-    assert!(matches!(refusal(|device| device.modes[0].frequency_ghz = f64::NAN), Error::Input(_)));
-    assert!(matches!(refusal(|device| device.nonlinearity = Nonlinearity::Cosine), Error::Input(_)));
-    assert!(matches!(refusal(|device| *device = Device::load("qubit").unwrap()), Error::Input(_)));
+    assert!(matches!(
+        refusal(|device| device.modes[0].frequency_ghz = f64::NAN),
+        Error::Input(_)
+    ));
+    assert!(matches!(
+        refusal(|device| device.nonlinearity = Nonlinearity::Cosine),
+        Error::Input(_)
+    ));
+    assert!(matches!(
+        refusal(|device| *device = Device::load("qubit").unwrap()),
+        Error::Input(_)
+    ));
 }
 
 #[test]
 fn a_failed_regen_has_its_exit_status_and_leaves_the_old_file() {
     let folder = Folder::new()
         .with("x.json", std::fs::read(stored("x")).unwrap())
-        .with("far.toml", include_str!("../../devices/qubit.toml").replace("5.0", "5.2"))
+        .with(
+            "far.toml",
+            include_str!("../../devices/qubit.toml").replace("5.0", "5.2"),
+        )
         .with("new.json", "precious");
-    let regen =
-        |options: &str, status| folder.run(&format!("regen x.json -o new.json --device {options}"), status);
+    let regen = |options: &str, status| {
+        folder.run(
+            &format!("regen x.json -o new.json --device {options}"),
+            status,
+        )
+    };
     regen("far.toml", 1);
     regen("qubit --target-error 1e-14", 1);
-    for options in ["--firmware far.toml", "--port far.toml", "--rate nan", "--slot 8", "--target-error 2"] {
+    for options in [
+        "--firmware far.toml",
+        "--port far.toml",
+        "--rate nan",
+        "--slot 8",
+        "--target-error 2",
+    ] {
         regen(&format!("qubit {options}"), 2);
     }
     assert_eq!(folder.read("new.json"), "precious");
     regen("qubit --precision f64", 0);
-    assert!(GatePulse::load(folder.path("new.json")).unwrap().figures().gate_error < 1e-8);
+    assert!(
+        GatePulse::load(folder.path("new.json"))
+            .unwrap()
+            .figures()
+            .gate_error
+            < 1e-8
+    );
 }
 
 #[test]
 fn precision_shows_what_each_saving_costs() {
-    let (pulse, mut request) = (GatePulse::load(stored("x")).unwrap(), PrecisionRequest::default());
+    let (pulse, mut request) = (
+        GatePulse::load(stored("x")).unwrap(),
+        PrecisionRequest::default(),
+    );
     request.target_error = Some(1e-5);
     let study = pulse.study_precision(&request, &|_, _, _| ()).unwrap();
-    let [double, single, fast, integer] = &study.rows[..4] else { unreachable!() };
-    assert_eq!([double, fast].map(|row| row.settings.arithmetic), [Arithmetic::F64, Arithmetic::Micromath]);
+    let [double, single, fast, integer] = &study.rows[..4] else {
+        unreachable!()
+    };
+    assert_eq!(
+        [double, fast].map(|row| row.settings.arithmetic),
+        [Arithmetic::F64, Arithmetic::Micromath]
+    );
     assert!(
         double.waveform_deviation == 0.0
             && single.waveform_deviation < 1e-5
             && single.memory_bytes < double.memory_bytes
     );
     assert!(
-        single.gate_error < double.gate_error + 1e-8 && integer.gate_error < 1e-7 && fast.gate_error > 1e-5
+        single.gate_error < double.gate_error + 1e-8
+            && integer.gate_error < 1e-7
+            && fast.gate_error > 1e-5
     );
 
     // Rounding to the nearest code moves I + iQ by up to 0.71 LSB, and the fit adds up to 0.43.
     let peak_share = pulse.figures().peak_amplitude_mhz / 200.0;
     for row in study.rows.iter().filter(|row| row.varied == "dac_bits") {
-        let lsb =
-            row.waveform_deviation * peak_share * f64::from((1 << (row.settings.dac_bits.unwrap() - 1)) - 1);
+        let lsb = row.waveform_deviation
+            * peak_share
+            * f64::from((1 << (row.settings.dac_bits.unwrap() - 1)) - 1);
         assert!((0.4..1.5).contains(&lsb), "{lsb} LSB in {row:?}");
     }
     let cheapest = study.cheapest.unwrap();
     assert!(cheapest.gate_error <= 1e-5 && cheapest.memory_bytes < integer.memory_bytes);
     assert!(
-        cheapest.settings.dac_bits < Some(16) && cheapest.settings.rate_gsps < integer.settings.rate_gsps
+        cheapest.settings.dac_bits < Some(16)
+            && cheapest.settings.rate_gsps < integer.settings.rate_gsps
     );
 
     request.target_error = Some(1e-14);
-    assert_eq!(pulse.study_precision(&request, &|_, _, _| ()).unwrap().cheapest, None);
+    assert_eq!(
+        pulse
+            .study_precision(&request, &|_, _, _| ())
+            .unwrap()
+            .cheapest,
+        None
+    );
 }

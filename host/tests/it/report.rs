@@ -7,25 +7,39 @@ const NAME: &str = "=<script>&\"'\u{1}\u{202e}</svg>";
 
 /// A folder with `named.toml`, a qubit with an awkward name.
 fn folder() -> Folder {
-    let device = include_str!("../../devices/qubit.toml").replace("\"q\"", &Value::from(NAME).to_string());
+    let device =
+        include_str!("../../devices/qubit.toml").replace("\"q\"", &Value::from(NAME).to_string());
     Folder::new().with("named.toml", device + "t1_us = 100\n")
 }
 
 /// The words of a well-formed document that runs nothing and loads nothing.
 fn words(markup: &str) -> String {
     // But for its doctype and its void elements, a page is XML too.
-    let kept = markup.lines().filter(|line| !line.starts_with("<!DOCTYPE") && !line.starts_with("<meta"));
+    let kept = markup
+        .lines()
+        .filter(|line| !line.starts_with("<!DOCTYPE") && !line.starts_with("<meta"));
     let markup = kept.collect::<Vec<_>>().join("\n");
     let document = roxmltree::Document::parse(&markup).unwrap();
     for node in document.descendants() {
-        assert!(!["script", "link", "img", "image", "iframe", "object"].contains(&node.tag_name().name()));
+        assert!(
+            !["script", "link", "img", "image", "iframe", "object"]
+                .contains(&node.tag_name().name())
+        );
         assert!(
             node.attributes()
                 .all(|key| !["src", "href"].contains(&key.name()) && !key.name().starts_with("on"))
         );
     }
-    assert!(!["url(", "@import", "NaN"].iter().any(|part| markup.contains(part)));
-    document.descendants().filter(|node| node.is_text()).filter_map(|node| node.text()).collect()
+    assert!(
+        !["url(", "@import", "NaN"]
+            .iter()
+            .any(|part| markup.contains(part))
+    );
+    document
+        .descendants()
+        .filter(|node| node.is_text())
+        .filter_map(|node| node.text())
+        .collect()
 }
 
 fn number(value: &Value) -> f64 {
@@ -61,34 +75,51 @@ fn a_report_is_one_inert_file_with_fresh_figures_and_names_as_text() {
     for text in [page, words(&folder.read("x.SVG"))] {
         assert!(text.contains("X gate on =<script>&\"'\\u{1}\\u{202e}</svg>"));
     }
-    for line in ["report x.json -o x.json", "report x.json -o x.pdf", "report named.toml -o x.html"] {
+    for line in [
+        "report x.json -o x.json",
+        "report x.json -o x.pdf",
+        "report named.toml -o x.html",
+    ] {
         folder.run(line, 2);
     }
-    assert!(folder.read("x.html").contains("Verified") && folder.read("x.json").contains("1.23456"));
+    assert!(
+        folder.read("x.html").contains("Verified") && folder.read("x.json").contains("1.23456")
+    );
 }
 
 #[test]
 fn a_spectrum_is_written_as_svg_or_csv() {
     let folder = folder();
-    let sweep = "spectrum --device named.toml --frequency 5.1:5.2 --amplitude 0:20 --levels 2 --points 11";
+    let sweep =
+        "spectrum --device named.toml --frequency 5.1:5.2 --amplitude 0:20 --levels 2 --points 11";
     folder.run(&format!("{sweep} -o s.svg"), 0);
     let picture = words(&folder.read("s.svg"));
     assert!(
-        ["=<script>&", "|1, g⟩", "convergence not checked", "Drive amplitude"]
-            .iter()
-            .all(|part| picture.contains(part))
+        [
+            "=<script>&",
+            "|1, g⟩",
+            "convergence not checked",
+            "Drive amplitude"
+        ]
+        .iter()
+        .all(|part| picture.contains(part))
     );
 
     folder.run(&format!("{sweep} -o s.csv"), 0);
     let table = folder.read("s.csv");
     assert!(!table.contains("script"));
-    let rows: Vec<Vec<f64>> =
-        csv::Reader::from_reader(table.as_bytes()).deserialize().map(Result::unwrap).collect();
+    let rows: Vec<Vec<f64>> = csv::Reader::from_reader(table.as_bytes())
+        .deserialize()
+        .map(Result::unwrap)
+        .collect();
     assert_eq!(rows.len(), 21);
     for row in rows {
         let (detuning, amplitude) = (1e3 * (row[0] - 5.0), row[1]);
         let bloch_siegert = amplitude * amplitude / (2e3 * (row[0] + 5.0));
-        assert!((row[2] - detuning + (detuning - bloch_siegert).hypot(amplitude)).abs() < 1e-4, "{row:?}");
+        assert!(
+            (row[2] - detuning + (detuning - bloch_siegert).hypot(amplitude)).abs() < 1e-4,
+            "{row:?}"
+        );
     }
     for bad in [
         "--frequency 5 --amplitude 10 -o s.svg",
@@ -104,27 +135,54 @@ fn a_spectrum_is_written_as_svg_or_csv() {
 #[test]
 fn the_couplers_sweep_finds_the_static_zz_and_its_zeros() {
     let folder = folder();
-    let paper =
-        folder.run("spectrum --device cz --coupler-frequency 5.431 --levels 3,3,3 --coupling exchange", 0);
-    assert!((number(&paper["points"][0]["zz_mhz"]) + 0.03583).abs() < 1e-5 && paper["converged"] == false);
+    let paper = folder.run(
+        "spectrum --device cz --coupler-frequency 5.431 --levels 3,3,3 --coupling exchange",
+        0,
+    );
+    assert!(
+        (number(&paper["points"][0]["zz_mhz"]) + 0.03583).abs() < 1e-5
+            && paper["converged"] == false
+    );
 
-    let found = folder.run("spectrum --device cz --coupler-frequency 5.331:5.531 --points 41 -o zz.svg", 0);
-    assert!((number(&found["points"][20]["zz_mhz"]) + 0.10406).abs() < 1e-5 && found["converged"] == true);
+    let found = folder.run(
+        "spectrum --device cz --coupler-frequency 5.331:5.531 --points 41 -o zz.svg",
+        0,
+    );
+    assert!(
+        (number(&found["points"][20]["zz_mhz"]) + 0.10406).abs() < 1e-5
+            && found["converged"] == true
+    );
     assert!(words(&folder.read("zz.svg")).contains("(converged)"));
     let zeros = found["zeros_ghz"].as_array().unwrap();
     assert!(!zeros.is_empty());
     for zero in zeros {
-        folder.run(&format!("spectrum --device cz --coupler-frequency {zero} --levels 6,6,6 -o zz.csv"), 0);
+        folder.run(
+            &format!("spectrum --device cz --coupler-frequency {zero} --levels 6,6,6 -o zz.csv"),
+            0,
+        );
         let table = folder.read("zz.csv");
         assert!(table.starts_with("coupler_frequency_ghz,dressed_coupler_frequency_ghz,zz_mhz\n"));
-        assert!(table.trim().rsplit(',').next().unwrap().parse::<f64>().unwrap().abs() < 1e-4);
+        assert!(
+            table
+                .trim()
+                .rsplit(',')
+                .next()
+                .unwrap()
+                .parse::<f64>()
+                .unwrap()
+                .abs()
+                < 1e-4
+        );
     }
 }
 
 #[test]
 fn a_sweeps_uncertainty_covers_its_distance_from_the_lab_frame() {
     let folder = folder();
-    let sweep = folder.run("spectrum --device cz --frequency 5.745:5.85 --amplitude 125 --points 22", 0);
+    let sweep = folder.run(
+        "spectrum --device cz --frequency 5.745:5.85 --amplitude 125 --points 22",
+        0,
+    );
     let alone = folder.run("spectrum --device cz --frequency 5.745 --amplitude 125", 0);
     let [swept, exact] = [&sweep, &alone].map(|found| number(&found["points"][0]["zz_mhz"]));
     assert!((exact + 1.9677).abs() < 2e-3, "{exact}");
@@ -137,11 +195,26 @@ fn a_sweeps_uncertainty_covers_its_distance_from_the_lab_frame() {
 #[test]
 fn points_caught_in_narrow_crossings_are_marked_and_leave_the_rest_converged() {
     let folder = Folder::new();
-    let found = folder.run("spectrum --device cz --qubit a --frequency 5.05:5.2 --amplitude 40 -o s.svg", 0);
-    let (points, stated) = (found["points"].as_array().unwrap(), number(&found["uncertainty_mhz"]));
-    let (settled, marked): (Vec<_>, Vec<_>) = points.iter().partition(|point| point["converged"] == true);
+    let found = folder.run(
+        "spectrum --device cz --qubit a --frequency 5.05:5.2 --amplitude 40 -o s.svg",
+        0,
+    );
+    let (points, stated) = (
+        found["points"].as_array().unwrap(),
+        number(&found["uncertainty_mhz"]),
+    );
+    let (settled, marked): (Vec<_>, Vec<_>) =
+        points.iter().partition(|point| point["converged"] == true);
     assert!(found["converged"] == true && (1..=10).contains(&marked.len()) && stated < 0.01);
-    assert!(settled.iter().all(|point| number(&point["uncertainty_mhz"]) <= stated));
-    assert!(marked.iter().all(|point| number(&point["uncertainty_mhz"]) > 1e-3));
+    assert!(
+        settled
+            .iter()
+            .all(|point| number(&point["uncertainty_mhz"]) <= stated)
+    );
+    assert!(
+        marked
+            .iter()
+            .all(|point| number(&point["uncertainty_mhz"]) > 1e-3)
+    );
     assert!(words(&folder.read("s.svg")).contains("not converged"));
 }

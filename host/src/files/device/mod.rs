@@ -13,11 +13,21 @@ use toml::de::DeTable;
 const BUILT_IN: [(&str, &str); 3] = [
     ("qubit", include_str!("../../../devices/qubit.toml")),
     ("cz", include_str!("../../../devices/cz.toml")),
-    ("cz-always-on", include_str!("../../../devices/cz-always-on.toml")),
+    (
+        "cz-always-on",
+        include_str!("../../../devices/cz-always-on.toml"),
+    ),
 ];
 
 const TOP_KEYS: &[&str] = &["nonlinearity", "parameters", "mode", "coupling"];
-const MODE_KEYS: &[&str] = &["name", "role", "frequency_ghz", "anharmonicity_mhz", "t1_us", "t2_us"];
+const MODE_KEYS: &[&str] = &[
+    "name",
+    "role",
+    "frequency_ghz",
+    "anharmonicity_mhz",
+    "t1_us",
+    "t2_us",
+];
 const COUPLING_KEYS: &[&str] = &["between", "strength_mhz"];
 
 impl Device {
@@ -45,8 +55,10 @@ impl Device {
                 mode.name
             )
         });
-        let warnings =
-            unsure.chain(device.warnings()).map(|text| format!("{}: {text}", path.display())).collect();
+        let warnings = unsure
+            .chain(device.warnings())
+            .map(|text| format!("{}: {text}", path.display()))
+            .collect();
         Ok((device, warnings))
     }
 
@@ -54,7 +66,11 @@ impl Device {
     pub fn from_toml(text: &str) -> Result<Self> {
         let text = text::tidy(text);
         // Valid TOML is never rewritten.
-        let text = if DeTable::parse(&text).is_ok() { text } else { repair::repaired(&text).into() };
+        let text = if DeTable::parse(&text).is_ok() {
+            text
+        } else {
+            repair::repaired(&text).into()
+        };
         let table = DeTable::parse(&text).map_err(|error| {
             let line = text::line_at(&text, error.span().map_or(0, |span| span.start));
             Error::Input(format!(
@@ -64,14 +80,28 @@ impl Device {
             ))
         })?;
         let top = Section::new(&text, "the file", 0, table.get_ref(), TOP_KEYS)?;
-        let modes: Vec<Mode> = top.sections("mode", MODE_KEYS)?.iter().map(mode).collect::<Result<_>>()?;
+        let modes: Vec<Mode> = top
+            .sections("mode", MODE_KEYS)?
+            .iter()
+            .map(mode)
+            .collect::<Result<_>>()?;
         let links = top.sections("coupling", COUPLING_KEYS)?;
-        let models = [("kerr", Nonlinearity::Kerr), ("cosine", Nonlinearity::Cosine)];
+        let models = [
+            ("kerr", Nonlinearity::Kerr),
+            ("cosine", Nonlinearity::Cosine),
+        ];
         let meanings = [("bare", Parameters::Bare), ("dressed", Parameters::Dressed)];
         let device = Self {
-            nonlinearity: top.optional("nonlinearity", |value| value.keyword(&models))?.unwrap_or_default(),
-            parameters: top.optional("parameters", |value| value.keyword(&meanings))?.unwrap_or_default(),
-            couplings: links.iter().map(|section| link(section, &modes)).collect::<Result<_>>()?,
+            nonlinearity: top
+                .optional("nonlinearity", |value| value.keyword(&models))?
+                .unwrap_or_default(),
+            parameters: top
+                .optional("parameters", |value| value.keyword(&meanings))?
+                .unwrap_or_default(),
+            couplings: links
+                .iter()
+                .map(|section| link(section, &modes))
+                .collect::<Result<_>>()?,
             modes,
         };
         for (link, section) in device.couplings.iter().zip(&links) {
@@ -87,9 +117,11 @@ fn mode(section: &Section<'_>) -> Result<Mode> {
     Ok(Mode {
         name: section.required("name", |value| value.name())?,
         role: section.required("role", |value| value.keyword(&roles))?,
-        frequency_ghz: section.required("frequency_ghz", |value| value.number(&limits::FREQUENCY))?,
-        anharmonicity_mhz: section
-            .required("anharmonicity_mhz", |value| value.number(&limits::ANHARMONICITY))?,
+        frequency_ghz: section
+            .required("frequency_ghz", |value| value.number(&limits::FREQUENCY))?,
+        anharmonicity_mhz: section.required("anharmonicity_mhz", |value| {
+            value.number(&limits::ANHARMONICITY)
+        })?,
         t1_us: section.optional("t1_us", |value| value.number(&limits::LIFETIME))?,
         t2_us: section.optional("t2_us", |value| value.number(&limits::LIFETIME))?,
     })
@@ -99,17 +131,27 @@ fn link(section: &Section<'_>, modes: &[Mode]) -> Result<Link> {
     let names: Vec<&str> = modes.iter().map(|mode| mode.name.as_str()).collect();
     // A name in another letter case serves if it fits only one mode.
     let known = |name: String| {
-        let alike: Vec<_> =
-            names.iter().filter(|known| known.to_lowercase() == name.to_lowercase()).collect();
+        let alike: Vec<_> = names
+            .iter()
+            .filter(|known| known.to_lowercase() == name.to_lowercase())
+            .collect();
         ensure!(
             alike.len() == 1 || names.contains(&name.as_str()),
             "no mode is named {:?}. Use one of {:?} in `between`",
             typed::shortened(&name),
             &names[..names.len().min(3)]
         );
-        Ok(if let [only] = alike[..] { (*only).to_owned() } else { name })
+        Ok(if let [only] = alike[..] {
+            (*only).to_owned()
+        } else {
+            name
+        })
     };
-    ensure!(names.len() <= 3, "the device has {} modes: give one to three [[mode]] tables", names.len());
+    ensure!(
+        names.len() <= 3,
+        "the device has {} modes: give one to three [[mode]] tables",
+        names.len()
+    );
     Ok(Link {
         between: section.required("between", |value| {
             let [first, second] = value.pair()?;

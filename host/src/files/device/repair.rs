@@ -10,14 +10,23 @@ pub(super) fn repaired(text: &str) -> String {
     let lines = text.lines().map(|line| {
         let line = plain_code(line);
         // A line that names a setting is no title, even if its `=` is missing.
-        let setting = || ["nonlinearity", "parameters"].iter().any(|key| typed::word(&line).starts_with(key));
+        let setting = || {
+            ["nonlinearity", "parameters"]
+                .iter()
+                .any(|key| typed::word(&line).starts_with(key))
+        };
         begun = begun || line.contains(['=', '[']) || setting();
         match line.split_once('=') {
             _ if !begun => String::new(),
             Some((key, value)) if !key.contains(['{', '[']) => {
                 let value = value.trim().trim_end_matches([';', ',']);
-                let sound = value.starts_with(['"', '\'', '[', '{']) || DeValue::parse(value).is_ok();
-                if sound { format!("{key}= {value}") } else { format!("{key}= '{value}'") }
+                let sound =
+                    value.starts_with(['"', '\'', '[', '{']) || DeValue::parse(value).is_ok();
+                if sound {
+                    format!("{key}= {value}")
+                } else {
+                    format!("{key}= '{value}'")
+                }
             }
             _ => line,
         }
@@ -34,7 +43,12 @@ fn plain_code(line: &str) -> String {
         let plain = typed::plain(typed);
         match (open, plain) {
             (Some((quote, straight)), _) => {
-                let closes = !escaped && if straight { typed == quote } else { plain == Some(quote) };
+                let closes = !escaped
+                    && if straight {
+                        typed == quote
+                    } else {
+                        plain == Some(quote)
+                    };
                 code.push(if closes { quote } else { typed });
                 open = open.filter(|_| !closes);
                 escaped = quote == '"' && typed == '\\' && !escaped;

@@ -28,16 +28,24 @@ fn at_line(text: &str, offset: usize, error: Error) -> Error {
 }
 
 fn unknown_key(key: &str, title: &str, known: &[&str]) -> Error {
-    let among = |keys: &[&str]| keys.iter().any(|known| typed::word(known) == typed::word(key));
+    let among = |keys: &[&str]| {
+        keys.iter()
+            .any(|known| typed::word(known) == typed::word(key))
+    };
     let remedy = match typed::nearest(key, known) {
         _ if among(TOP_KEYS) => "Move it above the first table".into(),
         _ if among(MODE_KEYS) => "It belongs under a [[mode]] line".into(),
         _ if among(COUPLING_KEYS) => "It belongs under a [[coupling]] line".into(),
-        Some(near) if near.contains('_') => format!("Did you mean {near}? Give the value in that key's unit"),
+        Some(near) if near.contains('_') => {
+            format!("Did you mean {near}? Give the value in that key's unit")
+        }
         Some(near) => format!("Did you mean {near}?"),
         None => format!("The keys are {}; start a remark with #", known.join(", ")),
     };
-    Error::Input(format!("unknown key {:?} in {title}. {remedy}", typed::shortened(key)))
+    Error::Input(format!(
+        "unknown key {:?} in {title}. {remedy}",
+        typed::shortened(key)
+    ))
 }
 
 impl<'a> Section<'a> {
@@ -53,11 +61,25 @@ impl<'a> Section<'a> {
         for (key, item) in table {
             let word = typed::word(key.get_ref());
             let found = known.iter().find(|known| typed::word(known) == word);
-            let unknown = || at_line(text, key.span().start, unknown_key(key.get_ref(), title, known));
-            values.push(Value { key: found.ok_or_else(unknown)?, item });
+            let unknown = || {
+                at_line(
+                    text,
+                    key.span().start,
+                    unknown_key(key.get_ref(), title, known),
+                )
+            };
+            values.push(Value {
+                key: found.ok_or_else(unknown)?,
+                item,
+            });
         }
         values.sort_by_key(|value| value.item.span().start);
-        Ok(Self { text, title, offset, values })
+        Ok(Self {
+            text,
+            title,
+            offset,
+            values,
+        })
     }
 
     fn refuse(&self, offset: usize, message: String) -> Error {
@@ -66,31 +88,62 @@ impl<'a> Section<'a> {
 
     /// The `[[key]]` tables in the file's order, in whatever letter case each was typed.
     pub(super) fn sections(&self, key: &'static str, known: &[&'static str]) -> Result<Vec<Self>> {
-        let title = if key == "mode" { "[[mode]]" } else { "[[coupling]]" };
+        let title = if key == "mode" {
+            "[[mode]]"
+        } else {
+            "[[coupling]]"
+        };
         let mut items: Vec<_> = (self.values.iter().filter(|value| value.key == key))
             .flat_map(|value| {
-                value.item.get_ref().as_array().map_or(std::slice::from_ref(value.item), |all| all)
+                value
+                    .item
+                    .get_ref()
+                    .as_array()
+                    .map_or(std::slice::from_ref(value.item), |all| all)
             })
             .collect();
         items.sort_by_key(|item| item.span().start);
         let section = |item: &'a Spanned<DeValue<'a>>| match item.get_ref() {
             DeValue::Table(table) => Self::new(self.text, title, item.span().start, table, known),
-            _ => Err(self.refuse(item.span().start, format!("{key} must be a table: start it with {title}"))),
+            _ => Err(self.refuse(
+                item.span().start,
+                format!("{key} must be a table: start it with {title}"),
+            )),
         };
         items.into_iter().map(section).collect()
     }
 
-    pub(super) fn optional<T>(&self, key: &str, read: impl Fn(Value<'a>) -> Result<T>) -> Result<Option<T>> {
+    pub(super) fn optional<T>(
+        &self,
+        key: &str,
+        read: impl Fn(Value<'a>) -> Result<T>,
+    ) -> Result<Option<T>> {
         let mut given = self.values.iter().filter(|value| value.key == key);
-        let Some(&value) = given.next() else { return Ok(None) };
+        let Some(&value) = given.next() else {
+            return Ok(None);
+        };
         if let Some(again) = given.next() {
-            return Err(self.refuse(again.item.span().start, format!("{key} is given twice: remove one")));
+            return Err(self.refuse(
+                again.item.span().start,
+                format!("{key} is given twice: remove one"),
+            ));
         }
-        read(value).map(Some).map_err(|error| at_line(self.text, value.item.span().start, error))
+        read(value)
+            .map(Some)
+            .map_err(|error| at_line(self.text, value.item.span().start, error))
     }
 
-    pub(super) fn required<T>(&self, key: &str, read: impl Fn(Value<'a>) -> Result<T>) -> Result<T> {
-        let missing = || self.refuse(self.offset, format!("this {} has no {key}: add it", self.title));
+    pub(super) fn required<T>(
+        &self,
+        key: &str,
+        read: impl Fn(Value<'a>) -> Result<T>,
+    ) -> Result<T> {
+        let missing = || {
+            self.refuse(
+                self.offset,
+                format!("this {} has no {key}: add it", self.title),
+            )
+        };
         self.optional(key, read)?.ok_or_else(missing)
     }
 }
@@ -112,7 +165,11 @@ impl Value<'_> {
 
     pub(super) fn name(&self) -> Result<String> {
         let name = self.scalar()?;
-        ensure!(!name.trim().is_empty(), "{} is empty: give a name in quotes", self.key);
+        ensure!(
+            !name.trim().is_empty(),
+            "{} is empty: give a name in quotes",
+            self.key
+        );
         Ok(name)
     }
 
@@ -120,15 +177,29 @@ impl Value<'_> {
         let text = self.scalar()?;
         let found = choices.iter().find(|(name, _)| *name == typed::word(&text));
         found.map(|&(_, choice)| choice).ok_or_else(|| {
-            let names: Vec<_> = choices.iter().map(|(name, _)| format!("{name:?}")).collect();
-            Error::Input(format!("{} is {:?}: use {}", self.key, typed::shortened(&text), names.join(" or ")))
+            let names: Vec<_> = choices
+                .iter()
+                .map(|(name, _)| format!("{name:?}"))
+                .collect();
+            Error::Input(format!(
+                "{} is {:?}: use {}",
+                self.key,
+                typed::shortened(&text),
+                names.join(" or ")
+            ))
         })
     }
 
     pub(super) fn pair(&self) -> Result<[Self; 2]> {
         match self.item.get_ref().as_array().map(|all| &all[..]) {
-            Some([first, second]) => Ok([first, second].map(|item| Self { key: self.key, item })),
-            _ => Err(Error::Input(format!("{} must name two modes, like [\"a\", \"c\"]", self.key))),
+            Some([first, second]) => Ok([first, second].map(|item| Self {
+                key: self.key,
+                item,
+            })),
+            _ => Err(Error::Input(format!(
+                "{} must name two modes, like [\"a\", \"c\"]",
+                self.key
+            ))),
         }
     }
 
@@ -137,11 +208,18 @@ impl Value<'_> {
         let (key, text, unit) = (self.key, self.scalar()?, quantity.unit);
         let digits = text.trim_end().trim_end_matches(char::is_alphabetic);
         let suffix = typed::word(&text[digits.len()..]);
-        let value = typed::number(digits).filter(|_| suffix.is_empty() || suffix == typed::word(unit));
+        let value =
+            typed::number(digits).filter(|_| suffix.is_empty() || suffix == typed::word(unit));
         let value = value.ok_or_else(|| {
-            Error::Input(format!("{key} is {:?}: give a plain number, in {unit}", typed::shortened(&text)))
+            Error::Input(format!(
+                "{key} is {:?}: give a plain number, in {unit}",
+                typed::shortened(&text)
+            ))
         })?;
-        let grouped = digits.trim().split_once(',').is_some_and(|(_, tail)| tail.len() == 3);
+        let grouped = digits
+            .trim()
+            .split_once(',')
+            .is_some_and(|(_, tail)| tail.len() == 3);
         ensure!(
             !(grouped && value.abs() >= 1.0 && quantity.check(key, 1e3 * value).is_ok()),
             "{key} is {text}, which may mean {value} or {}: write one of those",

@@ -1,5 +1,6 @@
 //! The library's one error type.
 
+use crate::setting::Setting;
 use std::path::PathBuf;
 
 /// Why a request was refused or could not be finished. Each message names the cause and the remedy.
@@ -22,6 +23,9 @@ pub enum Error {
     /// The input is sound, but what it asks for was not reached.
     #[error("{0}")]
     Unmet(String),
+    /// The [`Job`](crate::Job) was cancelled.
+    #[error("the work was cancelled")]
+    Cancelled,
 }
 
 /// A result with this library's [`Error`].
@@ -37,6 +41,18 @@ impl From<chirpgate_core::Error> for Error {
 }
 
 impl Error {
+    /// The settings that the message names, in its order. The one at fault, if any is, comes first.
+    pub fn settings(&self) -> Vec<Setting> {
+        let mut settings = Vec::new();
+        if let Self::Input(message) | Self::Unmet(message) = self {
+            Setting::respell(message, |setting, _| {
+                settings.push(setting);
+                String::new()
+            });
+        }
+        settings
+    }
+
     /// Says where bad input was found.
     pub(crate) fn within(self, place: impl std::fmt::Display) -> Self {
         match self {
@@ -51,7 +67,7 @@ macro_rules! ensure {
     ($condition:expr, $($message:tt)+) => {
         let holds: bool = $condition;
         if !holds {
-            return Err($crate::Error::Input(format!($($message)+)));
+            return Err($crate::error::Error::Input(format!($($message)+)));
         }
     };
 }

@@ -1,16 +1,15 @@
 //! Handles on the inner loops, for the benchmarks in this repository. Not part of the public interface.
 
 use crate::design::CZ_SEARCH_MODEL;
-use crate::design::objective::Model;
-use crate::kernel::Rows;
+use crate::error::Result;
 use crate::model::{Coupling, Dressed, Truncation};
-use crate::reference::Solver;
-use crate::waveform::Shaped;
-use crate::{GatePulse, Result};
+use crate::pulse::{GatePulse, Shaped};
+use crate::solve::kernel::Rows;
+use crate::solve::{HalfModel, Solver};
 use chirpgate_core::Levels;
 
 /// The eigensolver's tolerance in a labelled sweep.
-pub const SWEEP_TOLERANCE: f64 = crate::floquet::SWEEP_TOLERANCE;
+pub const SWEEP_TOLERANCE: f64 = crate::solve::floquet::SWEEP_TOLERANCE;
 
 /// Runs `work` with the `count` dressed states that a pulse needs most.
 pub fn with_levels<R>(
@@ -24,7 +23,7 @@ pub fn with_levels<R>(
         &Truncation::up_to(9, system.modes.len(), Coupling::Full),
     )?;
     let mut levels = dressed.lowest(7, usize::MAX);
-    let order = Model::new(&levels, &pulse.pulse, 0)?.by_relevance(&pulse.pulse, 0.25);
+    let order = HalfModel::new(&levels, &pulse.pulse, 0)?.by_relevance(&pulse.pulse, 0.25);
     levels.indices = order
         .into_iter()
         .take(count)
@@ -54,7 +53,9 @@ pub const ROUND_STATES: [usize; 3] = CZ_SEARCH_MODEL.0;
 
 /// One evaluation of the design loop in a round with that many states. Returns the gate error.
 pub fn design_evaluation(pulse: &GatePulse, states: usize) -> Result<impl Fn() -> f64> {
-    let model = with_levels(pulse, states, |levels| Model::new(levels, &pulse.pulse, 0))??;
+    let model = with_levels(pulse, states, |levels| {
+        HalfModel::new(levels, &pulse.pulse, 0)
+    })??;
     Ok(move || {
         model
             .score(&pulse.task.target, &pulse.pulse, CZ_SEARCH_MODEL.1)

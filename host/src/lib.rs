@@ -18,53 +18,58 @@
 //! Frequencies are ordinary ones, never angular, and every name carries its unit. Pulse shapes, FAQUAD
 //! and scoring come from [`chirpgate_core`], which also runs on a controller.
 
-mod budget;
-mod design;
-mod device;
+// Data flows down this list: each module uses only those above it. `tests/it/layout.rs` holds that.
+mod setting;
+
 mod error;
-mod export;
+
+mod job;
+
+mod limits;
+
+mod device;
+
+mod model;
+
+mod pulse;
+
 mod files;
-mod floquet;
-mod gate;
+
+mod solve;
+
+mod analysis;
+
+mod design;
+
+mod controller;
+
+mod export;
+
+mod paper;
+
+mod report;
+
 #[doc(hidden)]
 pub mod internals;
-mod kernel;
-mod limits;
-mod link;
-mod model;
-mod precision;
-mod pulse;
-mod recipe;
-mod reference;
-mod regen;
-mod report;
-mod reproduce;
-mod spectrum;
-mod verify;
-mod waveform;
 
-pub use budget::{Budget, Sensitivity};
-pub use design::{Design, Method, Progress, Request, design};
+pub use analysis::{
+    AvoidedCrossing, Budget, CoreCheck, CouplerSweep, Sensitivity, Spectrum, SpectrumPoint,
+    StaticZz, StaticZzPoint, Sweep, Verification, spectrum, static_zz,
+};
+pub use controller::{
+    Arithmetic, BoardFigures, Connection, DriftSurvey, Precision, PrecisionRequest, PrecisionRow,
+    PrecisionSettings, PrecisionStudy, RegenRequest, Regeneration,
+};
+pub use design::{Design, Request, design};
 pub use device::{Device, Link, Mode, Nonlinearity, Parameters, Role};
 pub use error::{Error, Result};
 pub use export::{
     Destination, Export, ExportFacts, ExportRequest, Filter, Format, IdleDrive, Instrument,
 };
 pub use files::write_atomically;
-pub use gate::{Gate, Task};
-pub use link::Connection;
+pub use job::{Job, Progress};
 pub use model::{Coupling, ModelChoice, Truncation};
-pub use precision::{
-    Arithmetic, PrecisionRequest, PrecisionRow, PrecisionSettings, PrecisionStudy,
-};
-pub use pulse::GatePulse;
-pub use reference::{Figures, Leak, Rung};
-pub use regen::{BoardFigures, DriftSurvey, Precision, RegenRequest, Regeneration};
+pub use paper::{ReproducedGate, Reproduction, SpectralFigure, reproduce};
+pub use pulse::{ControlTable, Figures, Gate, GatePulse, Leak, Method, Rung, Task};
 pub use report::{Report, Verdict};
-pub use reproduce::{ReproducedGate, Reproduction, SpectralFigure, reproduce};
-pub use spectrum::{
-    AvoidedCrossing, CouplerSweep, Spectrum, SpectrumPoint, StaticZz, StaticZzPoint, Sweep,
-    spectrum, static_zz,
-};
-pub use verify::{CoreCheck, Verification};
-pub use waveform::ControlTable;
+pub use setting::Setting;

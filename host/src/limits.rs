@@ -1,7 +1,6 @@
 //! The stated limits on input, and the checks that refuse what is past them or in the wrong unit.
 
-use crate::error::ensure;
-use crate::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 

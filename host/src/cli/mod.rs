@@ -2,6 +2,7 @@
 
 mod design;
 mod export;
+mod flags;
 mod precision;
 mod progress;
 mod regen;
@@ -13,6 +14,7 @@ mod verify;
 
 use chirpgate::{Coupling, Device, Error, ModelChoice, Result};
 use clap::{Args, Parser, Subcommand};
+use flags::with_flags;
 use serde_json::{Value, json};
 use std::io::Write;
 use std::path::Path;
@@ -90,7 +92,7 @@ fn merged(base: impl serde::Serialize, extra: Value) -> Value {
 
 /// Writes a line to standard error, and carries on if nothing is listening.
 fn say(message: impl std::fmt::Display) {
-    _ = writeln!(std::io::stderr(), "{message}");
+    _ = writeln!(std::io::stderr(), "{}", with_flags(&message.to_string()));
 }
 
 fn load_device(name_or_path: &Path) -> Result<Device> {
@@ -160,7 +162,7 @@ pub fn run() -> ExitCode {
         Ok(Outcome { json, text, missed }) => {
             let status = u8::from(missed.is_some());
             (
-                merged(json, json!({ "missed": missed })),
+                merged(json, json!({ "missed": missed.as_deref().map(with_flags) })),
                 text,
                 missed.map(|what| format!("missed: {what}")),
                 status,
@@ -173,7 +175,7 @@ pub fn run() -> ExitCode {
                 2
             };
             (
-                json!({ "error": error.to_string() }),
+                json!({ "error": with_flags(&error.to_string()) }),
                 String::new(),
                 Some(format!("error: {error}")),
                 status,

@@ -1,6 +1,6 @@
 //! The bandwidth limit as least-squares residuals.
 
-use crate::waveform::{BANDWIDTH_LEVEL, without_idle};
+use crate::pulse::{BANDWIDTH_LEVEL, without_idle};
 use chirpgate_core::{Controls, Pulse, Real};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
@@ -20,12 +20,12 @@ impl Excess {
     pub(super) fn evaluate(self, pulse: &Pulse<f64>, derivatives: bool) -> DMatrix<f64> {
         let mut columns = vec![self.residuals(pulse)];
         for index in 0..if derivatives {
-            super::free::terms(pulse).len()
+            crate::pulse::terms(pulse).len()
         } else {
             0
         } {
             let mut moved = pulse.clone();
-            super::free::terms_mut(&mut moved)
+            crate::pulse::terms_mut(&mut moved)
                 .skip(index)
                 .take(1)
                 .for_each(|term| *term += 1e-8);

@@ -77,3 +77,14 @@ pub(super) fn minimise(problem: &dyn Problem, unknowns: usize, effort: Effort) -
         .with_xtol(1e-12);
     solver.minimize(run).0.best.into_inner().1
 }
+
+/// Matrices of one width, one above the other.
+pub(super) fn stack(parts: impl Iterator<Item = DMatrix<f64>>) -> DMatrix<f64> {
+    let append = |above: DMatrix<f64>, below: DMatrix<f64>| {
+        let top = above.nrows();
+        let mut whole = above.resize_vertically(top + below.nrows(), 0.0);
+        whole.rows_range_mut(top..).copy_from(&below);
+        whole
+    };
+    parts.reduce(append).unwrap_or_else(|| DMatrix::zeros(0, 0))
+}

@@ -1,30 +1,22 @@
 //! Finds a pulse for a gate on a device.
 
 mod bandwidth;
-mod entry;
-mod finish;
-mod free;
-pub(crate) mod idle;
 mod least_squares;
-pub(crate) mod objective;
 mod request;
-mod search;
-mod seeds;
-mod staged;
+mod single;
 
-pub use request::{Method, Request};
-pub(crate) use search::CZ_SEARCH_MODEL;
+pub use request::Request;
+pub(crate) use single::idle;
+pub(crate) use single::search::CZ_SEARCH_MODEL;
 
-use crate::budget::{sensitivities, sufficient_model};
+use crate::analysis::{sensitivities, sufficient_model};
+use crate::error::{Error, Result};
+use crate::job::{self, Progress};
 use crate::model::Truncation;
-use crate::pulse::GatePulse;
-use crate::waveform::Shaped;
-use crate::{Error, Gate, Result, Task};
+use crate::pulse::{Gate, GatePulse, Shaped, Task};
 use request::Limits;
-use search::Search;
-
-/// Hears what long work is doing, and how many parts of how many are done. It is called from any thread.
-pub type Progress<'a> = &'a (dyn Fn(&str, usize, usize) + Sync);
+use single::search::{self, Search};
+use single::{entry, finish};
 
 /// The largest ZZ that a solved idle drive may leave.
 const IDLE_ZZ_KHZ: f64 = 1.0;
@@ -47,6 +39,7 @@ pub struct Design {
 ///
 /// The same input gives the same pulse on any number of threads. Work runs on the current `rayon` pool.
 pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<Design> {
+    let progress = &job::relayed(progress);
     let attempts = request.attempts(task)?;
     let modes = task.system.modes.len();
     // Counter-rotating couplings reach two quanta up, so the top two shells only serve the others.
@@ -104,10 +97,18 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
     }));
     let missed = missed.map(|what| match finish::binding_limit(&search, &found.pulse) {
         Some(flag) => format!("{what}. The limit that binds is {flag}: raise it"),
-        None => format!("{what}. No limit binds by itself, as 30 % more of any gained little: try a much longer --max-duration"),
+        None => format!("{what}. No limit binds by itself, as 30 % more of any gained little: try a much longer `max_duration_ns`"),
     });
     let entry = (task.gate() == Gate::CzAlwaysOn)
-        .then(|| entry::entry(&search, &found.pulse, &request.model))
+        .then(|| {
+            entry::entry(
+                task,
+                &search.seed_levels(),
+                &found.pulse,
+                search.limits.amplitude_ghz,
+                &request.model,
+            )
+        })
         .transpose()?;
     let pulse = GatePulse {
         task: task.clone(),

@@ -1,48 +1,10 @@
 //! What a user asks of a design, and the defaults for what is left out.
 
-use crate::error::ensure;
+use crate::error::{Result, ensure};
+use crate::limits;
 use crate::model::ModelChoice;
-use crate::{Error, Gate, Result, Task, limits};
-use serde::{Deserialize, Serialize};
-use std::str::FromStr;
-
-/// The family of pulses to search.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Method {
-    /// Overlapping ramps with smooth corrections to amplitude and frequency.
-    #[default]
-    Free,
-    /// The paper's five stages.
-    Staged,
-}
-
-impl Method {
-    /// The share of the mean FAQUAD weight that is added everywhere. It keeps free pulses gentle.
-    pub(crate) fn weight_floor(self) -> f64 {
-        if self == Self::Free { 1.0 } else { 0.0 }
-    }
-
-    /// The r of the ramps' smoothing envelope.
-    pub(crate) fn smoothing(self) -> f64 {
-        if self == Self::Free { 0.5 } else { 0.05 }
-    }
-}
-
-impl FromStr for Method {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        match text.to_lowercase().as_str() {
-            "free" => Ok(Self::Free),
-            "staged" => Ok(Self::Staged),
-            _ => Err(Error::Input(format!(
-                "unknown method {text:?}: use free or staged"
-            ))),
-        }
-    }
-}
+use crate::pulse::Method;
+use crate::pulse::{Gate, Task};
 
 /// Limits and goals of a design. Whatever is `None` has a default that suits the gate.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -72,19 +34,19 @@ pub struct Request {
 
 /// A request with every default filled in, for one duration.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Limits {
-    pub(super) duration_ns: f64,
-    pub(super) amplitude_ghz: f64,
-    pub(super) bandwidth_ghz: Option<f64>,
-    pub(super) robust_ghz: f64,
-    pub(super) fixed_amplitude_ghz: Option<f64>,
-    pub(super) fixed_carrier_ghz: Option<f64>,
+pub(crate) struct Limits {
+    pub(crate) duration_ns: f64,
+    pub(crate) amplitude_ghz: f64,
+    pub(crate) bandwidth_ghz: Option<f64>,
+    pub(crate) robust_ghz: f64,
+    pub(crate) fixed_amplitude_ghz: Option<f64>,
+    pub(crate) fixed_carrier_ghz: Option<f64>,
     /// The error that counts as success.
-    pub(super) target: f64,
+    pub(crate) target: f64,
     /// The lower error at which the search stops.
-    pub(super) aim: f64,
-    pub(super) waves: usize,
-    pub(super) chirp_rises: bool,
+    pub(crate) aim: f64,
+    pub(crate) waves: usize,
+    pub(crate) chirp_rises: bool,
 }
 
 impl Request {
@@ -92,16 +54,16 @@ impl Request {
         let checks = [
             (
                 &limits::DESIGN_DURATION,
-                "--max-duration",
+                "`max_duration_ns`",
                 self.max_duration_ns,
             ),
-            (&limits::PEAK, "--max-amplitude", self.max_amplitude_mhz),
-            (&limits::PEAK, "--max-bandwidth", self.max_bandwidth_mhz),
-            (&limits::DRIFT, "--robust", self.robust_mhz),
-            (&limits::PEAK, "--amplitude", self.amplitude_mhz),
+            (&limits::PEAK, "`max_amplitude_mhz`", self.max_amplitude_mhz),
+            (&limits::PEAK, "`max_bandwidth_mhz`", self.max_bandwidth_mhz),
+            (&limits::DRIFT, "`robust_mhz`", self.robust_mhz),
+            (&limits::PEAK, "`amplitude_mhz`", self.amplitude_mhz),
             (
                 &limits::FREQUENCY,
-                "--start-frequency",
+                "`start_frequency_ghz`",
                 self.start_frequency_ghz,
             ),
         ];
@@ -111,26 +73,26 @@ impl Request {
         if let Some(target) = self.target_error {
             ensure!(
                 target > 0.0 && target < 1.0,
-                "--target-error is {target}: give a number between 0 and 1, such as 1e-4"
+                "`target_error` is {target}: give a number between 0 and 1, such as 1e-4"
             );
         }
         if let (Some(fixed), Some(most)) = (self.amplitude_mhz, self.max_amplitude_mhz) {
             ensure!(
                 fixed <= most,
-                "--amplitude {fixed} is above --max-amplitude {most}: change one of them"
+                "`amplitude_mhz` {fixed} is above `max_amplitude_mhz` {most}: change one of them"
             );
         }
         Ok(())
     }
 
     /// The limits to try in turn.
-    pub(super) fn attempts(&self, task: &Task) -> Result<Vec<Limits>> {
+    pub(crate) fn attempts(&self, task: &Task) -> Result<Vec<Limits>> {
         self.validate()?;
         ensure!(
             self.method == Method::Staged
                 || task.gate() == Gate::CzAlwaysOn
                 || self.amplitude_mhz.or(self.start_frequency_ghz).is_none(),
-            "--amplitude and --start-frequency fix the operating point of the five stages: add --method staged, or use --max-amplitude"
+            "`amplitude_mhz` and `start_frequency_ghz` fix the operating point of the five stages: add `method = staged`, or use `max_amplitude_mhz`"
         );
         ensure!(
             !task.gate().is_two_qubit()

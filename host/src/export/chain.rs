@@ -4,9 +4,8 @@
 //! a chain's fixed latency is the same for every pulse, and a lab calibrates it out.
 
 use super::Filter;
-use crate::Result;
-use crate::error::ensure;
-use crate::waveform::{Drive, Tone};
+use crate::error::{Result, ensure};
+use crate::pulse::{Drive, Tone};
 use chirpgate_core::Real;
 use num_complex::{Complex, Complex64};
 use std::f64::consts::PI;
@@ -117,7 +116,7 @@ pub(super) fn check_clipping(samples: &[Complex64], full_scale_mhz: f64) -> Resu
     let peak_mhz = 1e3 * peak(samples);
     ensure!(
         peak_mhz <= full_scale_mhz * (1.0 + 1e-12),
-        "the samples would clip: they reach {peak_mhz:.3} MHz, and full scale is {full_scale_mhz} MHz. Raise the drive's power until --full-scale is at least {}, or design the pulse with a lower --max-amplitude",
+        "the samples would clip: they reach {peak_mhz:.3} MHz, and full scale is {full_scale_mhz} MHz. Raise the drive's power until `full_scale_mhz` is at least {}, or design the pulse with a lower `max_amplitude_mhz`",
         peak_mhz.ceil()
     );
     Ok(())
@@ -162,7 +161,7 @@ mod tests {
                 codes(i, q)
                     .unwrap_err()
                     .to_string()
-                    .contains("--full-scale")
+                    .contains("`full_scale_mhz`")
             );
         }
         for step in 0..1000 {

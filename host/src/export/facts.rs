@@ -2,7 +2,7 @@
 
 use super::Instrument;
 use super::source::Source;
-use crate::{Figures, Gate};
+use crate::pulse::{Figures, Gate};
 use chirpgate_core::Real;
 use serde::Serialize;
 use std::f64::consts::TAU;

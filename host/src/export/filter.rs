@@ -1,7 +1,7 @@
 //! The reconstruction filter behind a converter.
 
-use crate::waveform::Spline;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+use crate::pulse::Spline;
 use serde::Serialize;
 use std::f64::consts::{PI, TAU};
 use std::str::FromStr;

@@ -1,9 +1,8 @@
 //! What each instrument can play.
 
 use super::Filter;
-use crate::error::ensure;
+use crate::error::{Error, Result, ensure};
 use crate::limits::{self, RATES_GSPS};
-use crate::{Error, Result};
 use serde::Serialize;
 use std::ops::RangeInclusive;
 
@@ -175,11 +174,12 @@ impl Instrument {
     pub(super) fn checked(&self, asked_gsps: Option<f64>) -> Result<(f64, f64)> {
         let (name, (low, high)) = (self.name, self.rates_gsps.clone().into_inner());
         let rate = asked_gsps.or(self.rate_gsps);
-        let rate =
-            rate.ok_or_else(|| Error::Input("a custom instrument needs --rate, in GSa/s".into()))?;
+        let rate = rate.ok_or_else(|| {
+            Error::Input("a custom instrument needs `rate_gsps`, in GSa/s".into())
+        })?;
         ensure!(
             self.rates_gsps.contains(&rate),
-            "--rate is {rate}, but {name} plays at {} GSa/s: leave it out, or use --instrument custom",
+            "`rate_gsps` is {rate}, but {name} plays at {} GSa/s: leave it out, or use `instrument = custom`",
             if low == high {
                 low.to_string()
             } else {
@@ -193,13 +193,13 @@ impl Instrument {
         };
         ensure!(
             (2..=most_bits).contains(&self.bits),
-            "--bits is {}: give 2 to {most_bits}",
+            "`bits` is {}: give 2 to {most_bits}",
             self.bits
         );
         let most = limits::MAX_SAMPLES;
         for (flag, count) in [
-            ("--min-samples", self.min_samples),
-            ("--step-samples", self.step_samples),
+            ("`min_samples`", self.min_samples),
+            ("`step_samples`", self.step_samples),
         ] {
             ensure!(
                 (1..=most).contains(&count),
@@ -209,7 +209,7 @@ impl Instrument {
         let bandwidth_mhz = self.bandwidth_mhz.unwrap_or(1e3 * BANDWIDTH_SHARE * rate);
         ensure!(
             (20.0 * rate..=2000.0 * rate).contains(&bandwidth_mhz),
-            "--bandwidth is {bandwidth_mhz}: at {rate} GSa/s, give {} to {} MHz",
+            "`bandwidth_mhz` is {bandwidth_mhz}: at {rate} GSa/s, give {} to {} MHz",
             20.0 * rate,
             2000.0 * rate
         );
@@ -237,7 +237,7 @@ impl Instrument {
             .min(limits::MAX_SAMPLES);
         ensure!(
             padded <= most,
-            "the waveform needs {padded} samples, and the memory of {} holds {most}: design a shorter pulse (--max-duration), or lower --rate",
+            "the waveform needs {padded} samples, and the memory of {} holds {most}: design a shorter pulse (`max_duration_ns`), or lower `rate_gsps`",
             self.name
         );
         Ok(padded)

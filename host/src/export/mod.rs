@@ -17,9 +17,9 @@ pub use filter::Filter;
 pub use instrument::Instrument;
 pub use request::{Destination, ExportRequest, Format};
 
+use crate::error::Result;
 use crate::files::write_together;
-use crate::waveform::{Drive, Shaped};
-use crate::{GatePulse, Result};
+use crate::pulse::{Drive, GatePulse, Shaped};
 use chain::Chain;
 use instrument::Layout;
 use serde_json::json;
@@ -203,11 +203,11 @@ fn judge(
     );
     let [mild, severe] = ALLOWANCES.map(|allowance| 2.0 * ideal + allowance);
     let remedy = match played {
-        true if !request.compensate => "Leave out --no-compensation",
+        true if !request.compensate => "Leave out `compensate = false`",
         true => {
-            "Bring --full-scale near the peak and --carrier near the pulse, or design a narrower one (--max-bandwidth)"
+            "Bring `full_scale_mhz` near the peak and `carrier_ghz` near the pulse, or design a narrower one (`max_bandwidth_mhz`)"
         }
-        false => "Raise --rate",
+        false => "Raise `rate_gsps`",
     };
     let mut warnings = Vec::new();
     let target = request.target_error.unwrap_or(severe);
@@ -226,14 +226,14 @@ fn judge(
         ));
     } else if !facts.converged {
         warnings.push(format!(
-            "the error and the Z corrections hold for {:?} levels, and are not known to hold for more: check with `chirpgate verify`",
+            "the error and the Z corrections hold for {:?} levels, and are not known to hold for more: verify the pulse in a converged model",
             facts.levels
         ));
     }
     let stored = source.figures.gate_error;
     if request.model.levels.is_none() && ideal > 2.0 * stored + ALLOWANCES[0] {
         missed = missed.or(Some(format!(
-            "the pulse's error is {stored:.2e} in the model that it was designed in, but {ideal:.2e} in this one: design it again without --levels"
+            "the pulse's error is {stored:.2e} in the model that it was designed in, but {ideal:.2e} in this one: design it again without `levels`"
         )));
     }
     (warnings, missed)

@@ -5,10 +5,10 @@ use super::compensate::Plan;
 use super::source::{Source, loud_band_ghz};
 use super::trim::Trim;
 use super::{ExportFacts, ExportRequest, Instrument};
-use crate::error::ensure;
-use crate::reference::converge;
-use crate::waveform::{Drive, spectrum, without_idle};
-use crate::{ModelChoice, Result};
+use crate::error::{Result, ensure};
+use crate::model::ModelChoice;
+use crate::pulse::{Drive, spectrum, without_idle};
+use crate::solve::converge;
 use chirpgate_core::Real;
 use num_complex::{Complex, Complex64};
 
@@ -28,7 +28,7 @@ pub(super) fn perform(
     let reach_ghz = source.reach_ghz(chain.carrier_ghz);
     ensure!(
         chain.gain(reach_ghz) >= LEAST_GAIN,
-        "the filter of {:.0} MHz blocks the pulse, whose spectrum reaches {:.0} MHz from the carrier: check --bandwidth and --carrier, or design a narrower pulse (--max-bandwidth)",
+        "the filter of {:.0} MHz blocks the pulse, whose spectrum reaches {:.0} MHz from the carrier: check `bandwidth_mhz` and `carrier_ghz`, or design a narrower pulse (`max_bandwidth_mhz`)",
         1e3 * chain.bandwidth_ghz,
         1e3 * reach_ghz
     );

@@ -1,8 +1,9 @@
 //! What to export, and how.
 
 use super::Instrument;
-use crate::error::ensure;
-use crate::{Error, ModelChoice, Result, limits};
+use crate::error::{Error, Result, ensure};
+use crate::limits;
+use crate::model::ModelChoice;
 use std::str::FromStr;
 
 /// A file that belongs to no one instrument. It parses from its name in lower case.
@@ -19,7 +20,7 @@ pub enum Format {
     Sigmf,
     /// OpenQASM 3 with OpenPulse, as a fraction of full scale.
     OpenPulse,
-    /// What a controller rebuilds the gate from: see [`GatePulse::recipe`](crate::GatePulse::recipe).
+    /// What a controller rebuilds the gate from: see [`GatePulse::recipe`](crate::pulse::GatePulse::recipe).
     Recipe,
 }
 
@@ -91,28 +92,28 @@ impl ExportRequest {
 
     pub(super) fn validate(&self) -> Result<()> {
         self.rate_gsps
-            .map_or(Ok(()), |rate| limits::RATE.check("--rate", rate))?;
+            .map_or(Ok(()), |rate| limits::RATE.check("`rate_gsps`", rate))?;
         self.carrier_ghz.map_or(Ok(()), |carrier| {
-            limits::FREQUENCY.check("--carrier", carrier)
+            limits::FREQUENCY.check("`carrier_ghz`", carrier)
         })?;
         self.full_scale_mhz.map_or(Ok(()), |scale| {
-            limits::FULL_SCALE.check("--full-scale", scale)
+            limits::FULL_SCALE.check("`full_scale_mhz`", scale)
         })?;
         ensure!(
             self.target_error
                 .is_none_or(|error| error > 0.0 && error <= 1.0),
-            "--target-error must be above 0 and at most 1"
+            "`target_error` must be above 0 and at most 1"
         );
         let Destination::Format(format) = self.destination else {
             return Ok(());
         };
         ensure!(
             self.compensate && self.model == ModelChoice::default(),
-            "--no-compensation, --levels and --coupling are for an --instrument: leave them out"
+            "`compensate = false`, `levels` and `coupling` are for an `instrument`: leave them out"
         );
         ensure!(
             format != Format::Controls || self.carrier_ghz.or(self.full_scale_mhz).is_none(),
-            "controls have no carrier and no full scale: leave those out, or use --format iq"
+            "controls have no carrier and no full scale: leave those out, or use `format = iq`"
         );
         ensure!(
             format != Format::Recipe
@@ -122,7 +123,7 @@ impl ExportRequest {
                         .or(self.carrier_ghz)
                         .or(self.full_scale_mhz)
                         .is_none(),
-            "a recipe holds a gate and no samples: leave out --rate, --carrier, --full-scale and --entry"
+            "a recipe holds a gate and no samples: leave out `rate_gsps`, `carrier_ghz`, `full_scale_mhz` and `entry`"
         );
         Ok(())
     }

@@ -2,10 +2,11 @@
 
 use super::ExportFacts;
 use super::source::Source;
-use crate::error::ensure;
-use crate::reference::converge;
-use crate::waveform::{Drive, Spline, Tone};
-use crate::{ControlTable, Figures, ModelChoice, Result, limits};
+use crate::error::{Result, ensure};
+use crate::limits;
+use crate::model::ModelChoice;
+use crate::pulse::{ControlTable, Drive, Figures, Spline, Tone};
+use crate::solve::converge;
 use chirpgate_core::Real;
 use num_complex::Complex64;
 use std::f64::consts::TAU;
@@ -92,7 +93,7 @@ fn choose<T, E: Fn(f64) -> Complex64 + Sync>(
     let mut rate_gsps = asked_gsps.unwrap_or(source.periods(first) as f64 / source.duration_ns);
     ensure!(
         fits(rate_gsps),
-        "{rate_gsps} GSa/s makes more than {} samples, which is the limit: lower --rate",
+        "{rate_gsps} GSa/s makes more than {} samples, which is the limit: lower `rate_gsps`",
         limits::MAX_SAMPLES
     );
     let mut doublings = 0;

@@ -1,8 +1,9 @@
 //! The signal that an export should make: a gate, or the ramp into its idle drive.
 
-use crate::error::ensure;
-use crate::waveform::{BANDWIDTH_LEVEL, Drive, Shaped, Tone, spectrum, without_idle};
-use crate::{Error, Figures, Gate, GatePulse, Result, Task};
+use crate::error::{Error, Result, ensure};
+use crate::pulse::{
+    BANDWIDTH_LEVEL, Drive, Figures, Gate, GatePulse, Shaped, Task, Tone, spectrum, without_idle,
+};
 use chirpgate_core::{Controls, Pulse, Real};
 use num_complex::Complex64;
 
@@ -23,7 +24,7 @@ impl<'a> Source<'a> {
     pub(super) fn new(gate: &'a GatePulse, entry: bool) -> Result<Self> {
         let (task, figures, pulse, shaped) = if entry {
             let ramp = gate.entry.as_ref().ok_or_else(|| {
-                Error::Input("this pulse has no ramp into an idle drive: leave out --entry".into())
+                Error::Input("this pulse has no ramp into an idle drive: leave out `entry`".into())
             })?;
             let identity = Task::new(gate.task.device().clone(), Gate::Cphase(0.0), None)?;
             (
@@ -95,10 +96,10 @@ impl<'a> Source<'a> {
             needed < rate_gsps,
             "the samples would alias: the pulse's spectrum runs from {low:.3} to {high:.3} GHz at −40 dB, which needs more than {needed:.3} GSa/s around a carrier of {carrier_ghz} GHz, and the rate is {rate_gsps}. {}",
             if 2.0 * self.reach_ghz(middle) < rate_gsps {
-                format!("Use --carrier {middle}")
+                format!("Use `carrier_ghz = {middle}`")
             } else {
                 format!(
-                    "Use a higher rate, or design the pulse with --max-bandwidth {:.0}",
+                    "Use a higher rate, or design the pulse with `max_bandwidth_mhz = {:.0}`",
                     800.0 * rate_gsps
                 )
             }

@@ -3,10 +3,10 @@
 
 use super::compensate::Plan;
 use super::source::Source;
-use crate::Result;
+use crate::error::Result;
 use crate::model::Truncation;
-use crate::reference::Solver;
-use crate::waveform::Drive;
+use crate::pulse::Drive;
+use crate::solve::Solver;
 use chirpgate_core::Real;
 use nalgebra::{SMatrix, SVector};
 use num_complex::Complex64;

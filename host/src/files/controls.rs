@@ -1,8 +1,9 @@
 //! The controls CSV.
 
 use super::{text, typed};
-use crate::error::ensure;
-use crate::{ControlTable, Error, Result, limits};
+use crate::error::{Error, Result, ensure};
+use crate::limits;
+use crate::pulse::ControlTable;
 use csv::StringRecord;
 use std::path::Path;
 

@@ -1,9 +1,10 @@
 //! The pulse file. `docs/files.md` describes it; a released version must stay readable for good.
 
 use super::{text, write_atomically};
-use crate::error::ensure;
-use crate::pulse::Entry;
-use crate::{Device, Error, Figures, Gate, GatePulse, Method, Result, Task, limits};
+use crate::device::Device;
+use crate::error::{Error, Result, ensure};
+use crate::limits;
+use crate::pulse::{Entry, Figures, Gate, GatePulse, Method, Task};
 use chirpgate_core::{Corrections, MAX_TERMS, Profile, Pulse, Ramp};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -231,7 +232,7 @@ impl GatePulse {
     pub fn from_json(text: &str) -> Result<Self> {
         let damaged = |error: serde_json::Error| {
             Error::Input(format!(
-                "not a sound pulse file ({error}): give one that `chirpgate design -o` wrote"
+                "not a sound pulse file ({error}): give one that chirpgate wrote"
             ))
         };
         let text = &*text::tidy(text);
@@ -240,7 +241,7 @@ impl GatePulse {
         let version = value["format_version"].as_u64();
         ensure!(
             version.is_some(),
-            "format_version is missing or is not a number: give a pulse file that `chirpgate design -o` wrote"
+            "format_version is missing or is not a number: give a pulse file that chirpgate wrote"
         );
         ensure!(
             version == Some(FORMAT_VERSION),

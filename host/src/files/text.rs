@@ -1,7 +1,6 @@
 //! Reading text files within a size limit, however they were saved.
 
-use crate::error::ensure;
-use crate::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use std::borrow::Cow;
 use std::io::Read;
 use std::path::Path;

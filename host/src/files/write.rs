@@ -1,6 +1,6 @@
 //! Writing files whole or not at all.
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;

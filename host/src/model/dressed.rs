@@ -2,7 +2,7 @@
 
 use super::transmon::Ladder;
 use super::{Coupling, System, Truncation, symmetric_eigen};
-use crate::Result;
+use crate::error::Result;
 use chirpgate_core::{Levels, State, match_rows_to_basis};
 use nalgebra::DMatrix;
 

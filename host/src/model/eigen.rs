@@ -28,7 +28,7 @@ pub(crate) fn symmetric_eigen(matrix: DMatrix<f64>) -> (DVector<f64>, DMatrix<f6
 /// By Jacobi rotations, starting from an orthonormal basis.
 fn polished(matrix: &DMatrix<f64>, basis: &DMatrix<f64>) -> Option<(DVector<f64>, DMatrix<f64>)> {
     let (n, projected) = (matrix.nrows(), basis.transpose() * matrix * basis);
-    let mut storage = crate::floquet::storage(n);
+    let mut storage = vec![0.0; 4 * n * n + 64 * n];
     let mut eigen = Eigen::new(n, &mut Arena::new(&mut storage)).ok()?;
     eigen
         .solve(0.0, |x, y| {

@@ -2,7 +2,8 @@
 
 use super::transmon::Ladder;
 use super::{Coupling, Dressed, Truncation};
-use crate::{Device, Error, Nonlinearity, Parameters, Result, Role};
+use crate::device::{Device, Nonlinearity, Parameters, Role};
+use crate::error::{Error, Result};
 use chirpgate_core::{KerrDevice, KerrMode, Levels};
 use nalgebra::{DMatrix, DVector};
 

@@ -1,7 +1,7 @@
 //! The levels and the charge operator of one transmon.
 
 use super::symmetric_eigen;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
 
 /// Energies above the ground state, and n̂ with n₀₁ = 1.

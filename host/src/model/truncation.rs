@@ -1,8 +1,7 @@
 //! Which states and coupling terms a model keeps.
 
-use crate::error::ensure;
+use crate::error::{Error, Result, ensure};
 use crate::limits::{MAX_LEVELS, MAX_STATES};
-use crate::{Error, Result};
 use chirpgate_core::State;
 use serde::{Deserialize, Serialize};
 use std::fmt;
@@ -92,13 +91,13 @@ impl Truncation {
         let given = self.levels.len();
         ensure!(
             given == modes,
-            "--levels has {given} numbers, but the device has {modes} modes: give one for each, in the file's order"
+            "`levels` has {given} numbers, but the device has {modes} modes: give one for each, in the file's order"
         );
         ensure!(
             self.levels
                 .iter()
                 .all(|count| (2..=MAX_LEVELS).contains(count)),
-            "--levels must be from 2 to {MAX_LEVELS} for each mode"
+            "`levels` must be from 2 to {MAX_LEVELS} for each mode"
         );
         ensure!(
             self.max_quanta.is_none_or(|quanta| quanta >= 2),
@@ -107,7 +106,7 @@ impl Truncation {
         let states = self.states().len();
         ensure!(
             states <= MAX_STATES,
-            "--levels gives {states} states, past the limit of {MAX_STATES}: lower them, or leave them out for a converged model"
+            "`levels` gives {states} states, past the limit of {MAX_STATES}: lower them, or leave them out for a converged model"
         );
         Ok(())
     }

@@ -2,9 +2,9 @@
 
 use super::chart::{Chart, Style, TIME, spaced};
 use super::subject::Subject;
-use crate::Result;
-use crate::kernel::amplitude;
-use crate::waveform::Shaped;
+use crate::error::Result;
+use crate::pulse::Shaped;
+use crate::solve::kernel::amplitude;
 use chirpgate_core::Real;
 use std::f64::consts::FRAC_1_SQRT_2;
 

@@ -3,7 +3,7 @@
 use super::chart::Chart;
 use super::svg;
 use super::text::escaped;
-use crate::Result;
+use crate::error::Result;
 
 /// How a verdict is coloured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

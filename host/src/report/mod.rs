@@ -21,11 +21,11 @@ mod verdict;
 
 pub use verdict::Verdict;
 
-use crate::budget::{sensitivities, sufficient_model};
+use crate::analysis::{Budget, sensitivities, sufficient_model};
+use crate::error::Result;
 use crate::model::{ModelChoice, Truncation};
-use crate::reference::converge;
-use crate::waveform::Shaped;
-use crate::{Budget, Figures, GatePulse, Result};
+use crate::pulse::{Figures, GatePulse, Shaped};
+use crate::solve::converge;
 use chart::Chart;
 use html::Page;
 use serde::Serialize;

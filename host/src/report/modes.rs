@@ -3,8 +3,8 @@
 use super::chart::{AMPLITUDE, Chart, FREQUENCY, Style, TIME, extent, spaced};
 use super::subject::Subject;
 use super::text::fixed;
-use crate::Result;
-use crate::floquet::{tracking, with_floquet};
+use crate::error::Result;
+use crate::solve::floquet::{tracking, with_floquet};
 use chirpgate_core::{Axis, Controls, Floquet, Levels, Point, Tracker};
 use std::ops::ControlFlow;
 

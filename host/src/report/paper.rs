@@ -6,8 +6,11 @@ use super::scans::convergence;
 use super::subject::Subject;
 use super::text::{fixed, scientific};
 use super::verdict::{gate_name, qualified};
+use crate::analysis::{CouplerSweep, static_zz};
+use crate::error::Result;
 use crate::model::ModelChoice;
-use crate::{CouplerSweep, Gate, ReproducedGate, Reproduction, Result, static_zz};
+use crate::paper::{ReproducedGate, Reproduction};
+use crate::pulse::Gate;
 use rayon::prelude::*;
 
 impl ReproducedGate {

@@ -3,9 +3,11 @@
 use super::chart::{Chart, Map, Style, extent, spaced};
 use super::subject::Subject;
 use super::text::short;
-use crate::design::objective::Model;
-use crate::floquet::with_floquet;
-use crate::{Figures, Result, Sensitivity};
+use crate::analysis::Sensitivity;
+use crate::error::Result;
+use crate::pulse::Figures;
+use crate::solve::HalfModel;
+use crate::solve::floquet::with_floquet;
 use chirpgate_core::{Faquad, Levels, Operation, Pulse, Real};
 use rayon::prelude::*;
 
@@ -45,7 +47,7 @@ impl Subject<'_> {
             &self.task.target,
             self.task.gate().phase_turns(),
         );
-        let model = Model::new(&self.levels(), self.pulse, self.sidebands())?;
+        let model = HalfModel::new(&self.levels(), self.pulse, self.sidebands())?;
         let score = |&frequency: &f64| {
             let mut pulse = Pulse::clone(self.pulse);
             pulse.chirp_span_ghz = frequency - pulse.carrier_ghz;
@@ -102,7 +104,7 @@ impl Subject<'_> {
     pub(super) fn rise_time(&self) -> Result<Chart> {
         let (own, model) = (
             self.pulse.rise_time_ns,
-            Model::new(&self.levels(), self.pulse, self.sidebands())?,
+            HalfModel::new(&self.levels(), self.pulse, self.sidebands())?,
         );
         let error = |time: f64| {
             let mut pulse = Pulse::clone(self.pulse);
@@ -140,7 +142,7 @@ impl Subject<'_> {
             driven.rise_time_ns,
             driven.chirp_start_ns,
         ) = (driven.amplitude_ghz, 0.0, 0.0);
-        let model = Model::new(&self.levels(), &driven, self.sidebands())?;
+        let model = HalfModel::new(&self.levels(), &driven, self.sidebands())?;
         let overlap = |chirp: f64, hold: f64| {
             let mut pulse = driven.clone();
             (pulse.chirp_time_ns, pulse.duration_ns) = (chirp, 2.0 * chirp + hold);

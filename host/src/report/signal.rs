@@ -3,8 +3,8 @@
 use super::chart::{Chart, Style, TIME, extent, spaced};
 use super::subject::Subject;
 use super::text::short;
-use crate::Result;
-use crate::waveform::{BANDWIDTH_LEVEL, spectrum, without_idle};
+use crate::error::Result;
+use crate::pulse::{BANDWIDTH_LEVEL, spectrum, without_idle};
 use chirpgate_core::{Controls, Synthesizer};
 
 impl Subject<'_> {

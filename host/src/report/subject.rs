@@ -1,8 +1,9 @@
 //! A pulse in one model of its device: what every chart is computed from.
 
+use crate::error::Result;
 use crate::model::{Subset, Truncation};
-use crate::reference::Solver;
-use crate::{GatePulse, Result, Task};
+use crate::pulse::{GatePulse, Task};
+use crate::solve::Solver;
 use chirpgate_core::{Pulse, Qubits};
 
 /// The most states that the Floquet picture is built on.

@@ -3,7 +3,7 @@
 use super::axis::Axis;
 use super::chart::{Chart, Map, Points, Style};
 use super::text::{escaped, visible};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 use plotters::coord::Shift;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;

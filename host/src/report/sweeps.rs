@@ -3,9 +3,10 @@
 use super::chart::{AMPLITUDE, Chart, FREQUENCY, Points, Style, extent};
 use super::svg::sheet;
 use super::text::short;
-use crate::error::ensure;
+use crate::analysis::{Spectrum, SpectrumPoint, StaticZz};
+use crate::device::Device;
+use crate::error::{Result, ensure};
 use crate::model::Truncation;
-use crate::{Device, Result, Spectrum, SpectrumPoint, StaticZz};
 
 /// More crossings than this would bury the curves, and are not marked.
 const MOST_GUIDES: usize = 6;
@@ -112,7 +113,7 @@ impl Spectrum {
     pub fn svg(&self, device: &Device) -> Result<String> {
         ensure!(
             self.points.len() > 1,
-            "one point makes no picture: give --frequency or --amplitude a range, such as 5.7:5.8"
+            "one point makes no picture: give `frequency_ghz` or `amplitude_mhz` a range, such as 5.7:5.8"
         );
         let (names, first) = (device.qubit_names(), &self.points[0]);
         let corner = self
@@ -201,7 +202,7 @@ impl StaticZz {
     pub fn svg(&self) -> Result<String> {
         ensure!(
             self.points.len() > 1,
-            "one point makes no picture: give --coupler-frequency a range, such as 5.3:5.5"
+            "one point makes no picture: give `coupler_frequency_ghz` a range, such as 5.3:5.5"
         );
         let (linear, mut size) = (self.chart(), self.chart());
         size.series

@@ -3,11 +3,12 @@
 use super::chart::{Chart, Style, extent};
 use super::subject::Subject;
 use super::{Verdict, text};
-use crate::floquet::with_floquet;
+use crate::device::Device;
 use crate::model::{Coupling, Dressed, ModelChoice};
-use crate::reference::converge;
-use crate::waveform::Shaped;
-use crate::{Device, Gate, GatePulse, Method, ReproducedGate, Reproduction, Task};
+use crate::paper::{ReproducedGate, Reproduction};
+use crate::pulse::{Gate, GatePulse, Method, Shaped, Task};
+use crate::solve::converge;
+use crate::solve::floquet::with_floquet;
 use chirpgate_core::{Faquad, Profile, Pulse};
 use std::f64::consts::PI;
 

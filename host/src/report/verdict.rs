@@ -3,7 +3,7 @@
 use super::Report;
 use super::html::{Page, Tone};
 use super::text::{fixed, scientific};
-use crate::{Figures, Gate, Task};
+use crate::pulse::{Figures, Gate, Task};
 use serde::Serialize;
 use std::f64::consts::PI;
 
@@ -112,7 +112,7 @@ impl Report {
                 Verdict::Verified => "",
                 Verdict::HighError => " A longer or a stronger pulse may do better.",
                 Verdict::Fails | Verdict::NotConverged => {
-                    " Do not play this pulse: design it again, without --levels."
+                    " Do not play this pulse: design it again, in a converged model."
                 }
             }
     }

@@ -4,8 +4,9 @@ mod repair;
 mod section;
 
 use super::{text, typed};
-use crate::error::ensure;
-use crate::{Device, Error, Link, Mode, Nonlinearity, Parameters, Result, Role, limits};
+use crate::device::{Device, Link, Mode, Nonlinearity, Parameters, Role};
+use crate::error::{Error, Result, ensure};
+use crate::limits;
 use section::Section;
 use std::path::Path;
 use toml::de::DeTable;

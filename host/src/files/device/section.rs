@@ -1,10 +1,9 @@
 //! A TOML table whose keys and values are read forgivingly, with messages that name the line.
 
 use super::{COUPLING_KEYS, MODE_KEYS, TOP_KEYS};
-use crate::error::ensure;
+use crate::error::{Error, Result, ensure};
 use crate::files::{text, typed};
 use crate::limits::Quantity;
-use crate::{Error, Result};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 

@@ -1,0 +1,14 @@
+//! What is known of a pulse or a device: its score, its error budget, and spectra.
+
+mod budget;
+mod spectrum;
+mod verify;
+
+pub use budget::{Budget, Sensitivity};
+pub use spectrum::{
+    AvoidedCrossing, CouplerSweep, Spectrum, SpectrumPoint, StaticZz, StaticZzPoint, Sweep,
+    spectrum, static_zz,
+};
+pub use verify::{CoreCheck, Verification};
+
+pub(crate) use budget::{sensitivities, sufficient_model};

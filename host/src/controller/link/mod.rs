@@ -1,0 +1,289 @@
+//! The host's end of the controller's protocol.
+
+mod emulator;
+mod rebuilt;
+mod wire;
+
+pub(crate) use rebuilt::Rebuilt;
+
+use crate::error::{Error, Result};
+use chirpgate_controller::Fault;
+use chirpgate_controller::frame::{Decoder, Header, encode};
+use chirpgate_controller::message::{CHUNK, Memory, Precision, Reply, Request};
+use chirpgate_core::{Dac, Transmon};
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+use wire::Wire;
+
+/// A greeting is repeated this often, since a board that is still starting may miss it.
+const GREETING: Duration = Duration::from_millis(500);
+/// No request has more replies than this, so a controller that never finishes is given up on.
+const MAX_REPLIES: usize = 1 << 15;
+
+/// Where the controller runs.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Connection {
+    /// In this process.
+    #[default]
+    InProcess,
+    /// Under QEMU, from this image.
+    Firmware(PathBuf),
+    /// Behind a serial port.
+    Port {
+        /// The port.
+        path: PathBuf,
+        /// Its speed.
+        baud: u32,
+        /// The image that the board runs, with which its log is decoded.
+        image: Option<PathBuf>,
+    },
+}
+
+/// A controller that has answered.
+pub(crate) struct Remote {
+    wire: Box<dyn Wire>,
+    timeout: Duration,
+    arrived: VecDeque<u8>,
+    decoder: Decoder,
+    request: u8,
+    strings: Option<defmt_decoder::Table>,
+    log: Vec<u8>,
+}
+
+fn broken(what: impl std::fmt::Display) -> Error {
+    Error::Unmet(format!("the link to the controller failed: {what}"))
+}
+
+fn refused(fault: Fault) -> Error {
+    let message = format!("the controller refused: {fault}");
+    match fault {
+        Fault::NotConverged(bound) => {
+            Error::Unmet(format!("{message} (its error may be up to {bound:.1e})"))
+        }
+        Fault::NoDouble | Fault::BadOutput => Error::Input(message),
+        _ => Error::Unmet(message),
+    }
+}
+
+impl Remote {
+    /// Connects, and waits for an answer. `timeout` is the longest silence that is put up with.
+    pub(crate) fn open(connection: &Connection, timeout: Duration) -> Result<Self> {
+        let (wire, image): (Box<dyn Wire>, _) = match connection {
+            Connection::InProcess => (Box::new(wire::InProcess::start()), None),
+            Connection::Firmware(path) => {
+                let image = emulator::read_image(path)?;
+                (
+                    Box::new(emulator::Emulator::start(path, &image)?),
+                    Some(image),
+                )
+            }
+            Connection::Port { path, baud, image } => (
+                Box::new(wire::Serial::open(path, *baud)?),
+                image.as_deref().map(emulator::read_image).transpose()?,
+            ),
+        };
+        let strings = image.and_then(|image| defmt_decoder::Table::parse(&image).ok().flatten());
+        let mut remote = Self {
+            wire,
+            timeout,
+            arrived: VecDeque::new(),
+            decoder: Decoder::default(),
+            request: 0,
+            strings,
+            log: Vec::new(),
+        };
+        remote.greet(timeout.min(Duration::from_secs(10)))?;
+        Ok(remote)
+    }
+
+    /// Repeats one greeting until a last reply to it comes. Whatever was on the line before is passed over.
+    fn greet(&mut self, patience: Duration) -> Result<()> {
+        let end = Instant::now() + patience;
+        self.request = 1;
+        while Instant::now() < end {
+            self.send(&Request::Hello)?;
+            let until = end.min(Instant::now() + GREETING);
+            while let Some(mut frame) = self.frame(until)? {
+                match frame.open() {
+                    (Header { request: 1, .. }, Ok(Reply::Info { .. })) => return Ok(()),
+                    (_, Ok(Reply::Log(bytes))) => self.log.extend(bytes),
+                    (
+                        _,
+                        Err(fault @ Fault::FrameVersion(_))
+                        | Ok(Reply::Fault(fault @ Fault::FrameVersion(_))),
+                    ) => {
+                        return Err(broken(fault));
+                    }
+                    _ => (),
+                }
+            }
+        }
+        Err(silent(patience))
+    }
+
+    fn send(&mut self, request: &Request<'_>) -> Result<()> {
+        self.wire
+            .send(
+                &encode(
+                    Header {
+                        request: self.request,
+                        part: 0,
+                    },
+                    request,
+                )
+                .map_err(broken)?,
+            )
+            .map_err(broken)
+    }
+
+    fn frame(&mut self, until: Instant) -> Result<Option<chirpgate_controller::frame::Frame>> {
+        loop {
+            while let Some(byte) = self.arrived.pop_front() {
+                if let Some(frame) = self.decoder.push(byte) {
+                    return Ok(Some(frame));
+                }
+            }
+            let Some(patience) = until.checked_duration_since(Instant::now()) else {
+                return Ok(None);
+            };
+            self.arrived
+                .extend(self.wire.receive(patience).map_err(broken)?);
+        }
+    }
+
+    /// Sends a request, and shows `read` each reply until it returns the result.
+    fn ask<R>(
+        &mut self,
+        request: &Request<'_>,
+        mut read: impl FnMut(Reply<'_>) -> Option<R>,
+    ) -> Result<R> {
+        // 0 marks replies to unreadable frames, and 1 the greeting.
+        self.request = self.request.wrapping_add(1).max(2);
+        self.send(request)?;
+        let mut part = 0u8;
+        for _ in 0..MAX_REPLIES {
+            let mut frame = self
+                .frame(Instant::now() + self.timeout)?
+                .ok_or_else(|| silent(self.timeout))?;
+            let (header, reply) = frame.open();
+            match reply.map_err(broken)? {
+                Reply::Fault(fault) if header.request == 0 => return Err(broken(fault)),
+                _ if header.request != self.request => continue,
+                _ if header.part != part => {
+                    return Err(broken("a reply was lost: check the cable and try again"));
+                }
+                Reply::Fault(fault) => return Err(refused(fault)),
+                Reply::Log(bytes) => self.log.extend(bytes),
+                reply => {
+                    if let Some(result) = read(reply) {
+                        return Ok(result);
+                    }
+                }
+            }
+            part = part.wrapping_add(1);
+        }
+        Err(broken("its replies do not end: reset the board"))
+    }
+
+    fn tell(&mut self, request: &Request<'_>) -> Result<()> {
+        self.ask(request, |reply| (reply == Reply::Done).then_some(()))
+    }
+
+    /// The board's name and its use of memory so far.
+    pub(crate) fn info(&mut self) -> Result<(String, Memory)> {
+        self.ask(&Request::Hello, |reply| match reply {
+            Reply::Info { board, memory, .. } => {
+                Some((board.trim_start_matches("chirpgate:").to_owned(), memory))
+            }
+            _ => None,
+        })
+    }
+
+    /// Puts a recipe in a slot. The slot's waveform stays until it is regenerated.
+    pub(crate) fn load(&mut self, slot: u8, recipe: &[u8]) -> Result<()> {
+        let (length, mut pieces) = (
+            recipe.len() as u32,
+            (0..).step_by(CHUNK).zip(recipe.chunks(CHUNK)),
+        );
+        pieces.try_for_each(|(offset, bytes)| {
+            self.tell(&Request::Load {
+                slot,
+                length,
+                offset,
+                bytes,
+            })
+        })
+    }
+
+    /// Rebuilds a slot's gate for a device, and plays it once from phase zero.
+    pub(crate) fn regenerate(
+        &mut self,
+        slot: u8,
+        device: &[Transmon],
+        precision: Precision,
+        dac: Dac,
+    ) -> Result<Rebuilt> {
+        let modes_ghz = device
+            .iter()
+            .map(|mode| [mode.frequency_ghz, mode.anharmonicity_ghz])
+            .collect();
+        self.tell(&Request::SetDevice { slot, modes_ghz })?;
+        let (mut tables, mut bytes): ([Vec<u8>; 6], Vec<u8>) = Default::default();
+        let summary = self.ask(
+            &Request::Regenerate {
+                slot,
+                precision,
+                output: dac.into(),
+            },
+            |reply| match reply {
+                Reply::Regenerated(summary) => Some(summary),
+                Reply::Table(table, bytes) => tables
+                    .get_mut(usize::from(table))
+                    .map(|table| table.extend(bytes))
+                    .and(None),
+                _ => None,
+            },
+        )?;
+        self.tell(&Request::SetPhase(0))?;
+        let instructions = self.ask(&Request::Play(slot), |reply| {
+            if let Reply::Samples(block) = reply {
+                bytes.extend(block);
+            }
+            if let Reply::Played { instructions, .. } = reply {
+                Some(instructions)
+            } else {
+                None
+            }
+        })?;
+        Rebuilt::new(summary, &tables, &bytes, instructions)
+            .map_err(|_| broken("the pulse that it sent is not sound: reset the board"))
+    }
+
+    /// The lines that the controller has logged since the last call, if its image is known.
+    pub(crate) fn take_log(&mut self) -> Vec<String> {
+        let (Some(strings), bytes) = (&self.strings, std::mem::take(&mut self.log)) else {
+            return Vec::new();
+        };
+        let mut decoder = strings.new_stream_decoder();
+        decoder.received(&bytes);
+        // Each frame ends in a zero, and one that is damaged is passed over.
+        let frames = bytes.iter().filter(|&&byte| byte == 0);
+        frames
+            .filter_map(|_| {
+                decoder
+                    .decode()
+                    .ok()
+                    .map(|frame| frame.display(false).to_string())
+            })
+            .collect()
+    }
+}
+
+fn silent(patience: Duration) -> Error {
+    Error::Unmet(format!(
+        "the controller did not answer within {:.1} s: check the image, or the port and its baud rate, or raise `timeout_s`",
+        patience.as_secs_f64()
+    ))
+}

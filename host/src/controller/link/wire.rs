@@ -1,0 +1,105 @@
+//! What carries the bytes: a call into this process, an emulator's pipes, or a serial port.
+
+use crate::error::{Error, Result};
+use chirpgate_controller::{Board, Controller, Storage};
+use chirpgate_core::{Recipe, Segment};
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::Path;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::time::Duration;
+
+pub(super) trait Wire {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()>;
+    /// What has arrived, or nothing after `patience`.
+    fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>>;
+}
+
+/// Waits for a thread's next bytes. `gone` says why there will be no more.
+pub(super) fn next(
+    bytes: &Receiver<Vec<u8>>,
+    patience: Duration,
+    gone: impl FnOnce() -> String,
+) -> io::Result<Vec<u8>> {
+    match bytes.recv_timeout(patience) {
+        Err(RecvTimeoutError::Disconnected) => Err(io::Error::other(gone())),
+        other => Ok(other.unwrap_or_default()),
+    }
+}
+
+/// The controller application on a thread, which ends when this is dropped.
+pub(super) struct InProcess(Sender<Vec<u8>>, Receiver<Vec<u8>>);
+
+struct Host(Sender<Vec<u8>>);
+
+impl Board for Host {
+    const NAME: &'static str = "in-process";
+    const DOUBLE: bool = true;
+
+    fn send(&mut self, bytes: &[u8]) {
+        _ = self.0.send(bytes.to_vec());
+    }
+}
+
+impl InProcess {
+    pub(super) fn start() -> Self {
+        let ((requests, inbox), (outbox, replies)) = (channel::<Vec<u8>>(), channel());
+        std::thread::spawn(move || {
+            let (workspace, recipes) = (&mut vec![0.0; Recipe::WORKSPACE], &mut vec![0; 1 << 18]);
+            let storage = Storage {
+                workspace,
+                recipes,
+                segments: &mut vec![Segment::EMPTY; 1 << 16],
+            };
+            let mut controller = Controller::new(Host(outbox), storage);
+            inbox
+                .into_iter()
+                .flatten()
+                .for_each(|byte| controller.receive(byte));
+        });
+        Self(requests, replies)
+    }
+}
+
+impl Wire for InProcess {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.send(bytes.to_vec()).map_err(io::Error::other)
+    }
+
+    fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>> {
+        next(&self.1, patience, || "the controller's thread ended".into())
+    }
+}
+
+pub(super) struct Serial(Box<dyn serialport::SerialPort>);
+
+impl Serial {
+    pub(super) fn open(path: &Path, baud: u32) -> Result<Self> {
+        serialport::new(path.to_string_lossy(), baud)
+            .open()
+            .map(Self)
+            .map_err(|error| {
+                Error::Input(format!(
+                    "cannot open the serial port {} ({error}): check `port` and its permissions",
+                    path.display()
+                ))
+            })
+    }
+}
+
+impl Wire for Serial {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.set_timeout(Duration::from_secs(10))?;
+        self.0.write_all(bytes)
+    }
+
+    fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>> {
+        let mut buffer = [0; 4096];
+        self.0.set_timeout(patience)?;
+        match self.0.read(&mut buffer) {
+            Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => {
+                Ok(Vec::new())
+            }
+            read => Ok(buffer[..read?].to_vec()),
+        }
+    }
+}

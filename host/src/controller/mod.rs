@@ -1,0 +1,12 @@
+//! The controller's side: recipes, regeneration, what precision costs, and the link to a board.
+
+mod link;
+mod precision;
+mod recipe;
+mod regen;
+
+pub use link::Connection;
+pub use precision::{
+    Arithmetic, PrecisionRequest, PrecisionRow, PrecisionSettings, PrecisionStudy,
+};
+pub use regen::{BoardFigures, DriftSurvey, Precision, RegenRequest, Regeneration};

@@ -1,0 +1,301 @@
+//! What precision costs: the core run with one setting changed at a time, and scored by the reference solver.
+
+mod cheapest;
+mod run;
+mod settings;
+
+pub use settings::{Arithmetic, PrecisionSettings};
+
+use crate::controller::link::Remote;
+use crate::controller::recipe::{Draft, error_with, refused};
+use crate::controller::{Connection, Precision};
+use crate::device::Device;
+use crate::error::{Error, Result};
+use crate::job::Progress;
+use crate::model::Truncation;
+use crate::pulse::{GatePulse, Task};
+use chirpgate_core::{Dac, Recipe, Transmon};
+use rayon::prelude::*;
+use run::{Job, Joined, Run};
+use serde::Serialize;
+use std::collections::BTreeMap;
+use std::f64::consts::TAU;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+/// What to study.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct PrecisionRequest {
+    /// The drifted device. By default each frequency is off by half of its range, with alternating signs.
+    pub device: Option<Device>,
+    /// Also find the cheapest combination that keeps the error within this.
+    pub target_error: Option<f64>,
+    /// Also count instructions under QEMU, with this image.
+    pub firmware: Option<PathBuf>,
+}
+
+/// One run of the core.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct PrecisionRow {
+    /// The setting in which it differs from the `integer` row, or `all` for a combination.
+    pub varied: &'static str,
+    /// The settings.
+    #[serde(flatten)]
+    pub settings: PrecisionSettings,
+    /// The reference solver's error of the samples, joined by a cubic spline, with the controller's Z corrections.
+    pub gate_error: f64,
+    /// The largest distance of I + iQ from that of the `f64` row, over its peak.
+    pub waveform_deviation: f64,
+    /// The recipe, the matrices and the compiled waveform.
+    pub memory_bytes: usize,
+    /// The image's count for regeneration, if it can run this row.
+    pub instructions: Option<u64>,
+    /// Its count for each sample, if they are integers.
+    pub instructions_per_sample: Option<f64>,
+    /// Why regeneration failed, if it did. The figures are then those of the old pulse, which goes on playing.
+    pub refused: Option<String>,
+    /// The recipe that was run.
+    #[serde(skip)]
+    pub recipe: Vec<u8>,
+    /// An estimate of the instructions, which needs no image.
+    #[serde(skip)]
+    work: f64,
+}
+
+/// The outcome of a study.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct PrecisionStudy {
+    /// Each arithmetic, and then each other setting from dear to cheap.
+    pub rows: Vec<PrecisionRow>,
+    /// The cheapest combination found that meets the target as a whole, at this drift and at the opposite one,
+    /// in a converged model and by the controller's own check. Its error is the larger of the two.
+    pub cheapest: Option<PrecisionRow>,
+    /// Each mode's drift in frequency and in anharmonicity.
+    pub drift_mhz: Vec<[f64; 2]>,
+    /// The model that the rows are scored in, in which the designed pulse's error has settled.
+    #[serde(flatten)]
+    pub model: Truncation,
+}
+
+struct Bench<'a> {
+    gate: &'a GatePulse,
+    /// A fitted draft for each size of model, or why there is none.
+    drafts: BTreeMap<usize, Result<Draft>>,
+    device: Vec<Transmon>,
+    task: Task,
+    model: Truncation,
+}
+
+impl GatePulse {
+    /// Regenerates and synthesises this gate on a drifted device with one setting changed at a time.
+    pub fn study_precision(
+        &self,
+        request: &PrecisionRequest,
+        progress: Progress<'_>,
+    ) -> Result<PrecisionStudy> {
+        let given = request
+            .device
+            .as_ref()
+            .map(|device| self.drifted(device))
+            .transpose()?;
+        let open = |image: &PathBuf| {
+            Remote::open(
+                &Connection::Firmware(image.clone()),
+                Duration::from_secs(120),
+            )
+        };
+        let mut remote = request.firmware.as_ref().map(open).transpose()?;
+        // A loose target must not loosen the re-trim of every row.
+        let usual = self.blank(None)?;
+        let tighter = |&target: &f64| !(usual.limit..1.0).contains(&target);
+        let blank = request
+            .target_error
+            .filter(tighter)
+            .map_or(Ok(usual), |target| self.blank(Some(target)))?;
+        let (base, knobs) = PrecisionSettings::plan(blank.nominal.len() == 1, blank.state_counts());
+        let arithmetics = [Arithmetic::F64, Arithmetic::F32, Arithmetic::Micromath]
+            .map(|arithmetic| base.floating(arithmetic));
+        let mut plan: Vec<_> = arithmetics
+            .into_iter()
+            .chain([base])
+            .map(|settings| ("arithmetic", settings))
+            .collect();
+        plan.extend(
+            knobs
+                .iter()
+                .flat_map(|(name, changes)| changes.iter().map(|change| (*name, change(base)))),
+        );
+
+        progress("making recipes", 0, 1);
+        let sizes: BTreeMap<usize, ()> = plan
+            .iter()
+            .map(|(_, settings)| (settings.floquet_states, ()))
+            .collect();
+        let fit = |(states, ())| {
+            let mut draft = blank.clone();
+            draft.numerics.states = states;
+            (states, self.fit(draft))
+        };
+        let anharmonicity = if self.task.gate().is_two_qubit() {
+            0.0
+        } else {
+            -0.5
+        };
+        let device = given.map_or_else(
+            || blank.device(&[0.5, anharmonicity, -0.5, 0.0, 0.5, 0.0]),
+            |(_, modes)| modes,
+        );
+        let (drafts, model) = (
+            sizes.into_par_iter().map(fit).collect(),
+            self.sufficient_model(0.001 * blank.limit),
+        );
+        let bench = Bench {
+            gate: self,
+            drafts,
+            task: self.task_on(&device)?,
+            device,
+            model,
+        };
+
+        let (exact, done) = (bench.unchecked(&plan[0].1)?.0.drive, AtomicUsize::new(0));
+        let each = |&(varied, settings): &(&'static str, PrecisionSettings)| {
+            progress(
+                "running the core",
+                done.fetch_add(1, Ordering::Relaxed),
+                plan.len(),
+            );
+            bench.row(varied, settings, &exact)
+        };
+        let mut rows = plan.par_iter().map(each).collect::<Result<Vec<_>>>()?;
+        progress("combining", 0, 1);
+        let mut cheapest = request
+            .target_error
+            .and_then(|target| bench.cheapest(target, base, &knobs, &rows, &exact));
+        if let Some(remote) = &mut remote {
+            let (count, mut loaded) = (rows.len(), Vec::new());
+            for (index, row) in rows.iter_mut().chain(&mut cheapest).enumerate() {
+                progress("counting instructions", index, count + 1);
+                bench.count(remote, row, &mut loaded)?;
+            }
+        }
+        let moved = |(new, old): (&Transmon, &Transmon)| {
+            [
+                new.frequency_ghz - old.frequency_ghz,
+                new.anharmonicity_ghz - old.anharmonicity_ghz,
+            ]
+            .map(|by| (1e9 * by).round() / 1e6)
+        };
+        Ok(PrecisionStudy {
+            rows,
+            cheapest,
+            drift_mhz: bench.device.iter().zip(&blank.nominal).map(moved).collect(),
+            model: bench.model,
+        })
+    }
+}
+
+impl Bench<'_> {
+    fn draft(&self, settings: &PrecisionSettings) -> Result<Draft> {
+        let fitted = self.drafts[&settings.floquet_states].as_ref();
+        fitted
+            .map_err(|error| Error::Unmet(error.to_string()))?
+            .retuned(settings.numerics())
+    }
+
+    /// The mixer stands in the middle of the chirp, and full scale at the pulse's ceiling.
+    fn dac(&self, settings: &PrecisionSettings, recipe: &Recipe<'_>) -> Dac {
+        let (low, high) = self.gate.frequencies_ghz();
+        let mut dac = Dac::new(
+            settings.rate_gsps,
+            0.5 * (low + high),
+            recipe.ceiling_ghz().into(),
+        );
+        (dac.bits, dac.phase_bits) = (
+            settings.dac_bits.unwrap_or(16),
+            settings.phase_bits.unwrap_or(32),
+        );
+        dac
+    }
+
+    fn run(&self, bytes: &[u8], settings: &PrecisionSettings, device: &[Transmon]) -> Result<Run> {
+        let (recipe, figures) = (&Recipe::parse(bytes).map_err(refused)?, &self.gate.figures);
+        let turns = |radians: &Vec<f64>| {
+            [0, 1].map(|qubit| radians.get(qubit).map_or(0.0, |angle| angle / TAU))
+        };
+        let stale = (
+            &self.gate.pulse,
+            [&figures.z_before_rad, &figures.z_after_rad].map(turns),
+        );
+        Job {
+            recipe,
+            device,
+            dac: self.dac(settings, recipe),
+            stale,
+        }
+        .run(settings)
+    }
+
+    /// A run with the controller's check turned off, so that a bad pulse can be scored, and its draft.
+    fn unchecked(&self, settings: &PrecisionSettings) -> Result<(Run, Draft)> {
+        let mut draft = self.draft(settings)?;
+        draft.limit = 100.0;
+        Ok((self.run(&draft.bytes(), settings, &self.device)?, draft))
+    }
+
+    fn row(
+        &self,
+        varied: &'static str,
+        settings: PrecisionSettings,
+        exact: &Joined,
+    ) -> Result<PrecisionRow> {
+        let (run, draft) = self.unchecked(&settings)?;
+        let recipe = draft.bytes();
+        Ok(PrecisionRow {
+            varied,
+            settings,
+            gate_error: error_with(&self.task, &self.model, &run.drive, run.z_turns)?,
+            waveform_deviation: run.drive.deviation(exact),
+            memory_bytes: run.memory_bytes + recipe.len(),
+            instructions: None,
+            instructions_per_sample: None,
+            refused: run.refusal.map(|refusal| refusal.to_string()),
+            recipe,
+            work: draft.instructions(run.propagations),
+        })
+    }
+
+    /// Fills in the image's counts, unless it lacks the arithmetic or the memory. `loaded` is the recipe that it holds.
+    fn count(
+        &self,
+        remote: &mut Remote,
+        row: &mut PrecisionRow,
+        loaded: &mut Vec<u8>,
+    ) -> Result<()> {
+        let precision = match row.settings.arithmetic {
+            Arithmetic::F64 => Precision::F64,
+            Arithmetic::F32 | Arithmetic::Integer => Precision::F32,
+            Arithmetic::Micromath => return Ok(()),
+        };
+        if *loaded != row.recipe {
+            remote.load(0, &row.recipe)?;
+            loaded.clone_from(&row.recipe);
+        }
+        let dac = self.dac(&row.settings, &Recipe::parse(&row.recipe).map_err(refused)?);
+        match remote.regenerate(0, &self.device, precision, dac) {
+            Ok(rebuilt) => {
+                row.instructions = Some(rebuilt.summary.instructions);
+                row.instructions_per_sample = row
+                    .settings
+                    .dac_bits
+                    .map(|_| rebuilt.instructions_per_sample());
+                Ok(())
+            }
+            // A controller that still answers has only refused.
+            Err(error) => remote.info().map(drop).map_err(|_| error),
+        }
+    }
+}

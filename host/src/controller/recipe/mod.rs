@@ -1,0 +1,324 @@
+//! Turns a designed gate into the recipe from which a controller rebuilds it.
+
+mod calibrate;
+mod draft;
+mod size;
+mod tables;
+
+pub(crate) use draft::{Draft, Numerics};
+
+use crate::device::{Device, Role};
+use crate::error::{Error, Result, ensure};
+use crate::model::{ModelChoice, Truncation};
+use crate::pulse::{Drive, GatePulse, Shaped, Task};
+use crate::solve::Solver;
+use chirpgate_core::{Corrections, Profile, Pulse, Real, Refusal, Regenerated, Transmon};
+use rayon::prelude::*;
+use size::{COUPLED, Class, ONE_MODE, STEPS_NS};
+use tables::Tables;
+
+pub(crate) fn refused(refusal: Refusal) -> Error {
+    Error::Unmet(format!(
+        "the controller's model cannot take this pulse: {refusal}"
+    ))
+}
+
+/// A device's parameters, as a controller takes them.
+pub(crate) fn transmons(device: &Device) -> Vec<Transmon> {
+    let modes = device.modes.iter();
+    modes
+        .map(|mode| Transmon {
+            frequency_ghz: mode.frequency_ghz,
+            anharmonicity_ghz: 1e-3 * mode.anharmonicity_mhz,
+        })
+        .collect()
+}
+
+impl GatePulse {
+    /// The recipe from which a controller rebuilds this gate when the device drifts: see [`chirpgate_core::Recipe`].
+    ///
+    /// The controller refuses a pulse whose error may be above `target_error`. The default is 1e-5 for one
+    /// mode and 3e-4 for coupled ones, or twice this pulse's own error if that is more.
+    pub fn recipe(&self, target_error: Option<f64>) -> Result<Vec<u8>> {
+        Ok(self.draft(target_error)?.bytes())
+    }
+
+    /// The model that it was designed in: a converged one, unless its levels were fixed.
+    pub(crate) fn model_choice(&self) -> ModelChoice {
+        let model = &self.figures.model;
+        ModelChoice::new(
+            self.figures
+                .uncertainty
+                .is_none()
+                .then(|| model.levels.clone()),
+            model.coupling,
+        )
+    }
+
+    /// The same gate on a device with other frequencies and anharmonicities.
+    pub(crate) fn task_on(&self, modes: &[Transmon]) -> Result<Task> {
+        let mut device = self.task.device().clone();
+        for (mode, new) in device.modes.iter_mut().zip(modes) {
+            (mode.frequency_ghz, mode.anharmonicity_mhz) =
+                (new.frequency_ghz, 1e3 * new.anharmonicity_ghz);
+        }
+        Task::new(device, self.task.gate(), self.task.qubit())
+    }
+
+    /// A model one quantum above the smallest from which on the error stood within `within`.
+    pub(crate) fn sufficient_model(&self, within: f64) -> Truncation {
+        let (figures, modes) = (&self.figures, self.task.system.modes.len());
+        let off = figures
+            .convergence
+            .iter()
+            .rposition(|rung| (rung.gate_error - figures.gate_error).abs() > within);
+        let rung = figures
+            .convergence
+            .get(off.map_or(1, |off| off + 2))
+            .filter(|_| modes > 1);
+        let levels = rung
+            .and_then(|rung| rung.levels.first())
+            .filter(|&&levels| (5..figures.model.levels[0]).contains(&levels));
+        levels.map_or(figures.model.clone(), |levels| {
+            Truncation::up_to(levels - 1, modes, figures.model.coupling)
+        })
+    }
+
+    /// How far each parameter may drift, either way.
+    pub(crate) fn drift_ranges(&self) -> Vec<Transmon> {
+        let range = |role: Role| match (self.task.gate().is_two_qubit(), role) {
+            (false, _) => Transmon {
+                frequency_ghz: 0.010,
+                anharmonicity_ghz: 0.004,
+            },
+            (true, Role::Qubit) => Transmon {
+                frequency_ghz: 0.002,
+                anharmonicity_ghz: 0.002,
+            },
+            (true, _) => Transmon {
+                frequency_ghz: 0.006,
+                anharmonicity_ghz: 0.002,
+            },
+        };
+        self.task
+            .device()
+            .modes
+            .iter()
+            .map(|mode| range(mode.role))
+            .collect()
+    }
+
+    fn class(&self) -> &'static Class {
+        if self.task.system.modes.len() == 1 {
+            &ONE_MODE
+        } else {
+            &COUPLED
+        }
+    }
+
+    /// The calibrated draft of the smallest model that the reference solver bears out.
+    pub(crate) fn draft(&self, target_error: Option<f64>) -> Result<Draft> {
+        let mut blank = self.blank(target_error)?;
+        let mut best = self.vouch(self.fit(blank.clone())?)?;
+        if best.floor > 0.15 * best.limit + 1.2 * self.figures.gate_error {
+            // Drift shows flaws that the undrifted model hid.
+            let states = (blank.numerics.states * 4 / 3).min(blank.tables.states.len());
+            blank.numerics = Numerics {
+                states,
+                step_ns: 0.7 * blank.numerics.step_ns,
+                ..blank.numerics
+            };
+            best = self
+                .fit(blank)
+                .and_then(|draft| self.vouch(draft))
+                .ok()
+                .filter(|larger| larger.floor < 0.7 * best.floor)
+                .unwrap_or(best);
+        }
+        if best.floor >= best.limit {
+            return Err(Error::Unmet(format!(
+                "a controller can vouch for this pulse only to {:.1e}, which is above the limit of {:.1e}: raise `target_error`, or design a better or weaker pulse",
+                best.floor, best.limit
+            )));
+        }
+        Ok(best)
+    }
+
+    /// A draft with the cheapest model that will do, and nothing measured yet.
+    pub(crate) fn blank(&self, target_error: Option<f64>) -> Result<Draft> {
+        let (class, device) = (self.class(), self.task.device());
+        ensure!(
+            target_error.is_none_or(|target| target > 0.0 && target < 1.0),
+            "`target_error` is {}: give a number between 0 and 1, such as 1e-4",
+            target_error.unwrap_or(0.0)
+        );
+        let limit = target_error.unwrap_or(class.limit.max(2.0 * self.figures.gate_error));
+        let (pulse, counts, units) = trimmable(&self.pulse, class.terms);
+        let tables = Tables::new(self)?;
+        let mut draft = Draft {
+            target: self.task.target,
+            nominal: transmons(device),
+            ranges: self.drift_ranges(),
+            follow: (0..device.modes.len())
+                .map(|mode| f64::from(mode == self.task.system.driven))
+                .collect(),
+            pulse,
+            factors: [None, None],
+            numerics: Numerics {
+                states: tables.states.len(),
+                step_ns: STEPS_NS[1],
+                tolerance: 1e-3,
+                intervals: 8,
+            },
+            tables,
+            weight_floor: self.weight_floor,
+            zz_ghz: None,
+            z_turns: [0.0; 4],
+            anchors: [0; 4],
+            defect: Vec::new(),
+            limit,
+            floor: 0.0,
+            goal: 0.01 * limit,
+            damping: limit,
+            effort: 8,
+            counts,
+            units,
+            predictor: Vec::new(),
+            components: Vec::new(),
+            jacobians: Vec::new(),
+            truth: None,
+        };
+        draft.numerics = draft.cheapest(class)?;
+        Ok(draft)
+    }
+
+    /// Measures the offsets, the Jacobian and the predictor of a blank draft.
+    pub(crate) fn fit(&self, mut draft: Draft) -> Result<Draft> {
+        draft.sweep_ramps();
+        let (nominal, model) = (draft.anchor()?, self.sufficient_model(0.003 * draft.limit));
+        let matrix = Solver::new(&self.task.system, &model)?
+            .run(&Shaped::new(&nominal))?
+            .matrix;
+        draft.truth = Some(self.task.target.score(&matrix));
+        draft.offset()?;
+        draft.fit_carrier()?;
+        draft.linearise(self.class().bytes)?;
+        draft.fit_predictor();
+        draft.effort = draft.affordable(self.class().instructions);
+        Ok(draft)
+    }
+
+    /// Measures the floor of a fitted draft's check, against the reference solver at corners of the ranges.
+    pub(crate) fn vouch(&self, mut draft: Draft) -> Result<Draft> {
+        let (model, own) = (
+            self.sufficient_model(0.003 * draft.limit),
+            draft.truth.map_or(0.0, |truth| truth.error),
+        );
+        // What the reference solver finds beyond the defect that the controller saw is the model's own error.
+        let unseen = |corner: &Vec<f64>| {
+            // A corner that is refused, or whose dressed parameters no device has, is drawn in until it is taken.
+            let taken = [1.0, 0.6, 0.35, 0.2, 0.1].into_iter().find_map(|share| {
+                let scaled: Vec<f64> = corner.iter().map(|x| share * x).collect();
+                Some((
+                    draft.regenerate::<f32>(&scaled).ok()?,
+                    self.task_on(&draft.device(&scaled)).ok()?,
+                ))
+            });
+            let beyond = |(gate, task): (Regenerated<f32>, Task)| {
+                let seen = (f64::from(gate.error_bound).sqrt() + own.sqrt()).powi(2);
+                Ok(played_error(&task, &model, &gate)? - seen)
+            };
+            taken.map(beyond)
+        };
+        let unseen = probes(draft.nominal.len())
+            .par_iter()
+            .filter_map(unseen)
+            .collect::<Result<Vec<f64>>>()?;
+        let unmeasured = if unseen.len() < 2 { draft.limit } else { 0.0 };
+        let beyond = unseen.into_iter().fold(unmeasured, f64::max);
+        draft.floor = own + 2.0 * beyond + 0.003 * draft.limit;
+        Ok(draft)
+    }
+}
+
+/// The reference solver's error of a regenerated gate, with the controller's own Z corrections.
+pub(crate) fn played_error<T: Real>(
+    task: &Task,
+    model: &Truncation,
+    gate: &Regenerated<T>,
+) -> Result<f64> {
+    let z_turns = [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide));
+    error_with(task, model, &Shaped::new(&gate.pulse.convert()), z_turns)
+}
+
+/// The reference solver's error of a drive, with given Z corrections before and after it.
+pub(crate) fn error_with(
+    task: &Task,
+    model: &Truncation,
+    drive: &dyn Drive,
+    [before, after]: [[f64; 2]; 2],
+) -> Result<f64> {
+    Ok(task
+        .target
+        .score_with(
+            &Solver::new(&task.system, model)?.run(drive)?.matrix,
+            before,
+            after,
+        )
+        .error)
+}
+
+/// Corners of the ranges, as shares of them: every mode against every other, at half and at full drift.
+fn probes(modes: usize) -> Vec<Vec<f64>> {
+    let corner = |(signs, share): (u8, f64)| {
+        (0..2 * modes)
+            .map(|k| if signs >> k & 1 == 1 { share } else { -share })
+            .collect()
+    };
+    let corners = [
+        (0b100110, 1.0),
+        (0b011001, 1.0),
+        (0b001011, 0.6),
+        (0b110100, 0.6),
+        (0b111100, 0.9),
+        (0b000011, 0.9),
+    ];
+    corners.into_iter().map(corner).collect()
+}
+
+/// The same waveform with at least `terms` terms on each control; how many of each list to trim; and their units.
+fn trimmable(pulse: &Pulse<f64>, terms: usize) -> (Pulse<f64>, [u8; 4], Vec<f64>) {
+    let mut pulse = pulse.clone();
+    let always_on = pulse.idle_amplitude_ghz > 0.0;
+    if always_on && pulse.rise_time_ns == 0.0 {
+        // The terms must fade out at the ends, where the idle drive takes over.
+        (pulse.rise_time_ns, pulse.rise) = (0.15 * pulse.duration_ns, Profile::HalfCosine);
+    }
+    // A staged pulse needs some headroom for its amplitude to be trimmed both ways.
+    let headroom: f64 = if always_on { 1.5 } else { 1.05 };
+    let corrections = pulse.corrections.get_or_insert_with(|| Corrections {
+        ceiling_ghz: headroom * pulse.amplitude_ghz,
+        amplitude: heapless::Vec::from_array([headroom.powf(-0.5).asin() / std::f64::consts::TAU]),
+        frequency_ghz: heapless::Vec::from_array([0.0]),
+        odd_amplitude: heapless::Vec::new(),
+        odd_frequency_ghz: heapless::Vec::new(),
+    });
+    let (mut counts, mut units) = ([0; 4], Vec::new());
+    for (index, list) in corrections
+        .lists_mut()
+        .into_iter()
+        .enumerate()
+        .filter(|(index, list)| *index < 2 || !list.is_empty())
+    {
+        list.extend(std::iter::repeat_n(0.0, terms.saturating_sub(list.len())));
+        counts[index] = terms as u8;
+        // Fast terms get small units, so that they are moved last.
+        let unit = if index % 2 == 0 {
+            0.04
+        } else {
+            1.5 / pulse.duration_ns
+        };
+        units.extend((0..terms).map(|k| unit / (1.0 + 0.25 * k as f64)));
+    }
+    (pulse, counts, units)
+}

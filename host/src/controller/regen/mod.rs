@@ -1,0 +1,291 @@
+//! Has a controller rebuild a gate for a drifted device, and checks it with the reference solver.
+
+mod drift;
+mod survey;
+
+pub use chirpgate_controller::message::Precision;
+pub use survey::DriftSurvey;
+
+use crate::controller::Connection;
+use crate::controller::link::{Rebuilt, Remote};
+use crate::controller::recipe::error_with;
+use crate::device::Device;
+use crate::error::{Result, ensure};
+use crate::job::Progress;
+use crate::pulse::{Entry, Gate, GatePulse, Shaped, Task};
+use crate::solve::converge;
+use chirpgate_core::{Dac, Pulse, Recipe, Synthesizer};
+use serde::Serialize;
+use std::f64::consts::TAU;
+use std::time::Duration;
+
+/// How to regenerate.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RegenRequest {
+    /// The controller's arithmetic.
+    pub precision: Precision,
+    /// Where it runs.
+    pub connection: Connection,
+    /// Which of its slots takes the gate.
+    pub slot: u8,
+    /// The largest error to accept: see [`GatePulse::recipe`].
+    pub target_error: Option<f64>,
+    /// The rate of the samples. They have 16 bits, with full scale at the pulse's ceiling and the mixer at its old carrier.
+    pub rate_gsps: f64,
+    /// The longest that the controller may be silent.
+    pub timeout_s: f64,
+}
+
+impl Default for RegenRequest {
+    /// `f32` in this process, at 2.4 GSa/s.
+    fn default() -> Self {
+        Self {
+            precision: Precision::F32,
+            connection: Connection::InProcess,
+            slot: 0,
+            target_error: None,
+            rate_gsps: 2.4,
+            timeout_s: 30.0,
+        }
+    }
+}
+
+/// A regenerated gate, and all that was measured of it.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Regeneration {
+    /// The new pulse, with the reference solver's figures.
+    #[serde(skip)]
+    pub pulse: GatePulse,
+    /// The old pulse's error on the drifted device, with the best Z corrections.
+    pub stale_gate_error: f64,
+    /// The new pulse's error with the controller's own Z corrections.
+    pub played_gate_error: f64,
+    /// The controller's bound on that.
+    pub error_bound: f64,
+    /// The largest error that is accepted.
+    pub error_limit: f64,
+    /// The controller's Z corrections before the pulse.
+    pub controller_z_before_rad: Vec<f64>,
+    /// The same, after it.
+    pub controller_z_after_rad: Vec<f64>,
+    /// How many pulses the controller propagated.
+    pub propagations: u8,
+    /// The recipe's length.
+    pub recipe_bytes: usize,
+    /// The gate as [I, Q] codes at t = 0, 1/rate, ...
+    #[serde(skip)]
+    pub samples: Vec<[i16; 2]>,
+    /// The frequency that the samples are mixed with.
+    pub mixer_ghz: f64,
+    /// The amplitude of the code 32767.
+    pub full_scale_mhz: f64,
+    /// The largest distance of I or Q from the exact waveform.
+    pub sample_error_lsb: f64,
+    /// The figures of a controller outside this process.
+    #[serde(flatten)]
+    pub board: Option<BoardFigures>,
+    /// Why the result must not be used, if the checks on the host fault it.
+    pub missed: Option<String>,
+}
+
+/// What a regeneration cost on a board. Under QEMU the counts are of instructions, not cycles.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct BoardFigures {
+    /// The board's name.
+    pub board: String,
+    /// From reading the recipe to compiling the waveform.
+    pub instructions: u64,
+    /// For each I/Q sample.
+    pub instructions_per_sample: f64,
+    /// Static RAM and the stack's high-water mark.
+    pub ram_bytes: u32,
+    /// The stack's share of that.
+    pub stack_bytes: u32,
+    /// Code and constants.
+    pub flash_bytes: u32,
+    /// Whether its pulse and its samples are those of the core in this process, bit for bit.
+    pub matches_in_process: bool,
+}
+
+/// The largest distance of a code from the exact waveform.
+fn sample_error_lsb(pulse: &Pulse<f64>, dac: &Dac, samples: &[[i16; 2]]) -> Result<f64> {
+    let exact = Synthesizer::new(pulse, dac.rate_gsps, dac.mixer_ghz)?;
+    let (gain, complete) = (
+        f64::from((1 << (dac.bits - 1)) - 1) / dac.full_scale_ghz,
+        exact.len() == samples.len() + 1,
+    );
+    let misses = exact
+        .zip(samples)
+        .flat_map(|(z, &[i, q])| [gain * z.re - f64::from(i), gain * z.im - f64::from(q)]);
+    Ok(
+        misses.fold(if complete { 0.0 } else { f64::MAX }, |most, miss| {
+            miss.abs().max(most)
+        }),
+    )
+}
+
+impl RegenRequest {
+    fn validate(&self) -> Result<()> {
+        let (rate, timeout, slots) = (self.rate_gsps, self.timeout_s, chirpgate_controller::SLOTS);
+        ensure!(
+            (0.1..=100.0).contains(&rate),
+            "`rate_gsps` is {rate}: give from 0.1 to 100 GSa/s"
+        );
+        ensure!(
+            (0.1..=3600.0).contains(&timeout),
+            "`timeout_s` is {timeout}: give from 0.1 to 3600 s"
+        );
+        ensure!(
+            usize::from(self.slot) < slots,
+            "`slot` is {}: give from 0 to {}",
+            self.slot,
+            slots - 1
+        );
+        Ok(())
+    }
+}
+
+impl GatePulse {
+    /// Sends this gate's recipe to a controller, has it rebuild the gate for `device`, and scores the old
+    /// pulse and the new one with the reference solver. `log` hears the lines that the controller logs.
+    ///
+    /// A drift or a result that the controller refuses is an [`Error::Unmet`](crate::error::Error::Unmet).
+    pub fn regenerate(
+        &self,
+        device: &Device,
+        request: &RegenRequest,
+        progress: Progress<'_>,
+        log: &dyn Fn(&str),
+    ) -> Result<Regeneration> {
+        request.validate()?;
+        let (device, modes) = self.drifted(device)?;
+        let task = Task::new(device, self.task.gate(), self.task.qubit())?;
+        let mut remote = Remote::open(
+            &request.connection,
+            Duration::from_secs_f64(request.timeout_s),
+        )?;
+        progress("making the recipe", 0, 3);
+        let bytes = self.recipe(request.target_error)?;
+        let recipe = Recipe::parse(&bytes).map_err(crate::controller::recipe::refused)?;
+        let dac = Dac::new(
+            request.rate_gsps,
+            self.pulse.carrier_ghz,
+            recipe.ceiling_ghz().into(),
+        );
+
+        progress("regenerating on the controller", 1, 3);
+        let run = |remote: &mut Remote| {
+            remote.load(request.slot, &bytes)?;
+            remote.regenerate(request.slot, &modes, request.precision, dac)
+        };
+        let rebuilt = run(&mut remote);
+        remote.take_log().iter().for_each(|line| log(line));
+        let (rebuilt, (board, memory)) = (rebuilt?, remote.info()?);
+        drop(remote);
+        let board = (request.connection != Connection::InProcess).then(|| BoardFigures {
+            board,
+            instructions: rebuilt.summary.instructions,
+            instructions_per_sample: rebuilt.instructions_per_sample(),
+            ram_bytes: memory.static_bytes.saturating_add(memory.stack_bytes),
+            stack_bytes: memory.stack_bytes,
+            flash_bytes: memory.flash_bytes,
+            matches_in_process: Remote::open(&Connection::InProcess, Duration::from_secs(600))
+                .and_then(|mut own| run(&mut own))
+                .is_ok_and(|own| own.same_as(&rebuilt)),
+        });
+
+        progress("verifying in the lab frame", 2, 3);
+        let stale = || converge(&task, &Shaped::new(&self.pulse), &self.model_choice());
+        let (stale, new) = rayon::join(stale, || self.scored(&task, &rebuilt));
+        let (pulse, played_gate_error) = new?;
+        let radians = |side: usize| {
+            rebuilt.summary.z_turns[side][..task.system.qubits.len()]
+                .iter()
+                .map(|turns| TAU * turns)
+                .collect()
+        };
+        let mut found = Regeneration {
+            pulse,
+            stale_gate_error: stale?.gate_error,
+            played_gate_error,
+            error_bound: rebuilt.summary.error_bound,
+            error_limit: recipe.error_limit().into(),
+            controller_z_before_rad: radians(0),
+            controller_z_after_rad: radians(1),
+            propagations: rebuilt.summary.propagations,
+            recipe_bytes: bytes.len(),
+            mixer_ghz: dac.mixer_ghz,
+            full_scale_mhz: 1e3 * dac.full_scale_ghz,
+            sample_error_lsb: sample_error_lsb(&rebuilt.pulse, &dac, &rebuilt.samples)?,
+            samples: rebuilt.samples,
+            board,
+            missed: None,
+        };
+        found.missed = found.shortfall();
+        Ok(found)
+    }
+
+    /// A controller's pulse with the reference solver's figures, and its error as the controller plays it.
+    fn scored(&self, task: &Task, rebuilt: &Rebuilt) -> Result<(Self, f64)> {
+        let (pulse, choice) = (rebuilt.pulse.clone(), self.model_choice());
+        let drive = Shaped::new(&pulse);
+        let figures = converge(task, &drive, &choice)?;
+        let played = error_with(task, &figures.model, &drive, rebuilt.summary.z_turns)?;
+        // The ramp into an idle drive keeps its shape, and leads to the new idle point.
+        let entry = |Entry { pulse: old, .. }: &Entry| {
+            let mut ramp = old.clone();
+            (ramp.carrier_ghz, ramp.amplitude_ghz) = (pulse.carrier_ghz, pulse.idle_amplitude_ghz);
+            let identity = Task::new(task.device().clone(), Gate::Cphase(0.0), None)?;
+            converge(&identity, &Shaped::first_half(&ramp), &choice).map(|figures| Entry {
+                pulse: ramp,
+                figures,
+            })
+        };
+        let entry = self.entry.as_ref().map(entry).transpose()?;
+        Ok((
+            Self {
+                task: task.clone(),
+                pulse,
+                figures,
+                entry,
+                ..self.clone()
+            },
+            played,
+        ))
+    }
+}
+
+impl Regeneration {
+    fn shortfall(&self) -> Option<String> {
+        let (figures, played, limit) = (
+            &self.pulse.figures,
+            self.played_gate_error,
+            self.error_limit,
+        );
+        Some(if played.is_nan() || played > limit {
+            format!(
+                "the controller accepted its pulse, but the reference solver finds an error of {played:.2e}, above the limit of {limit:.1e}: design the gate again"
+            )
+        } else if figures.uncertainty.is_some() && !figures.converged {
+            "the new pulse's error did not converge as levels were added: design the gate again"
+                .into()
+        } else if self
+            .board
+            .as_ref()
+            .is_some_and(|board| !board.matches_in_process)
+        {
+            "the board's result differs from the core's in this process: build its firmware from this release"
+                .into()
+        } else if self.sample_error_lsb > 2.0 {
+            format!(
+                "the samples are up to {:.1} LSB from the exact waveform: use `precision = f64`",
+                self.sample_error_lsb
+            )
+        } else {
+            return None;
+        })
+    }
+}

@@ -1,0 +1,11 @@
+//! The search for a pulse on one line of up to three transmons.
+
+pub(crate) mod entry;
+pub(crate) mod finish;
+mod free;
+pub(crate) mod idle;
+mod objective;
+pub(crate) mod search;
+mod seeds;
+mod staged;
+mod waves;

@@ -1,0 +1,295 @@
+//! The search: many operating points, then rounds of least squares on ever fewer pulses in ever larger models.
+//!
+//! Work is cut by counts, never by the clock, and results are gathered in order, so the same input gives
+//! the same pulse on any number of threads.
+
+use super::free;
+use super::idle::{self, IdlePoint};
+use super::objective::Objective;
+use crate::design::bandwidth::Excess;
+use crate::design::least_squares::Effort;
+use crate::design::request::Limits;
+use crate::job::Progress;
+use crate::pulse::Method;
+use crate::solve::HalfModel;
+
+use super::staged;
+use crate::error::Result;
+use crate::model::{Dressed, Subset, Truncation};
+use crate::pulse::{Gate, Task};
+use chirpgate_core::Pulse;
+use rayon::prelude::*;
+
+/// The states of each round of a two-qubit search, and its time step in ns.
+pub(crate) const CZ_SEARCH_MODEL: ([usize; 3], f64) = ([36, 48, 56], 0.5);
+
+/// A pulse, and the sum of squares of its objective.
+#[derive(Clone)]
+pub(crate) struct Candidate {
+    pub(crate) pulse: Pulse<f64>,
+    pub(crate) cost: f64,
+}
+
+/// One round of least squares.
+#[derive(Clone, Copy)]
+pub(crate) struct Round {
+    /// How many pulses enter it.
+    pub(crate) pulses: usize,
+    /// How many of the states that each pulse needs most are kept.
+    pub(crate) states: usize,
+    /// Correction terms on each control.
+    pub(crate) terms: usize,
+    pub(crate) iterations: usize,
+    /// The time step, against the search's.
+    pub(crate) step: f64,
+    pub(crate) sidebands: u8,
+    /// Whether the result is ranked in the large model, or in the round's own.
+    pub(crate) judged: bool,
+}
+
+pub(crate) const fn round(pulses: usize, states: usize, terms: usize, iterations: usize) -> Round {
+    Round {
+        pulses,
+        states,
+        terms,
+        iterations,
+        step: 1.0,
+        sidebands: 0,
+        judged: true,
+    }
+}
+
+/// What all pulses of one search share.
+pub(crate) struct Search<'a> {
+    pub(crate) task: &'a Task,
+    pub(crate) method: Method,
+    pub(crate) limits: Limits,
+    pub(crate) idle_points: Vec<IdlePoint>,
+    /// The device, then each mode drifted up and down if the gate must be robust.
+    ensemble: &'a [Dressed],
+    /// The most quanta of the states that the ensemble's model gets right.
+    trusted_quanta: i16,
+    pub(crate) progress: Progress<'a>,
+}
+
+/// The dressed device, and its drifted copies.
+pub(crate) fn ensemble(
+    task: &Task,
+    truncation: &Truncation,
+    robust_ghz: f64,
+) -> Result<Vec<Dressed>> {
+    let modes = if robust_ghz > 0.0 {
+        task.system.modes.len()
+    } else {
+        0
+    };
+    let drifted = (0..modes)
+        .flat_map(|mode| [robust_ghz, -robust_ghz].map(|by| task.system.drifted(mode, by)));
+    let systems: Vec<_> = std::iter::once(task.system.clone())
+        .chain(drifted)
+        .collect();
+    systems
+        .par_iter()
+        .map(|system| Dressed::new(system, truncation))
+        .collect()
+}
+
+impl<'a> Search<'a> {
+    pub(crate) fn new(
+        task: &'a Task,
+        method: Method,
+        limits: Limits,
+        ensemble: &'a [Dressed],
+        trusted_quanta: i16,
+        progress: Progress<'a>,
+    ) -> Result<Self> {
+        let mut search = Self {
+            task,
+            method,
+            limits,
+            idle_points: Vec::new(),
+            ensemble,
+            trusted_quanta,
+            progress,
+        };
+        if task.gate() == Gate::CzAlwaysOn {
+            progress("finding idle points", 0, 1);
+            search.idle_points = idle::scan(task, &search.seed_levels(), &limits)?;
+        }
+        Ok(search)
+    }
+
+    /// The same search under other limits.
+    pub(crate) fn with_limits(&self, limits: Limits) -> Self {
+        Self {
+            limits,
+            idle_points: self.idle_points.clone(),
+            ..*self
+        }
+    }
+
+    /// The same search in another model.
+    pub(crate) fn with_ensemble<'b>(
+        &self,
+        ensemble: &'b [Dressed],
+        trusted_quanta: i16,
+    ) -> Search<'b>
+    where
+        'a: 'b,
+    {
+        Search {
+            ensemble,
+            trusted_quanta,
+            ..self.with_limits(self.limits)
+        }
+    }
+
+    pub(crate) fn dressed(&self) -> &'a Dressed {
+        &self.ensemble[0]
+    }
+
+    pub(crate) fn one_mode(&self) -> bool {
+        self.task.system.modes.len() == 1
+    }
+
+    /// The small model that operating points are tried in.
+    pub(crate) fn seed_levels(&self) -> Subset<'a> {
+        let most = if self.one_mode() {
+            9
+        } else if self.task.gate().is_two_qubit() {
+            56
+        } else {
+            35
+        };
+        self.dressed().lowest(self.trusted_quanta, most)
+    }
+
+    /// The large model that pulses are ranked in.
+    pub(crate) fn pool(&self) -> Subset<'a> {
+        self.dressed().lowest(self.trusted_quanta, 256)
+    }
+
+    pub(crate) fn objective(&self, models: Vec<(f64, HalfModel)>, step: f64) -> Objective {
+        let usual_ns = if self.one_mode() {
+            0.25
+        } else {
+            CZ_SEARCH_MODEL.1
+        };
+        let step_ns = step * usual_ns.min(self.limits.duration_ns / 60.0);
+        Objective {
+            target: self.task.target,
+            models,
+            step_ns,
+            bandwidth: self
+                .limits
+                .bandwidth_ghz
+                .map(|width_ghz| Excess { width_ghz }),
+        }
+    }
+
+    /// The objective on these states of every device of the ensemble. Half of the weight is the undrifted device's.
+    fn objective_on(
+        &self,
+        indices: &[usize],
+        pulse: &Pulse<f64>,
+        round: Round,
+    ) -> Result<Objective> {
+        let drifted = self.ensemble.len() - 1;
+        let model = |(rank, dressed)| {
+            let weight = if drifted == 0 {
+                1.0
+            } else if rank == 0 {
+                0.5
+            } else {
+                0.5 / drifted as f64
+            };
+            Ok((
+                f64::sqrt(weight),
+                HalfModel::new(
+                    &Subset {
+                        dressed,
+                        indices: indices.to_vec(),
+                    },
+                    pulse,
+                    round.sidebands,
+                )?,
+            ))
+        };
+        Ok(self.objective(
+            self.ensemble
+                .iter()
+                .enumerate()
+                .map(model)
+                .collect::<Result<_>>()?,
+            round.step,
+        ))
+    }
+
+    /// The `count` states of the pool that `pulse` needs most.
+    fn needed(&self, pulse: &Pulse<f64>, count: usize) -> Result<Subset<'a>> {
+        let mut pool = self.pool();
+        if count < pool.indices.len() {
+            let order = HalfModel::new(&pool, pulse, 0)?
+                .by_relevance(pulse, self.objective(Vec::new(), 1.0).step_ns);
+            pool.indices = order[..count]
+                .iter()
+                .map(|&rank| pool.indices[rank])
+                .collect();
+        }
+        Ok(pool)
+    }
+
+    /// One pulse through one round. It is judged afresh with more states and a shorter step, so that it
+    /// gains nothing from the flaws of the model that it was fitted in.
+    pub(crate) fn refine(&self, pulse: &Pulse<f64>, round: Round) -> Option<Candidate> {
+        let levels = self.needed(pulse, round.states).ok()?;
+        let objective = self.objective_on(&levels.indices, pulse, round).ok()?;
+        let effort = Effort {
+            iterations: round.iterations,
+            goal: 0.1 * self.limits.aim,
+        };
+        let pulse = match self.method {
+            Method::Free => free::refine(&objective, pulse, round.terms, effort),
+            Method::Staged => {
+                staged::refine(&objective, &self.seed_levels(), &self.limits, pulse, effort)?
+            }
+        };
+        let judged = if round.judged { self.pool() } else { levels };
+        let cost = self
+            .objective_on(
+                &judged.indices,
+                &pulse,
+                Round {
+                    step: 0.77 * round.step,
+                    ..round
+                },
+            )
+            .ok()?
+            .cost(&pulse);
+        cost.is_finite().then_some(Candidate { pulse, cost })
+    }
+
+    /// Puts a staged phase gate exactly on its phase, unless that costs more than it is worth.
+    pub(crate) fn hit_phase(&self, candidate: Candidate, round: Round) -> Option<Candidate> {
+        let phase_turns = self
+            .task
+            .gate()
+            .phase_turns()
+            .filter(|_| self.method == Method::Staged)?;
+        let objective = self
+            .objective_on(
+                &self.needed(&candidate.pulse, round.states).ok()?.indices,
+                &candidate.pulse,
+                round,
+            )
+            .ok()?;
+        let pulse = staged::hit_phase(
+            &objective,
+            &self.seed_levels(),
+            &candidate.pulse,
+            phase_turns,
+        )?;
+        (objective.cost(&pulse) <= 1.1 * objective.cost(&candidate.pulse) + 0.1 * self.limits.aim)
+            .then_some(Candidate { pulse, ..candidate })
+    }
+}

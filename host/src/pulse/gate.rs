@@ -1,0 +1,156 @@
+//! Gates by name, and the task of making one on a device.
+
+use crate::error::{Error, Result, ensure};
+use chirpgate_core::Operation;
+use serde::{Deserialize, Serialize};
+use std::f64::consts::{PI, TAU};
+use std::fmt;
+use std::str::FromStr;
+
+/// A gate. It parses from and prints as `x`, `cz-always-on`, `rx:pi/2` and so on. Angles are in radians.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+#[non_exhaustive]
+pub enum Gate {
+    /// A bit flip.
+    X,
+    /// The Hadamard gate.
+    H,
+    /// `Rz(π)`.
+    Z,
+    /// `Rz(π/2)`.
+    S,
+    /// `Rz(π/4)`.
+    T,
+    /// `Cphase(π)`.
+    Cz,
+    /// CZ between the Floquet modes of a drive that never stops.
+    CzAlwaysOn,
+    /// exp(−iφX/2).
+    Rx(f64),
+    /// exp(−iφZ/2).
+    Rz(f64),
+    /// diag(1, 1, 1, exp iφ).
+    Cphase(f64),
+}
+
+const NAMED: [(&str, Gate); 7] = [
+    ("x", Gate::X),
+    ("h", Gate::H),
+    ("z", Gate::Z),
+    ("s", Gate::S),
+    ("t", Gate::T),
+    ("cz", Gate::Cz),
+    ("cz-always-on", Gate::CzAlwaysOn),
+];
+
+impl Gate {
+    pub(crate) fn operation(self) -> Operation {
+        match self {
+            Self::X => Operation::Rx { turns: 0.5 },
+            Self::H => Operation::Hadamard,
+            Self::Z => Operation::Rz { turns: 0.5 },
+            Self::S => Operation::Rz { turns: 0.25 },
+            Self::T => Operation::Rz { turns: 0.125 },
+            Self::Cz | Self::CzAlwaysOn => Operation::ControlledPhase { turns: 0.5 },
+            Self::Rx(angle) => Operation::Rx { turns: angle / TAU },
+            Self::Rz(angle) => Operation::Rz { turns: angle / TAU },
+            Self::Cphase(angle) => Operation::ControlledPhase { turns: angle / TAU },
+        }
+    }
+
+    /// Whether it acts on two qubits.
+    pub fn is_two_qubit(self) -> bool {
+        matches!(self.operation(), Operation::ControlledPhase { .. })
+    }
+
+    /// The phase that an adiabatic gate must gather, in turns; `None` for a gate that moves population.
+    pub(crate) fn phase_turns(self) -> Option<f64> {
+        match self.operation() {
+            Operation::Rz { turns } | Operation::ControlledPhase { turns } => Some(turns),
+            _ => None,
+        }
+    }
+}
+
+impl FromStr for Gate {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let name = text.trim().to_lowercase();
+        let unknown = || {
+            Error::Input(format!(
+                "unknown gate {text:?}: use x, h, z, s, t, cz, cz-always-on, rx:ANGLE, rz:ANGLE or cphase:ANGLE"
+            ))
+        };
+        let Some((family, angle)) = name.split_once(':') else {
+            return NAMED
+                .iter()
+                .find(|(known, _)| *known == name)
+                .map(|&(_, gate)| gate)
+                .ok_or_else(unknown);
+        };
+        let gate = match family {
+            "rx" => Self::Rx,
+            "rz" => Self::Rz,
+            "cphase" => Self::Cphase,
+            _ => return Err(unknown()),
+        };
+        let radians = parse_angle(angle).unwrap_or(f64::NAN);
+        ensure!(
+            radians.is_finite(),
+            "the angle of {text:?} is not a number: write it like pi/2, -3pi/4 or 1.57 (radians)"
+        );
+        ensure!(
+            radians.abs() <= 2.0 * TAU + 1e-6,
+            "the angle of {text:?} is past 4pi. If it is in degrees, write {family}:{angle}pi/180"
+        );
+        Ok(gate(radians))
+    }
+}
+
+/// `1.57`, `pi`, `-pi/2`, `3*pi/4` or `0.25pi`.
+fn parse_angle(text: &str) -> Option<f64> {
+    let text = text.replace('π', "pi").replace('−', "-").replace(' ', "");
+    let (top, bottom) = text.split_once('/').unwrap_or((&text, "1"));
+    let top = match top
+        .strip_suffix("pi")
+        .map(|factor| factor.trim_end_matches('*'))
+    {
+        Some("" | "+") => PI,
+        Some("-") => -PI,
+        Some(factor) => PI * factor.parse::<f64>().ok()?,
+        None => top.parse().ok()?,
+    };
+    Some(top / bottom.parse::<f64>().ok()?)
+}
+
+impl fmt::Display for Gate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Rx(angle) => write!(f, "rx:{angle}"),
+            Self::Rz(angle) => write!(f, "rz:{angle}"),
+            Self::Cphase(angle) => write!(f, "cphase:{angle}"),
+            _ => f.write_str(
+                NAMED
+                    .iter()
+                    .find(|(_, gate)| gate == self)
+                    .map_or("", |(name, _)| name),
+            ),
+        }
+    }
+}
+
+impl From<Gate> for String {
+    fn from(gate: Gate) -> Self {
+        gate.to_string()
+    }
+}
+
+impl TryFrom<String> for Gate {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self> {
+        text.parse()
+    }
+}

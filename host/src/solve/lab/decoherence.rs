@@ -1,0 +1,63 @@
+//! The gate error from T₁ and T₂, to first order in the rates.
+//!
+//! A jump operator L costs the variance ⟨L†L⟩ − |⟨L⟩|² per unit time, taken in the state that the pulse
+//! has made by then, so time in higher levels and in the coupler counts. Averaged over the d-dimensional
+//! computational space, with ℓ the d × d matrix of L between the evolving states, that is
+//! Σₖ‖Lψₖ‖²/d − (|Tr ℓ|² + Tr ℓ†ℓ)/(d(d + 1)).
+
+use super::{Solver, overlaps};
+use crate::error::Result;
+use crate::pulse::{Drive, Task};
+use crate::solve::kernel::Rows;
+use chirpgate_core::Row;
+use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
+
+/// The cost is read about this often; it changes at the pace of the detunings, not of the carrier.
+const READING_NS: f64 = 0.2;
+
+/// A missing T₁ is infinite, and a missing T₂ is 2T₁.
+pub(crate) fn decoherence_error(task: &Task, solver: &Solver, drive: &dyn Drive) -> Result<f64> {
+    let mut jumps: Vec<(f64, DMatrix<f64>)> = Vec::new();
+    for (index, mode) in task
+        .device()
+        .modes
+        .iter()
+        .enumerate()
+        .filter(|(_, mode)| mode.t1_us.or(mode.t2_us).is_some())
+    {
+        let relaxation = mode.t1_us.map_or(0.0, |t1| 1e-3 / t1);
+        let dephasing = mode.t2_us.map_or(0.0, |t2| 2e-3 / t2 - relaxation);
+        jumps.extend(
+            [relaxation, dephasing].into_iter().zip(
+                solver
+                    .dressed
+                    .lowering_and_number(index)
+                    .map(|matrix| matrix.transpose()),
+            ),
+        );
+    }
+    let (size, d) = (solver.dressed.states.len(), task.target.dimension() as f64);
+    let mut image = Rows::zeros(size);
+    let mut cost = |state: &[Row<f64>]| -> f64 {
+        let each = jumps.iter().map(|(rate, transposed)| {
+            let states = DMatrixView::from_slice(state.as_flattened(), 8, size);
+            DMatrixViewMut::from_slice(image.as_flattened_mut(), 8, size)
+                .gemm(1.0, &states, transposed, 0.0);
+            let inside = overlaps(state, &image);
+            let total: f64 = image.as_flattened().iter().map(|x| x * x).sum();
+            rate * (total / d
+                - (inside.trace().norm_sqr() + inside.norm_squared()) / (d * (d + 1.0)))
+        });
+        each.sum()
+    };
+    let (mut error, mut last) = (0.0, None::<(f64, f64)>);
+    solver.watch(drive, solver.step_ns(drive), &mut |time, state| {
+        if last.is_none_or(|(then, _)| time >= (then + READING_NS).min(drive.duration_ns() - 1e-9))
+        {
+            let now = cost(state);
+            error += last.map_or(0.0, |(then, before)| 0.5 * (before + now) * (time - then));
+            last = Some((time, now));
+        }
+    })?;
+    Ok(error)
+}

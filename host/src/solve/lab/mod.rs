@@ -1,0 +1,128 @@
+//! The reference solver: the lab frame, with no rotating-wave approximation and no fixed size.
+
+mod decoherence;
+mod idle;
+mod quasienergies;
+mod smooth;
+mod stepper;
+
+pub(crate) use decoherence::decoherence_error;
+
+use crate::error::Result;
+use crate::model::{Dressed, System, Truncation};
+use crate::pulse::{Drive, Tone};
+use crate::solve::kernel::{Factored, Rows, amplitude};
+use chirpgate_core::{GateMatrix, Real, Row};
+use idle::IdleModes;
+use num_complex::Complex64;
+
+/// One model of a device, ready to propagate any drive.
+pub(crate) struct Solver {
+    pub(crate) dressed: Dressed,
+    coupling: Factored,
+}
+
+/// What a drive did to the computational states.
+pub(crate) struct Outcome {
+    /// The propagator between them, in each qubit's own rotating frame.
+    pub(crate) matrix: GateMatrix<f64>,
+    /// The mean population outside them at the end, by dressed state.
+    pub(crate) leaked: Vec<f64>,
+    /// The ZZ interaction between gates; `None` for one qubit.
+    pub(crate) idle_zz_ghz: Option<f64>,
+    /// The frequency of each qubit's frame.
+    pub(crate) frames_ghz: [f64; 2],
+}
+
+impl Solver {
+    pub(crate) fn new(system: &System, truncation: &Truncation) -> Result<Self> {
+        Dressed::new(system, truncation).map(Self::on)
+    }
+
+    pub(crate) fn on(dressed: Dressed) -> Self {
+        Self {
+            coupling: Factored::new(&dressed.drive),
+            dressed,
+        }
+    }
+
+    /// The ZZ interaction under a steady drive, from the exact Floquet modes.
+    pub(crate) fn zz_ghz(&self, amplitude_ghz: f64, frequency_ghz: f64) -> Result<Option<f64>> {
+        Ok(IdleModes::new(
+            self,
+            Some(Tone {
+                amplitude_ghz,
+                frequency_ghz,
+                phase_turns: 0.0,
+            }),
+        )?
+        .zz_ghz())
+    }
+
+    /// Runs `drive` at the standard time step.
+    pub(crate) fn run(&self, drive: &dyn Drive) -> Result<Outcome> {
+        self.watch(drive, self.step_ns(drive), &mut |_, _| ())
+    }
+
+    /// Runs `drive` in steps of at most `step_ns`, and shows `observe` the time and the states, in the
+    /// dressed basis and the lab frame, at the start and after every step.
+    pub(crate) fn watch(
+        &self,
+        drive: &dyn Drive,
+        step_ns: f64,
+        observe: &mut dyn FnMut(f64, &[Row<f64>]),
+    ) -> Result<Outcome> {
+        let [before, after] = drive.idle();
+        let start = IdleModes::new(self, before)?;
+        let mut state = start.at_phase(self, before);
+        self.propagate(drive, step_ns, &mut state, observe);
+        let end = if before.is_some() == after.is_some() {
+            start
+        } else {
+            IdleModes::new(self, after)?
+        };
+        let modes = end.at_phase(self, after);
+
+        let size = end.energies_ghz.len();
+        let mut matrix = overlaps(&modes, &state);
+        let outside = |(row, mode): (&Row<f64>, &Row<f64>)| {
+            let inside = |k| {
+                (0..size)
+                    .map(|j| amplitude(mode, j) * matrix[(j, k)])
+                    .sum::<Complex64>()
+            };
+            (0..size)
+                .map(|k| (amplitude(row, k) - inside(k)).norm_sqr())
+                .sum::<f64>()
+                / size as f64
+        };
+        let leaked = state.iter().zip(modes.iter()).map(outside).collect();
+        // |11⟩ turns at the sum of the qubits' frequencies, not at its own: that keeps the ZZ phase in the gate.
+        let zz = end.zz_ghz();
+        for (row, energy) in end.energies_ghz.iter().enumerate() {
+            let frame = energy - if row == 3 { zz.unwrap_or(0.0) } else { 0.0 };
+            let turn = (frame * drive.duration_ns()).phasor();
+            matrix
+                .row_mut(row)
+                .iter_mut()
+                .for_each(|element| *element *= turn);
+        }
+        let frames_ghz = [size / 2, 1].map(|state| end.energies_ghz[state] - end.energies_ghz[0]);
+        Ok(Outcome {
+            matrix,
+            leaked,
+            idle_zz_ghz: zz,
+            frames_ghz,
+        })
+    }
+}
+
+/// ⟨left j|right k⟩.
+fn overlaps(left: &[Row<f64>], right: &Rows) -> GateMatrix<f64> {
+    GateMatrix::from_fn(|j, k| {
+        left.iter()
+            .zip(right.iter())
+            .map(|(a, b)| amplitude(a, j).conj() * amplitude(b, k))
+            .sum()
+    })
+}

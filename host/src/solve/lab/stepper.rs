@@ -1,0 +1,251 @@
+//! Time stepping in the lab frame.
+//!
+//! The undriven Hamiltonian is diagonal in the dressed basis, and the drive in that of n̂. Each is
+//! exponentiated exactly, in turn, with the fourth-order coefficients that the core uses too.
+
+use super::Solver;
+use crate::pulse::Drive;
+use crate::solve::kernel::{Drift, Kick, arch};
+use chirpgate_core::{DRIFTS, KICKS, Row, Step};
+use pulp::{Arch, Simd, WithSimd};
+
+/// How often a step may be halved to follow a sharp feature.
+const MAX_HALVINGS: u32 = 10;
+
+impl Solver {
+    /// A step that leaves the gate error good to about 5e-8 + 0.1 % on the pulses tried.
+    pub(crate) fn step_ns(&self, drive: &dyn Drive) -> f64 {
+        self.step_for(drive.peak_amplitude_ghz(), drive.top_frequency_ghz())
+    }
+
+    /// The fastest term is the counter-rotating one, at the drive's frequency plus a transition's.
+    pub(super) fn step_for(&self, amplitude_ghz: f64, frequency_ghz: f64) -> f64 {
+        let single = self
+            .dressed
+            .states
+            .iter()
+            .zip(&self.dressed.energies_ghz)
+            .filter(|(state, _)| state.quanta() == 1);
+        let fastest = frequency_ghz + single.map(|(_, &energy)| energy).fold(0.0, f64::max);
+        // A small model costs next to nothing, and single-qubit errors are asked to more digits.
+        let cycles = if self.is_large() { 0.6 } else { 0.2 };
+        cycles / (fastest * (amplitude_ghz / 0.25).sqrt().max(1.0))
+    }
+
+    pub(super) fn is_large(&self) -> bool {
+        self.dressed.states.len() > 40
+    }
+
+    /// Takes `state` through `drive`. Returns the multiply-adds of doubles in its matrix products.
+    pub(crate) fn propagate(
+        &self,
+        drive: &dyn Drive,
+        step_ns: f64,
+        state: &mut [Row<f64>],
+        observe: &mut dyn FnMut(f64, &[Row<f64>]),
+    ) -> usize {
+        observe(0.0, state);
+        if let Some(steps) = self.smooth_steps(drive, step_ns) {
+            return self.propagate_smooth(drive, steps, state, observe);
+        }
+        let mut stepper = Stepper::new(self, arch());
+        let (mut pending, mut count) = (Vec::new(), 0);
+        for whole in Step::cover(0.0, drive.duration_ns(), step_ns) {
+            pending.push((whole, 0));
+            while let Some((step, halvings)) = pending.pop() {
+                let (end, length_ns) = (step.start_ns + step.length_ns, 0.5 * step.length_ns);
+                if halvings < MAX_HALVINGS && !drive.is_smooth(step.start_ns, end) {
+                    pending.extend([end - length_ns, step.start_ns].map(|start_ns| {
+                        (
+                            Step {
+                                start_ns,
+                                length_ns,
+                            },
+                            halvings + 1,
+                        )
+                    }));
+                } else {
+                    stepper.advance(step, &|time| drive.field_ghz(time), state);
+                    observe(end, state);
+                    count += 1;
+                }
+            }
+        }
+        8 * count * (KICKS.len() - 1) * self.coupling.cost()
+    }
+}
+
+/// Takes single steps.
+pub(super) struct Stepper<'a> {
+    arch: Arch,
+    energies_ghz: &'a [f64],
+    kick: Kick<'a>,
+    /// The four different drifts of a step of `length_ns`.
+    drifts: [Drift; 4],
+    length_ns: f64,
+}
+
+impl<'a> Stepper<'a> {
+    pub(super) fn new(solver: &'a Solver, arch: Arch) -> Self {
+        let energies_ghz = &solver.dressed.energies_ghz;
+        let drifts = std::array::from_fn(|_| Drift::new(energies_ghz.len()));
+        Self {
+            arch,
+            energies_ghz,
+            kick: Kick::new(&solver.coupling),
+            drifts,
+            length_ns: 0.0,
+        }
+    }
+
+    pub(super) fn advance(
+        &mut self,
+        step: Step<f64>,
+        field_ghz: &dyn Fn(f64) -> f64,
+        state: &mut [Row<f64>],
+    ) {
+        if step.length_ns != self.length_ns {
+            self.length_ns = step.length_ns;
+            for (drift, share) in self.drifts.iter_mut().zip(DRIFTS) {
+                drift.set(
+                    self.energies_ghz
+                        .iter()
+                        .map(|energy| energy * share * step.length_ns),
+                );
+            }
+        }
+        let mut time = step.start_ns;
+        let areas = std::array::from_fn(|stage| {
+            time += DRIFTS[stage] * step.length_ns;
+            KICKS[stage] * step.length_ns * field_ghz(time)
+        });
+        self.arch.dispatch(Stages {
+            stepper: self,
+            areas,
+            state,
+        });
+    }
+}
+
+struct Stages<'a, 'b> {
+    stepper: &'a mut Stepper<'b>,
+    areas: [f64; 7],
+    state: &'a mut [Row<f64>],
+}
+
+impl WithSimd for Stages<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        for (stage, area) in self.areas.into_iter().enumerate() {
+            self.stepper.drifts[stage.min(6 - stage)].apply(simd, self.state);
+            if area != 0.0 {
+                self.stepper.kick.apply(simd, area, self.state, false);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::device::Device;
+    use crate::model::{Coupling, Truncation};
+    use crate::pulse::{Gate, Task};
+    use crate::solve::kernel::{Rows, amplitude};
+
+    #[test]
+    fn the_smooth_scheme_converges_on_the_general_one_at_fourth_order() {
+        let system = Task::new(Device::load("cz").unwrap(), Gate::Cz, None)
+            .unwrap()
+            .system;
+        let solver = Solver::new(&system, &Truncation::up_to(5, 3, Coupling::Full)).unwrap();
+        let row = |t: f64| {
+            [
+                t,
+                200.0 * (std::f64::consts::PI * t / 20.0).sin().powi(4),
+                5.6 + 0.005 * t,
+            ]
+        };
+        let table = crate::pulse::ControlTable::new(
+            &(0..=400)
+                .map(|k| row(0.05 * f64::from(k)))
+                .collect::<Vec<_>>(),
+        )
+        .unwrap();
+        let (drive, start) = (table.drive(false).unwrap(), || {
+            Rows::basis(56, solver.dressed.computational())
+        });
+        let (mut exact, mut stepper) = (start(), Stepper::new(&solver, arch()));
+        Step::cover(0.0, 20.0, 0.005)
+            .for_each(|step| stepper.advance(step, &|time| drive.field_ghz(time), &mut exact));
+        let distance = |step_ns| {
+            let mut state = start();
+            solver.propagate_smooth(
+                &drive,
+                solver.smooth_steps(&drive, step_ns).unwrap(),
+                &mut state,
+                &mut |_, _| (),
+            );
+            let phase = super::super::overlaps(&exact, &state).trace();
+            let misses = exact.iter().zip(state.iter()).flat_map(|(exact, found)| {
+                (0..4)
+                    .map(move |k| amplitude(found, k) - amplitude(exact, k) * phase / phase.norm())
+            });
+            misses.map(|miss| miss.norm_sqr()).sum::<f64>().sqrt()
+        };
+        let (long, short) = (distance(0.05), distance(0.025));
+        assert!(long < 1e-3 && long > 10.0 * short, "{long} and {short}");
+    }
+
+    #[test]
+    fn every_instruction_set_gives_the_portable_result() {
+        let system = Task::new(Device::load("cz").unwrap(), Gate::Cz, None)
+            .unwrap()
+            .system;
+        let mut vectorised = vec![Arch::new()];
+        #[cfg(target_arch = "x86_64")]
+        vectorised.extend(pulp::x86::V3::try_new().map(Arch::V3));
+        // These sizes leave every remainder of a panel.
+        for levels in [
+            [2, 2, 2],
+            [3, 2, 3],
+            [2, 5, 2],
+            [3, 3, 3],
+            [2, 7, 3],
+            [3, 4, 3],
+            [5, 3, 3],
+        ] {
+            let solver = Solver::new(
+                &system,
+                &Truncation {
+                    levels: levels.to_vec(),
+                    max_quanta: None,
+                    coupling: Coupling::Full,
+                },
+            )
+            .unwrap();
+            let run = |arch| {
+                let mut state =
+                    Rows::basis(solver.dressed.states.len(), solver.dressed.computational());
+                let mut stepper = Stepper::new(&solver, arch);
+                Step::cover(0.0, 5.0, 0.05).for_each(|step| {
+                    stepper.advance(step, &|time| 0.2 * (35.0 * time).cos(), &mut state)
+                });
+                state.as_flattened().to_vec()
+            };
+            let portable = run(Arch::Scalar);
+            assert!((portable.iter().map(|x| x * x).sum::<f64>() - 4.0).abs() < 1e-11);
+            for &arch in &vectorised {
+                assert!(
+                    run(arch)
+                        .iter()
+                        .zip(&portable)
+                        .all(|(a, b)| (a - b).abs() < 1e-12),
+                    "{arch:?} at {levels:?}"
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! What a drive does to a model: exactly in the lab frame, and quickly in the frame of the drive.
+
+mod converge;
+pub(crate) mod floquet;
+pub(crate) mod kernel;
+mod lab;
+mod rotating;
+
+pub(crate) use converge::converge;
+pub(crate) use lab::{Solver, decoherence_error};
+pub(crate) use rotating::HalfModel;

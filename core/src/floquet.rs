@@ -98,9 +98,11 @@ impl<'a, T: Real> Floquet<'a, T> {
             even = sites.len();
             for block in -reach..=reach {
                 for index in
-                    (0..levels.count()).filter(|&index| levels.state(index).quanta() % 2 == parity)
+                    (0..levels.count()).filter(|&index| levels.photons(index) & 1 == parity)
                 {
-                    if let Some(bits) = levels.state(index).bits(&qubits).filter(|_| block == 0) {
+                    let state = levels.state(index);
+                    let at_home = block == 0 && levels.photons(index) == -state.quanta();
+                    if let Some(bits) = state.bits(&qubits).filter(|_| at_home) {
                         computational[bits] = Some(sites.len());
                     }
                     sites
@@ -118,7 +120,7 @@ impl<'a, T: Real> Floquet<'a, T> {
         let (n, odd) = (sites.len(), sites.len() - even);
         let (energies, photons, shifts) = (arena.take(n)?, arena.take(n)?, arena.take(n)?);
         let photons_at =
-            |&(index, block): &(u8, i8)| 2 * i16::from(block) - levels.state(index.into()).quanta();
+            |&(index, block): &(u8, i8)| 2 * i16::from(block) + levels.photons(index.into());
         for (k, site) in sites.iter().enumerate() {
             let count = photons_at(site);
             energies[k] = T::of(levels.energy_ghz(site.0.into()) + f64::from(count) * carrier_ghz);
@@ -183,7 +185,7 @@ impl<'a, T: Real> Floquet<'a, T> {
         let state = self.levels.state(index.into());
         let qubits = self.computational.len() as i16 / 2;
         Some(Label {
-            photons: 2 * i16::from(block) - state.quanta() + qubits,
+            photons: 2 * i16::from(block) + self.levels.photons(index.into()) + qubits,
             state,
         })
     }

@@ -87,6 +87,13 @@ pub trait Levels {
     /// The one or two modes that are qubits.
     fn qubits(&self) -> Vec<usize, 2>;
 
+    /// The photons that the drive has beside a state. By default each quantum has taken one, as in the
+    /// rotating-wave approximation. A model that chooses its own sites may list a state with other numbers
+    /// too, and then needs only that the drive changes this number by one.
+    fn photons(&self, index: usize) -> i16 {
+        -self.state(index).quanta()
+    }
+
     /// A state's shift per amplitude squared, in 1/GHz, by all of the drive that the rotating-wave
     /// approximation drops (the Bloch–Siegert shift), to second order.
     fn counter_rotating_shift(&self, index: usize, carrier_ghz: f64) -> f64 {

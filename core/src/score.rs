@@ -30,6 +30,8 @@ pub enum Operation {
         /// The angle.
         turns: f64,
     },
+    /// Flips the second qubit if the first is in 1 (CNOT), scored up to Z rotations before and after.
+    ControlledX,
 }
 
 /// Which qubits an operation acts on.
@@ -77,11 +79,12 @@ pub(crate) type Angles<T> = [Complex<T>; 5];
 type Term<T> = (Complex<T>, [i8; 5]);
 
 impl Target {
-    /// A controlled phase needs [`Qubits::Both`], and the other operations anything else.
+    /// A controlled operation needs [`Qubits::Both`], and the other operations anything else.
     pub fn new(operation: Operation, qubits: Qubits) -> Result<Self, Error> {
         let (turns, two_qubit) = match operation {
             Operation::Rx { turns } | Operation::Rz { turns } => (turns, false),
             Operation::Hadamard => (0.0, false),
+            Operation::ControlledX => (0.0, true),
             Operation::ControlledPhase { turns } => (turns, true),
         };
         require(turns.abs() <= 1e3, "the gate's angle")?;
@@ -121,8 +124,8 @@ impl Target {
         }) as i8
     }
 
-    /// An element of the ideal matrix, which is symmetric.
-    pub(crate) fn element<T: Real>(&self, row: usize, column: usize) -> Complex<T> {
+    /// An element of the ideal matrix, which is symmetric. Both indices are below the [`dimension`](Self::dimension).
+    pub fn element<T: Real>(&self, row: usize, column: usize) -> Complex<T> {
         let real = |x| Complex::new(x, T::ZERO);
         let (acted, idle) = if self.qubits == Qubits::Second {
             (1, 0)
@@ -131,6 +134,10 @@ impl Target {
         };
         let (to, from) = (self.bit(row, acted), self.bit(column, acted));
         match self.operation {
+            // The first qubit is the control, and the row and the column differ by it in the second.
+            Operation::ControlledX => {
+                real(T::from_count((row == column ^ (column >> 1 & 1)).into()))
+            }
             _ if self.bit(row, idle) != self.bit(column, idle) => real(T::ZERO),
             Operation::Hadamard => real(
                 T::of(core::f64::consts::FRAC_1_SQRT_2) * T::from_count((1 - 2 * to * from).into()),
@@ -152,6 +159,9 @@ impl Target {
 
     /// Scores `matrix`, given in each qubit's own rotating frame, with the best allowed Z rotations.
     pub fn score<T: Real>(&self, matrix: &GateMatrix<T>) -> Score<T> {
+        if self.operation == Operation::ControlledX {
+            return self.score_controlled_x(matrix);
+        }
         let angles = self.fit(matrix, 48);
         let (mut before, mut after) = ([T::ZERO; 2], [T::ZERO; 2]);
         for qubit in 0..self.dimension() / 2 {
@@ -171,6 +181,18 @@ impl Target {
                 _ => (T::ZERO, turns_of(sum * sum)),
             };
         }
+        self.score_with(matrix, before, after)
+    }
+
+    /// A CNOT has four elements, and three angles besides the global phase, so all four can be lined up.
+    fn score_controlled_x<T: Real>(&self, matrix: &GateMatrix<T>) -> Score<T> {
+        let behind = |row, column| turns_of(matrix[(0, 0)]) - turns_of(matrix[(row, column)]);
+        // The target's angles act as a sum if the control is in 0, and as a difference if it is in 1.
+        let sum = behind(1, 1);
+        let difference = behind(3, 2) - behind(2, 3);
+        let target_after = (sum + difference) * T::of(0.5);
+        let before = [T::ZERO, (sum - target_after).wrap()];
+        let after = [(behind(3, 2) - target_after).wrap(), target_after.wrap()];
         self.score_with(matrix, before, after)
     }
 
@@ -200,7 +222,8 @@ impl Target {
             error: (T::ONE - (kept + trace.norm_sqr()) / (size * (size + T::ONE)))
                 .at_least(T::ZERO),
             leakage: (T::ONE - kept / size).at_least(T::ZERO),
-            conditional_phase_turns: if self.qubits == Qubits::Both {
+            conditional_phase_turns: if matches!(self.operation, Operation::ControlledPhase { .. })
+            {
                 turns_of(conditional)
             } else {
                 T::ZERO

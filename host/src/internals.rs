@@ -3,7 +3,7 @@
 use crate::design::CZ_SEARCH_MODEL;
 use crate::error::Result;
 use crate::model::{Coupling, Dressed, Truncation};
-use crate::pulse::{GatePulse, Shaped};
+use crate::pulse::GatePulse;
 use crate::solve::kernel::Rows;
 use crate::solve::{HalfModel, Solver};
 use chirpgate_core::Levels;
@@ -23,7 +23,7 @@ pub fn with_levels<R>(
         &Truncation::up_to(9, system.modes.len(), Coupling::Full),
     )?;
     let mut levels = dressed.lowest(7, usize::MAX);
-    let order = HalfModel::new(&levels, &pulse.pulse, 0)?.by_relevance(&pulse.pulse, 0.25);
+    let order = HalfModel::new(&levels, pulse.shape(), 0)?.by_relevance(pulse.shape(), 0.25);
     levels.indices = order
         .into_iter()
         .take(count)
@@ -54,11 +54,11 @@ pub const ROUND_STATES: [usize; 3] = CZ_SEARCH_MODEL.0;
 /// One evaluation of the design loop in a round with that many states. Returns the gate error.
 pub fn design_evaluation(pulse: &GatePulse, states: usize) -> Result<impl Fn() -> f64> {
     let model = with_levels(pulse, states, |levels| {
-        HalfModel::new(levels, &pulse.pulse, 0)
+        HalfModel::new(levels, pulse.shape(), 0)
     })??;
     Ok(move || {
         model
-            .score(&pulse.task.target, &pulse.pulse, CZ_SEARCH_MODEL.1)
+            .score(&pulse.task.target, pulse.shape(), CZ_SEARCH_MODEL.1)
             .error
     })
 }
@@ -68,17 +68,14 @@ pub fn lab_frame_stepping<'a>(
     pulse: &'a GatePulse,
     levels: &[u8],
 ) -> Result<impl Fn() -> usize + use<'a>> {
-    let model = Truncation {
-        levels: levels.to_vec(),
-        max_quanta: None,
-        coupling: Coupling::Full,
-    };
-    let (solver, drive) = (
-        Solver::new(&pulse.task.system, &model)?,
-        Shaped::new(&pulse.pulse),
-    );
+    let solver = Solver::new(
+        &pulse.task.system,
+        &Truncation::product(levels, Coupling::Full),
+    )?;
+    let drive = pulse.drives();
     Ok(move || {
         let mut state = Rows::basis(solver.dressed.count(), solver.dressed.computational());
-        solver.propagate(&drive, solver.step_ns(&drive), &mut state, &mut |_, _| ())
+        let work = solver.propagate(&drive, solver.step_ns(&drive), &mut state, &mut |_, _| ());
+        work.expect("a designed pulse is within the limit on steps")
     })
 }

@@ -49,6 +49,8 @@ mod paper;
 
 mod report;
 
+mod methods;
+
 #[doc(hidden)]
 pub mod internals;
 
@@ -61,7 +63,7 @@ pub use controller::{
     PrecisionSettings, PrecisionStudy, RegenRequest, Regeneration,
 };
 pub use design::{Design, Request, design};
-pub use device::{Device, Link, Mode, Nonlinearity, Parameters, Role};
+pub use device::{Device, Kind, Link, Mode, Nonlinearity, Parameters, Role};
 pub use error::{Error, Result};
 pub use export::{
     Destination, Export, ExportFacts, ExportRequest, Filter, Format, IdleDrive, Instrument,
@@ -70,6 +72,8 @@ pub use files::write_atomically;
 pub use job::{Job, Progress};
 pub use model::{Coupling, ModelChoice, Truncation};
 pub use paper::{ReproducedGate, Reproduction, SpectralFigure, reproduce};
-pub use pulse::{ControlTable, Figures, Gate, GatePulse, Leak, Method, Rung, Task};
+pub use pulse::{
+    ControlTable, DriveSettings, Figures, Gate, GatePulse, Leak, Line, Method, Rung, Task,
+};
 pub use report::{Report, Verdict};
 pub use setting::Setting;

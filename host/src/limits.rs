@@ -8,6 +8,12 @@ use std::ops::RangeInclusive;
 pub(crate) const MAX_LEVELS: u8 = 40;
 /// The most states of a model.
 pub(crate) const MAX_STATES: usize = 2000;
+/// The most modes of a gate's neighbourhood.
+pub(crate) const MAX_MODES: usize = 10;
+/// The most time steps of one run in the lab frame.
+pub(crate) const MAX_STEPS: f64 = 4e6;
+/// The largest pulse file, which holds its device.
+pub(crate) const MAX_PULSE_MIB: u64 = 16;
 /// The most rows of a controls file, and the most samples of an export.
 pub(crate) const MAX_SAMPLES: usize = 1_000_000;
 /// The sample rates of an export.
@@ -34,7 +40,7 @@ const FROM_MHZ: &[(&str, f64)] = &[
     ("rad/ns", 1e3 / TAU),
 ];
 
-/// A mode's or a drive's frequency.
+/// A transmon's or a resonator's frequency.
 pub(crate) const FREQUENCY: Quantity = Quantity {
     unit: "GHz",
     range: 1.0..=20.0,
@@ -46,9 +52,36 @@ pub(crate) const FREQUENCY: Quantity = Quantity {
         ("rad/ns", 1.0 / TAU),
     ],
 };
+/// A carrier's frequency, which is low for a fluxonium.
+pub(crate) const CARRIER: Quantity = Quantity {
+    range: 0.01..=20.0,
+    ..FREQUENCY
+};
+/// A fluxonium's E_J, E_C or E_L.
+pub(crate) const CIRCUIT_ENERGY: Quantity = Quantity {
+    range: 0.02..=50.0,
+    ..FREQUENCY
+};
+/// The flux through a fluxonium's loop. Its levels repeat with each whole quantum.
+pub(crate) const FLUX: Quantity = Quantity {
+    unit: "flux quanta",
+    range: 0.0..=1.0,
+    mistakes: &[],
+};
+/// The size of a coupling between charges in Cooper pairs.
+pub(crate) const CHARGE_COUPLING: Quantity = Quantity {
+    range: 2.0..=2000.0,
+    ..COUPLING
+};
+/// The size of a measured ZZ interaction.
+pub(crate) const ZZ: Quantity = Quantity {
+    unit: "kHz",
+    range: 0.1..=20_000.0,
+    mistakes: &[("MHz", 1e3), ("GHz", 1e6), ("Hz", 1e-3)],
+};
 /// A drive's frequency at one moment of a chirp.
 pub(crate) const CHIRP: Quantity = Quantity {
-    range: 0.2..=22.0,
+    range: 0.005..=22.0,
     ..FREQUENCY
 };
 /// The size of an anharmonicity.
@@ -87,9 +120,11 @@ pub(crate) const DURATION: Quantity = Quantity {
     range: 1.0..=10_000.0,
     mistakes: &[("s", 1e9), ("µs", 1e3), ("ps", 1e-3)],
 };
+/// The longest pulse to design.
+pub(crate) const LONGEST_DESIGN_NS: f64 = 4000.0;
 /// The length of a pulse to design.
 pub(crate) const DESIGN_DURATION: Quantity = Quantity {
-    range: 2.0..=1000.0,
+    range: 2.0..=LONGEST_DESIGN_NS,
     ..DURATION
 };
 /// A sample rate.

@@ -6,6 +6,7 @@ use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::job::Progress;
 use crate::model::{Coupling, Dressed, ModelChoice};
+use crate::pulse::Drives;
 use crate::pulse::{Figures, Gate, GatePulse, Method, Shaped, Task};
 use crate::solve::{Solver, converge};
 use serde::Serialize;
@@ -120,8 +121,12 @@ impl Stated {
             end_frequency_ghz: shape.carrier_ghz + shape.chirp_span_ghz,
             figures: found.pulse.figures().clone(),
             matched: found.missed.is_none(),
-            converged_model: converge(&task, &Shaped::new(shape), &ModelChoice::default())?,
-            pulse: found.pulse,
+            converged_model: converge(
+                &task,
+                &Drives::one(&Shaped::new(shape)),
+                &ModelChoice::default(),
+            )?,
+            pulse: found.pulse.clone(),
         })
     }
 

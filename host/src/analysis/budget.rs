@@ -1,9 +1,13 @@
-//! What limits a gate besides its control error: drift, offset charge and decoherence.
+//! What limits a gate besides its control error: drift, offset charge, decoherence, its neighbours
+//! and the carrier's phase.
 
+use super::carrier_phase::carrier_phase_error;
+use super::spectators::spectator_errors;
 use crate::device::Nonlinearity;
 use crate::error::Result;
+use crate::job;
 use crate::model::{System, Truncation};
-use crate::pulse::{Drive, Figures, Scaled, Task};
+use crate::pulse::{Drives, Figures, Task};
 use crate::solve::{Solver, decoherence_error};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -24,6 +28,14 @@ pub struct Budget {
     pub offset_charge_stale_error: Option<f64>,
     /// The error that T₁ and T₂ add, to first order; `None` if the device gives neither.
     pub decoherence_error: Option<f64>,
+    /// What the neighbouring qubits add, on average, by being in 0 or 1 while the Z corrections stay as they
+    /// are. Zero if there are none, and `None` for an always-on gate that has some.
+    pub spectator_error: Option<f64>,
+    /// What they would add to an idle of the same length.
+    pub idle_spectator_error: Option<f64>,
+    /// The least and the largest gate error over the carrier's phase at the start; `None` where the
+    /// carrier is so fast that its phase cannot matter.
+    pub carrier_phase_error: Option<[f64; 2]>,
 }
 
 /// The gate error against one parameter.
@@ -38,7 +50,7 @@ pub struct Sensitivity {
     pub gate_errors: Vec<f64>,
 }
 
-fn error_on(task: &Task, system: &System, model: &Truncation, drive: &dyn Drive) -> Result<f64> {
+fn error_on(task: &Task, system: &System, model: &Truncation, drive: &Drives<'_>) -> Result<f64> {
     Ok(task
         .target
         .score(&Solver::new(system, model)?.run(drive)?.matrix)
@@ -49,25 +61,25 @@ fn error_on(task: &Task, system: &System, model: &Truncation, drive: &dyn Drive)
 pub(crate) fn sufficient_model(figures: &Figures) -> Truncation {
     let model = &figures.model;
     if figures.converged {
-        Truncation::up_to(model.levels[0] - 3, model.levels.len(), model.coupling)
+        model.with_quanta(model.quanta() - 2)
     } else {
         model.clone()
     }
 }
 
-/// The gate error at these offsets of each mode's frequency in MHz, and of the amplitude in per cent.
+/// The gate error at these offsets of each of the gate's own modes' frequency in MHz, and of the amplitude in per cent.
 pub(crate) fn sensitivities(
     task: &Task,
-    drive: &dyn Drive,
+    drive: &Drives<'_>,
     model: &Truncation,
     offsets: &[f64],
 ) -> Result<Vec<Sensitivity>> {
-    let modes = &task.device().modes;
+    let modes = own_modes(task);
     let sensitivity = |index: usize| {
         let error = |&offset: &f64| match modes.get(index) {
-            Some(_) => error_on(
+            Some(&mode) => error_on(
                 task,
-                &task.system.drifted(index, 1e-3 * offset),
+                &task.system.drifted(mode, 1e-3 * offset),
                 model,
                 drive,
             ),
@@ -75,12 +87,12 @@ pub(crate) fn sensitivities(
                 task,
                 &task.system,
                 model,
-                &Scaled(drive, 1.0 + 1e-2 * offset),
+                &drive.times((1.0 + 1e-2 * offset).into()),
             ),
         };
         let gate_errors = offsets.par_iter().map(error).collect::<Result<_>>()?;
         Ok(Sensitivity {
-            mode: modes.get(index).map(|mode| mode.name.clone()),
+            mode: modes.get(index).map(|&mode| task.mode(mode).name.clone()),
             offsets: offsets.to_vec(),
             gate_errors,
         })
@@ -88,61 +100,89 @@ pub(crate) fn sensitivities(
     (0..=modes.len()).into_par_iter().map(sensitivity).collect()
 }
 
+/// The places of the modes that are not mere neighbours.
+fn own_modes(task: &Task) -> Vec<usize> {
+    let neighbours = task.system.neighbours();
+    (0..task.system.modes.len())
+        .filter(|mode| !neighbours.contains(mode))
+        .collect()
+}
+
 impl Budget {
     /// For a drive that was scored as `figures`.
-    pub(crate) fn new(task: &Task, drive: &dyn Drive, figures: &Figures) -> Result<Self> {
-        let (model, mut budget) = (sufficient_model(figures), Self::default());
-        if task
-            .device()
-            .modes
-            .iter()
-            .any(|mode| mode.t1_us.or(mode.t2_us).is_some())
-        {
-            budget.decoherence_error = Some(decoherence_error(
-                task,
-                &Solver::new(&task.system, &model)?,
-                drive,
-            )?);
-        }
-        if !figures.converged {
-            return Ok(budget);
-        }
-        budget.drift = sensitivities(task, drive, &model, &OFFSETS)?;
-        if task.system.nonlinearity == Nonlinearity::Cosine {
-            // Each level's energy is monotonic in the offset charge between 0 and ½.
-            let outcome = |corner: usize| {
-                let mut system = task.system.clone();
-                system
-                    .modes
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(index, mode)| mode.half_charge = corner >> index & 1 == 1);
-                Solver::new(&system, &model)?.run(drive)
-            };
-            let outcomes: Vec<_> = (0..1usize << task.system.modes.len())
-                .into_par_iter()
-                .map(outcome)
-                .collect::<Result<_>>()?;
-            let refitted = || {
-                outcomes[1..]
-                    .iter()
-                    .map(|outcome| task.target.score(&outcome.matrix).error)
-            };
-            budget.offset_charge_error =
-                Some([f64::min, f64::max].map(|pick| refitted().fold(figures.gate_error, pick)));
-            let calibrated = task.target.score(&outcomes[0].matrix);
-            let stale = outcomes.iter().map(|outcome| {
-                let slip = |qubit: usize| {
-                    (outcomes[0].frames_ghz[qubit] - outcome.frames_ghz[qubit])
-                        * drive.duration_ns()
-                };
-                let after = [0, 1].map(|qubit| calibrated.z_after_turns[qubit] + slip(qubit));
-                task.target
-                    .score_with(&outcome.matrix, calibrated.z_before_turns, after)
-                    .error
-            });
-            budget.offset_charge_stale_error = stale.reduce(f64::max);
+    pub(crate) fn new(task: &Task, drive: &Drives<'_>, figures: &Figures) -> Result<Self> {
+        job::report("weighing what else limits the gate", 0, 1);
+        let model = sufficient_model(figures);
+        let mut modes = (0..task.system.modes.len()).map(|place| task.mode(place));
+        let has_lifetimes = modes.any(|mode| mode.t1_us.or(mode.t2_us).is_some());
+        let decoherence = || {
+            let error = || decoherence_error(task, &Solver::new(&task.system, &model)?, drive);
+            has_lifetimes.then(error).transpose()
+        };
+        let drift = || match figures.converged {
+            true => sensitivities(task, drive, &model, &OFFSETS),
+            false => Ok(Vec::new()),
+        };
+        let spectators = || spectator_errors(task, drive, &model);
+        let ((decoherence, drift), spectators) =
+            rayon::join(|| rayon::join(decoherence, drift), spectators);
+        let spectators = spectators?;
+        let mut budget = Self {
+            drift: drift?,
+            decoherence_error: decoherence?,
+            spectator_error: spectators.map(|added| added.gate),
+            idle_spectator_error: spectators.map(|added| added.idle),
+            carrier_phase_error: carrier_phase_error(task, drive, figures)?,
+            ..Self::default()
+        };
+        if figures.converged && task.system.nonlinearity == Nonlinearity::Cosine {
+            budget.add_offset_charge(task, drive, &model, figures.gate_error)?;
         }
         Ok(budget)
+    }
+
+    /// Each level's energy is monotonic in the offset charge between 0 and ½, so those are the extremes.
+    fn add_offset_charge(
+        &mut self,
+        task: &Task,
+        drive: &Drives<'_>,
+        model: &Truncation,
+        gate_error: f64,
+    ) -> Result<()> {
+        let mut transmons = own_modes(task);
+        transmons.retain(|&mode| task.mode(mode).is_transmon());
+        if transmons.is_empty() {
+            return Ok(());
+        }
+        let outcome = |corner: usize| {
+            let mut system = task.system.clone();
+            for (bit, &mode) in transmons.iter().enumerate() {
+                system.modes[mode].half_charge = corner >> bit & 1 == 1;
+            }
+            Solver::new(&system, model)?.run(drive)
+        };
+        let outcomes: Vec<_> = (0..1usize << transmons.len())
+            .into_par_iter()
+            .map(outcome)
+            .collect::<Result<_>>()?;
+        let refitted = || {
+            outcomes[1..]
+                .iter()
+                .map(|outcome| task.target.score(&outcome.matrix).error)
+        };
+        self.offset_charge_error =
+            Some([f64::min, f64::max].map(|pick| refitted().fold(gate_error, pick)));
+        let calibrated = task.target.score(&outcomes[0].matrix);
+        let stale = outcomes.iter().map(|outcome| {
+            let slip = |qubit: usize| {
+                (outcomes[0].frames_ghz[qubit] - outcome.frames_ghz[qubit]) * drive.duration_ns()
+            };
+            let after = [0, 1].map(|qubit| calibrated.z_after_turns[qubit] + slip(qubit));
+            task.target
+                .score_with(&outcome.matrix, calibrated.z_before_turns, after)
+                .error
+        });
+        self.offset_charge_stale_error = stale.reduce(f64::max);
+        Ok(())
     }
 }

@@ -1,6 +1,8 @@
 //! What is known of a pulse or a device: its score, its error budget, and spectra.
 
 mod budget;
+mod carrier_phase;
+mod spectators;
 mod spectrum;
 mod verify;
 
@@ -12,3 +14,4 @@ pub use spectrum::{
 pub use verify::{CoreCheck, Verification};
 
 pub(crate) use budget::{sensitivities, sufficient_model};
+pub(crate) use verify::{assess, verify_pulse, verify_table};

@@ -2,8 +2,11 @@
 
 use super::Budget;
 use crate::error::Result;
+use crate::error::ensure;
+use crate::job;
 use crate::model::{Dressed, ModelChoice, Truncation};
-use crate::pulse::{ControlTable, Drive, Figures, Gate, GatePulse, Shaped, Task};
+use crate::pulse::Drives;
+use crate::pulse::{ControlTable, Figures, Gate, GatePulse, Task};
 use crate::solve::converge;
 use crate::solve::floquet::{storage, with_floquet};
 use chirpgate_core::{Arena, Levels, Pulse, Real, simulate};
@@ -14,17 +17,29 @@ const SMALL_MODEL: usize = 64;
 /// The most states that the core is given of a larger model.
 const CORE_STATES: usize = 165;
 
+/// Above this, an error that is first order in the rates is too high.
+const FIRST_ORDER_ERROR: f64 = 0.05;
+/// The carrier's phase is warned of if it doubles the error and adds this.
+const NOTABLE_PHASE_ERROR: f64 = 1e-6;
+
 /// All that is known of a pulse on a device.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Verification {
+    /// The gate that it was scored as.
+    pub gate: Gate,
+    /// The qubits that were scored, in the order of the Z corrections.
+    pub qubits: Vec<String>,
+    /// The modes that were in the model, in the order of the levels.
+    pub neighbourhood: Vec<String>,
     /// The reference solver's score.
     #[serde(flatten)]
     pub figures: Figures,
     /// What else limits the gate.
     #[serde(flatten)]
     pub budget: Budget,
-    /// The core's score of the same pulse. `None` where it cannot run it, as for a table of controls.
+    /// The core's score of the same pulse. `None` where it cannot run it, as for a table of controls, several
+    /// lines, more than three modes or a fluxonium.
     pub core: Option<CoreCheck>,
 }
 
@@ -42,44 +57,117 @@ pub struct CoreCheck {
     pub agrees: bool,
 }
 
-impl GatePulse {
-    /// Scores the pulse afresh, for its own task or another, in a converged model unless `model` fixes one.
-    pub fn verify(&self, task: &Task, model: &ModelChoice) -> Result<Verification> {
-        crate::error::ensure!(
-            (task.gate() == Gate::CzAlwaysOn) == (self.pulse.idle_amplitude_ghz > 0.0),
-            "only a pulse with an idle drive can be scored as cz-always-on, and only as that: leave out `gate`"
-        );
-        let figures = converge(task, &Shaped::new(&self.pulse), model)?;
-        self.verification(task, figures)
-    }
-
-    /// The budget and the core's check, around the figures that the pulse was stored with.
-    pub fn assess(&self) -> Result<Verification> {
-        self.verification(&self.task, self.figures.clone())
-    }
-
-    fn verification(&self, task: &Task, figures: Figures) -> Result<Verification> {
-        let budget = || Budget::new(task, &Shaped::new(&self.pulse), &figures);
-        let (budget, core) = rayon::join(budget, || CoreCheck::new(task, &self.pulse, &figures));
-        Ok(Verification {
-            budget: budget?,
-            core: core.ok(),
+impl Verification {
+    fn new(task: &Task, figures: Figures, budget: Budget, core: Option<CoreCheck>) -> Self {
+        let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
+        Self {
+            gate: task.gate(),
+            qubits: owned(task.qubits()),
+            neighbourhood: owned(task.neighbourhood()),
             figures,
-        })
+            budget,
+            core,
+        }
+    }
+
+    /// Why its figures cannot be relied on, if they cannot.
+    pub fn missed(&self) -> Option<String> {
+        let unsettled = self.figures.uncertainty.is_some() && !self.figures.converged;
+        unsettled.then(|| "the error did not converge: the pulse climbs the ladder of levels. Weaken it or move its frequency, or fix a model with `levels`".into())
+    }
+
+    /// What its reader should be told.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if let Some(core) = self.core.as_ref().filter(|core| !core.agrees) {
+            warnings.push(format!(
+                "the core's {} Floquet modes do not describe this pulse; go by the reference solver",
+                core.floquet_modes
+            ));
+        }
+        if self
+            .budget
+            .decoherence_error
+            .is_some_and(|error| error > FIRST_ORDER_ERROR)
+        {
+            warnings.push(
+                "the decoherence error is a first-order figure, and overstates one this large"
+                    .into(),
+            );
+        }
+        let notable = 2.0 * self.figures.gate_error + NOTABLE_PHASE_ERROR;
+        if let Some([_, largest]) = self
+            .budget
+            .carrier_phase_error
+            .filter(|errors| errors[1] > notable)
+        {
+            warnings.push(format!(
+                "the gate error holds only if the carrier's phase is zero at the start, and is up to {largest:.1e} otherwise: start the gate on a whole period of the carrier, or design a longer one"
+            ));
+        }
+        warnings
     }
 }
 
-impl ControlTable {
-    /// Scores the controls, in a converged model unless `model` fixes one.
-    pub fn verify(&self, task: &Task, model: &ModelChoice) -> Result<Verification> {
-        let drive: &dyn Drive = &self.drive(task.gate() == Gate::CzAlwaysOn)?;
-        let figures = converge(task, drive, model)?;
-        Ok(Verification {
-            budget: Budget::new(task, drive, &figures)?,
-            figures,
-            core: None,
-        })
-    }
+/// Scores a pulse afresh. Unless `task` names its lines, they are the pulse's own.
+pub(crate) fn verify_pulse(
+    pulse: &GatePulse,
+    task: &Task,
+    model: &ModelChoice,
+) -> Result<Verification> {
+    ensure!(
+        (task.gate() == Gate::CzAlwaysOn) == (pulse.shape().idle_amplitude_ghz > 0.0),
+        "only a pulse with an idle drive can be scored as cz-always-on, and only as that: leave out `gate`"
+    );
+    let own = pulse.task.named_drives();
+    let task = match task.named_drives().is_empty() && !own.is_empty() {
+        true => &task.with_drives(&own)?,
+        false => task,
+    };
+    check_lines(task, pulse.lines.len())?;
+    assess(pulse, task, converge(task, &pulse.drives(), model)?)
+}
+
+/// The budget and the core's check, around a pulse's figures on `task`.
+pub(crate) fn assess(pulse: &GatePulse, task: &Task, figures: Figures) -> Result<Verification> {
+    let budget = || Budget::new(task, &pulse.drives(), &figures);
+    let core = || {
+        task.system
+            .suits_core()
+            .then(|| CoreCheck::new(task, pulse.shape(), &figures).ok())
+            .flatten()
+    };
+    let (budget, core) = rayon::join(budget, core);
+    job::checkpoint()?;
+    Ok(Verification::new(task, figures, budget?, core))
+}
+
+/// Scores the controls of one line.
+pub(crate) fn verify_table(
+    table: &ControlTable,
+    task: &Task,
+    model: &ModelChoice,
+) -> Result<Verification> {
+    check_lines(task, 1)?;
+    let drive = table.drive(task.gate() == Gate::CzAlwaysOn)?;
+    let drive = Drives::one(&drive);
+    let figures = converge(task, &drive, model)?;
+    let budget = Budget::new(task, &drive, &figures)?;
+    Ok(Verification::new(task, figures, budget, None))
+}
+
+fn check_lines(task: &Task, lines: usize) -> Result<()> {
+    ensure!(
+        !task.line_is_a_guess(),
+        "with no coupler to drive, nothing says which line plays the pulse: name one of {:?} with `drives`",
+        task.qubits()
+    );
+    ensure!(
+        task.system.lines.len() == lines,
+        "`drives` names {} modes, but the pulse has {lines} waveforms: name one mode for each",
+        task.system.lines.len()
+    );
+    Ok(())
 }
 
 impl CoreCheck {

@@ -8,6 +8,7 @@ mod progress;
 mod regen;
 mod report;
 mod reproduce;
+mod roles;
 mod spectrum;
 mod summary;
 mod verify;

@@ -1,6 +1,6 @@
 //! A pulse's figures as text for people.
 
-use chirpgate::{Figures, GatePulse, Task, Verification};
+use chirpgate::{Figures, Gate, GatePulse, Task, Verification};
 use std::fmt::{Display, Write};
 
 /// Lines of a name and a value, aligned.
@@ -40,9 +40,16 @@ impl Summary {
         task.warning()
             .into_iter()
             .for_each(|warning| super::say(format_args!("warning: {warning}")));
-        let on = task
-            .qubit()
-            .map_or(String::new(), |qubit| format!(" on {}", plain(qubit)));
+        let on = match task.qubit() {
+            Some(qubit) => format!(" on {}", plain(qubit)),
+            None if task.gate() == Gate::Cx => {
+                format!(", control {}", plain(&task.qubits().join(", target ")))
+            }
+            None if task.gate().is_two_qubit() => {
+                format!(" on {}", plain(&task.qubits().join(" and ")))
+            }
+            None => String::new(),
+        };
         self.line("Gate", format_args!("{}{on}", task.gate()));
         self.line(
             "Gate error",
@@ -65,6 +72,17 @@ impl Summary {
             "Peak amplitude",
             format_args!("{:.2} MHz", figures.peak_amplitude_mhz),
         );
+        let modes = task.neighbourhood();
+        if task.device().modes.len() > 1 {
+            let left_out = match task.device().modes.len() - modes.len() {
+                0 => "the whole device".into(),
+                more => format!("{more} more left out"),
+            };
+            self.line(
+                "Neighbourhood",
+                format_args!("{} ({left_out})", plain(&modes.join(", "))),
+            );
+        }
         self.line(
             "Model",
             format_args!(
@@ -78,7 +96,7 @@ impl Summary {
         if let Some(zz) = figures.idle_zz_khz {
             self.line("ZZ between gates", format_args!("{zz:.2} kHz"));
         }
-        for (index, name) in task.device().qubit_names().into_iter().enumerate() {
+        for (index, name) in task.qubits().into_iter().enumerate() {
             self.z_correction(
                 name,
                 figures.z_before_rad[index],
@@ -100,6 +118,15 @@ impl Summary {
             "Frequency",
             format_args!("{low:.5} to {high:.5} GHz; {bandwidth_mhz:.0} MHz wide at −40 dB"),
         );
+        for drive in pulse.drive_settings() {
+            self.line(
+                &format!("Drive on {}", plain(&drive.mode)),
+                format_args!(
+                    "up to {:.2} MHz, from {:.6} GHz and {:+.4} rad",
+                    drive.peak_amplitude_mhz, drive.carrier_ghz, drive.phase_rad
+                ),
+            );
+        }
         if shape.corrections.is_none() {
             let times = (
                 shape.rise_time_ns,
@@ -134,15 +161,16 @@ impl Summary {
         }
     }
 
-    pub(super) fn checks(
-        &mut self,
-        Verification {
+    pub(super) fn checks(&mut self, checked: &Verification) {
+        let Verification {
             figures,
             budget,
             core,
             ..
-        }: &Verification,
-    ) {
+        } = checked;
+        for warning in checked.warnings() {
+            super::say(format_args!("warning: {warning}"));
+        }
         if let Some(core) = core {
             let verdict = if core.agrees {
                 "agrees"
@@ -162,23 +190,27 @@ impl Summary {
                     core.gate_error_f64
                 ),
             );
-            if !core.agrees {
-                super::say(format_args!(
-                    "warning: the core's {} Floquet modes do not describe this pulse; go by the reference solver",
-                    core.floquet_modes
-                ));
-            }
         }
         if let Some(error) = budget.decoherence_error {
             self.line(
                 "Decoherence error",
                 format_args!("{error:.2e}, for {:.2e} in all", error + figures.gate_error),
             );
-            if error > 0.05 {
-                super::say(
-                    "warning: the decoherence error is a first-order figure, and overstates one this large",
-                );
-            }
+        }
+        let spectators = budget.spectator_error.zip(budget.idle_spectator_error);
+        if let Some((gate, idle)) = spectators.filter(|&(gate, idle)| gate > 0.0 || idle > 0.0) {
+            self.line(
+                "Spectator error",
+                format_args!(
+                    "{gate:.2e} with the neighbours in 0 or 1; an idle as long has {idle:.2e}"
+                ),
+            );
+        }
+        if let Some([least, largest]) = budget.carrier_phase_error {
+            self.line(
+                "Over carrier phase",
+                format_args!("{least:.2e} to {largest:.2e}"),
+            );
         }
         if let Some(([least, largest], stale)) = budget
             .offset_charge_error

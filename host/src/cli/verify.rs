@@ -1,7 +1,8 @@
 //! `chirpgate verify`.
 
+use super::roles::RoleArgs;
 use super::summary::Summary;
-use super::{ModelArgs, Outcome, load_device, merged, progress};
+use super::{ModelArgs, Outcome, load_device, progress};
 use chirpgate::{ControlTable, Error, Gate, GatePulse, Result, Task, Verification};
 use serde_json::json;
 use std::path::PathBuf;
@@ -22,9 +23,8 @@ pub(super) struct Verify {
     /// The gate to score against [default: the pulse file's]
     #[arg(long)]
     gate: Option<Gate>,
-    /// The qubit of a single-qubit gate, on a device with two
-    #[arg(long, value_name = "NAME")]
-    qubit: Option<String>,
+    #[command(flatten)]
+    roles: RoleArgs,
     #[command(flatten)]
     model: ModelArgs,
 }
@@ -34,12 +34,12 @@ impl Verify {
         let device = self.device.as_deref().map(load_device).transpose()?;
         if GatePulse::is_pulse_file(&self.pulse)? {
             let pulse = GatePulse::load(&self.pulse)?;
-            let (own, gate) = (pulse.task(), self.gate.unwrap_or(pulse.task().gate()));
-            let qubit = self
-                .qubit
-                .as_deref()
-                .or(own.qubit().filter(|_| !gate.is_two_qubit()));
-            let task = Task::new(device.unwrap_or_else(|| own.device().clone()), gate, qubit)?;
+            let named_on = device.as_ref().unwrap_or(pulse.task().device());
+            let qubits = self
+                .roles
+                .qubits(named_on, self.gate.unwrap_or(pulse.task().gate()))?;
+            let drives = self.roles.drives(named_on);
+            let task = pulse.task_with(device, self.gate, &qubits, &drives)?;
             return pulse
                 .verify(&task, &self.model.choice())
                 .map(|checked| (task, checked));
@@ -50,7 +50,7 @@ impl Verify {
                 "a controls CSV does not say what it is for: give --device and --gate".into(),
             )
         })?;
-        let task = Task::new(device, gate, self.qubit.as_deref())?;
+        let task = self.roles.task(device, gate)?;
         table
             .verify(&task, &self.model.choice())
             .map(|checked| (task, checked))
@@ -64,12 +64,10 @@ impl Verify {
         let mut summary = Summary::default();
         summary.figures(&task, &checked.figures);
         summary.checks(&checked);
-        let unsettled = checked.figures.uncertainty.is_some() && !checked.figures.converged;
-        let missed = unsettled.then(|| "the error did not converge: the pulse climbs the ladder of levels. Weaken it or move its frequency, or fix a model with --levels".into());
         Ok(Outcome {
-            json: merged(checked, json!({ "gate": task.gate() })),
+            json: json!(checked),
             text: summary.0,
-            missed,
+            missed: checked.missed(),
         })
     }
 }

@@ -13,6 +13,7 @@ use crate::analysis::{sensitivities, sufficient_model};
 use crate::error::{Error, Result};
 use crate::job::{self, Progress};
 use crate::model::Truncation;
+use crate::pulse::Drives;
 use crate::pulse::{Gate, GatePulse, Shaped, Task};
 use request::Limits;
 use single::search::{self, Search};
@@ -114,7 +115,7 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
         task: task.clone(),
         method: request.method,
         weight_floor: request.method.weight_floor(),
-        pulse: found.pulse,
+        lines: vec![crate::pulse::Line::new(found.pulse)],
         figures: found.figures,
         entry,
     };
@@ -130,7 +131,7 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
 fn worst_drifted(task: &Task, found: &finish::Finished, drift_mhz: f64) -> Result<f64> {
     let drifts = sensitivities(
         task,
-        &Shaped::new(&found.pulse),
+        &Drives::one(&Shaped::new(&found.pulse)),
         &sufficient_model(&found.figures),
         &[-drift_mhz, drift_mhz],
     )?;

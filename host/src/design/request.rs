@@ -94,18 +94,7 @@ impl Request {
                 || self.amplitude_mhz.or(self.start_frequency_ghz).is_none(),
             "`amplitude_mhz` and `start_frequency_ghz` fix the operating point of the five stages: add `method = staged`, or use `max_amplitude_mhz`"
         );
-        ensure!(
-            !task.gate().is_two_qubit()
-                || task
-                    .system
-                    .couplings_ghz
-                    .iter()
-                    .filter(|&&g| g != 0.0)
-                    .count()
-                    >= 2,
-            "{} needs the qubits and the coupler to be connected: add the missing [[coupling]] tables",
-            task.gate()
-        );
+        task.check_connected()?;
         let (one_mode, two_qubit) = (task.system.modes.len() == 1, task.gate().is_two_qubit());
         let (durations, target, aim): (&[f64], f64, f64) = match (self.method, one_mode, two_qubit)
         {

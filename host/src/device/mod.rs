@@ -1,13 +1,34 @@
-//! A device as its file describes it.
+//! A device as its file describes it: any number of modes, and the couplings between them.
+
+mod link;
+mod mode;
+
+pub use link::Link;
+pub use mode::{Kind, Mode, Nonlinearity, Role};
 
 use crate::error::{Result, ensure};
 use crate::limits;
 use serde::{Deserialize, Serialize};
+use std::collections::{HashMap, HashSet};
 
 /// Every coupling in range is under this when it is written in GHz.
 const WEAK_COUPLING_MHZ: f64 = 0.5;
+/// A message lists at most this many names.
+const LISTED_NAMES: usize = 6;
 
-/// One to three coupled transmons.
+/// Coupled modes: a qubit, a pair, or a whole chip.
+///
+/// ```
+/// use chirpgate::{Device, Link, Mode, Role};
+///
+/// let modes = vec![
+///     Mode::transmon("a", Role::Qubit, 5.1, -320.0),
+///     Mode::transmon("b", Role::Qubit, 4.9, -320.0),
+/// ];
+/// let device = Device::new(modes, vec![Link::new("a", "b", 3.0)])?;
+/// assert_eq!(device.qubit_names(), ["a", "b"]);
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -18,24 +39,12 @@ pub struct Device {
     /// What the modes' frequencies and anharmonicities mean.
     #[serde(default)]
     pub parameters: Parameters,
-    /// The transmons.
+    /// The modes.
     #[serde(rename = "mode")]
     pub modes: Vec<Mode>,
     /// The couplings between them.
     #[serde(rename = "coupling", default)]
     pub couplings: Vec<Link>,
-}
-
-/// The model of a transmon.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Nonlinearity {
-    /// A Kerr oscillator.
-    #[default]
-    Kerr,
-    /// 4E_C(n − n_g)² − E_J cos φ.
-    Cosine,
 }
 
 /// What a mode's frequency and anharmonicity mean.
@@ -50,53 +59,50 @@ pub enum Parameters {
     Dressed,
 }
 
-/// What a mode is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Role {
-    /// It holds a computational bit.
-    Qubit,
-    /// It is driven for two-qubit gates, and otherwise stays in its ground state.
-    Coupler,
-}
-
-/// One transmon.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Mode {
-    /// Its name.
-    pub name: String,
-    /// What it is for.
-    pub role: Role,
-    /// The 0–1 frequency.
-    pub frequency_ghz: f64,
-    /// The 1–2 frequency less the 0–1 frequency.
-    pub anharmonicity_mhz: f64,
-    /// The energy relaxation time.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub t1_us: Option<f64>,
-    /// The coherence time, at most twice T₁.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub t2_us: Option<f64>,
-}
-
-/// A coupling g n̂ⱼn̂ₖ.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Link {
-    /// The two modes' names.
-    pub between: [String; 2],
-    /// g.
-    pub strength_mhz: f64,
+/// Some names for a message: all of a few, and the first of many.
+pub(crate) fn listed(names: &[&str]) -> String {
+    match names.len().checked_sub(LISTED_NAMES) {
+        Some(more @ 1..) => format!("{:?} and {more} more", &names[..LISTED_NAMES]),
+        _ => format!("{names:?}"),
+    }
 }
 
 impl Device {
+    /// A device of bare Kerr parameters. Set its fields for another model.
+    ///
+    /// # Errors
+    /// As [`validate`](Self::validate).
+    pub fn new(modes: Vec<Mode>, couplings: Vec<Link>) -> Result<Self> {
+        let device = Self {
+            nonlinearity: Nonlinearity::default(),
+            parameters: Parameters::default(),
+            modes,
+            couplings,
+        };
+        device.validate()?;
+        Ok(device)
+    }
+
     /// The position of the mode with this name.
     pub(crate) fn index_of(&self, name: &str) -> Option<usize> {
         self.modes.iter().position(|mode| mode.name == name)
+    }
+
+    /// Each name's position.
+    pub(crate) fn indices(&self) -> HashMap<&str, usize> {
+        self.modes
+            .iter()
+            .map(|mode| mode.name.as_str())
+            .zip(0..)
+            .collect()
+    }
+
+    /// The names of the modes at these positions.
+    pub(crate) fn names(&self, indices: impl IntoIterator<Item = usize>) -> Vec<&str> {
+        indices
+            .into_iter()
+            .map(|index| self.modes[index].name.as_str())
+            .collect()
     }
 
     /// The positions of the modes with this role.
@@ -106,60 +112,64 @@ impl Device {
             .collect()
     }
 
-    /// The qubits' names, in the order of the Z corrections.
+    /// The names of all of its qubits, in the file's order.
     pub fn qubit_names(&self) -> Vec<&str> {
-        self.with_role(Role::Qubit)
-            .into_iter()
-            .map(|index| self.modes[index].name.as_str())
-            .collect()
+        self.names(self.with_role(Role::Qubit))
+    }
+
+    /// Whether it is of the paper's kind: one or two qubits among at most three transmons, each with a line.
+    pub(crate) fn is_like_the_papers(&self) -> bool {
+        let plain = |mode: &Mode| mode.is_transmon() && mode.driven && mode.role != Role::Spectator;
+        self.modes.len() <= chirpgate_core::MAX_MODES
+            && self.with_role(Role::Qubit).len() <= 2
+            && self.modes.iter().all(plain)
+            && self.couplings.iter().all(Link::is_given_by_strength)
     }
 
     /// Checks every value. All functions that take a device do this first.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input), naming the mode or the coupling that is wrong.
     pub fn validate(&self) -> Result<()> {
-        let count = self.modes.len();
         ensure!(
-            (1..=3).contains(&count),
-            "the device has {count} modes: give one to three [[mode]] tables"
+            !self.modes.is_empty(),
+            "the device has 0 modes: give a [[mode]] table for each"
         );
-        let qubits = self.with_role(Role::Qubit).len();
         ensure!(
-            (1..=2).contains(&qubits),
-            "{qubits} modes have role = \"qubit\": give one or two of them that role"
+            !self.with_role(Role::Qubit).is_empty(),
+            "0 modes have role = \"qubit\": give at least one of them that role"
         );
+        let indices = self.indices();
         for (index, mode) in self.modes.iter().enumerate() {
+            let name = mode.name.as_str();
             ensure!(
-                self.index_of(&mode.name) == Some(index),
-                "two modes have the name {:?}: rename one",
-                mode.name
+                indices[name] == index,
+                "two modes have the name {name:?}: rename one"
             );
             mode.validate(self.nonlinearity)
-                .map_err(|error| error.within(format_args!("mode {:?}", mode.name)))?;
+                .map_err(|error| error.within(format_args!("mode {name:?}")))?;
         }
-        let names: Vec<&str> = self.modes.iter().map(|mode| mode.name.as_str()).collect();
-        for (
-            index,
-            link @ Link {
-                between: [first, second],
-                ..
-            },
-        ) in self.couplings.iter().enumerate()
-        {
-            let place = format!("the coupling between {first:?} and {second:?}");
-            for name in [first, second] {
+        let mut pairs = HashSet::new();
+        for link in &self.couplings {
+            let place = link.place();
+            for name in &link.between {
                 ensure!(
-                    self.index_of(name).is_some(),
-                    "{place}: no mode is named {name:?}. Use one of {names:?} in `between`"
+                    indices.contains_key(name.as_str()),
+                    "{place}: no mode is named {name:?}. Use one of {} in `between`",
+                    listed(&self.names(0..self.modes.len()))
                 );
             }
+            let [first, second] = link.between.each_ref().map(|name| indices[name.as_str()]);
             ensure!(
                 first != second,
                 "{place} joins a mode to itself: name two modes in `between`"
             );
-            let repeated = self.couplings[..index]
-                .iter()
-                .any(|link| link.between.contains(first) && link.between.contains(second));
-            ensure!(!repeated, "{place} is given twice: remove one");
-            self.check_strength(link)
+            ensure!(
+                pairs.insert((first.min(second), first.max(second))),
+                "{place} is given twice: remove one"
+            );
+            link.validate([&self.modes[first], &self.modes[second]])
+                .and_then(|()| self.check_strength(link))
                 .map_err(|error| error.within(&place))?;
         }
         Ok(())
@@ -169,83 +179,37 @@ impl Device {
     pub(crate) fn check_strength(&self, link: &Link) -> Result<()> {
         let is_qubit = |name: &String| {
             self.index_of(name)
-                .is_some_and(|index| self.modes[index].role == Role::Qubit)
+                .is_some_and(|index| self.modes[index].role != Role::Coupler)
         };
-        let stray = link.between.iter().all(is_qubit)
-            && self
-                .couplings
-                .iter()
-                .any(|other| other.strength_mhz.abs() >= WEAK_COUPLING_MHZ);
-        limits::check_coupling(
-            link.strength_mhz,
-            if stray {
-                0.1 * WEAK_COUPLING_MHZ
-            } else {
-                WEAK_COUPLING_MHZ
-            },
-        )
+        let is_strong = |other: &Link| {
+            !other.is_given_by_strength() || other.strength_mhz.abs() >= WEAK_COUPLING_MHZ
+        };
+        let stray = !is_strong(link)
+            && link.between.iter().all(is_qubit)
+            && self.couplings.iter().any(is_strong);
+        let least_mhz = if stray {
+            0.1 * WEAK_COUPLING_MHZ
+        } else {
+            WEAK_COUPLING_MHZ
+        };
+        limits::check_coupling(link.strength_mhz, least_mhz)
     }
 
     /// What is allowed, but is more often a slip than meant.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        for Mode {
-            name,
-            frequency_ghz,
-            anharmonicity_mhz,
-            ..
-        } in &self.modes
-        {
-            if *anharmonicity_mhz > 0.0 {
-                warnings.push(format!(
-                    "mode {name:?}: anharmonicity_mhz is positive, and is used as given. A transmon's is negative: if this is one, write -{anharmonicity_mhz}"
-                ));
-            }
-            if *frequency_ghz > 12.0 {
-                warnings.push(format!(
-                    "mode {name:?}: frequency_ghz is {frequency_ghz}, high for a transmon. If that is in rad/ns, write {:.6}",
-                    frequency_ghz / std::f64::consts::TAU
-                ));
-            }
-        }
-        for Link {
-            between: [first, second],
-            strength_mhz,
-        } in &self.couplings
-        {
-            if *strength_mhz != 0.0 && strength_mhz.abs() < WEAK_COUPLING_MHZ {
-                warnings.push(format!(
-                    "the coupling between {first:?} and {second:?} is only {strength_mhz} MHz. If that is in GHz, multiply it by 1000"
-                ));
-            }
-        }
-        warnings
-    }
-}
-
-impl Mode {
-    fn validate(&self, nonlinearity: Nonlinearity) -> Result<()> {
-        ensure!(
-            (1..=200).contains(&self.name.chars().count()),
-            "name must have 1 to 200 characters"
-        );
-        limits::FREQUENCY.check("frequency_ghz", self.frequency_ghz)?;
-        limits::ANHARMONICITY.check_size("anharmonicity_mhz", self.anharmonicity_mhz)?;
-        let ratio = -self.anharmonicity_mhz / (1e3 * self.frequency_ghz);
-        ensure!(
-            nonlinearity == Nonlinearity::Kerr || (ratio > 0.0 && ratio <= 0.12),
-            "anharmonicity_mhz is {}: with nonlinearity = \"cosine\" it must be negative, and at most 12 % of the frequency",
-            self.anharmonicity_mhz
-        );
-        for (field, value) in [("t1_us", self.t1_us), ("t2_us", self.t2_us)] {
-            value.map_or(Ok(()), |value| limits::LIFETIME.check(field, value))?;
-        }
-        if let (Some(t1), Some(t2)) = (self.t1_us, self.t2_us) {
-            ensure!(
-                t2 <= 2.0 * t1,
-                "t2_us is {t2}, but cannot exceed twice t1_us ({t1}): correct one of them"
-            );
-        }
-        Ok(())
+        let weak =
+            |link: &&Link| link.strength_mhz != 0.0 && link.strength_mhz.abs() < WEAK_COUPLING_MHZ;
+        let links = self.couplings.iter().filter(weak).map(|link| {
+            format!(
+                "{} is only {} MHz. If that is in GHz, multiply it by 1000",
+                link.place(),
+                link.strength_mhz
+            )
+        });
+        self.modes
+            .iter()
+            .flat_map(Mode::warnings)
+            .chain(links)
+            .collect()
     }
 }

@@ -84,8 +84,8 @@ impl Drive for Played {
     fn duration_ns(&self) -> f64 {
         self.samples.len() as f64 / self.chain.rate_gsps
     }
-    fn field_ghz(&self, time_ns: f64) -> f64 {
-        (self.envelope(time_ns) * (self.chain.carrier_ghz * time_ns).phasor()).re
+    fn signal_ghz(&self, time_ns: f64) -> Complex64 {
+        self.envelope(time_ns) * (self.chain.carrier_ghz * time_ns).phasor()
     }
     fn peak_amplitude_ghz(&self) -> f64 {
         peak(&self.samples)

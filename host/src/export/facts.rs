@@ -90,7 +90,7 @@ impl ExportFacts {
         Self {
             format_version: FORMAT_VERSION,
             gate: task.gate(),
-            driven_mode: task.device().modes[task.system.driven].name.clone(),
+            driven_mode: task.device().modes[task.system.driven()].name.clone(),
             samples: 0,
             rate_gsps: 0.0,
             carrier_ghz: source.pulse.carrier_ghz,

@@ -114,7 +114,7 @@ impl GatePulse {
         let mut facts = ExportFacts::new(&source);
         let carrier_ghz = request.carrier_ghz.unwrap_or(source.default_carrier_ghz());
         // Taken from the gate, so that the ramp into its idle drive has the same scale.
-        let gate_peak_mhz = 1e3 * Shaped::new(&self.pulse).peak_amplitude_ghz();
+        let gate_peak_mhz = 1e3 * Shaped::new(self.shape()).peak_amplitude_ghz();
         let full_scale_mhz = |peak_mhz: f64| {
             request.full_scale_mhz.unwrap_or(
                 10.0 * ((1.25 * gate_peak_mhz).max(peak_mhz) / 10.0)

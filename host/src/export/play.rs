@@ -7,6 +7,7 @@ use super::trim::Trim;
 use super::{ExportFacts, ExportRequest, Instrument};
 use crate::error::{Result, ensure};
 use crate::model::ModelChoice;
+use crate::pulse::Drives;
 use crate::pulse::{Drive, spectrum, without_idle};
 use crate::solve::converge;
 use chirpgate_core::Real;
@@ -55,10 +56,13 @@ pub(super) fn perform(
         && request.model == ModelChoice::new(None, source.figures.model.coupling);
     let ideal = || {
         (!stored)
-            .then(|| converge(&source.task, &source.shaped, &request.model))
+            .then(|| converge(&source.task, &Drives::one(&source.shaped), &request.model))
             .transpose()
     };
-    let (figures, ideal) = rayon::join(|| converge(&source.task, &played, &request.model), ideal);
+    let (figures, ideal) = rayon::join(
+        || converge(&source.task, &Drives::one(&played), &request.model),
+        ideal,
+    );
     facts.rescore(figures?);
     facts.ideal_gate_error = ideal?.as_ref().unwrap_or(source.figures).gate_error;
 

@@ -5,6 +5,7 @@ use super::source::Source;
 use crate::error::{Result, ensure};
 use crate::limits;
 use crate::model::ModelChoice;
+use crate::pulse::Drives;
 use crate::pulse::{ControlTable, Drive, Figures, Spline, Tone};
 use crate::solve::converge;
 use chirpgate_core::Real;
@@ -127,7 +128,7 @@ fn choose<T, E: Fn(f64) -> Complex64 + Sync>(
                 .then(|| model.levels.clone());
             let figures = converge(
                 &source.task,
-                &read,
+                &Drives::one(&read),
                 &ModelChoice::new(levels, model.coupling),
             )?;
             return Ok(Sampled {
@@ -175,8 +176,8 @@ impl<E: Fn(f64) -> Complex64 + Sync> Drive for Read<'_, E> {
     fn duration_ns(&self) -> f64 {
         self.duration_ns
     }
-    fn field_ghz(&self, time_ns: f64) -> f64 {
-        ((self.envelope)(time_ns) * (self.carrier_ghz * time_ns).phasor()).re
+    fn signal_ghz(&self, time_ns: f64) -> Complex64 {
+        (self.envelope)(time_ns) * (self.carrier_ghz * time_ns).phasor()
     }
     fn peak_amplitude_ghz(&self) -> f64 {
         self.source.shaped.peak_amplitude_ghz()

@@ -37,8 +37,8 @@ impl<'a> Source<'a> {
             (
                 gate.task.clone(),
                 &gate.figures,
-                &gate.pulse,
-                Shaped::new(&gate.pulse),
+                gate.shape(),
+                Shaped::new(gate.shape()),
             )
         };
         let (idle, duration_ns) = (shaped.idle(), shaped.duration_ns());

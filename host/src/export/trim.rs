@@ -6,6 +6,7 @@ use super::source::Source;
 use crate::error::Result;
 use crate::model::Truncation;
 use crate::pulse::Drive;
+use crate::pulse::Drives;
 use crate::solve::Solver;
 use chirpgate_core::Real;
 use nalgebra::{SMatrix, SVector};
@@ -51,7 +52,7 @@ impl Trim {
         )?;
         let error = |drive: &dyn Drive| {
             solver
-                .run(drive)
+                .run(&Drives::one(drive))
                 .map(|outcome| source.task.target.score(&outcome.matrix).error)
         };
         let trimmed = |terms: SVector<f64, TERMS>| error(&plan.samples(&Self(terms)));

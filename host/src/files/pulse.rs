@@ -4,16 +4,20 @@ use super::{text, write_atomically};
 use crate::device::Device;
 use crate::error::{Error, Result, ensure};
 use crate::limits;
+use crate::pulse::Line;
 use crate::pulse::{Entry, Figures, Gate, GatePulse, Method, Task};
 use chirpgate_core::{Corrections, MAX_TERMS, Profile, Pulse, Ramp};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
-const FORMAT_VERSION: u64 = 1;
+/// The newest version. A pulse is written in version 1 whenever that can hold it.
+const FORMAT_VERSION: u64 = 2;
 
+/// Version 1: the usual line of a device of the paper's kind.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct File {
+struct FileV1 {
     format_version: u64,
     gate: Gate,
     qubit: Option<String>,
@@ -23,6 +27,49 @@ struct File {
     weight_floor: f64,
     shape: Shape,
     entry: Option<StoredEntry>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    format_version: u64,
+    gate: Gate,
+    /// Those that the gate acts on. It is empty only on the way from version 1, as is each line's mode.
+    qubits: Vec<String>,
+    method: Method,
+    device: Device,
+    verified: Figures,
+    weight_floor: f64,
+    drives: Vec<StoredLine>,
+    entry: Option<StoredEntry>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StoredLine {
+    mode: Option<String>,
+    phase_turns: f64,
+    shape: Shape,
+}
+
+impl From<FileV1> for File {
+    fn from(old: FileV1) -> Self {
+        Self {
+            format_version: old.format_version,
+            gate: old.gate,
+            qubits: old.qubit.into_iter().collect(),
+            method: old.method,
+            device: old.device,
+            verified: old.verified,
+            weight_floor: old.weight_floor,
+            drives: vec![StoredLine {
+                mode: None,
+                phase_turns: 0.0,
+                shape: old.shape,
+            }],
+            entry: old.entry,
+        }
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -180,8 +227,8 @@ impl Shape {
         }
         limits::DURATION.check("duration_ns", self.duration_ns)?;
         ensure!(
-            (0.1..=25.0).contains(&self.carrier_ghz),
-            "carrier_ghz is {}: it must be from 0.1 to 25",
+            (0.005..=25.0).contains(&self.carrier_ghz),
+            "carrier_ghz is {}: it must be from 0.005 to 25",
             self.carrier_ghz
         );
         ensure!(
@@ -206,6 +253,115 @@ fn restore_whole_numbers(value: &mut serde_json::Value) {
     }
 }
 
+fn damaged(error: serde_json::Error) -> Error {
+    Error::Input(format!(
+        "not a sound pulse file ({error}): give one that chirpgate wrote, or upgrade chirpgate if a later release did"
+    ))
+}
+
+/// From the value if the text will not do. The text's own error is the one with a line number.
+fn read<T: DeserializeOwned>(text: &str, value: serde_json::Value) -> Result<T> {
+    serde_json::from_str(text)
+        .or_else(|error| serde_json::from_value(value).map_err(|_| damaged(error)))
+}
+
+impl File {
+    fn parse(text: &str) -> Result<Self> {
+        let mut value: serde_json::Value = serde_json::from_str(text).map_err(damaged)?;
+        restore_whole_numbers(&mut value);
+        match value["format_version"].as_u64() {
+            Some(1) => read::<FileV1>(text, value).map(Self::from),
+            Some(FORMAT_VERSION) => read(text, value),
+            Some(version) => Err(Error::Input(format!(
+                "format_version is {version}, and this release reads 1 to {FORMAT_VERSION}: upgrade chirpgate"
+            ))),
+            None => Err(Error::Input(
+                "format_version is missing or is not a number: give a pulse file that chirpgate wrote".into(),
+            )),
+        }
+    }
+
+    fn open(self) -> Result<GatePulse> {
+        let modes: Vec<&str> = self
+            .drives
+            .iter()
+            .filter_map(|line| line.mode.as_deref())
+            .collect();
+        ensure!(
+            self.format_version == 1 || (!modes.is_empty() && modes.len() == self.drives.len()),
+            "drives must list at least one line, each with its mode: design the pulse again"
+        );
+        let qubits: Vec<&str> = self.qubits.iter().map(String::as_str).collect();
+        let task = Task::on(self.device, self.gate, &qubits, &modes)?;
+        let task = task.with_lines(&task.system.lines);
+        ensure!(
+            (0.0..=100.0).contains(&self.weight_floor),
+            "weight_floor is {}: it must be from 0 to 100",
+            self.weight_floor
+        );
+        let open = |line: StoredLine| {
+            Ok(Line {
+                shape: line.shape.open()?,
+                phase_turns: line.phase_turns,
+            })
+        };
+        let lines = self
+            .drives
+            .into_iter()
+            .map(open)
+            .collect::<Result<Vec<_>>>()?;
+        let always_on = self.gate == Gate::CzAlwaysOn;
+        for line in &lines {
+            ensure!(
+                line.phase_turns.abs() <= 1e3,
+                "phase_turns is {}: give it in turns, from -1 to 1",
+                line.phase_turns
+            );
+            ensure!(
+                line.shape.duration_ns == lines[0].shape.duration_ns,
+                "the lines differ in duration_ns: give all of them the gate's"
+            );
+            ensure!(
+                always_on == (line.shape.idle_amplitude_ghz > 0.0),
+                "idle_amplitude_ghz must be above zero for cz-always-on, and zero otherwise"
+            );
+        }
+        ensure!(
+            always_on || self.entry.is_none(),
+            "only cz-always-on has an entry: remove it"
+        );
+        let open = |entry: StoredEntry| {
+            Ok::<_, Error>(Entry {
+                pulse: entry.shape.open()?,
+                figures: checked(entry.verified, &task)?,
+            })
+        };
+        Ok(GatePulse {
+            entry: self.entry.map(open).transpose()?,
+            figures: checked(self.verified, &task)?,
+            method: self.method,
+            weight_floor: self.weight_floor,
+            lines,
+            task,
+        })
+    }
+}
+
+/// Stored figures, if they fit the task.
+fn checked(figures: Figures, task: &Task) -> Result<Figures> {
+    figures.model.validate(task.system.modes.len())?;
+    let qubits = task.system.qubits.len();
+    ensure!(
+        figures.z_before_rad.len() == qubits && figures.z_after_rad.len() == qubits,
+        "z_before_rad and z_after_rad need one angle per qubit"
+    );
+    ensure!(
+        !figures.converged || figures.model.quanta() >= 4,
+        "`converged` does not fit the levels: design the pulse again"
+    );
+    Ok(figures)
+}
+
 impl GatePulse {
     /// Whether a file is meant as a pulse file, by its name or else by its first character.
     pub fn is_pulse_file(path: impl AsRef<Path>) -> Result<bool> {
@@ -225,92 +381,65 @@ impl GatePulse {
     /// Reads a pulse file.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        Self::from_json(&text::read(path, 1)?).map_err(|error| error.within(path.display()))
+        Self::from_json(&text::read(path, limits::MAX_PULSE_MIB)?)
+            .map_err(|error| error.within(path.display()))
     }
 
     /// Reads the text of a pulse file.
     pub fn from_json(text: &str) -> Result<Self> {
-        let damaged = |error: serde_json::Error| {
-            Error::Input(format!(
-                "not a sound pulse file ({error}): give one that chirpgate wrote"
-            ))
-        };
-        let text = &*text::tidy(text);
-        let mut value: serde_json::Value = serde_json::from_str(text).map_err(damaged)?;
-        restore_whole_numbers(&mut value);
-        let version = value["format_version"].as_u64();
-        ensure!(
-            version.is_some(),
-            "format_version is missing or is not a number: give a pulse file that chirpgate wrote"
-        );
-        ensure!(
-            version == Some(FORMAT_VERSION),
-            "format_version is {}, and this release reads {FORMAT_VERSION}: upgrade chirpgate",
-            version.unwrap_or(0)
-        );
-        // The text's own error is the one with a line number.
-        let file: File = serde_json::from_str(text)
-            .or_else(|error| serde_json::from_value(value).map_err(|_| damaged(error)))?;
-        let task = Task::new(file.device, file.gate, file.qubit.as_deref())?;
-        ensure!(
-            (0.0..=100.0).contains(&file.weight_floor),
-            "weight_floor is {}: it must be from 0 to 100",
-            file.weight_floor
-        );
-        let check = |figures: Figures| {
-            figures.model.validate(task.system.modes.len())?;
-            let qubits = task.system.qubits.len();
-            ensure!(
-                figures.z_before_rad.len() == qubits && figures.z_after_rad.len() == qubits,
-                "z_before_rad and z_after_rad need one angle per qubit"
-            );
-            ensure!(
-                !figures.converged || figures.model.levels[0] >= 5,
-                "`converged` does not fit `levels`: design the pulse again"
-            );
-            Ok(figures)
-        };
-        let entry = file
-            .entry
-            .map(|entry| {
-                Ok::<_, Error>(Entry {
-                    pulse: entry.shape.open()?,
-                    figures: check(entry.verified)?,
-                })
-            })
-            .transpose()?;
-        let (pulse, figures) = (file.shape.open()?, check(file.verified)?);
-        ensure!(
-            (file.gate == Gate::CzAlwaysOn) == (pulse.idle_amplitude_ghz > 0.0),
-            "idle_amplitude_ghz must be above zero for cz-always-on, and zero otherwise"
-        );
-        Ok(Self {
-            task,
-            method: file.method,
-            weight_floor: file.weight_floor,
-            pulse,
-            figures,
-            entry,
-        })
+        File::parse(&text::tidy(text))?.open()
     }
 
     /// The text of its pulse file.
     pub fn to_json(&self) -> String {
-        let file = File {
-            format_version: FORMAT_VERSION,
-            gate: self.task.gate(),
-            qubit: self.task.qubit().map(str::to_owned),
-            method: self.method,
-            device: self.task.device().clone(),
-            verified: self.figures.clone(),
-            weight_floor: self.weight_floor,
-            shape: Shape::new(&self.pulse),
-            entry: self.entry.as_ref().map(|entry| StoredEntry {
-                verified: entry.figures.clone(),
-                shape: Shape::new(&entry.pulse),
-            }),
+        let task = &self.task;
+        let entry = self.entry.as_ref().map(|entry| StoredEntry {
+            verified: entry.figures.clone(),
+            shape: Shape::new(&entry.pulse),
+        });
+        let text = if task.is_like_the_papers()
+            && task.gate() != Gate::Sx
+            && self.lines[0].phase_turns == 0.0
+        {
+            serde_json::to_string_pretty(&FileV1 {
+                format_version: 1,
+                gate: task.gate(),
+                qubit: task.qubit().map(str::to_owned),
+                method: self.method,
+                device: task.device().clone(),
+                verified: self.figures.clone(),
+                weight_floor: self.weight_floor,
+                shape: Shape::new(self.shape()),
+                entry,
+            })
+        } else {
+            let stored = |(mode, line): (&str, &Line)| StoredLine {
+                mode: Some(mode.to_owned()),
+                phase_turns: line.phase_turns,
+                shape: Shape::new(&line.shape),
+            };
+            serde_json::to_string_pretty(&File {
+                format_version: FORMAT_VERSION,
+                gate: task.gate(),
+                qubits: task
+                    .acted()
+                    .into_iter()
+                    .map(|place| task.mode(place).name.clone())
+                    .collect(),
+                method: self.method,
+                device: task.device().clone(),
+                verified: self.figures.clone(),
+                weight_floor: self.weight_floor,
+                drives: task
+                    .drives()
+                    .into_iter()
+                    .zip(&self.lines)
+                    .map(stored)
+                    .collect(),
+                entry,
+            })
         };
-        serde_json::to_string_pretty(&file).expect("a pulse file has only strings for keys") + "\n"
+        text.expect("a pulse file has only strings for keys") + "\n"
     }
 
     /// Writes its pulse file, whole or not at all.

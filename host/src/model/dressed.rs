@@ -1,23 +1,34 @@
-//! The eigenstates of the undriven device.
+//! The eigenstates of the undriven device, and each mode's charge between them.
 
-use super::transmon::Ladder;
-use super::{Coupling, System, Truncation, symmetric_eigen};
+use super::eigen::symmetric_eigen;
+use super::ladder::Ladder;
+use super::state::State;
+use super::system::System;
+use super::truncation::{Coupling, Truncation};
 use crate::error::Result;
-use chirpgate_core::{Levels, State, match_rows_to_basis};
+use crate::job;
+use chirpgate_core::{Levels, match_rows_to_basis};
 use nalgebra::DMatrix;
+use num_complex::Complex64;
+use std::ops::Range;
+use std::sync::OnceLock;
 
-/// Dressed states, each at the index of the bare state that it is most like. Even quanta come first.
+/// Dressed states, each at the index of the bare state that it is most like.
+///
+/// If the system has a parity, the states of even quanta come first, and each half is solved apart.
+/// If not, as for a fluxonium away from its sweet spots, all of them count as even.
 pub(crate) struct Dressed {
     pub(crate) states: Vec<State>,
-    /// How many states have even quanta.
+    /// How many states are even.
     pub(crate) even: usize,
     pub(crate) energies_ghz: Vec<f64>,
-    /// The driven mode's n̂ from odd states (columns) to even ones (rows).
-    pub(crate) drive: DMatrix<f64>,
+    pub(crate) system: System,
+    pub(crate) truncation: Truncation,
     /// The eigenvectors of each parity, as columns.
     vectors: [DMatrix<f64>; 2],
     ladders: Vec<Ladder>,
-    qubits: Vec<usize>,
+    /// Each mode's charge, once it has been asked for.
+    charges: Vec<OnceLock<DMatrix<f64>>>,
 }
 
 impl Dressed {
@@ -26,49 +37,98 @@ impl Dressed {
     }
 
     /// On some of the truncation's states, in its order.
-    pub(crate) fn on(system: &System, truncation: &Truncation, states: Vec<State>) -> Result<Self> {
+    pub(crate) fn on(
+        system: &System,
+        truncation: &Truncation,
+        mut states: Vec<State>,
+    ) -> Result<Self> {
+        let has_parity = system.has_parity();
+        let is_odd = |state: &State| has_parity && state.quanta() % 2 == 1;
+        states.sort_by_key(is_odd);
         let ladders = (truncation.levels.iter().enumerate())
             .map(|(mode, &levels)| system.ladder(mode, levels))
             .collect::<Result<Vec<_>>>()?;
-        let even = states.partition_point(|state| state.quanta() % 2 == 0);
-        let (mut energies_ghz, mut vectors) =
-            (Vec::new(), [DMatrix::zeros(0, 0), DMatrix::zeros(0, 0)]);
-        for (block, slot) in [&states[..even], &states[even..]]
-            .into_iter()
-            .zip(&mut vectors)
-        {
-            let element = |j: usize, k: usize| {
-                hamiltonian(system, &ladders, truncation.coupling, &block[j], &block[k])
-            };
-            let (mut values, mut columns) =
-                symmetric_eigen(DMatrix::from_fn(block.len(), block.len(), element));
-            match_rows_to_basis(
-                columns.as_mut_slice(),
-                &mut vec![false; block.len()],
-                |j, k| values.swap_rows(j, k),
-            )?;
-            energies_ghz.extend(values.iter());
-            *slot = columns;
-        }
-        let ground = energies_ghz[0];
-        energies_ghz.iter_mut().for_each(|energy| *energy -= ground);
-        let (drive, qubits) = (DMatrix::zeros(0, 0), system.qubits.clone());
         let mut dressed = Self {
+            even: states.partition_point(|state| !is_odd(state)),
             states,
-            even,
-            energies_ghz,
-            drive,
-            vectors,
+            energies_ghz: Vec::new(),
+            system: system.clone(),
+            truncation: truncation.clone(),
+            vectors: [DMatrix::zeros(0, 0), DMatrix::zeros(0, 0)],
+            charges: vec![OnceLock::new(); ladders.len()],
             ladders,
-            qubits,
         };
-        dressed.drive = dressed.block(0, 1, system.driven, |j, k| {
-            dressed.ladders[system.driven].charge[(j, k)]
-        });
+        for parity in 0..if has_parity { 2 } else { 1 } {
+            job::checkpoint()?;
+            let (mut values, mut columns) =
+                symmetric_eigen(dressed.hamiltonian(system, &dressed.ladders, parity));
+            let mut taken = vec![false; values.len()];
+            match_rows_to_basis(columns.as_mut_slice(), &mut taken, |j, k| {
+                values.swap_rows(j, k)
+            })?;
+            dressed.energies_ghz.extend(values.iter());
+            dressed.vectors[parity] = columns;
+        }
+        let ground = dressed.energies_ghz[0];
+        dressed
+            .energies_ghz
+            .iter_mut()
+            .for_each(|energy| *energy -= ground);
         Ok(dressed)
     }
 
-    /// One parity block, in the dressed basis, of an operator on one mode.
+    pub(crate) fn has_parity(&self) -> bool {
+        self.even < self.states.len()
+    }
+
+    /// The indices of the even (0) or the odd (1) states.
+    fn half(&self, parity: usize) -> Range<usize> {
+        if parity == 0 {
+            0..self.even
+        } else {
+            self.even..self.states.len()
+        }
+    }
+
+    /// The half that a charge leads to from this one.
+    fn across(&self, parity: usize) -> usize {
+        if self.has_parity() {
+            1 - parity
+        } else {
+            parity
+        }
+    }
+
+    /// A system's Hamiltonian between the bare states of one parity.
+    fn hamiltonian(&self, system: &System, ladders: &[Ladder], parity: usize) -> DMatrix<f64> {
+        // Without a parity each charge is imaginary, and a coupling has two of them.
+        let sign = if self.has_parity() { 1.0 } else { -1.0 };
+        let element = |row: &State, column: &State| {
+            let (left, right) = (row.levels(), column.levels());
+            let charge =
+                |mode: usize| ladders[mode].charge[(left[mode].into(), right[mode].into())];
+            let is_kept =
+                || self.truncation.coupling == Coupling::Full || row.quanta() == column.quanta();
+            let mut changed = (0..left.len()).filter(|&mode| left[mode] != right[mode]);
+            match (changed.next(), changed.next(), changed.next()) {
+                (None, ..) => ladders
+                    .iter()
+                    .zip(left)
+                    .map(|(ladder, &level)| ladder.energies_ghz[usize::from(level)])
+                    .sum(),
+                (Some(j), Some(k), None) if is_kept() => {
+                    sign * system.couplings_ghz[(j, k)] * charge(j) * charge(k)
+                }
+                _ => 0.0,
+            }
+        };
+        let states = &self.states[self.half(parity)];
+        DMatrix::from_fn(states.len(), states.len(), |j, k| {
+            element(&states[j], &states[k])
+        })
+    }
+
+    /// The block from one parity (`columns`) to another (`rows`) of an operator on one mode, in the dressed basis.
     fn block(
         &self,
         rows: usize,
@@ -76,13 +136,14 @@ impl Dressed {
         mode: usize,
         element: impl Fn(usize, usize) -> f64,
     ) -> DMatrix<f64> {
-        let halves = [&self.states[..self.even], &self.states[self.even..]];
-        let bare = DMatrix::from_fn(halves[rows].len(), halves[columns].len(), |j, k| {
-            let (left, right) = (halves[rows][j].levels(), halves[columns][k].levels());
-            let others_equal =
-                (0..left.len()).all(|other| other == mode || left[other] == right[other]);
-            if others_equal {
-                element(left[mode].into(), right[mode].into())
+        let (left, right) = (
+            &self.states[self.half(rows)],
+            &self.states[self.half(columns)],
+        );
+        let bare = DMatrix::from_fn(left.len(), right.len(), |j, k| {
+            let (to, from) = (left[j].levels()[mode], right[k].levels()[mode]);
+            if right[k].with(mode, to) == left[j] {
+                element(to.into(), from.into())
             } else {
                 0.0
             }
@@ -90,7 +151,38 @@ impl Dressed {
         self.vectors[rows].transpose() * bare * &self.vectors[columns]
     }
 
-    /// A nearby system in this basis: its Hamiltonian's block of each parity, and its drive.
+    /// A mode's n̂ from odd states (columns) to even ones (rows). Without a parity, n̂/i between all states.
+    pub(crate) fn charge(&self, mode: usize) -> &DMatrix<f64> {
+        self.charges[mode].get_or_init(|| {
+            self.block(0, self.across(0), mode, |j, k| {
+                self.ladders[mode].charge[(j, k)]
+            })
+        })
+    }
+
+    /// One element of a mode's n̂; without a parity, of n̂/i.
+    pub(crate) fn element(&self, mode: usize, row: usize, column: usize) -> f64 {
+        if !self.has_parity() {
+            return self.charge(mode)[(row, column)];
+        }
+        match (row.min(column), row.max(column).checked_sub(self.even)) {
+            (even, Some(odd)) if even < self.even => self.charge(mode)[(even, odd)],
+            _ => 0.0,
+        }
+    }
+
+    /// What a state is multiplied by to make n̂ real and positive between neighbouring levels. Gates are
+    /// scored between states with those phases.
+    pub(crate) fn phase(&self, index: usize) -> Complex64 {
+        let quarter_turns = if self.has_parity() {
+            0
+        } else {
+            self.states[index].quanta()
+        };
+        Complex64::I.powi(quarter_turns.into())
+    }
+
+    /// A nearby system of transmons in this basis: its Hamiltonian's block of each parity, and its drive.
     pub(crate) fn project(
         &self,
         system: &System,
@@ -105,30 +197,25 @@ impl Dressed {
                 .zip_apply(&own.charge, |x, like| *x = x.copysign(like));
             ladders.push(ladder);
         }
-        let [even, odd] = [
-            (0, &self.states[..self.even]),
-            (1, &self.states[self.even..]),
-        ]
-        .map(|(parity, block)| {
-            let element =
-                |j, k| hamiltonian(system, &ladders, truncation.coupling, &block[j], &block[k]);
-            self.vectors[parity].tr_mul(&DMatrix::from_fn(block.len(), block.len(), element))
+        let [even, odd] = [0, 1].map(|parity| {
+            self.vectors[parity].tr_mul(&self.hamiltonian(system, &ladders, parity))
                 * &self.vectors[parity]
         });
+        let driven = system.driven();
         Ok([
             even,
             odd,
-            self.block(0, 1, system.driven, |j, k| {
-                ladders[system.driven].charge[(j, k)]
-            }),
+            self.block(0, 1, driven, |j, k| ladders[driven].charge[(j, k)]),
         ])
     }
 
     /// A bare mode's lowering operator (the part of n̂ that takes one quantum) and its level number.
     pub(crate) fn lowering_and_number(&self, mode: usize) -> [DMatrix<f64>; 2] {
-        let n = self.states.len();
-        let (mut lowering, mut number) = (DMatrix::zeros(n, n), DMatrix::zeros(n, n));
-        for (own, other) in [(0, 1), (1, 0)] {
+        let size = self.states.len();
+        let mut lowering = DMatrix::zeros(size, size);
+        let mut number = DMatrix::zeros(size, size);
+        for own in 0..if self.has_parity() { 2 } else { 1 } {
+            let other = self.across(own);
             let down = self.block(own, other, mode, |j, k| {
                 if j + 1 == k {
                     self.ladders[mode].charge[(j, k)]
@@ -159,82 +246,83 @@ impl Dressed {
             .fold(1.0, f64::min)
     }
 
+    pub(crate) fn index_of(&self, state: State) -> Option<usize> {
+        self.states.iter().position(|&known| known == state)
+    }
+
     /// The state with one mode at `level` and the others at rest.
     pub(crate) fn excited(&self, mode: usize, level: u8) -> Option<usize> {
-        self.states
-            .iter()
-            .position(|state| state.levels()[mode] == level && state.quanta() == i16::from(level))
+        self.index_of(self.states[0].with(mode, level))
     }
 
     /// The computational states, in order.
     pub(crate) fn computational(&self) -> Vec<usize> {
-        let find = |bits| {
-            self.states
-                .iter()
-                .position(|state| state.bits(&self.qubits) == Some(bits))
+        self.computational_beside(self.states[0])
+    }
+
+    /// The same with the other modes as they are in `rest`. Any that the model lacks are left out.
+    pub(crate) fn computational_beside(&self, rest: State) -> Vec<usize> {
+        let qubits = &self.system.qubits;
+        let state = |bits: u8| {
+            (qubits.iter().rev().zip(0..)).fold(rest, |state, (&qubit, bit)| {
+                state.with(qubit, bits >> bit & 1)
+            })
         };
-        (0..1 << self.qubits.len()).filter_map(find).collect()
+        (0..1 << qubits.len())
+            .filter_map(|bits| self.index_of(state(bits)))
+            .collect()
     }
 
     /// The states with up to `quanta` quanta; only the first `most` of them in order of quanta.
     pub(crate) fn lowest(&self, quanta: i16, most: usize) -> Subset<'_> {
+        let weight = |index: usize| self.truncation.weight(&self.states[index]);
         let mut indices: Vec<usize> = (0..self.states.len())
-            .filter(|&index| self.states[index].quanta() <= quanta)
+            .filter(|&index| weight(index) <= quanta)
             .collect();
-        indices.sort_by_key(|&index| self.states[index].quanta());
+        indices.sort_by_key(|&index| weight(index));
         indices.truncate(most);
         Subset {
             dressed: self,
             indices,
         }
     }
-}
 
-fn hamiltonian(
-    system: &System,
-    ladders: &[Ladder],
-    coupling: Coupling,
-    row: &State,
-    column: &State,
-) -> f64 {
-    let (left, right) = (row.levels(), column.levels());
-    let charge = |mode: usize| ladders[mode].charge[(left[mode].into(), right[mode].into())];
-    let mut changed = (0..left.len()).filter(|&mode| left[mode] != right[mode]);
-    match (changed.next(), changed.next(), changed.next()) {
-        (None, ..) => ladders
-            .iter()
-            .zip(left)
-            .map(|(ladder, &level)| ladder.energies_ghz[usize::from(level)])
-            .sum(),
-        (Some(j), Some(k), None)
-            if coupling == Coupling::Full || row.quanta() == column.quanta() =>
-        {
-            system.couplings_ghz[j + k - 1] * charge(j) * charge(k)
-        }
-        _ => 0.0,
+    fn fits_core(&self) -> bool {
+        self.ladders.len() <= chirpgate_core::MAX_MODES
     }
 }
 
+/// The first line's drive, on a system with a parity.
 impl Levels for Dressed {
     fn count(&self) -> usize {
         self.states.len()
     }
-    fn state(&self, index: usize) -> State {
-        self.states[index]
+    /// The core names three modes. Of more, it is told the qubits, and all the others as one.
+    fn state(&self, index: usize) -> chirpgate_core::State {
+        let state = self.states[index];
+        let mut merged = [0; chirpgate_core::MAX_MODES];
+        for (level, &qubit) in merged.iter_mut().zip(&self.system.qubits) {
+            *level = state.levels()[qubit];
+        }
+        merged[2] = (state.quanta() - i16::from(merged[0] + merged[1])).min(u8::MAX.into()) as u8;
+        chirpgate_core::State::new(if self.fits_core() {
+            state.levels()
+        } else {
+            &merged
+        })
+        .expect("the core takes three modes")
     }
     fn energy_ghz(&self, index: usize) -> f64 {
         self.energies_ghz[index]
     }
     fn drive(&self, row: usize, column: usize) -> f64 {
-        let (even, odd) = (row.min(column), row.max(column));
-        if even < self.even && odd >= self.even {
-            self.drive[(even, odd - self.even)]
-        } else {
-            0.0
-        }
+        self.element(self.system.driven(), row, column)
     }
     fn qubits(&self) -> heapless::Vec<usize, 2> {
-        self.qubits.iter().copied().collect()
+        let qubits = self.system.qubits.iter().enumerate();
+        qubits
+            .map(|(rank, &mode)| if self.fits_core() { mode } else { rank })
+            .collect()
     }
 }
 
@@ -249,7 +337,7 @@ impl Levels for Subset<'_> {
     fn count(&self) -> usize {
         self.indices.len()
     }
-    fn state(&self, index: usize) -> State {
+    fn state(&self, index: usize) -> chirpgate_core::State {
         self.dressed.state(self.indices[index])
     }
     fn energy_ghz(&self, index: usize) -> f64 {

@@ -1,64 +1,44 @@
-//! A device reduced to bare numbers, with one mode driven.
+//! A neighbourhood reduced to the bare numbers of its Hamiltonian.
 
-use super::transmon::Ladder;
-use super::{Coupling, Dressed, Truncation};
-use crate::device::{Device, Nonlinearity, Parameters, Role};
-use crate::error::{Error, Result};
-use chirpgate_core::{KerrDevice, KerrMode, Levels};
-use nalgebra::{DMatrix, DVector};
+use super::fluxonium::Fluxonium;
+use super::ladder::Ladder;
+use super::truncation::{Coupling, Truncation};
+use crate::device::Nonlinearity;
+use crate::error::Result;
+use chirpgate_core::{KerrDevice, KerrMode};
+use nalgebra::DMatrix;
+use std::sync::Arc;
 
-/// One bare transmon.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// One bare mode.
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Oscillator {
     pub(crate) frequency_ghz: f64,
+    /// Zero for a resonator, and for a fluxonium.
     pub(crate) anharmonicity_ghz: f64,
-    /// The offset charge is ½ instead of 0. Kerr modes ignore it.
+    /// The offset charge is ½ instead of 0. Only a transmon's junction feels it.
     pub(crate) half_charge: bool,
+    pub(super) fluxonium: Option<Arc<Fluxonium>>,
 }
 
-/// The numbers of a Hamiltonian, before any truncation.
+/// The numbers of a Hamiltonian, before any truncation. Modes are counted within the neighbourhood.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct System {
     pub(crate) nonlinearity: Nonlinearity,
     pub(crate) modes: Vec<Oscillator>,
-    /// g between modes j < k, at j + k − 1.
-    pub(crate) couplings_ghz: [f64; 3],
+    /// g between each two modes, as a symmetric matrix.
+    pub(crate) couplings_ghz: DMatrix<f64>,
+    /// The modes that hold the computational states, the high bit first.
     pub(crate) qubits: Vec<usize>,
-    pub(crate) driven: usize,
+    /// The mode that each line drives. There is at least one.
+    pub(crate) lines: Vec<usize>,
+    /// The modes that are in the model only because they are near the gate.
+    pub(crate) bystanders: Vec<usize>,
 }
 
 impl System {
-    /// The bare numbers of a valid device.
-    pub(crate) fn new(device: &Device, driven: usize) -> Result<Self> {
-        let mut couplings_ghz = [0.0; 3];
-        for link in &device.couplings {
-            let sum: usize = link
-                .between
-                .iter()
-                .filter_map(|name| device.index_of(name))
-                .sum();
-            couplings_ghz[sum - 1] = 1e-3 * link.strength_mhz;
-        }
-        let modes = (device.modes.iter())
-            .map(|mode| Oscillator {
-                frequency_ghz: mode.frequency_ghz,
-                anharmonicity_ghz: 1e-3 * mode.anharmonicity_mhz,
-                half_charge: false,
-            })
-            .collect();
-        let system = Self {
-            nonlinearity: device.nonlinearity,
-            modes,
-            couplings_ghz,
-            qubits: device.with_role(Role::Qubit),
-            driven,
-        };
-        match device.parameters {
-            Parameters::Bare => Ok(system),
-            Parameters::Dressed => system
-                .undressed()
-                .ok_or_else(|| system.why_not_dressed(device)),
-        }
+    /// The mode of the first line.
+    pub(crate) fn driven(&self) -> usize {
+        self.lines[0]
     }
 
     /// The same system with one bare frequency moved.
@@ -66,6 +46,40 @@ impl System {
         let mut system = self.clone();
         system.modes[mode].frequency_ghz += by_ghz;
         system
+    }
+
+    pub(crate) fn has_fluxonium(&self) -> bool {
+        self.modes.iter().any(|mode| mode.fluxonium.is_some())
+    }
+
+    /// Whether every n̂ joins only levels of opposite parity. That halves each matrix.
+    pub(crate) fn has_parity(&self) -> bool {
+        self.modes
+            .iter()
+            .flat_map(|mode| &mode.fluxonium)
+            .all(|fluxonium| fluxonium.ladder.symmetric)
+    }
+
+    /// Whether the core's own picture holds: one line, on up to three modes whose quanta a drive adds one by one.
+    pub(crate) fn suits_core(&self) -> bool {
+        self.lines.len() == 1
+            && self.modes.len() <= chirpgate_core::MAX_MODES
+            && !self.has_fluxonium()
+    }
+
+    /// The bystanders that no line drives, and that so need few levels. A small device has room for all.
+    pub(crate) fn neighbours(&self) -> Vec<usize> {
+        let is_large = self.modes.len() > chirpgate_core::MAX_MODES;
+        self.bystanders
+            .iter()
+            .copied()
+            .filter(|mode| is_large && !self.lines.contains(mode))
+            .collect()
+    }
+
+    /// The model with every state of up to `quanta` quanta, in which a neighbour's count double.
+    pub(crate) fn up_to(&self, quanta: u8, coupling: Coupling) -> Truncation {
+        Truncation::with_neighbours(quanta, self.modes.len(), self.neighbours(), coupling)
     }
 
     /// The frequencies at which a drive on the coupler is worth trying: all around the transitions.
@@ -82,21 +96,30 @@ impl System {
             frequency_ghz,
             anharmonicity_ghz,
             half_charge,
+            ref fluxonium,
         } = self.modes[mode];
-        match self.nonlinearity {
-            Nonlinearity::Kerr => Ok(Ladder::kerr(
-                frequency_ghz,
-                anharmonicity_ghz,
-                levels.into(),
-            )),
-            Nonlinearity::Cosine => {
-                Ladder::cosine(frequency_ghz, anharmonicity_ghz, half_charge, levels.into())
+        let levels = levels.into();
+        let ladder = if let Some(fluxonium) = fluxonium {
+            // A drift moves each step of the ladder alike, as it does a transmon's.
+            let mut ladder = fluxonium.ladder.cut(levels);
+            let drift_ghz = frequency_ghz - fluxonium.ladder.energies_ghz[1];
+            for (level, energy) in ladder.energies_ghz.iter_mut().enumerate() {
+                *energy += level as f64 * drift_ghz;
             }
-        }
+            ladder
+        } else if self.nonlinearity == Nonlinearity::Cosine && anharmonicity_ghz != 0.0 {
+            Ladder::cosine(frequency_ghz, anharmonicity_ghz, half_charge, levels)?
+        } else {
+            Ladder::kerr(frequency_ghz, anharmonicity_ghz, levels)
+        };
+        Ok(ladder.in_form(self.has_parity()))
     }
 
     /// The core's own description of this model, if it has one.
     pub(crate) fn in_core(&self, truncation: &Truncation) -> Option<KerrDevice> {
+        if !self.suits_core() {
+            return None;
+        }
         let mut device = KerrDevice::transmon(0.0, 0.0, 0);
         device.modes = (self.modes.iter().zip(&truncation.levels))
             .map(|(mode, &levels)| KerrMode {
@@ -105,116 +128,12 @@ impl System {
                 levels,
             })
             .collect();
-        device.couplings_ghz = self.couplings_ghz;
+        device.couplings_ghz = [(0, 1), (0, 2), (1, 2)]
+            .map(|pair| self.couplings_ghz.get(pair).copied().unwrap_or(0.0));
         device.exchange_only = truncation.coupling == Coupling::Exchange;
         device.qubits = self.qubits.iter().copied().collect();
-        device.driven = self.driven;
+        device.driven = self.driven();
         (self.nonlinearity == Nonlinearity::Kerr && truncation.max_quanta.is_none())
             .then_some(device)
-    }
-
-    /// Frequency and anharmonicity of each mode in turn.
-    fn numbers(&self) -> DVector<f64> {
-        DVector::from_iterator(
-            2 * self.modes.len(),
-            self.modes
-                .iter()
-                .flat_map(|mode| [mode.frequency_ghz, mode.anharmonicity_ghz]),
-        )
-    }
-
-    fn with_numbers(&self, numbers: &DVector<f64>) -> Self {
-        let mut system = self.clone();
-        for (index, mode) in system.modes.iter_mut().enumerate() {
-            (mode.frequency_ghz, mode.anharmonicity_ghz) =
-                (numbers[2 * index], numbers[2 * index + 1]);
-        }
-        system
-    }
-
-    /// [`numbers`](Self::numbers) as spectroscopy would measure them.
-    fn measured(&self) -> Result<DVector<f64>> {
-        let dressed = Dressed::new(
-            self,
-            &Truncation::up_to(8, self.modes.len(), Coupling::Full),
-        )?;
-        let energy = |mode, level| {
-            dressed
-                .excited(mode, level)
-                .map_or(f64::NAN, |index| dressed.energy_ghz(index))
-        };
-        let pair = |mode| [energy(mode, 1), energy(mode, 2) - 2.0 * energy(mode, 1)];
-        Ok(DVector::from_iterator(
-            2 * self.modes.len(),
-            (0..self.modes.len()).flat_map(pair),
-        ))
-    }
-
-    /// The bare system whose measured numbers are this one's. The couplings are turned on in steps,
-    /// so that Newton's method stays on the branch that the labels mean.
-    fn undressed(&self) -> Option<Self> {
-        let wanted = self.numbers();
-        let mut bare = self.clone();
-        for strength in [0.5, 0.8, 1.0] {
-            bare.couplings_ghz = self.couplings_ghz.map(|g| g * strength);
-            bare = bare.solve_for(&wanted)?;
-        }
-        Some(bare)
-    }
-
-    /// Coupled levels repel, so no measurement finds two of them nearer than their splitting. This names
-    /// the pair of transitions that breaks that rule most.
-    fn why_not_dressed(&self, device: &Device) -> Error {
-        let count = self.modes.len();
-        let pairs =
-            (0..count).flat_map(|j| (0..count).filter(move |&k| k != j).map(move |k| (j, k)));
-        let transitions = pairs.flat_map(|(j, k)| {
-            let (g, apart) = (
-                self.couplings_ghz[j + k - 1].abs(),
-                self.modes[j].frequency_ghz - self.modes[k].frequency_ghz,
-            );
-            let upper = apart + self.modes[j].anharmonicity_ghz;
-            [
-                (j, "0–1", k, apart.abs(), 2.0 * g),
-                (j, "1–2", k, upper.abs(), 8f64.sqrt() * g),
-            ]
-        });
-        let worst = transitions
-            .filter(|(.., least)| *least > 0.0)
-            .min_by(|a, b| (a.3 / a.4).total_cmp(&(b.3 / b.4)));
-        let cause = worst.map_or(String::new(), |(j, which, k, apart, least)| {
-            format!(
-                " The {which} transition of {:?} is {:.0} MHz from the 0–1 transition of {:?}, and their coupling alone splits them by about {:.0} MHz.",
-                device.modes[j].name, 1e3 * apart, device.modes[k].name, 1e3 * least
-            )
-        });
-        Error::Input(format!(
-            "no bare device has these dressed frequencies and anharmonicities with these couplings.{cause} \
-             Check frequency_ghz, anharmonicity_mhz and strength_mhz, or give bare values with parameters = \"bare\""
-        ))
-    }
-
-    fn solve_for(mut self, wanted: &DVector<f64>) -> Option<Self> {
-        for _ in 0..30 {
-            let (numbers, here) = (self.numbers(), self.measured().ok()?);
-            if (&here - wanted).amax() < 1e-9 {
-                return Some(self);
-            }
-            let mut slopes = DMatrix::zeros(wanted.len(), wanted.len());
-            for k in 0..wanted.len() {
-                let mut moved = numbers.clone();
-                moved[k] += 1e-5;
-                slopes.set_column(
-                    k,
-                    &((self.with_numbers(&moved).measured().ok()? - &here) / 1e-5),
-                );
-            }
-            let step = slopes
-                .lu()
-                .solve(&(here - wanted))
-                .filter(|step| step.iter().all(|x| x.is_finite()))?;
-            self = self.with_numbers(&(numbers - &step / (step.amax() / 0.03).max(1.0)));
-        }
-        None
     }
 }

@@ -1,31 +1,11 @@
 //! The levels and the charge operator of one transmon.
 
-use super::symmetric_eigen;
+use super::eigen::symmetric_eigen;
+use super::ladder::Ladder;
 use crate::error::{Error, Result};
 use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
 
-/// Energies above the ground state, and n̂ with n₀₁ = 1.
-pub(super) struct Ladder {
-    pub(super) energies_ghz: Vec<f64>,
-    pub(super) charge: DMatrix<f64>,
-}
-
 impl Ladder {
-    /// A Kerr oscillator, with n̂ = a + a†.
-    pub(super) fn kerr(frequency_ghz: f64, anharmonicity_ghz: f64, levels: usize) -> Self {
-        let energy = |n: f64| n * frequency_ghz + 0.5 * n * (n - 1.0) * anharmonicity_ghz;
-        Self {
-            energies_ghz: (0..levels).map(|n| energy(n as f64)).collect(),
-            charge: DMatrix::from_fn(levels, levels, |j, k| {
-                if j.abs_diff(k) == 1 {
-                    (j.max(k) as f64).sqrt()
-                } else {
-                    0.0
-                }
-            }),
-        }
-    }
-
     /// A junction with this frequency and anharmonicity at n_g = 0, seen at n_g = 0 or ½.
     pub(super) fn cosine(
         frequency_ghz: f64,
@@ -38,6 +18,11 @@ impl Ladder {
         ladder.charge /= junction(energies, false, 2).charge[(0, 1)];
         Ok(ladder)
     }
+}
+
+/// A transmon's |n₀₁| in Cooper pairs.
+pub(super) fn cooper_pairs(frequency_ghz: f64, anharmonicity_ghz: f64) -> Result<f64> {
+    Ok(junction(fit_junction(frequency_ghz, anharmonicity_ghz)?, false, 2).charge[(0, 1)])
 }
 
 /// (E_J, E_C) by Newton's method, from the transmon's asymptotic formulas.
@@ -120,6 +105,7 @@ fn junction(energies: Vector2<f64>, half_charge: bool, levels: usize) -> Ladder 
     (1..levels).for_each(|l| signs[l] = signs[l - 1] * raw(l - 1, l).signum());
     let element = |j: usize, k: usize| signs[j] * signs[k] * raw(j, k);
     Ladder {
+        symmetric: true,
         energies_ghz: (0..levels).map(|l| level(l).0 - level(0).0).collect(),
         charge: DMatrix::from_fn(levels, levels, |j, k| {
             if (j + k) % 2 == 1 { element(j, k) } else { 0.0 }

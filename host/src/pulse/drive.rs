@@ -1,6 +1,7 @@
 //! Drives as the reference solver sees them.
 
 use chirpgate_core::Real;
+use num_complex::Complex64;
 
 /// A steady drive Ω cos θ, at one moment.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -10,12 +11,17 @@ pub(crate) struct Tone {
     pub(crate) phase_turns: f64,
 }
 
-/// What multiplies the driven mode's n̂, from t = 0 to the gate's end.
+/// What multiplies one driven mode's n̂, from t = 0 to the gate's end.
 pub(crate) trait Drive: Sync {
     fn duration_ns(&self) -> f64;
 
     /// Ω(t) cos θ(t), in GHz.
-    fn field_ghz(&self, time_ns: f64) -> f64;
+    fn field_ghz(&self, time_ns: f64) -> f64 {
+        self.signal_ghz(time_ns).re
+    }
+
+    /// Ω(t) exp iθ(t), whose real part that is.
+    fn signal_ghz(&self, time_ns: f64) -> Complex64;
 
     /// The largest Ω.
     fn peak_amplitude_ghz(&self) -> f64;
@@ -28,35 +34,6 @@ pub(crate) trait Drive: Sync {
 
     /// The idle drive at the start and at the end. Where there is one, its Floquet modes are the computational states.
     fn idle(&self) -> [Option<Tone>; 2];
-}
-
-/// Another drive, stronger by a factor.
-pub(crate) struct Scaled<'a>(pub(crate) &'a dyn Drive, pub(crate) f64);
-
-impl Drive for Scaled<'_> {
-    fn duration_ns(&self) -> f64 {
-        self.0.duration_ns()
-    }
-    fn field_ghz(&self, time_ns: f64) -> f64 {
-        self.1 * self.0.field_ghz(time_ns)
-    }
-    fn peak_amplitude_ghz(&self) -> f64 {
-        self.1 * self.0.peak_amplitude_ghz()
-    }
-    fn top_frequency_ghz(&self) -> f64 {
-        self.0.top_frequency_ghz()
-    }
-    fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
-        self.0.is_smooth(from_ns, to_ns)
-    }
-    fn idle(&self) -> [Option<Tone>; 2] {
-        self.0.idle().map(|tone| {
-            tone.map(|tone| Tone {
-                amplitude_ghz: self.1 * tone.amplitude_ghz,
-                ..tone
-            })
-        })
-    }
 }
 
 /// Whether cubics follow an amplitude and a phase through a stretch, at `probes` and three fixed times,
@@ -91,7 +68,7 @@ pub(super) fn is_nearly_cubic(
         })
 }
 
-/// Ω cos θ from an amplitude and a phase in turns.
-pub(super) fn field((amplitude_ghz, turns): (f64, f64)) -> f64 {
-    amplitude_ghz * turns.sin_cos_turns().1
+/// Ω exp iθ from an amplitude and a phase in turns.
+pub(super) fn signal((amplitude_ghz, turns): (f64, f64)) -> Complex64 {
+    turns.phasor() * amplitude_ghz
 }

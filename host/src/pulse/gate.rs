@@ -32,9 +32,14 @@ pub enum Gate {
     Rz(f64),
     /// diag(1, 1, 1, exp iφ).
     Cphase(f64),
+    /// `Rx(π/2)`, the square root of X.
+    Sx,
+    /// CNOT: it flips the second qubit if the first is in 1.
+    Cx,
 }
 
-const NAMED: [(&str, Gate); 7] = [
+/// A gate prints as the first of its names.
+const NAMED: [(&str, Gate); 11] = [
     ("x", Gate::X),
     ("h", Gate::H),
     ("z", Gate::Z),
@@ -42,12 +47,18 @@ const NAMED: [(&str, Gate); 7] = [
     ("t", Gate::T),
     ("cz", Gate::Cz),
     ("cz-always-on", Gate::CzAlwaysOn),
+    ("sx", Gate::Sx),
+    ("x90", Gate::Sx),
+    ("cx", Gate::Cx),
+    ("cnot", Gate::Cx),
 ];
 
 impl Gate {
     pub(crate) fn operation(self) -> Operation {
         match self {
             Self::X => Operation::Rx { turns: 0.5 },
+            Self::Sx => Operation::Rx { turns: 0.25 },
+            Self::Cx => Operation::ControlledX,
             Self::H => Operation::Hadamard,
             Self::Z => Operation::Rz { turns: 0.5 },
             Self::S => Operation::Rz { turns: 0.25 },
@@ -61,7 +72,10 @@ impl Gate {
 
     /// Whether it acts on two qubits.
     pub fn is_two_qubit(self) -> bool {
-        matches!(self.operation(), Operation::ControlledPhase { .. })
+        matches!(
+            self.operation(),
+            Operation::ControlledPhase { .. } | Operation::ControlledX
+        )
     }
 
     /// The phase that an adiabatic gate must gather, in turns; `None` for a gate that moves population.
@@ -80,7 +94,7 @@ impl FromStr for Gate {
         let name = text.trim().to_lowercase();
         let unknown = || {
             Error::Input(format!(
-                "unknown gate {text:?}: use x, h, z, s, t, cz, cz-always-on, rx:ANGLE, rz:ANGLE or cphase:ANGLE"
+                "unknown gate {text:?}: use x, sx, h, z, s, t, cx, cz, cz-always-on, rx:ANGLE, rz:ANGLE or cphase:ANGLE"
             ))
         };
         let Some((family, angle)) = name.split_once(':') else {

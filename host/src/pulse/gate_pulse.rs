@@ -1,5 +1,6 @@
 //! A designed gate: what a pulse file holds.
 
+use super::{Drive, DriveSettings, Drives, Line};
 use super::{Figures, Method, Shaped, Task};
 use crate::error::Result;
 use chirpgate_core::Pulse;
@@ -11,7 +12,8 @@ pub struct GatePulse {
     pub(crate) method: Method,
     /// The floor that its FAQUAD tables were made with.
     pub(crate) weight_floor: f64,
-    pub(crate) pulse: Pulse<f64>,
+    /// One for each of the task's drives.
+    pub(crate) lines: Vec<Line>,
     pub(crate) figures: Figures,
     pub(crate) entry: Option<Entry>,
 }
@@ -36,9 +38,30 @@ impl GatePulse {
         self.method
     }
 
-    /// The waveform, as the core takes it.
+    /// What each line plays, in the order of [`Task::drives`].
+    pub fn lines(&self) -> &[Line] {
+        &self.lines
+    }
+
+    /// Each line's mode, carrier and peak.
+    pub fn drive_settings(&self) -> Vec<DriveSettings> {
+        let settings = |(mode, line): (&str, &Line)| DriveSettings {
+            mode: mode.to_owned(),
+            carrier_ghz: line.shape.carrier_ghz,
+            phase_rad: std::f64::consts::TAU * line.phase_turns,
+            peak_amplitude_mhz: 1e3 * Shaped::new(&line.shape).peak_amplitude_ghz(),
+        };
+        self.task
+            .drives()
+            .into_iter()
+            .zip(&self.lines)
+            .map(settings)
+            .collect()
+    }
+
+    /// The first line's waveform, as the core takes it.
     pub fn shape(&self) -> &Pulse<f64> {
-        &self.pulse
+        &self.lines[0].shape
     }
 
     /// Its score and Z corrections by the reference solver, when it was made.
@@ -52,13 +75,31 @@ impl GatePulse {
         self.entry.as_ref().map(|entry| &entry.figures)
     }
 
-    /// The distance between the outermost −40 dB points of its spectrum, leaving out any idle drive.
+    /// The distance between the outermost −40 dB points of its widest line's spectrum, leaving out any idle drive.
     pub fn bandwidth_mhz(&self) -> Result<f64> {
-        Ok(1e3 * Shaped::new(&self.pulse).bandwidth_ghz()?)
+        Ok(1e3 * widest_ghz(&self.lines)?)
     }
 
-    /// The lowest and the highest instantaneous frequency.
+    /// The lowest and the highest instantaneous frequency of any line.
     pub fn frequencies_ghz(&self) -> (f64, f64) {
-        Shaped::new(&self.pulse).frequencies_ghz()
+        let each = self
+            .lines
+            .iter()
+            .map(|line| Shaped::new(&line.shape).frequencies_ghz());
+        each.fold((f64::INFINITY, 0.0), |(low, high), own| {
+            (low.min(own.0), high.max(own.1))
+        })
     }
+
+    /// Its lines, as the lab-frame solver takes them.
+    pub(crate) fn drives(&self) -> Drives<'_> {
+        Drives::shaped(&self.lines)
+    }
+}
+
+/// The −40 dB width of the widest line.
+pub(crate) fn widest_ghz(lines: &[Line]) -> Result<f64> {
+    lines.iter().try_fold(0.0, |widest, line| {
+        Ok(Shaped::new(&line.shape).bandwidth_ghz()?.max(widest))
+    })
 }

@@ -1,9 +1,11 @@
 //! A designed pulse as a drive.
 
 use super::bandwidth::{bandwidth_ghz, without_idle};
-use super::drive::{Drive, Tone, field, is_nearly_cubic};
+use super::drive::{Drive, Tone, is_nearly_cubic, signal};
+use super::line::Line;
 use crate::error::Result;
 use chirpgate_core::{Controls, Pulse, Synthesizer};
+use num_complex::Complex64;
 
 /// The phase is kept at this many times, whatever the pulse's length, and integrated from the nearest.
 const CELLS: usize = 4096;
@@ -13,6 +15,8 @@ pub(crate) struct Shaped<'a> {
     pulse: &'a Pulse<f64>,
     /// The pulse's duration, or half of it for a ramp into the idle drive.
     duration_ns: f64,
+    /// θ at t = 0.
+    phase_turns: f64,
     chirp_turns: Vec<f64>,
     peak_amplitude_ghz: f64,
     /// The lowest and the highest detuning.
@@ -25,6 +29,7 @@ impl<'a> Shaped<'a> {
         let mut shaped = Self {
             pulse,
             duration_ns: pulse.duration_ns,
+            phase_turns: 0.0,
             chirp_turns: vec![0.0],
             peak_amplitude_ghz: 0.0,
             detunings_ghz: (f64::INFINITY, f64::NEG_INFINITY),
@@ -38,6 +43,13 @@ impl<'a> Shaped<'a> {
             shaped.detunings_ghz = (low.min(point.detuning_ghz), high.max(point.detuning_ghz));
         }
         shaped
+    }
+
+    pub(crate) fn on_line(line: &'a Line) -> Self {
+        Self {
+            phase_turns: line.phase_turns,
+            ..Self::new(&line.shape)
+        }
     }
 
     /// The first half alone: it starts from the undriven device and stays on.
@@ -55,7 +67,7 @@ impl<'a> Shaped<'a> {
         let chirp = self.chirp_turns[cell] + self.pulse.chirp_turns(width * cell as f64, time_ns);
         (
             self.pulse.at(time_ns).amplitude_ghz,
-            self.pulse.carrier_ghz * time_ns + chirp,
+            self.pulse.carrier_ghz * time_ns + chirp + self.phase_turns,
         )
     }
 
@@ -81,8 +93,8 @@ impl Drive for Shaped<'_> {
     fn duration_ns(&self) -> f64 {
         self.duration_ns
     }
-    fn field_ghz(&self, time_ns: f64) -> f64 {
-        field(self.envelope(time_ns))
+    fn signal_ghz(&self, time_ns: f64) -> Complex64 {
+        signal(self.envelope(time_ns))
     }
     fn peak_amplitude_ghz(&self) -> f64 {
         self.peak_amplitude_ghz

@@ -1,9 +1,10 @@
 //! Sampled controls, read as cubic splines.
 
-use super::drive::{Drive, Tone, field, is_nearly_cubic};
+use super::drive::{Drive, Tone, is_nearly_cubic, signal};
 use super::spline::Spline;
 use crate::error::{Result, ensure};
 use crate::limits;
+use num_complex::Complex64;
 
 /// Amplitude and frequency at rising times from zero, joined by not-a-knot cubic splines.
 #[derive(Clone, Debug)]
@@ -154,8 +155,8 @@ impl Drive for TableDrive<'_> {
     fn duration_ns(&self) -> f64 {
         self.table.times_ns[self.table.times_ns.len() - 1]
     }
-    fn field_ghz(&self, time_ns: f64) -> f64 {
-        field(self.table.envelope(time_ns))
+    fn signal_ghz(&self, time_ns: f64) -> Complex64 {
+        signal(self.table.envelope(time_ns))
     }
     fn peak_amplitude_ghz(&self) -> f64 {
         self.table.peak_amplitude_ghz

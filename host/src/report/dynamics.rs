@@ -31,7 +31,8 @@ impl Subject<'_> {
     }
 
     pub(super) fn evolve(&self) -> Result<Evolution> {
-        let (drive, dressed) = (Shaped::new(self.pulse), &self.solver.dressed);
+        let shaped = Shaped::new(self.pulse);
+        let (drive, dressed) = (crate::pulse::Drives::one(&shaped), &self.solver.dressed);
         let (duration, excited) = (self.pulse.duration_ns, self.excited());
         let pair = [0, excited].map(|state| dressed.computational()[state]);
         let start = if self.starts_on_equator() {

@@ -24,7 +24,8 @@ pub use verdict::Verdict;
 use crate::analysis::{Budget, sensitivities, sufficient_model};
 use crate::error::Result;
 use crate::model::{ModelChoice, Truncation};
-use crate::pulse::{Figures, GatePulse, Shaped};
+
+use crate::pulse::{Figures, GatePulse};
 use crate::solve::converge;
 use chart::Chart;
 use html::Page;
@@ -69,7 +70,7 @@ struct Charts {
 impl GatePulse {
     /// Scores the pulse in a converged model, whatever model it was made in, and computes its charts.
     pub fn report(&self) -> Result<Report> {
-        let (task, drive) = (self.task(), Shaped::new(self.shape()));
+        let (task, drive) = (self.task(), self.drives());
         let figures = converge(task, &drive, &ModelChoice::default())?;
         let model = match figures.model.levels.len() {
             1 => figures.model.clone(),

@@ -61,7 +61,7 @@ impl ReproducedGate {
         charts.extend(subject.controls());
         if self.gate.is_two_qubit() {
             let (device, model) = (subject.task.device(), &subject.model);
-            let own = device.modes[subject.task.system.driven].frequency_ghz;
+            let own = device.modes[subject.task.system.driven()].frequency_ghz;
             let mut sweep = CouplerSweep::new([own - 0.06, own + 0.06]);
             sweep.model = ModelChoice::new(Some(model.levels.clone()), model.coupling);
             charts.push(static_zz(device, &sweep)?.chart());

@@ -12,7 +12,7 @@ impl Subject<'_> {
     pub(super) fn controls(&self) -> [Chart; 2] {
         let pulse = self.pulse;
         let times = spaced([0.0, pulse.duration_ns], 401);
-        let driven = &self.task.device().modes[self.task.system.driven].name;
+        let driven = &self.task.device().modes[self.task.system.driven()].name;
         let mut amplitude = Chart::new("Amplitude", TIME, "Ω/2π, MHz")
             .with(
                 "",
@@ -65,7 +65,7 @@ impl Subject<'_> {
         };
         (0..modes.len())
             .map(|mode| line(mode, 1))
-            .chain([line(self.task.system.driven, 2)])
+            .chain([line(self.task.system.driven(), 2)])
             .flatten()
             .collect()
     }

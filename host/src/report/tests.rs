@@ -6,6 +6,7 @@ use super::{Verdict, text};
 use crate::device::Device;
 use crate::model::{Coupling, Dressed, ModelChoice};
 use crate::paper::{ReproducedGate, Reproduction};
+use crate::pulse::Drives;
 use crate::pulse::{Gate, GatePulse, Method, Shaped, Task};
 use crate::solve::converge;
 use crate::solve::floquet::with_floquet;
@@ -22,12 +23,12 @@ fn made(device: &str, gate: Gate, levels: &[u8], mut pulse: Pulse<f64>) -> GateP
         Ok(pulse.shape_ramps(floquet, &Faquad::default(), arena)?)
     })
     .unwrap();
-    let figures = converge(&task, &Shaped::new(&pulse), &choice).unwrap();
+    let figures = converge(&task, &Drives::one(&Shaped::new(&pulse)), &choice).unwrap();
     GatePulse {
         task,
         method: Method::Staged,
         weight_floor: 0.0,
-        pulse,
+        lines: vec![crate::pulse::Line::new(pulse)],
         figures,
         entry: None,
     }
@@ -257,8 +258,13 @@ fn the_papers_page_has_its_figures_and_says_that_the_pulses_fail() {
             end_frequency_ghz: subject(&pulse).end_frequency_ghz(),
             figures: pulse.figures.clone(),
             matched: true,
-            converged_model: converge(&pulse.task, &Shaped::new(&pulse.pulse), &larger).unwrap(),
-            pulse,
+            converged_model: converge(
+                &pulse.task,
+                &Drives::one(&Shaped::new(pulse.shape())),
+                &larger,
+            )
+            .unwrap(),
+            pulse: pulse.clone(),
         }
     };
     let found = Reproduction {

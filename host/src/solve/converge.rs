@@ -2,22 +2,31 @@
 
 use super::lab::{Outcome, Solver};
 use crate::error::Result;
-use crate::limits::MAX_LEVELS;
-use crate::model::{Dressed, ModelChoice, Truncation};
-use crate::pulse::{Drive, Task};
+use crate::job;
+use crate::limits::{MAX_LEVELS, MAX_STATES};
+use crate::model::{Coupling, Dressed, ModelChoice, State, Truncation};
+use crate::pulse::{Drives, Task};
 use crate::pulse::{Figures, Leak, Rung};
 use chirpgate_core::Score;
+use std::collections::HashSet;
 use std::f64::consts::TAU;
 
 /// The quanta that the search starts from.
 const FEWEST_QUANTA: u8 = 4;
-/// The most quanta of one, two and three modes that the search goes to: up to 969 states.
+/// The most quanta of one, two, and three or more modes that the search goes to.
 const MOST_QUANTA: [u8; 3] = [MAX_LEVELS - 1, 24, 16];
 /// The shorter time steps that are tried in turn.
 const STEP_FACTORS: [f64; 3] = [0.7, 0.45, 0.25];
+/// A change of the error counts as none under this, plus the share below.
+const TOLERANCE: f64 = 2e-8;
+const RELATIVE_TOLERANCE: f64 = 2e-3;
+/// A leak is listed if it has this share of the leakage, and is among this many largest.
+const LISTED_SHARE: f64 = 0.02;
+const LISTED_LEAKS: usize = 5;
 /// In a converged model, the states with the most quanta never hold more than this.
 const EDGE_POPULATION: f64 = 1e-5;
 
+/// One drive in one model, at one time step.
 struct Run {
     model: Truncation,
     solver: Solver,
@@ -29,7 +38,8 @@ struct Run {
 }
 
 impl Run {
-    fn new(task: &Task, drive: &dyn Drive, model: Truncation, step_factor: f64) -> Result<Self> {
+    /// `step_factor` multiplies the solver's own step.
+    fn new(task: &Task, drive: &Drives<'_>, model: Truncation, step_factor: f64) -> Result<Self> {
         Self::with(
             Solver::new(&task.system, &model)?,
             task,
@@ -39,23 +49,29 @@ impl Run {
         )
     }
 
-    /// The same model with the driven mode's ladder made much longer. A multi-photon resonance can take
+    /// The same model with each driven mode's ladder made much longer. A multi-photon resonance can take
     /// population straight to a high level, and leave no sign in the levels between.
-    fn with_long_ladder(&self, task: &Task, drive: &dyn Drive) -> Result<Self> {
-        let (driven, top) = (task.system.driven, self.model.levels[0] - 1);
-        let mut model = Truncation {
-            max_quanta: None,
-            ..self.model.clone()
-        };
-        model.levels[driven] = if model.levels.len() == 1 {
-            (top + 17).min(MAX_LEVELS)
+    fn with_long_ladders(&self, task: &Task, drive: &Drives<'_>) -> Result<Self> {
+        let top = self.model.quanta();
+        let levels = if self.model.levels.len() == 1 {
+            top + 17
         } else {
             (top + 5).max(14)
         };
+        let mut model = self.model.clone();
         let mut states = model.states();
-        states.retain(|state| {
-            state.quanta() <= top.into() || state.quanta() - i16::from(state.levels()[driven]) <= 3
-        });
+        let known: HashSet<State> = states.iter().copied().collect();
+        for &driven in &task.system.lines {
+            model.levels[driven] = levels.min(MAX_LEVELS);
+            // Beside each high level, the other modes hold as much as a gate's states do, and one quantum more.
+            let is_foot =
+                |state: &&State| state.levels()[driven] == 0 && self.model.weight(state) <= 3;
+            for foot in self.model.states().iter().filter(is_foot) {
+                let ladder = (0..model.levels[driven]).map(|level| foot.with(driven, level));
+                states.extend(ladder.filter(|state| !known.contains(state)));
+            }
+        }
+        states.sort_by_key(|state| model.weight(state));
         Self::with(
             Solver::on(Dressed::on(&task.system, &model, states)?),
             task,
@@ -68,14 +84,14 @@ impl Run {
     fn with(
         solver: Solver,
         task: &Task,
-        drive: &dyn Drive,
+        drive: &Drives<'_>,
         model: Truncation,
         step_factor: f64,
     ) -> Result<Self> {
         let states = &solver.dressed.states;
-        let most = states.iter().map(|state| state.quanta()).max();
+        let most = states.iter().map(|state| model.weight(state)).max();
         let top: Vec<usize> = (0..states.len())
-            .filter(|&index| Some(states[index].quanta()) == most)
+            .filter(|&index| Some(model.weight(&states[index])) == most)
             .collect();
         let (step_ns, mut edge) = (step_factor * solver.step_ns(drive), 0.0f64);
         let outcome = solver.watch(drive, step_ns, &mut |_, state| {
@@ -114,7 +130,12 @@ impl Run {
     }
 
     fn tolerance(&self) -> f64 {
-        2e-8 + 2e-3 * self.score.error
+        TOLERANCE + RELATIVE_TOLERANCE * self.score.error
+    }
+
+    /// Whether a change of this size counts as none, and the model's top states stayed empty.
+    fn is_settled(&self, change: f64) -> bool {
+        change <= self.tolerance() && self.edge <= EDGE_POPULATION
     }
 
     fn rung(&self) -> Rung {
@@ -125,16 +146,18 @@ impl Run {
         }
     }
 
-    fn figures(self, task: &Task, drive: &dyn Drive, convergence: Vec<Rung>) -> Figures {
+    fn figures(self, task: &Task, drive: &Drives<'_>, convergence: Vec<Rung>) -> Figures {
         let mut leaks: Vec<Leak> = (self.solver.dressed.states.iter().zip(&self.outcome.leaked))
-            .filter(|&(_, &population)| population > 1e-12f64.max(0.02 * self.score.leakage))
+            .filter(|&(_, &population)| {
+                population > 1e-12f64.max(LISTED_SHARE * self.score.leakage)
+            })
             .map(|(state, &population)| Leak {
                 state: state.to_string(),
                 population,
             })
             .collect();
         leaks.sort_by(|a, b| b.population.total_cmp(&a.population));
-        leaks.truncate(5);
+        leaks.truncate(LISTED_LEAKS);
         let radians = |turns: [f64; 2]| {
             turns[..task.system.qubits.len()]
                 .iter()
@@ -154,7 +177,8 @@ impl Run {
             z_after_rad: radians(self.score.z_after_turns),
             conditional_phase_rad: task
                 .gate()
-                .is_two_qubit()
+                .phase_turns()
+                .is_some_and(|_| task.gate().is_two_qubit())
                 .then_some(TAU * self.score.conditional_phase_turns),
             idle_zz_khz: self.outcome.idle_zz_ghz.map(|zz| 1e6 * zz),
             leaks,
@@ -165,74 +189,153 @@ impl Run {
 
 /// Scores `drive` in the chosen model, or else in a converged one.
 ///
-/// A model is converged when the last two quanta added, a longer ladder and a shorter step each moved the
+/// A model is converged when the last two quanta added, longer ladders and a shorter step each moved the
 /// error, the leakage and the cost of the Z corrections by less than 2e-8 + 0.2 %, and its top states stay empty.
-pub(crate) fn converge(task: &Task, drive: &dyn Drive, choice: &ModelChoice) -> Result<Figures> {
-    let modes = task.system.modes.len();
-    if let Some(model) = choice.fixed(modes)? {
+pub(crate) fn converge(task: &Task, drive: &Drives<'_>, choice: &ModelChoice) -> Result<Figures> {
+    converge_within(task, drive, choice, MAX_STATES)
+}
+
+/// The same, but it gives up before a model of more than `most_states` states.
+pub(crate) fn converge_within(
+    task: &Task,
+    drive: &Drives<'_>,
+    choice: &ModelChoice,
+    most_states: usize,
+) -> Result<Figures> {
+    if let Some(model) = choice.fixed(task.system.modes.len())? {
         return Ok(Run::new(task, drive, model, 1.0)?.figures(task, drive, Vec::new()));
     }
-    let run = |quanta: u8, step_factor| {
-        Run::new(
-            task,
-            drive,
-            Truncation::up_to(quanta, modes, choice.coupling),
-            step_factor,
-        )
+    let study = Study {
+        task,
+        drive,
+        coupling: choice.coupling,
     };
-    let settled =
-        |run: &Run, uncertainty: f64| uncertainty <= run.tolerance() && run.edge <= EDGE_POPULATION;
-    let last_changes = |runs: &[Run]| match runs {
-        [.., first, second, third] => first
-            .distance(second, task)
-            .max(second.distance(third, task)),
-        _ => f64::INFINITY,
-    };
-    // The time step's error is the same in every model, so the levels can be settled at a long step.
-    let mut runs = vec![run(FEWEST_QUANTA, 1.0)?];
-    let (mut ahead, mut finer, mut uncertainty) = (None, None, f64::INFINITY);
-    for quanta in FEWEST_QUANTA + 1..=MOST_QUANTA[modes - 1] {
-        let next = match ahead.take() {
-            Some(next) => next,
-            // A second thread works one model ahead. That changes the time taken, never the result.
-            None if rayon::current_num_threads() > 1 && quanta < MOST_QUANTA[modes - 1] => {
-                let (next, after) = rayon::join(|| run(quanta, 1.0), || run(quanta + 1, 1.0));
-                ahead = Some(after);
-                next
-            }
-            None => run(quanta, 1.0),
-        };
-        runs.push(next?);
-        let last = &runs[runs.len() - 1];
-        uncertainty = last_changes(&runs);
-        if settled(last, uncertainty) {
-            let (longer, shorter_step) = rayon::join(
-                || last.with_long_ladder(task, drive),
-                || run(quanta, STEP_FACTORS[0]),
-            );
-            uncertainty = uncertainty.max(last.distance(&longer?, task));
-            if settled(last, uncertainty) {
-                finer = Some(shorter_step?);
-                break;
-            }
-        }
-    }
-    let convergence = runs.iter().map(Run::rung).collect();
-    let mut last = runs.swap_remove(runs.len() - 1);
+    let Climb {
+        mut last,
+        convergence,
+        mut uncertainty,
+        finer,
+    } = study.raise_levels(most_states)?;
     if let Some(finer) = finer {
-        let mut change = last.distance(&finer, task);
-        last = finer;
-        for &step_factor in &STEP_FACTORS[1..] {
-            if change > last.tolerance() {
-                let finer = run(last.model.levels[0] - 1, step_factor)?;
-                (change, last) = (last.distance(&finer, task), finer);
-            }
-        }
+        let change;
+        (last, change) = study.shorten_step(&last, finer)?;
         uncertainty = uncertainty.max(change);
     }
     Ok(Figures {
-        converged: settled(&last, uncertainty),
+        converged: last.is_settled(uncertainty),
         uncertainty: Some(uncertainty),
         ..last.figures(task, drive, convergence)
     })
+}
+
+/// One drive, on its way through ever larger models.
+struct Study<'a> {
+    task: &'a Task,
+    drive: &'a Drives<'a>,
+    coupling: Coupling,
+}
+
+/// Where raising the levels ended.
+struct Climb {
+    /// The largest model's run.
+    last: Run,
+    convergence: Vec<Rung>,
+    /// How far the last levels moved the score.
+    uncertainty: f64,
+    /// If they left it standing: the largest model again, with the first of the shorter steps.
+    finer: Option<Run>,
+}
+
+impl Study<'_> {
+    fn run(&self, quanta: u8, step_factor: f64) -> Result<Run> {
+        Run::new(
+            self.task,
+            self.drive,
+            self.task.system.up_to(quanta, self.coupling),
+            step_factor,
+        )
+    }
+
+    /// The most quanta that the search may go to.
+    fn most_quanta(&self, most_states: usize) -> u8 {
+        let system = &self.task.system;
+        let cap = MOST_QUANTA[system.modes.len().min(MOST_QUANTA.len()) - 1];
+        let fits = |&quanta: &u8| system.up_to(quanta, self.coupling).has_at_most(most_states);
+        // Three models are the fewest that show a trend.
+        (FEWEST_QUANTA..=cap)
+            .take_while(fits)
+            .last()
+            .unwrap_or(0)
+            .max(FEWEST_QUANTA + 2)
+    }
+
+    /// Adds quanta until the score stands still. The time step's error is the same in every model, so
+    /// the levels can be settled at a long step.
+    fn raise_levels(&self, most_states: usize) -> Result<Climb> {
+        let most = self.most_quanta(most_states);
+        let mut last = self.run(FEWEST_QUANTA, 1.0)?;
+        let mut convergence = vec![last.rung()];
+        let mut change = f64::INFINITY;
+        let mut uncertainty = f64::INFINITY;
+        let mut ahead = None;
+        for quanta in FEWEST_QUANTA + 1..=most {
+            job::report(
+                "adding levels",
+                (quanta - FEWEST_QUANTA).into(),
+                (most - FEWEST_QUANTA).into(),
+            );
+            let next = match ahead.take() {
+                Some(next) => next,
+                // A second thread works one model ahead. That changes the time taken, never the result.
+                None if rayon::current_num_threads() > 1 && quanta < most => {
+                    let (next, after) =
+                        rayon::join(|| self.run(quanta, 1.0), || self.run(quanta + 1, 1.0));
+                    ahead = Some(after);
+                    next
+                }
+                None => self.run(quanta, 1.0),
+            }?;
+            // One quantum is not enough to go by: counter-rotating terms add them in pairs.
+            let change_before = std::mem::replace(&mut change, last.distance(&next, self.task));
+            uncertainty = change.max(change_before);
+            convergence.push(next.rung());
+            last = next;
+            if !last.is_settled(uncertainty) {
+                continue;
+            }
+            let (longer, finer) = rayon::join(
+                || last.with_long_ladders(self.task, self.drive),
+                || self.run(quanta, STEP_FACTORS[0]),
+            );
+            uncertainty = uncertainty.max(last.distance(&longer?, self.task));
+            if last.is_settled(uncertainty) {
+                return Ok(Climb {
+                    last,
+                    convergence,
+                    uncertainty,
+                    finer: Some(finer?),
+                });
+            }
+        }
+        Ok(Climb {
+            last,
+            convergence,
+            uncertainty,
+            finer: None,
+        })
+    }
+
+    /// Shortens the step until the score stands still. Returns the finest run, and the change that it made.
+    fn shorten_step(&self, coarse: &Run, mut finest: Run) -> Result<(Run, f64)> {
+        let mut change = coarse.distance(&finest, self.task);
+        for &step_factor in &STEP_FACTORS[1..] {
+            if change <= finest.tolerance() {
+                break;
+            }
+            let finer = self.run(coarse.model.quanta(), step_factor)?;
+            change = finest.distance(&finer, self.task);
+            finest = finer;
+        }
+        Ok((finest, change))
+    }
 }

@@ -6,6 +6,6 @@ pub(crate) mod kernel;
 mod lab;
 mod rotating;
 
-pub(crate) use converge::converge;
+pub(crate) use converge::{converge, converge_within};
 pub(crate) use lab::{Solver, decoherence_error};
 pub(crate) use rotating::HalfModel;

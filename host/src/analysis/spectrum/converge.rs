@@ -68,7 +68,7 @@ fn converged(system: &System, sweep: &Sweep) -> Result<Spectrum> {
         let mut levels = dressed.lowest(quanta.into(), usize::MAX);
         levels
             .indices
-            .retain(|&index| !dropped.contains(&dressed.states[index]));
+            .retain(|&index| !dropped.contains(&dressed.state(index)));
         let full = levels.count() > MOST_STATES || quanta == MOST_QUANTA[modes - 1];
         levels.indices.truncate(MOST_STATES);
         let track = Track {

@@ -68,8 +68,9 @@ pub struct StaticZzPoint {
 }
 
 fn point(system: &System, model: &Truncation, coupler_frequency_ghz: f64) -> Result<StaticZzPoint> {
+    let coupler = system.driven();
     let mut system = system.clone();
-    system.modes[system.driven].frequency_ghz = coupler_frequency_ghz;
+    system.modes[coupler].frequency_ghz = coupler_frequency_ghz;
     let dressed = Dressed::new(&system, model)?;
     let energies = dressed
         .computational()
@@ -78,7 +79,7 @@ fn point(system: &System, model: &Truncation, coupler_frequency_ghz: f64) -> Res
     Ok(StaticZzPoint {
         coupler_frequency_ghz,
         dressed_coupler_frequency_ghz: dressed
-            .excited(system.driven, 1)
+            .excited(system.driven(), 1)
             .map_or(f64::NAN, |index| dressed.energies_ghz[index]),
         zz_mhz: energies
             .zip([1e3, -1e3, -1e3, 1e3])
@@ -113,7 +114,7 @@ pub fn static_zz(device: &Device, sweep: &CouplerSweep) -> Result<StaticZz> {
         };
         Ok(StaticZz {
             points: (0..count).into_par_iter().map(at).collect::<Result<_>>()?,
-            device: point(&system, &model, system.modes[system.driven].frequency_ghz)?,
+            device: point(&system, &model, system.modes[system.driven()].frequency_ghz)?,
             zeros_ghz: Vec::new(),
             model,
             converged: false,

@@ -5,6 +5,7 @@ use super::settings::Knob;
 use super::{Arithmetic, Bench, PrecisionRow, PrecisionSettings};
 use crate::controller::recipe::{Draft, error_with, refused};
 use crate::error::{Error, Result};
+use crate::pulse::Drives;
 use crate::solve::converge;
 use chirpgate_core::Transmon;
 use rayon::prelude::*;
@@ -92,7 +93,7 @@ impl Bench<'_> {
             );
             run.refusal
                 .map_or(Ok(()), |refusal| Err(refused(refusal)))?;
-            let figures = converge(&task, &run.drive, &self.gate.model_choice())?;
+            let figures = converge(&task, &Drives::one(&run.drive), &self.gate.model_choice())?;
             if figures.uncertainty.is_some() && !figures.converged {
                 return Err(Error::Unmet("the error did not converge".into()));
             }

@@ -227,7 +227,7 @@ impl Bench<'_> {
             [0, 1].map(|qubit| radians.get(qubit).map_or(0.0, |angle| angle / TAU))
         };
         let stale = (
-            &self.gate.pulse,
+            self.gate.shape(),
             [&figures.z_before_rad, &figures.z_after_rad].map(turns),
         );
         Job {

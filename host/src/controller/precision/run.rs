@@ -151,8 +151,8 @@ impl Drive for Joined {
     fn duration_ns(&self) -> f64 {
         self.periods as f64 / self.dac.rate_gsps
     }
-    fn field_ghz(&self, time_ns: f64) -> f64 {
-        (self.envelope(time_ns) * (self.dac.mixer_ghz * time_ns).phasor()).re
+    fn signal_ghz(&self, time_ns: f64) -> Complex64 {
+        self.envelope(time_ns) * (self.dac.mixer_ghz * time_ns).phasor()
     }
     fn peak_amplitude_ghz(&self) -> f64 {
         self.peak_ghz

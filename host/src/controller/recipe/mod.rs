@@ -10,6 +10,7 @@ pub(crate) use draft::{Draft, Numerics};
 use crate::device::{Device, Role};
 use crate::error::{Error, Result, ensure};
 use crate::model::{ModelChoice, Truncation};
+use crate::pulse::Drives;
 use crate::pulse::{Drive, GatePulse, Shaped, Task};
 use crate::solve::Solver;
 use chirpgate_core::{Corrections, Profile, Pulse, Real, Refusal, Regenerated, Transmon};
@@ -153,14 +154,14 @@ impl GatePulse {
             target_error.unwrap_or(0.0)
         );
         let limit = target_error.unwrap_or(class.limit.max(2.0 * self.figures.gate_error));
-        let (pulse, counts, units) = trimmable(&self.pulse, class.terms);
+        let (pulse, counts, units) = trimmable(self.shape(), class.terms);
         let tables = Tables::new(self)?;
         let mut draft = Draft {
             target: self.task.target,
             nominal: transmons(device),
             ranges: self.drift_ranges(),
             follow: (0..device.modes.len())
-                .map(|mode| f64::from(mode == self.task.system.driven))
+                .map(|mode| f64::from(mode == self.task.system.driven()))
                 .collect(),
             pulse,
             factors: [None, None],
@@ -197,7 +198,7 @@ impl GatePulse {
         draft.sweep_ramps();
         let (nominal, model) = (draft.anchor()?, self.sufficient_model(0.003 * draft.limit));
         let matrix = Solver::new(&self.task.system, &model)?
-            .run(&Shaped::new(&nominal))?
+            .run(&Drives::one(&Shaped::new(&nominal)))?
             .matrix;
         draft.truth = Some(self.task.target.score(&matrix));
         draft.offset()?;
@@ -261,7 +262,9 @@ pub(crate) fn error_with(
     Ok(task
         .target
         .score_with(
-            &Solver::new(&task.system, model)?.run(drive)?.matrix,
+            &Solver::new(&task.system, model)?
+                .run(&Drives::one(drive))?
+                .matrix,
             before,
             after,
         )

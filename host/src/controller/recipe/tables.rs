@@ -29,7 +29,7 @@ pub(super) struct Tables {
 
 impl Tables {
     pub(super) fn new(gate: &GatePulse) -> Result<Self> {
-        let (system, carrier_ghz) = (&gate.task.system, gate.pulse.carrier_ghz);
+        let (system, carrier_ghz) = (&gate.task.system, gate.shape().carrier_ghz);
         let modes = system.modes.len();
         // Counter-rotating couplings reach two quanta up, so the top two shells only serve the others.
         let quanta = if modes == 1 { 17 } else { 9 };
@@ -48,7 +48,7 @@ impl Tables {
             order.extend((0..2 * modes).filter_map(|k| levels.excited(k / 2, 1 + k as u8 % 2)));
         }
         let fewest = order.len();
-        let ranks = HalfModel::new(&pool, &gate.pulse, 0)?.by_relevance(&gate.pulse, 0.25);
+        let ranks = HalfModel::new(&pool, gate.shape(), 0)?.by_relevance(gate.shape(), 0.25);
         order.extend(ranks.into_iter().map(|rank| pool.indices[rank]));
         let mut seen = std::collections::HashSet::new();
         order.retain(|&index| seen.insert(index));

@@ -12,6 +12,7 @@ use crate::controller::recipe::error_with;
 use crate::device::Device;
 use crate::error::{Result, ensure};
 use crate::job::Progress;
+use crate::pulse::Drives;
 use crate::pulse::{Entry, Gate, GatePulse, Shaped, Task};
 use crate::solve::converge;
 use chirpgate_core::{Dac, Pulse, Recipe, Synthesizer};
@@ -172,7 +173,7 @@ impl GatePulse {
         let recipe = Recipe::parse(&bytes).map_err(crate::controller::recipe::refused)?;
         let dac = Dac::new(
             request.rate_gsps,
-            self.pulse.carrier_ghz,
+            self.shape().carrier_ghz,
             recipe.ceiling_ghz().into(),
         );
 
@@ -198,7 +199,13 @@ impl GatePulse {
         });
 
         progress("verifying in the lab frame", 2, 3);
-        let stale = || converge(&task, &Shaped::new(&self.pulse), &self.model_choice());
+        let stale = || {
+            converge(
+                &task,
+                &Drives::one(&Shaped::new(self.shape())),
+                &self.model_choice(),
+            )
+        };
         let (stale, new) = rayon::join(stale, || self.scored(&task, &rebuilt));
         let (pulse, played_gate_error) = new?;
         let radians = |side: usize| {
@@ -232,14 +239,15 @@ impl GatePulse {
     fn scored(&self, task: &Task, rebuilt: &Rebuilt) -> Result<(Self, f64)> {
         let (pulse, choice) = (rebuilt.pulse.clone(), self.model_choice());
         let drive = Shaped::new(&pulse);
-        let figures = converge(task, &drive, &choice)?;
+        let figures = converge(task, &Drives::one(&drive), &choice)?;
         let played = error_with(task, &figures.model, &drive, rebuilt.summary.z_turns)?;
         // The ramp into an idle drive keeps its shape, and leads to the new idle point.
         let entry = |Entry { pulse: old, .. }: &Entry| {
             let mut ramp = old.clone();
             (ramp.carrier_ghz, ramp.amplitude_ghz) = (pulse.carrier_ghz, pulse.idle_amplitude_ghz);
             let identity = Task::new(task.device().clone(), Gate::Cphase(0.0), None)?;
-            converge(&identity, &Shaped::first_half(&ramp), &choice).map(|figures| Entry {
+            let figures = converge(&identity, &Drives::one(&Shaped::first_half(&ramp)), &choice);
+            figures.map(|figures| Entry {
                 pulse: ramp,
                 figures,
             })
@@ -248,7 +256,7 @@ impl GatePulse {
         Ok((
             Self {
                 task: task.clone(),
-                pulse,
+                lines: vec![crate::pulse::Line::new(pulse.clone())],
                 figures,
                 entry,
                 ..self.clone()

@@ -3,6 +3,7 @@
 //! Below the idle amplitude the static ZZ is not yet cancelled, and would leave a conditional phase.
 //! So the ramp overshoots, by just enough to take that phase back.
 
+use crate::pulse::Drives;
 use crate::solve::HalfModel;
 
 use crate::error::Result;
@@ -101,13 +102,8 @@ pub(crate) fn entry(
             .map(|overshoot| ramp(&plain, time_ns, ceiling_ghz, overshoot));
         pulses
             .map(|pulse| {
-                Ok((
-                    identity
-                        .target
-                        .score(&small.run(&Shaped::first_half(&pulse))?.matrix)
-                        .error,
-                    pulse,
-                ))
+                let outcome = small.run(&Drives::one(&Shaped::first_half(&pulse)))?;
+                Ok((identity.target.score(&outcome.matrix).error, pulse))
             })
             .collect::<Result<Vec<_>>>()
     };
@@ -130,8 +126,13 @@ pub(crate) fn entry(
             break;
         }
     }
+    let figures = converge(
+        &identity,
+        &Drives::one(&Shaped::first_half(&best.1)),
+        choice,
+    )?;
     Ok(Entry {
-        figures: converge(&identity, &Shaped::first_half(&best.1), choice)?,
+        figures,
         pulse: best.1,
     })
 }

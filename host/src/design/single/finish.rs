@@ -5,6 +5,7 @@ use super::search::{Candidate, Round, Search, ensemble, round};
 use crate::design::request::Limits;
 use crate::error::Result;
 use crate::model::{ModelChoice, Truncation};
+use crate::pulse::Drives;
 use crate::pulse::Method;
 use crate::pulse::{Figures, Shaped};
 use crate::solve::{Solver, converge};
@@ -73,7 +74,11 @@ fn polish(
 
 fn confirm(search: &Search<'_>, candidate: Candidate, choice: &ModelChoice) -> Result<Finished> {
     (search.progress)("verifying in the lab frame", 0, 1);
-    let figures = converge(search.task, &Shaped::new(&candidate.pulse), choice)?;
+    let figures = converge(
+        search.task,
+        &Drives::one(&Shaped::new(&candidate.pulse)),
+        choice,
+    )?;
     Ok(Finished {
         figures,
         pulse: candidate.pulse,

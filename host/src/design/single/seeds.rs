@@ -90,7 +90,7 @@ impl Draw<'_> {
     fn driven_ghz(&self) -> f64 {
         let dressed = self.search.dressed();
         dressed
-            .excited(self.search.task.system.driven, 1)
+            .excited(self.search.task.system.driven(), 1)
             .map_or(0.0, |index| dressed.energy_ghz(index))
     }
 

@@ -5,9 +5,11 @@ mod section;
 
 use super::{text, typed};
 use crate::device::{Device, Link, Mode, Nonlinearity, Parameters, Role};
+use crate::device::{Kind, listed};
 use crate::error::{Error, Result, ensure};
 use crate::limits;
-use section::Section;
+use section::{Section, Value};
+use std::collections::HashMap;
 use std::path::Path;
 use toml::de::DeTable;
 
@@ -24,12 +26,18 @@ const TOP_KEYS: &[&str] = &["nonlinearity", "parameters", "mode", "coupling"];
 const MODE_KEYS: &[&str] = &[
     "name",
     "role",
+    "kind",
     "frequency_ghz",
     "anharmonicity_mhz",
+    "ej_ghz",
+    "ec_ghz",
+    "el_ghz",
+    "flux",
+    "driven",
     "t1_us",
     "t2_us",
 ];
-const COUPLING_KEYS: &[&str] = &["between", "strength_mhz"];
+const COUPLING_KEYS: &[&str] = &["between", "strength_mhz", "charge_strength_mhz", "zz_khz"];
 
 impl Device {
     /// One of the built-in devices `qubit`, `cz` and `cz-always-on`, or else the TOML file at this path.
@@ -87,6 +95,7 @@ impl Device {
             .map(mode)
             .collect::<Result<_>>()?;
         let links = top.sections("coupling", COUPLING_KEYS)?;
+        let names = Names::new(&modes);
         let models = [
             ("kerr", Nonlinearity::Kerr),
             ("cosine", Nonlinearity::Cosine),
@@ -101,12 +110,12 @@ impl Device {
                 .unwrap_or_default(),
             couplings: links
                 .iter()
-                .map(|section| link(section, &modes))
+                .map(|section| link(section, &names))
                 .collect::<Result<_>>()?,
             modes,
         };
         for (link, section) in device.couplings.iter().zip(&links) {
-            section.required("strength_mhz", |_| device.check_strength(link))?;
+            section.optional("strength_mhz", |_| device.check_strength(link))?;
         }
         device.validate()?;
         Ok(device)
@@ -114,50 +123,118 @@ impl Device {
 }
 
 fn mode(section: &Section<'_>) -> Result<Mode> {
-    let roles = [("qubit", Role::Qubit), ("coupler", Role::Coupler)];
+    let roles = [
+        ("qubit", Role::Qubit),
+        ("coupler", Role::Coupler),
+        ("spectator", Role::Spectator),
+    ];
+    let kinds = [
+        ("transmon", Kind::Transmon),
+        ("resonator", Kind::Resonator),
+        ("fluxonium", Kind::Fluxonium),
+    ];
+    let answers = [
+        ("true", true),
+        ("false", false),
+        ("yes", true),
+        ("no", false),
+    ];
+    let name = section.required("name", |value| value.name())?;
+    let role = section.required("role", |value| value.keyword(&roles))?;
+    let kind = section
+        .optional("kind", |value| value.keyword(&kinds))?
+        .unwrap_or_default();
+    let energy = |key| section.optional(key, |value| value.number(&limits::CIRCUIT_ENERGY));
+    let lifetime = |key| section.optional(key, |value| value.number(&limits::LIFETIME));
+    let ej_ghz = energy("ej_ghz")?;
+    // A key that the kind has no use for is read all the same, so that the device's own check can name it.
+    let number =
+        |key, needed: bool, read: fn(Value<'_>) -> Result<f64>| match needed && ej_ghz.is_none() {
+            true => section.required(key, read),
+            false => Ok(section.optional(key, read)?.unwrap_or(0.0)),
+        };
     Ok(Mode {
-        name: section.required("name", |value| value.name())?,
-        role: section.required("role", |value| value.keyword(&roles))?,
-        frequency_ghz: section
-            .required("frequency_ghz", |value| value.number(&limits::FREQUENCY))?,
-        anharmonicity_mhz: section.required("anharmonicity_mhz", |value| {
-            value.number(&limits::ANHARMONICITY)
+        name,
+        role,
+        kind,
+        frequency_ghz: number("frequency_ghz", kind != Kind::Fluxonium, |value| {
+            value.number(&limits::FREQUENCY)
         })?,
-        t1_us: section.optional("t1_us", |value| value.number(&limits::LIFETIME))?,
-        t2_us: section.optional("t2_us", |value| value.number(&limits::LIFETIME))?,
+        anharmonicity_mhz: number("anharmonicity_mhz", kind == Kind::Transmon, |value| {
+            value.number_or_zero(&limits::ANHARMONICITY)
+        })?,
+        ej_ghz,
+        ec_ghz: energy("ec_ghz")?,
+        el_ghz: energy("el_ghz")?,
+        flux: section.optional("flux", |value| value.number(&limits::FLUX))?,
+        driven: section
+            .optional("driven", |value| value.keyword(&answers))?
+            .unwrap_or(true),
+        t1_us: lifetime("t1_us")?,
+        t2_us: lifetime("t2_us")?,
     })
 }
 
-fn link(section: &Section<'_>, modes: &[Mode]) -> Result<Link> {
-    let names: Vec<&str> = modes.iter().map(|mode| mode.name.as_str()).collect();
-    // A name in another letter case serves if it fits only one mode.
-    let known = |name: String| {
-        let alike: Vec<_> = names
-            .iter()
-            .filter(|known| known.to_lowercase() == name.to_lowercase())
-            .collect();
-        ensure!(
-            alike.len() == 1 || names.contains(&name.as_str()),
-            "no mode is named {:?}. Use one of {:?} in `between`",
-            typed::shortened(&name),
-            &names[..names.len().min(3)]
-        );
-        Ok(if let [only] = alike[..] {
-            (*only).to_owned()
-        } else {
-            name
-        })
+/// The modes' names, as couplings may spell them.
+struct Names<'a> {
+    in_order: Vec<&'a str>,
+    by_lower_case: HashMap<String, Vec<&'a str>>,
+}
+
+impl<'a> Names<'a> {
+    fn new(modes: &'a [Mode]) -> Self {
+        let in_order: Vec<&str> = modes.iter().map(|mode| mode.name.as_str()).collect();
+        let mut by_lower_case: HashMap<String, Vec<&str>> = HashMap::new();
+        for name in &in_order {
+            by_lower_case
+                .entry(name.to_lowercase())
+                .or_default()
+                .push(name);
+        }
+        Self {
+            in_order,
+            by_lower_case,
+        }
+    }
+
+    /// A name in another letter case serves if it fits only one mode.
+    fn find(&self, name: String) -> Result<String> {
+        match self
+            .by_lower_case
+            .get(&name.to_lowercase())
+            .map(Vec::as_slice)
+        {
+            Some([only]) => Ok((*only).to_owned()),
+            Some(alike) if alike.contains(&name.as_str()) => Ok(name),
+            _ => Err(Error::Input(format!(
+                "no mode is named {:?}. Use one of {} in `between`",
+                typed::shortened(&name),
+                listed(&self.in_order)
+            ))),
+        }
+    }
+}
+
+fn link(section: &Section<'_>, names: &Names<'_>) -> Result<Link> {
+    let between = section.required("between", |value| {
+        let [first, second] = value.pair()?;
+        Ok([names.find(first.name()?)?, names.find(second.name()?)?])
+    })?;
+    let charge_strength_mhz = section.optional("charge_strength_mhz", |value| {
+        value.number_or_zero(&limits::CHARGE_COUPLING)
+    })?;
+    let zz_khz = section.optional("zz_khz", |value| value.number_or_zero(&limits::ZZ))?;
+    let strength = |value: Value<'_>| value.number(&limits::COUPLING);
+    let strength_mhz = match charge_strength_mhz.or(zz_khz) {
+        Some(_) => section.optional("strength_mhz", strength)?.unwrap_or(0.0),
+        None => section.required("strength_mhz", strength)?,
     };
-    ensure!(
-        names.len() <= 3,
-        "the device has {} modes: give one to three [[mode]] tables",
-        names.len()
-    );
+    // Zero in any of the three forms is no coupling.
+    let unless_zero = |value: Option<f64>| value.filter(|&value| value != 0.0);
     Ok(Link {
-        between: section.required("between", |value| {
-            let [first, second] = value.pair()?;
-            Ok([known(first.name()?)?, known(second.name()?)?])
-        })?,
-        strength_mhz: section.required("strength_mhz", |value| value.number(&limits::COUPLING))?,
+        between,
+        strength_mhz,
+        charge_strength_mhz: unless_zero(charge_strength_mhz),
+        zz_khz: unless_zero(zz_khz),
     })
 }

@@ -154,6 +154,7 @@ impl Value<'_> {
             DeValue::String(text) => Ok(text.to_string()),
             DeValue::Integer(whole) => Ok(whole.to_string()),
             DeValue::Float(real) => Ok(real.to_string()),
+            DeValue::Boolean(answer) => Ok(answer.to_string()),
             other => Err(Error::Input(format!(
                 "{} is of the type {}: give one number, or a word in quotes",
                 self.key,
@@ -199,6 +200,15 @@ impl Value<'_> {
                 "{} must name two modes, like [\"a\", \"c\"]",
                 self.key
             ))),
+        }
+    }
+
+    /// Zero, or a [`number`](Self::number).
+    pub(super) fn number_or_zero(&self, quantity: &Quantity) -> Result<f64> {
+        let text = self.scalar()?;
+        match typed::number(text.trim_end().trim_end_matches(char::is_alphabetic)) {
+            Some(0.0) => Ok(0.0),
+            _ => self.number(quantity),
         }
     }
 

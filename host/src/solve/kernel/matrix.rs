@@ -8,14 +8,14 @@ use pulp::Simd;
 const PANEL: usize = 8;
 
 /// A matrix in the order that [`multiply`](Self::multiply) reads it: panel by panel, then column by column.
-pub(super) struct Packed {
+pub(crate) struct Packed {
     /// Each panel's first column that is not zero, and its columns from there to the last such.
     panels: Vec<(usize, Vec<[f64; PANEL]>)>,
     elements: usize,
 }
 
 impl Packed {
-    pub(super) fn new(matrix: &DMatrix<f64>) -> Self {
+    pub(crate) fn new(matrix: &DMatrix<f64>) -> Self {
         let (rows, columns) = matrix.shape();
         let mut packed = Self {
             panels: Vec::new(),
@@ -37,13 +37,13 @@ impl Packed {
     }
 
     /// Those that are multiplied.
-    pub(super) fn elements(&self) -> usize {
+    pub(crate) fn elements(&self) -> usize {
         self.elements
     }
 
     /// `output` = self · `input`, or with `ADD`, `output` += that.
     #[inline(always)]
-    pub(super) fn multiply<S: Simd, const ADD: bool>(
+    pub(crate) fn multiply<S: Simd, const ADD: bool>(
         &self,
         simd: S,
         input: &[Row<f64>],

@@ -3,17 +3,19 @@
 //! A [`Row`] holds one amplitude of four states, and fills one AVX-512 register. Every matrix is real,
 //! so a matrix element costs one broadcast and one fused multiply-add on a row.
 
+mod charge;
 mod matrix;
 mod rows;
 
-pub(crate) use rows::{Rows, amplitude};
+pub(crate) use charge::{Charge, ChargeKick};
+pub(crate) use matrix::Packed;
+pub(crate) use rows::{Rows, add, amplitude, mix};
 
 use crate::model::symmetric_eigen;
 use chirpgate_core::{Real, Row};
-use matrix::Packed;
 use nalgebra::DMatrix;
 use pulp::{Arch, Simd};
-use rows::{add, mix};
+
 use std::f64::consts::TAU;
 use std::sync::OnceLock;
 
@@ -204,12 +206,12 @@ impl Nudge {
 }
 
 /// Multiplies each row by a phase.
-pub(crate) struct Drift {
+pub(crate) struct Phases {
     sin: Vec<f64>,
     cos: Vec<f64>,
 }
 
-impl Drift {
+impl Phases {
     pub(crate) fn new(size: usize) -> Self {
         Self {
             sin: vec![0.0; size],
@@ -232,7 +234,7 @@ impl Drift {
         }
     }
 
-    /// Takes a derivative of `state` through the drift, given those of the turns. `state` has drifted already.
+    /// Takes a derivative of `state` through the phases, given those of the turns. `state` has them already.
     #[inline(always)]
     pub(crate) fn follow<S: Simd>(
         &self,

@@ -61,7 +61,7 @@ impl DerefMut for Rows {
 
 /// c·x − i·s·y.
 #[inline(always)]
-pub(super) fn mix<S: Simd>(simd: S, c: f64, x: &Row<f64>, s: f64, y: &Row<f64>) -> Row<f64> {
+pub(crate) fn mix<S: Simd>(simd: S, c: f64, x: &Row<f64>, s: f64, y: &Row<f64>) -> Row<f64> {
     const SIGNS: Row<f64> = [1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0, -1.0];
     let mut row = [0.0; 8];
     let (x, y, signs) = (
@@ -83,7 +83,7 @@ pub(super) fn mix<S: Simd>(simd: S, c: f64, x: &Row<f64>, s: f64, y: &Row<f64>) 
 
 /// x + factor·y.
 #[inline(always)]
-pub(super) fn add<S: Simd>(simd: S, x: &Row<f64>, factor: f64, y: &Row<f64>) -> Row<f64> {
+pub(crate) fn add<S: Simd>(simd: S, x: &Row<f64>, factor: f64, y: &Row<f64>) -> Row<f64> {
     let mut row = *x;
     for (out, &y) in S::as_mut_simd_f64s(&mut row)
         .0

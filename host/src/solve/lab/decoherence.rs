@@ -7,7 +7,7 @@
 
 use super::{Solver, overlaps};
 use crate::error::Result;
-use crate::pulse::{Drive, Task};
+use crate::pulse::{Drives, Task};
 use crate::solve::kernel::Rows;
 use chirpgate_core::Row;
 use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
@@ -16,13 +16,10 @@ use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
 const READING_NS: f64 = 0.2;
 
 /// A missing T₁ is infinite, and a missing T₂ is 2T₁.
-pub(crate) fn decoherence_error(task: &Task, solver: &Solver, drive: &dyn Drive) -> Result<f64> {
+pub(crate) fn decoherence_error(task: &Task, solver: &Solver, drive: &Drives<'_>) -> Result<f64> {
     let mut jumps: Vec<(f64, DMatrix<f64>)> = Vec::new();
-    for (index, mode) in task
-        .device()
-        .modes
-        .iter()
-        .enumerate()
+    for (index, mode) in (0..task.system.modes.len())
+        .map(|place| (place, task.mode(place)))
         .filter(|(_, mode)| mode.t1_us.or(mode.t2_us).is_some())
     {
         let relaxation = mode.t1_us.map_or(0.0, |t1| 1e-3 / t1);

@@ -105,11 +105,15 @@ fn evolve(
     time_ns: f64,
     state: &mut [Row<f64>],
 ) {
-    let field = |time: f64| tone.amplitude_ghz * (tone.frequency_ghz * time).sin_cos_turns().1;
+    let field = |_line: usize, time: f64| {
+        tone.amplitude_ghz * (tone.frequency_ghz * time).sin_cos_turns().1
+    };
     for step in Step::cover(
         0.0,
         time_ns,
-        0.6 * solver.step_for(tone.amplitude_ghz.abs(), tone.frequency_ghz),
+        0.6 * solver
+            .pace
+            .step_ns(tone.amplitude_ghz.abs(), tone.frequency_ghz),
     ) {
         stepper.advance(step, &field, state);
     }

@@ -2,6 +2,7 @@
 
 mod decoherence;
 mod idle;
+mod pace;
 mod quasienergies;
 mod smooth;
 mod stepper;
@@ -10,16 +11,19 @@ pub(crate) use decoherence::decoherence_error;
 
 use crate::error::Result;
 use crate::model::{Dressed, System, Truncation};
-use crate::pulse::{Drive, Tone};
-use crate::solve::kernel::{Factored, Rows, amplitude};
+use crate::pulse::{Drives, Tone};
+use crate::solve::kernel::{Charge, Rows, amplitude};
 use chirpgate_core::{GateMatrix, Real, Row};
 use idle::IdleModes;
 use num_complex::Complex64;
+use pace::Pace;
 
 /// One model of a device, ready to propagate any drive.
 pub(crate) struct Solver {
     pub(crate) dressed: Dressed,
-    coupling: Factored,
+    /// Each line's n̂.
+    charges: Vec<Charge>,
+    pace: Pace,
 }
 
 /// What a drive did to the computational states.
@@ -32,6 +36,8 @@ pub(crate) struct Outcome {
     pub(crate) idle_zz_ghz: Option<f64>,
     /// The frequency of each qubit's frame.
     pub(crate) frames_ghz: [f64; 2],
+    /// The states at the end, in the dressed basis and the lab frame.
+    pub(crate) states: Rows,
 }
 
 impl Solver {
@@ -40,8 +46,10 @@ impl Solver {
     }
 
     pub(crate) fn on(dressed: Dressed) -> Self {
+        let charge = |&mode: &usize| Charge::new(&dressed, mode);
         Self {
-            coupling: Factored::new(&dressed.drive),
+            charges: dressed.system.lines.iter().map(charge).collect(),
+            pace: Pace::new(&dressed),
             dressed,
         }
     }
@@ -60,22 +68,47 @@ impl Solver {
     }
 
     /// Runs `drive` at the standard time step.
-    pub(crate) fn run(&self, drive: &dyn Drive) -> Result<Outcome> {
+    pub(crate) fn run(&self, drive: &Drives<'_>) -> Result<Outcome> {
         self.watch(drive, self.step_ns(drive), &mut |_, _| ())
+    }
+
+    /// The propagator between the states `starts` in place of the computational ones, in the frames of those.
+    /// For a drive with no idle drive.
+    pub(crate) fn run_from(&self, drive: &Drives<'_>, starts: &[usize]) -> Result<GateMatrix<f64>> {
+        let basis = || Rows::basis(self.dressed.states.len(), starts.iter().copied());
+        let mut state = basis();
+        self.propagate(drive, self.step_ns(drive), &mut state, &mut |_, _| ())?;
+        let mut matrix = overlaps(&basis(), &state);
+        into_frames(
+            &mut matrix,
+            &IdleModes::new(self, None)?,
+            drive.duration_ns(),
+        );
+        self.rephase(&mut matrix, starts);
+        Ok(matrix)
+    }
+
+    /// Gives the states of a propagator the phases that gates are scored with.
+    fn rephase(&self, matrix: &mut GateMatrix<f64>, states: &[usize]) {
+        for (row, &to) in states.iter().enumerate() {
+            for (column, &from) in states.iter().enumerate() {
+                matrix[(row, column)] *= self.dressed.phase(to).conj() * self.dressed.phase(from);
+            }
+        }
     }
 
     /// Runs `drive` in steps of at most `step_ns`, and shows `observe` the time and the states, in the
     /// dressed basis and the lab frame, at the start and after every step.
     pub(crate) fn watch(
         &self,
-        drive: &dyn Drive,
+        drive: &Drives<'_>,
         step_ns: f64,
         observe: &mut dyn FnMut(f64, &[Row<f64>]),
     ) -> Result<Outcome> {
         let [before, after] = drive.idle();
         let start = IdleModes::new(self, before)?;
         let mut state = start.at_phase(self, before);
-        self.propagate(drive, step_ns, &mut state, observe);
+        self.propagate(drive, step_ns, &mut state, observe)?;
         let end = if before.is_some() == after.is_some() {
             start
         } else {
@@ -97,23 +130,30 @@ impl Solver {
                 / size as f64
         };
         let leaked = state.iter().zip(modes.iter()).map(outside).collect();
-        // |11⟩ turns at the sum of the qubits' frequencies, not at its own: that keeps the ZZ phase in the gate.
-        let zz = end.zz_ghz();
-        for (row, energy) in end.energies_ghz.iter().enumerate() {
-            let frame = energy - if row == 3 { zz.unwrap_or(0.0) } else { 0.0 };
-            let turn = (frame * drive.duration_ns()).phasor();
-            matrix
-                .row_mut(row)
-                .iter_mut()
-                .for_each(|element| *element *= turn);
-        }
+        into_frames(&mut matrix, &end, drive.duration_ns());
+        self.rephase(&mut matrix, &self.dressed.computational());
         let frames_ghz = [size / 2, 1].map(|state| end.energies_ghz[state] - end.energies_ghz[0]);
         Ok(Outcome {
             matrix,
             leaked,
-            idle_zz_ghz: zz,
+            idle_zz_ghz: end.zz_ghz(),
             frames_ghz,
+            states: state,
         })
+    }
+}
+
+/// Takes a propagator from the lab frame to each qubit's own.
+fn into_frames(matrix: &mut GateMatrix<f64>, idle: &IdleModes, duration_ns: f64) {
+    // |11⟩ turns at the sum of the qubits' frequencies, not at its own: that keeps the ZZ phase in the gate.
+    let zz_ghz = idle.zz_ghz().unwrap_or(0.0);
+    for (row, energy) in idle.energies_ghz.iter().enumerate() {
+        let frame_ghz = energy - if row == 3 { zz_ghz } else { 0.0 };
+        let turn = (frame_ghz * duration_ns).phasor();
+        matrix
+            .row_mut(row)
+            .iter_mut()
+            .for_each(|element| *element *= turn);
     }
 }
 

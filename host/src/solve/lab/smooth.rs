@@ -11,8 +11,10 @@
 //! scheme's work.
 
 use super::Solver;
-use crate::pulse::Drive;
-use crate::solve::kernel::{Drift, Kick, Nudge, arch};
+use crate::error::Result;
+use crate::job;
+use crate::pulse::{Drive, Drives};
+use crate::solve::kernel::{ChargeKick, Nudge, Phases, arch};
 use chirpgate_core::{Row, Step};
 use nalgebra::{DMatrix, DVector};
 use pulp::{Simd, WithSimd};
@@ -47,34 +49,47 @@ impl Solver {
     /// The steps for `drive`, if it is one that this scheme serves.
     pub(super) fn smooth_steps(
         &self,
-        drive: &dyn Drive,
+        drive: &Drives<'_>,
         step_ns: f64,
     ) -> Option<impl Iterator<Item = Step<f64>> + use<>> {
-        let share = if self.skips_levels() {
+        // The spacing and the correction below rest on levels that are nearly evenly spaced.
+        if !self.pace.is_large || self.dressed.system.has_fluxonium() {
+            return None;
+        }
+        let skips = self
+            .dressed
+            .system
+            .lines
+            .iter()
+            .any(|&mode| self.skips_levels(mode));
+        let share = if skips {
             SKIPPING_SHARE
         } else {
             NEIGHBOURS_SHARE
         };
         let (duration, step_ns) = (drive.duration_ns(), share * step_ns);
         let steps = || Step::cover(0.0, duration, step_ns);
-        let quiet = |time: f64| drive.field_ghz(time.clamp(0.0, duration)).abs() < 1e-4;
+        let quiet = |time: f64| {
+            drive
+                .iter()
+                .all(|line| line.field_ghz(time.clamp(0.0, duration)).abs() < 1e-4)
+        };
         let ends_at_zero = [0.0, 0.3, 0.6]
             .into_iter()
             .all(|share| quiet(share * step_ns) && quiet(duration - share * step_ns));
-        let serves = self.is_large()
-            && ends_at_zero
+        let serves = ends_at_zero
             && steps().all(|step| drive.is_smooth(step.start_ns, step.start_ns + step.length_ns));
         serves.then(steps)
     }
 
     /// Whether n̂ takes a state of up to two quanta straight to one with three or more besides.
-    fn skips_levels(&self) -> bool {
+    fn skips_levels(&self, mode: usize) -> bool {
         let (even, odd) = self.dressed.states.split_at(self.dressed.even);
         let skips = |j: usize, k: usize| {
             let (a, b) = (even[j].quanta(), odd[k].quanta());
             a.min(b) <= 2
                 && a.abs_diff(b) > 1
-                && self.dressed.drive[(j, k)].abs() > SKIPPING_ELEMENT
+                && self.dressed.charge(mode)[(j, k)].abs() > SKIPPING_ELEMENT
         };
         (0..even.len()).any(|j| (0..odd.len()).any(|k| skips(j, k)))
     }
@@ -82,17 +97,28 @@ impl Solver {
     /// Takes equal `steps`. Returns the multiply-adds of doubles in its matrix products.
     pub(super) fn propagate_smooth(
         &self,
-        drive: &dyn Drive,
+        drive: &Drives<'_>,
         steps: impl Iterator<Item = Step<f64>>,
         state: &mut [Row<f64>],
         observe: &mut dyn FnMut(f64, &[Row<f64>]),
-    ) -> usize {
+    ) -> Result<usize> {
         let mut steps = steps.peekable();
         let h = steps.peek().map_or(1.0, |step| step.length_ns);
+        let line = |(index, &mode): (usize, &usize)| LineWork {
+            kick: ChargeKick::new(&self.charges[index]),
+            nudge: self.correction(mode, h, mean_frequency_ghz(&*drive[index], h)),
+            field_ghz: 0.0,
+        };
         let mut work = Work {
-            kick: Kick::new(&self.coupling),
-            nudge: self.correction(h, mean_frequency_ghz(drive, h)),
-            half_drift: Drift::new(state.len()),
+            lines: self
+                .dressed
+                .system
+                .lines
+                .iter()
+                .enumerate()
+                .map(line)
+                .collect(),
+            half_drift: Phases::new(state.len()),
         };
         work.half_drift.set(
             self.dressed
@@ -102,12 +128,13 @@ impl Solver {
         );
         let mut count = 0;
         for Step { start_ns, .. } in steps {
-            let field = drive.field_ghz(start_ns + 0.5 * h);
-            let angle = TAU * h * field * field;
+            job::checkpoint()?;
+            for (line, drive) in work.lines.iter_mut().zip(drive.iter()) {
+                line.field_ghz = drive.field_ghz(start_ns + 0.5 * h);
+            }
             arch().dispatch(Advance {
                 work: &mut work,
-                area: field * h,
-                angle,
+                length_ns: h,
                 nudge_first: count % 2 == 0,
                 state,
             });
@@ -126,11 +153,13 @@ impl Solver {
                 .iter_mut()
                 .for_each(|row| (row[k], row[k + 4]) = (row[k] / norm, row[k + 4] / norm));
         }
-        8 * count * (self.coupling.cost() + work.nudge.cost())
+        let nudges: usize = work.lines.iter().map(|line| line.nudge.cost()).sum();
+        Ok(8 * count * (self.kick_cost() + nudges))
     }
 
     /// What kicks `h` apart miss of the Hamiltonian, per squared field, less a global phase.
-    fn correction(&self, h: f64, frequency_ghz: f64) -> Nudge {
+    /// Two modes' charges commute, and so does each with the couplings, so no term has the fields of two lines.
+    fn correction(&self, mode: usize, h: f64, frequency_ghz: f64) -> Nudge {
         let first_term = |delta: f64| (PI * h).powi(2) * delta / 3.0;
         let whole = |delta: f64| {
             // Near the cotangent's pole lie only matrix elements that are too small to matter.
@@ -163,8 +192,8 @@ impl Solver {
             })
         };
         let mut blocks = [
-            block(&dressed.drive, 0, dressed.even),
-            block(&dressed.drive.transpose(), dressed.even, 0),
+            block(dressed.charge(mode), 0, dressed.even),
+            block(&dressed.charge(mode).transpose(), dressed.even, 0),
         ];
         let ground = blocks[0][(0, 0)];
         blocks.iter_mut().for_each(|block| {
@@ -174,16 +203,21 @@ impl Solver {
     }
 }
 
-struct Work<'a> {
-    kick: Kick<'a>,
+struct LineWork<'a> {
+    kick: ChargeKick<'a>,
     nudge: Nudge,
-    half_drift: Drift,
+    /// In the middle of this step.
+    field_ghz: f64,
+}
+
+struct Work<'a> {
+    lines: Vec<LineWork<'a>>,
+    half_drift: Phases,
 }
 
 struct Advance<'a, 'b> {
     work: &'a mut Work<'b>,
-    area: f64,
-    angle: f64,
+    length_ns: f64,
     /// The two do not quite commute. Swapping them at every step cancels an error of third order.
     nudge_first: bool,
     state: &'a mut [Row<f64>],
@@ -196,10 +230,14 @@ impl WithSimd for Advance<'_, '_> {
     fn with_simd<S: Simd>(self, simd: S) {
         self.work.half_drift.apply(simd, self.state);
         for nudge in [self.nudge_first, !self.nudge_first] {
-            if nudge {
-                self.work.nudge.apply(simd, self.angle, self.state);
-            } else {
-                self.work.kick.apply(simd, self.area, self.state, false);
+            for line in &mut self.work.lines {
+                let area = line.field_ghz * self.length_ns;
+                if nudge {
+                    line.nudge
+                        .apply(simd, TAU * area * line.field_ghz, self.state);
+                } else {
+                    line.kick.apply(simd, area, self.state);
+                }
             }
         }
         self.work.half_drift.apply(simd, self.state);

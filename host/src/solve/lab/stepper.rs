@@ -4,8 +4,11 @@
 //! exponentiated exactly, in turn, with the fourth-order coefficients that the core uses too.
 
 use super::Solver;
-use crate::pulse::Drive;
-use crate::solve::kernel::{Drift, Kick, arch};
+use crate::error::{Result, ensure};
+use crate::job;
+use crate::limits::MAX_STEPS;
+use crate::pulse::Drives;
+use crate::solve::kernel::{ChargeKick, Phases, arch};
 use chirpgate_core::{DRIFTS, KICKS, Row, Step};
 use pulp::{Arch, Simd, WithSimd};
 
@@ -14,36 +17,23 @@ const MAX_HALVINGS: u32 = 10;
 
 impl Solver {
     /// A step that leaves the gate error good to about 5e-8 + 0.1 % on the pulses tried.
-    pub(crate) fn step_ns(&self, drive: &dyn Drive) -> f64 {
-        self.step_for(drive.peak_amplitude_ghz(), drive.top_frequency_ghz())
-    }
-
-    /// The fastest term is the counter-rotating one, at the drive's frequency plus a transition's.
-    pub(super) fn step_for(&self, amplitude_ghz: f64, frequency_ghz: f64) -> f64 {
-        let single = self
-            .dressed
-            .states
-            .iter()
-            .zip(&self.dressed.energies_ghz)
-            .filter(|(state, _)| state.quanta() == 1);
-        let fastest = frequency_ghz + single.map(|(_, &energy)| energy).fold(0.0, f64::max);
-        // A small model costs next to nothing, and single-qubit errors are asked to more digits.
-        let cycles = if self.is_large() { 0.6 } else { 0.2 };
-        cycles / (fastest * (amplitude_ghz / 0.25).sqrt().max(1.0))
-    }
-
-    pub(super) fn is_large(&self) -> bool {
-        self.dressed.states.len() > 40
+    pub(crate) fn step_ns(&self, drive: &Drives<'_>) -> f64 {
+        self.pace
+            .step_ns(drive.peak_amplitude_ghz(), drive.top_frequency_ghz())
     }
 
     /// Takes `state` through `drive`. Returns the multiply-adds of doubles in its matrix products.
     pub(crate) fn propagate(
         &self,
-        drive: &dyn Drive,
+        drive: &Drives<'_>,
         step_ns: f64,
         state: &mut [Row<f64>],
         observe: &mut dyn FnMut(f64, &[Row<f64>]),
-    ) -> usize {
+    ) -> Result<usize> {
+        ensure!(
+            drive.duration_ns() <= MAX_STEPS * step_ns,
+            "the pulse needs more than {MAX_STEPS} time steps, which is the limit: shorten it, or weaken it"
+        );
         observe(0.0, state);
         if let Some(steps) = self.smooth_steps(drive, step_ns) {
             return self.propagate_smooth(drive, steps, state, observe);
@@ -51,6 +41,7 @@ impl Solver {
         let mut stepper = Stepper::new(self, arch());
         let (mut pending, mut count) = (Vec::new(), 0);
         for whole in Step::cover(0.0, drive.duration_ns(), step_ns) {
+            job::checkpoint()?;
             pending.push((whole, 0));
             while let Some((step, halvings)) = pending.pop() {
                 let (end, length_ns) = (step.start_ns + step.length_ns, 0.5 * step.length_ns);
@@ -65,13 +56,18 @@ impl Solver {
                         )
                     }));
                 } else {
-                    stepper.advance(step, &|time| drive.field_ghz(time), state);
+                    stepper.advance(step, &|line, time| drive[line].field_ghz(time), state);
                     observe(end, state);
                     count += 1;
                 }
             }
         }
-        8 * count * (KICKS.len() - 1) * self.coupling.cost()
+        Ok(8 * count * (KICKS.len() - 1) * self.kick_cost())
+    }
+
+    /// The multiply-adds on whole rows of one kick on every line.
+    pub(super) fn kick_cost(&self) -> usize {
+        self.charges.iter().map(|charge| charge.cost()).sum()
     }
 }
 
@@ -79,29 +75,35 @@ impl Solver {
 pub(super) struct Stepper<'a> {
     arch: Arch,
     energies_ghz: &'a [f64],
-    kick: Kick<'a>,
+    /// For each line, its kick and the areas of this step's stages.
+    kicks: Vec<(ChargeKick<'a>, [f64; 7])>,
     /// The four different drifts of a step of `length_ns`.
-    drifts: [Drift; 4],
+    drifts: [Phases; 4],
     length_ns: f64,
 }
 
 impl<'a> Stepper<'a> {
     pub(super) fn new(solver: &'a Solver, arch: Arch) -> Self {
         let energies_ghz = &solver.dressed.energies_ghz;
-        let drifts = std::array::from_fn(|_| Drift::new(energies_ghz.len()));
+        let drifts = std::array::from_fn(|_| Phases::new(energies_ghz.len()));
         Self {
             arch,
             energies_ghz,
-            kick: Kick::new(&solver.coupling),
+            kicks: solver
+                .charges
+                .iter()
+                .map(|charge| (ChargeKick::new(charge), [0.0; 7]))
+                .collect(),
             drifts,
             length_ns: 0.0,
         }
     }
 
+    /// `field_ghz` gives a line's field at a time.
     pub(super) fn advance(
         &mut self,
         step: Step<f64>,
-        field_ghz: &dyn Fn(f64) -> f64,
+        field_ghz: &dyn Fn(usize, f64) -> f64,
         state: &mut [Row<f64>],
     ) {
         if step.length_ns != self.length_ns {
@@ -114,14 +116,15 @@ impl<'a> Stepper<'a> {
                 );
             }
         }
-        let mut time = step.start_ns;
-        let areas = std::array::from_fn(|stage| {
-            time += DRIFTS[stage] * step.length_ns;
-            KICKS[stage] * step.length_ns * field_ghz(time)
-        });
+        for (line, (_, areas)) in self.kicks.iter_mut().enumerate() {
+            let mut time = step.start_ns;
+            for (stage, area) in areas.iter_mut().enumerate().take(KICKS.len() - 1) {
+                time += DRIFTS[stage] * step.length_ns;
+                *area = KICKS[stage] * step.length_ns * field_ghz(line, time);
+            }
+        }
         self.arch.dispatch(Stages {
             stepper: self,
-            areas,
             state,
         });
     }
@@ -129,7 +132,6 @@ impl<'a> Stepper<'a> {
 
 struct Stages<'a, 'b> {
     stepper: &'a mut Stepper<'b>,
-    areas: [f64; 7],
     state: &'a mut [Row<f64>],
 }
 
@@ -138,10 +140,13 @@ impl WithSimd for Stages<'_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        for (stage, area) in self.areas.into_iter().enumerate() {
+        for stage in 0..KICKS.len() {
             self.stepper.drifts[stage.min(6 - stage)].apply(simd, self.state);
-            if area != 0.0 {
-                self.stepper.kick.apply(simd, area, self.state, false);
+            // The charges of different modes commute, but for the top states of a truncated model.
+            for (kick, areas) in &mut self.stepper.kicks {
+                if areas[stage] != 0.0 {
+                    kick.apply(simd, areas[stage], self.state);
+                }
             }
         }
     }
@@ -152,6 +157,7 @@ mod tests {
     use super::*;
     use crate::device::Device;
     use crate::model::{Coupling, Truncation};
+    use crate::pulse::Drive;
     use crate::pulse::{Gate, Task};
     use crate::solve::kernel::{Rows, amplitude};
 
@@ -179,15 +185,17 @@ mod tests {
         });
         let (mut exact, mut stepper) = (start(), Stepper::new(&solver, arch()));
         Step::cover(0.0, 20.0, 0.005)
-            .for_each(|step| stepper.advance(step, &|time| drive.field_ghz(time), &mut exact));
+            .for_each(|step| stepper.advance(step, &|_, time| drive.field_ghz(time), &mut exact));
         let distance = |step_ns| {
             let mut state = start();
-            solver.propagate_smooth(
-                &drive,
-                solver.smooth_steps(&drive, step_ns).unwrap(),
-                &mut state,
-                &mut |_, _| (),
-            );
+            solver
+                .propagate_smooth(
+                    &Drives::one(&drive),
+                    solver.smooth_steps(&Drives::one(&drive), step_ns).unwrap(),
+                    &mut state,
+                    &mut |_, _| (),
+                )
+                .unwrap();
             let phase = super::super::overlaps(&exact, &state).trace();
             let misses = exact.iter().zip(state.iter()).flat_map(|(exact, found)| {
                 (0..4)
@@ -217,21 +225,14 @@ mod tests {
             [3, 4, 3],
             [5, 3, 3],
         ] {
-            let solver = Solver::new(
-                &system,
-                &Truncation {
-                    levels: levels.to_vec(),
-                    max_quanta: None,
-                    coupling: Coupling::Full,
-                },
-            )
-            .unwrap();
+            let solver =
+                Solver::new(&system, &Truncation::product(&levels, Coupling::Full)).unwrap();
             let run = |arch| {
                 let mut state =
                     Rows::basis(solver.dressed.states.len(), solver.dressed.computational());
                 let mut stepper = Stepper::new(&solver, arch);
                 Step::cover(0.0, 5.0, 0.05).for_each(|step| {
-                    stepper.advance(step, &|time| 0.2 * (35.0 * time).cos(), &mut state)
+                    stepper.advance(step, &|_, time| 0.2 * (35.0 * time).cos(), &mut state)
                 });
                 state.as_flattened().to_vec()
             };

@@ -6,7 +6,7 @@
 use crate::error::Result;
 use crate::pulse::{Term, terms};
 use crate::solve::floquet::with_floquet;
-use crate::solve::kernel::{Drift, Factored, Kick, Rows, arch};
+use crate::solve::kernel::{Factored, Kick, Phases, Rows, arch};
 use chirpgate_core::{
     Axis, Controls, GateMatrix, Idle, Levels, Point, Pulse, Real, Residual, Scheme, Stage, Step,
     Target,
@@ -292,7 +292,7 @@ impl WithSimd for Propagation<'_> {
         half.states.push(Rows::copy_of(&model.start));
         half.states.extend((0..terms).map(|_| Rows::zeros(size)));
         let (mut kick, mut drift, mut stages) =
-            (Kick::new(&model.coupling), Drift::new(size), Vec::new());
+            (Kick::new(&model.coupling), Phases::new(size), Vec::new());
         let (state, tangents) = half.states.split_at_mut(1);
         let state = &mut *state[0];
         for step in self.pulse.half_steps(self.step_ns) {

@@ -1,0 +1,61 @@
+//! How much a gate depends on the phase that the carrier has when it starts.
+//!
+//! In the rotating-wave approximation that phase only turns the gate about Z, which the Z corrections take
+//! up. The counter-rotating drive does not follow suit, and a slow or a strongly driven qubit shows it.
+
+use crate::error::Result;
+use crate::pulse::{Drives, Figures, Task};
+use crate::solve::Solver;
+use chirpgate_core::Real;
+use rayon::prelude::*;
+use std::f64::consts::TAU;
+
+/// The phases that are tried in one period of the error.
+const PHASES: u32 = 12;
+/// A pulse with fewer cycles of its carrier than this may feel their phase.
+const FEW_CYCLES: f64 = 40.0;
+/// So may one whose amplitude is more than this share of its frequency.
+const STRONG_SHARE: f64 = 0.1;
+
+/// The least and the largest error over the phase, with the Z corrections moved along with it.
+pub(super) fn carrier_phase_error(
+    task: &Task,
+    drive: &Drives<'_>,
+    figures: &Figures,
+) -> Result<Option<[f64; 2]>> {
+    let frequency_ghz = drive.top_frequency_ghz();
+    let matters = task.system.has_fluxonium()
+        || frequency_ghz * drive.duration_ns() < FEW_CYCLES
+        || drive.peak_amplitude_ghz() > STRONG_SHARE * frequency_ghz;
+    if !matters {
+        return Ok(None);
+    }
+    let solver = Solver::new(&task.system, &figures.model)?;
+    // With a parity, the opposite sign of the drive is an exact Z rotation.
+    let period = if solver.dressed.has_parity() {
+        0.5
+    } else {
+        1.0
+    };
+    let error = |k: u32| {
+        let ahead = period * f64::from(k) / f64::from(PHASES);
+        let outcome = solver.watch(
+            &drive.times(ahead.phasor()),
+            figures.step_ns,
+            &mut |_, _| (),
+        )?;
+        let moved = |radians: &[f64], by: f64| {
+            [0, 1].map(|qubit| radians.get(qubit).map_or(0.0, |angle| angle / TAU + by))
+        };
+        let before = moved(&figures.z_before_rad, -ahead);
+        let after = moved(&figures.z_after_rad, ahead);
+        Ok(task.target.score_with(&outcome.matrix, before, after).error)
+    };
+    let errors: Vec<f64> = (1..PHASES)
+        .into_par_iter()
+        .map(error)
+        .collect::<Result<_>>()?;
+    Ok(Some([f64::min, f64::max].map(|pick| {
+        errors.iter().copied().fold(figures.gate_error, pick)
+    })))
+}

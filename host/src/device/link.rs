@@ -1,0 +1,118 @@
+//! A coupling between two modes, in any of the three ways that labs state one.
+
+use super::mode::{Mode, Role};
+use crate::error::{Result, ensure};
+use crate::limits;
+use serde::ser::SerializeMap;
+use serde::{Deserialize, Serialize, Serializer};
+
+/// A coupling g n̂ⱼn̂ₖ, where each n̂ is scaled so that n₀₁ = 1.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Link {
+    /// The two modes' names.
+    pub between: [String; 2],
+    /// g; zero if one of the other two fields stands in its place.
+    #[serde(default)]
+    pub strength_mhz: f64,
+    /// The J of J nⱼnₖ, with each charge in Cooper pairs.
+    #[serde(default)]
+    pub charge_strength_mhz: Option<f64>,
+    /// The measured ZZ interaction of two directly coupled qubits. Only its size is used.
+    #[serde(default)]
+    pub zz_khz: Option<f64>,
+}
+
+impl Link {
+    /// From its strength g.
+    pub fn new(first: impl Into<String>, second: impl Into<String>, strength_mhz: f64) -> Self {
+        Self {
+            between: [first.into(), second.into()],
+            strength_mhz,
+            charge_strength_mhz: None,
+            zz_khz: None,
+        }
+    }
+
+    /// From its strength J between charges in Cooper pairs.
+    pub fn from_charge_strength(
+        first: impl Into<String>,
+        second: impl Into<String>,
+        charge_strength_mhz: f64,
+    ) -> Self {
+        Self {
+            charge_strength_mhz: Some(charge_strength_mhz),
+            ..Self::new(first, second, 0.0)
+        }
+    }
+
+    /// From the ZZ interaction that it causes.
+    pub fn from_zz(first: impl Into<String>, second: impl Into<String>, zz_khz: f64) -> Self {
+        Self {
+            zz_khz: Some(zz_khz),
+            ..Self::new(first, second, 0.0)
+        }
+    }
+
+    pub(crate) fn is_given_by_strength(&self) -> bool {
+        self.charge_strength_mhz.or(self.zz_khz).is_none()
+    }
+
+    /// The key and the value that state it.
+    pub(crate) fn stated(&self) -> (&'static str, f64) {
+        match (self.charge_strength_mhz, self.zz_khz) {
+            (Some(strength), _) => ("charge_strength_mhz", strength),
+            (None, Some(zz)) => ("zz_khz", zz),
+            (None, None) => ("strength_mhz", self.strength_mhz),
+        }
+    }
+
+    /// How a message names it.
+    pub(crate) fn place(&self) -> String {
+        let [first, second] = &self.between;
+        format!("the coupling between {first:?} and {second:?}")
+    }
+
+    pub(super) fn validate(&self, modes: [&Mode; 2]) -> Result<()> {
+        let ways = [
+            self.strength_mhz != 0.0,
+            self.charge_strength_mhz.is_some(),
+            self.zz_khz.is_some(),
+        ];
+        ensure!(
+            ways.into_iter().filter(|&given| given).count() <= 1,
+            "give only one of strength_mhz, charge_strength_mhz and zz_khz"
+        );
+        if let Some(strength) = self.charge_strength_mhz {
+            limits::CHARGE_COUPLING.check_size("charge_strength_mhz", strength)?;
+            ensure!(
+                !modes
+                    .iter()
+                    .any(|mode| mode.is_linear() || mode.anharmonicity_mhz > 0.0),
+                "charge_strength_mhz needs two junctions, whose charge counts Cooper pairs: give strength_mhz"
+            );
+        }
+        if let Some(zz) = self.zz_khz {
+            limits::ZZ.check_size("zz_khz", zz)?;
+            ensure!(
+                !modes
+                    .iter()
+                    .any(|mode| mode.is_linear() || mode.role == Role::Coupler),
+                "zz_khz is for two qubits: give strength_mhz for a coupler or a resonator"
+            );
+        }
+        Ok(())
+    }
+}
+
+/// With the one key that states it, as in a device file.
+impl Serialize for Link {
+    fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        let (key, value) = self.stated();
+        let mut fields = serializer.serialize_map(Some(2))?;
+        fields.serialize_entry("between", &self.between)?;
+        fields.serialize_entry(key, &value)?;
+        fields.end()
+    }
+}

@@ -1,0 +1,99 @@
+//! The part of a device that a gate is solved in.
+
+use crate::device::{Device, Role};
+use std::collections::{BTreeSet, VecDeque};
+
+/// Positions in the device, each list in the file's order.
+#[derive(Clone, Debug)]
+pub(crate) struct Neighbourhood {
+    /// Every mode that is in the model.
+    pub(crate) modes: Vec<usize>,
+    /// The gate's qubits, and the couplers between them.
+    pub(crate) own: Vec<usize>,
+    /// Whether a gate's two qubits are coupled, directly or through modes that are not qubits.
+    pub(crate) connected: bool,
+}
+
+/// The modes that each mode is coupled to.
+struct Graph(Vec<Vec<usize>>);
+
+impl Graph {
+    fn new(device: &Device) -> Self {
+        let indices = device.indices();
+        let mut adjacent = vec![Vec::new(); device.modes.len()];
+        for link in device
+            .couplings
+            .iter()
+            .filter(|link| link.stated().1 != 0.0)
+        {
+            let [first, second] = link.between.each_ref().map(|name| indices[name.as_str()]);
+            adjacent[first].push(second);
+            adjacent[second].push(first);
+        }
+        Self(adjacent)
+    }
+
+    /// The modes inside a shortest path between two modes, which may pass only those that are `open`.
+    fn path(&self, from: usize, to: usize, open: impl Fn(usize) -> bool) -> Option<Vec<usize>> {
+        let mut came_from = vec![None; self.0.len()];
+        let mut queue = VecDeque::from([from]);
+        while let Some(mode) = queue.pop_front() {
+            for &next in &self.0[mode] {
+                // A stray direct coupling must not hide the way through the couplers.
+                if next == to && mode != from {
+                    let inside = std::iter::successors(Some(mode), |&mode| came_from[mode]);
+                    return Some(inside.take_while(|&mode| mode != from).collect());
+                }
+                if next != from && next != to && open(next) && came_from[next].is_none() {
+                    came_from[next] = Some(mode);
+                    queue.push_back(next);
+                }
+            }
+        }
+        None
+    }
+}
+
+impl Neighbourhood {
+    /// Of one or two qubits of a valid device.
+    ///
+    /// It holds the qubits, the modes between them, every mode that is coupled to one of those, and the
+    /// qubits behind such a coupler. A device of up to three modes is solved whole.
+    pub(crate) fn around(device: &Device, qubits: &[usize]) -> Self {
+        let graph = Graph::new(device);
+        let role = |mode: usize| device.modes[mode].role;
+        let mut own: BTreeSet<usize> = qubits.iter().copied().collect();
+        let mut connected = true;
+        if let &[first, second] = qubits {
+            let between = graph.path(first, second, |mode| role(mode) != Role::Qubit);
+            connected = between.is_some() || graph.0[first].contains(&second);
+            let shared =
+                |mode: &usize| role(*mode) != Role::Qubit && graph.0[second].contains(mode);
+            own.extend(graph.0[first].iter().copied().filter(shared));
+            own.extend(between.into_iter().flatten());
+        }
+        let adjacent: BTreeSet<usize> = own
+            .iter()
+            .flat_map(|&mode| &graph.0[mode])
+            .copied()
+            .collect();
+        let couplers = adjacent.iter().filter(|&&mode| role(mode) == Role::Coupler);
+        let behind = couplers
+            .flat_map(|&coupler| &graph.0[coupler])
+            .filter(|&&mode| !device.modes[mode].is_linear());
+        let modes: BTreeSet<usize> = match device.modes.len() {
+            count @ ..=chirpgate_core::MAX_MODES => (0..count).collect(),
+            _ => own.iter().chain(&adjacent).chain(behind).copied().collect(),
+        };
+        Self {
+            modes: modes.into_iter().collect(),
+            own: own.into_iter().collect(),
+            connected,
+        }
+    }
+
+    /// A mode's place among [`modes`](Self::modes).
+    pub(crate) fn place_of(&self, mode: usize) -> Option<usize> {
+        self.modes.binary_search(&mode).ok()
+    }
+}

@@ -62,7 +62,7 @@ pub use controller::{
     Arithmetic, BoardFigures, Connection, DriftSurvey, Precision, PrecisionRequest, PrecisionRow,
     PrecisionSettings, PrecisionStudy, RegenRequest, Regeneration,
 };
-pub use design::{Design, Request, design};
+pub use design::{Design, Request, Shortfall, Start, design};
 pub use device::{Device, Kind, Link, Mode, Nonlinearity, Parameters, Role};
 pub use error::{Error, Result};
 pub use export::{

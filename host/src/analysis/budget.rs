@@ -74,7 +74,7 @@ pub(crate) fn sensitivities(
     model: &Truncation,
     offsets: &[f64],
 ) -> Result<Vec<Sensitivity>> {
-    let modes = own_modes(task);
+    let modes = task.system.own_modes();
     let sensitivity = |index: usize| {
         let error = |&offset: &f64| match modes.get(index) {
             Some(&mode) => error_on(
@@ -98,14 +98,6 @@ pub(crate) fn sensitivities(
         })
     };
     (0..=modes.len()).into_par_iter().map(sensitivity).collect()
-}
-
-/// The places of the modes that are not mere neighbours.
-fn own_modes(task: &Task) -> Vec<usize> {
-    let neighbours = task.system.neighbours();
-    (0..task.system.modes.len())
-        .filter(|mode| !neighbours.contains(mode))
-        .collect()
 }
 
 impl Budget {
@@ -149,7 +141,7 @@ impl Budget {
         model: &Truncation,
         gate_error: f64,
     ) -> Result<()> {
-        let mut transmons = own_modes(task);
+        let mut transmons = task.system.own_modes();
         transmons.retain(|&mode| task.mode(mode).is_transmon());
         if transmons.is_empty() {
             return Ok(());

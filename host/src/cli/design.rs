@@ -1,9 +1,10 @@
 //! `chirpgate design`.
 
+use super::roles::RoleArgs;
 use super::summary::Summary;
-use super::{ModelArgs, Outcome, check_output, load_device, merged, progress};
-use chirpgate::{Gate, Method, Request, Result, Task};
-use serde_json::json;
+use super::{ModelArgs, Outcome, check_output, load_device,  progress};
+use chirpgate::{ControlTable, Gate, GatePulse, Method, Request, Result, Start, Task};
+
 use std::path::PathBuf;
 
 /// Find a pulse for a gate on a device
@@ -13,11 +14,12 @@ use std::path::PathBuf;
     after_help = "\
 Examples:
   chirpgate design cz --device cz -o cz.json
+  chirpgate design cx --device chip.toml --qubits q1,q2 --max-duration 300 -o cx.json
   chirpgate design rx:pi/2 --device my-device.toml --qubit a --max-duration 30
   chirpgate design z --device qubit --method staged --amplitude 190 --start-frequency 4 --levels 3"
 )]
 pub(super) struct Design {
-    /// x, h, z, s, t, cz, cz-always-on, rx:ANGLE, rz:ANGLE or cphase:ANGLE (pi/2, or radians)
+    /// x, sx, h, z, s, t, cx, cz, cz-always-on, rx:ANGLE, rz:ANGLE or cphase:ANGLE (pi/2, or radians)
     gate: Gate,
     /// A TOML file, or one of qubit, cz and cz-always-on
     #[arg(long)]
@@ -28,7 +30,7 @@ pub(super) struct Design {
     /// free modulates amplitude and frequency together; staged is the paper's five stages
     #[arg(long, default_value = "free")]
     method: Method,
-    /// The longest pulse; a free one takes all of it [default: 20 on one mode, 60 with --qubit, 100 for two qubits; longer if need be]
+    /// The longest pulse; a free one takes all of it [default: what the spectrum says that the gate needs; longer if need be]
     #[arg(long, value_name = "NS")]
     max_duration: Option<f64>,
     /// The largest amplitude [default: 200; always-on: 260]
@@ -43,9 +45,11 @@ pub(super) struct Design {
     /// Also minimise the error with each mode's frequency this far off
     #[arg(long, value_name = "MHZ")]
     robust: Option<f64>,
-    /// The qubit of a single-qubit gate, on a device with two
-    #[arg(long, value_name = "NAME")]
-    qubit: Option<String>,
+    #[command(flatten)]
+    roles: RoleArgs,
+    /// Refine this pulse file or controls CSV, in place of a search
+    #[arg(long, value_name = "PULSE")]
+    start: Option<PathBuf>,
     /// Fix a staged pulse's amplitude (the paper's Ω₁), or the always-on idle amplitude
     #[arg(long, value_name = "MHZ")]
     amplitude: Option<f64>,
@@ -57,31 +61,47 @@ pub(super) struct Design {
 }
 
 impl Design {
-    pub(super) fn run(self) -> Result<Outcome> {
-        let task = Task::new(load_device(&self.device)?, self.gate, self.qubit.as_deref())?;
-        self.output
-            .iter()
-            .try_for_each(|path| check_output(path, &[&self.device]))?;
-        let mut request = Request::default();
-        (request.method, request.model) = (self.method, self.model.choice());
-        (request.max_duration_ns, request.max_amplitude_mhz) =
-            (self.max_duration, self.max_amplitude);
-        (
-            request.max_bandwidth_mhz,
-            request.target_error,
-            request.robust_mhz,
-        ) = (self.max_bandwidth, self.target_error, self.robust);
-        (request.amplitude_mhz, request.start_frequency_ghz) =
-            (self.amplitude, self.start_frequency);
-        let found = progress::shown(|progress| chirpgate::design(&task, &request, progress))?;
-        self.output
-            .iter()
-            .try_for_each(|path| found.pulse.save(path))?;
+    /// The task, and the pulse to start from. A pulse file also gives the qubits, unless they are named.
+    fn task(&self) -> Result<(Task, Option<Start>)> {
+        let device = load_device(&self.device)?;
+        match &self.start {
+            Some(path) if GatePulse::is_pulse_file(path)? => {
+                let pulse = GatePulse::load(path)?;
+                let qubits = self.roles.qubits(&device, self.gate)?;
+                let drives = self.roles.drives(&device);
+                Ok((pulse.task_with(Some(device), Some(self.gate), &qubits, &drives)?, Some(Start::from(&pulse))))
+            }
+            Some(path) => Ok((self.roles.task(device, self.gate)?, Some(Start::from(&ControlTable::load(path)?)))),
+            None => Ok((self.roles.task(device, self.gate)?, None)),
+        }
+    }
 
-        let (checked, bandwidth_mhz) = (found.pulse.assess()?, found.pulse.bandwidth_mhz()?);
+    fn request(&self, start: Option<Start>) -> Request {
+        let mut request = Request::default();
+        request.method = self.method;
+        request.model = self.model.choice();
+        request.max_duration_ns = self.max_duration;
+        request.max_amplitude_mhz = self.max_amplitude;
+        request.max_bandwidth_mhz = self.max_bandwidth;
+        request.target_error = self.target_error;
+        request.robust_mhz = self.robust;
+        request.amplitude_mhz = self.amplitude;
+        request.start_frequency_ghz = self.start_frequency;
+        request.start = start;
+        request
+    }
+
+    pub(super) fn run(self) -> Result<Outcome> {
+        let (task, start) = self.task()?;
+        let inputs: Vec<_> = [&self.device].into_iter().chain(&self.start).map(PathBuf::as_path).collect();
+        self.output.iter().try_for_each(|path| check_output(path, &inputs))?;
+        let found = progress::shown(|progress| chirpgate::design(&task, &self.request(start), progress))?;
+        self.output.iter().try_for_each(|path| found.pulse.save(path))?;
+
+        let checked = found.pulse.assess()?;
         let mut summary = Summary::default();
-        summary.figures(&task, &checked.figures);
-        summary.shape(&found.pulse, bandwidth_mhz);
+        summary.figures(found.pulse.task(), &checked.figures);
+        summary.shape(&found.pulse, found.pulse.bandwidth_mhz()?);
         summary.checks(&checked);
         if let Some((drift, error)) = self.robust.zip(found.robust_gate_error) {
             summary.line(
@@ -96,21 +116,6 @@ impl Design {
                     path.display().to_string()
                 }),
         );
-        let shape = found.pulse.shape();
-        let extra = json!({
-            "gate": self.gate,
-            "method": self.method,
-            "target_error": found.target_error,
-            "robust_gate_error": found.robust_gate_error,
-            "bandwidth_mhz": bandwidth_mhz,
-            "carrier_ghz": shape.carrier_ghz,
-            "idle_amplitude_mhz": 1e3 * shape.idle_amplitude_ghz,
-            "entry": found.pulse.entry_figures(),
-        });
-        Ok(Outcome {
-            json: merged(checked, extra),
-            text: summary.0,
-            missed: found.missed,
-        })
-    }
+        Ok(Outcome { json: found.to_json(&checked)?, text: summary.0, missed: found.missed })
+}
 }

@@ -34,7 +34,7 @@ impl Excess {
         DMatrix::from_columns(&columns)
     }
 
-    fn residuals(self, pulse: &Pulse<f64>) -> DVector<f64> {
+    pub(super) fn residuals(self, pulse: &Pulse<f64>) -> DVector<f64> {
         let duration = pulse.duration_ns;
         let count = 96 + (4.0 * self.width_ghz * duration) as usize;
         let step = duration / count as f64;

@@ -1,5 +1,6 @@
 //! Levenberg–Marquardt on a budget.
 
+use crate::job;
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::{DMatrix, DVector, Dyn, Owned};
 use std::cell::{Cell, RefCell};
@@ -51,7 +52,8 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Run<'_> {
     }
 
     fn jacobian(&self) -> Option<DMatrix<f64>> {
-        let done = self.iterations.replace(self.iterations.get() + 1);
+        job::checkpoint().ok()?;
+let done = self.iterations.replace(self.iterations.get() + 1);
         if done < self.effort.iterations {
             self.problem.jacobian(&self.x)
         } else {

@@ -1,176 +1,206 @@
-//! Finds a pulse for a gate on a device.
+//! Finds a pulse for a gate on a device: request, plan, first pulses, fit, finish.
+//!
+//! There are two searches. `single` is the quicker for the paper's kind of gate, with one line on up to three
+//! transmons: it propagates half of the pulse, and it has the five stages and the idle drive. `general`
+//! takes any lines on any neighbourhood. `plan` chooses between them.
 
 mod bandwidth;
+mod draws;
+mod general;
 mod least_squares;
+mod limits;
+mod outcome;
+mod plan;
+mod ranking;
 mod request;
 mod single;
+mod start;
 
+pub use outcome::{Design, Shortfall};
 pub use request::Request;
+pub use start::Start;
+
 pub(crate) use single::idle;
 pub(crate) use single::search::CZ_SEARCH_MODEL;
 
 use crate::analysis::{sensitivities, sufficient_model};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::job::{self, Progress};
-use crate::model::Truncation;
-use crate::pulse::Drives;
-use crate::pulse::{Gate, GatePulse, Shaped, Task};
-use request::Limits;
-use single::search::{self, Search};
-use single::{entry, finish};
+use crate::model::{Dressed, Truncation};
+use crate::pulse::{Drives, Gate, GatePulse, Task};
+use crate::setting::Setting;
+use limits::{HOPELESS_COST, Limits};
+use outcome::Finished;
+use plan::Plan;
 
-/// The largest ZZ that a solved idle drive may leave.
-const IDLE_ZZ_KHZ: f64 = 1.0;
-
-/// The best pulse found, and whether it is what was asked for.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Design {
-    /// The pulse, with its verified figures.
-    pub pulse: GatePulse,
-    /// The target that it was held to.
-    pub target_error: f64,
-    /// With `robust_mhz`: the largest gate error with one mode's frequency that far off.
-    pub robust_gate_error: Option<f64>,
-    /// If the request was not met: what was missed, and the limit that binds.
-    pub missed: Option<String>,
-}
+/// The quanta of the model that a search picks its states from: for one mode, for two, and for more.
+const QUANTA: [u8; 3] = [15, 9, 9];
+/// A fluxonium's charge skips levels, so a pair of them needs more.
+const FLUXONIUM_QUANTA: [u8; 3] = [15, 13, 10];
+/// A large neighbourhood gets fewer quanta, to stay within this many states, but never fewer than this.
+const POOL_STATES: usize = 700;
+const FEWEST_QUANTA: u8 = 6;
 
 /// Searches for the gate within the request's limits, and scores the result with the reference solver.
 ///
 /// The same input gives the same pulse on any number of threads. Work runs on the current `rayon` pool.
+/// A request that is not met still gives its best pulse: see [`Design::missed`].
+///
+/// # Errors
+/// [`Error::Input`] for a request that is out of range or does not fit the task, and [`Error::Unmet`] if
+/// the search finds no pulse at all.
 pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<Design> {
-    let progress = &job::relayed(progress);
-    let attempts = request.attempts(task)?;
-    let modes = task.system.modes.len();
-    // Counter-rotating couplings reach two quanta up, so the top two shells only serve the others.
-    let quanta = if modes == 1 { 15 } else { 9 };
-    let (truncation, trusted) = match request.model.fixed(modes)? {
-        Some(fixed) => (fixed, i16::MAX),
-        None => (
-            Truncation::up_to(quanta, modes, request.model.coupling),
-            (quanta - 2).into(),
-        ),
-    };
-    let ensemble = search::ensemble(task, &truncation, attempts[0].robust_ghz)?;
-    let first = Search::new(
-        task,
-        request.method,
-        attempts[0],
-        &ensemble,
-        trusted,
-        progress,
-    )?;
+    request.validate(task)?;
+    let task = &on_lines_of_start(task, request)?;
+    let truncation = pool(task, request)?;
+    let ensemble = ranking::ensemble(task, &truncation, 1e-3 * request.robust_mhz.unwrap_or(0.0))?;
+    let plan = Plan::new(task, request, &ensemble[0])?;
+    let designer = Designer { task, request, ensemble: &ensemble, plan: &plan, progress: &job::relayed(progress) };
 
-    let mut best: Option<(Search<'_>, finish::Finished, Option<String>)> = None;
-    for limits in attempts {
-        let search = first.with_limits(limits);
-        let Some(found) = finish::finish(&search, &search.run(), &request.model, &truncation)?
-        else {
-            continue;
-        };
-        let missed = shortfall(task, &found, &limits)?;
-        if missed.is_none()
-            || best
-                .as_ref()
-                .is_none_or(|(_, known, _)| found.figures.gate_error < known.figures.gate_error)
-        {
-            best = Some((search, found, missed));
+    let mut best: Option<Attempt> = None;
+    for limits in plan.attempts(task, request) {
+        let Some(found) = designer.search(limits)? else { continue };
+        let attempt = Attempt { shortfalls: found.shortfalls(&limits)?, found, limits };
+        let is_met = attempt.shortfalls.is_empty();
+        if is_met || best.as_ref().is_none_or(|known| attempt.found.figures.gate_error < known.found.figures.gate_error) {
+            best = Some(attempt);
         }
-        if best.as_ref().is_some_and(|(_, _, missed)| missed.is_none()) {
+        if is_met {
             break;
         }
     }
-    let (search, found, missed) = best.ok_or_else(|| {
+    job::checkpoint()?;
+    designer.conclude(best.ok_or_else(|| {
         Error::Unmet("every path that was tried runs through too many crossings to ramp along: lower the amplitude, or leave the operating point free".into())
-    })?;
-    let robust_gate_error = request
-        .robust_mhz
-        .filter(|&drift| drift > 0.0)
-        .map(|drift| worst_drifted(task, &found, drift))
-        .transpose()?;
-    // A target of the user's own holds over the drift too.
-    let drifted = robust_gate_error
-        .zip(request.target_error)
-        .filter(|(error, target)| error > target);
-    let missed = missed.or(drifted.map(|(error, target)| {
-        format!("with the drift the error is up to {error:.2e}, above the target of {target:.1e}")
-    }));
-    let missed = missed.map(|what| match finish::binding_limit(&search, &found.pulse) {
-        Some(flag) => format!("{what}. The limit that binds is {flag}: raise it"),
-        None => format!("{what}. No limit binds by itself, as 30 % more of any gained little: try a much longer `max_duration_ns`"),
-    });
-    let entry = (task.gate() == Gate::CzAlwaysOn)
-        .then(|| {
-            entry::entry(
-                task,
-                &search.seed_levels(),
-                &found.pulse,
-                search.limits.amplitude_ghz,
-                &request.model,
-            )
-        })
-        .transpose()?;
-    let pulse = GatePulse {
-        task: task.clone(),
-        method: request.method,
-        weight_floor: request.method.weight_floor(),
-        lines: vec![crate::pulse::Line::new(found.pulse)],
-        figures: found.figures,
-        entry,
-    };
-    Ok(Design {
-        pulse,
-        target_error: search.limits.target,
-        robust_gate_error,
-        missed,
-    })
+    })?)
+}
+
+/// A pulse to start from keeps its lines, unless the task names others.
+fn on_lines_of_start(task: &Task, request: &Request) -> Result<Task> {
+    let Some(start) = &request.start else { return Ok(task.clone()) };
+    let own: Vec<&str> = start.drives.iter().map(String::as_str).collect();
+    let named = task.named_drives();
+    let keeps_own = !own.is_empty() && (named.is_empty() || own.iter().all(|mode| named.contains(mode)));
+    let task = if keeps_own { task.with_drives(&own)? } else { task.clone() };
+    ensure!(
+        task.system.lines.len() == start.lines.len() && !task.line_is_a_guess(),
+        "`start` has {} waveforms: name the mode of each with `drives`",
+        start.lines.len()
+    );
+    Ok(task)
+}
+
+/// The model that a search picks its states from.
+fn pool(task: &Task, request: &Request) -> Result<Truncation> {
+    let system = &task.system;
+    if let Some(fixed) = request.model.fixed(system.modes.len())? {
+        return Ok(fixed);
+    }
+    let most = if system.has_fluxonium() { FLUXONIUM_QUANTA } else { QUANTA }[system.modes.len().min(3) - 1];
+    let mut models = (FEWEST_QUANTA..=most).rev().map(|quanta| system.up_to(quanta, request.model.coupling));
+    Ok(models.find(|model| model.has_at_most(POOL_STATES)).unwrap_or_else(|| system.up_to(FEWEST_QUANTA, request.model.coupling)))
+}
+
+/// The outcome of the search in one duration.
+struct Attempt {
+    found: Finished,
+    limits: Limits,
+    shortfalls: Vec<Shortfall>,
+}
+
+struct Designer<'a> {
+    task: &'a Task,
+    request: &'a Request,
+    ensemble: &'a [Dressed],
+    plan: &'a Plan,
+    progress: Progress<'a>,
+}
+
+impl<'a> Designer<'a> {
+    fn single(&self, limits: Limits) -> single::search::Search<'a> {
+        // Counter-rotating couplings reach two quanta up, so the top two shells only serve the others.
+        let trusted_quanta = match self.request.model.levels {
+            Some(_) => i16::MAX,
+            None => (self.ensemble[0].truncation.quanta() - 2).into(),
+        };
+        single::search::Search {
+            task: self.task,
+            method: self.request.method,
+            limits,
+            ensemble: self.ensemble,
+            trusted_quanta,
+            progress: self.progress,
+        }
+    }
+
+    fn search(&self, limits: Limits) -> Result<Option<Finished>> {
+        let Request { start, method, model, .. } = self.request;
+        let start = start.as_ref().map(|start| start.within(&limits, *method)).transpose()?;
+        let is_hopeless = self.plan.is_hopeless(limits.duration_ns);
+        let Some(ways) = &self.plan.ways else {
+            let search = self.single(limits);
+            let field = match start {
+                Some(lines) => single::waves::run_from(&search, &lines[0].shape),
+                None => single::waves::run(&search, is_hopeless)?,
+            };
+            return single::finish::finish(&search, &field, model);
+        };
+        let search = general::search::Search { task: self.task, limits, ensemble: self.ensemble, progress: self.progress };
+        let field = match start {
+            Some(lines) => search.run_from(&self.task.system.lines, &lines),
+            None => search.run(ways, is_hopeless),
+        };
+        general::finish::finish(&search, &field, model)
+    }
+
+    fn conclude(&self, Attempt { found, limits, mut shortfalls }: Attempt) -> Result<Design> {
+        let request = self.request;
+        let drift_mhz = request.robust_mhz.filter(|&drift| drift > 0.0);
+        let robust_gate_error = drift_mhz.map(|drift| worst_drifted(&found, drift)).transpose()?;
+        // A target of the user's own holds over the drift too.
+        if let (Some(gate_error), Some(target_error), []) = (robust_gate_error, request.target_error, &shortfalls[..]) {
+            shortfalls.extend((gate_error > target_error).then_some(Shortfall::RobustError { gate_error, target_error }));
+        }
+        let has_failed = !shortfalls.is_empty();
+        let binding_limit = has_failed.then(|| self.binding_limit(&found, limits, &shortfalls)).flatten();
+        let entry = (self.task.gate() == Gate::CzAlwaysOn).then(|| {
+            (self.progress)("ramping into the idle drive", 0, 1);
+            let levels = self.single(limits).seed_levels();
+            single::entry::entry(self.task, &levels, &found.lines[0].shape, limits.amplitude_ghz, &request.model)
+        });
+        let mut design = Design {
+            pulse: GatePulse {
+                task: found.task,
+                method: request.method,
+                weight_floor: request.method.weight_floor(),
+                lines: found.lines,
+                figures: found.figures,
+                entry: entry.transpose()?,
+            },
+            target_error: limits.target,
+            robust_gate_error,
+            missed: None,
+            shortfalls,
+            binding_limit,
+            sufficient_duration_ns: has_failed.then(|| self.plan.sufficient_ns(limits.duration_ns)).flatten(),
+        };
+        design.missed = design.explain();
+        Ok(design)
+    }
+
+    fn binding_limit(&self, found: &Finished, limits: Limits, shortfalls: &[Shortfall]) -> Option<Setting> {
+        match (&self.plan.ways, shortfalls) {
+            (None, _) if found.cost <= HOPELESS_COST => single::finish::binding_limit(&self.single(limits), &found.lines[0].shape),
+            (_, [Shortfall::Bandwidth { .. }]) => Some(Setting::MaxBandwidth),
+            // Far from the gate, and wherever a weak coupling sets the pace, only time helps.
+            _ => Some(Setting::MaxDuration),
+        }
+    }
 }
 
 /// The reference solver's largest error with one mode's frequency off by `drift_mhz`, either way.
-fn worst_drifted(task: &Task, found: &finish::Finished, drift_mhz: f64) -> Result<f64> {
-    let drifts = sensitivities(
-        task,
-        &Drives::one(&Shaped::new(&found.pulse)),
-        &sufficient_model(&found.figures),
-        &[-drift_mhz, drift_mhz],
-    )?;
-    Ok(drifts
-        .into_iter()
-        .filter(|drift| drift.mode.is_some())
-        .flat_map(|drift| drift.gate_errors)
-        .fold(0.0, f64::max))
-}
-
-/// What a finished pulse fails to deliver, if anything.
-fn shortfall(task: &Task, found: &finish::Finished, limits: &Limits) -> Result<Option<String>> {
-    let figures = &found.figures;
-    let mut missed = Vec::new();
-    if figures.gate_error > limits.target {
-        missed.push(format!(
-            "the best pulse found has error {:.2e}, above the target of {:.1e}",
-            figures.gate_error, limits.target
-        ));
-    }
-    if figures.uncertainty.is_some() && !figures.converged {
-        missed.push("the error did not converge as levels were added".to_owned());
-    }
-    if let Some(most) = limits.bandwidth_ghz {
-        let width = Shaped::new(&found.pulse).bandwidth_ghz()?;
-        missed.extend((width > most).then(|| {
-            format!(
-                "the pulse is {:.1} MHz wide, above the limit of {:.1} MHz",
-                1e3 * width,
-                1e3 * most
-            )
-        }));
-    }
-    let solved = task.gate() == Gate::CzAlwaysOn && limits.fixed_amplitude_ghz.is_none();
-    missed.extend(
-        figures
-            .idle_zz_khz
-            .filter(|zz| solved && zz.abs() > IDLE_ZZ_KHZ)
-            .map(|zz| format!("the idle drive leaves {zz:.1} kHz of ZZ")),
-    );
-    Ok((!missed.is_empty()).then(|| missed.join("; ")))
+fn worst_drifted(found: &Finished, drift_mhz: f64) -> Result<f64> {
+    let drives = Drives::shaped(&found.lines);
+    let drifts = sensitivities(&found.task, &drives, &sufficient_model(&found.figures), &[-drift_mhz, drift_mhz])?;
+    Ok(drifts.into_iter().filter(|drift| drift.mode.is_some()).flat_map(|drift| drift.gate_errors).fold(0.0, f64::max))
 }

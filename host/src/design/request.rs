@@ -1,10 +1,19 @@
 //! What a user asks of a design, and the defaults for what is left out.
 
+use super::limits::Limits;
+use super::start::Start;
 use crate::error::{Result, ensure};
 use crate::limits;
+use chirpgate_core::Qubits;
 use crate::model::ModelChoice;
 use crate::pulse::Method;
 use crate::pulse::{Gate, Task};
+
+/// The usual amplitude limit. An idle drive needs more to cancel the ZZ interaction.
+const AMPLITUDE_MHZ: f64 = 200.0;
+const ALWAYS_ON_AMPLITUDE_MHZ: f64 = 260.0;
+/// The least error that a search for a gate on several modes aims at.
+const COUPLED_AIM: f64 = 1e-6;
 
 /// Limits and goals of a design. Whatever is `None` has a default that suits the gate.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -28,29 +37,22 @@ pub struct Request {
     pub start_frequency_ghz: Option<f64>,
     /// The model to design and score in.
     pub model: ModelChoice,
+    /// A pulse to refine, in place of a search. Its duration is kept if the limit allows.
+    pub start: Option<Start>,
     /// Chirp a two-qubit gate upwards only, as the paper does.
     pub(crate) chirp_rises: bool,
 }
 
-/// A request with every default filled in, for one duration.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Limits {
-    pub(crate) duration_ns: f64,
-    pub(crate) amplitude_ghz: f64,
-    pub(crate) bandwidth_ghz: Option<f64>,
-    pub(crate) robust_ghz: f64,
-    pub(crate) fixed_amplitude_ghz: Option<f64>,
-    pub(crate) fixed_carrier_ghz: Option<f64>,
-    /// The error that counts as success.
-    pub(crate) target: f64,
-    /// The lower error at which the search stops.
-    pub(crate) aim: f64,
-    pub(crate) waves: usize,
-    pub(crate) chirp_rises: bool,
-}
-
 impl Request {
-    fn validate(&self) -> Result<()> {
+/// The amplitude limit.
+    pub(super) fn max_amplitude_ghz(&self, task: &Task) -> f64 {
+        let usual_mhz: f64 = if task.gate() == Gate::CzAlwaysOn { ALWAYS_ON_AMPLITUDE_MHZ } else { AMPLITUDE_MHZ };
+        let own_mhz = self.start.as_ref().map_or(0.0, |start| 1e3 * start.peak_amplitude_ghz());
+        1e-3 * self.max_amplitude_mhz.unwrap_or(usual_mhz.max(own_mhz).max(self.amplitude_mhz.unwrap_or(0.0)))
+    }
+
+
+    pub(super) fn validate(&self, task: &Task) -> Result<()> {
         let checks = [
             (
                 &limits::DESIGN_DURATION,
@@ -82,65 +84,65 @@ impl Request {
                 "`amplitude_mhz` {fixed} is above `max_amplitude_mhz` {most}: change one of them"
             );
         }
-        Ok(())
-    }
-
-    /// The limits to try in turn.
-    pub(crate) fn attempts(&self, task: &Task) -> Result<Vec<Limits>> {
-        self.validate()?;
         ensure!(
-            self.method == Method::Staged
-                || task.gate() == Gate::CzAlwaysOn
-                || self.amplitude_mhz.or(self.start_frequency_ghz).is_none(),
+            self.method == Method::Staged || task.gate() == Gate::CzAlwaysOn || self.amplitude_mhz.or(self.start_frequency_ghz).is_none(),
             "`amplitude_mhz` and `start_frequency_ghz` fix the operating point of the five stages: add `method = staged`, or use `max_amplitude_mhz`"
         );
-        task.check_connected()?;
-        let (one_mode, two_qubit) = (task.system.modes.len() == 1, task.gate().is_two_qubit());
-        let (durations, target, aim): (&[f64], f64, f64) = match (self.method, one_mode, two_qubit)
-        {
-            (Method::Free, true, _) => (&[20.0, 30.0, 50.0], 1e-6, 1e-8),
-            (Method::Free, false, false) => (&[60.0, 100.0], 1e-4, 2e-6),
-            (Method::Free, false, true) => (&[100.0, 140.0, 200.0], 1e-4, 3e-6),
-            (Method::Staged, true, _) => (&[40.0, 60.0], 1e-3, 1e-6),
-            (Method::Staged, false, false) => (&[60.0, 100.0], 1e-3, 1e-5),
-            (Method::Staged, false, true) => (&[150.0, 220.0], 1e-3, 1e-5),
-        };
+        if let Some(start) = &self.start {
+            limits::DESIGN_DURATION.check("the duration of `start`", start.duration_ns())?;
+            ensure!(
+                (task.gate() == Gate::CzAlwaysOn) == (start.lines[0].shape.idle_amplitude_ghz > 0.0),
+                "only a pulse file with an idle drive can start cz-always-on, and only that: give another `start`"
+            );
+            ensure!(
+                self.amplitude_mhz.or(self.start_frequency_ghz).is_none(),
+                "`start` has its own operating point: leave out `amplitude_mhz` and `start_frequency_ghz`"
+            );
+        }
+        task.check_connected()
+    }
+
+    /// The defaults of the paper's kind of gate, or with `is_general` of any other.
+    pub(super) fn usual(&self, task: &Task, is_general: bool) -> Usual {
+        let usual = |durations_ns, target, aim| Usual { durations_ns, target, aim };
+        let is_alone = task.system.modes.len() == 1;
+        let is_staged = self.method == Method::Staged;
+        match task.target.qubits() {
+            _ if is_alone && is_staged => usual(&[40.0, 60.0], 1e-3, 1e-6),
+            _ if is_alone => usual(&[20.0, 30.0, 50.0], 1e-6, 1e-8),
+            Qubits::Both if is_staged => usual(&[150.0, 220.0], 1e-3, 1e-5),
+            Qubits::Both if is_general => usual(&[100.0], 1e-4, COUPLED_AIM),
+            Qubits::Both => usual(&[100.0, 140.0, 200.0], 1e-4, 3e-6),
+            _ if is_staged => usual(&[60.0, 100.0], 1e-3, 1e-5),
+            Qubits::One => usual(&[30.0, 60.0, 100.0], 1e-4, COUPLED_AIM),
+            _ => usual(&[60.0, 100.0], 1e-4, 2e-6),
+        }
+    }
+
+    /// The request with every default filled in, for one duration.
+    pub(super) fn limits(&self, task: &Task, usual: &Usual, duration_ns: f64) -> Limits {
         let robust_ghz = 1e-3 * self.robust_mhz.unwrap_or(0.0);
         // Robustness is bought with some error on the undrifted device.
-        let target = self.target_error.unwrap_or(if robust_ghz > 0.0 {
-            (100.0 * target).min(1e-3)
-        } else {
-            target
-        });
-        let usual_mhz: f64 = if task.gate() == Gate::CzAlwaysOn {
-            260.0
-        } else {
-            200.0
-        };
-        let limits = |duration_ns| Limits {
+        let loosened = if robust_ghz > 0.0 { (100.0 * usual.target).min(1e-3) } else { usual.target };
+        let target = self.target_error.unwrap_or(loosened);
+        Limits {
             duration_ns,
-            amplitude_ghz: 1e-3
-                * self
-                    .max_amplitude_mhz
-                    .unwrap_or(usual_mhz.max(self.amplitude_mhz.unwrap_or(0.0))),
+            amplitude_ghz: self.max_amplitude_ghz(task),
             bandwidth_ghz: self.max_bandwidth_mhz.map(|width| 1e-3 * width),
             robust_ghz,
             fixed_amplitude_ghz: self.amplitude_mhz.map(|amplitude| 1e-3 * amplitude),
             fixed_carrier_ghz: self.start_frequency_ghz,
             target,
-            aim: aim.min(0.3 * target),
-            waves: match (one_mode, two_qubit) {
-                (false, _) if robust_ghz > 0.0 => 1,
-                (false, false) => 3,
-                _ => 4,
-            },
+            aim: usual.aim.min(0.3 * target),
             chirp_rises: self.chirp_rises,
-        };
-        Ok(self
-            .max_duration_ns
-            .map_or(durations.to_vec(), |given| vec![given])
-            .into_iter()
-            .map(limits)
-            .collect())
+        }
     }
+}
+
+/// What a kind of gate gets unless it is asked otherwise.
+pub(super) struct Usual {
+    /// In the order that they are tried.
+    pub(super) durations_ns: &'static [f64],
+    target: f64,
+    aim: f64,
 }

@@ -77,6 +77,12 @@ impl System {
             .collect()
     }
 
+    /// The modes that are not mere neighbours.
+    pub(crate) fn own_modes(&self) -> Vec<usize> {
+        let neighbours = self.neighbours();
+        (0..self.modes.len()).filter(|mode| !neighbours.contains(mode)).collect()
+    }
+
     /// The model with every state of up to `quanta` quanta, in which a neighbour's count double.
     pub(crate) fn up_to(&self, quanta: u8, coupling: Coupling) -> Truncation {
         Truncation::with_neighbours(quanta, self.modes.len(), self.neighbours(), coupling)

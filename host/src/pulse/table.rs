@@ -101,6 +101,10 @@ impl ControlTable {
         (interval, time_ns - self.times_ns[interval])
     }
 
+    pub(crate) fn duration_ns(&self) -> f64 {
+        self.times_ns[self.times_ns.len() - 1]
+    }
+
     /// Ω, and θ in turns.
     pub(crate) fn envelope(&self, time_ns: f64) -> (f64, f64) {
         let (interval, offset) = self.locate(time_ns);
@@ -110,7 +114,7 @@ impl ControlTable {
         )
     }
 
-    fn tone(&self, time_ns: f64) -> Tone {
+    pub(crate) fn tone(&self, time_ns: f64) -> Tone {
         let ((amplitude_ghz, phase_turns), (interval, offset)) =
             (self.envelope(time_ns), self.locate(time_ns));
         Tone {
@@ -123,7 +127,7 @@ impl ControlTable {
     /// The table as a drive. For an always-on gate its first row is the idle drive, and its last must match.
     pub(crate) fn drive(&self, always_on: bool) -> Result<impl Drive> {
         let [start, end] =
-            [0.0, self.times_ns[self.times_ns.len() - 1]].map(|time| self.tone(time));
+            [0.0, self.duration_ns()].map(|time| self.tone(time));
         ensure!(
             !always_on
                 || (start.amplitude_ghz - end.amplitude_ghz)
@@ -153,7 +157,7 @@ struct TableDrive<'a> {
 
 impl Drive for TableDrive<'_> {
     fn duration_ns(&self) -> f64 {
-        self.table.times_ns[self.table.times_ns.len() - 1]
+        self.table.duration_ns()
     }
     fn signal_ghz(&self, time_ns: f64) -> Complex64 {
         signal(self.table.envelope(time_ns))

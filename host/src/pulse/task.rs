@@ -253,6 +253,12 @@ impl Task {
         )
     }
 
+    /// The task that an always-on gate's ramp into its idle drive is scored on: to do nothing.
+    pub(crate) fn for_entry(&self) -> Result<Self> {
+        let gate = Gate::Cphase(0.0);
+        Ok(Self { gate, target: Target::new(gate.operation(), Qubits::Both)?, ..self.clone() })
+    }
+
     /// Whether nothing says which line is meant: a controlled phase with no coupler treats both qubits alike.
     pub(crate) fn line_is_a_guess(&self) -> bool {
         let on_qubit = self.system.qubits.contains(&self.system.driven());

@@ -8,4 +8,4 @@ mod rotating;
 
 pub(crate) use converge::{converge, converge_within};
 pub(crate) use lab::{Solver, decoherence_error};
-pub(crate) use rotating::HalfModel;
+pub(crate) use rotating::{Defect, Ends, HalfModel, Response, WholeModel};

@@ -7,9 +7,9 @@ use crate::pulse::Drives;
 use crate::solve::HalfModel;
 
 use crate::error::Result;
-use crate::model::{ModelChoice, Truncation};
+use crate::model::ModelChoice;
 use crate::pulse::Method;
-use crate::pulse::{Entry, Gate, Shaped, Task};
+use crate::pulse::{Entry,  Shaped, Task};
 use crate::solve::floquet::with_floquet;
 use crate::solve::{Solver, converge};
 use chirpgate_core::{Faquad, Levels, Profile, Pulse, Ramp, Real};
@@ -71,13 +71,11 @@ pub(crate) fn entry(
     max_amplitude_ghz: f64,
     choice: &ModelChoice,
 ) -> Result<Entry> {
-    let identity = Task::new(task.device().clone(), Gate::Cphase(0.0), None)?;
+    let identity = task.for_entry()?;
     let (plain, fast) = plain_ramp(levels, gate.carrier_ghz, gate.idle_amplitude_ghz)?;
     let small = Solver::new(
         &identity.system,
-        &choice
-            .fixed(3)?
-            .unwrap_or(Truncation::up_to(6, 3, choice.coupling)),
+        &choice.fixed(identity.system.modes.len())?.unwrap_or(identity.system.up_to(6, choice.coupling)),
     )?;
 
     let ceiling_ghz = max_amplitude_ghz.min(2.5 * gate.idle_amplitude_ghz);

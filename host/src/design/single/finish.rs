@@ -1,24 +1,18 @@
 //! From the search's best pulses to one that the reference solver has confirmed.
 
 use super::idle;
-use super::search::{Candidate, Round, Search, ensemble, round};
-use crate::design::request::Limits;
+use super::search::{Candidate, Round, Search};
+use crate::design::limits::{HOPELESS_COST, Limits};
+use crate::design::outcome::Finished;
+use crate::design::ranking::ensemble;
+use crate::design::start::stretch;
 use crate::error::Result;
-use crate::model::{ModelChoice, Truncation};
-use crate::pulse::Drives;
-use crate::pulse::Method;
-use crate::pulse::{Figures, Shaped};
-use crate::solve::{Solver, converge};
+use crate::model::ModelChoice;
+use crate::pulse::{Drive, Line, Method, Shaped};
+use crate::setting::Setting;
+use crate::solve::Solver;
 use chirpgate_core::{MAX_TERMS, Pulse};
 use rayon::prelude::*;
-
-/// A pulse and its score by the reference solver.
-pub(crate) struct Finished {
-    pub(crate) pulse: Pulse<f64>,
-    pub(crate) figures: Figures,
-    /// The design loop's own cost, which counts drift and bandwidth too.
-    cost: f64,
-}
 
 /// The last round: many states, a short step, and in a small model the counter-rotating sidebands.
 fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
@@ -47,23 +41,16 @@ fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
         step,
         sidebands: u8::from(small),
         judged: !small,
-        ..round(2, 72, terms, iterations)
+        states: 72, terms, iterations, ..Round::PLAIN
     }
 }
 
-fn polish(
-    search: &Search<'_>,
-    candidate: &Candidate,
-    round: Round,
-    exact: &Truncation,
-) -> Option<Candidate> {
+fn polish(search: &Search<'_>, candidate: &Candidate, round: Round) -> Option<Candidate> {
     let mut pulse = candidate.pulse.clone();
     if pulse.idle_amplitude_ghz > 0.0 && search.limits.fixed_amplitude_ghz.is_none() {
-        let solver = Solver::new(&search.task.system, exact).ok()?;
-        pulse.idle_amplitude_ghz =
-            idle::settle(&solver, pulse.carrier_ghz, pulse.idle_amplitude_ghz)
-                .ok()?
-                .min(search.limits.amplitude_ghz);
+        let solver = Solver::new(&search.task.system, &search.dressed().truncation).ok()?;
+        let settled_ghz = idle::settle(&solver, pulse.carrier_ghz, pulse.idle_amplitude_ghz).ok()?;
+        pulse.idle_amplitude_ghz = settled_ghz.min(search.limits.amplitude_ghz);
         if search.method == Method::Staged {
             pulse.amplitude_ghz = pulse.idle_amplitude_ghz;
         }
@@ -72,163 +59,77 @@ fn polish(
     search.hit_phase(polished.clone(), round).or(Some(polished))
 }
 
-fn confirm(search: &Search<'_>, candidate: Candidate, choice: &ModelChoice) -> Result<Finished> {
-    (search.progress)("verifying in the lab frame", 0, 1);
-    let figures = converge(
-        search.task,
-        &Drives::one(&Shaped::new(&candidate.pulse)),
-        choice,
-    )?;
-    Ok(Finished {
-        figures,
-        pulse: candidate.pulse,
-        cost: candidate.cost,
-    })
-}
-
-impl Finished {
-    /// Whether the reference solver bears the design loop out.
-    fn holds(&self, choice: &ModelChoice, limits: &Limits) -> bool {
-        (self.figures.converged || choice.levels.is_some())
-            && self.figures.gate_error <= (1.5 * self.cost).max(limits.aim)
+/// The same in a model with more quanta, more states and a shorter step.
+fn polish_again(search: &Search<'_>, candidate: &Candidate, choice: &ModelChoice) -> Result<Option<Candidate>> {
+    let mut larger = search.dressed().truncation.clone();
+    let mut trusted_quanta = search.trusted_quanta;
+    if choice.levels.is_none() {
+        larger = larger.with_quanta(larger.quanta() + if search.one_mode() { 9 } else { 2 });
+        trusted_quanta = (larger.quanta() - 2).into();
     }
-
-    /// Lower is better; any converged figure comes before one that is not.
-    fn rank(&self) -> (bool, f64) {
-        (
-            !self.figures.converged,
-            self.figures.gate_error.max(self.cost),
-        )
-    }
+    let ensemble = &ensemble(search.task, &larger, search.limits.robust_ghz)?;
+    let search = Search { ensemble, trusted_quanta, ..*search };
+    let round = polish_round(&search, candidate);
+    Ok(polish(&search, candidate, Round { states: 130, terms: 0, iterations: 8, step: 0.7 * round.step, ..round }))
 }
 
 /// Polishes the best pulses and verifies the winner. One that the reference solver faults is polished
 /// again in a larger model, and then the runner-up gets its turn.
-pub(crate) fn finish(
-    search: &Search<'_>,
-    field: &[Candidate],
-    choice: &ModelChoice,
-    exact: &Truncation,
-) -> Result<Option<Finished>> {
+pub(crate) fn finish(search: &Search<'_>, field: &[Candidate], choice: &ModelChoice) -> Result<Option<Finished>> {
+    let task = || search.task.with_lines(&search.task.system.lines);
+    if let Some(first) = field.first().filter(|first| first.cost > HOPELESS_COST) {
+        return Finished::glanced(task(), vec![Line::new(first.pulse.clone())], first.cost, choice).map(Some);
+    }
+    let confirm = |candidate: Candidate| {
+        (search.progress)("verifying in the lab frame", 0, 1);
+        Finished::verified(task(), vec![Line::new(candidate.pulse)], candidate.cost, choice)
+    };
     (search.progress)("polishing", 0, 1);
     let each = |candidate: &Candidate| {
-        polish(search, candidate, polish_round(search, candidate), exact)
-            .unwrap_or_else(|| candidate.clone())
+        polish(search, candidate, polish_round(search, candidate)).unwrap_or_else(|| candidate.clone())
     };
     let mut polished: Vec<Candidate> = field.par_iter().take(2).map(each).collect();
     polished.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    let holds = |finished: &[Finished]| finished.last().is_some_and(|last| last.holds(choice, &search.limits));
     let mut finished = Vec::new();
     for candidate in polished {
-        finished.push(confirm(search, candidate.clone(), choice)?);
-        if !finished[finished.len() - 1].holds(choice, &search.limits) {
-            let modes = search.task.system.modes.len();
-            let quanta = if modes == 1 { 24 } else { 11 };
-            let larger =
-                choice
-                    .fixed(modes)?
-                    .unwrap_or(Truncation::up_to(quanta, modes, choice.coupling));
-            let ensemble = ensemble(search.task, &larger, search.limits.robust_ghz)?;
-            let search = search.with_ensemble(
-                &ensemble,
-                if choice.levels.is_some() {
-                    i16::MAX
-                } else {
-                    (quanta - 2).into()
-                },
-            );
-            let round = polish_round(&search, &candidate);
-            let round = Round {
-                states: 130,
-                terms: 0,
-                iterations: 8,
-                step: 0.7 * round.step,
-                ..round
-            };
-            finished.extend(
-                polish(&search, &candidate, round, &larger)
-                    .map(|again| confirm(&search, again, choice))
-                    .transpose()?,
-            );
+        finished.push(confirm(candidate.clone())?);
+        if !holds(&finished) {
+            finished.extend(polish_again(search, &candidate, choice)?.map(confirm).transpose()?);
         }
-        if finished[finished.len() - 1].holds(choice, &search.limits) {
+        if holds(&finished) {
             break;
         }
     }
-    Ok(finished.into_iter().reduce(|best, other| {
-        if other.rank() < best.rank() {
-            other
-        } else {
-            best
-        }
-    }))
+    Ok(Finished::best(finished))
 }
 
-/// The limit whose loosening by 30 % helps `pulse` most, as its flag; `None` if none gains a tenth.
-pub(crate) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<&'static str> {
+/// The limit whose loosening by 30 % helps `pulse` most; `None` if none gains a tenth.
+pub(crate) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<Setting> {
     const LOOSER: f64 = 1.3;
     (search.progress)("finding the limit that binds", 0, 1);
     let limits = search.limits;
-    let (mut longer, mut stronger) = (pulse.clone(), pulse.clone());
-    for time in [
-        &mut longer.duration_ns,
-        &mut longer.rise_time_ns,
-        &mut longer.chirp_start_ns,
-        &mut longer.chirp_time_ns,
-    ] {
-        *time *= LOOSER;
-    }
-    stronger
-        .corrections
-        .iter_mut()
-        .for_each(|terms| terms.ceiling_ghz *= LOOSER);
+    let mut longer = pulse.clone();
+    stretch(&mut longer, LOOSER);
     let mut trials = vec![
-        ("", limits, pulse.clone()),
-        (
-            "`max_duration_ns`",
-            Limits {
-                duration_ns: LOOSER * limits.duration_ns,
-                ..limits
-            },
-            longer,
-        ),
+        (None, limits, pulse.clone()),
+        (Some(Setting::MaxDuration), Limits { duration_ns: LOOSER * limits.duration_ns, ..limits }, longer),
     ];
     // A limit that the pulse stays well inside does not bind.
-    if crate::pulse::Drive::peak_amplitude_ghz(&Shaped::new(pulse)) > 0.9 * limits.amplitude_ghz
-        && limits.fixed_amplitude_ghz.is_none()
-    {
-        trials.push((
-            "`max_amplitude_mhz`",
-            Limits {
-                amplitude_ghz: LOOSER * limits.amplitude_ghz,
-                ..limits
-            },
-            stronger,
-        ));
+    if Shaped::new(pulse).peak_amplitude_ghz() > 0.9 * limits.amplitude_ghz && limits.fixed_amplitude_ghz.is_none() {
+        let mut stronger = pulse.clone();
+        stronger.corrections.iter_mut().for_each(|terms| terms.ceiling_ghz *= LOOSER);
+        trials.push((Some(Setting::MaxAmplitude), Limits { amplitude_ghz: LOOSER * limits.amplitude_ghz, ..limits }, stronger));
     }
     if let Some(width) = limits.bandwidth_ghz {
-        trials.push((
-            "`max_bandwidth_mhz`",
-            Limits {
-                bandwidth_ghz: Some(LOOSER * width),
-                ..limits
-            },
-            pulse.clone(),
-        ));
+        trials.push((Some(Setting::MaxBandwidth), Limits { bandwidth_ghz: Some(LOOSER * width), ..limits }, pulse.clone()));
     }
-    let round = round(1, 48, 0, 40);
-    let tried: Vec<(&str, f64)> = trials
-        .par_iter()
-        .filter_map(|(flag, limits, start)| {
-            Some((
-                *flag,
-                search.with_limits(*limits).refine(start, round)?.cost,
-            ))
-        })
+    let round = Round { states: 48, iterations: 40, ..Round::PLAIN };
+    let tried: Vec<(Option<Setting>, f64)> = trials
+        .into_par_iter()
+        .filter_map(|(setting, limits, start)| Some((setting, Search { limits, ..*search }.refine(&start, round)?.cost)))
         .collect();
     let unchanged = tried.first()?.1;
-    tried
-        .into_iter()
-        .filter(|(_, cost)| *cost < 0.9 * unchanged)
-        .min_by(|a, b| a.1.total_cmp(&b.1))
-        .map(|(flag, _)| flag)
+    let helpful = tried.into_iter().filter(|(_, cost)| *cost < 0.9 * unchanged);
+    helpful.min_by(|a, b| a.1.total_cmp(&b.1))?.0
 }

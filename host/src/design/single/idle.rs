@@ -1,7 +1,7 @@
 //! The always-on gate's idle drive: where ZZ vanishes.
 
 use super::entry;
-use crate::design::request::Limits;
+use crate::design::limits::Limits;
 use crate::error::{Error, Result};
 use crate::pulse::Task;
 use crate::solve::Solver;

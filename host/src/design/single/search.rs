@@ -1,24 +1,19 @@
-//! The search: many operating points, then rounds of least squares on ever fewer pulses in ever larger models.
+//! What all pulses of one search share, and one pulse's way through one round of least squares.
 //!
-//! Work is cut by counts, never by the clock, and results are gathered in order, so the same input gives
-//! the same pulse on any number of threads.
+//! Work is cut by counts, never by the clock, so the same input gives the same pulse on any number of threads.
 
-use super::free;
-use super::idle::{self, IdlePoint};
 use super::objective::Objective;
+use super::{free, staged};
 use crate::design::bandwidth::Excess;
 use crate::design::least_squares::Effort;
-use crate::design::request::Limits;
-use crate::job::Progress;
-use crate::pulse::Method;
-use crate::solve::HalfModel;
-
-use super::staged;
+use crate::design::limits::Limits;
+use crate::design::ranking::ensemble_weight;
 use crate::error::Result;
-use crate::model::{Dressed, Subset, Truncation};
-use crate::pulse::{Gate, Task};
+use crate::job::Progress;
+use crate::model::{Dressed, Subset};
+use crate::pulse::{Method, Task};
+use crate::solve::HalfModel;
 use chirpgate_core::Pulse;
-use rayon::prelude::*;
 
 /// The states of each round of a two-qubit search, and its time step in ns.
 pub(crate) const CZ_SEARCH_MODEL: ([usize; 3], f64) = ([36, 48, 56], 0.5);
@@ -47,104 +42,26 @@ pub(crate) struct Round {
     pub(crate) judged: bool,
 }
 
-pub(crate) const fn round(pulses: usize, states: usize, terms: usize, iterations: usize) -> Round {
-    Round {
-        pulses,
-        states,
-        terms,
-        iterations,
-        step: 1.0,
-        sidebands: 0,
-        judged: true,
-    }
+impl Round {
+    /// One pulse, with no new terms, at the search's own step. Its states and iterations must be given.
+    pub(super) const PLAIN: Self = Self { pulses: 1, states: 0, terms: 0, iterations: 0, step: 1.0, sidebands: 0, judged: true };
 }
 
 /// What all pulses of one search share.
+#[derive(Clone, Copy)]
 pub(crate) struct Search<'a> {
     pub(crate) task: &'a Task,
     pub(crate) method: Method,
     pub(crate) limits: Limits,
-    pub(crate) idle_points: Vec<IdlePoint>,
     /// The device, then each mode drifted up and down if the gate must be robust.
-    ensemble: &'a [Dressed],
+    pub(crate) ensemble: &'a [Dressed],
     /// The most quanta of the states that the ensemble's model gets right.
-    trusted_quanta: i16,
+    pub(crate) trusted_quanta: i16,
     pub(crate) progress: Progress<'a>,
 }
 
-/// The dressed device, and its drifted copies.
-pub(crate) fn ensemble(
-    task: &Task,
-    truncation: &Truncation,
-    robust_ghz: f64,
-) -> Result<Vec<Dressed>> {
-    let modes = if robust_ghz > 0.0 {
-        task.system.modes.len()
-    } else {
-        0
-    };
-    let drifted = (0..modes)
-        .flat_map(|mode| [robust_ghz, -robust_ghz].map(|by| task.system.drifted(mode, by)));
-    let systems: Vec<_> = std::iter::once(task.system.clone())
-        .chain(drifted)
-        .collect();
-    systems
-        .par_iter()
-        .map(|system| Dressed::new(system, truncation))
-        .collect()
-}
-
 impl<'a> Search<'a> {
-    pub(crate) fn new(
-        task: &'a Task,
-        method: Method,
-        limits: Limits,
-        ensemble: &'a [Dressed],
-        trusted_quanta: i16,
-        progress: Progress<'a>,
-    ) -> Result<Self> {
-        let mut search = Self {
-            task,
-            method,
-            limits,
-            idle_points: Vec::new(),
-            ensemble,
-            trusted_quanta,
-            progress,
-        };
-        if task.gate() == Gate::CzAlwaysOn {
-            progress("finding idle points", 0, 1);
-            search.idle_points = idle::scan(task, &search.seed_levels(), &limits)?;
-        }
-        Ok(search)
-    }
-
-    /// The same search under other limits.
-    pub(crate) fn with_limits(&self, limits: Limits) -> Self {
-        Self {
-            limits,
-            idle_points: self.idle_points.clone(),
-            ..*self
-        }
-    }
-
-    /// The same search in another model.
-    pub(crate) fn with_ensemble<'b>(
-        &self,
-        ensemble: &'b [Dressed],
-        trusted_quanta: i16,
-    ) -> Search<'b>
-    where
-        'a: 'b,
-    {
-        Search {
-            ensemble,
-            trusted_quanta,
-            ..self.with_limits(self.limits)
-        }
-    }
-
-    pub(crate) fn dressed(&self) -> &'a Dressed {
+pub(crate) fn dressed(&self) -> &'a Dressed {
         &self.ensemble[0]
     }
 
@@ -194,16 +111,9 @@ impl<'a> Search<'a> {
         pulse: &Pulse<f64>,
         round: Round,
     ) -> Result<Objective> {
-        let drifted = self.ensemble.len() - 1;
         let model = |(rank, dressed)| {
-            let weight = if drifted == 0 {
-                1.0
-            } else if rank == 0 {
-                0.5
-            } else {
-                0.5 / drifted as f64
-            };
-            Ok((
+let weight = ensemble_weight(rank, self.ensemble.len());
+Ok((
                 f64::sqrt(weight),
                 HalfModel::new(
                     &Subset {

@@ -5,33 +5,37 @@
 //! which the gate's phase gathers, which tells how far to chirp. Several timings are then propagated.
 
 use super::idle::IdlePoint;
+use super::phase::{Sample, adiabatic_turns};
 use super::search::{Candidate, Search};
 use super::staged::SHORTEST_RAMP_NS;
+use crate::design::draws::Draws;
 use crate::error::Result;
-use crate::pulse::Method;
+use crate::pulse::{Method, open_terms};
 use crate::solve::HalfModel;
 use crate::solve::floquet::{tracking, with_tracker};
-use chirpgate_core::{
-    Axis, Levels, MAX_KNOTS, Operation, Profile, Pulse, Qubits, Ramp, Real, Tracker,
-};
-use fastrand::Rng;
+use chirpgate_core::{Axis, Levels, MAX_KNOTS, Operation, Profile, Pulse, Qubits, Ramp, Real, Tracker};
 use std::ops::ControlFlow;
 
 /// The timings tried on one operating point.
 const TIMINGS: usize = 8;
+/// The same for a staged rotation, whose error swings quickly with its times and has no terms to mend it.
+const STAGED_TIMINGS: usize = 128;
+/// The eigensolver's tolerance in the sweeps. They only shape ramps, which the fit corrects.
+const TOLERANCE: f64 = 2e-3;
+/// The least intervals of the sweep in amplitude, and of that in frequency.
+const RISE_INTERVALS: f64 = 8.0;
+const CHIRP_INTERVALS: f64 = 10.0;
+/// A two-qubit gate chirps at most this far: its crossings are about as far apart.
+const CHIRP_REACH_GHZ: f64 = 0.1;
+/// A staged rotation's chirp ends within this of the qubit: about its Rabi rate and its anharmonicity together.
+const STAGED_REACH_GHZ: f64 = 0.35;
+/// A draw near an earlier pulse has its carrier within this many cycles over the pulse.
+const NEAR_CYCLES: f64 = 2.5;
 
-/// One point of a sweep.
-#[derive(Clone, Copy)]
-struct Sample {
-    control_ghz: f64,
-    weight: f64,
-    /// How fast the gate's phase gathers, in turns per ns.
-    rate_ghz: f64,
-}
-
-struct Draw<'a> {
+/// One operating point, while its pulses are being drawn.
+pub(super) struct Draw<'a> {
     search: &'a Search<'a>,
-    rng: Rng,
+    draws: Draws,
     staged: bool,
     /// Take extra turns on the way, as a composite pulse does, to even out a spread of Rabi rates or detunings.
     composite: bool,
@@ -39,113 +43,81 @@ struct Draw<'a> {
     pulse: Pulse<f64>,
 }
 
-/// The best first pulse at operating point number `index`, which may be sought `near` an earlier one.
-pub(crate) fn draw(
-    search: &Search<'_>,
-    index: u64,
-    near: Option<&Pulse<f64>>,
-    composite: bool,
-) -> Option<Candidate> {
-    let rng = Rng::with_seed(index.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-    let staged = search.method == Method::Staged;
-    let mut draw = Draw {
-        search,
-        rng,
-        staged,
-        composite,
-        pulse: Pulse::staged(1.0, 0.0, 0.0, [1.0; 3]),
-    };
-    draw.choose_operating_point(near);
-    let levels = search.seed_levels();
-    let pulses = with_tracker(
-        &levels,
-        draw.pulse.carrier_ghz,
-        tracking(2e-3),
-        |_, tracker| draw.pulses(tracker),
-    )
-    .ok()?;
-    let objective = search.objective(
-        vec![(1.0, HalfModel::new(&levels, &draw.pulse, 0).ok()?)],
-        1.0,
-    );
-    let scored = pulses.into_iter().map(|pulse| Candidate {
-        cost: objective.cost(&pulse),
-        pulse,
-    });
-    scored
-        .filter(|candidate| candidate.cost.is_finite())
-        .min_by(|a, b| a.cost.total_cmp(&b.cost))
-}
-
-impl Draw<'_> {
-    fn between(&mut self, low: f64, high: f64) -> f64 {
-        low + (high - low) * self.rng.f64()
+impl<'a> Draw<'a> {
+    /// Operating point number `index`.
+    pub(super) fn new(search: &'a Search<'a>, index: u64, composite: bool) -> Self {
+        Self {
+            search,
+            draws: Draws::new(index),
+            staged: search.method == Method::Staged,
+            composite,
+            pulse: Pulse::staged(1.0, 0.0, 0.0, [1.0; 3]),
+        }
     }
 
-    fn either_sign(&mut self, size: f64) -> f64 {
-        if self.rng.bool() { size } else { -size }
+    /// Its best first pulse, which may be sought `near` an earlier one. An always-on gate takes one of the `idle_points`.
+    pub(super) fn best(mut self, idle_points: &[IdlePoint], near: Option<&Pulse<f64>>) -> Option<Candidate> {
+        self.choose_operating_point(near);
+        if !idle_points.is_empty() {
+            self.choose_idle_point(idle_points, near);
+        }
+        let search = self.search;
+        let levels = search.seed_levels();
+        let pulses = with_tracker(&levels, self.pulse.carrier_ghz, tracking(TOLERANCE), |_, tracker| self.pulses(tracker)).ok()?;
+        let objective = search.objective(vec![(1.0, HalfModel::new(&levels, &self.pulse, 0).ok()?)], 1.0);
+        let scored = pulses.into_iter().map(|pulse| Candidate { cost: objective.cost(&pulse), pulse });
+        scored.filter(|candidate| candidate.cost.is_finite()).min_by(|a, b| a.cost.total_cmp(&b.cost))
     }
 
     /// The dressed frequency of the driven mode.
     fn driven_ghz(&self) -> f64 {
         let dressed = self.search.dressed();
-        dressed
-            .excited(self.search.task.system.driven(), 1)
-            .map_or(0.0, |index| dressed.energy_ghz(index))
+        dressed.excited(self.search.task.system.driven(), 1).map_or(0.0, |index| dressed.energy_ghz(index))
     }
 
+    /// Sets Ω₁ and ω₀.
     fn choose_operating_point(&mut self, near: Option<&Pulse<f64>>) {
-        let (search, limits) = (self.search, self.search.limits);
-        let share = self
-            .between(0.4, 1.15)
-            .min(if self.staged { 1.0 } else { 0.95 });
-        let mut amplitude = share * limits.amplitude_ghz;
-        let (low, high) = search.task.system.drive_range_ghz();
-        let offset = match search.task.target.operation() {
-            Operation::ControlledPhase { .. } => self.between(low, high) - self.driven_ghz(),
-            _ if self.staged => self.between(0.1, 1.0) * self.either_sign(1.0),
-            Operation::Rz { .. } => self.between(0.02, 0.6) * self.either_sign(1.0),
+        let limits = self.search.limits;
+        // A fifth of the draws or more sit at the limit, where the quickest gates are. A free pulse
+        // stays just under it, since its terms have no derivatives there.
+        let share = self.draws.between(0.4, 1.15).min(if self.staged { 1.0 } else { 0.95 });
+        let mut amplitude_ghz = share * limits.amplitude_ghz;
+        let offset_ghz = match self.search.task.target.operation() {
+            Operation::ControlledPhase { .. } => {
+                let (low, high) = self.search.task.system.drive_range_ghz();
+                self.draws.between(low, high) - self.driven_ghz()
+            }
+            // The amplitude ramp must stay well clear of the qubit, and the chirp then goes to it.
+            _ if self.staged => self.draws.between(0.1, 1.0) * self.draws.either_sign(1.0),
+            // A Stark shift needs a detuning of the order of the amplitude.
+            Operation::Rz { .. } => self.draws.between(0.02, 0.6) * self.draws.either_sign(1.0),
             operation => {
                 // A rotation needs at least its own area, and gentle pulses are the robust ones.
-                let turns = if let Operation::Rx { turns } = operation {
-                    turns.wrap().abs().max(0.01)
-                } else {
-                    0.25
+                let turns = match operation {
+                    Operation::Rx { turns } => turns.wrap().abs().max(0.01),
+                    _ => 0.25,
                 };
-                let detours = if self.composite {
-                    self.between(0.7, 1.4)
-                } else {
-                    0.0
-                };
-                amplitude =
-                    amplitude.min((turns + detours) / limits.duration_ns * self.between(1.4, 3.0));
-                self.between(-1.0, 1.0) * (1.0 + 2.0 * detours) / limits.duration_ns
+                let detours = if self.composite { self.draws.between(0.7, 1.4) } else { 0.0 };
+                let square_ghz = (turns + detours) / limits.duration_ns;
+                amplitude_ghz = amplitude_ghz.min(square_ghz * self.draws.between(1.4, 3.0));
+                self.draws.between(-1.0, 1.0) * (1.0 + 2.0 * detours) / limits.duration_ns
             }
         };
-        let mut carrier = self.driven_ghz() + offset;
-        if let Some(near) = near {
-            carrier = near.carrier_ghz + self.between(-2.5, 2.5) / limits.duration_ns;
-        }
-        (self.pulse.carrier_ghz, self.pulse.amplitude_ghz) = (
-            limits.fixed_carrier_ghz.unwrap_or(carrier),
-            limits
-                .fixed_amplitude_ghz
-                .filter(|_| self.staged)
-                .unwrap_or(amplitude),
-        );
-        if !search.idle_points.is_empty() {
-            let IdlePoint {
-                carrier_ghz,
-                amplitude_ghz,
-                ..
-            } = search.idle_points[self.rng.usize(..search.idle_points.len())];
-            (self.pulse.carrier_ghz, self.pulse.idle_amplitude_ghz) = near
-                .map_or((carrier_ghz, amplitude_ghz), |near| {
-                    (near.carrier_ghz, near.idle_amplitude_ghz)
-                });
-            if self.staged {
-                self.pulse.amplitude_ghz = self.pulse.idle_amplitude_ghz;
-            }
+        let carrier_ghz = match near {
+            Some(near) => near.carrier_ghz + self.draws.between(-NEAR_CYCLES, NEAR_CYCLES) / limits.duration_ns,
+            None => self.driven_ghz() + offset_ghz,
+        };
+        self.pulse.carrier_ghz = limits.fixed_carrier_ghz.unwrap_or(carrier_ghz);
+        self.pulse.amplitude_ghz = limits.fixed_amplitude_ghz.filter(|_| self.staged).unwrap_or(amplitude_ghz);
+    }
+
+    /// An always-on gate starts from a drive that cancels the ZZ, so its carrier is not free.
+    fn choose_idle_point(&mut self, idle_points: &[IdlePoint], near: Option<&Pulse<f64>>) {
+        let drawn = self.draws.choice(idle_points);
+        self.pulse.carrier_ghz = near.map_or(drawn.carrier_ghz, |near| near.carrier_ghz);
+        self.pulse.idle_amplitude_ghz = near.map_or(drawn.amplitude_ghz, |near| near.idle_amplitude_ghz);
+        if self.staged {
+            self.pulse.amplitude_ghz = self.pulse.idle_amplitude_ghz;
         }
     }
 
@@ -197,112 +169,91 @@ impl Draw<'_> {
         })
     }
 
+    /// Sweeps the spectrum from the operating point, and draws the timings.
     fn pulses(&mut self, tracker: &mut Tracker<'_, f64>) -> Result<Vec<Pulse<f64>>> {
-        let (idle, top) = (self.pulse.idle_amplitude_ghz, self.pulse.amplitude_ghz);
-        tracker.move_to(Axis::Amplitude, idle)?;
-        let rise = self.sweep(tracker, Axis::Amplitude, top, (top - idle).abs() / 8.0)?;
-        if tracker.point().amplitude_ghz != top {
+        let idle_ghz = self.pulse.idle_amplitude_ghz;
+        let top_ghz = self.pulse.amplitude_ghz;
+        tracker.move_to(Axis::Amplitude, idle_ghz)?;
+        let rise = self.sweep(tracker, Axis::Amplitude, top_ghz, (top_ghz - idle_ghz).abs() / RISE_INTERVALS)?;
+        if tracker.point().amplitude_ghz != top_ghz {
+            // More crossings lie on the way than a ramp's table holds.
             return Ok(Vec::new());
         }
         self.pulse.rise = self.profile(&rise)?;
         if !self.staged {
-            crate::pulse::open_terms(&mut self.pulse, self.search.limits.amplitude_ghz);
+            open_terms(&mut self.pulse, self.search.limits.amplitude_ghz);
         }
-        let detuning = self.driven_ghz() - self.pulse.carrier_ghz;
+        let detuning_ghz = self.driven_ghz() - self.pulse.carrier_ghz;
         let Some(phase_turns) = self.search.task.gate().phase_turns() else {
-            return Ok((0..if self.staged { 16 * TIMINGS } else { TIMINGS })
-                .map(|_| self.transfer(detuning))
-                .collect());
+            let timings = if self.staged { STAGED_TIMINGS } else { TIMINGS };
+            return Ok((0..timings).map(|_| self.transfer(detuning_ghz)).collect());
         };
-        let reach = match self.search.task.gate().is_two_qubit() {
-            true if self.search.limits.chirp_rises => 0.1,
-            true => self.either_sign(0.1),
-            false => detuning,
+        let reach_ghz = match self.search.task.gate().is_two_qubit() {
+            true if self.search.limits.chirp_rises => CHIRP_REACH_GHZ,
+            true => self.draws.either_sign(CHIRP_REACH_GHZ),
+            false => detuning_ghz,
         };
-        let chirp = self.sweep(tracker, Axis::Frequency, reach, reach.abs() / 10.0)?;
-        (0..TIMINGS)
-            .map(|_| self.adiabatic(&rise, &chirp, phase_turns))
-            .collect()
+        let chirp = self.sweep(tracker, Axis::Frequency, reach_ghz, reach_ghz.abs() / CHIRP_INTERVALS)?;
+        (0..TIMINGS).map(|_| self.adiabatic(&rise, &chirp, phase_turns)).collect()
+    }
+
+    /// One ramp follows the other, and the pulse may end early. Most take nearly all of the time.
+    fn choose_stages(&mut self) {
+        let pulse = &mut self.pulse;
+        pulse.duration_ns = self.search.limits.duration_ns * (1.0 - 0.4 * self.draws.share().powi(3));
+        let half_ns = 0.5 * pulse.duration_ns;
+        let shortest_ns = SHORTEST_RAMP_NS.min(0.25 * half_ns);
+        let is_on_already = pulse.idle_amplitude_ghz > 0.0;
+        pulse.rise_time_ns = if is_on_already { 0.0 } else { self.draws.between(shortest_ns, 0.65 * half_ns) };
+        pulse.chirp_start_ns = pulse.rise_time_ns;
+        // The root favours a long chirp over a long hold.
+        pulse.chirp_time_ns = shortest_ns + (half_ns - pulse.rise_time_ns - shortest_ns) * self.draws.share().sqrt();
+    }
+
+    /// A free pulse takes all of the time, and starts its chirp during its amplitude ramp.
+    fn choose_overlapping_ramps(&mut self) {
+        let pulse = &mut self.pulse;
+        pulse.duration_ns = self.search.limits.duration_ns;
+        let half_ns = 0.5 * pulse.duration_ns;
+        // A short gate's ramp must be a larger part of it to stay clear of the next level.
+        let least_share = if self.search.task.gate().is_two_qubit() { 0.15 } else { 0.4 };
+        pulse.rise_time_ns = half_ns * self.draws.between(least_share, 1.0);
+        pulse.chirp_start_ns = pulse.rise_time_ns * self.draws.between(0.0, 0.7);
+        pulse.chirp_time_ns = (half_ns - pulse.chirp_start_ns) * self.draws.between(0.4, 1.0);
     }
 
     fn choose_times(&mut self) {
-        let longest = self.search.limits.duration_ns;
-        let duration = if self.staged {
-            longest * (1.0 - 0.4 * self.rng.f64().powi(3))
-        } else {
-            longest
-        };
-        let half = 0.5 * duration;
-        let (rise, start, chirp) = if self.staged {
-            let shortest = SHORTEST_RAMP_NS.min(0.25 * half);
-            let rise = if self.pulse.idle_amplitude_ghz > 0.0 {
-                0.0
-            } else {
-                self.between(shortest, 0.65 * half)
-            };
-            (
-                rise,
-                rise,
-                shortest + (half - rise - shortest) * self.rng.f64().sqrt(),
-            )
-        } else {
-            let rise = half
-                * self.between(
-                    if self.search.task.gate().is_two_qubit() {
-                        0.15
-                    } else {
-                        0.4
-                    },
-                    1.0,
-                );
-            let start = rise * self.between(0.0, 0.7);
-            (rise, start, (half - start) * self.between(0.4, 1.0))
-        };
-        let pulse = &mut self.pulse;
-        (
-            pulse.duration_ns,
-            pulse.rise_time_ns,
-            pulse.chirp_start_ns,
-            pulse.chirp_time_ns,
-        ) = (duration, rise, start, chirp);
+        if self.staged { self.choose_stages() } else { self.choose_overlapping_ramps() }
     }
 
     /// A half-cosine chirp to somewhere near the qubit, which lies `detuning_ghz` from the carrier.
     fn transfer(&mut self, detuning_ghz: f64) -> Pulse<f64> {
         self.choose_times();
-        let reach = if self.staged {
-            0.35
-        } else {
-            (if self.composite { 1.0 } else { 0.5 }) / self.pulse.duration_ns
-        };
-        self.pulse.chirp_span_ghz = detuning_ghz + self.between(-reach, reach);
+        let duration_ns = self.pulse.duration_ns;
+        let cycles = if self.composite { 1.0 } else { 0.5 };
+        let reach_ghz = if self.staged { STAGED_REACH_GHZ } else { cycles / duration_ns };
+        self.pulse.chirp_span_ghz = detuning_ghz + self.draws.between(-reach_ghz, reach_ghz);
         self.pulse.chirp = Profile::HalfCosine;
         if self.composite && self.search.task.system.qubits.len() > 1 {
             // Evening out Rabi rates takes a phase that goes out and comes back, so a frequency that is odd in time.
-            let sweep = (0..3)
-                .map(|_| self.between(-3.0, 3.0) / self.pulse.duration_ns)
-                .collect::<Vec<_>>();
-            self.pulse
-                .corrections
-                .iter_mut()
-                .for_each(|terms| terms.odd_frequency_ghz = sweep.iter().copied().collect());
+            let odd: [f64; 3] = std::array::from_fn(|_| self.draws.between(-3.0, 3.0) / duration_ns);
+            if let Some(terms) = &mut self.pulse.corrections {
+                terms.odd_frequency_ghz = heapless::Vec::from_array(odd);
+            }
         }
         self.pulse.clone()
     }
 
     /// A FAQUAD chirp that ends where an adiabatic passage would gather the phase, or else the nearest to it.
-    fn adiabatic(
-        &mut self,
-        rise: &[Sample],
-        chirp: &[Sample],
-        phase_turns: f64,
-    ) -> Result<Pulse<f64>> {
+    fn adiabatic(&mut self, rise: &[Sample], chirp: &[Sample], phase_turns: f64) -> Result<Pulse<f64>> {
         self.choose_times();
+        // Entry k is the miss of a chirp that ends at sample k + 1.
         let mut misses = Vec::new();
         for end in 1..chirp.len() {
             self.pulse.chirp = self.profile(&chirp[..=end])?;
-            misses.push((self.adiabatic_phase(rise, &chirp[..=end]) - phase_turns).wrap());
+            misses.push((adiabatic_turns(&self.pulse, rise, &chirp[..=end]) - phase_turns).wrap());
         }
+        // The miss also changes sign where it wraps around at half a turn.
         let crosses = |pair: &[f64]| pair[0] * pair[1] < 0.0 && (pair[0] - pair[1]).abs() < 0.5;
         let mut path = chirp.to_vec();
         if let Some(before) = misses.windows(2).position(crosses) {
@@ -316,48 +267,12 @@ impl Draw<'_> {
                 ..right
             });
         } else {
-            let nearest =
-                (0..misses.len()).min_by(|&a, &b| misses[a].abs().total_cmp(&misses[b].abs()));
-            path.truncate(nearest.map_or(1, |nearest| self.rng.usize(nearest / 2..=nearest) + 2));
+            // The nearest miss often lies in a crossing, so shorter chirps get their chance too.
+            let nearest = (0..misses.len()).min_by(|&a, &b| misses[a].abs().total_cmp(&misses[b].abs()));
+            path.truncate(nearest.map_or(1, |nearest| self.draws.index(nearest / 2..=nearest) + 2));
         }
-        (self.pulse.chirp, self.pulse.chirp_span_ghz) =
-            (self.profile(&path)?, path[path.len() - 1].control_ghz);
+        self.pulse.chirp = self.profile(&path)?;
+        self.pulse.chirp_span_ghz = path[path.len() - 1].control_ghz;
         Ok(self.pulse.clone())
     }
-
-    /// The phase of a perfectly adiabatic pulse. Where the ramps overlap, the chirp's part scales with the power.
-    fn adiabatic_phase(&self, rise: &[Sample], chirp: &[Sample]) -> f64 {
-        const READINGS: usize = 24;
-        let pulse = &self.pulse;
-        let reading = |k: usize| {
-            let time = 0.5 * pulse.duration_ns * (k as f64 + 0.5) / READINGS as f64;
-            let risen = pulse.rise.at(time / pulse.rise_time_ns);
-            let power = ((pulse.idle_amplitude_ghz
-                + risen * (pulse.amplitude_ghz - pulse.idle_amplitude_ghz))
-                / pulse.amplitude_ghz)
-                .powi(2);
-            let chirped = pulse
-                .chirp
-                .at((time - pulse.chirp_start_ns) / pulse.chirp_time_ns);
-            rate_at(rise, risen) + power * (rate_at(chirp, chirped) - chirp[0].rate_ghz)
-        };
-        (0..READINGS).map(reading).sum::<f64>() * pulse.duration_ns / READINGS as f64
-    }
-}
-
-/// The rate at a fraction of a sweep's range.
-fn rate_at(samples: &[Sample], fraction: f64) -> f64 {
-    let &[first, .., last] = samples else {
-        return samples[0].rate_ghz;
-    };
-    let position = |sample: &Sample| {
-        (sample.control_ghz - first.control_ghz) / (last.control_ghz - first.control_ghz)
-    };
-    let next = samples
-        .partition_point(|sample| position(sample) < fraction)
-        .clamp(1, samples.len() - 1);
-    let (left, right) = (&samples[next - 1], &samples[next]);
-    left.rate_ghz
-        + (right.rate_ghz - left.rate_ghz) * (fraction - position(left))
-            / (position(right) - position(left))
 }

@@ -2,7 +2,7 @@
 
 use super::objective::Objective;
 use crate::design::least_squares::{Effort, Problem, minimise};
-use crate::design::request::Limits;
+use crate::design::limits::Limits;
 use crate::solve::floquet::{tracking, with_floquet};
 use chirpgate_core::{Faquad, Levels, Pulse, Real};
 use nalgebra::{DMatrix, DVector};

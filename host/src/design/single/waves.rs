@@ -1,133 +1,123 @@
 //! Waves of operating points, each followed by rounds of least squares on ever fewer pulses.
 
-use super::search::{CZ_SEARCH_MODEL, Candidate, Round, Search, round};
-use super::seeds;
-use crate::pulse::Method;
-use rayon::prelude::*;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use super::idle;
+use super::search::{CZ_SEARCH_MODEL, Candidate, Round, Search};
+use super::seeds::Draw;
+use crate::design::limits::HOPELESS_COST;
+use crate::design::ranking::ranked;
+use crate::error::Result;
+use crate::pulse::{Gate, Method};
+use chirpgate_core::Pulse;
 
-impl Search<'_> {
-    /// How many operating points a wave tries, and its rounds.
-    fn plan(&self, composite: bool) -> (usize, Vec<Round>) {
-        match (
-            self.method,
-            self.one_mode(),
-            self.task.gate().is_two_qubit(),
-        ) {
-            (Method::Free, true, _) => (96, vec![round(24, 8, 3, 15), round(8, 10, 5, 40)]),
+/// After the first wave, this many draws of every twelve stay near as many of the best pulses so far.
+const NEAR_DRAWS: usize = 4;
+/// A hopeless request gets this many operating points, and one round on two of them.
+const GLANCED_DRAWS: usize = 32;
+
+/// One wave's work.
+struct Wave {
+    /// How many operating points it tries.
+    draws: usize,
+    rounds: Vec<Round>,
+}
+
+impl Wave {
+    #[rustfmt::skip]
+    fn new(search: &Search<'_>, composite: bool) -> Self {
+        let plain = Round::PLAIN;
+        let [first, second, third] = CZ_SEARCH_MODEL.0;
+        match (search.method, search.one_mode(), search.task.gate().is_two_qubit()) {
+            (Method::Free, true, _) => Self { draws: 96, rounds: vec![
+                Round { pulses: 24, states: 8, terms: 3, iterations: 15, ..plain },
+                Round { pulses: 8, states: 10, terms: 5, iterations: 40, ..plain },
+            ] },
             // The detours are found on the computational states alone, before leakage can scare the fit off them.
-            (Method::Free, false, false) if composite => (
-                128,
-                vec![
-                    Round {
-                        judged: false,
-                        ..round(48, 4, 3, 25)
-                    },
-                    round(24, 18, 5, 25),
-                    round(8, 28, 8, 40),
-                    round(2, 36, 10, 60),
-                ],
-            ),
-            (Method::Free, false, false) => (
-                128,
-                vec![
-                    round(24, 24, 5, 20),
-                    round(8, 32, 8, 40),
-                    round(4, 40, 12, 60),
-                ],
-            ),
-            (Method::Free, false, true) => {
-                let [first, second, third] = CZ_SEARCH_MODEL.0;
-                (
-                    384,
-                    vec![
-                        round(48, first, 6, 10),
-                        round(16, second, 10, 25),
-                        round(4, third, 12, 60),
-                    ],
-                )
-            }
-            (Method::Staged, true, _) => (192, vec![round(96, 10, 0, 12), round(12, 12, 0, 50)]),
-            (Method::Staged, false, _) => (384, vec![round(32, 48, 0, 6), round(8, 56, 0, 25)]),
+            (Method::Free, false, false) if composite => Self { draws: 128, rounds: vec![
+                Round { pulses: 48, states: 4, terms: 3, iterations: 25, judged: false, ..plain },
+                Round { pulses: 24, states: 18, terms: 5, iterations: 25, ..plain },
+                Round { pulses: 8, states: 28, terms: 8, iterations: 40, ..plain },
+                Round { pulses: 2, states: 36, terms: 10, iterations: 60, ..plain },
+            ] },
+            (Method::Free, false, false) => Self { draws: 128, rounds: vec![
+                Round { pulses: 24, states: 24, terms: 5, iterations: 20, ..plain },
+                Round { pulses: 8, states: 32, terms: 8, iterations: 40, ..plain },
+                Round { pulses: 4, states: 40, terms: 12, iterations: 60, ..plain },
+            ] },
+            (Method::Free, false, true) => Self { draws: 384, rounds: vec![
+                Round { pulses: 48, states: first, terms: 6, iterations: 10, ..plain },
+                Round { pulses: 16, states: second, terms: 10, iterations: 25, ..plain },
+                Round { pulses: 4, states: third, terms: 12, iterations: 60, ..plain },
+            ] },
+            (Method::Staged, true, _) => Self { draws: 192, rounds: vec![
+                Round { pulses: 96, states: 10, iterations: 12, ..plain },
+                Round { pulses: 12, states: 12, iterations: 50, ..plain },
+            ] },
+            (Method::Staged, false, _) => Self { draws: 384, rounds: vec![
+                Round { pulses: 32, states: 48, iterations: 6, ..plain },
+                Round { pulses: 8, states: 56, iterations: 25, ..plain },
+            ] },
         }
     }
 
-    /// Runs `work` on each item in parallel, and returns the results best first.
-    fn ranked<I: Sync>(
-        &self,
-        what: &str,
-        items: &[I],
-        work: impl Fn(&I) -> Option<Candidate> + Sync,
-    ) -> Vec<Candidate> {
-        let done = AtomicUsize::new(0);
-
-        let each = |item| {
-            let candidate = work(item);
-            (self.progress)(what, done.fetch_add(1, Ordering::Relaxed) + 1, items.len());
-            candidate
-        };
-        let mut candidates: Vec<Candidate> =
-            items.par_iter().with_max_len(1).filter_map(each).collect();
-        candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        candidates
+    fn glanced(self) -> Self {
+        Self { draws: GLANCED_DRAWS, rounds: vec![Round { pulses: 2, ..self.rounds[0] }] }
     }
+}
 
-    /// Runs waves until a pulse is good enough. After the first, some draws stay near the best pulses so far.
-    pub(crate) fn run(&self) -> Vec<Candidate> {
-        let mut best: Vec<Candidate> = Vec::new();
-        for wave in 0..self.limits.waves {
-            // Another qubit's state changes the Rabi rate by a few per cent, and a drift changes the detuning.
-            // Pulses that even this out start far behind plain ones, so they get waves of their own.
-            let spread = self.task.system.qubits.len() > 1 || self.limits.robust_ghz > 0.0;
-            let composite = wave > 0 && spread && self.task.gate().phase_turns().is_none();
-            let (draws, rounds) = self.plan(composite);
-            let indices: Vec<usize> = (wave * draws..(wave + 1) * draws).collect();
-            let near = |index: usize| {
-                best.get(index % 12)
-                    .filter(|_| index % 12 < 4)
-                    .map(|known| &known.pulse)
-            };
-            let mut field = self.ranked(
-                &format!("wave {}: operating points", wave + 1),
-                &indices,
-                |&index| {
-                    seeds::draw(
-                        self,
-                        index as u64 + 1,
-                        near(index).filter(|_| !composite),
-                        composite,
-                    )
-                },
-            );
-            for (number, &round) in rounds.iter().enumerate() {
-                field.truncate(round.pulses);
-                field = self.ranked(
-                    &format!(
-                        "wave {}: round {} of {}",
-                        wave + 1,
-                        number + 1,
-                        rounds.len()
-                    ),
-                    &field,
-                    |entry| self.refine(&entry.pulse, round),
-                );
-                if round.judged
-                    && field
-                        .first()
-                        .is_some_and(|first| first.cost <= self.limits.aim)
-                {
-                    break;
-                }
-            }
-            best.extend(field);
-            best.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-            if best
-                .first()
-                .is_some_and(|first| first.cost <= self.limits.aim)
-            {
+fn most_waves(search: &Search<'_>) -> usize {
+    match (search.one_mode(), search.task.gate().is_two_qubit()) {
+        // Each pulse is tried on seven devices.
+        (false, _) if search.limits.robust_ghz > 0.0 => 1,
+        (false, false) => 3,
+        _ => 4,
+    }
+}
+
+/// Runs waves until a pulse is good enough. Returns the pulses, the best first.
+pub(crate) fn run(search: &Search<'_>, is_hopeless: bool) -> Result<Vec<Candidate>> {
+    let mut idle_points = Vec::new();
+    if search.task.gate() == Gate::CzAlwaysOn {
+        (search.progress)("finding idle points", 0, 1);
+        idle_points = idle::scan(search.task, &search.seed_levels(), &search.limits)?;
+    }
+    let cost = |candidate: &Candidate| candidate.cost;
+    let is_done = |field: &[Candidate]| field.first().is_some_and(|first| first.cost <= search.limits.aim);
+    // Another qubit's state changes the Rabi rate by a few per cent, and a drift changes the detuning.
+    // Pulses that even this out start far behind plain ones, so they get waves of their own.
+    let has_spread = search.task.system.qubits.len() > 1 || search.limits.robust_ghz > 0.0;
+    let mut best: Vec<Candidate> = Vec::new();
+    for number in 0..most_waves(search) {
+        let composite = number > 0 && has_spread && search.task.gate().phase_turns().is_none();
+        let wave = Wave::new(search, composite);
+        let Wave { draws, rounds } = if is_hopeless { wave.glanced() } else { wave };
+        let indices: Vec<usize> = (number * draws..(number + 1) * draws).collect();
+        let draw = |&index: &usize| {
+            let near = best.get(index % 12).filter(|_| index % 12 < NEAR_DRAWS && !composite);
+            Draw::new(search, index as u64 + 1, composite).best(&idle_points, near.map(|known| &known.pulse))
+        };
+        let name = format!("wave {}", number + 1);
+        let mut field = ranked(&format!("{name}: operating points"), &indices, search.progress, draw, cost);
+        for (index, &round) in rounds.iter().enumerate() {
+            field.truncate(round.pulses);
+            let what = format!("{name}: round {} of {}", index + 1, rounds.len());
+            field = ranked(&what, &field, search.progress, |entry| search.refine(&entry.pulse, round), cost);
+            if round.judged && is_done(&field) {
                 break;
             }
         }
-        best
+        best.extend(field);
+        best.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        // Five stages have so few knobs that one wave can miss by far, and the next hit.
+        let is_far = search.method == Method::Free && best.first().is_some_and(|first| first.cost > HOPELESS_COST);
+        if is_hopeless || is_far || is_done(&best) {
+            break;
+        }
     }
+    Ok(best)
+}
+
+/// The user's own pulse, after the last round.
+pub(crate) fn run_from(search: &Search<'_>, pulse: &Pulse<f64>) -> Vec<Candidate> {
+    let last = Wave::new(search, false).rounds.pop();
+    last.and_then(|round| search.refine(pulse, round)).into_iter().collect()
 }

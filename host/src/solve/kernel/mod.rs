@@ -99,15 +99,9 @@ impl<'a> Kick<'a> {
         }
     }
 
-    /// Kicks `state`. With `keep`, [`follow`](Self::follow) can then kick its derivatives.
+    /// Sets the area of the kicks that [`strike`](Self::strike) gives.
     #[inline(always)]
-    pub(crate) fn apply<S: Simd>(
-        &mut self,
-        simd: S,
-        area: f64,
-        state: &mut [Row<f64>],
-        keep: bool,
-    ) {
+    pub(crate) fn aim(&mut self, area: f64) {
         for ((sin, drop), value) in self
             .sin
             .iter_mut()
@@ -117,6 +111,25 @@ impl<'a> Kick<'a> {
             let (half_sin, half_cos) = (0.5 * area * value).sin_cos_turns();
             (*sin, *drop) = (2.0 * half_sin * half_cos, -2.0 * half_sin * half_sin);
         }
+        
+    }
+
+    /// Kicks `state`. With `keep`, [`follow`](Self::follow) can then kick its derivatives.
+    #[inline(always)]
+    pub(crate) fn apply<S: Simd>(
+        &mut self,
+        simd: S,
+        area: f64,
+        state: &mut [Row<f64>],
+        keep: bool,
+    ) {
+        self.aim(area);
+        self.strike(simd, state, keep);
+    }
+
+    /// The same with the last area again.
+    #[inline(always)]
+    pub(crate) fn strike<S: Simd>(&mut self, simd: S, state: &mut [Row<f64>], keep: bool) {
         self.project(simd, state);
         let ([even, odd], [even_rate, odd_rate]) = (&mut self.parts, &mut self.rate);
         let (even_rate, odd_rate) = (&mut **even_rate, &mut **odd_rate);

@@ -1,0 +1,12 @@
+//! The search for a pulse on any lines of any neighbourhood.
+//!
+//! `survey` reads operating points off the Floquet spectrum, and `seeds` turns them into first pulses.
+//! `search` fits their `knobs` to an `objective` in ever larger models, and `finish` in the lab frame.
+
+pub(super) mod finish;
+mod knobs;
+mod objective;
+pub(super) mod search;
+mod seeds;
+pub(super) mod survey;
+mod sweep;

@@ -1,0 +1,203 @@
+//! Waves of first pulses, each followed by rounds of least squares on ever fewer pulses in ever larger models.
+
+use super::knobs::{Knobs, Wired};
+use super::objective::{Detail, Objective, Part};
+use super::seeds::Seed;
+use super::survey::Way;
+use crate::design::bandwidth::Excess;
+use crate::design::draws::Draws;
+use crate::design::least_squares::Effort;
+use crate::design::ranking::{ensemble_weight, ranked};
+use crate::design::limits::{HOPELESS_COST, Limits};
+use crate::job::Progress;
+use crate::model::Dressed;
+use crate::pulse::{Line, Task};
+
+/// The first pulses of a wave.
+const SEEDS: usize = 96;
+/// The most waves.
+const WAVES: usize = 3;
+/// First pulses come from this many of the quickest ways...
+const WAYS: usize = 48;
+/// ...that take at most this many times as long as the pulse, or as the quickest way.
+const SLOWEST_WAY: f64 = 1.6;
+/// A neighbour is in 1 half of the time.
+const NEIGHBOUR_WEIGHT: f64 = 0.5;
+
+/// One round of least squares.
+#[derive(Clone, Copy)]
+struct Round {
+    /// How many pulses enter it.
+    pulses: usize,
+    detail: Detail,
+    /// The terms on each control that are even in time, and those that are odd.
+    even_terms: usize,
+    odd_terms: usize,
+    iterations: usize,
+}
+
+const ROUGH: Detail = Detail { sites: 24, least_amplitude: 1e-2, cycles: 0.8 };
+const FAIR: Detail = Detail { sites: 40, least_amplitude: 3e-3, cycles: 0.7 };
+pub(super) const FINE: Detail = Detail { sites: 56, least_amplitude: 1e-3, cycles: 0.6 };
+/// Pulses are ranked in this, so that they gain nothing from the flaws of the model that they were fitted in.
+const JUDGE: Detail = Detail { sites: 72, least_amplitude: 5e-4, cycles: 0.55 };
+
+const ROUNDS: [Round; 3] = [
+    Round { pulses: 16, detail: ROUGH, even_terms: 4, odd_terms: 0, iterations: 12 },
+    Round { pulses: 6, detail: FAIR, even_terms: 9, odd_terms: 0, iterations: 20 },
+    Round { pulses: 2, detail: FINE, even_terms: 16, odd_terms: 0, iterations: 30 },
+];
+
+/// A pulse, and what is known of it.
+#[derive(Clone)]
+pub(crate) struct Candidate {
+    pub(crate) pulse: Wired,
+    /// The sum of squares of its objective.
+    pub(crate) cost: f64,
+    /// The leakage that neighbours in 1 bring, on average.
+    exposure: f64,
+}
+
+/// What all pulses of one search share.
+#[derive(Clone, Copy)]
+pub(crate) struct Search<'a> {
+    pub(crate) task: &'a Task,
+    pub(crate) limits: Limits,
+    /// The device, then each mode drifted up and down if the gate must be robust.
+    pub(crate) ensemble: &'a [Dressed],
+    pub(crate) progress: Progress<'a>,
+}
+
+impl<'a> Search<'a> {
+    /// The gate on each device of the ensemble, with `own` in place of the undrifted one.
+    pub(super) fn objective(&self, own: &'a Dressed, pulse: &Wired, detail: Detail) -> Objective<'a> {
+        let part = |(rank, dressed): (usize, &'a Dressed)| {
+            Part::new(dressed, dressed.computational(), Some(self.task.target), pulse, detail).weighted(ensemble_weight(rank, self.ensemble.len()))
+        };
+        Objective {
+            parts: std::iter::once(own).chain(&self.ensemble[1..]).enumerate().map(part).collect(),
+            exact: None,
+            bandwidth: self.limits.bandwidth_ghz.map(|width_ghz| Excess { width_ghz }),
+        }
+    }
+
+    /// The leakage with each neighbour in 1, which opens transitions that the gate's own states do not have.
+    fn neighbours(&self, pulse: &Wired, detail: Detail) -> Vec<Part<'a>> {
+        let dressed = &self.ensemble[0];
+        let part = |mode: usize| {
+            let starts = dressed.computational_beside(dressed.states[0].with(mode, 1));
+            Part::new(dressed, starts, None, pulse, detail).weighted(NEIGHBOUR_WEIGHT)
+        };
+        self.task.spectators().into_iter().map(part).collect()
+    }
+
+    fn judge(&self, pulse: Wired, detail: Detail) -> Option<Candidate> {
+        let cost = self.objective(&self.ensemble[0], &pulse, detail).cost(&pulse)?;
+        let exposure = self.neighbours(&pulse, detail).iter().map(|part| part.cost(&pulse)).sum();
+        Some(Candidate { pulse, cost, exposure })
+    }
+
+    /// Lower is better. A pulse that meets the target comes before any that does not.
+    fn rank(&self, candidate: &Candidate) -> f64 {
+        let misses = candidate.cost > 0.5 * self.limits.target;
+        f64::from(misses) + candidate.cost + candidate.exposure
+    }
+
+    fn is_done(&self, candidate: &Candidate) -> bool {
+        candidate.cost <= self.limits.aim
+    }
+
+    fn refine(&self, pulse: &Wired, round: Round, beside_neighbours: bool) -> Option<Candidate> {
+        let mut objective = self.objective(&self.ensemble[0], pulse, round.detail);
+        if beside_neighbours {
+            objective.parts.extend(self.neighbours(pulse, round.detail));
+        }
+        let knobs = Knobs::new(pulse, round.even_terms, round.odd_terms);
+        let fitted = objective.fit(&knobs, Effort { iterations: round.iterations, goal: 0.1 * self.limits.aim });
+        self.judge(fitted, JUDGE)
+    }
+
+    fn ranked<I: Sync>(&self, what: &str, items: &[I], work: impl Fn(&I) -> Option<Candidate> + Sync) -> Vec<Candidate> {
+        let t=std::time::Instant::now();//DEBUG
+        let r=//DEBUG
+        ranked(what, items, self.progress, work, |candidate| self.rank(candidate))
+        ;if std::env::var("DBG").is_ok() {eprintln!("{what} {:?}: {}",t.elapsed(),r.iter().take(6).map(|c|format!("{:.1e}/{:.0e}@{:.3},{:.0}{:?} ",c.cost,c.exposure,c.pulse.lines[0].shape.carrier_ghz,1e3*c.pulse.lines[0].shape.amplitude_ghz,c.pulse.modes)).collect::<String>());} r //DEBUG
+    }
+
+    /// Takes a field of pulses through the rounds, until one is good enough or all are hopeless.
+    fn rounds(&self, name: &str, mut field: Vec<Candidate>, is_hopeless: bool) -> Vec<Candidate> {
+        for (number, &round) in ROUNDS.iter().enumerate() {
+            field.truncate(if is_hopeless { 2 } else { round.pulses });
+            let what = format!("{name}: round {} of {}", number + 1, ROUNDS.len());
+            field = self.ranked(&what, &field, |entry| self.refine(&entry.pulse, round, false));
+            let is_over = |first: &Candidate| self.is_done(first) || (number > 0 && first.cost > HOPELESS_COST);
+            if is_hopeless || field.first().is_none_or(is_over) {
+                break;
+            }
+        }
+        field
+    }
+
+    /// The best pulses from these ways, the best first. A hopeless request gets only a glance.
+    pub(crate) fn run(&self, ways: &[Way], is_hopeless: bool) -> Vec<Candidate> {
+        let quickest_ns = ways.first().map_or(0.0, |way| way.estimate.easy_ns);
+        let slowest_ns = SLOWEST_WAY * quickest_ns.max(self.limits.duration_ns);
+        let ways: Vec<&Way> = ways.iter().take(WAYS).filter(|way| way.estimate.easy_ns <= slowest_ns).collect();
+        let mut best: Vec<Candidate> = Vec::new();
+        for wave in (0..WAVES).filter(|_| !ways.is_empty()) {
+            let name = format!("wave {}", wave + 1);
+            let indices: Vec<usize> = (wave * SEEDS..(wave + 1) * SEEDS).collect();
+            let field = self.ranked(&format!("{name}: first pulses"), &indices, |&index| {
+                let seed = Seed { task: self.task, dressed: &self.ensemble[0], limits: &self.limits, draws: Draws::new(index as u64 + 1), bold: wave > 0 };
+                self.judge(seed.pulse(ways[index % ways.len()]).ok()?, ROUGH)
+            });
+            best.extend(self.rounds(&name, field, is_hopeless));
+            best.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
+            // Another wave is not worth its time to a pulse that is well within the target.
+            let is_over = |first: &Candidate| first.cost <= (0.1 * self.limits.target).max(self.limits.aim) || first.cost > HOPELESS_COST;
+            if is_hopeless || best.first().is_none_or(is_over) {
+                break;
+            }
+        }
+        self.cleared(best)
+    }
+
+    /// The best pulses from the user's own, which plays on these modes.
+    pub(crate) fn run_from(&self, modes: &[usize], lines: &[Line]) -> Vec<Candidate> {
+        /// The carrier is also tried this many cycles of the pulse off, in case the device has moved.
+        const OFFSETS: [f64; 9] = [0.0, 0.15, -0.15, 0.4, -0.4, 0.8, -0.8, 1.5, -1.5];
+        let mut field = self.ranked("the first pulse", &OFFSETS, |cycles| {
+            let mut pulse = Wired { modes: modes.to_vec(), lines: lines.to_vec() };
+            pulse.lines.iter_mut().for_each(|line| line.shape.carrier_ghz += cycles / line.shape.duration_ns);
+            self.judge(pulse, JUDGE)
+        });
+        field.truncate(4);
+        // A pulse that is nearly right must not be spoilt by a rough model.
+        for round in [Round { detail: FINE, ..ROUNDS[1] }, ROUNDS[2]] {
+            if field.first().is_some_and(|first| self.is_done(first)) {
+                break;
+            }
+            field.truncate(round.pulses);
+            let refined = self.ranked("refining", &field, |entry| self.refine(&entry.pulse, round, false));
+            field.extend(refined);
+            field.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
+        }
+        self.cleared(field)
+    }
+
+    /// Fits the best pulses again with the neighbours in 1, if that costs them much.
+    fn cleared(&self, mut field: Vec<Candidate>) -> Vec<Candidate> {
+        let is_exposed = |first: &Candidate| first.cost <= self.limits.target && first.exposure > 0.1 * self.limits.target;
+        if field.first().is_some_and(is_exposed) {
+            field.truncate(2);
+            let round = Round { iterations: 12, ..ROUNDS[1] };
+            let cleared = self.ranked("keeping clear of the neighbours", &field, |entry| {
+                // The neighbours' share may leave the gate itself short, so it gets the last word.
+                self.refine(&self.refine(&entry.pulse, round, true)?.pulse, round, false)
+            });
+            field.extend(cleared);
+            field.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
+        }
+        field
+    }
+}

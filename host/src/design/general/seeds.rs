@@ -1,0 +1,151 @@
+//! First pulses: a way to make the gate, timed to fit a duration.
+
+use super::knobs::Wired;
+use super::survey::{Scheme, Way};
+use super::sweep::{Chord, Effect, Sample, mean_along, profile, slowness_ns};
+use crate::design::draws::Draws;
+use crate::design::limits::Limits;
+use crate::error::Result;
+use crate::model::Dressed;
+use crate::pulse::{Line, Task, open_terms};
+use chirpgate_core::{Profile, Pulse, Real};
+
+/// The fit may make a line this many times stronger than its seed...
+const CEILING_FACTOR: f64 = 2.5;
+/// ...and in any case strong enough for this many Rabi cycles in the pulse.
+const CEILING_CYCLES: f64 = 4.0;
+/// At zero amplitude a line's terms have no derivatives, so it starts with at least this many cycles.
+const LEAST_CYCLES: f64 = 0.05;
+/// The shares of the pulse that its ramp may take.
+const RISE_SHARES: [f64; 2] = [0.05, 0.5];
+/// A ramp takes from this to this many times the integral of its FAQUAD weight, if the pulse has the time.
+const RAMP_FACTORS: [f64; 2] = [2.0, 12.0];
+/// How many whole turns the target makes besides, in cross resonance. They even out its detunings.
+const EXTRA_TURNS: [f64; 6] = [0.0, 0.0, 0.0, 0.0, 1.0, -1.0];
+
+/// One draw of a first pulse.
+pub(super) struct Seed<'a> {
+    pub(super) task: &'a Task,
+    pub(super) dressed: &'a Dressed,
+    pub(super) limits: &'a Limits,
+    pub(super) draws: Draws,
+    /// Stray further from the plain pulse, and use every line that was named.
+    pub(super) bold: bool,
+}
+
+impl Seed<'_> {
+    pub(super) fn pulse(mut self, way: &Way) -> Result<Wired> {
+        let mut pulse = match &way.scheme {
+            Scheme::Ramped { chord, effect, samples } => self.ramped(chord, *effect, samples)?,
+            &Scheme::Resonant { mode, carrier_ghz, element, turns } => self.resonant(mode, carrier_ghz, turns / element)?,
+        };
+        if self.bold {
+            self.add_named_lines(&mut pulse);
+            self.wiggle(&mut pulse);
+        }
+        // Only the lines' relative phases matter, and the first starts at zero.
+        let first_turns = pulse.lines[0].phase_turns;
+        pulse.lines.iter_mut().for_each(|line| line.phase_turns = (line.phase_turns - first_turns).wrap());
+        Ok(pulse)
+    }
+
+    /// A line of this amplitude, whose sign is its phase.
+    fn line(&self, carrier_ghz: f64, amplitude_ghz: f64, rise: &Profile<f64>, rise_ns: f64) -> Line {
+        let Limits { duration_ns, amplitude_ghz: limit_ghz, .. } = *self.limits;
+        let size_ghz = amplitude_ghz.abs().max(LEAST_CYCLES / duration_ns).min(limit_ghz);
+        let mut shape = Pulse::staged(carrier_ghz, size_ghz, 0.0, [rise_ns, 0.0, 0.0]);
+        shape.duration_ns = duration_ns;
+        shape.rise = rise.clone();
+        // The frequency's own terms make the chirp.
+        shape.chirp = Profile::HalfCosine;
+        shape.chirp_start_ns = 0.0;
+        open_terms(&mut shape, (CEILING_FACTOR * size_ghz).max(CEILING_CYCLES / duration_ns).min(limit_ghz));
+        Line { shape, phase_turns: if amplitude_ghz < 0.0 { 0.5 } else { 0.0 } }
+    }
+
+    /// A pulse of this area, in turns of a transition whose element is 1.
+    fn resonant(&mut self, mode: usize, carrier_ghz: f64, area: f64) -> Result<Wired> {
+        let duration_ns = self.limits.duration_ns;
+        // Long ramps are the narrowest, but the area must fit under the amplitude limit.
+        let longest_ns = (duration_ns - area / self.limits.amplitude_ghz).clamp(0.1 * duration_ns, 0.5 * duration_ns);
+        let rise_ns = longest_ns * self.draws.between(0.6, 1.0);
+        let line = self.line(carrier_ghz, area / (duration_ns - rise_ns), &profile(&[])?, rise_ns);
+        Ok(Wired { modes: vec![mode], lines: vec![line] })
+    }
+
+    fn ramped(&mut self, chord: &Chord, effect: Effect, samples: &[Sample]) -> Result<Wired> {
+        let duration_ns = self.limits.duration_ns;
+        let factor = self.draws.by_ratio(RAMP_FACTORS[0], RAMP_FACTORS[1]);
+        let least_share = self.draws.by_ratio(RISE_SHARES[0], RISE_SHARES[1]);
+        let timed = |path: &[Sample]| -> Result<Timed> {
+            let rise = profile(path)?;
+            let share = (factor * slowness_ns(path) / duration_ns).clamp(least_share, RISE_SHARES[1]);
+            let mean = path[path.len() - 1].towards(mean_along(path, &rise), 2.0 * share);
+            Ok(Timed { rise, rise_ns: share * duration_ns, mean })
+        };
+        // The lowest amplitude at which the angle comes out right, or else the one that comes nearest.
+        let wanted = self.task.gate().phase_turns().unwrap_or(0.5);
+        let mut misses = vec![(samples[0].rate_ghz * duration_ns - wanted).wrap()];
+        for end in 2..=samples.len() {
+            misses.push((timed(&samples[..end])?.mean.rate_ghz * duration_ns - wanted).wrap());
+        }
+        let crosses = |pair: &[f64]| pair[0] * pair[1] < 0.0 && (pair[0] - pair[1]).abs() < 0.5;
+        let path = match misses.windows(2).position(crosses) {
+            Some(below) => {
+                let share = misses[below] / (misses[below] - misses[below + 1]);
+                [&samples[..=below], &[samples[below].towards(samples[below + 1], share.max(0.01))]].concat()
+            }
+            None => {
+                let nearest = (1..misses.len()).min_by(|&a, &b| misses[a].abs().total_cmp(&misses[b].abs()));
+                samples[..=nearest.unwrap_or(0)].to_vec()
+            }
+        };
+        let Timed { rise, rise_ns, mean } = timed(&path)?;
+        let top_ghz = path[path.len() - 1].amplitude_ghz;
+        let line = |weight: &f64| self.line(chord.carrier_ghz, weight * top_ghz, &rise, rise_ns);
+        let mut pulse = Wired { modes: chord.modes.clone(), lines: chord.weights.iter().map(line).collect() };
+
+        let target = self.task.system.qubits[self.task.system.qubits.len() - 1];
+        if effect == Effect::CrossResonance && self.task.allowed_lines().contains(&target) {
+            // The target's own line cancels the rotation that it would make with the control in 0.
+            let states = self.dressed.computational();
+            let rate_ghz = self.draws.choice(&EXTRA_TURNS) / duration_ns - mean.common_ghz;
+            let element = self.dressed.element(target, states[0], states[1]);
+            let amplitude_ghz = rate_ghz / element * top_ghz / mean.amplitude_ghz;
+            pulse.modes.push(target);
+            pulse.lines.push(self.line(chord.carrier_ghz, amplitude_ghz, &rise, rise_ns));
+        }
+        Ok(pulse)
+    }
+
+    /// Starts each named line that is still silent as a weak copy of the first.
+    fn add_named_lines(&mut self, pulse: &mut Wired) {
+        let named = if self.task.named_drives().is_empty() { &[][..] } else { &self.task.system.lines };
+        for &mode in named {
+            if !pulse.modes.contains(&mode) {
+                let first = &pulse.lines[0].shape;
+                let amplitude_ghz = first.amplitude_ghz * self.draws.between(-0.4, 0.4);
+                let line = self.line(first.carrier_ghz, amplitude_ghz, &first.rise, first.rise_time_ns);
+                pulse.modes.push(mode);
+                pulse.lines.push(line);
+            }
+        }
+    }
+
+    /// Bends all lines' phase alike by a fraction of a turn, as a composite pulse does.
+    fn wiggle(&mut self, pulse: &mut Wired) {
+        let size_ghz = self.draws.by_ratio(0.1, 2.0) / self.limits.duration_ns;
+        let wiggles: [f64; 3] = std::array::from_fn(|_| self.draws.between(-size_ghz, size_ghz));
+        for terms in pulse.lines.iter_mut().flat_map(|line| &mut line.shape.corrections) {
+            terms.frequency_ghz = heapless::Vec::from_array(wiggles);
+        }
+    }
+}
+
+/// A ramp with its time.
+struct Timed {
+    rise: Profile<f64>,
+    rise_ns: f64,
+    /// The mean over the whole pulse.
+    mean: Sample,
+}

@@ -1,0 +1,225 @@
+//! The ways in which the allowed lines can make a gate, and how long each would take.
+//!
+//! Nothing is propagated here: every figure is read off the Floquet spectrum.
+
+use super::sweep::{Chord, Effect, Sample, mean_along, profile, slowness_ns, sweep};
+use crate::design::draws::Draws;
+use crate::design::limits::Estimate;
+use crate::error::Result;
+use crate::job;
+use crate::model::Dressed;
+use crate::pulse::Task;
+use chirpgate_core::{Operation, Qubits, Real};
+use rayon::prelude::*;
+
+/// Operating points are drawn in batches of this many, and at most this many batches on each set of lines.
+const BATCH: u64 = 48;
+const BATCHES: u64 = 10;
+/// The detunings from a transition that are drawn.
+const DETUNINGS_GHZ: [f64; 2] = [4e-4, 0.5];
+/// The Rabi rate on that transition is swept up to this many times the detuning.
+const RABI_OVER_DETUNING: f64 = 2.5;
+/// The second of two tones is up to this many times weaker or stronger than the first.
+const TONE_RATIO: f64 = 3.0;
+/// A transition with an element under this share of the line's largest is not aimed at.
+const STRONG_SHARE: f64 = 0.2;
+
+/// A ramp takes this many times the integral of its FAQUAD weight: at the least, and with ease.
+const HURRIED_RAMP: f64 = 1.0;
+const EASY_RAMP: f64 = 4.0;
+/// A ramp that leaks nothing far away takes at least this long.
+const SHORTEST_RAMP_NS: f64 = 6.0;
+/// A search needs this much more time than the best adiabatic pulse to find one without fail.
+const MARGIN: f64 = 1.15;
+/// With no line on the target, the control's must also bring it back when the control is in 0.
+const LONE_LINE_FACTOR: f64 = 3.0;
+/// A smooth pulse has this many times the peak of a square one of its area.
+const CREST: f64 = 2.2;
+/// A pulse that tells two transitions apart lasts this many cycles of their difference: at the least, and with ease.
+const SELECTIVE_CYCLES: [f64; 2] = [0.4, 1.6];
+/// A rotation takes this many cycles of its carrier, to be free of the carrier's phase.
+const CARRIER_CYCLES: f64 = 6.0;
+
+/// How a gate is made.
+#[derive(Clone)]
+pub(super) enum Scheme {
+    /// A chord is ramped up, held and ramped down, until its effect has gathered the gate's angle.
+    Ramped { chord: Chord, effect: Effect, samples: Vec<Sample> },
+    /// A line turns one transition by this angle, on resonance.
+    Resonant { mode: usize, carrier_ghz: f64, element: f64, turns: f64 },
+}
+
+/// One way to make the gate.
+#[derive(Clone)]
+pub(crate) struct Way {
+    pub(super) scheme: Scheme,
+    pub(crate) estimate: Estimate,
+}
+
+impl Way {
+    /// The modes that it drives, leaving out the target's own line in cross resonance.
+    pub(crate) fn modes(&self) -> &[usize] {
+        match &self.scheme {
+            Scheme::Ramped { chord, .. } => &chord.modes,
+            Scheme::Resonant { mode, .. } => std::slice::from_ref(mode),
+        }
+    }
+}
+
+pub(crate) struct Survey<'a> {
+    pub(crate) task: &'a Task,
+    pub(crate) dressed: &'a Dressed,
+    pub(crate) max_amplitude_ghz: f64,
+}
+
+impl Survey<'_> {
+    /// Every way on the allowed lines, the quickest first.
+    pub(crate) fn ways(&self) -> Result<Vec<Way>> {
+        let allowed = self.task.allowed_lines();
+        let mut ways = match self.task.target.operation() {
+            Operation::ControlledX => self.controlled_flips(&allowed)?,
+            Operation::Rx { turns } => self.rotations(&allowed, turns.wrap().abs()),
+            Operation::Hadamard => self.rotations(&allowed, 0.25),
+            _ => {
+                let mut sets: Vec<Vec<usize>> = allowed.iter().map(|&mode| vec![mode]).collect();
+                let qubits = &self.task.system.qubits;
+                if self.task.gate().is_two_qubit() && qubits.iter().all(|qubit| allowed.contains(qubit)) {
+                    sets.push(qubits.clone());
+                }
+                let each = sets.iter().map(|modes| self.phase_gates(modes, 0.0));
+                each.collect::<Result<Vec<_>>>()?.concat()
+            }
+        };
+        sort(&mut ways);
+        Ok(ways)
+    }
+
+    /// Ways to a diagonal gate on these lines, the quickest first. It stops at one that takes `enough_ns`.
+    pub(crate) fn phase_gates(&self, modes: &[usize], enough_ns: f64) -> Result<Vec<Way>> {
+        let effect = match self.task.target.qubits() {
+            Qubits::Both => Effect::Zz,
+            qubits => Effect::Stark(usize::from(qubits == Qubits::Second)),
+        };
+        let transitions = self.transitions(modes);
+        let mut ways: Vec<Way> = Vec::new();
+        for batch in (0..BATCHES).filter(|_| !transitions.is_empty()) {
+            job::checkpoint()?;
+            job::report("reading the spectrum", batch as usize, BATCHES as usize);
+            let draw = |index: u64| {
+                let (chord, top_ghz) = self.draw_chord(modes, &transitions, &mut Draws::new(index))?;
+                // A path that the tracker cannot follow is no operating point.
+                self.ramped(chord, effect, top_ghz).ok()
+            };
+            ways.par_extend((batch * BATCH..(batch + 1) * BATCH).into_par_iter().filter_map(draw));
+            sort(&mut ways);
+            if ways.first().is_some_and(|way| way.estimate.easy_ns <= enough_ns) {
+                break;
+            }
+        }
+        Ok(ways)
+    }
+
+    /// The frequency and the element of each strong transition from a computational state.
+    fn transitions(&self, modes: &[usize]) -> Vec<(f64, f64)> {
+        let mut transitions = Vec::new();
+        for &mode in modes {
+            let mut own = Vec::new();
+            for from in self.dressed.computational() {
+                let each = |to: usize| (self.gap_ghz(from, to), self.dressed.element(mode, to, from).abs());
+                own.extend((0..self.dressed.states.len()).map(each).filter(|&(gap_ghz, _)| gap_ghz > 0.0));
+            }
+            let largest = own.iter().map(|&(_, element)| element).fold(0.0, f64::max);
+            transitions.extend(own.into_iter().filter(|&(_, element)| element > STRONG_SHARE * largest));
+        }
+        transitions
+    }
+
+    fn gap_ghz(&self, from: usize, to: usize) -> f64 {
+        self.dressed.energies_ghz[to] - self.dressed.energies_ghz[from]
+    }
+
+    /// A chord beside one of the transitions, and how far to turn it up.
+    fn draw_chord(&self, modes: &[usize], transitions: &[(f64, f64)], draws: &mut Draws) -> Option<(Chord, f64)> {
+        let (frequency_ghz, element) = *draws.choice(transitions);
+        let size_ghz = draws.by_ratio(DETUNINGS_GHZ[0], DETUNINGS_GHZ[1]);
+        let detuning_ghz = draws.either_sign(size_ghz);
+        let mut weights = vec![1.0];
+        for _ in 1..modes.len() {
+            let ratio = draws.by_ratio(1.0 / TONE_RATIO, TONE_RATIO);
+            weights.push(draws.either_sign(ratio));
+        }
+        let largest = weights.iter().fold(0.0, |largest, weight| weight.abs().max(largest));
+        weights.iter_mut().for_each(|weight| *weight /= largest);
+        let top_ghz = (RABI_OVER_DETUNING * size_ghz / element).min(self.max_amplitude_ghz);
+        let chord = Chord { modes: modes.to_vec(), weights, carrier_ghz: frequency_ghz + detuning_ghz, detuning_ghz };
+        (chord.carrier_ghz > 0.5 * frequency_ghz).then_some((chord, top_ghz))
+    }
+
+    fn ramped(&self, chord: Chord, effect: Effect, top_ghz: f64) -> Result<Way> {
+        let samples = sweep(self.dressed, &chord, effect, top_ghz)?;
+        let mut estimate = Estimate::NEVER;
+        for end in 2..=samples.len() {
+            let path = &samples[..end];
+            let held_ghz = path[end - 1].rate_ghz;
+            let ramped_ghz = mean_along(path, &profile(path)?).rate_ghz;
+            // The angle counts only up to whole turns, so it can be gathered either way round.
+            let turns = (self.task.gate().phase_turns().unwrap_or(0.5) * held_ghz.signum()).rem_euclid(1.0);
+            let duration_ns = |ramp_ns: f64| {
+                let left = turns - 2.0 * ramp_ns * ramped_ghz * held_ghz.signum();
+                2.0 * ramp_ns + left.max(0.0) / held_ghz.abs().max(f64::MIN_POSITIVE)
+            };
+            let slowness_ns = slowness_ns(path);
+            estimate = estimate.or_sooner(Estimate {
+                least_ns: duration_ns(HURRIED_RAMP * slowness_ns),
+                easy_ns: MARGIN * duration_ns(SHORTEST_RAMP_NS + EASY_RAMP * slowness_ns),
+            });
+        }
+        Ok(Way { scheme: Scheme::Ramped { chord, effect, samples }, estimate })
+    }
+
+    /// Cross resonance from each line but the target's; and a pulse on the target that the ZZ makes selective.
+    fn controlled_flips(&self, allowed: &[usize]) -> Result<Vec<Way>> {
+        let states = self.dressed.computational();
+        let target = self.task.system.qubits[1];
+        // The control in 0 leaves the target alone, so only its frequency with the control in 1 matters.
+        let carrier_ghz = self.gap_ghz(states[2], states[3]);
+        let mut ways = Vec::new();
+        for &mode in allowed {
+            if mode == target {
+                let zz_ghz = (carrier_ghz - self.gap_ghz(states[0], states[1])).abs();
+                let mut way = self.resonant(mode, [states[2], states[3]], 0.5);
+                way.estimate.least_ns = way.estimate.least_ns.max(SELECTIVE_CYCLES[0] / zz_ghz);
+                way.estimate.easy_ns = way.estimate.easy_ns.max(SELECTIVE_CYCLES[1] / zz_ghz);
+                ways.push(way);
+                continue;
+            }
+            let chord = Chord { modes: vec![mode], weights: vec![1.0], carrier_ghz, detuning_ghz: DETUNINGS_GHZ[1] };
+            let mut way = self.ramped(chord, Effect::CrossResonance, self.max_amplitude_ghz)?;
+            if !allowed.contains(&target) {
+                way.estimate.easy_ns *= LONE_LINE_FACTOR;
+            }
+            ways.push(way);
+        }
+        Ok(ways)
+    }
+
+    fn rotations(&self, allowed: &[usize], turns: f64) -> Vec<Way> {
+        let excited = if self.task.target.qubits() == Qubits::First { 2 } else { 1 };
+        let states = self.dressed.computational();
+        allowed.iter().map(|&mode| self.resonant(mode, [states[0], states[excited]], turns)).collect()
+    }
+
+    fn resonant(&self, mode: usize, [from, to]: [usize; 2], turns: f64) -> Way {
+        let carrier_ghz = self.gap_ghz(from, to);
+        let element = self.dressed.element(mode, to, from).abs().max(f64::MIN_POSITIVE);
+        let least_ns = turns / (element * self.max_amplitude_ghz);
+        Way {
+            scheme: Scheme::Resonant { mode, carrier_ghz, element, turns },
+            estimate: Estimate { least_ns, easy_ns: (CREST * least_ns).max(CARRIER_CYCLES / carrier_ghz) },
+        }
+    }
+}
+
+fn sort(ways: &mut [Way]) {
+    ways.sort_by(|a, b| a.estimate.easy_ns.total_cmp(&b.estimate.easy_ns));
+}

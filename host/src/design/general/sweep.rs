@@ -1,0 +1,147 @@
+//! One operating point: the Floquet modes as tones of one frequency are turned up.
+//!
+//! The sweep gives the rate at which the gate gathers its angle at each amplitude, and the FAQUAD weight
+//! on the way there. Together they tell how long the gate takes, and shape its ramp.
+
+use super::objective::FAR_GHZ;
+use crate::error::Result;
+use crate::model::{Dressed, Reach, Sites, Tones};
+use crate::pulse::Method;
+use crate::solve::floquet::{tracking, with_tracker};
+use chirpgate_core::{Axis, Floquet, MAX_KNOTS, Profile, Ramp, Tracker};
+use nalgebra::{DMatrix, DVector};
+use std::ops::ControlFlow;
+
+/// The most sites of a sweep's model, and the least amplitude of one.
+const SITES: usize = 30;
+const LEAST_AMPLITUDE: f64 = 3e-3;
+/// A sweep has at least this many intervals.
+const INTERVALS: f64 = 10.0;
+/// The eigensolver's tolerance. Rates are wanted only to a per cent or so.
+const TOLERANCE: f64 = 2e-4;
+/// A crossing with a smaller gap is passed diabatically by a pulse of some hundreds of ns.
+const RESOLUTION_GHZ: f64 = 5e-4;
+
+/// What makes the gate's angle.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Effect {
+    /// The ZZ interaction.
+    Zz,
+    /// The Stark shift of the first or the second qubit.
+    Stark(usize),
+    /// The second qubit's Rabi rate with the first in 1, less that with the first in 0.
+    CrossResonance,
+}
+
+/// Tones of one frequency.
+#[derive(Clone)]
+pub(super) struct Chord {
+    pub(super) modes: Vec<usize>,
+    /// Each line's share of the amplitude, at most 1 in size. A negative one is in the opposite phase.
+    pub(super) weights: Vec<f64>,
+    pub(super) carrier_ghz: f64,
+    /// How far it is from the nearest transition that matters.
+    pub(super) detuning_ghz: f64,
+}
+
+/// One amplitude of a sweep.
+#[derive(Clone, Copy)]
+pub(super) struct Sample {
+    pub(super) amplitude_ghz: f64,
+    pub(super) weight: f64,
+    /// How fast the gate's angle grows, in turns per ns.
+    pub(super) rate_ghz: f64,
+    /// In cross resonance, the target's Rabi rate with the control in 0.
+    pub(super) common_ghz: f64,
+}
+
+impl Sample {
+    pub(super) fn towards(self, other: Self, share: f64) -> Self {
+        let blend = |own: f64, other: f64| own + share * (other - own);
+        Self {
+            amplitude_ghz: blend(self.amplitude_ghz, other.amplitude_ghz),
+            weight: blend(self.weight, other.weight),
+            rate_ghz: blend(self.rate_ghz, other.rate_ghz),
+            common_ghz: blend(self.common_ghz, other.common_ghz),
+        }
+    }
+}
+
+/// Turns the chord up to `top_ghz`, or until a ramp's table would be full.
+pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f64) -> Result<Vec<Sample>> {
+    let reach = Reach {
+        lines: chord.modes.iter().zip(&chord.weights).map(|(&mode, weight)| (mode, top_ghz * weight.abs())).collect(),
+        band_ghz: [chord.carrier_ghz; 2],
+        width_ghz: chord.detuning_ghz.abs().min(0.005),
+        most: SITES,
+        least_amplitude: LEAST_AMPLITUDE,
+        far_ghz: FAR_GHZ,
+    };
+    let sites = Sites::around(dressed, &dressed.computational(), &reach);
+    let mut tones = Tones::new(&sites, &chord.weights, chord.carrier_ghz);
+    // The target is driven on resonance, and has no modes to follow. So the elements that turn it are
+    // taken out, and read between the modes that are left.
+    let target_level = |site: usize| dressed.states[sites.sites[site].level].levels()[dressed.system.qubits[dressed.system.qubits.len() - 1]];
+    let turning = tones.coupling.map_with_location(|j, k, element| {
+        if effect == Effect::CrossResonance && target_level(j) != target_level(k) { element } else { 0.0 }
+    });
+    tones.coupling -= &turning;
+
+    let mut settings = tracking(TOLERANCE);
+    settings.resolution_ghz = RESOLUTION_GHZ.min(0.2 * chord.detuning_ghz.abs());
+    with_tracker(&tones, chord.carrier_ghz, settings, |floquet, tracker| {
+        let mut samples = Vec::new();
+        tracker.sweep(Axis::Amplitude, top_ghz, top_ghz / INTERVALS, |tracker, survey| {
+            let (rate_ghz, common_ghz) = match effect {
+                Effect::Zz => (-tracker.zz_ghz().unwrap_or(0.0), 0.0),
+                Effect::Stark(qubit) => (-tracker.stark_shift_ghz(qubit).unwrap_or(0.0), 0.0),
+                Effect::CrossResonance => {
+                    let [low, high] = [0, 1].map(|control| rabi_ghz(floquet, tracker, &turning, control));
+                    (high - low, low)
+                }
+            };
+            samples.push(Sample { amplitude_ghz: survey.position_ghz, weight: survey.weight, rate_ghz, common_ghz });
+            // Some room is left for the points that a drifted device will add.
+            if samples.len() < MAX_KNOTS * 2 / 3 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        Ok(samples)
+    })
+}
+
+/// The target's Rabi rate by the elements `turning`, with the control in 0 or 1.
+fn rabi_ghz(floquet: &Floquet<'_, f64>, tracker: &Tracker<'_, f64>, turning: &DMatrix<f64>, control: usize) -> f64 {
+    let [lower, upper] = [0, 1].map(|target| {
+        let mut mode = DVector::zeros(turning.nrows());
+        for (site, &share) in floquet.level_indices().zip(tracker.mode(floquet.computational()[2 * control + target])) {
+            mode[site] = share;
+        }
+        mode
+    });
+    tracker.point().amplitude_ghz * upper.dot(&(turning * lower))
+}
+
+/// The FAQUAD ramp through these samples.
+pub(super) fn profile(samples: &[Sample]) -> Result<Profile<f64>> {
+    let table: Vec<(f64, f64)> = samples.iter().map(|sample| (sample.amplitude_ghz, sample.weight)).collect();
+    let ramp = if table.len() < 2 { Ramp::linear() } else { Ramp::new(&table, Method::Free.weight_floor())? };
+    Ok(Profile::Faquad { ramp, smoothing: Method::Free.smoothing() })
+}
+
+/// The integral of the FAQUAD weight, in ns. An adiabatic ramp takes a few times as long.
+pub(super) fn slowness_ns(samples: &[Sample]) -> f64 {
+    let part = |pair: &[Sample]| (pair[1].amplitude_ghz - pair[0].amplitude_ghz) * (pair[0].weight * pair[1].weight).sqrt();
+    samples.windows(2).map(part).sum()
+}
+
+/// The mean sample along a ramp through these samples.
+pub(super) fn mean_along(samples: &[Sample], ramp: &Profile<f64>) -> Sample {
+    const READINGS: u32 = 12;
+    let top_ghz = samples[samples.len() - 1].amplitude_ghz;
+    let reading = |k: u32| {
+        let amplitude_ghz = top_ghz * ramp.at((f64::from(k) + 0.5) / f64::from(READINGS));
+        let next = samples.partition_point(|sample| sample.amplitude_ghz < amplitude_ghz).clamp(1, samples.len() - 1);
+        let (below, above) = (samples[next - 1], samples[next]);
+        below.towards(above, (amplitude_ghz - below.amplitude_ghz) / (above.amplitude_ghz - below.amplitude_ghz))
+    };
+    (1..READINGS).fold(reading(0), |mean, k| mean.towards(reading(k), 1.0 / f64::from(k + 1)))
+}

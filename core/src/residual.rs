@@ -6,17 +6,56 @@
 //! G: every leakage amplitude, and every error of phase. For a symmetric pulse Φ is Ψ, at half the cost.
 
 use crate::{GateMatrix, Real, Row, Target, turns_of};
+use core::f64::consts::FRAC_1_SQRT_2;
 use num_complex::Complex;
+
+/// How many starts the fit of the Z rotations gets. Four cover the branches of the global phase. More
+/// would help only a pulse that is far from its target, and each evaluation would pay for them.
+const FIT_STARTS: i32 = 4;
+
+/// The most computational states: those of two qubits.
+const STATES: usize = 4;
+
+/// A factor for each computational state.
+type Factors<T> = [Complex<T>; STATES];
+
+/// One value for each half of a pulse.
+#[derive(Clone, Copy, Debug)]
+struct Halves<V> {
+    /// For Ψ: the gate's columns, and what comes before the pulse.
+    first: V,
+    /// For Φ: the gate's rows, and what comes after the pulse.
+    second: V,
+}
+
+impl<V: Copy> Halves<V> {
+    fn both(value: V) -> Self {
+        Self {
+            first: value,
+            second: value,
+        }
+    }
+
+    fn map<W>(self, change: impl Fn(V) -> W) -> Halves<W> {
+        Halves {
+            first: change(self.first),
+            second: change(self.second),
+        }
+    }
+}
 
 /// The linear map from states at the middle of a pulse to the gate's defect, with the Z rotations fitted.
 #[derive(Clone, Debug)]
 pub struct Residual<T> {
     target: Target,
-    /// What each state of Ψ and of Φ is multiplied by: its Z rotation, and half of the global phase.
-    phases: [[Complex<T>; 4]; 2],
+    /// What each state is multiplied by: its Z rotation, and half of the global phase.
+    phases: Halves<Factors<T>>,
     /// Whether a state holds the rows of Ψ and then those of Φ, or Ψ alone.
     two_halves: bool,
+    /// The target G.
     ideal: GateMatrix<T>,
+    /// Whether the pulse is symmetric and G diagonal. Then half of each of G's phases is in `phases` too,
+    /// and the defect is Ψ − Ψ̄ = 2i·Im Ψ: one number for each amplitude, in place of two.
     diagonal: bool,
 }
 
@@ -52,49 +91,29 @@ impl<T: Real> Residual<T> {
                 zero()
             }
         });
-        let rotations = if target.allows_z() {
-            let angles = target.fit(&matrix, 4);
-            let after = [angles[1] * angles[2], angles[3] * angles[4]];
-            [
-                if two_halves {
-                    [angles[1] * angles[2].conj(), angles[3] * angles[4].conj()]
-                } else {
-                    after
-                },
-                after,
-            ]
-        } else {
-            [frame_turns.map(|turns| (turns * T::of(0.5)).phasor()); 2]
-        };
-        let mut phases: [[Complex<T>; 4]; 2] = rotations.map(|rotation| {
-            let excited = |index| (0..2).filter(move |&qubit| target.bit(index, qubit) == 1);
-            core::array::from_fn(|index| {
-                excited(index).fold(Complex::new(T::ONE, T::ZERO), |phase, qubit| {
-                    phase * rotation[qubit]
-                })
-            })
-        });
-        let trace = (0..n * n)
-            .map(|k| (k / n, k % n))
-            .fold(zero::<T>(), |sum, (row, column)| {
-                sum + ideal[(row, column)].conj()
-                    * matrix[(row, column)]
-                    * phases[1][row]
-                    * phases[0][column]
-            });
+        let rotations = z_rotations(target, &matrix, frame_turns, two_halves);
+        let mut phases = rotations.map(|rotation| state_phases(target, rotation));
+
+        // The global phase is that of the trace of G† times the rotated gate.
+        let mut trace = zero::<T>();
+        for (row, column) in (0..n * n).map(|k| (k / n, k % n)) {
+            let overlap = ideal[(row, column)].conj() * matrix[(row, column)];
+            trace = trace + overlap * phases.second[row] * phases.first[column];
+        }
+        let global_turns = turns_of(trace);
+
+        // Columns 1 and 2 are |00⟩ with one qubit flipped.
         let diagonal = !two_halves && ideal[(0, 1)] == zero() && ideal[(0, 2)] == zero();
-        let global = turns_of(trace);
         for index in 0..n {
-            // A diagonal target goes into the phases too, which leaves a real state as the goal.
-            let own = if diagonal {
+            let target_turns = if diagonal {
                 turns_of(ideal[(index, index)])
             } else {
                 T::ZERO
             };
-            let turn = ((global + own) * T::of(-0.5)).phasor();
-            phases
-                .iter_mut()
-                .for_each(|phases| phases[index] = phases[index] * turn);
+            // The gate is a product of the halves, so each takes back half of the phase.
+            let back = ((global_turns + target_turns) * T::of(-0.5)).phasor();
+            phases.first[index] = phases.first[index] * back;
+            phases.second[index] = phases.second[index] * back;
         }
         Self {
             target: *target,
@@ -134,23 +153,30 @@ impl<T: Real> Residual<T> {
         target.dimension() * if flips && !two_halves { 2 } else { 1 }
     }
 
+    /// How many numbers of the defect one site of the basis has: a real part for each computational
+    /// state, and then an imaginary part for each. A diagonal target's has only the latter.
+    fn numbers_per_site(&self) -> usize {
+        let n = self.target.dimension();
+        if self.diagonal { n } else { 2 * n }
+    }
+
     /// The defect, with each state's part of it turned by that state's own phase at one site. The fit leaves
     /// a sign or a phase of each state open; this does not depend on it, so two pulses' defects can be subtracted.
     pub(crate) fn write_anchored(&self, state: &[Row<T>], anchors: &[u8], out: &mut [T]) {
         self.write(state, out);
         let n = self.target.dimension();
         for (k, &site) in anchors.iter().enumerate().take(n) {
-            let own = state
-                .get(usize::from(site))
-                .map_or(zero(), |row| amplitude(row, k))
-                * self.phases[0][k];
-            let size = own.norm_sqr().root();
-            for out in out.chunks_exact_mut(if self.diagonal { n } else { 2 * n }) {
-                if self.diagonal && own.re < T::ZERO {
+            let row = state.get(usize::from(site));
+            let anchor = row.map_or(zero(), |row| amplitude(row, k)) * self.phases.first[k];
+            let size = anchor.norm_sqr().root();
+            for out in out.chunks_exact_mut(self.numbers_per_site()) {
+                if self.diagonal && anchor.re < T::ZERO {
+                    // The state is nearly real, so only its sign is open.
                     out[k] = -out[k];
                 } else if !self.diagonal && size > T::EPSILON {
-                    let turned = Complex::new(out[k], out[n + k]) * own.conj().unscale(size);
-                    (out[k], out[n + k]) = (turned.re, turned.im);
+                    let turned = Complex::new(out[k], out[n + k]) * anchor.conj().unscale(size);
+                    out[k] = turned.re;
+                    out[n + k] = turned.im;
                 }
             }
         }
@@ -159,59 +185,97 @@ impl<T: Real> Residual<T> {
     /// Writes the defect's derivative, per radian, in the phase of the states in which `qubit` is
     /// excited, or with `None` in the global phase. Least squares must project out those that were fitted.
     pub fn write_phase_derivative(&self, qubit: Option<usize>, state: &[Row<T>], out: &mut [T]) {
-        self.write_scaled(state, [self.turned(0, qubit), self.turned(1, qubit)], out);
+        let factors = self.phases.map(|phases| self.derivative(phases, qubit));
+        self.write_scaled(state, factors, out);
     }
 
     /// The same for the phase of Ψ alone, which [`fit_halves`](Self::fit_halves) fits as well.
     pub fn write_first_phase_derivative(&self, qubit: usize, state: &[Row<T>], out: &mut [T]) {
-        self.write_scaled(state, [self.turned(0, Some(qubit)), [zero(); 4]], out);
+        let factors = Halves {
+            first: self.derivative(self.phases.first, Some(qubit)),
+            second: [zero(); STATES],
+        };
+        self.write_scaled(state, factors, out);
     }
 
-    fn turned(&self, half: usize, qubit: Option<usize>) -> [Complex<T>; 4] {
+    /// The derivative of `phases` in one angle: i times each factor that holds it, and zero for the rest.
+    fn derivative(&self, phases: Factors<T>, qubit: Option<usize>) -> Factors<T> {
         let excited =
             |index| qubit.is_none_or(|qubit| qubit < 2 && self.target.bit(index, qubit) == 1);
         core::array::from_fn(|index| {
             if excited(index) {
-                self.phases[half][index] * Complex::i()
+                phases[index] * Complex::i()
             } else {
                 zero()
             }
         })
     }
 
-    fn write_scaled(&self, state: &[Row<T>], factors: [[Complex<T>; 4]; 2], out: &mut [T]) {
+    /// Writes Ψ − Φ̄G, with each state of Ψ and of Φ multiplied by its factor.
+    fn write_scaled(&self, state: &[Row<T>], factors: Halves<Factors<T>>, out: &mut [T]) {
         let n = self.target.dimension();
-        let scale = T::of(if n == 2 {
-            core::f64::consts::FRAC_1_SQRT_2
-        } else {
-            0.5
-        });
+        // 1/√n makes the sum of squares a mean over the computational states, as the gate error is.
+        let scale = T::of(if n == 2 { FRAC_1_SQRT_2 } else { 0.5 });
         let factors = factors.map(|factors| factors.map(|factor| factor.scale(scale)));
-        let (first, second) = if self.two_halves {
-            state.split_at(state.len() / 2)
+        let rows = if self.two_halves {
+            let (first, second) = state.split_at(state.len() / 2);
+            Halves { first, second }
         } else {
-            (state, state)
+            Halves::both(state)
         };
-        for ((row, mirror), out) in first
-            .iter()
-            .zip(second)
-            .zip(out.chunks_exact_mut(if self.diagonal { n } else { 2 * n }))
-        {
+        let sites = rows.first.iter().zip(rows.second);
+        for ((first, second), out) in sites.zip(out.chunks_exact_mut(self.numbers_per_site())) {
             for k in 0..n {
-                let own = amplitude(row, k) * factors[0][k];
+                let psi = amplitude(first, k) * factors.first[k];
                 if self.diagonal {
-                    out[k] = own.im + own.im;
+                    out[k] = psi.im + psi.im;
                 } else {
-                    let defect = (0..n).fold(own, |sum, j| {
-                        sum - (amplitude(mirror, j) * factors[1][j]).conj() * self.ideal[(j, k)]
+                    let defect = (0..n).fold(psi, |sum, j| {
+                        let phi = amplitude(second, j) * factors.second[j];
+                        sum - phi.conj() * self.ideal[(j, k)]
                     });
-                    (out[k], out[n + k]) = (defect.re, defect.im);
+                    out[k] = defect.re;
+                    out[n + k] = defect.im;
                 }
             }
         }
     }
 }
 
+/// Each qubit's Z rotation before the pulse and after it, as the factor on its excited state.
+fn z_rotations<T: Real>(
+    target: &Target,
+    matrix: &GateMatrix<T>,
+    frame_turns: [T; 2],
+    two_halves: bool,
+) -> Halves<[Complex<T>; 2]> {
+    if !target.allows_z() {
+        // Nothing is free. Each half only goes from the drive's frame half of the way to the qubit's.
+        return Halves::both(frame_turns.map(|turns| (turns * T::of(0.5)).phasor()));
+    }
+    // For each qubit the fit gives half the sum and half the difference of the angles after and before.
+    let [_global, sum_a, difference_a, sum_b, difference_b] = target.fit(matrix, FIT_STARTS);
+    let after = [sum_a * difference_a, sum_b * difference_b];
+    if !two_halves {
+        // A symmetric pulse's gate is its own transpose, so one rotation serves on both sides.
+        return Halves::both(after);
+    }
+    Halves {
+        first: [sum_a * difference_a.conj(), sum_b * difference_b.conj()],
+        second: after,
+    }
+}
+
+/// What the qubits' Z rotations multiply each computational state by.
+fn state_phases<T: Real>(target: &Target, rotation: [Complex<T>; 2]) -> Factors<T> {
+    let one = Complex::new(T::ONE, T::ZERO);
+    core::array::from_fn(|index| {
+        let excited = (0..2).filter(|&qubit| target.bit(index, qubit) == 1);
+        excited.fold(one, |phase, qubit| phase * rotation[qubit])
+    })
+}
+
+/// The transpose of `left` times `right`, with no conjugate.
 fn product<T: Real>(left: &[Row<T>], right: &[Row<T>]) -> GateMatrix<T> {
     GateMatrix::from_fn(|j, k| {
         left.iter().zip(right).fold(zero(), |sum, (a, b)| {
@@ -220,8 +284,9 @@ fn product<T: Real>(left: &[Row<T>], right: &[Row<T>]) -> GateMatrix<T> {
     })
 }
 
+/// A row holds the real parts of the computational states, and then their imaginary parts.
 pub(crate) fn amplitude<T: Real>(row: &Row<T>, state: usize) -> Complex<T> {
-    Complex::new(row[state], row[state + 4])
+    Complex::new(row[state], row[state + STATES])
 }
 
 pub(crate) fn zero<T: Real>() -> Complex<T> {

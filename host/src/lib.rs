@@ -51,6 +51,8 @@ mod report;
 
 mod methods;
 
+mod api;
+
 #[doc(hidden)]
 pub mod internals;
 

@@ -10,3 +10,7 @@ pub use precision::{
     Arithmetic, PrecisionRequest, PrecisionRow, PrecisionSettings, PrecisionStudy,
 };
 pub use regen::{BoardFigures, DriftSurvey, Precision, RegenRequest, Regeneration};
+
+pub(crate) use precision::study_precision;
+pub(crate) use recipe::recipe;
+pub(crate) use regen::{regenerate, survey_drifts};

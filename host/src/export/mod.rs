@@ -17,6 +17,7 @@ pub use filter::Filter;
 pub use instrument::Instrument;
 pub use request::{Destination, ExportRequest, Format};
 
+use crate::controller::recipe;
 use crate::error::Result;
 use crate::files::write_together;
 use crate::pulse::{Drive, GatePulse, Shaped};
@@ -128,7 +129,7 @@ impl GatePulse {
                 (formats::controls(&rows), Companion::Sidecar)
             }
             Destination::Format(Format::Recipe) => {
-                (self.recipe(request.target_error)?, Companion::Sidecar)
+                (recipe(self, request.target_error)?, Companion::Sidecar)
             }
             Destination::Format(format) => {
                 let samples =

@@ -3,7 +3,7 @@
 use super::run::Joined;
 use super::settings::Knob;
 use super::{Arithmetic, Bench, PrecisionRow, PrecisionSettings};
-use crate::controller::recipe::{Draft, error_with, refused};
+use crate::controller::recipe::{Draft, error_with, model_choice, refused, task_on, vouch};
 use crate::error::{Error, Result};
 use crate::pulse::Drives;
 use crate::solve::converge;
@@ -71,7 +71,7 @@ impl Bench<'_> {
     fn vouched(&self, target: f64, settings: &PrecisionSettings) -> Result<Draft> {
         let mut draft = self.draft(settings)?;
         draft.limit = target;
-        self.gate.vouch(draft)
+        vouch(self.gate, draft)
     }
 
     /// A combination with the controller's check on, at this drift and the opposite one, in a converged model.
@@ -89,11 +89,11 @@ impl Bench<'_> {
         for device in [self.device.clone(), opposite.collect()] {
             let (run, task) = (
                 self.run(&row.recipe, &settings, &device)?,
-                self.gate.task_on(&device)?,
+                task_on(self.gate, &device)?,
             );
             run.refusal
                 .map_or(Ok(()), |refusal| Err(refused(refusal)))?;
-            let figures = converge(&task, &Drives::one(&run.drive), &self.gate.model_choice())?;
+            let figures = converge(&task, &Drives::one(&run.drive), &model_choice(self.gate))?;
             if figures.uncertainty.is_some() && !figures.converged {
                 return Err(Error::Unmet("the error did not converge".into()));
             }

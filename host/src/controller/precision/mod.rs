@@ -6,9 +6,9 @@ mod settings;
 
 pub use settings::{Arithmetic, PrecisionSettings};
 
-use crate::controller::link::Remote;
-use crate::controller::recipe::{Draft, error_with, refused};
-use crate::controller::{Connection, Precision};
+use crate::controller::link::{Connection, Remote};
+use crate::controller::recipe::{self, Draft, error_with, refused, sufficient_model, task_on};
+use crate::controller::regen::{Precision, drifted};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::job::Progress;
@@ -90,112 +90,110 @@ struct Bench<'a> {
     model: Truncation,
 }
 
-impl GatePulse {
-    /// Regenerates and synthesises this gate on a drifted device with one setting changed at a time.
-    pub fn study_precision(
-        &self,
-        request: &PrecisionRequest,
-        progress: Progress<'_>,
-    ) -> Result<PrecisionStudy> {
-        let given = request
-            .device
-            .as_ref()
-            .map(|device| self.drifted(device))
-            .transpose()?;
-        let open = |image: &PathBuf| {
-            Remote::open(
-                &Connection::Firmware(image.clone()),
-                Duration::from_secs(120),
-            )
-        };
-        let mut remote = request.firmware.as_ref().map(open).transpose()?;
-        // A loose target must not loosen the re-trim of every row.
-        let usual = self.blank(None)?;
-        let tighter = |&target: &f64| !(usual.limit..1.0).contains(&target);
-        let blank = request
-            .target_error
-            .filter(tighter)
-            .map_or(Ok(usual), |target| self.blank(Some(target)))?;
-        let (base, knobs) = PrecisionSettings::plan(blank.nominal.len() == 1, blank.state_counts());
-        let arithmetics = [Arithmetic::F64, Arithmetic::F32, Arithmetic::Micromath]
-            .map(|arithmetic| base.floating(arithmetic));
-        let mut plan: Vec<_> = arithmetics
-            .into_iter()
-            .chain([base])
-            .map(|settings| ("arithmetic", settings))
-            .collect();
-        plan.extend(
-            knobs
-                .iter()
-                .flat_map(|(name, changes)| changes.iter().map(|change| (*name, change(base)))),
-        );
-
-        progress("making recipes", 0, 1);
-        let sizes: BTreeMap<usize, ()> = plan
+/// Regenerates and synthesises a gate on a drifted device with one setting changed at a time.
+pub(crate) fn study_precision(
+    gate: &GatePulse,
+    request: &PrecisionRequest,
+    progress: Progress<'_>,
+) -> Result<PrecisionStudy> {
+    let given = request
+        .device
+        .as_ref()
+        .map(|device| drifted(gate, device))
+        .transpose()?;
+    let open = |image: &PathBuf| {
+        Remote::open(
+            &Connection::Firmware(image.clone()),
+            Duration::from_secs(120),
+        )
+    };
+    let mut remote = request.firmware.as_ref().map(open).transpose()?;
+    // A loose target must not loosen the re-trim of every row.
+    let usual = recipe::blank(gate, None)?;
+    let tighter = |&target: &f64| !(usual.limit..1.0).contains(&target);
+    let blank = request
+        .target_error
+        .filter(tighter)
+        .map_or(Ok(usual), |target| recipe::blank(gate, Some(target)))?;
+    let (base, knobs) = PrecisionSettings::plan(blank.nominal.len() == 1, blank.state_counts());
+    let arithmetics = [Arithmetic::F64, Arithmetic::F32, Arithmetic::Micromath]
+        .map(|arithmetic| base.floating(arithmetic));
+    let mut plan: Vec<_> = arithmetics
+        .into_iter()
+        .chain([base])
+        .map(|settings| ("arithmetic", settings))
+        .collect();
+    plan.extend(
+        knobs
             .iter()
-            .map(|(_, settings)| (settings.floquet_states, ()))
-            .collect();
-        let fit = |(states, ())| {
-            let mut draft = blank.clone();
-            draft.numerics.states = states;
-            (states, self.fit(draft))
-        };
-        let anharmonicity = if self.task.gate().is_two_qubit() {
-            0.0
-        } else {
-            -0.5
-        };
-        let device = given.map_or_else(
-            || blank.device(&[0.5, anharmonicity, -0.5, 0.0, 0.5, 0.0]),
-            |(_, modes)| modes,
-        );
-        let (drafts, model) = (
-            sizes.into_par_iter().map(fit).collect(),
-            self.sufficient_model(0.001 * blank.limit),
-        );
-        let bench = Bench {
-            gate: self,
-            drafts,
-            task: self.task_on(&device)?,
-            device,
-            model,
-        };
+            .flat_map(|(name, changes)| changes.iter().map(|change| (*name, change(base)))),
+    );
 
-        let (exact, done) = (bench.unchecked(&plan[0].1)?.0.drive, AtomicUsize::new(0));
-        let each = |&(varied, settings): &(&'static str, PrecisionSettings)| {
-            progress(
-                "running the core",
-                done.fetch_add(1, Ordering::Relaxed),
-                plan.len(),
-            );
-            bench.row(varied, settings, &exact)
-        };
-        let mut rows = plan.par_iter().map(each).collect::<Result<Vec<_>>>()?;
-        progress("combining", 0, 1);
-        let mut cheapest = request
-            .target_error
-            .and_then(|target| bench.cheapest(target, base, &knobs, &rows, &exact));
-        if let Some(remote) = &mut remote {
-            let (count, mut loaded) = (rows.len(), Vec::new());
-            for (index, row) in rows.iter_mut().chain(&mut cheapest).enumerate() {
-                progress("counting instructions", index, count + 1);
-                bench.count(remote, row, &mut loaded)?;
-            }
+    progress("making recipes", 0, 1);
+    let sizes: BTreeMap<usize, ()> = plan
+        .iter()
+        .map(|(_, settings)| (settings.floquet_states, ()))
+        .collect();
+    let fit = |(states, ())| {
+        let mut draft = blank.clone();
+        draft.numerics.states = states;
+        (states, recipe::fit(gate, draft))
+    };
+    let anharmonicity = if gate.task().gate().is_two_qubit() {
+        0.0
+    } else {
+        -0.5
+    };
+    let device = given.map_or_else(
+        || blank.device(&[0.5, anharmonicity, -0.5, 0.0, 0.5, 0.0]),
+        |(_, modes)| modes,
+    );
+    let (drafts, model) = (
+        sizes.into_par_iter().map(fit).collect(),
+        sufficient_model(gate, 0.001 * blank.limit),
+    );
+    let bench = Bench {
+        gate,
+        drafts,
+        task: task_on(gate, &device)?,
+        device,
+        model,
+    };
+
+    let (exact, done) = (bench.unchecked(&plan[0].1)?.0.drive, AtomicUsize::new(0));
+    let each = |&(varied, settings): &(&'static str, PrecisionSettings)| {
+        progress(
+            "running the core",
+            done.fetch_add(1, Ordering::Relaxed),
+            plan.len(),
+        );
+        bench.row(varied, settings, &exact)
+    };
+    let mut rows = plan.par_iter().map(each).collect::<Result<Vec<_>>>()?;
+    progress("combining", 0, 1);
+    let mut cheapest = request
+        .target_error
+        .and_then(|target| bench.cheapest(target, base, &knobs, &rows, &exact));
+    if let Some(remote) = &mut remote {
+        let (count, mut loaded) = (rows.len(), Vec::new());
+        for (index, row) in rows.iter_mut().chain(&mut cheapest).enumerate() {
+            progress("counting instructions", index, count + 1);
+            bench.count(remote, row, &mut loaded)?;
         }
-        let moved = |(new, old): (&Transmon, &Transmon)| {
-            [
-                new.frequency_ghz - old.frequency_ghz,
-                new.anharmonicity_ghz - old.anharmonicity_ghz,
-            ]
-            .map(|by| (1e9 * by).round() / 1e6)
-        };
-        Ok(PrecisionStudy {
-            rows,
-            cheapest,
-            drift_mhz: bench.device.iter().zip(&blank.nominal).map(moved).collect(),
-            model: bench.model,
-        })
     }
+    let moved = |(new, old): (&Transmon, &Transmon)| {
+        [
+            new.frequency_ghz - old.frequency_ghz,
+            new.anharmonicity_ghz - old.anharmonicity_ghz,
+        ]
+        .map(|by| (1e9 * by).round() / 1e6)
+    };
+    Ok(PrecisionStudy {
+        rows,
+        cheapest,
+        drift_mhz: bench.device.iter().zip(&blank.nominal).map(moved).collect(),
+        model: bench.model,
+    })
 }
 
 impl Bench<'_> {
@@ -222,7 +220,7 @@ impl Bench<'_> {
     }
 
     fn run(&self, bytes: &[u8], settings: &PrecisionSettings, device: &[Transmon]) -> Result<Run> {
-        let (recipe, figures) = (&Recipe::parse(bytes).map_err(refused)?, &self.gate.figures);
+        let (recipe, figures) = (&Recipe::parse(bytes).map_err(refused)?, self.gate.figures());
         let turns = |radians: &Vec<f64>| {
             [0, 1].map(|qubit| radians.get(qubit).map_or(0.0, |angle| angle / TAU))
         };

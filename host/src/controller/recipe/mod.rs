@@ -10,8 +10,7 @@ pub(crate) use draft::{Draft, Numerics};
 use crate::device::{Device, Role};
 use crate::error::{Error, Result, ensure};
 use crate::model::{ModelChoice, Truncation};
-use crate::pulse::Drives;
-use crate::pulse::{Drive, GatePulse, Shaped, Task};
+use crate::pulse::{Drive, Drives, GatePulse, Shaped, Task};
 use crate::solve::Solver;
 use chirpgate_core::{Corrections, Profile, Pulse, Real, Refusal, Regenerated, Transmon};
 use rayon::prelude::*;
@@ -35,211 +34,206 @@ pub(crate) fn transmons(device: &Device) -> Vec<Transmon> {
         .collect()
 }
 
-impl GatePulse {
-    /// The recipe from which a controller rebuilds this gate when the device drifts: see [`chirpgate_core::Recipe`].
-    ///
-    /// The controller refuses a pulse whose error may be above `target_error`. The default is 1e-5 for one
-    /// mode and 3e-4 for coupled ones, or twice this pulse's own error if that is more.
-    pub fn recipe(&self, target_error: Option<f64>) -> Result<Vec<u8>> {
-        Ok(self.draft(target_error)?.bytes())
-    }
+/// The bytes of a gate's recipe.
+pub(crate) fn recipe(gate: &GatePulse, target_error: Option<f64>) -> Result<Vec<u8>> {
+    Ok(draft(gate, target_error)?.bytes())
+}
 
-    /// The model that it was designed in: a converged one, unless its levels were fixed.
-    pub(crate) fn model_choice(&self) -> ModelChoice {
-        let model = &self.figures.model;
-        ModelChoice::new(
-            self.figures
-                .uncertainty
-                .is_none()
-                .then(|| model.levels.clone()),
-            model.coupling,
-        )
-    }
+/// The model that a gate was designed in: a converged one, unless its levels were fixed.
+pub(crate) fn model_choice(gate: &GatePulse) -> ModelChoice {
+    let model = &gate.figures().model;
+    ModelChoice::new(
+        gate.figures()
+            .uncertainty
+            .is_none()
+            .then(|| model.levels.clone()),
+        model.coupling,
+    )
+}
 
-    /// The same gate on a device with other frequencies and anharmonicities.
-    pub(crate) fn task_on(&self, modes: &[Transmon]) -> Result<Task> {
-        let mut device = self.task.device().clone();
-        for (mode, new) in device.modes.iter_mut().zip(modes) {
-            (mode.frequency_ghz, mode.anharmonicity_mhz) =
-                (new.frequency_ghz, 1e3 * new.anharmonicity_ghz);
-        }
-        Task::new(device, self.task.gate(), self.task.qubit())
+/// The same gate on a device with other frequencies and anharmonicities.
+pub(crate) fn task_on(gate: &GatePulse, modes: &[Transmon]) -> Result<Task> {
+    let mut device = gate.task().device().clone();
+    for (mode, new) in device.modes.iter_mut().zip(modes) {
+        (mode.frequency_ghz, mode.anharmonicity_mhz) =
+            (new.frequency_ghz, 1e3 * new.anharmonicity_ghz);
     }
+    Task::new(device, gate.task().gate(), gate.task().qubit())
+}
 
-    /// A model one quantum above the smallest from which on the error stood within `within`.
-    pub(crate) fn sufficient_model(&self, within: f64) -> Truncation {
-        let (figures, modes) = (&self.figures, self.task.system.modes.len());
-        let off = figures
-            .convergence
-            .iter()
-            .rposition(|rung| (rung.gate_error - figures.gate_error).abs() > within);
-        let rung = figures
-            .convergence
-            .get(off.map_or(1, |off| off + 2))
-            .filter(|_| modes > 1);
-        let levels = rung
-            .and_then(|rung| rung.levels.first())
-            .filter(|&&levels| (5..figures.model.levels[0]).contains(&levels));
-        levels.map_or(figures.model.clone(), |levels| {
-            Truncation::up_to(levels - 1, modes, figures.model.coupling)
-        })
+/// A model one quantum above the smallest from which on the error stood within `within`.
+pub(crate) fn sufficient_model(gate: &GatePulse, within: f64) -> Truncation {
+    let (figures, modes) = (gate.figures(), gate.task().system.modes.len());
+    let off = figures
+        .convergence
+        .iter()
+        .rposition(|rung| (rung.gate_error - figures.gate_error).abs() > within);
+    let rung = figures
+        .convergence
+        .get(off.map_or(1, |off| off + 2))
+        .filter(|_| modes > 1);
+    let levels = rung
+        .and_then(|rung| rung.levels.first())
+        .filter(|&&levels| (5..figures.model.levels[0]).contains(&levels));
+    levels.map_or(figures.model.clone(), |levels| {
+        Truncation::up_to(levels - 1, modes, figures.model.coupling)
+    })
+}
+
+/// How far each parameter may drift, either way.
+pub(crate) fn drift_ranges(gate: &GatePulse) -> Vec<Transmon> {
+    let range = |role: Role| match (gate.task().gate().is_two_qubit(), role) {
+        (false, _) => Transmon {
+            frequency_ghz: 0.010,
+            anharmonicity_ghz: 0.004,
+        },
+        (true, Role::Qubit) => Transmon {
+            frequency_ghz: 0.002,
+            anharmonicity_ghz: 0.002,
+        },
+        (true, _) => Transmon {
+            frequency_ghz: 0.006,
+            anharmonicity_ghz: 0.002,
+        },
+    };
+    gate.task()
+        .device()
+        .modes
+        .iter()
+        .map(|mode| range(mode.role))
+        .collect()
+}
+
+fn class(gate: &GatePulse) -> &'static Class {
+    if gate.task().system.modes.len() == 1 {
+        &ONE_MODE
+    } else {
+        &COUPLED
     }
+}
 
-    /// How far each parameter may drift, either way.
-    pub(crate) fn drift_ranges(&self) -> Vec<Transmon> {
-        let range = |role: Role| match (self.task.gate().is_two_qubit(), role) {
-            (false, _) => Transmon {
-                frequency_ghz: 0.010,
-                anharmonicity_ghz: 0.004,
-            },
-            (true, Role::Qubit) => Transmon {
-                frequency_ghz: 0.002,
-                anharmonicity_ghz: 0.002,
-            },
-            (true, _) => Transmon {
-                frequency_ghz: 0.006,
-                anharmonicity_ghz: 0.002,
-            },
+/// The measured draft of the smallest model that the reference solver bears out.
+pub(crate) fn draft(gate: &GatePulse, target_error: Option<f64>) -> Result<Draft> {
+    let mut blank = blank(gate, target_error)?;
+    let mut best = vouch(gate, fit(gate, blank.clone())?)?;
+    if best.floor > 0.15 * best.limit + 1.2 * gate.figures().gate_error {
+        // Drift shows flaws that the undrifted model hid.
+        let states = (blank.numerics.states * 4 / 3).min(blank.tables.states.len());
+        blank.numerics = Numerics {
+            states,
+            step_ns: 0.7 * blank.numerics.step_ns,
+            ..blank.numerics
         };
-        self.task
-            .device()
-            .modes
-            .iter()
-            .map(|mode| range(mode.role))
-            .collect()
+        best = fit(gate, blank)
+            .and_then(|draft| vouch(gate, draft))
+            .ok()
+            .filter(|larger| larger.floor < 0.7 * best.floor)
+            .unwrap_or(best);
     }
-
-    fn class(&self) -> &'static Class {
-        if self.task.system.modes.len() == 1 {
-            &ONE_MODE
-        } else {
-            &COUPLED
-        }
+    if best.floor >= best.limit {
+        return Err(Error::Unmet(format!(
+            "a controller can vouch for this pulse only to {:.1e}, which is above the limit of {:.1e}: raise `target_error`, or design a better or weaker pulse",
+            best.floor, best.limit
+        )));
     }
+    Ok(best)
+}
 
-    /// The calibrated draft of the smallest model that the reference solver bears out.
-    pub(crate) fn draft(&self, target_error: Option<f64>) -> Result<Draft> {
-        let mut blank = self.blank(target_error)?;
-        let mut best = self.vouch(self.fit(blank.clone())?)?;
-        if best.floor > 0.15 * best.limit + 1.2 * self.figures.gate_error {
-            // Drift shows flaws that the undrifted model hid.
-            let states = (blank.numerics.states * 4 / 3).min(blank.tables.states.len());
-            blank.numerics = Numerics {
-                states,
-                step_ns: 0.7 * blank.numerics.step_ns,
-                ..blank.numerics
-            };
-            best = self
-                .fit(blank)
-                .and_then(|draft| self.vouch(draft))
-                .ok()
-                .filter(|larger| larger.floor < 0.7 * best.floor)
-                .unwrap_or(best);
-        }
-        if best.floor >= best.limit {
-            return Err(Error::Unmet(format!(
-                "a controller can vouch for this pulse only to {:.1e}, which is above the limit of {:.1e}: raise `target_error`, or design a better or weaker pulse",
-                best.floor, best.limit
-            )));
-        }
-        Ok(best)
-    }
+/// A draft with the cheapest model that will do, and nothing measured yet.
+pub(crate) fn blank(gate: &GatePulse, target_error: Option<f64>) -> Result<Draft> {
+    let class = class(gate);
+    let device = gate.task().device();
+    ensure!(
+        target_error.is_none_or(|target| target > 0.0 && target < 1.0),
+        "`target_error` is {}: give a number between 0 and 1, such as 1e-4",
+        target_error.unwrap_or(0.0)
+    );
+    let limit = target_error.unwrap_or(class.limit.max(2.0 * gate.figures().gate_error));
+    let (pulse, counts, units) = trimmable(gate.shape(), class.terms);
+    let tables = Tables::new(gate)?;
+    let mut draft = Draft {
+        target: gate.task().target,
+        nominal: transmons(device),
+        ranges: drift_ranges(gate),
+        follow: (0..device.modes.len())
+            .map(|mode| f64::from(mode == gate.task().system.driven()))
+            .collect(),
+        pulse,
+        factors: [None, None],
+        numerics: Numerics {
+            states: tables.states.len(),
+            step_ns: STEPS_NS[1],
+            tolerance: 1e-3,
+            intervals: 8,
+        },
+        tables,
+        weight_floor: gate.weight_floor,
+        zz_ghz: None,
+        z_turns: [0.0; 4],
+        anchors: [0; 4],
+        defect: Vec::new(),
+        limit,
+        floor: 0.0,
+        goal: 0.01 * limit,
+        damping: limit,
+        effort: 8,
+        counts,
+        units,
+        predictor: Vec::new(),
+        components: Vec::new(),
+        jacobians: Vec::new(),
+        truth: None,
+    };
+    draft.numerics = draft.cheapest(class)?;
+    Ok(draft)
+}
 
-    /// A draft with the cheapest model that will do, and nothing measured yet.
-    pub(crate) fn blank(&self, target_error: Option<f64>) -> Result<Draft> {
-        let (class, device) = (self.class(), self.task.device());
-        ensure!(
-            target_error.is_none_or(|target| target > 0.0 && target < 1.0),
-            "`target_error` is {}: give a number between 0 and 1, such as 1e-4",
-            target_error.unwrap_or(0.0)
-        );
-        let limit = target_error.unwrap_or(class.limit.max(2.0 * self.figures.gate_error));
-        let (pulse, counts, units) = trimmable(self.shape(), class.terms);
-        let tables = Tables::new(self)?;
-        let mut draft = Draft {
-            target: self.task.target,
-            nominal: transmons(device),
-            ranges: self.drift_ranges(),
-            follow: (0..device.modes.len())
-                .map(|mode| f64::from(mode == self.task.system.driven()))
-                .collect(),
-            pulse,
-            factors: [None, None],
-            numerics: Numerics {
-                states: tables.states.len(),
-                step_ns: STEPS_NS[1],
-                tolerance: 1e-3,
-                intervals: 8,
-            },
-            tables,
-            weight_floor: self.weight_floor,
-            zz_ghz: None,
-            z_turns: [0.0; 4],
-            anchors: [0; 4],
-            defect: Vec::new(),
-            limit,
-            floor: 0.0,
-            goal: 0.01 * limit,
-            damping: limit,
-            effort: 8,
-            counts,
-            units,
-            predictor: Vec::new(),
-            components: Vec::new(),
-            jacobians: Vec::new(),
-            truth: None,
+/// Measures the offsets, the Jacobian and the predictor of a blank draft.
+pub(crate) fn fit(gate: &GatePulse, mut draft: Draft) -> Result<Draft> {
+    draft.sweep_ramps();
+    let (nominal, model) = (draft.anchor()?, sufficient_model(gate, 0.003 * draft.limit));
+    let matrix = Solver::new(&gate.task().system, &model)?
+        .run(&Drives::one(&Shaped::new(&nominal)))?
+        .matrix;
+    draft.truth = Some(gate.task().target.score(&matrix));
+    draft.offset()?;
+    draft.fit_carrier()?;
+    draft.linearise(class(gate).bytes)?;
+    draft.fit_predictor();
+    draft.effort = draft.affordable(class(gate).instructions);
+    Ok(draft)
+}
+
+/// Measures the floor of a fitted draft's check, against the reference solver at corners of the ranges.
+pub(crate) fn vouch(gate: &GatePulse, mut draft: Draft) -> Result<Draft> {
+    let (model, own) = (
+        sufficient_model(gate, 0.003 * draft.limit),
+        draft.truth.map_or(0.0, |truth| truth.error),
+    );
+    // What the reference solver finds beyond the defect that the controller saw is the model's own error.
+    let unseen = |corner: &Vec<f64>| {
+        // A corner that is refused, or whose dressed parameters no device has, is drawn in until it is taken.
+        let taken = [1.0, 0.6, 0.35, 0.2, 0.1].into_iter().find_map(|share| {
+            let scaled: Vec<f64> = corner.iter().map(|x| share * x).collect();
+            Some((
+                draft.regenerate::<f32>(&scaled).ok()?,
+                task_on(gate, &draft.device(&scaled)).ok()?,
+            ))
+        });
+        let beyond = |(rebuilt, task): (Regenerated<f32>, Task)| {
+            let seen = (f64::from(rebuilt.error_bound).sqrt() + own.sqrt()).powi(2);
+            Ok(played_error(&task, &model, &rebuilt)? - seen)
         };
-        draft.numerics = draft.cheapest(class)?;
-        Ok(draft)
-    }
-
-    /// Measures the offsets, the Jacobian and the predictor of a blank draft.
-    pub(crate) fn fit(&self, mut draft: Draft) -> Result<Draft> {
-        draft.sweep_ramps();
-        let (nominal, model) = (draft.anchor()?, self.sufficient_model(0.003 * draft.limit));
-        let matrix = Solver::new(&self.task.system, &model)?
-            .run(&Drives::one(&Shaped::new(&nominal)))?
-            .matrix;
-        draft.truth = Some(self.task.target.score(&matrix));
-        draft.offset()?;
-        draft.fit_carrier()?;
-        draft.linearise(self.class().bytes)?;
-        draft.fit_predictor();
-        draft.effort = draft.affordable(self.class().instructions);
-        Ok(draft)
-    }
-
-    /// Measures the floor of a fitted draft's check, against the reference solver at corners of the ranges.
-    pub(crate) fn vouch(&self, mut draft: Draft) -> Result<Draft> {
-        let (model, own) = (
-            self.sufficient_model(0.003 * draft.limit),
-            draft.truth.map_or(0.0, |truth| truth.error),
-        );
-        // What the reference solver finds beyond the defect that the controller saw is the model's own error.
-        let unseen = |corner: &Vec<f64>| {
-            // A corner that is refused, or whose dressed parameters no device has, is drawn in until it is taken.
-            let taken = [1.0, 0.6, 0.35, 0.2, 0.1].into_iter().find_map(|share| {
-                let scaled: Vec<f64> = corner.iter().map(|x| share * x).collect();
-                Some((
-                    draft.regenerate::<f32>(&scaled).ok()?,
-                    self.task_on(&draft.device(&scaled)).ok()?,
-                ))
-            });
-            let beyond = |(gate, task): (Regenerated<f32>, Task)| {
-                let seen = (f64::from(gate.error_bound).sqrt() + own.sqrt()).powi(2);
-                Ok(played_error(&task, &model, &gate)? - seen)
-            };
-            taken.map(beyond)
-        };
-        let unseen = probes(draft.nominal.len())
-            .par_iter()
-            .filter_map(unseen)
-            .collect::<Result<Vec<f64>>>()?;
-        let unmeasured = if unseen.len() < 2 { draft.limit } else { 0.0 };
-        let beyond = unseen.into_iter().fold(unmeasured, f64::max);
-        draft.floor = own + 2.0 * beyond + 0.003 * draft.limit;
-        Ok(draft)
-    }
+        taken.map(beyond)
+    };
+    let unseen = probes(draft.nominal.len())
+        .par_iter()
+        .filter_map(unseen)
+        .collect::<Result<Vec<f64>>>()?;
+    let unmeasured = if unseen.len() < 2 { draft.limit } else { 0.0 };
+    let beyond = unseen.into_iter().fold(unmeasured, f64::max);
+    draft.floor = own + 2.0 * beyond + 0.003 * draft.limit;
+    Ok(draft)
 }
 
 /// The reference solver's error of a regenerated gate, with the controller's own Z corrections.

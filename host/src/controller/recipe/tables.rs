@@ -1,5 +1,6 @@
 //! The dressed states that a pulse needs, and their slopes in the device's parameters.
 
+use super::model_choice;
 use crate::device::{Nonlinearity, Parameters};
 use crate::error::{Error, Result};
 use crate::model::{Dressed, Truncation};
@@ -29,26 +30,28 @@ pub(super) struct Tables {
 
 impl Tables {
     pub(super) fn new(gate: &GatePulse) -> Result<Self> {
-        let (system, carrier_ghz) = (&gate.task.system, gate.shape().carrier_ghz);
+        let system = &gate.task().system;
+        let shape = gate.shape();
+        let carrier_ghz = shape.carrier_ghz;
         let modes = system.modes.len();
         // Counter-rotating couplings reach two quanta up, so the top two shells only serve the others.
         let quanta = if modes == 1 { 17 } else { 9 };
-        let (truncation, trusted) = match gate.model_choice().fixed(modes)? {
+        let (truncation, trusted) = match model_choice(gate).fixed(modes)? {
             Some(fixed) => (fixed, i16::MAX),
             None => (
-                Truncation::up_to(quanta, modes, gate.figures.model.coupling),
+                Truncation::up_to(quanta, modes, gate.figures().model.coupling),
                 (quanta - 2).into(),
             ),
         };
         let levels = Dressed::new(system, &truncation)?;
         let pool = levels.lowest(trusted, 200);
-        let dressed = gate.task.device().parameters == Parameters::Dressed;
+        let dressed = gate.task().device().parameters == Parameters::Dressed;
         let mut order = levels.computational();
         if dressed {
             order.extend((0..2 * modes).filter_map(|k| levels.excited(k / 2, 1 + k as u8 % 2)));
         }
         let fewest = order.len();
-        let ranks = HalfModel::new(&pool, gate.shape(), 0)?.by_relevance(gate.shape(), 0.25);
+        let ranks = HalfModel::new(&pool, shape, 0)?.by_relevance(shape, 0.25);
         order.extend(ranks.into_iter().map(|rank| pool.indices[rank]));
         let mut seen = std::collections::HashSet::new();
         order.retain(|&index| seen.insert(index));

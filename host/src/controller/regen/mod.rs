@@ -6,14 +6,15 @@ mod survey;
 pub use chirpgate_controller::message::Precision;
 pub use survey::DriftSurvey;
 
-use crate::controller::Connection;
-use crate::controller::link::{Rebuilt, Remote};
-use crate::controller::recipe::error_with;
+pub(super) use drift::drifted;
+pub(crate) use survey::survey_drifts;
+
+use crate::controller::link::{Connection, Rebuilt, Remote};
+use crate::controller::recipe::{draft, error_with, model_choice, refused};
 use crate::device::Device;
 use crate::error::{Result, ensure};
 use crate::job::Progress;
-use crate::pulse::Drives;
-use crate::pulse::{Entry, Gate, GatePulse, Shaped, Task};
+use crate::pulse::{Drives, Entry, Gate, GatePulse, Line, Shaped, Task};
 use crate::solve::converge;
 use chirpgate_core::{Dac, Pulse, Recipe, Synthesizer};
 use serde::Serialize;
@@ -149,127 +150,122 @@ impl RegenRequest {
     }
 }
 
-impl GatePulse {
-    /// Sends this gate's recipe to a controller, has it rebuild the gate for `device`, and scores the old
-    /// pulse and the new one with the reference solver. `log` hears the lines that the controller logs.
-    ///
-    /// A drift or a result that the controller refuses is an [`Error::Unmet`](crate::error::Error::Unmet).
-    pub fn regenerate(
-        &self,
-        device: &Device,
-        request: &RegenRequest,
-        progress: Progress<'_>,
-        log: &dyn Fn(&str),
-    ) -> Result<Regeneration> {
-        request.validate()?;
-        let (device, modes) = self.drifted(device)?;
-        let task = Task::new(device, self.task.gate(), self.task.qubit())?;
-        let mut remote = Remote::open(
-            &request.connection,
-            Duration::from_secs_f64(request.timeout_s),
-        )?;
-        progress("making the recipe", 0, 3);
-        let bytes = self.recipe(request.target_error)?;
-        let recipe = Recipe::parse(&bytes).map_err(crate::controller::recipe::refused)?;
-        let dac = Dac::new(
-            request.rate_gsps,
-            self.shape().carrier_ghz,
-            recipe.ceiling_ghz().into(),
-        );
+/// Has a controller rebuild `gate` for `device`, and scores the old pulse and the new one.
+pub(crate) fn regenerate(
+    gate: &GatePulse,
+    device: &Device,
+    request: &RegenRequest,
+    progress: Progress<'_>,
+    log: &dyn Fn(&str),
+) -> Result<Regeneration> {
+    request.validate()?;
+    let (device, modes) = drifted(gate, device)?;
+    let task = Task::new(device, gate.task().gate(), gate.task().qubit())?;
+    let mut remote = Remote::open(
+        &request.connection,
+        Duration::from_secs_f64(request.timeout_s),
+    )?;
+    progress("making the recipe", 0, 3);
+    let bytes = draft(gate, request.target_error)?.bytes();
+    let recipe = Recipe::parse(&bytes).map_err(refused)?;
+    let dac = Dac::new(
+        request.rate_gsps,
+        gate.shape().carrier_ghz,
+        recipe.ceiling_ghz().into(),
+    );
 
-        progress("regenerating on the controller", 1, 3);
-        let run = |remote: &mut Remote| {
-            remote.load(request.slot, &bytes)?;
-            remote.regenerate(request.slot, &modes, request.precision, dac)
-        };
-        let rebuilt = run(&mut remote);
-        remote.take_log().iter().for_each(|line| log(line));
-        let (rebuilt, (board, memory)) = (rebuilt?, remote.info()?);
-        drop(remote);
-        let board = (request.connection != Connection::InProcess).then(|| BoardFigures {
-            board,
-            instructions: rebuilt.summary.instructions,
-            instructions_per_sample: rebuilt.instructions_per_sample(),
-            ram_bytes: memory.static_bytes.saturating_add(memory.stack_bytes),
-            stack_bytes: memory.stack_bytes,
-            flash_bytes: memory.flash_bytes,
-            matches_in_process: Remote::open(&Connection::InProcess, Duration::from_secs(600))
-                .and_then(|mut own| run(&mut own))
-                .is_ok_and(|own| own.same_as(&rebuilt)),
-        });
+    progress("regenerating on the controller", 1, 3);
+    let run = |remote: &mut Remote| {
+        remote.load(request.slot, &bytes)?;
+        remote.regenerate(request.slot, &modes, request.precision, dac)
+    };
+    let rebuilt = run(&mut remote);
+    remote.take_log().iter().for_each(|line| log(line));
+    let (rebuilt, (board, memory)) = (rebuilt?, remote.info()?);
+    drop(remote);
+    let board = (request.connection != Connection::InProcess).then(|| BoardFigures {
+        board,
+        instructions: rebuilt.summary.instructions,
+        instructions_per_sample: rebuilt.instructions_per_sample(),
+        ram_bytes: memory.static_bytes.saturating_add(memory.stack_bytes),
+        stack_bytes: memory.stack_bytes,
+        flash_bytes: memory.flash_bytes,
+        matches_in_process: Remote::open(&Connection::InProcess, Duration::from_secs(600))
+            .and_then(|mut own| run(&mut own))
+            .is_ok_and(|own| own.same_as(&rebuilt)),
+    });
 
-        progress("verifying in the lab frame", 2, 3);
-        let stale = || {
-            converge(
-                &task,
-                &Drives::one(&Shaped::new(self.shape())),
-                &self.model_choice(),
-            )
-        };
-        let (stale, new) = rayon::join(stale, || self.scored(&task, &rebuilt));
-        let (pulse, played_gate_error) = new?;
-        let radians = |side: usize| {
-            rebuilt.summary.z_turns[side][..task.system.qubits.len()]
-                .iter()
-                .map(|turns| TAU * turns)
-                .collect()
-        };
-        let mut found = Regeneration {
-            pulse,
-            stale_gate_error: stale?.gate_error,
-            played_gate_error,
-            error_bound: rebuilt.summary.error_bound,
-            error_limit: recipe.error_limit().into(),
-            controller_z_before_rad: radians(0),
-            controller_z_after_rad: radians(1),
-            propagations: rebuilt.summary.propagations,
-            recipe_bytes: bytes.len(),
-            mixer_ghz: dac.mixer_ghz,
-            full_scale_mhz: 1e3 * dac.full_scale_ghz,
-            sample_error_lsb: sample_error_lsb(&rebuilt.pulse, &dac, &rebuilt.samples)?,
-            samples: rebuilt.samples,
-            board,
-            missed: None,
-        };
-        found.missed = found.shortfall();
-        Ok(found)
-    }
+    progress("verifying in the lab frame", 2, 3);
+    let stale = || {
+        converge(
+            &task,
+            &Drives::one(&Shaped::new(gate.shape())),
+            &model_choice(gate),
+        )
+    };
+    let (stale, new) = rayon::join(stale, || scored(gate, &task, &rebuilt));
+    let (pulse, played_gate_error) = new?;
+    let radians = |side: usize| {
+        rebuilt.summary.z_turns[side][..task.system.qubits.len()]
+            .iter()
+            .map(|turns| TAU * turns)
+            .collect()
+    };
+    let mut found = Regeneration {
+        pulse,
+        stale_gate_error: stale?.gate_error,
+        played_gate_error,
+        error_bound: rebuilt.summary.error_bound,
+        error_limit: recipe.error_limit().into(),
+        controller_z_before_rad: radians(0),
+        controller_z_after_rad: radians(1),
+        propagations: rebuilt.summary.propagations,
+        recipe_bytes: bytes.len(),
+        mixer_ghz: dac.mixer_ghz,
+        full_scale_mhz: 1e3 * dac.full_scale_ghz,
+        sample_error_lsb: sample_error_lsb(&rebuilt.pulse, &dac, &rebuilt.samples)?,
+        samples: rebuilt.samples,
+        board,
+        missed: None,
+    };
+    found.missed = found.shortfall();
+    Ok(found)
+}
 
-    /// A controller's pulse with the reference solver's figures, and its error as the controller plays it.
-    fn scored(&self, task: &Task, rebuilt: &Rebuilt) -> Result<(Self, f64)> {
-        let (pulse, choice) = (rebuilt.pulse.clone(), self.model_choice());
-        let drive = Shaped::new(&pulse);
-        let figures = converge(task, &Drives::one(&drive), &choice)?;
-        let played = error_with(task, &figures.model, &drive, rebuilt.summary.z_turns)?;
-        // The ramp into an idle drive keeps its shape, and leads to the new idle point.
-        let entry = |Entry { pulse: old, .. }: &Entry| {
-            let mut ramp = old.clone();
-            (ramp.carrier_ghz, ramp.amplitude_ghz) = (pulse.carrier_ghz, pulse.idle_amplitude_ghz);
-            let identity = Task::new(task.device().clone(), Gate::Cphase(0.0), None)?;
-            let figures = converge(&identity, &Drives::one(&Shaped::first_half(&ramp)), &choice);
-            figures.map(|figures| Entry {
-                pulse: ramp,
-                figures,
-            })
-        };
-        let entry = self.entry.as_ref().map(entry).transpose()?;
-        Ok((
-            Self {
-                task: task.clone(),
-                lines: vec![crate::pulse::Line::new(pulse.clone())],
-                figures,
-                entry,
-                ..self.clone()
-            },
-            played,
-        ))
-    }
+/// A controller's pulse with the reference solver's figures, and its error as the controller plays it.
+fn scored(gate: &GatePulse, task: &Task, rebuilt: &Rebuilt) -> Result<(GatePulse, f64)> {
+    let (pulse, choice) = (rebuilt.pulse.clone(), model_choice(gate));
+    let drive = Shaped::new(&pulse);
+    let figures = converge(task, &Drives::one(&drive), &choice)?;
+    let played = error_with(task, &figures.model, &drive, rebuilt.summary.z_turns)?;
+    // The ramp into an idle drive keeps its shape, and leads to the new idle point.
+    let entry = |Entry { pulse: old, .. }: &Entry| {
+        let mut ramp = old.clone();
+        (ramp.carrier_ghz, ramp.amplitude_ghz) = (pulse.carrier_ghz, pulse.idle_amplitude_ghz);
+        let identity = Task::new(task.device().clone(), Gate::Cphase(0.0), None)?;
+        let figures = converge(&identity, &Drives::one(&Shaped::first_half(&ramp)), &choice);
+        figures.map(|figures| Entry {
+            pulse: ramp,
+            figures,
+        })
+    };
+    let entry = gate.entry.as_ref().map(entry).transpose()?;
+    Ok((
+        GatePulse {
+            task: task.clone(),
+            lines: vec![Line::new(pulse.clone())],
+            figures,
+            entry,
+            ..gate.clone()
+        },
+        played,
+    ))
 }
 
 impl Regeneration {
     fn shortfall(&self) -> Option<String> {
         let (figures, played, limit) = (
-            &self.pulse.figures,
+            self.pulse.figures(),
             self.played_gate_error,
             self.error_limit,
         );

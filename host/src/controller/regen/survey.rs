@@ -1,7 +1,7 @@
 //! How well a gate regenerates, over many drifts.
 
 use super::Precision;
-use crate::controller::recipe::{Draft, played_error};
+use crate::controller::recipe::{Draft, draft, played_error, sufficient_model, task_on};
 use crate::error::{Result, ensure};
 use crate::job::Progress;
 use crate::model::Truncation;
@@ -36,59 +36,57 @@ pub struct DriftSurvey {
     pub model: Truncation,
 }
 
-impl GatePulse {
-    /// Regenerates in this process at `drifts` seeded drifts, and scores each result with the reference solver.
-    pub fn survey_drifts(
-        &self,
-        drifts: usize,
-        precision: Precision,
-        target_error: Option<f64>,
-        progress: Progress<'_>,
-    ) -> Result<DriftSurvey> {
-        ensure!(
-            (1..=10_000).contains(&drifts),
-            "`drifts` is {drifts}: give from 1 to 10000 drifts"
-        );
-        let draft = self.draft(target_error)?;
-        let (model, done) = (
-            self.sufficient_model(0.003 * draft.limit),
-            AtomicUsize::new(0),
-        );
-        let attempt = if precision == Precision::F64 {
-            attempt::<f64>
-        } else {
-            attempt::<f32>
-        };
-        let each = |seed: usize| {
-            progress("regenerating", done.fetch_add(1, Ordering::Relaxed), drifts);
-            let mut random = fastrand::Rng::with_seed(1000 + seed as u64);
-            // Near an avoided crossing, some dressed parameters belong to no device.
-            let mut draws = (0..20).map(|_| [(); 6].map(|()| random.f64() - 0.5));
-            let (task, scaled) = draws
-                .find_map(|scaled| Some((self.task_on(&draft.device(&scaled)).ok()?, scaled)))?;
-            attempt(&task, &draft, &model, &scaled).transpose()
-        };
-        let mut accepted = (0..drifts)
-            .into_par_iter()
-            .filter_map(each)
-            .collect::<Result<Vec<_>>>()?;
-        accepted.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let good = accepted
-            .iter()
-            .filter(|(error, _)| *error <= draft.limit)
-            .count();
-        Ok(DriftSurvey {
-            good,
-            refused: drifts - accepted.len(),
-            wrongly_accepted: accepted.len() - good,
-            error_limit: draft.limit,
-            median_gate_error: accepted.get(accepted.len() / 2).map(|found| found.0),
-            worst_gate_error: accepted.last().map(|found| found.0),
-            most_propagations: accepted.iter().map(|found| found.1).max().unwrap_or(0),
-            recipe_bytes: draft.bytes().len(),
-            model,
-        })
-    }
+/// Regenerates in this process at `drifts` seeded drifts, and scores each result with the reference solver.
+pub(crate) fn survey_drifts(
+    gate: &GatePulse,
+    drifts: usize,
+    precision: Precision,
+    target_error: Option<f64>,
+    progress: Progress<'_>,
+) -> Result<DriftSurvey> {
+    ensure!(
+        (1..=10_000).contains(&drifts),
+        "`drifts` is {drifts}: give from 1 to 10000 drifts"
+    );
+    let draft = draft(gate, target_error)?;
+    let (model, done) = (
+        sufficient_model(gate, 0.003 * draft.limit),
+        AtomicUsize::new(0),
+    );
+    let attempt = if precision == Precision::F64 {
+        attempt::<f64>
+    } else {
+        attempt::<f32>
+    };
+    let each = |seed: usize| {
+        progress("regenerating", done.fetch_add(1, Ordering::Relaxed), drifts);
+        let mut random = fastrand::Rng::with_seed(1000 + seed as u64);
+        // Near an avoided crossing, some dressed parameters belong to no device.
+        let mut draws = (0..20).map(|_| [(); 6].map(|()| random.f64() - 0.5));
+        let (task, scaled) =
+            draws.find_map(|scaled| Some((task_on(gate, &draft.device(&scaled)).ok()?, scaled)))?;
+        attempt(&task, &draft, &model, &scaled).transpose()
+    };
+    let mut accepted = (0..drifts)
+        .into_par_iter()
+        .filter_map(each)
+        .collect::<Result<Vec<_>>>()?;
+    accepted.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let good = accepted
+        .iter()
+        .filter(|(error, _)| *error <= draft.limit)
+        .count();
+    Ok(DriftSurvey {
+        good,
+        refused: drifts - accepted.len(),
+        wrongly_accepted: accepted.len() - good,
+        error_limit: draft.limit,
+        median_gate_error: accepted.get(accepted.len() / 2).map(|found| found.0),
+        worst_gate_error: accepted.last().map(|found| found.0),
+        most_propagations: accepted.iter().map(|found| found.1).max().unwrap_or(0),
+        recipe_bytes: draft.bytes().len(),
+        model,
+    })
 }
 
 /// The error and the propagations at one drift, unless it is refused.

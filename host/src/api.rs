@@ -1,0 +1,78 @@
+//! What a caller can do with a [`GatePulse`]. Each method hands its work to a layer below, and none of
+//! those calls back into this file.
+
+use crate::controller::{
+    self, DriftSurvey, Precision, PrecisionRequest, PrecisionStudy, RegenRequest, Regeneration,
+};
+use crate::device::Device;
+use crate::error::Result;
+use crate::job::Progress;
+use crate::pulse::GatePulse;
+
+impl GatePulse {
+    /// The recipe from which a controller rebuilds this gate when the device drifts: see
+    /// [`chirpgate_core::Recipe`].
+    ///
+    /// The controller refuses a pulse whose error may be above `target_error`. The default is 1e-5 for one
+    /// mode and 3e-4 for coupled ones, or twice this pulse's own error if that is more.
+    ///
+    /// # Errors
+    /// [`Input`](crate::Error::Input) if `target_error` is not between 0 and 1.
+    /// [`Unmet`](crate::Error::Unmet) if a controller's model cannot take this pulse, or cannot vouch
+    /// for it to that error.
+    pub fn recipe(&self, target_error: Option<f64>) -> Result<Vec<u8>> {
+        controller::recipe(self, target_error)
+    }
+
+    /// Sends this gate's recipe to a controller, has it rebuild the gate for `device`, and scores the old
+    /// pulse and the new one with the reference solver.
+    ///
+    /// `log` hears the lines that a board logs. Decoding them takes its image, and the `serial` feature.
+    ///
+    /// # Errors
+    /// Those of [`recipe`](Self::recipe). [`Input`](crate::Error::Input) if a setting is out of range,
+    /// `device` is not this pulse's with new parameters, or the connection cannot be opened.
+    /// [`File`](crate::Error::File) if an image cannot be read. [`Unmet`](crate::Error::Unmet) if the drift
+    /// or the result is refused, or the link fails. A result that only the host's checks fault is no
+    /// error: see [`Regeneration::missed`].
+    pub fn regenerate(
+        &self,
+        device: &Device,
+        request: &RegenRequest,
+        progress: Progress<'_>,
+        log: &dyn Fn(&str),
+    ) -> Result<Regeneration> {
+        controller::regenerate(self, device, request, progress, log)
+    }
+
+    /// Regenerates in this process at `drifts` seeded drifts, and scores each result with the reference
+    /// solver.
+    ///
+    /// # Errors
+    /// Those of [`recipe`](Self::recipe), and [`Input`](crate::Error::Input) unless `drifts` is from 1
+    /// to 10000.
+    pub fn survey_drifts(
+        &self,
+        drifts: usize,
+        precision: Precision,
+        target_error: Option<f64>,
+        progress: Progress<'_>,
+    ) -> Result<DriftSurvey> {
+        controller::survey_drifts(self, drifts, precision, target_error, progress)
+    }
+
+    /// Regenerates and synthesises this gate on a drifted device with one setting changed at a time.
+    ///
+    /// # Errors
+    /// [`Input`](crate::Error::Input) if the target is not between 0 and 1, the device is not this pulse's
+    /// with new parameters, or the image cannot be run. [`File`](crate::Error::File) if it cannot be read.
+    /// [`Unmet`](crate::Error::Unmet) if the drift is out of range, a controller's model cannot take this
+    /// pulse, or the link fails.
+    pub fn study_precision(
+        &self,
+        request: &PrecisionRequest,
+        progress: Progress<'_>,
+    ) -> Result<PrecisionStudy> {
+        controller::study_precision(self, request, progress)
+    }
+}

@@ -1,7 +1,10 @@
 //! Turns a designed gate into the recipe from which a controller rebuilds it.
 
-mod calibrate;
 mod draft;
+mod linearise;
+mod offsets;
+mod predictor;
+mod rehearse;
 mod size;
 mod tables;
 

@@ -1,7 +1,7 @@
 //! How large a model the controller gets, and how much work it may spend.
 
-use super::draft::RAMP_STATES;
-use super::{Draft, Numerics};
+use super::draft::{Draft, Numerics, RAMP_STATES};
+use super::rehearse::UNDRIFTED;
 use crate::error::Result;
 
 /// What a kind of device is held to.
@@ -47,7 +47,7 @@ impl Draft {
                 ..self.clone()
             };
             draft.anchor()?;
-            draft.defect_at(&[])
+            draft.defect_at(UNDRIFTED)
         };
         let (mut numerics, allowed) = (self.numerics, 0.03 * self.limit);
         let best = defect(numerics)?.norm_squared();

@@ -4,7 +4,7 @@ use crate::analysis::{Sweep, spectrum};
 use crate::design::{Request, design, idle};
 use crate::device::Device;
 use crate::error::{Error, Result};
-use crate::job::Progress;
+use crate::job::{self, Progress};
 use crate::model::{Coupling, Dressed, ModelChoice};
 use crate::pulse::Drives;
 use crate::pulse::{Figures, Gate, GatePulse, Method, Shaped, Task};
@@ -109,9 +109,11 @@ impl Stated {
             ..Request::default()
         };
         let task = self.task()?;
+        // `design` tells the job of its own progress.
         let found = design(&task, &request, &|what, done, all| {
             progress(&format!("{}: {what}", self.gate), done, all)
         })?;
+        job::checkpoint()?;
         let shape = found.pulse.shape();
         Ok(ReproducedGate {
             gate: self.gate,
@@ -132,6 +134,7 @@ impl Stated {
 
     /// The spectrum from ω₀ upwards at Ω₁.
     fn spectrum(&self, span_ghz: f64) -> Result<crate::analysis::Spectrum> {
+        job::checkpoint()?;
         let mut sweep = Sweep::new(
             [
                 self.start_frequency_ghz,
@@ -139,11 +142,13 @@ impl Stated {
             ],
             [self.amplitude_mhz; 2],
         );
-        (sweep.points, sweep.model) = (2, self.model());
+        sweep.points = 2;
+        sweep.model = self.model();
         spectrum(&Device::load(self.device)?, &sweep)
     }
 
     fn zero_zz_amplitude_mhz(&self) -> Result<Option<f64>> {
+        job::checkpoint()?;
         let system = self.task()?.system;
         let model = self
             .model()
@@ -168,16 +173,23 @@ impl Stated {
 }
 
 /// Designs the paper's gates from its device tables, Ω₁, ω₀ and durations, in the paper model.
+///
+/// # Errors
+/// [`Error::Unmet`] if a search or a sweep finds nothing at all. A gate that only falls short of the
+/// paper's is no error.
 pub fn reproduce(progress: Progress<'_>) -> Result<Reproduction> {
-    let gates = STATED
-        .iter()
-        .map(|stated| stated.reproduce(progress))
-        .collect::<Result<_>>()?;
-    let (z, cz, always_on) = (
-        STATED[0].spectrum(1.1)?,
-        STATED[3].spectrum(0.06)?,
-        STATED[4].spectrum(0.06)?,
-    );
+    let announce = job::relayed(progress);
+    let stages = STATED.len() + 1;
+    let mut gates = Vec::new();
+    for stated in &STATED {
+        announce(&format!("reproducing {}", stated.gate), gates.len(), stages);
+        job::checkpoint()?;
+        gates.push(stated.reproduce(progress)?);
+    }
+    announce("following the spectra", gates.len(), stages);
+    let z = STATED[0].spectrum(1.1)?;
+    let cz = STATED[3].spectrum(0.06)?;
+    let always_on = STATED[4].spectrum(0.06)?;
     let figures = [
         ("CZ device: static ZZ, MHz", 0.0, cz.static_zz_mhz),
         (

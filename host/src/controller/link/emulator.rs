@@ -116,14 +116,14 @@ impl Emulator {
 }
 
 impl Wire for Emulator {
-    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+    fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
         // If the emulator is gone, `receive` says why.
         _ = self
             .child
             .stdin
             .as_mut()
             .map(|stdin| stdin.write_all(bytes));
-        Ok(())
+        Ok(bytes.len())
     }
 
     fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>> {

@@ -7,6 +7,7 @@ mod wire;
 pub(crate) use rebuilt::Rebuilt;
 
 use crate::error::{Error, Result};
+use crate::job;
 use chirpgate_controller::Fault;
 use chirpgate_controller::frame::{Decoder, Header, encode};
 use chirpgate_controller::message::{CHUNK, Memory, Precision, Reply, Request};
@@ -14,10 +15,12 @@ use chirpgate_core::{Dac, Transmon};
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
-use wire::Wire;
+use wire::{LONGEST_WAIT, Wire};
 
 /// A greeting is repeated this often, since a board that is still starting may miss it.
 const GREETING: Duration = Duration::from_millis(500);
+/// A wire that has not taken a frame in this time is stuck.
+const SENDING: Duration = Duration::from_secs(10);
 /// No request has more replies than this, so a controller that never finishes is given up on.
 const MAX_REPLIES: usize = 1 << 15;
 
@@ -124,20 +127,26 @@ impl Remote {
     }
 
     fn send(&mut self, request: &Request<'_>) -> Result<()> {
-        self.wire
-            .send(
-                &encode(
-                    Header {
-                        request: self.request,
-                        part: 0,
-                    },
-                    request,
-                )
-                .map_err(broken)?,
-            )
-            .map_err(broken)
+        let header = Header {
+            request: self.request,
+            part: 0,
+        };
+        let frame = encode(header, request).map_err(broken)?;
+        let end = Instant::now() + SENDING;
+        let mut left = &frame[..];
+        while !left.is_empty() {
+            job::checkpoint()?;
+            if Instant::now() > end {
+                return Err(broken(
+                    "it takes no more bytes: check the port and the cable",
+                ));
+            }
+            left = &left[self.wire.send(left).map_err(broken)?..];
+        }
+        Ok(())
     }
 
+    /// The next frame, or `None` if there is none by `until`.
     fn frame(&mut self, until: Instant) -> Result<Option<chirpgate_controller::frame::Frame>> {
         loop {
             while let Some(byte) = self.arrived.pop_front() {
@@ -145,11 +154,12 @@ impl Remote {
                     return Ok(Some(frame));
                 }
             }
+            job::checkpoint()?;
             let Some(patience) = until.checked_duration_since(Instant::now()) else {
                 return Ok(None);
             };
-            self.arrived
-                .extend(self.wire.receive(patience).map_err(broken)?);
+            let bytes = self.wire.receive(patience.min(LONGEST_WAIT));
+            self.arrived.extend(bytes.map_err(broken)?);
         }
     }
 

@@ -8,8 +8,12 @@ use std::path::Path;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::time::Duration;
 
+/// No call on a wire waits longer than this, so that a cancellation is seen soon.
+pub(super) const LONGEST_WAIT: Duration = Duration::from_millis(100);
+
 pub(super) trait Wire {
-    fn send(&mut self, bytes: &[u8]) -> io::Result<()>;
+    /// Returns how many of the bytes it took, which may be none.
+    fn send(&mut self, bytes: &[u8]) -> io::Result<usize>;
     /// What has arrived, or nothing after `patience`.
     fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>>;
 }
@@ -61,8 +65,9 @@ impl InProcess {
 }
 
 impl Wire for InProcess {
-    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.0.send(bytes.to_vec()).map_err(io::Error::other)
+    fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.send(bytes.to_vec()).map_err(io::Error::other)?;
+        Ok(bytes.len())
     }
 
     fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>> {
@@ -87,19 +92,23 @@ impl Serial {
 }
 
 impl Wire for Serial {
-    fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.0.set_timeout(Duration::from_secs(10))?;
-        self.0.write_all(bytes)
+    fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.set_timeout(LONGEST_WAIT)?;
+        unless_late(self.0.write(bytes))
     }
 
     fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>> {
         let mut buffer = [0; 4096];
         self.0.set_timeout(patience)?;
-        match self.0.read(&mut buffer) {
-            Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => {
-                Ok(Vec::new())
-            }
-            read => Ok(buffer[..read?].to_vec()),
-        }
+        let count = unless_late(self.0.read(&mut buffer))?;
+        Ok(buffer[..count].to_vec())
+    }
+}
+
+/// A wait that was cut short moved no bytes, and is no failure.
+fn unless_late(count: io::Result<usize>) -> io::Result<usize> {
+    match count {
+        Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => Ok(0),
+        other => other,
     }
 }

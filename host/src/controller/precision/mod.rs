@@ -11,12 +11,12 @@ use crate::controller::recipe::{self, Draft, error_with, refused, sufficient_mod
 use crate::controller::regen::{Precision, drifted};
 use crate::device::Device;
 use crate::error::{Error, Result};
-use crate::job::Progress;
+use crate::job::{self, Progress};
 use crate::model::Truncation;
 use crate::pulse::{GatePulse, Task};
 use chirpgate_core::{Dac, Recipe, Transmon};
 use rayon::prelude::*;
-use run::{Job, Joined, Run};
+use run::{Attempt, Joined, Run};
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
@@ -96,6 +96,7 @@ pub(crate) fn study_precision(
     request: &PrecisionRequest,
     progress: Progress<'_>,
 ) -> Result<PrecisionStudy> {
+    let progress = job::relayed(progress);
     let given = request
         .device
         .as_ref()
@@ -108,6 +109,7 @@ pub(crate) fn study_precision(
         )
     };
     let mut remote = request.firmware.as_ref().map(open).transpose()?;
+    progress("making recipes", 0, 1);
     // A loose target must not loosen the re-trim of every row.
     let usual = recipe::blank(gate, None)?;
     let tighter = |&target: &f64| !(usual.limit..1.0).contains(&target);
@@ -129,7 +131,6 @@ pub(crate) fn study_precision(
             .flat_map(|(name, changes)| changes.iter().map(|change| (*name, change(base)))),
     );
 
-    progress("making recipes", 0, 1);
     let sizes: BTreeMap<usize, ()> = plan
         .iter()
         .map(|(_, settings)| (settings.floquet_states, ()))
@@ -152,6 +153,8 @@ pub(crate) fn study_precision(
         sizes.into_par_iter().map(fit).collect(),
         sufficient_model(gate, 0.001 * blank.limit),
     );
+    // A draft that failed is kept with its error, which must not be a cancellation.
+    job::checkpoint()?;
     let bench = Bench {
         gate,
         drafts,
@@ -174,6 +177,8 @@ pub(crate) fn study_precision(
     let mut cheapest = request
         .target_error
         .and_then(|target| bench.cheapest(target, base, &knobs, &rows, &exact));
+    // The search passes over combinations that fail, and after a cancellation all do.
+    job::checkpoint()?;
     if let Some(remote) = &mut remote {
         let (count, mut loaded) = (rows.len(), Vec::new());
         for (index, row) in rows.iter_mut().chain(&mut cheapest).enumerate() {
@@ -228,7 +233,8 @@ impl Bench<'_> {
             self.gate.shape(),
             [&figures.z_before_rad, &figures.z_after_rad].map(turns),
         );
-        Job {
+        job::checkpoint()?;
+        Attempt {
             recipe,
             device,
             dac: self.dac(settings, recipe),
@@ -293,7 +299,10 @@ impl Bench<'_> {
                 Ok(())
             }
             // A controller that still answers has only refused.
-            Err(error) => remote.info().map(drop).map_err(|_| error),
+            Err(error) => remote
+                .info()
+                .map(drop)
+                .or_else(|_| job::checkpoint().and(Err(error))),
         }
     }
 }

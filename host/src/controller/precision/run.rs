@@ -31,14 +31,14 @@ pub(super) struct Run {
 }
 
 /// One regeneration. If it is refused, the controller goes on playing `stale` with its old Z corrections.
-pub(super) struct Job<'a> {
+pub(super) struct Attempt<'a> {
     pub(super) recipe: &'a Recipe<'a>,
     pub(super) device: &'a [Transmon],
     pub(super) dac: Dac,
     pub(super) stale: (&'a Pulse<f64>, [[f64; 2]; 2]),
 }
 
-impl Job<'_> {
+impl Attempt<'_> {
     pub(super) fn run(&self, settings: &PrecisionSettings) -> Result<Run> {
         match settings.arithmetic {
             Arithmetic::F64 => self.run_in::<f64>(false),

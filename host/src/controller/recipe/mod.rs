@@ -12,6 +12,7 @@ pub(crate) use draft::{Draft, Numerics};
 
 use crate::device::{Device, Role};
 use crate::error::{Error, Result, ensure};
+use crate::job;
 use crate::model::{ModelChoice, Truncation};
 use crate::pulse::{Drive, Drives, GatePulse, Shaped, Task};
 use crate::solve::Solver;
@@ -19,6 +20,9 @@ use chirpgate_core::{Corrections, Profile, Pulse, Real, Refusal, Regenerated, Tr
 use rayon::prelude::*;
 use size::{COUPLED, Class, ONE_MODE, STEPS_NS};
 use tables::Tables;
+
+/// The stage of any work in which its recipe is made.
+pub(crate) const MAKING: &str = "making the recipe";
 
 pub(crate) fn refused(refusal: Refusal) -> Error {
     Error::Unmet(format!(
@@ -39,6 +43,7 @@ pub(crate) fn transmons(device: &Device) -> Vec<Transmon> {
 
 /// The bytes of a gate's recipe.
 pub(crate) fn recipe(gate: &GatePulse, target_error: Option<f64>) -> Result<Vec<u8>> {
+    job::report(MAKING, 0, 1);
     Ok(draft(gate, target_error)?.bytes())
 }
 
@@ -132,6 +137,8 @@ pub(crate) fn draft(gate: &GatePulse, target_error: Option<f64>) -> Result<Draft
             .ok()
             .filter(|larger| larger.floor < 0.7 * best.floor)
             .unwrap_or(best);
+        // That passed over any failure of the larger model, a cancellation too.
+        job::checkpoint()?;
     }
     if best.floor >= best.limit {
         return Err(Error::Unmet(format!(
@@ -202,36 +209,32 @@ pub(crate) fn fit(gate: &GatePulse, mut draft: Draft) -> Result<Draft> {
     draft.offset()?;
     draft.fit_carrier()?;
     draft.linearise(class(gate).bytes)?;
-    draft.fit_predictor();
+    draft.fit_predictor()?;
     draft.effort = draft.affordable(class(gate).instructions);
     Ok(draft)
 }
 
 /// Measures the floor of a fitted draft's check, against the reference solver at corners of the ranges.
 pub(crate) fn vouch(gate: &GatePulse, mut draft: Draft) -> Result<Draft> {
-    let (model, own) = (
-        sufficient_model(gate, 0.003 * draft.limit),
-        draft.truth.map_or(0.0, |truth| truth.error),
-    );
+    let model = sufficient_model(gate, 0.003 * draft.limit);
+    let own = draft.truth.map_or(0.0, |truth| truth.error);
     // What the reference solver finds beyond the defect that the controller saw is the model's own error.
     let unseen = |corner: &Vec<f64>| {
         // A corner that is refused, or whose dressed parameters no device has, is drawn in until it is taken.
-        let taken = [1.0, 0.6, 0.35, 0.2, 0.1].into_iter().find_map(|share| {
+        for share in [1.0, 0.6, 0.35, 0.2, 0.1] {
             let scaled: Vec<f64> = corner.iter().map(|x| share * x).collect();
-            Some((
-                draft.regenerate::<f32>(&scaled).ok()?,
-                task_on(gate, &draft.device(&scaled)).ok()?,
-            ))
-        });
-        let beyond = |(rebuilt, task): (Regenerated<f32>, Task)| {
-            let seen = (f64::from(rebuilt.error_bound).sqrt() + own.sqrt()).powi(2);
-            Ok(played_error(&task, &model, &rebuilt)? - seen)
-        };
-        taken.map(beyond)
+            if let Some(rebuilt) = draft.regenerate::<f32>(&scaled)?
+                && let Ok(task) = task_on(gate, &draft.device(&scaled))
+            {
+                let seen = (f64::from(rebuilt.error_bound).sqrt() + own.sqrt()).powi(2);
+                return Ok(Some(played_error(&task, &model, &rebuilt)? - seen));
+            }
+        }
+        Ok(None)
     };
     let unseen = probes(draft.nominal.len())
         .par_iter()
-        .filter_map(unseen)
+        .filter_map(|corner| unseen(corner).transpose())
         .collect::<Result<Vec<f64>>>()?;
     let unmeasured = if unseen.len() < 2 { draft.limit } else { 0.0 };
     let beyond = unseen.into_iter().fold(unmeasured, f64::max);
@@ -256,6 +259,7 @@ pub(crate) fn error_with(
     drive: &dyn Drive,
     [before, after]: [[f64; 2]; 2],
 ) -> Result<f64> {
+    job::checkpoint()?;
     Ok(task
         .target
         .score_with(

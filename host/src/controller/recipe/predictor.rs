@@ -1,6 +1,8 @@
 //! The predictor: the terms' changes as a quadratic in the drift, from which a re-trim starts.
 
 use super::draft::Draft;
+use crate::error::Result;
+use chirpgate_core::Pulse;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 use std::f64::consts::PI;
@@ -45,22 +47,27 @@ impl Draft {
 
     /// Re-trims thoroughly at seeded drifts, and fits the predictor to the terms that come out. If too few
     /// succeed, the first-order one stays.
-    pub(super) fn fit_predictor(&mut self) {
+    pub(super) fn fit_predictor(&mut self) -> Result<()> {
         let unknowns = self.predictor_factors();
         let thorough = Self {
             goal: THOROUGH_GOAL * self.goal,
             effort: THOROUGH_EFFORT,
             ..self.clone()
         };
-        let sample = |scaled: &Vec<f64>| {
-            let factors = monomials(scaled).into_iter().flatten();
-            let changes = thorough.retrimmed(scaled)?;
-            Some((DVector::from_iterator(unknowns, factors), changes))
-        };
         let drifts = self.seeded_drifts(unknowns);
-        let (factors, changes): (Vec<_>, Vec<_>) = drifts.par_iter().filter_map(sample).unzip();
+        let retrim = |scaled: &Vec<f64>| {
+            let gate = thorough.regenerate::<f64>(scaled)?;
+            Ok(gate.and_then(|gate| self.changes_in(&gate.pulse)))
+        };
+        let outcomes: Vec<_> = drifts.par_iter().map(retrim).collect::<Result<_>>()?;
+        let sample = |(scaled, changes): (&Vec<f64>, Option<DVector<f64>>)| {
+            let factors = monomials(scaled).into_iter().flatten();
+            Some((DVector::from_iterator(unknowns, factors), changes?))
+        };
+        let samples = drifts.iter().zip(outcomes).filter_map(sample);
+        let (factors, changes): (Vec<_>, Vec<_>) = samples.unzip();
         if (factors.len() as f64) < POINTS_PER_UNKNOWN * unknowns as f64 {
-            return;
+            return Ok(());
         }
 
         // Least squares, by the normal equations.
@@ -68,7 +75,7 @@ impl Draft {
         let changes = DMatrix::from_columns(&changes);
         let normal = (&factors * factors.transpose()).lu();
         let Some(fitted) = normal.solve(&(&factors * changes.transpose())) else {
-            return;
+            return Ok(());
         };
         let mut rows = fitted.row_iter().map(|row| row.transpose());
         let row = |used: bool| {
@@ -76,6 +83,7 @@ impl Draft {
             row.unwrap_or_else(|| DVector::zeros(0))
         };
         self.predictor = self.used_rows().map(row).collect();
+        Ok(())
     }
 
     /// Pairs of opposite drifts, which part the linear terms from the quadratic ones. Like Chebyshev's
@@ -93,9 +101,9 @@ impl Draft {
         drifts
     }
 
-    /// How far a regeneration at a drift moves each trimmed term, in its unit. `None` if it is refused.
-    fn retrimmed(&self, scaled: &[f64]) -> Option<DVector<f64>> {
-        let new = self.regenerate::<f64>(scaled).ok()?.pulse.corrections?;
+    /// How far each trimmed term of a regenerated pulse has moved, in its unit.
+    fn changes_in(&self, pulse: &Pulse<f64>) -> Option<DVector<f64>> {
+        let new = pulse.corrections.as_ref()?;
         let old = self.pulse.corrections.as_ref()?;
         let lists = new.lists().into_iter().zip(old.lists()).zip(self.counts);
         let moves = lists.flat_map(|((new, old), count)| {

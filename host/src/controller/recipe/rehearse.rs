@@ -6,7 +6,8 @@
 use super::draft::Draft;
 use super::refused;
 use crate::error::Result;
-use chirpgate_core::{Arena, Pulse, Real, Recipe, Refusal, Regenerated, Transmon, Trial};
+use crate::job;
+use chirpgate_core::{Arena, Pulse, Real, Recipe, Regenerated, Transmon, Trial};
 use nalgebra::DVector;
 
 /// The device that the gate was designed for.
@@ -14,6 +15,7 @@ pub(super) const UNDRIFTED: &[f64] = &[];
 
 /// Propagates the pulse with its terms changed by `changes`, in their units, and returns its defect.
 pub(super) fn defect(trial: &mut Trial<'_, f64>, changes: &[f64]) -> Result<DVector<f64>> {
+    job::checkpoint()?;
     let mut defect = DVector::zeros(trial.defect_len());
     trial.run(changes, defect.as_mut_slice()).map_err(refused)?;
     Ok(defect)
@@ -49,6 +51,7 @@ impl Draft {
         scaled: &[f64],
         work: impl FnOnce(&mut Trial<'_, f64>) -> Result<R>,
     ) -> Result<(Pulse<f64>, R)> {
+        job::checkpoint()?;
         let bytes = self.bytes();
         let recipe = Recipe::parse(&bytes).map_err(refused)?;
         let mut storage = vec![0.0; Recipe::WORKSPACE];
@@ -69,17 +72,18 @@ impl Draft {
         Ok(defect)
     }
 
-    /// The whole regeneration at a drift, re-trim and check included.
-    pub(crate) fn regenerate<T: Real>(
-        &self,
-        scaled: &[f64],
-    ) -> std::result::Result<Regenerated<T>, Refusal> {
+    /// The whole regeneration at a drift, re-trim and check included. `None` if it is refused.
+    pub(crate) fn regenerate<T: Real>(&self, scaled: &[f64]) -> Result<Option<Regenerated<T>>> {
+        job::checkpoint()?;
         let bytes = self.bytes();
         let mut storage = vec![T::ZERO; Recipe::WORKSPACE];
-        Recipe::parse(&bytes)?.regenerate(
-            &self.device(scaled),
-            &mut Arena::new(&mut storage),
-            &mut || (),
-        )
+        let outcome = Recipe::parse(&bytes).and_then(|recipe| {
+            recipe.regenerate(
+                &self.device(scaled),
+                &mut Arena::new(&mut storage),
+                &mut || (),
+            )
+        });
+        Ok(outcome.ok())
     }
 }

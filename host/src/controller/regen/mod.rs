@@ -10,10 +10,10 @@ pub(super) use drift::drifted;
 pub(crate) use survey::survey_drifts;
 
 use crate::controller::link::{Connection, Rebuilt, Remote};
-use crate::controller::recipe::{draft, error_with, model_choice, refused};
+use crate::controller::recipe::{MAKING, draft, error_with, model_choice, refused};
 use crate::device::Device;
 use crate::error::{Result, ensure};
-use crate::job::Progress;
+use crate::job::{self, Progress};
 use crate::pulse::{Drives, Entry, Gate, GatePulse, Line, Shaped, Task};
 use crate::solve::converge;
 use chirpgate_core::{Dac, Pulse, Recipe, Synthesizer};
@@ -158,6 +158,7 @@ pub(crate) fn regenerate(
     progress: Progress<'_>,
     log: &dyn Fn(&str),
 ) -> Result<Regeneration> {
+    let progress = job::relayed(progress);
     request.validate()?;
     let (device, modes) = drifted(gate, device)?;
     let task = Task::new(device, gate.task().gate(), gate.task().qubit())?;
@@ -165,7 +166,7 @@ pub(crate) fn regenerate(
         &request.connection,
         Duration::from_secs_f64(request.timeout_s),
     )?;
-    progress("making the recipe", 0, 3);
+    progress(MAKING, 0, 3);
     let bytes = draft(gate, request.target_error)?.bytes();
     let recipe = Recipe::parse(&bytes).map_err(refused)?;
     let dac = Dac::new(
@@ -194,6 +195,9 @@ pub(crate) fn regenerate(
             .and_then(|mut own| run(&mut own))
             .is_ok_and(|own| own.same_as(&rebuilt)),
     });
+
+    // A comparison that was cancelled must not pass for a board that differs.
+    job::checkpoint()?;
 
     progress("verifying in the lab frame", 2, 3);
     let stale = || {

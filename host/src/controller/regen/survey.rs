@@ -1,9 +1,9 @@
 //! How well a gate regenerates, over many drifts.
 
 use super::Precision;
-use crate::controller::recipe::{Draft, draft, played_error, sufficient_model, task_on};
+use crate::controller::recipe::{Draft, MAKING, draft, played_error, sufficient_model, task_on};
 use crate::error::{Result, ensure};
-use crate::job::Progress;
+use crate::job::{self, Progress};
 use crate::model::Truncation;
 use crate::pulse::{GatePulse, Task};
 use chirpgate_core::Real;
@@ -48,11 +48,11 @@ pub(crate) fn survey_drifts(
         (1..=10_000).contains(&drifts),
         "`drifts` is {drifts}: give from 1 to 10000 drifts"
     );
+    let progress = job::relayed(progress);
+    progress(MAKING, 0, 1);
     let draft = draft(gate, target_error)?;
-    let (model, done) = (
-        sufficient_model(gate, 0.003 * draft.limit),
-        AtomicUsize::new(0),
-    );
+    let model = sufficient_model(gate, 0.003 * draft.limit);
+    let done = AtomicUsize::new(0);
     let attempt = if precision == Precision::F64 {
         attempt::<f64>
     } else {
@@ -96,7 +96,7 @@ fn attempt<T: Real>(
     model: &Truncation,
     scaled: &[f64],
 ) -> Result<Option<(f64, u8)>> {
-    let Ok(gate) = draft.regenerate::<T>(scaled) else {
+    let Some(gate) = draft.regenerate::<T>(scaled)? else {
         return Ok(None);
     };
     Ok(Some((played_error(task, model, &gate)?, gate.propagations)))

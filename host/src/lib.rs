@@ -17,6 +17,16 @@
 //!
 //! Frequencies are ordinary ones, never angular, and every name carries its unit. Pulse shapes, FAQUAD
 //! and scoring come from [`chirpgate_core`], which also runs on a controller.
+//!
+//! # Features
+//!
+//! All are on by default.
+//!
+//! | Feature | Gives |
+//! |---|---|
+//! | `cli` | The `chirpgate` command. It turns on `plots`. |
+//! | `plots` | Reports and charts, as HTML and SVG |
+//! | `serial` | [`Connection::Port`], which is refused without it, and the decoding of a board's log |
 
 // Data flows down this list: each module uses only those above it. `tests/it/layout.rs` holds that.
 mod setting;
@@ -47,6 +57,7 @@ mod export;
 
 mod paper;
 
+#[cfg(feature = "plots")]
 mod report;
 
 mod methods;
@@ -77,5 +88,6 @@ pub use paper::{ReproducedGate, Reproduction, SpectralFigure, reproduce};
 pub use pulse::{
     ControlTable, DriveSettings, Figures, Gate, GatePulse, Leak, Line, Method, Rung, Task,
 };
+#[cfg(feature = "plots")]
 pub use report::{Report, Verdict};
 pub use setting::Setting;

@@ -1,7 +1,13 @@
 //! The host's end of the controller's protocol.
 
 mod emulator;
+#[cfg(feature = "serial")]
+mod log;
+#[cfg(not(feature = "serial"))]
+mod no_serial;
 mod rebuilt;
+#[cfg(feature = "serial")]
+mod serial;
 mod wire;
 
 pub(crate) use rebuilt::Rebuilt;
@@ -12,6 +18,8 @@ use chirpgate_controller::Fault;
 use chirpgate_controller::frame::{Decoder, Header, encode};
 use chirpgate_controller::message::{CHUNK, Memory, Precision, Reply, Request};
 use chirpgate_core::{Dac, Transmon};
+#[cfg(not(feature = "serial"))]
+use no_serial::{self as log, self as serial};
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -33,7 +41,7 @@ pub enum Connection {
     InProcess,
     /// Under QEMU, from this image.
     Firmware(PathBuf),
-    /// Behind a serial port.
+    /// Behind a serial port. Without the `serial` feature, it is refused as bad input.
     Port {
         /// The port.
         path: PathBuf,
@@ -51,7 +59,8 @@ pub(crate) struct Remote {
     arrived: VecDeque<u8>,
     decoder: Decoder,
     request: u8,
-    strings: Option<defmt_decoder::Table>,
+    /// The board's firmware, which holds the text of its log.
+    image: Option<Vec<u8>>,
     log: Vec<u8>,
 }
 
@@ -83,18 +92,17 @@ impl Remote {
                 )
             }
             Connection::Port { path, baud, image } => (
-                Box::new(wire::Serial::open(path, *baud)?),
+                serial::open(path, *baud)?,
                 image.as_deref().map(emulator::read_image).transpose()?,
             ),
         };
-        let strings = image.and_then(|image| defmt_decoder::Table::parse(&image).ok().flatten());
         let mut remote = Self {
             wire,
             timeout,
             arrived: VecDeque::new(),
             decoder: Decoder::default(),
             request: 0,
-            strings,
+            image,
             log: Vec::new(),
         };
         remote.greet(timeout.min(Duration::from_secs(10)))?;
@@ -273,21 +281,9 @@ impl Remote {
 
     /// The lines that the controller has logged since the last call, if its image is known.
     pub(crate) fn take_log(&mut self) -> Vec<String> {
-        let (Some(strings), bytes) = (&self.strings, std::mem::take(&mut self.log)) else {
-            return Vec::new();
-        };
-        let mut decoder = strings.new_stream_decoder();
-        decoder.received(&bytes);
-        // Each frame ends in a zero, and one that is damaged is passed over.
-        let frames = bytes.iter().filter(|&&byte| byte == 0);
-        frames
-            .filter_map(|_| {
-                decoder
-                    .decode()
-                    .ok()
-                    .map(|frame| frame.display(false).to_string())
-            })
-            .collect()
+        let bytes = std::mem::take(&mut self.log);
+        let image = self.image.as_deref();
+        image.map_or(Vec::new(), |image| log::lines(image, &bytes))
     }
 }
 

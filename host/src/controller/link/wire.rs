@@ -1,10 +1,8 @@
-//! What carries the bytes: a call into this process, an emulator's pipes, or a serial port.
+//! What carries the bytes: the trait for any wire, and the one to a controller in this process.
 
-use crate::error::{Error, Result};
 use chirpgate_controller::{Board, Controller, Storage};
 use chirpgate_core::{Recipe, Segment};
-use std::io::{self, ErrorKind, Read, Write};
-use std::path::Path;
+use std::io;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::time::Duration;
 
@@ -72,43 +70,5 @@ impl Wire for InProcess {
 
     fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>> {
         next(&self.1, patience, || "the controller's thread ended".into())
-    }
-}
-
-pub(super) struct Serial(Box<dyn serialport::SerialPort>);
-
-impl Serial {
-    pub(super) fn open(path: &Path, baud: u32) -> Result<Self> {
-        serialport::new(path.to_string_lossy(), baud)
-            .open()
-            .map(Self)
-            .map_err(|error| {
-                Error::Input(format!(
-                    "cannot open the serial port {} ({error}): check `port` and its permissions",
-                    path.display()
-                ))
-            })
-    }
-}
-
-impl Wire for Serial {
-    fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.set_timeout(LONGEST_WAIT)?;
-        unless_late(self.0.write(bytes))
-    }
-
-    fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>> {
-        let mut buffer = [0; 4096];
-        self.0.set_timeout(patience)?;
-        let count = unless_late(self.0.read(&mut buffer))?;
-        Ok(buffer[..count].to_vec())
-    }
-}
-
-/// A wait that was cut short moved no bytes, and is no failure.
-fn unless_late(count: io::Result<usize>) -> io::Result<usize> {
-    match count {
-        Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => Ok(0),
-        other => other,
     }
 }

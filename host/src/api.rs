@@ -1,13 +1,15 @@
-//! What a caller can do with a [`GatePulse`]. Each method hands its work to a layer below, and none of
-//! those calls back into this file.
+//! The public methods that draw on several layers. Each hands its work down, and no layer calls back
+//! into this file.
 
 use crate::controller::{
     self, DriftSurvey, Precision, PrecisionRequest, PrecisionStudy, RegenRequest, Regeneration,
 };
 use crate::device::Device;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::job::Progress;
+use crate::paper::Reproduction;
 use crate::pulse::GatePulse;
+use std::path::Path;
 
 impl GatePulse {
     /// The recipe from which a controller rebuilds this gate when the device drifts: see
@@ -17,8 +19,8 @@ impl GatePulse {
     /// mode and 3e-4 for coupled ones, or twice this pulse's own error if that is more.
     ///
     /// # Errors
-    /// [`Input`](crate::Error::Input) if `target_error` is not between 0 and 1.
-    /// [`Unmet`](crate::Error::Unmet) if a controller's model cannot take this pulse, or cannot vouch
+    /// [`Error::Input`] if `target_error` is not between 0 and 1.
+    /// [`Error::Unmet`] if a controller's model cannot take this pulse, or cannot vouch
     /// for it to that error.
     pub fn recipe(&self, target_error: Option<f64>) -> Result<Vec<u8>> {
         controller::recipe(self, target_error)
@@ -30,9 +32,9 @@ impl GatePulse {
     /// `log` hears the lines that a board logs. Decoding them takes its image, and the `serial` feature.
     ///
     /// # Errors
-    /// Those of [`recipe`](Self::recipe). [`Input`](crate::Error::Input) if a setting is out of range,
+    /// Those of [`recipe`](Self::recipe). [`Error::Input`] if a setting is out of range,
     /// `device` is not this pulse's with new parameters, or the connection cannot be opened.
-    /// [`File`](crate::Error::File) if an image cannot be read. [`Unmet`](crate::Error::Unmet) if the drift
+    /// [`Error::File`] if an image cannot be read. [`Error::Unmet`] if the drift
     /// or the result is refused, or the link fails. A result that only the host's checks fault is no
     /// error: see [`Regeneration::missed`].
     pub fn regenerate(
@@ -49,7 +51,7 @@ impl GatePulse {
     /// solver.
     ///
     /// # Errors
-    /// Those of [`recipe`](Self::recipe), and [`Input`](crate::Error::Input) unless `drifts` is from 1
+    /// Those of [`recipe`](Self::recipe), and [`Error::Input`] unless `drifts` is from 1
     /// to 10000.
     pub fn survey_drifts(
         &self,
@@ -64,9 +66,9 @@ impl GatePulse {
     /// Regenerates and synthesises this gate on a drifted device with one setting changed at a time.
     ///
     /// # Errors
-    /// [`Input`](crate::Error::Input) if the target is not between 0 and 1, the device is not this pulse's
-    /// with new parameters, or the image cannot be run. [`File`](crate::Error::File) if it cannot be read.
-    /// [`Unmet`](crate::Error::Unmet) if the drift is out of range, a controller's model cannot take this
+    /// [`Error::Input`] if the target is not between 0 and 1, the device is not this pulse's
+    /// with new parameters, or the image cannot be run. [`Error::File`] if it cannot be read.
+    /// [`Error::Unmet`] if the drift is out of range, a controller's model cannot take this
     /// pulse, or the link fails.
     pub fn study_precision(
         &self,
@@ -74,5 +76,28 @@ impl GatePulse {
         progress: Progress<'_>,
     ) -> Result<PrecisionStudy> {
         controller::study_precision(self, request, progress)
+    }
+}
+
+impl Reproduction {
+    /// Writes a pulse file for each gate, such as `cz.json`, into `folder`, which it creates if need be.
+    /// With the `plots` feature it adds `index.html`, with our versions of the paper's figures.
+    ///
+    /// # Errors
+    /// [`Error::File`] if the folder or a file cannot be written.
+    pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
+        let folder = folder.as_ref();
+        std::fs::create_dir_all(folder).map_err(|source| Error::File {
+            action: "write",
+            path: folder.into(),
+            source,
+        })?;
+        for gate in &self.gates {
+            gate.pulse
+                .save(folder.join(format!("{}.json", gate.gate)))?;
+        }
+        #[cfg(feature = "plots")]
+        crate::files::write_atomically(&folder.join("index.html"), self.html()?.as_bytes())?;
+        Ok(())
     }
 }

@@ -10,6 +10,7 @@ use crate::pulse::Drives;
 use crate::pulse::{Figures, Gate, GatePulse, Method, Shaped, Task};
 use crate::solve::{Solver, converge};
 use serde::Serialize;
+use serde_json::json;
 
 /// What the paper states of one gate (Ding et al., arXiv:2511.03164, Sections III and IV, and Appendix D).
 struct Stated {
@@ -86,6 +87,23 @@ pub struct SpectralFigure {
     pub paper: f64,
     /// Ours; `None` if the feature was not found.
     pub ours: Option<f64>,
+}
+
+impl Reproduction {
+    /// Names the gates whose error is above the paper's, if any is.
+    pub fn missed(&self) -> Option<String> {
+        let short = self.gates.iter().filter(|gate| !gate.matched);
+        let names: Vec<String> = short.map(|gate| gate.gate.to_string()).collect();
+        (!names.is_empty())
+            .then(|| format!("the paper's error was not reached for {}", names.join(", ")))
+    }
+
+    /// One JSON object, with a key for each field and one for [`missed`](Self::missed).
+    pub fn to_json(&self) -> String {
+        let mut object = json!(self);
+        object["missed"] = json!(self.missed());
+        format!("{object:#}")
+    }
 }
 
 impl Stated {
@@ -176,7 +194,7 @@ impl Stated {
 ///
 /// # Errors
 /// [`Error::Unmet`] if a search or a sweep finds nothing at all. A gate that only falls short of the
-/// paper's is no error.
+/// paper's is no error: see [`Reproduction::missed`].
 pub fn reproduce(progress: Progress<'_>) -> Result<Reproduction> {
     let announce = job::relayed(progress);
     let stages = STATED.len() + 1;

@@ -91,9 +91,19 @@ fn merged(base: impl serde::Serialize, extra: Value) -> Value {
     object
 }
 
-/// Writes a line to standard error, and carries on if nothing is listening.
+/// What a result's `to_json` gave, as an object.
+fn parsed(json: &str) -> Value {
+    serde_json::from_str(json).expect("the library writes sound JSON")
+}
+
+/// Writes one of our messages to standard error, with its settings spelt as flags.
 fn say(message: impl std::fmt::Display) {
-    _ = writeln!(std::io::stderr(), "{}", with_flags(&message.to_string()));
+    say_verbatim(with_flags(&message.to_string()));
+}
+
+/// Writes a line to standard error, and carries on if nothing is listening.
+fn say_verbatim(line: impl std::fmt::Display) {
+    _ = writeln!(std::io::stderr(), "{line}");
 }
 
 fn load_device(name_or_path: &Path) -> Result<Device> {

@@ -1,11 +1,11 @@
 //! `chirpgate precision`.
 
 use super::summary::plain;
-use super::{Outcome, check_output, load_device, progress};
+use super::{Outcome, check_output, load_device, parsed, progress};
 use chirpgate::{
     GatePulse, PrecisionRequest, PrecisionRow, PrecisionStudy, Result, write_atomically,
 };
-use serde_json::{Value, json};
+use serde_json::json;
 use std::path::PathBuf;
 
 /// Show what each arithmetic, solver setting and DAC costs a gate on a controller
@@ -58,51 +58,26 @@ impl Precision {
         }
         let mut request = PrecisionRequest::default();
         request.device = self.device.as_deref().map(load_device).transpose()?;
-        (request.target_error, request.firmware) = (self.target_error, self.firmware.clone());
+        request.target_error = self.target_error;
+        request.firmware = self.firmware.clone();
         let study = progress::shown(|progress| pulse.study_precision(&request, progress))?;
         self.output
             .iter()
-            .try_for_each(|path| write_atomically(path, csv(&study).as_bytes()))?;
+            .try_for_each(|path| write_atomically(path, study.to_csv().as_bytes()))?;
         self.recipe
             .iter()
             .zip(&study.cheapest)
             .try_for_each(|(path, row)| write_atomically(path, &row.recipe))?;
-        let missed = self.target_error.filter(|_| study.cheapest.is_none()).map(|target| {
-            format!("no combination that was tried keeps the error within {target:.1e}: raise --target-error, or design a better pulse")
-        });
         Ok(Outcome {
-            json: json!(study),
+            json: parsed(&study.to_json()),
             text: if self.csv {
-                csv(&study)
+                study.to_csv()
             } else {
                 table(&pulse, &study)
             },
-            missed,
+            missed: study.missed,
         })
     }
-}
-
-fn csv(study: &PrecisionStudy) -> String {
-    let rows: Vec<Value> = study
-        .rows
-        .iter()
-        .chain(&study.cheapest)
-        .map(|row| json!(row))
-        .collect();
-    let cell = |value: &Value| match value {
-        Value::Null => String::new(),
-        // The only text with a comma is a refusal, and none has a quotation mark.
-        Value::String(text) if !text.contains(',') => text.clone(),
-        other => other.to_string(),
-    };
-    let objects = || rows.iter().filter_map(Value::as_object);
-    let header = objects()
-        .take(1)
-        .map(|row| row.keys().cloned().collect::<Vec<_>>());
-    header
-        .chain(objects().map(|row| row.values().map(cell).collect()))
-        .map(|cells| cells.join(",") + "\n")
-        .collect()
 }
 
 fn settings(row: &PrecisionRow) -> String {
@@ -163,10 +138,8 @@ fn table(pulse: &GatePulse, study: &PrecisionStudy) -> String {
         let value = json!(row)
             .get(row.varied)
             .map_or(String::new(), |value| value.to_string().replace('"', ""));
-        let (error, deviation) = (
-            format!("{:.2e}", row.gate_error),
-            format!("{:.1e}", row.waveform_deviation),
-        );
+        let error = format!("{:.2e}", row.gate_error);
+        let deviation = format!("{:.1e}", row.waveform_deviation);
         let instructions = row
             .instructions
             .map_or("-".into(), |count| format!("{:.1} M", 1e-6 * count as f64));

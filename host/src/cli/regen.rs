@@ -1,11 +1,10 @@
 //! `chirpgate regen`.
 
 use super::summary::{Summary, plain};
-use super::{Outcome, check_output, load_device, merged, progress, say};
+use super::{Outcome, check_output, load_device, parsed, progress, say_verbatim};
 use chirpgate::{
     Connection, GatePulse, Precision, RegenRequest, Regeneration, Result, write_atomically,
 };
-use serde_json::json;
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -100,9 +99,11 @@ impl Regen {
             ));
         }
         let mut request = RegenRequest::default();
-        (request.precision, request.slot, request.target_error) =
-            (self.precision(), self.slot, self.target_error);
-        (request.rate_gsps, request.timeout_s) = (self.rate, self.timeout);
+        request.precision = self.precision();
+        request.slot = self.slot;
+        request.target_error = self.target_error;
+        request.rate_gsps = self.rate;
+        request.timeout_s = self.timeout;
         request.connection = match (self.firmware.clone(), self.port.clone()) {
             (Some(image), _) => Connection::Firmware(image),
             (_, Some(path)) => Connection::Port {
@@ -112,31 +113,20 @@ impl Regen {
             },
             _ => Connection::InProcess,
         };
-        let log = |line: &str| say(format_args!("controller: {}", plain(line)));
+        // These are the board's words, and name none of our settings.
+        let log = |line: &str| say_verbatim(format_args!("controller: {}", plain(line)));
         let found =
             progress::shown(|progress| pulse.regenerate(&device, &request, progress, &log))?;
         if found.missed.is_none() {
-            let rows = found.samples.iter().map(|[i, q]| format!("{i},{q}\n"));
-            let csv: String = ["i,q\n".to_owned()].into_iter().chain(rows).collect();
             self.samples
                 .iter()
-                .try_for_each(|path| write_atomically(path, csv.as_bytes()))?;
+                .try_for_each(|path| write_atomically(path, found.to_csv().as_bytes()))?;
             self.output
                 .iter()
                 .try_for_each(|path| found.pulse.save(path))?;
         }
-        let shape = found.pulse.shape();
-        let extra = json!({
-            "gate": pulse.task().gate(),
-            "precision": request.precision,
-            "carrier_ghz": shape.carrier_ghz,
-            "idle_amplitude_mhz": 1e3 * shape.idle_amplitude_ghz,
-            "samples": found.samples.len(),
-            "rate_gsps": self.rate,
-        });
-        let json = merged(merged(found.pulse.figures(), json!(found)), extra);
         Ok(Outcome {
-            json,
+            json: parsed(&found.to_json()),
             text: describe(&found, self.firmware.is_some()),
             missed: found.missed,
         })
@@ -168,18 +158,17 @@ impl Regen {
             );
         }
         summary.line("Recipe", format_args!("{} bytes", found.recipe_bytes));
-        let missed = (found.wrongly_accepted > 0)
-            .then(|| "the controller accepted pulses that are above the limit: do not regenerate this gate unchecked".into());
         Ok(Outcome {
-            json: json!(found),
+            json: parsed(&found.to_json()),
             text: summary.0,
-            missed,
+            missed: found.missed,
         })
     }
 }
 
 fn describe(found: &Regeneration, emulated: bool) -> String {
-    let (mut summary, shape) = (Summary::default(), found.pulse.shape());
+    let shape = found.pulse.shape();
+    let mut summary = Summary::default();
     summary.figures(found.pulse.task(), found.pulse.figures());
     if shape.idle_amplitude_ghz > 0.0 {
         summary.line(
@@ -202,7 +191,9 @@ fn describe(found: &Regeneration, emulated: bool) -> String {
             found.played_gate_error
         ),
     );
-    let (bound, limit, count) = (found.error_bound, found.error_limit, found.propagations);
+    let bound = found.error_bound;
+    let limit = found.error_limit;
+    let count = found.propagations;
     summary.line(
         "Controller's check",
         format_args!("at most {bound:.1e}, against a limit of {limit:.1e}; propagations: {count}"),
@@ -229,10 +220,8 @@ fn describe(found: &Regeneration, emulated: bool) -> String {
                 plain(&board.board)
             ),
         );
-        let (millions, each) = (
-            1e-6 * board.instructions as f64,
-            board.instructions_per_sample,
-        );
+        let millions = 1e-6 * board.instructions as f64;
+        let each = board.instructions_per_sample;
         let counted = if emulated {
             "under QEMU; these are not cycles"
         } else {
@@ -242,7 +231,9 @@ fn describe(found: &Regeneration, emulated: bool) -> String {
             "Instructions",
             format_args!("{millions:.1} million, then {each:.1} per sample ({counted})"),
         );
-        let (ram, stack, flash) = (board.ram_bytes, board.stack_bytes, board.flash_bytes);
+        let ram = board.ram_bytes;
+        let stack = board.stack_bytes;
+        let flash = board.flash_bytes;
         summary.line(
             "Memory",
             format_args!("{ram} bytes of RAM ({stack} of stack), {flash} of flash"),

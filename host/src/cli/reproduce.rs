@@ -1,8 +1,7 @@
 //! `chirpgate reproduce`.
 
-use super::{Outcome, progress};
-use chirpgate::{Error, Reproduction, Result, write_atomically};
-use serde_json::json;
+use super::{Outcome, parsed, progress};
+use chirpgate::{Error, Reproduction, Result};
 use std::fmt::Write;
 use std::path::PathBuf;
 
@@ -17,6 +16,7 @@ pub(super) struct Reproduce {
 
 impl Reproduce {
     pub(super) fn run(self) -> Result<Outcome> {
+        // A folder that cannot be made is refused before the long work.
         if let Some(folder) = &self.output {
             std::fs::create_dir_all(folder).map_err(|source| Error::File {
                 action: "write",
@@ -26,24 +26,12 @@ impl Reproduce {
         }
         let found = progress::shown(chirpgate::reproduce)?;
         if let Some(folder) = &self.output {
-            found
-                .gates
-                .iter()
-                .try_for_each(|gate| gate.pulse.save(folder.join(format!("{}.json", gate.gate))))?;
-            write_atomically(&folder.join("index.html"), found.html()?.as_bytes())?;
+            found.save(folder)?;
         }
-        let short: Vec<String> = found
-            .gates
-            .iter()
-            .filter(|gate| !gate.matched)
-            .map(|gate| gate.gate.to_string())
-            .collect();
-        let missed = (!short.is_empty())
-            .then(|| format!("the paper's error was not reached for {}", short.join(", ")));
         Ok(Outcome {
-            json: json!(found),
+            json: parsed(&found.to_json()),
             text: tables(&found),
-            missed,
+            missed: found.missed(),
         })
     }
 }
@@ -59,7 +47,8 @@ fn tables(found: &Reproduction) -> String {
         "Gate", "paper", "ours", "paper", "ours", "paper", "ours"
     );
     for gate in &found.gates {
-        let (ours, larger) = (&gate.figures, &gate.converged_model);
+        let ours = &gate.figures;
+        let larger = &gate.converged_model;
         _ = write!(
             text,
             "{:<14}{:>8.0e}{:>10.2e}",

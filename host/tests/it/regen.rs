@@ -5,6 +5,7 @@ use chirpgate::{
     Arithmetic, Device, Error, GatePulse, Nonlinearity, Precision, PrecisionRequest, RegenRequest,
     Regeneration, Result, Task,
 };
+use serde_json::Value;
 use std::path::PathBuf;
 
 fn stored(name: &str) -> PathBuf {
@@ -199,4 +200,39 @@ fn precision_shows_what_each_saving_costs() {
             .cheapest,
         None
     );
+}
+
+#[test]
+fn results_serialise_themselves_as_the_commands_print_them() {
+    let folder = Folder::new().with("x.json", std::fs::read(stored("x")).unwrap());
+    let pulse = GatePulse::load(stored("x")).unwrap();
+    let parsed = |json: String| serde_json::from_str::<Value>(&json).unwrap();
+
+    let found = regenerate(&pulse, |device| *device = Device::load("qubit").unwrap()).unwrap();
+    let printed = folder.run("regen x.json --device qubit --samples iq.csv", 0);
+    assert_eq!(parsed(found.to_json()), printed);
+    assert_eq!(printed["samples"], found.samples.len());
+    assert_eq!(printed["rate_gsps"], 2.4);
+    assert_eq!(printed["gate_error"], found.pulse.figures().gate_error);
+    let csv = folder.read("iq.csv");
+    assert_eq!(found.to_csv(), csv);
+    assert!(csv.starts_with("i,q\n") && csv.lines().count() == 1 + found.samples.len());
+
+    let survey = pulse.survey_drifts(3, Precision::F32, None, &|_, _, _| ());
+    assert_eq!(
+        parsed(survey.unwrap().to_json()),
+        folder.run("regen x.json --survey 3", 0)
+    );
+
+    // The verdict names a setting in the library, and a flag on the command line.
+    let mut request = PrecisionRequest::default();
+    request.target_error = Some(1e-14);
+    let study = pulse.study_precision(&request, &|_, _, _| ()).unwrap();
+    let printed = folder.run("precision x.json --target-error 1e-14 -o rows.csv", 1);
+    let respelt = study.to_json().replace("`target_error`", "--target-error");
+    assert_eq!(parsed(respelt), printed);
+    assert!(study.missed.as_ref().unwrap().contains("`target_error`"));
+    let csv = folder.read("rows.csv");
+    assert_eq!(study.to_csv(), csv);
+    assert!(csv.starts_with("varied,arithmetic,") && csv.lines().count() == 1 + study.rows.len());
 }

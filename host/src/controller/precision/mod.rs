@@ -18,6 +18,7 @@ use chirpgate_core::{Dac, Recipe, Transmon};
 use rayon::prelude::*;
 use run::{Attempt, Joined, Run};
 use serde::Serialize;
+use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 use std::path::PathBuf;
@@ -79,6 +80,37 @@ pub struct PrecisionStudy {
     /// The model that the rows are scored in, in which the designed pulse's error has settled.
     #[serde(flatten)]
     pub model: Truncation,
+    /// If a target was given and no combination meets it: that, and the remedy.
+    pub missed: Option<String>,
+}
+
+impl PrecisionStudy {
+    /// One JSON object, with a key for each field.
+    pub fn to_json(&self) -> String {
+        format!("{:#}", json!(self))
+    }
+
+    /// The rows and then the cheapest combination, as a CSV with a column for each of a row's JSON keys.
+    pub fn to_csv(&self) -> String {
+        let cell = |value: &Value| match value {
+            Value::Null => String::new(),
+            // The only text with a comma is a refusal, and none has a quotation mark.
+            Value::String(text) if !text.contains(',') => text.clone(),
+            other => other.to_string(),
+        };
+        let line = |cells: Vec<String>| cells.join(",") + "\n";
+        let mut csv = String::new();
+        for row in self.rows.iter().chain(&self.cheapest) {
+            let Value::Object(row) = json!(row) else {
+                continue;
+            };
+            if csv.is_empty() {
+                csv += &line(row.keys().cloned().collect());
+            }
+            csv += &line(row.values().map(cell).collect());
+        }
+        csv
+    }
 }
 
 struct Bench<'a> {
@@ -193,11 +225,15 @@ pub(crate) fn study_precision(
         ]
         .map(|by| (1e9 * by).round() / 1e6)
     };
+    let missed = request.target_error.filter(|_| cheapest.is_none()).map(|target| {
+        format!("no combination that was tried keeps the error within {target:.1e}: raise `target_error`, or design a better pulse")
+    });
     Ok(PrecisionStudy {
         rows,
         cheapest,
         drift_mhz: bench.device.iter().zip(&blank.nominal).map(moved).collect(),
         model: bench.model,
+        missed,
     })
 }
 

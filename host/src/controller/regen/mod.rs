@@ -14,10 +14,11 @@ use crate::controller::recipe::{MAKING, draft, error_with, model_choice, refused
 use crate::device::Device;
 use crate::error::{Result, ensure};
 use crate::job::{self, Progress};
-use crate::pulse::{Drives, Entry, Gate, GatePulse, Line, Shaped, Task};
+use crate::pulse::{Drives, Entry, Figures, Gate, GatePulse, Line, Shaped, Task};
 use crate::solve::converge;
 use chirpgate_core::{Dac, Pulse, Recipe, Synthesizer};
 use serde::Serialize;
+use serde_json::json;
 use std::f64::consts::TAU;
 use std::time::Duration;
 
@@ -79,6 +80,12 @@ pub struct Regeneration {
     /// The gate as [I, Q] codes at t = 0, 1/rate, ...
     #[serde(skip)]
     pub samples: Vec<[i16; 2]>,
+    /// Their rate.
+    #[serde(skip)]
+    pub rate_gsps: f64,
+    /// The arithmetic that the controller used.
+    #[serde(skip)]
+    pub precision: Precision,
     /// The frequency that the samples are mixed with.
     pub mixer_ghz: f64,
     /// The amplitude of the code 32767.
@@ -229,6 +236,8 @@ pub(crate) fn regenerate(
         full_scale_mhz: 1e3 * dac.full_scale_ghz,
         sample_error_lsb: sample_error_lsb(&rebuilt.pulse, &dac, &rebuilt.samples)?,
         samples: rebuilt.samples,
+        rate_gsps: request.rate_gsps,
+        precision: request.precision,
         board,
         missed: None,
     };
@@ -266,7 +275,45 @@ fn scored(gate: &GatePulse, task: &Task, rebuilt: &Rebuilt) -> Result<(GatePulse
     ))
 }
 
+/// The keys of [`Regeneration::to_json`].
+#[derive(Serialize)]
+struct Record<'a> {
+    #[serde(flatten)]
+    figures: &'a Figures,
+    #[serde(flatten)]
+    measured: &'a Regeneration,
+    gate: Gate,
+    precision: Precision,
+    carrier_ghz: f64,
+    idle_amplitude_mhz: f64,
+    samples: usize,
+    rate_gsps: f64,
+}
+
 impl Regeneration {
+    /// One JSON object: the new pulse's figures, all that was measured, and the number of samples.
+    pub fn to_json(&self) -> String {
+        let shape = self.pulse.shape();
+        let record = Record {
+            figures: self.pulse.figures(),
+            measured: self,
+            gate: self.pulse.task().gate(),
+            precision: self.precision,
+            carrier_ghz: shape.carrier_ghz,
+            idle_amplitude_mhz: 1e3 * shape.idle_amplitude_ghz,
+            samples: self.samples.len(),
+            rate_gsps: self.rate_gsps,
+        };
+        format!("{:#}", json!(record))
+    }
+
+    /// The controller's samples, as a CSV with the columns `i` and `q`.
+    pub fn to_csv(&self) -> String {
+        let mut csv = String::from("i,q\n");
+        csv.extend(self.samples.iter().map(|[i, q]| format!("{i},{q}\n")));
+        csv
+    }
+
     fn shortfall(&self) -> Option<String> {
         let (figures, played, limit) = (
             self.pulse.figures(),

@@ -9,6 +9,7 @@ use crate::pulse::{GatePulse, Task};
 use chirpgate_core::Real;
 use rayon::prelude::*;
 use serde::Serialize;
+use serde_json::json;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// The outcome of regenerating at seeded drifts, each within half of the recipe's ranges.
@@ -34,6 +35,15 @@ pub struct DriftSurvey {
     /// The model that the errors are from, in which the designed pulse's error has settled.
     #[serde(flatten)]
     pub model: Truncation,
+    /// Why the gate must not be regenerated unchecked, if any pulse was wrongly accepted.
+    pub missed: Option<String>,
+}
+
+impl DriftSurvey {
+    /// One JSON object, with a key for each field.
+    pub fn to_json(&self) -> String {
+        format!("{:#}", json!(self))
+    }
 }
 
 /// Regenerates in this process at `drifts` seeded drifts, and scores each result with the reference solver.
@@ -76,16 +86,22 @@ pub(crate) fn survey_drifts(
         .iter()
         .filter(|(error, _)| *error <= draft.limit)
         .count();
+    let wrongly_accepted = accepted.len() - good;
+    let missed = (wrongly_accepted > 0).then(|| {
+        "the controller accepted pulses that are above the limit: do not regenerate this gate unchecked"
+            .into()
+    });
     Ok(DriftSurvey {
         good,
         refused: drifts - accepted.len(),
-        wrongly_accepted: accepted.len() - good,
+        wrongly_accepted,
         error_limit: draft.limit,
         median_gate_error: accepted.get(accepted.len() / 2).map(|found| found.0),
         worst_gate_error: accepted.last().map(|found| found.0),
         most_propagations: accepted.iter().map(|found| found.1).max().unwrap_or(0),
         recipe_bytes: draft.bytes().len(),
         model,
+        missed,
     })
 }
 

@@ -13,7 +13,7 @@ mod spectrum;
 mod summary;
 mod verify;
 
-use chirpgate::{Coupling, Device, Error, ModelChoice, Result};
+use chirpgate::{Coupling, Device, Error, Job, ModelChoice, Result};
 use clap::{Args, Parser, Subcommand};
 use flags::with_flags;
 use serde_json::{Value, json};
@@ -55,6 +55,21 @@ enum Command {
     Precision(precision::Precision),
     Export(export::Export),
     Report(report::Report),
+}
+
+impl Command {
+    fn run(self) -> Result<Outcome> {
+        match self {
+            Self::Design(command) => command.run(),
+            Self::Verify(command) => command.run(),
+            Self::Reproduce(command) => command.run(),
+            Self::Spectrum(command) => command.run(),
+            Self::Regen(command) => command.run(),
+            Self::Precision(command) => command.run(),
+            Self::Export(command) => command.run(),
+            Self::Report(command) => command.run(),
+        }
+    }
 }
 
 /// The flags that choose a model.
@@ -103,7 +118,7 @@ fn say(message: impl std::fmt::Display) {
 
 /// Writes a line to standard error, and carries on if nothing is listening.
 fn say_verbatim(line: impl std::fmt::Display) {
-    _ = writeln!(std::io::stderr(), "{line}");
+    progress::aside(|| _ = writeln!(std::io::stderr(), "{line}"));
 }
 
 fn load_device(name_or_path: &Path) -> Result<Device> {
@@ -149,26 +164,11 @@ pub fn run() -> ExitCode {
         }
         error.exit()
     });
-    if let Err(error) = rayon::ThreadPoolBuilder::new()
-        .num_threads(cli.threads.map_or(0, usize::from))
-        .use_current_thread()
-        .build_global()
-    {
-        say(format_args!(
-            "error: cannot start the threads ({error}): lower --threads"
-        ));
-        return ExitCode::from(2);
-    }
-    let result = match cli.command {
-        Command::Design(command) => command.run(),
-        Command::Verify(command) => command.run(),
-        Command::Reproduce(command) => command.run(),
-        Command::Spectrum(command) => command.run(),
-        Command::Precision(command) => command.run(),
-        Command::Regen(command) => command.run(),
-        Command::Export(command) => command.run(),
-        Command::Report(command) => command.run(),
-    };
+    let job = Job::new()
+        .with_threads(cli.threads.map_or(0, usize::from))
+        .with_progress(progress::show);
+    let result = job.run(|| cli.command.run());
+    progress::clear();
     let (json, text, complaint, status) = match result {
         Ok(Outcome { json, text, missed }) => {
             let status = u8::from(missed.is_some());

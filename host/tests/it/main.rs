@@ -4,6 +4,7 @@ mod command_line;
 mod design;
 mod export;
 mod input;
+mod job;
 mod reference;
 mod regen;
 mod report;

@@ -293,3 +293,72 @@ fn silent(patience: Duration) -> Error {
         patience.as_secs_f64()
     ))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::job::Job;
+    use std::io;
+
+    /// A wire on which nothing comes. The job is cancelled during the first wait.
+    struct Dead {
+        job: Job,
+        takes_bytes: bool,
+        waited: bool,
+    }
+
+    impl Dead {
+        fn wait(&mut self) {
+            assert!(!self.waited, "it waits on after the cancellation");
+            self.waited = true;
+            self.job.cancel();
+        }
+    }
+
+    impl Wire for Dead {
+        fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            if self.takes_bytes {
+                return Ok(bytes.len());
+            }
+            self.wait();
+            Ok(0)
+        }
+
+        fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>> {
+            assert!(patience <= LONGEST_WAIT);
+            self.wait();
+            Ok(Vec::new())
+        }
+    }
+
+    #[test]
+    fn a_cancellation_ends_a_wait_to_send_or_to_receive() {
+        for takes_bytes in [false, true] {
+            let job = Job::new().with_threads(1);
+            let mut outcome = Ok(());
+            _ = job.run(|| {
+                let mut remote = Remote::open(&Connection::InProcess, Duration::from_secs(3600))?;
+                remote.wire = Box::new(Dead {
+                    job: job.clone(),
+                    takes_bytes,
+                    waited: false,
+                });
+                outcome = remote.info().map(drop);
+                Ok(())
+            });
+            assert!(matches!(outcome, Err(Error::Cancelled)), "{outcome:?}");
+        }
+    }
+
+    #[test]
+    #[cfg(not(feature = "serial"))]
+    fn a_port_is_refused_with_the_feature_that_it_needs() {
+        let port = Connection::Port {
+            path: "absent".into(),
+            baud: 115_200,
+            image: None,
+        };
+        let refusal = Remote::open(&port, Duration::from_secs(1)).err();
+        assert!(matches!(refusal, Some(Error::Input(text)) if text.contains("\"serial\"")));
+    }
+}

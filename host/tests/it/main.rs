@@ -5,6 +5,7 @@ mod design;
 mod export;
 mod input;
 mod job;
+mod layout;
 mod reference;
 mod regen;
 mod report;

@@ -12,6 +12,9 @@ use std::collections::{BinaryHeap, HashMap, HashSet};
 /// The drive moves levels by up to about this share of its amplitude, and so may bring a site nearer.
 const STARK_SHARE: f64 = 0.3;
 
+/// A site is looked past if it has this share of the least amplitude.
+const FAINT_SHARE: f64 = 0.03;
+
 /// One state of the extended space.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Site {
@@ -29,7 +32,7 @@ pub(crate) struct Reach {
     pub(crate) band_ghz: [f64; 2],
     /// A site that is nearer than this counts as resonant: about one over the pulse's length.
     pub(crate) width_ghz: f64,
-    /// The most sites.
+    /// About the most sites.
     pub(crate) most: usize,
     /// A site whose amplitude would stay under this is left out.
     pub(crate) least_amplitude: f64,
@@ -80,7 +83,8 @@ pub(crate) struct Sites<'a> {
 struct Waiting {
     amplitude_bits: u64,
     site: Site,
-    /// The start that it is reached from.
+    parent: Site,
+/// The start that it is reached from.
     origin: Site,
 }
 
@@ -93,29 +97,40 @@ impl<'a> Sites<'a> {
             photons: -dressed.states[level].quanta(),
         };
         let mut sites: Vec<Site> = starts.iter().map(home).collect();
-        let mut taken: HashSet<Site> = sites.iter().copied().collect();
+        let mut explored: HashSet<Site> = sites.iter().copied().collect();
         let mut queue = BinaryHeap::new();
         for &site in &sites {
             queue.extend(neighbours(dressed, reach, site, site, 1.0));
         }
-        while let Some(next) = queue.pop().filter(|_| sites.len() < reach.most) {
-            if taken.insert(next.site) {
-                sites.push(next.site);
-                let amplitude = f64::from_bits(next.amplitude_bits);
-                queue.extend(neighbours(
-                    dressed,
-                    reach,
-                    next.site,
-                    next.origin,
-                    amplitude,
-                ));
+        // Faint sites, each with the site that it was reached from. One is taken only if it leads on to
+        // a resonance, as the middle of a two-photon transition does.
+        let mut faint: HashMap<Site, Site> = HashMap::new();
+        let mut bridges = HashSet::new();
+        while sites.len() < reach.most && faint.len() < reach.most {
+            let Some(next) = queue.pop() else { break };
+            if !explored.insert(next.site) {
+                continue;
             }
+            let amplitude = f64::from_bits(next.amplitude_bits);
+            queue.extend(neighbours(dressed, reach, next.site, next.origin, amplitude));
+            if amplitude < reach.least_amplitude {
+                faint.insert(next.site, next.parent);
+                continue;
+            }
+            let mut parent = next.parent;
+            while let Some(before) = faint.remove(&parent) {
+                sites.push(parent);
+                bridges.insert(parent);
+                parent = before;
+            }
+            sites.push(next.site);
         }
         let joined = DMatrix::from_fn(sites.len(), sites.len(), |j, k| {
             let (first, second) = (sites[j.min(k)], sites[j.max(k)]);
 
-            (first.photons - second.photons).abs() == 1
-                && reach.mixing(dressed, second, first, first) >= 0.5 * reach.least_amplitude
+            let is_bridge = bridges.contains(&first) || bridges.contains(&second);
+            let share = if is_bridge { FAINT_SHARE } else { 0.5 };
+            (first.photons - second.photons).abs() == 1 && reach.mixing(dressed, second, first, first) >= share * reach.least_amplitude
         });
         Self {
             joined,
@@ -203,11 +218,9 @@ fn neighbours(
         for photons in [site.photons - 1, site.photons + 1] {
             let next = Site { level, photons };
             let amplitude = (amplitude * reach.mixing(dressed, next, site, origin)).min(1.0);
-            if amplitude >= reach.least_amplitude {
-                found.push(Waiting {
+            if amplitude >= FAINT_SHARE * reach.least_amplitude { found.push(Waiting {
                     amplitude_bits: amplitude.to_bits(),
-                    site: next,
-                    origin,
+                    site: next, parent: site, origin,
                 });
             }
         }

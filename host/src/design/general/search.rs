@@ -16,7 +16,7 @@ use crate::pulse::{Line, Task};
 /// The first pulses of a wave.
 const SEEDS: usize = 96;
 /// The most waves.
-const WAVES: usize = 3;
+const WAVES: usize = 4;
 /// First pulses come from this many of the quickest ways...
 const WAYS: usize = 48;
 /// ...that take at most this many times as long as the pulse, or as the quickest way.
@@ -30,8 +30,10 @@ struct Round {
     /// How many pulses enter it.
     pulses: usize,
     detail: Detail,
-    /// The terms on each control that are even in time, and those that are odd.
-    even_terms: usize,
+/// The model that its results are ranked in.
+judge: Detail,
+/// The terms on each control that are even in time, and those that are odd.
+    terms: usize,
     odd_terms: usize,
     iterations: usize,
 }
@@ -39,14 +41,18 @@ struct Round {
 const ROUGH: Detail = Detail { sites: 24, least_amplitude: 1e-2, cycles: 0.8 };
 const FAIR: Detail = Detail { sites: 40, least_amplitude: 3e-3, cycles: 0.7 };
 pub(super) const FINE: Detail = Detail { sites: 56, least_amplitude: 1e-3, cycles: 0.6 };
-/// Pulses are ranked in this, so that they gain nothing from the flaws of the model that they were fitted in.
-const JUDGE: Detail = Detail { sites: 72, least_amplitude: 5e-4, cycles: 0.55 };
 
+/// A round's pulses are ranked in the next round's model, so that they gain nothing from the flaws of their own.
 const ROUNDS: [Round; 3] = [
-    Round { pulses: 16, detail: ROUGH, even_terms: 4, odd_terms: 0, iterations: 12 },
-    Round { pulses: 6, detail: FAIR, even_terms: 9, odd_terms: 0, iterations: 20 },
-    Round { pulses: 2, detail: FINE, even_terms: 16, odd_terms: 0, iterations: 30 },
+    Round { pulses: 16, detail: ROUGH, judge: FAIR, terms: 4, odd_terms: 0, iterations: 12 },
+    Round { pulses: 6, detail: FAIR, judge: FINE, terms: 9, odd_terms: 0, iterations: 20 },
+    LAST_ROUND,
 ];
+const LAST_ROUND: Round = Round { pulses: 2, detail: FINE, judge: FINE, terms: 16, odd_terms: 0, iterations: 30 };
+/// After the first wave, pulses need not be symmetric in time: each round has this many odd terms.
+const ODD_TERMS: [usize; 3] = [2, 4, 6];
+/// A lone mode's model is so cheap that it gets this many times the iterations, and fainter sites.
+const LONE_EFFORT: usize = 4;
 
 /// A pulse, and what is known of it.
 #[derive(Clone)]
@@ -71,6 +77,7 @@ pub(crate) struct Search<'a> {
 impl<'a> Search<'a> {
     /// The gate on each device of the ensemble, with `own` in place of the undrifted one.
     pub(super) fn objective(&self, own: &'a Dressed, pulse: &Wired, detail: Detail) -> Objective<'a> {
+        let detail = Detail { least_amplitude: detail.least_amplitude / self.effort().pow(2) as f64, ..detail };
         let part = |(rank, dressed): (usize, &'a Dressed)| {
             Part::new(dressed, dressed.computational(), Some(self.task.target), pulse, detail).weighted(ensemble_weight(rank, self.ensemble.len()))
         };
@@ -93,14 +100,20 @@ impl<'a> Search<'a> {
 
     fn judge(&self, pulse: Wired, detail: Detail) -> Option<Candidate> {
         let cost = self.objective(&self.ensemble[0], &pulse, detail).cost(&pulse)?;
-        let exposure = self.neighbours(&pulse, detail).iter().map(|part| part.cost(&pulse)).sum();
+        let exposure = self.neighbours(&pulse, detail).iter().fold(0.0, |sum, part| sum + part.cost(&pulse));
         Some(Candidate { pulse, cost, exposure })
     }
 
     /// Lower is better. A pulse that meets the target comes before any that does not.
     fn rank(&self, candidate: &Candidate) -> f64 {
         let misses = candidate.cost > 0.5 * self.limits.target;
-        f64::from(misses) + candidate.cost + candidate.exposure
+        // Of two pulses that are both good enough, the one on fewer lines is simpler to play.
+        let lines = candidate.pulse.lines.len() as f64 * self.limits.aim;
+        f64::from(misses) + candidate.cost + candidate.exposure + lines
+    }
+
+    fn effort(&self) -> usize {
+        if self.task.system.modes.len() == 1 { LONE_EFFORT } else { 1 }
     }
 
     fn is_done(&self, candidate: &Candidate) -> bool {
@@ -112,9 +125,9 @@ impl<'a> Search<'a> {
         if beside_neighbours {
             objective.parts.extend(self.neighbours(pulse, round.detail));
         }
-        let knobs = Knobs::new(pulse, round.even_terms, round.odd_terms);
-        let fitted = objective.fit(&knobs, Effort { iterations: round.iterations, goal: 0.1 * self.limits.aim });
-        self.judge(fitted, JUDGE)
+        let knobs = Knobs::new(pulse, round.terms, round.odd_terms);
+        let fitted = objective.fit(&knobs, Effort { iterations: self.effort() * round.iterations, goal: 0.1 * self.limits.aim });
+        self.judge(fitted, round.judge)
     }
 
     fn ranked<I: Sync>(&self, what: &str, items: &[I], work: impl Fn(&I) -> Option<Candidate> + Sync) -> Vec<Candidate> {
@@ -125,10 +138,11 @@ impl<'a> Search<'a> {
     }
 
     /// Takes a field of pulses through the rounds, until one is good enough or all are hopeless.
-    fn rounds(&self, name: &str, mut field: Vec<Candidate>, is_hopeless: bool) -> Vec<Candidate> {
+    fn rounds(&self, wave: usize, mut field: Vec<Candidate>, is_hopeless: bool) -> Vec<Candidate> {
         for (number, &round) in ROUNDS.iter().enumerate() {
-            field.truncate(if is_hopeless { 2 } else { round.pulses });
-            let what = format!("{name}: round {} of {}", number + 1, ROUNDS.len());
+            let round = Round { odd_terms: if wave > 0 { ODD_TERMS[number] } else { 0 }, ..round };
+field.truncate(if is_hopeless { 2 } else { round.pulses });
+            let what = format!("wave {}: round {} of {}", wave + 1, number + 1, ROUNDS.len());
             field = self.ranked(&what, &field, |entry| self.refine(&entry.pulse, round, false));
             let is_over = |first: &Candidate| self.is_done(first) || (number > 0 && first.cost > HOPELESS_COST);
             if is_hopeless || field.first().is_none_or(is_over) {
@@ -151,7 +165,7 @@ impl<'a> Search<'a> {
                 let seed = Seed { task: self.task, dressed: &self.ensemble[0], limits: &self.limits, draws: Draws::new(index as u64 + 1), bold: wave > 0 };
                 self.judge(seed.pulse(ways[index % ways.len()]).ok()?, ROUGH)
             });
-            best.extend(self.rounds(&name, field, is_hopeless));
+            best.extend(self.rounds(wave, field, is_hopeless));
             best.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
             // Another wave is not worth its time to a pulse that is well within the target.
             let is_over = |first: &Candidate| first.cost <= (0.1 * self.limits.target).max(self.limits.aim) || first.cost > HOPELESS_COST;
@@ -169,11 +183,11 @@ impl<'a> Search<'a> {
         let mut field = self.ranked("the first pulse", &OFFSETS, |cycles| {
             let mut pulse = Wired { modes: modes.to_vec(), lines: lines.to_vec() };
             pulse.lines.iter_mut().for_each(|line| line.shape.carrier_ghz += cycles / line.shape.duration_ns);
-            self.judge(pulse, JUDGE)
+            self.judge(pulse, FINE)
         });
         field.truncate(4);
         // A pulse that is nearly right must not be spoilt by a rough model.
-        for round in [Round { detail: FINE, ..ROUNDS[1] }, ROUNDS[2]] {
+        for round in [Round { detail: FINE, ..ROUNDS[1] }, LAST_ROUND] {
             if field.first().is_some_and(|first| self.is_done(first)) {
                 break;
             }
@@ -190,7 +204,7 @@ impl<'a> Search<'a> {
         let is_exposed = |first: &Candidate| first.cost <= self.limits.target && first.exposure > 0.1 * self.limits.target;
         if field.first().is_some_and(is_exposed) {
             field.truncate(2);
-            let round = Round { iterations: 12, ..ROUNDS[1] };
+            let round = Round { iterations: 12, detail: FINE, ..ROUNDS[1] };
             let cleared = self.ranked("keeping clear of the neighbours", &field, |entry| {
                 // The neighbours' share may leave the gate itself short, so it gets the last word.
                 self.refine(&self.refine(&entry.pulse, round, true)?.pulse, round, false)

@@ -23,6 +23,11 @@ const RAMP_FACTORS: [f64; 2] = [2.0, 12.0];
 /// How many whole turns the target makes besides, in cross resonance. They even out its detunings.
 const EXTRA_TURNS: [f64; 6] = [0.0, 0.0, 0.0, 0.0, 1.0, -1.0];
 
+/// A bold pulse's frequency terms are up to this many cycles over its length...
+const WIGGLE_CYCLES: f64 = 1.5;
+/// ...and its amplitude terms up to this share of the constant one.
+const WIGGLE_SHARE: f64 = 0.3;
+
 /// One draw of a first pulse.
 pub(super) struct Seed<'a> {
     pub(super) task: &'a Task,
@@ -132,12 +137,17 @@ impl Seed<'_> {
         }
     }
 
-    /// Bends all lines' phase alike by a fraction of a turn, as a composite pulse does.
+    /// Bends all lines' phase alike by a fraction of a turn, as a composite pulse does, and their amplitude too.
     fn wiggle(&mut self, pulse: &mut Wired) {
-        let size_ghz = self.draws.by_ratio(0.1, 2.0) / self.limits.duration_ns;
-        let wiggles: [f64; 3] = std::array::from_fn(|_| self.draws.between(-size_ghz, size_ghz));
+        let size = self.draws.between(0.3, 1.0);
+        let mut terms = |most: f64| -> [f64; 2] { std::array::from_fn(|_| size * self.draws.between(-most, most)) };
+        let [even, odd] = [(); 2].map(|()| terms(WIGGLE_CYCLES / self.limits.duration_ns));
+        let bulges = terms(WIGGLE_SHARE);
         for terms in pulse.lines.iter_mut().flat_map(|line| &mut line.shape.corrections) {
-            terms.frequency_ghz = heapless::Vec::from_array(wiggles);
+            let level = terms.amplitude[0];
+            terms.amplitude.extend(bulges.map(|share| share * level));
+            terms.frequency_ghz.extend(even);
+            terms.odd_frequency_ghz.extend(odd);
         }
     }
 }

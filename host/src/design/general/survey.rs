@@ -15,6 +15,13 @@ use rayon::prelude::*;
 /// Operating points are drawn in batches of this many, and at most this many batches on each set of lines.
 const BATCH: u64 = 48;
 const BATCHES: u64 = 10;
+/// The sites of the model that a point is first swept in, and of that which confirms it.
+const FIRST_SITES: usize = 32;
+const CONFIRMING_SITES: usize = 80;
+/// The quickest points of each batch are confirmed, and the others dropped.
+const CONFIRMED: usize = 4;
+/// No transition to a higher level of the driven mode is aimed at: labs do not know where those are.
+const HIGHEST_LEVEL: u8 = 3;
 /// The detunings from a transition that are drawn.
 const DETUNINGS_GHZ: [f64; 2] = [4e-4, 0.5];
 /// The Rabi rate on that transition is swept up to this many times the detuning.
@@ -108,15 +115,24 @@ impl Survey<'_> {
             let draw = |index: u64| {
                 let (chord, top_ghz) = self.draw_chord(modes, &transitions, &mut Draws::new(index))?;
                 // A path that the tracker cannot follow is no operating point.
-                self.ramped(chord, effect, top_ghz).ok()
-            };
-            ways.par_extend((batch * BATCH..(batch + 1) * BATCH).into_par_iter().filter_map(draw));
+                self.ramped(chord, effect, top_ghz, FIRST_SITES).ok() };
+            let mut drawn: Vec<Way> = (batch * BATCH..(batch + 1) * BATCH).into_par_iter().filter_map(draw).collect();
+            sort(&mut drawn);
+            drawn.truncate(CONFIRMED);
+            ways.par_extend(drawn.into_par_iter().filter_map(|way| self.confirmed(way)));
             sort(&mut ways);
             if ways.first().is_some_and(|way| way.estimate.easy_ns <= enough_ns) {
                 break;
             }
         }
         Ok(ways)
+    }
+
+    /// The same way in a larger model.
+    fn confirmed(&self, way: Way) -> Option<Way> {
+        let Scheme::Ramped { chord, effect, samples } = way.scheme else { return Some(way) };
+        let top_ghz = samples.last().filter(|last| last.amplitude_ghz > 0.0)?.amplitude_ghz;
+        self.ramped(chord, effect, top_ghz, CONFIRMING_SITES).ok()
     }
 
     /// The frequency and the element of each strong transition from a computational state.
@@ -126,7 +142,8 @@ impl Survey<'_> {
             let mut own = Vec::new();
             for from in self.dressed.computational() {
                 let each = |to: usize| (self.gap_ghz(from, to), self.dressed.element(mode, to, from).abs());
-                own.extend((0..self.dressed.states.len()).map(each).filter(|&(gap_ghz, _)| gap_ghz > 0.0));
+                let is_low = |&to: &usize| self.dressed.states[to].levels()[mode] <= HIGHEST_LEVEL;
+own.extend((0..self.dressed.states.len()).filter(is_low).map(each).filter(|&(gap_ghz, _)| gap_ghz > 0.0));
             }
             let largest = own.iter().map(|&(_, element)| element).fold(0.0, f64::max);
             transitions.extend(own.into_iter().filter(|&(_, element)| element > STRONG_SHARE * largest));
@@ -155,8 +172,8 @@ impl Survey<'_> {
         (chord.carrier_ghz > 0.5 * frequency_ghz).then_some((chord, top_ghz))
     }
 
-    fn ramped(&self, chord: Chord, effect: Effect, top_ghz: f64) -> Result<Way> {
-        let samples = sweep(self.dressed, &chord, effect, top_ghz)?;
+    fn ramped(&self, chord: Chord, effect: Effect, top_ghz: f64, most_sites: usize) -> Result<Way> {
+        let samples = sweep(self.dressed, &chord, effect, top_ghz, most_sites)?;
         let mut estimate = Estimate::NEVER;
         for end in 2..=samples.len() {
             let path = &samples[..end];
@@ -194,7 +211,7 @@ impl Survey<'_> {
                 continue;
             }
             let chord = Chord { modes: vec![mode], weights: vec![1.0], carrier_ghz, detuning_ghz: DETUNINGS_GHZ[1] };
-            let mut way = self.ramped(chord, Effect::CrossResonance, self.max_amplitude_ghz)?;
+            let mut way = self.ramped(chord, Effect::CrossResonance, self.max_amplitude_ghz, CONFIRMING_SITES)?;
             if !allowed.contains(&target) {
                 way.estimate.easy_ns *= LONE_LINE_FACTOR;
             }

@@ -12,9 +12,11 @@ use chirpgate_core::{Axis, Floquet, MAX_KNOTS, Profile, Ramp, Tracker};
 use nalgebra::{DMatrix, DVector};
 use std::ops::ControlFlow;
 
-/// The most sites of a sweep's model, and the least amplitude of one.
-const SITES: usize = 30;
+/// The least amplitude of a site.
 const LEAST_AMPLITUDE: f64 = 3e-3;
+/// A sweep ends where a computational mode has this much population on the last sites of a full model.
+/// Past that, the states' ladders are cut off unevenly, which would pass for a ZZ interaction.
+const EDGE_POPULATION: f64 = 2e-3;
 /// A sweep has at least this many intervals.
 const INTERVALS: f64 = 10.0;
 /// The eigensolver's tolerance. Rates are wanted only to a per cent or so.
@@ -67,13 +69,14 @@ impl Sample {
     }
 }
 
-/// Turns the chord up to `top_ghz`, or until a ramp's table would be full.
-pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f64) -> Result<Vec<Sample>> {
+/// Turns the chord up to `top_ghz`, in a model of up to `most_sites` sites, or as far as that model
+/// and a ramp's table reach.
+pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f64, most_sites: usize) -> Result<Vec<Sample>> {
     let reach = Reach {
         lines: chord.modes.iter().zip(&chord.weights).map(|(&mode, weight)| (mode, top_ghz * weight.abs())).collect(),
         band_ghz: [chord.carrier_ghz; 2],
         width_ghz: chord.detuning_ghz.abs().min(0.005),
-        most: SITES,
+        most: most_sites,
         least_amplitude: LEAST_AMPLITUDE,
         far_ghz: FAR_GHZ,
     };
@@ -87,11 +90,23 @@ pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f
     });
     tones.coupling -= &turning;
 
+    let is_edge = |site: usize| {
+        let state = &dressed.states[sites.sites[site].level];
+        let is_top = dressed.truncation.max_quanta.is_some_and(|most| dressed.truncation.weight(state) + 1 >= most.into());
+        is_top || (sites.len() >= most_sites && 5 * site >= 4 * most_sites)
+    };
     let mut settings = tracking(TOLERANCE);
     settings.resolution_ghz = RESOLUTION_GHZ.min(0.2 * chord.detuning_ghz.abs());
     with_tracker(&tones, chord.carrier_ghz, settings, |floquet, tracker| {
         let mut samples = Vec::new();
         tracker.sweep(Axis::Amplitude, top_ghz, top_ghz / INTERVALS, |tracker, survey| {
+            let on_edge = |&mode: &usize| -> f64 {
+                let shares = floquet.level_indices().zip(tracker.mode(mode));
+                shares.filter(|&(site, _)| is_edge(site)).map(|(_, share)| share * share).sum()
+            };
+            if floquet.computational().iter().any(|mode| on_edge(mode) > EDGE_POPULATION) {
+                return ControlFlow::Break(());
+            }
             let (rate_ghz, common_ghz) = match effect {
                 Effect::Zz => (-tracker.zz_ghz().unwrap_or(0.0), 0.0),
                 Effect::Stark(qubit) => (-tracker.stark_shift_ghz(qubit).unwrap_or(0.0), 0.0),

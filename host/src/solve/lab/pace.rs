@@ -4,7 +4,8 @@ use crate::model::Dressed;
 
 /// Above this amplitude the step shrinks with the root of the amplitude.
 const STRONG_GHZ: f64 = 0.25;
-/// A model with more states than this is large.
+/// A model with more states than this is large. Several lines make it so sooner: they cost more, and
+/// their gates are long.
 const SMALL_STATES: usize = 40;
 /// A fluxonium's transition counts if its element is at least this share of the largest.
 const SIGNIFICANT_SHARE: f64 = 0.05;
@@ -30,7 +31,7 @@ impl Pace {
                 .map(|index| dressed.energies_ghz[index])
                 .fold(0.0, f64::max),
             strength: 1.0,
-            is_large: dressed.states.len() > SMALL_STATES,
+            is_large: dressed.states.len() > SMALL_STATES / dressed.system.lines.len().pow(2),
         };
         if !dressed.system.has_fluxonium() {
             return pace;

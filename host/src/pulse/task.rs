@@ -216,7 +216,9 @@ impl Task {
         let usual = usual_line(&self.device, &self.acted, &self.neighbourhood).ok();
         let mut task = self.clone();
         task.system.lines = lines.to_vec();
-        task.lines_chosen = usual.as_slice() != lines || self.line_is_a_guess();
+        // The usual line counts as not chosen, unless that would leave it a guess.
+        task.lines_chosen = false;
+        task.lines_chosen = usual.as_slice() != lines || task.line_is_a_guess();
         task
     }
 

@@ -118,6 +118,7 @@ pub(crate) fn bare_system(
         }
     }
     let mut by_zz = Vec::new();
+    let mut by_charge = Vec::new();
     for link in &device.couplings {
         let places = link
             .between
@@ -135,6 +136,9 @@ pub(crate) fn bare_system(
             ));
             by_zz.push((link, first, second));
         }
+        if link.charge_strength_mhz.is_some() {
+            by_charge.push((link, first, second));
+        }
     }
     for &(link, first, second) in &by_zz {
         let joins = |mode: usize| {
@@ -149,7 +153,7 @@ pub(crate) fn bare_system(
     if measured.is_empty() {
         return Ok(system);
     }
-    let found = solve(system.clone(), &measured);
+    let found = solve(system.clone(), &measured, &by_charge);
     job::checkpoint()?;
     found.ok_or_else(|| match by_zz.first() {
         Some((link, ..)) => Error::Input(format!(
@@ -203,8 +207,13 @@ fn model(system: &System, states: usize, fewest: u8) -> Truncation {
     )
 }
 
-/// The system whose unknowns are measured as given.
-fn solve(mut system: System, measured: &[(Unknown, f64)]) -> Option<System> {
+/// The system whose unknowns are measured as given. `by_charge` has the couplings that are given between
+/// charges, each with the places of its modes.
+fn solve(
+    mut system: System,
+    measured: &[(Unknown, f64)],
+    by_charge: &[(&Link, usize, usize)],
+) -> Option<System> {
     let rough = match system.has_fluxonium() {
         true => model(&system, EXACT_STATES / 2, 4),
         false => model(&system, ROUGH_STATES, 2),
@@ -225,7 +234,21 @@ fn solve(mut system: System, measured: &[(Unknown, f64)]) -> Option<System> {
             &rough,
         )?;
     }
-    newton(system, measured, &exact, &rough)
+    // A transmon's |n₀₁| follows from its bare numbers, so such a coupling's g moves as those are found.
+    for _ in 0..MOST_ITERATIONS {
+        system = newton(system, measured, &exact, &rough)?;
+        let mut is_settled = true;
+        for &(link, first, second) in by_charge {
+            let ends = [&system.modes[first], &system.modes[second]];
+            let change_ghz = strength_ghz(link, ends).ok()? - system.couplings_ghz[(first, second)];
+            Unknown::Coupling(first, second).shift(&mut system, change_ghz);
+            is_settled &= change_ghz.abs() < TOLERANCE_GHZ;
+        }
+        if is_settled {
+            return Some(system);
+        }
+    }
+    None
 }
 
 /// Meets the measurements in the model `exact`, with slopes from the model `rough`.

@@ -27,19 +27,30 @@ def _junction(josephson: float, charging: float, offset: float, levels: int) -> 
     return energies[:levels] - energies[0], kept.T @ np.diag(charge) @ kept
 
 
-def _transmon(mode: dict[str, Any], levels: int, cosine: bool) -> tuple[Array, Array]:
-    """Energies in GHz, and the charge operator."""
+def _circuit_energies(mode: dict[str, Any]) -> Array:
+    """E_J and E_C in GHz of the junction that has a transmon's frequency and anharmonicity."""
     frequency, alpha = mode["frequency_ghz"], mode["anharmonicity_mhz"] / 1e3
-    if not cosine:
-        n = np.arange(levels)
-        lower = np.diag(np.sqrt(n[1:]), 1)
-        return frequency * n + alpha / 2 * n * (n - 1), lower + lower.T
 
     def miss(x: Array) -> list[float]:
         e, _ = _junction(x[0], x[1], 0.0, 3)
         return [e[1] - frequency, e[2] - 2 * e[1] - alpha]
 
-    josephson, charging = fsolve(miss, [(frequency - alpha) ** 2 / (-8 * alpha), -alpha], xtol=1e-11)
+    return np.asarray(fsolve(miss, [(frequency - alpha) ** 2 / (-8 * alpha), -alpha], xtol=1e-11))
+
+
+def junction_charge(mode: dict[str, Any]) -> float:
+    """A transmon's |n₀₁| in Cooper pairs, at zero offset charge."""
+    josephson, charging = _circuit_energies(mode)
+    return float(abs(_junction(josephson, charging, 0.0, 2)[1][0, 1]))
+
+
+def transmon(mode: dict[str, Any], levels: int, cosine: bool) -> tuple[Array, Array]:
+    """Energies in GHz, and the charge operator."""
+    if not cosine:
+        n = np.arange(levels)
+        lower = np.diag(np.sqrt(n[1:]), 1)
+        return mode["frequency_ghz"] * n + mode["anharmonicity_mhz"] / 2e3 * n * (n - 1), lower + lower.T
+    josephson, charging = _circuit_energies(mode)
     energies, charge = _junction(josephson, charging, mode.get("offset_charge", 0.0), levels)
     return energies, charge / abs(_junction(josephson, charging, 0.0, 2)[1][0, 1])
 
@@ -54,7 +65,7 @@ class Model:
         self.modes, self.levels = table["mode"], list(levels)
         names = [mode["name"] for mode in self.modes]
         cosine = table.get("nonlinearity") == "cosine"
-        parts = [_transmon(mode, count, cosine) for mode, count in zip(self.modes, levels, strict=True)]
+        parts = [transmon(mode, count, cosine) for mode, count in zip(self.modes, levels, strict=True)]
         self.charges = [self.on(k, charge) for k, (_, charge) in enumerate(parts)]
         self.numbers = [self.on(k, np.diag(np.arange(count))) for k, count in enumerate(levels)]
         static: Array = np.sum([self.on(k, np.diag(energies)) for k, (energies, _) in enumerate(parts)], axis=0)

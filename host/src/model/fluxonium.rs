@@ -184,4 +184,99 @@ mod tests {
             );
         }
     }
+
+    /// A circuit as scqubits 4.3.1 solves it, in 200 oscillator states.
+    struct Known {
+        circuit_ghz: [f64; 3],
+        flux: f64,
+        /// Levels 1 to 5.
+        energies_ghz: [f64; 5],
+        /// |n₀₁|, |n₀₂|, |n₁₂| and |n₀₃|.
+        cooper_pairs: [f64; 4],
+    }
+
+    const SCQUBITS: [Known; 5] = [
+        Known {
+            circuit_ghz: [4.0, 1.0, 1.0],
+            flux: 0.5,
+            energies_ghz: [
+                0.581848996,
+                3.970435555,
+                6.574488472,
+                9.864473236,
+                13.229087316,
+            ],
+            cooper_pairs: [0.154990962, 0.0, 0.579004449, 0.373304538],
+        },
+        Known {
+            circuit_ghz: [4.0, 1.0, 1.0],
+            flux: 0.45,
+            energies_ghz: [
+                1.433421888,
+                4.337984996,
+                7.037935411,
+                10.290330403,
+                13.653164763,
+            ],
+            cooper_pairs: [0.167079399, 0.365745643, 0.449386198, 0.286419813],
+        },
+        Known {
+            circuit_ghz: [3.395, 0.479, 0.132],
+            flux: 0.5,
+            energies_ghz: [
+                0.013881558,
+                2.964796008,
+                3.21828054,
+                4.923752486,
+                4.935222929,
+            ],
+            cooper_pairs: [0.010789526, 0.0, 0.629809277, 0.625803383],
+        },
+        Known {
+            circuit_ghz: [8.9, 2.5, 0.5],
+            flux: 0.0,
+            energies_ghz: [
+                8.758445263,
+                8.979552617,
+                11.002034352,
+                16.932990024,
+                19.571859627,
+            ],
+            cooper_pairs: [0.20440354, 0.0, 0.058584981, 0.463252154],
+        },
+        Known {
+            circuit_ghz: [8.9, 2.5, 0.5],
+            flux: 0.3,
+            energies_ghz: [
+                3.604982107,
+                10.313234444,
+                13.963637531,
+                14.822088168,
+                19.549187643,
+            ],
+            cooper_pairs: [0.058622616, 0.46719776, 0.242874825, 0.102453602],
+        },
+    ];
+
+    #[test]
+    fn its_levels_and_charges_are_those_of_scqubits() {
+        for known in SCQUBITS {
+            let [josephson, charging, inductive] = known.circuit_ghz;
+            let mode = Mode {
+                flux: Some(known.flux),
+                ..Mode::fluxonium("q", Role::Qubit, josephson, charging, inductive)
+            };
+            let solved = Fluxonium::new(&mode).unwrap();
+            let charges = [(0, 1), (0, 2), (1, 2), (0, 3)]
+                .map(|levels| solved.cooper_pairs * solved.ladder.charge[levels].abs());
+            let found = solved.ladder.energies_ghz[1..6].iter().chain(&charges);
+            for (found, expected) in found.zip(known.energies_ghz.iter().chain(&known.cooper_pairs))
+            {
+                assert!(
+                    (found - expected).abs() < 1e-7,
+                    "{found} for {expected} of {mode:?}"
+                );
+            }
+        }
+    }
 }

@@ -149,10 +149,20 @@ pub(crate) fn draft(gate: &GatePulse, target_error: Option<f64>) -> Result<Draft
     Ok(best)
 }
 
+/// Refuses a gate that a recipe has no words for.
+pub(crate) fn check_fits(gate: &GatePulse) -> Result<()> {
+    ensure!(
+        gate.task().is_like_the_papers() && gate.lines()[0].phase_turns == 0.0,
+        "a controller's recipe holds a pulse on one line of up to three transmons, on the coupler if the gate has \
+         two qubits, and no cx. For this gate, export samples, and after a drift design it again with `start`"
+    );
+    Ok(())
+}
+
 /// A draft with the cheapest model that will do, and nothing measured yet.
 pub(crate) fn blank(gate: &GatePulse, target_error: Option<f64>) -> Result<Draft> {
-    let class = class(gate);
-    let device = gate.task().device();
+    check_fits(gate)?;
+let class = class(gate); let device = gate.task().device();
     ensure!(
         target_error.is_none_or(|target| target > 0.0 && target < 1.0),
         "`target_error` is {}: give a number between 0 and 1, such as 1e-4",

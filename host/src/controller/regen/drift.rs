@@ -1,6 +1,6 @@
 //! Which changes of a device count as drift.
 
-use crate::controller::recipe::{drift_ranges, transmons};
+use crate::controller::recipe::{check_fits, drift_ranges, transmons};
 use crate::device::Device;
 use crate::error::{Error, Result, ensure};
 use crate::pulse::GatePulse;
@@ -9,7 +9,8 @@ use chirpgate_core::Transmon;
 /// `device` with its modes in the pulse's order, and their parameters. Only frequencies,
 /// anharmonicities and lifetimes may differ from the pulse's own device, within a recipe's ranges.
 pub(crate) fn drifted(gate: &GatePulse, device: &Device) -> Result<(Device, Vec<Transmon>)> {
-    device.validate()?;
+    check_fits(gate)?;
+device.validate()?;
     let (own, mut device) = (gate.task().device(), device.clone());
     device.modes.sort_by_key(|mode| own.index_of(&mode.name));
     let outline = |device: &Device| {

@@ -52,7 +52,16 @@ const LAST_ROUND: Round = Round { pulses: 2, detail: FINE, judge: FINE, terms: 1
 /// After the first wave, pulses need not be symmetric in time: each round has this many odd terms.
 const ODD_TERMS: [usize; 3] = [2, 4, 6];
 /// A lone mode's model is so cheap that it gets this many times the iterations, and fainter sites.
-const LONE_EFFORT: usize = 4;
+const LONE_EFFORT: usize = 3;
+
+/// How many pulses a wave takes through its rounds.
+#[derive(Clone, Copy, PartialEq)]
+enum Breadth {
+    /// Two, through the first round only.
+    Glance,
+    Narrow,
+    Full,
+}
 
 /// A pulse, and what is known of it.
 #[derive(Clone)]
@@ -77,7 +86,7 @@ pub(crate) struct Search<'a> {
 impl<'a> Search<'a> {
     /// The gate on each device of the ensemble, with `own` in place of the undrifted one.
     pub(super) fn objective(&self, own: &'a Dressed, pulse: &Wired, detail: Detail) -> Objective<'a> {
-        let detail = Detail { least_amplitude: detail.least_amplitude / self.effort().pow(2) as f64, ..detail };
+        let detail = Detail { least_amplitude: detail.least_amplitude / self.effort() as f64, ..detail };
         let part = |(rank, dressed): (usize, &'a Dressed)| {
             Part::new(dressed, dressed.computational(), Some(self.task.target), pulse, detail).weighted(ensemble_weight(rank, self.ensemble.len()))
         };
@@ -138,14 +147,18 @@ impl<'a> Search<'a> {
     }
 
     /// Takes a field of pulses through the rounds, until one is good enough or all are hopeless.
-    fn rounds(&self, wave: usize, mut field: Vec<Candidate>, is_hopeless: bool) -> Vec<Candidate> {
+    fn rounds(&self, wave: usize, mut field: Vec<Candidate>, breadth: Breadth) -> Vec<Candidate> {
         for (number, &round) in ROUNDS.iter().enumerate() {
             let round = Round { odd_terms: if wave > 0 { ODD_TERMS[number] } else { 0 }, ..round };
-field.truncate(if is_hopeless { 2 } else { round.pulses });
+field.truncate(match breadth {
+                Breadth::Glance => 2,
+                Breadth::Narrow => (round.pulses / 3).max(2),
+                Breadth::Full => round.pulses,
+            });
             let what = format!("wave {}: round {} of {}", wave + 1, number + 1, ROUNDS.len());
             field = self.ranked(&what, &field, |entry| self.refine(&entry.pulse, round, false));
             let is_over = |first: &Candidate| self.is_done(first) || (number > 0 && first.cost > HOPELESS_COST);
-            if is_hopeless || field.first().is_none_or(is_over) {
+            if breadth == Breadth::Glance || field.first().is_none_or(is_over) {
                 break;
             }
         }
@@ -160,12 +173,19 @@ field.truncate(if is_hopeless { 2 } else { round.pulses });
         let mut best: Vec<Candidate> = Vec::new();
         for wave in (0..WAVES).filter(|_| !ways.is_empty()) {
             let name = format!("wave {}", wave + 1);
-            let indices: Vec<usize> = (wave * SEEDS..(wave + 1) * SEEDS).collect();
+            let breadth = match ways.len() {
+                _ if is_hopeless => Breadth::Glance,
+                // The plain pulses of one way differ only in their ramps.
+                1 | 2 if wave == 0 => Breadth::Narrow,
+                _ => Breadth::Full,
+            };
+            let seeds = if breadth == Breadth::Full { SEEDS } else { SEEDS / 3 };
+            let indices: Vec<usize> = (wave * SEEDS..).take(seeds).collect();
             let field = self.ranked(&format!("{name}: first pulses"), &indices, |&index| {
                 let seed = Seed { task: self.task, dressed: &self.ensemble[0], limits: &self.limits, draws: Draws::new(index as u64 + 1), bold: wave > 0 };
                 self.judge(seed.pulse(ways[index % ways.len()]).ok()?, ROUGH)
             });
-            best.extend(self.rounds(wave, field, is_hopeless));
+            best.extend(self.rounds(wave, field, breadth));
             best.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
             // Another wave is not worth its time to a pulse that is well within the target.
             let is_over = |first: &Candidate| first.cost <= (0.1 * self.limits.target).max(self.limits.aim) || first.cost > HOPELESS_COST;
@@ -204,10 +224,11 @@ field.truncate(if is_hopeless { 2 } else { round.pulses });
         let is_exposed = |first: &Candidate| first.cost <= self.limits.target && first.exposure > 0.1 * self.limits.target;
         if field.first().is_some_and(is_exposed) {
             field.truncate(2);
-            let round = Round { iterations: 12, detail: FINE, ..ROUNDS[1] };
+            let round = Round { iterations: 12, ..LAST_ROUND };
             let cleared = self.ranked("keeping clear of the neighbours", &field, |entry| {
                 // The neighbours' share may leave the gate itself short, so it gets the last word.
-                self.refine(&self.refine(&entry.pulse, round, true)?.pulse, round, false)
+                let cleared = self.refine(&entry.pulse, round, true)?;
+                if self.is_done(&cleared) { Some(cleared) } else { self.refine(&cleared.pulse, round, false) }
             });
             field.extend(cleared);
             field.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));

@@ -33,6 +33,10 @@ impl Estimate {
     /// For a search that the survey has no say in.
     pub(crate) const UNKNOWN: Self = Self { least_ns: 0.0, easy_ns: 0.0 };
 
+    pub(crate) fn or_later(self, other: Self) -> Self {
+        Self { least_ns: self.least_ns.max(other.least_ns), easy_ns: self.easy_ns.max(other.easy_ns) }
+    }
+
     pub(crate) fn or_sooner(self, other: Self) -> Self {
         Self { least_ns: self.least_ns.min(other.least_ns), easy_ns: self.easy_ns.min(other.easy_ns) }
     }

@@ -17,6 +17,8 @@ const QUICK_ENOUGH_NS: f64 = 100.0;
 const HOPELESS_SHARE: f64 = 0.8;
 /// Each duration that is tried is this much longer than the last.
 const LONGER: f64 = 1.4;
+/// Advice is this much longer than the estimate, since a user who takes it expects it to work at once.
+const ADVICE_MARGIN: f64 = 1.15;
 /// A smooth pulse's −40 dB width is about this many cycles over its length.
 const WIDTH_CYCLES: f64 = 10.0;
 
@@ -99,7 +101,7 @@ impl Plan {
 
     /// A duration that should do where this one did not.
     pub(super) fn sufficient_ns(&self, failed_ns: f64) -> Option<f64> {
-        let sufficient_ns = self.estimate.easy_ns.max(self.usual.durations_ns[0]).max(LONGER * failed_ns);
+        let sufficient_ns = (ADVICE_MARGIN * self.estimate.easy_ns).max(self.usual.durations_ns[0]).max(LONGER * failed_ns);
         Some(rounded(sufficient_ns)).filter(|&duration_ns| duration_ns <= LONGEST_DESIGN_NS)
     }
 }

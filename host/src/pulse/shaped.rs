@@ -7,8 +7,10 @@ use crate::error::Result;
 use chirpgate_core::{Controls, Pulse, Synthesizer};
 use num_complex::Complex64;
 
-/// The phase is kept at this many times, whatever the pulse's length, and integrated from the nearest.
+/// The phase is kept at this many times or more, and integrated from the nearest.
 const CELLS: usize = 4096;
+/// A long pulse has a cell in each such stretch, which one rule of the core's integral covers.
+const CELL_NS: f64 = 0.0625;
 
 /// A [`Pulse`] with its phase integrated.
 pub(crate) struct Shaped<'a> {
@@ -25,7 +27,8 @@ pub(crate) struct Shaped<'a> {
 
 impl<'a> Shaped<'a> {
     pub(crate) fn new(pulse: &'a Pulse<f64>) -> Self {
-        let time = |cell: usize| pulse.duration_ns * cell as f64 / CELLS as f64;
+        let cells = CELLS.max((pulse.duration_ns / CELL_NS).ceil() as usize);
+let time = |cell: usize| pulse.duration_ns * cell as f64 / cells as f64;
         let mut shaped = Self {
             pulse,
             duration_ns: pulse.duration_ns,
@@ -34,7 +37,7 @@ impl<'a> Shaped<'a> {
             peak_amplitude_ghz: 0.0,
             detunings_ghz: (f64::INFINITY, f64::NEG_INFINITY),
         };
-        for cell in 0..CELLS {
+        for cell in 0..cells {
             shaped
                 .chirp_turns
                 .push(shaped.chirp_turns[cell] + pulse.chirp_turns(time(cell), time(cell + 1)));
@@ -62,8 +65,9 @@ impl<'a> Shaped<'a> {
 
     /// Ω, and θ in turns.
     pub(crate) fn envelope(&self, time_ns: f64) -> (f64, f64) {
-        let width = self.pulse.duration_ns / CELLS as f64;
-        let cell = ((time_ns / width) as usize).min(CELLS);
+        let cells = self.chirp_turns.len() - 1;
+let width = self.pulse.duration_ns / cells as f64;
+        let cell = ((time_ns / width) as usize).min(cells);
         let chirp = self.chirp_turns[cell] + self.pulse.chirp_turns(width * cell as f64, time_ns);
         (
             self.pulse.at(time_ns).amplitude_ghz,

@@ -95,7 +95,14 @@ impl Seed<'_> {
             misses.push((timed(&samples[..end])?.mean.rate_ghz * duration_ns - wanted).wrap());
         }
         let crosses = |pair: &[f64]| pair[0] * pair[1] < 0.0 && (pair[0] - pair[1]).abs() < 0.5;
-        let path = match misses.windows(2).position(crosses) {
+        let target = self.task.system.qubits[self.task.system.qubits.len() - 1];
+        let has_target_line = self.task.allowed_lines().contains(&target);
+        let mut crossings: Vec<usize> = (0..misses.len() - 1).filter(|&k| crosses(&misses[k..k + 2])).collect();
+        if effect == Effect::CrossResonance && !has_target_line && !crossings.is_empty() {
+            // A lone line must get the target's other angle right too, which a higher amplitude may do.
+            crossings.drain(..self.draws.index(..crossings.len()));
+        }
+        let path = match crossings.first().copied() {
             Some(below) => {
                 let share = misses[below] / (misses[below] - misses[below + 1]);
                 [&samples[..=below], &[samples[below].towards(samples[below + 1], share.max(0.01))]].concat()
@@ -110,8 +117,7 @@ impl Seed<'_> {
         let line = |weight: &f64| self.line(chord.carrier_ghz, weight * top_ghz, &rise, rise_ns);
         let mut pulse = Wired { modes: chord.modes.clone(), lines: chord.weights.iter().map(line).collect() };
 
-        let target = self.task.system.qubits[self.task.system.qubits.len() - 1];
-        if effect == Effect::CrossResonance && self.task.allowed_lines().contains(&target) {
+        if effect == Effect::CrossResonance && has_target_line {
             // The target's own line cancels the rotation that it would make with the control in 0.
             let states = self.dressed.computational();
             let rate_ghz = self.draws.choice(&EXTRA_TURNS) / duration_ns - mean.common_ghz;

@@ -2,7 +2,7 @@
 //!
 //! Nothing is propagated here: every figure is read off the Floquet spectrum.
 
-use super::sweep::{Chord, Effect, Sample, mean_along, profile, slowness_ns, sweep};
+use super::sweep::{Chord, Effect, Sample, Scrutiny, mean_along, profile, slowness_ns, sweep};
 use crate::design::draws::Draws;
 use crate::design::limits::Estimate;
 use crate::error::Result;
@@ -15,11 +15,12 @@ use rayon::prelude::*;
 /// Operating points are drawn in batches of this many, and at most this many batches on each set of lines.
 const BATCH: u64 = 48;
 const BATCHES: u64 = 10;
-/// The sites of the model that a point is first swept in, and of that which confirms it.
-const FIRST_SITES: usize = 32;
-const CONFIRMING_SITES: usize = 80;
+/// How a point is first swept, and how it is confirmed. A crossing near the resolution can be followed in
+/// one computational state and jumped in another, which passes for a huge ZZ. It cannot be near both.
+const FIRST: Scrutiny = Scrutiny { sites: 32, resolution_ghz: 1.2e-3 };
+const CONFIRMING: Scrutiny = Scrutiny { sites: 80, resolution_ghz: 4e-4 };
 /// The quickest points of each batch are confirmed, and the others dropped.
-const CONFIRMED: usize = 4;
+const CONFIRMED: usize = 5;
 /// No transition to a higher level of the driven mode is aimed at: labs do not know where those are.
 const HIGHEST_LEVEL: u8 = 3;
 /// The detunings from a transition that are drawn.
@@ -39,7 +40,8 @@ const SHORTEST_RAMP_NS: f64 = 6.0;
 /// A search needs this much more time than the best adiabatic pulse to find one without fail.
 const MARGIN: f64 = 1.15;
 /// With no line on the target, the control's must also bring it back when the control is in 0.
-const LONE_LINE_FACTOR: f64 = 3.0;
+/// With a chirp, that takes the time of this many turns at full amplitude.
+const LONE_LINE_TURNS: f64 = 0.9;
 /// A smooth pulse has this many times the peak of a square one of its area.
 const CREST: f64 = 2.2;
 /// A pulse that tells two transitions apart lasts this many cycles of their difference: at the least, and with ease.
@@ -64,6 +66,13 @@ pub(crate) struct Way {
 }
 
 impl Way {
+    /// In cross resonance, the target's highest Rabi rate with the control in 0.
+    fn fastest_common_ghz(&self) -> f64 {
+        let Scheme::Ramped { samples, .. } = &self.scheme else { return 0.0 };
+        samples.iter().map(|sample| sample.common_ghz.abs()).fold(0.0, f64::max)
+    }
+
+
     /// The modes that it drives, leaving out the target's own line in cross resonance.
     pub(crate) fn modes(&self) -> &[usize] {
         match &self.scheme {
@@ -115,7 +124,7 @@ impl Survey<'_> {
             let draw = |index: u64| {
                 let (chord, top_ghz) = self.draw_chord(modes, &transitions, &mut Draws::new(index))?;
                 // A path that the tracker cannot follow is no operating point.
-                self.ramped(chord, effect, top_ghz, FIRST_SITES).ok() };
+                self.ramped(chord, effect, top_ghz, FIRST).ok() };
             let mut drawn: Vec<Way> = (batch * BATCH..(batch + 1) * BATCH).into_par_iter().filter_map(draw).collect();
             sort(&mut drawn);
             drawn.truncate(CONFIRMED);
@@ -128,12 +137,13 @@ impl Survey<'_> {
         Ok(ways)
     }
 
-    /// The same way in a larger model.
+    /// The same way under closer scrutiny, with the worse of its two estimates.
     fn confirmed(&self, way: Way) -> Option<Way> {
         let Scheme::Ramped { chord, effect, samples } = way.scheme else { return Some(way) };
         let top_ghz = samples.last().filter(|last| last.amplitude_ghz > 0.0)?.amplitude_ghz;
-        self.ramped(chord, effect, top_ghz, CONFIRMING_SITES).ok()
-    }
+        let closer = self.ramped(chord, effect, top_ghz, CONFIRMING).ok()?;
+        if std::env::var("DBG2").is_ok() && closer.estimate.easy_ns.max(way.estimate.easy_ns)<60.0 { if let Scheme::Ramped{chord,samples,..}=&closer.scheme { eprintln!("{} {} {:?} {:?}\n{}",chord.carrier_ghz,chord.detuning_ghz,chord.modes,chord.weights,samples.iter().map(|s|format!("{:.4} w{:.1e} r{:.5}\n",s.amplitude_ghz,s.weight,s.rate_ghz)).collect::<String>());}}//DEBUG
+Some(Way { estimate: closer.estimate.or_later(way.estimate), ..closer }) }
 
     /// The frequency and the element of each strong transition from a computational state.
     fn transitions(&self, modes: &[usize]) -> Vec<(f64, f64)> {
@@ -172,8 +182,8 @@ own.extend((0..self.dressed.states.len()).filter(is_low).map(each).filter(|&(gap
         (chord.carrier_ghz > 0.5 * frequency_ghz).then_some((chord, top_ghz))
     }
 
-    fn ramped(&self, chord: Chord, effect: Effect, top_ghz: f64, most_sites: usize) -> Result<Way> {
-        let samples = sweep(self.dressed, &chord, effect, top_ghz, most_sites)?;
+    fn ramped(&self, chord: Chord, effect: Effect, top_ghz: f64, scrutiny: Scrutiny) -> Result<Way> {
+        let samples = sweep(self.dressed, &chord, effect, top_ghz, scrutiny)?;
         let mut estimate = Estimate::NEVER;
         for end in 2..=samples.len() {
             let path = &samples[..end];
@@ -211,9 +221,9 @@ own.extend((0..self.dressed.states.len()).filter(is_low).map(each).filter(|&(gap
                 continue;
             }
             let chord = Chord { modes: vec![mode], weights: vec![1.0], carrier_ghz, detuning_ghz: DETUNINGS_GHZ[1] };
-            let mut way = self.ramped(chord, Effect::CrossResonance, self.max_amplitude_ghz, CONFIRMING_SITES)?;
+            let mut way = self.ramped(chord, Effect::CrossResonance, self.max_amplitude_ghz, CONFIRMING)?;
             if !allowed.contains(&target) {
-                way.estimate.easy_ns *= LONE_LINE_FACTOR;
+                way.estimate.easy_ns = way.estimate.easy_ns.max(LONE_LINE_TURNS / way.fastest_common_ghz());
             }
             ways.push(way);
         }

@@ -17,12 +17,21 @@ const LEAST_AMPLITUDE: f64 = 3e-3;
 /// A sweep ends where a computational mode has this much population on the last sites of a full model.
 /// Past that, the states' ladders are cut off unevenly, which would pass for a ZZ interaction.
 const EDGE_POPULATION: f64 = 2e-3;
+/// A tone that is nearer than this to its transition makes a slow gate, which resolves narrower crossings.
+const NEAR_GHZ: f64 = 0.005;
 /// A sweep has at least this many intervals.
 const INTERVALS: f64 = 10.0;
 /// The eigensolver's tolerance. Rates are wanted only to a per cent or so.
 const TOLERANCE: f64 = 2e-4;
-/// A crossing with a smaller gap is passed diabatically by a pulse of some hundreds of ns.
-const RESOLUTION_GHZ: f64 = 5e-4;
+
+/// How finely a sweep looks.
+#[derive(Clone, Copy)]
+pub(super) struct Scrutiny {
+    /// The most sites of its model.
+    pub(super) sites: usize,
+    /// A crossing with a smaller gap is passed diabatically.
+    pub(super) resolution_ghz: f64,
+}
 
 /// What makes the gate's angle.
 #[derive(Clone, Copy, PartialEq)]
@@ -69,14 +78,13 @@ impl Sample {
     }
 }
 
-/// Turns the chord up to `top_ghz`, in a model of up to `most_sites` sites, or as far as that model
-/// and a ramp's table reach.
-pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f64, most_sites: usize) -> Result<Vec<Sample>> {
+/// Turns the chord up to `top_ghz`, or as far as the model and a ramp's table reach.
+pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f64, scrutiny: Scrutiny) -> Result<Vec<Sample>> {
     let reach = Reach {
         lines: chord.modes.iter().zip(&chord.weights).map(|(&mode, weight)| (mode, top_ghz * weight.abs())).collect(),
         band_ghz: [chord.carrier_ghz; 2],
-        width_ghz: chord.detuning_ghz.abs().min(0.005),
-        most: most_sites,
+        width_ghz: chord.detuning_ghz.abs().min(NEAR_GHZ),
+        most: scrutiny.sites,
         least_amplitude: LEAST_AMPLITUDE,
         far_ghz: FAR_GHZ,
     };
@@ -93,10 +101,10 @@ pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f
     let is_edge = |site: usize| {
         let state = &dressed.states[sites.sites[site].level];
         let is_top = dressed.truncation.max_quanta.is_some_and(|most| dressed.truncation.weight(state) + 1 >= most.into());
-        is_top || (sites.len() >= most_sites && 5 * site >= 4 * most_sites)
+        is_top || (sites.len() >= scrutiny.sites && 5 * site >= 4 * scrutiny.sites)
     };
     let mut settings = tracking(TOLERANCE);
-    settings.resolution_ghz = RESOLUTION_GHZ.min(0.2 * chord.detuning_ghz.abs());
+    settings.resolution_ghz = scrutiny.resolution_ghz * (chord.detuning_ghz.abs() / NEAR_GHZ).min(1.0);
     with_tracker(&tones, chord.carrier_ghz, settings, |floquet, tracker| {
         let mut samples = Vec::new();
         tracker.sweep(Axis::Amplitude, top_ghz, top_ghz / INTERVALS, |tracker, survey| {

@@ -79,7 +79,8 @@ pub use design::{Design, Request, Shortfall, Start, design};
 pub use device::{Device, Kind, Link, Mode, Nonlinearity, Parameters, Role};
 pub use error::{Error, Result};
 pub use export::{
-    Destination, Export, ExportFacts, ExportRequest, Filter, Format, IdleDrive, Instrument,
+    Destination, Export, ExportFacts, ExportRequest, ExportedDrive, Filter, Format, IdleDrive,
+    Instrument,
 };
 pub use files::write_atomically;
 pub use job::{Job, Progress};

@@ -1,6 +1,7 @@
 use crate::analysis::{self, Verification};
 use crate::device::Device;
 use crate::error::Result;
+use crate::export::{self, Export, ExportRequest};
 use crate::model::ModelChoice;
 use crate::pulse::{ControlTable, Gate, GatePulse, Task};
 
@@ -31,6 +32,14 @@ impl GatePulse {
         drives: &[&str],
     ) -> Result<Task> {
         self.task.changed(device, gate, qubits, drives)
+    }
+
+    /// Samples every line of the pulse.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if the samples would clip, alias or overflow the instrument's memory.
+    pub fn export(&self, request: &ExportRequest) -> Result<Export> {
+        export::export(self, request)
     }
 }
 

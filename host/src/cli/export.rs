@@ -1,11 +1,11 @@
 //! `chirpgate export`.
 
 use super::summary::{Summary, plain};
-use super::{ModelArgs, Outcome, check_output, merged, progress, say};
+use super::{ModelArgs, Outcome, check_output, progress, say};
 use chirpgate::{
-    Destination, ExportFacts, ExportRequest, Filter, Format, GatePulse, Instrument, Result,
+    Destination, ExportFacts, ExportRequest, ExportedDrive, Filter, Format, Gate, GatePulse,
+    Instrument, Result,
 };
-use serde_json::json;
 use std::path::PathBuf;
 
 /// Write a pulse as samples, for a program or an instrument
@@ -17,7 +17,8 @@ use std::path::PathBuf;
 Examples:
   chirpgate export cz.json --instrument keysight-m3202a --full-scale 150 -o cz.csv
   chirpgate export cz.json --instrument custom --rate 1.25 --bits 12 --step-samples 8 -o cz.csv
-  chirpgate export cz.json --format iq --rate 2.4 -o cz.csv"
+  chirpgate export cz.json --format iq --rate 2.4 -o cz.csv
+  chirpgate export cx.json --instrument qblox-qcm --full-scale 120,8 -o cx-qcm.json"
 )]
 pub(super) struct Export {
     /// A pulse file
@@ -28,18 +29,18 @@ pub(super) struct Export {
     /// keysight-m3202a, keysight-m5300a, qblox-qcm, zurich-hdawg, zurich-shfsg, qick, qm-opx, or custom
     #[arg(long, group = "destination", value_name = "NAME", value_parser = Instrument::named)]
     instrument: Option<Instrument>,
-    /// The file to write. Z corrections that it cannot hold go in FILE.meta.json
+    /// The file to write. Z corrections that it cannot hold go in FILE.meta.json. An instrument gets a numbered file for each of several lines
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     /// Samples per ns [default: the instrument's, or 20 and more if need be]
     #[arg(long, value_name = "GSPS")]
     rate: Option<f64>,
-    /// The mixer's frequency [default: the idle drive's, or the middle of the spectrum]
-    #[arg(long, value_name = "GHZ")]
-    carrier: Option<f64>,
-    /// The drive amplitude (Rabi frequency) that you measure at full scale [default: 1.25 times the peak, rounded up]
-    #[arg(long, value_name = "MHZ")]
-    full_scale: Option<f64>,
+    /// The mixer's frequency, for all lines or for each [default: the idle drive's, or the middle of the spectrum]
+    #[arg(long, value_name = "GHZ[,GHZ]", value_delimiter = ',', action = clap::ArgAction::Set)]
+    carrier: Vec<f64>,
+    /// The drive amplitude (Rabi frequency) that you measure at full scale, for all lines or for each [default: 1.25 times the peak, rounded up]
+    #[arg(long, value_name = "MHZ[,MHZ]", value_delimiter = ',', action = clap::ArgAction::Set)]
+    full_scale: Vec<f64>,
     /// Write the ramp into an always-on gate's idle drive, in place of the gate
     #[arg(long)]
     entry: bool,
@@ -95,13 +96,13 @@ impl Export {
                 Destination::Instrument(instrument)
             }
         });
-        (
-            request.rate_gsps,
-            request.carrier_ghz,
-            request.full_scale_mhz,
-        ) = (self.rate, self.carrier, self.full_scale);
-        (request.entry, request.compensate) = (self.entry, !changes.no_compensation);
-        (request.model, request.target_error) = (self.model.choice(), self.target_error);
+        request.rate_gsps = self.rate;
+        request.carriers_ghz = self.carrier.clone();
+        request.full_scales_mhz = self.full_scale.clone();
+        request.entry = self.entry;
+        request.compensate = !changes.no_compensation;
+        request.model = self.model.choice();
+        request.target_error = self.target_error;
         request
     }
 
@@ -133,7 +134,8 @@ impl Export {
             say(std::mem::take(&mut summary.0).trim_end());
         }
         Ok(Outcome {
-            json: merged(&export.facts, json!({ "files": files })),
+            json: serde_json::from_str(&export.to_json(Some(&self.output)))
+                .expect("the library writes sound JSON"),
             text: summary.0,
             missed: export.missed,
         })
@@ -141,119 +143,24 @@ impl Export {
 
     fn summary(&self, facts: &ExportFacts) -> Summary {
         let mut summary = Summary::default();
-        let what = if self.entry {
-            "the ramp into the idle drive".into()
-        } else {
-            facts.gate.to_string()
-        };
-        summary.line(
-            "Gate",
-            format_args!("{what}, driven on {}", plain(&facts.driven_mode)),
-        );
-        let (count, rate, duration) = (
-            facts.samples,
-            (1e6 * facts.rate_gsps).round() / 1e6,
-            facts.duration_ns,
-        );
-        let delay = if facts.delay_ns > 0.0 {
-            format!(", from {:.3} ns on", facts.delay_ns)
-        } else {
-            String::new()
-        };
-        match count {
-            0 => summary.line("Duration", format_args!("{duration:.3} ns")),
-            _ => summary.line(
-                "Samples",
-                format_args!("{count} at {rate} GSa/s: {duration:.3} ns{delay}"),
-            ),
-        }
-        if !matches!(self.format, Some(Format::Controls | Format::Recipe)) {
-            let default = if self.carrier.is_none() {
-                " (default; set with --carrier)"
+        summary.line("Gate", self.gate(facts));
+        add_grid(&mut summary, facts);
+        for (index, drive) in facts.drives.iter().enumerate() {
+            let indent = if facts.drives.len() > 1 {
+                summary.line(&format!("Line {}", index + 1), plain(&drive.mode));
+                "  "
             } else {
                 ""
             };
-            summary.line(
-                "Carrier",
-                format_args!("{:.9} GHz{default}", facts.carrier_ghz),
-            );
-        }
-        let peak = facts.peak_amplitude_mhz;
-        match facts.full_scale_mhz {
-            Some(scale) => {
-                let default = if self.full_scale.is_none() {
-                    " (default; set yours with --full-scale)"
-                } else {
-                    ""
-                };
-                summary.line(
-                    "Full scale",
-                    format_args!(
-                        "{scale} MHz{default}; the peak is {:.3} of it",
-                        peak / scale
-                    ),
-                );
+            for (name, value) in self.settings(drive) {
+                summary.line(&format!("{indent}{name}"), value);
             }
-            None if count == 0 => summary.line("Peak amplitude", format_args!("{peak:.2} MHz")),
-            None => summary.line(
-                "Peak amplitude",
-                format_args!("{peak:.2} MHz; the file is in MHz"),
-            ),
         }
-        if let Some(instrument) = &facts.instrument {
-            let (name, bits, bandwidth) = (
-                instrument.name(),
-                instrument.bits,
-                instrument.bandwidth_mhz.unwrap_or_default(),
-            );
-            let compensation = match (facts.compensated, facts.trimmed) {
-                (false, _) => "not compensated",
-                (true, false) => "compensated",
-                (true, true) => "compensated and trimmed",
-            };
-            let filter = format!("{:?}", instrument.filter).to_lowercase();
-            summary.line(
-                "Played by",
-                format_args!(
-                    "{name}: {bits} bits, held, {filter} filter of {bandwidth:.0} MHz; {compensation}"
-                ),
-            );
-        }
-        let (error, ideal) = (facts.gate_error, facts.ideal_gate_error);
-        let state = if facts.converged {
-            "converged"
-        } else {
-            "convergence not shown"
-        };
-        summary.line(
-            "Gate error",
-            format_args!("{error:.4e} ({state}); the pulse's own is {ideal:.4e}"),
-        );
-        let paper = if facts.gate.is_two_qubit() {
-            ("under", "CZ")
-        } else {
-            ("about", "X")
-        };
-        summary.line(
-            "Bandwidth",
-            format_args!(
-                "{:.0} MHz at −40 dB, so {:.0} MHz of baseband; the paper estimates {} {} MHz for its {}",
-                facts.bandwidth_mhz,
-                0.5 * facts.bandwidth_mhz,
-                paper.0,
-                facts.paper_baseband_mhz,
-                paper.1
-            ),
-        );
-        if let Some(level) = facts.image_db {
-            summary.line("Strongest image", format_args!("{level:.0} dB"));
-        }
-        for (name, (before, after)) in facts
-            .qubits
-            .iter()
-            .zip(facts.z_before_rad.iter().zip(&facts.z_after_rad))
-        {
-            summary.z_correction(name, *before, *after);
+        add_chain(&mut summary, facts);
+        add_score(&mut summary, facts);
+        add_bandwidth(&mut summary, facts);
+        for (index, name) in facts.qubits.iter().enumerate() {
+            summary.z_correction(name, facts.z_before_rad[index], facts.z_after_rad[index]);
         }
         if let Some(idle) = &facts.idle {
             summary.line(
@@ -265,5 +172,124 @@ impl Export {
             );
         }
         summary
+    }
+
+    fn gate(&self, facts: &ExportFacts) -> String {
+        let what = match facts.gate {
+            _ if self.entry => "the ramp into the idle drive".into(),
+            Gate::Cx => format!("cx, control {}", facts.qubits.join(", target ")),
+            gate => gate.to_string(),
+        };
+        let modes: Vec<&str> = facts.drives.iter().map(|drive| &*drive.mode).collect();
+        plain(&format!("{what}, driven on {}", modes.join(" and ")))
+    }
+
+    /// One line's carrier and scale, where the file has them.
+    fn settings(&self, drive: &ExportedDrive) -> Vec<(&'static str, String)> {
+        let unless_given = |given: &[f64], note| if given.is_empty() { note } else { "" };
+        let mut rows = Vec::new();
+        if !matches!(self.format, Some(Format::Controls | Format::Recipe)) {
+            let note = unless_given(&self.carrier, " (default; set with --carrier)");
+            rows.push(("Carrier", format!("{:.9} GHz{note}", drive.carrier_ghz)));
+        }
+        let peak = drive.peak_amplitude_mhz;
+        rows.push(match drive.full_scale_mhz {
+            Some(scale) => {
+                let note =
+                    unless_given(&self.full_scale, " (default; set yours with --full-scale)");
+                let share = peak / scale;
+                (
+                    "Full scale",
+                    format!("{scale} MHz{note}; the peak is {share:.3} of it"),
+                )
+            }
+            None if self.format == Some(Format::Recipe) => {
+                ("Peak amplitude", format!("{peak:.2} MHz"))
+            }
+            None => (
+                "Peak amplitude",
+                format!("{peak:.2} MHz; the file is in MHz"),
+            ),
+        });
+        rows
+    }
+}
+
+fn add_grid(summary: &mut Summary, facts: &ExportFacts) {
+    let duration = facts.duration_ns;
+    if facts.samples == 0 {
+        return summary.line("Duration", format_args!("{duration:.3} ns"));
+    }
+    let rate = (1e6 * facts.rate_gsps).round() / 1e6;
+    let delay = if facts.delay_ns > 0.0 {
+        format!(", from {:.3} ns on", facts.delay_ns)
+    } else {
+        String::new()
+    };
+    summary.line(
+        "Samples",
+        format_args!("{} at {rate} GSa/s: {duration:.3} ns{delay}", facts.samples),
+    );
+}
+
+fn add_chain(summary: &mut Summary, facts: &ExportFacts) {
+    let Some(instrument) = &facts.instrument else {
+        return;
+    };
+    let compensation = match (facts.compensated, facts.trimmed) {
+        (false, _) => "not compensated",
+        (true, false) => "compensated",
+        (true, true) => "compensated and trimmed",
+    };
+    summary.line(
+        "Played by",
+        format_args!(
+            "{}: {} bits, held, {} filter of {:.0} MHz; {compensation}",
+            instrument.name(),
+            instrument.bits,
+            format!("{:?}", instrument.filter).to_lowercase(),
+            instrument.bandwidth_mhz.unwrap_or_default()
+        ),
+    );
+}
+
+fn add_score(summary: &mut Summary, facts: &ExportFacts) {
+    let state = if facts.converged {
+        "converged"
+    } else {
+        "convergence not shown"
+    };
+    summary.line(
+        "Gate error",
+        format_args!(
+            "{:.4e} ({state}); the pulse's own is {:.4e}",
+            facts.gate_error, facts.ideal_gate_error
+        ),
+    );
+    if let Some(modes) = &facts.neighbourhood {
+        summary.line("Neighbourhood", plain(&modes.join(", ")));
+    }
+}
+
+fn add_bandwidth(summary: &mut Summary, facts: &ExportFacts) {
+    let estimate = facts.paper_baseband_mhz;
+    let remark = match facts.gate {
+        _ if facts.drives.len() > 1 => ", on the widest line".into(),
+        Gate::Cx => String::new(),
+        gate if gate.is_two_qubit() => {
+            format!("; the paper estimates under {estimate} MHz for its CZ")
+        }
+        _ => format!("; the paper estimates about {estimate} MHz for its X"),
+    };
+    summary.line(
+        "Bandwidth",
+        format_args!(
+            "{:.0} MHz at −40 dB, so {:.0} MHz of baseband{remark}",
+            facts.bandwidth_mhz,
+            0.5 * facts.bandwidth_mhz,
+        ),
+    );
+    if let Some(level) = facts.image_db {
+        summary.line("Strongest image", format_args!("{level:.0} dB"));
     }
 }

@@ -3,7 +3,7 @@
 //! Sample k is held for one period centred on t = k/rate, and the filter has no delay:
 //! a chain's fixed latency is the same for every pulse, and a lab calibrates it out.
 
-use super::Filter;
+use super::filter::Filter;
 use crate::error::{Result, ensure};
 use crate::pulse::{Drive, Tone};
 use chirpgate_core::Real;
@@ -112,8 +112,7 @@ pub(super) fn peak(samples: &[Complex64]) -> f64 {
 
 /// Refuses samples whose magnitude is past full scale: a mixer or a digital oscillator turns all of
 /// it into one output sooner or later, even where I and Q each fit.
-pub(super) fn check_clipping(samples: &[Complex64], full_scale_mhz: f64) -> Result<()> {
-    let peak_mhz = 1e3 * peak(samples);
+pub(super) fn check_clipping(peak_mhz: f64, full_scale_mhz: f64) -> Result<()> {
     ensure!(
         peak_mhz <= full_scale_mhz * (1.0 + 1e-12),
         "the samples would clip: they reach {peak_mhz:.3} MHz, and full scale is {full_scale_mhz} MHz. Raise the drive's power until `full_scale_mhz` is at least {}, or design the pulse with a lower `max_amplitude_mhz`",
@@ -128,7 +127,7 @@ pub(super) fn quantise(
     full_scale_mhz: f64,
     top_code: i32,
 ) -> Result<Vec<Complex<i32>>> {
-    check_clipping(samples, full_scale_mhz)?;
+    check_clipping(1e3 * peak(samples), full_scale_mhz)?;
     let top = f64::from(top_code);
     let code = |sample: &Complex64| {
         let exact = sample * (1e3 * top / full_scale_mhz);

@@ -1,13 +1,17 @@
 //! What must be known of exported samples to play them. It travels with every file.
 
-use super::Instrument;
+use super::instrument::Instrument;
+use super::signal::Signal;
 use super::source::Source;
-use crate::pulse::{Figures, Gate};
+use crate::pulse::{Drive, Figures, Gate};
 use chirpgate_core::Real;
 use serde::Serialize;
 use std::f64::consts::TAU;
 
 const FORMAT_VERSION: u32 = 1;
+/// The baseband that the paper estimates for its gates on two qubits and on one.
+const PAPER_CZ_BASEBAND_MHZ: f64 = 60.0;
+const PAPER_X_BASEBAND_MHZ: f64 = 800.0;
 
 /// The settings, Z corrections and score that go with exported samples. `docs/export.md` describes its JSON.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -16,23 +20,23 @@ pub struct ExportFacts {
     format_version: u32,
     /// What the samples are scored against: `cphase:0` for the ramp into an idle drive.
     pub gate: Gate,
-    /// The name of the mode whose line the samples go to.
+    /// The first of the [`drives`](Self::drives): the name of its mode.
     pub driven_mode: String,
-    /// The number of samples. A recipe has none, and a rate of zero.
+    /// The number of samples on each line. A recipe has none, and a rate of zero.
     pub samples: usize,
     /// Sample k is at t = k / rate.
     pub rate_gsps: f64,
-    /// The drive is Re[(I + iQ) exp(2πi·carrier·t)].
+    /// The first line's carrier.
     pub carrier_ghz: f64,
-    /// The drive amplitude at full scale; `None` for a file in MHz.
+    /// The first line's amplitude at full scale; `None` for a file in MHz.
     pub full_scale_mhz: Option<f64>,
-    /// The largest |I + iQ|, before rounding.
+    /// The first line's largest |I + iQ|, before rounding.
     pub peak_amplitude_mhz: f64,
     /// The time that the score and the Z corrections cover, from the first sample and with any padding.
     pub duration_ns: f64,
     /// The part of that before the pulse starts.
     pub delay_ns: f64,
-    /// The qubits' names, in the order of the Z corrections.
+    /// The qubits' names, in the order of the Z corrections. A control comes first.
     pub qubits: Vec<String>,
     /// The rotation diag(1, exp iφ) to apply to each qubit before the first sample.
     pub z_before_rad: Vec<f64>,
@@ -48,14 +52,17 @@ pub struct ExportFacts {
     pub ideal_gate_error: f64,
     /// The levels of each mode in the model that scored them.
     pub levels: Vec<u8>,
+    /// Those modes, if they are only a part of the device.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub neighbourhood: Option<Vec<String>>,
     /// Whether larger models left the score standing.
     pub converged: bool,
-    /// The distance between the outermost −40 dB points of the spectrum, leaving out any idle drive.
+    /// The distance between the outermost −40 dB points of the widest line's spectrum, leaving out any idle drive.
     pub bandwidth_mhz: f64,
     /// The paper's estimate for its own gate on as many qubits. It is of I alone: compare it with half of the above.
     pub paper_baseband_mhz: f64,
     /// The strongest line that an instrument's hold leaves more than half the rate from the carrier,
-    /// against the spectrum's peak. These images are in the score, but not in the bandwidth.
+    /// against its own spectrum's peak. These images are in the score, but not in the bandwidth.
     pub image_db: Option<f64>,
     /// The instrument, with the bandwidth that was used.
     pub instrument: Option<Instrument>,
@@ -63,6 +70,25 @@ pub struct ExportFacts {
     pub compensated: bool,
     /// Whether the pulse's amplitude and phase were also changed a little, to lower the error as played.
     pub trimmed: bool,
+    /// Every line, in the order of the columns, the channels or the files.
+    pub drives: Vec<ExportedDrive>,
+    /// On a fluxonium, the samples' largest error over the carriers' phase.
+    #[serde(skip)]
+    pub(super) error_at_worst_phase: Option<f64>,
+}
+
+/// One line of an export.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ExportedDrive {
+    /// The name of the mode that it drives.
+    pub mode: String,
+    /// Its drive is Re[(I + iQ) exp(2πi·carrier·t)].
+    pub carrier_ghz: f64,
+    /// Its amplitude at full scale; `None` for a file in MHz.
+    pub full_scale_mhz: Option<f64>,
+    /// Its largest |I + iQ|, before rounding.
+    pub peak_amplitude_mhz: f64,
 }
 
 /// The steady drive that an always-on pulse ends on.
@@ -73,62 +99,111 @@ pub struct IdleDrive {
     pub amplitude_mhz: f64,
     /// Its frequency.
     pub frequency_ghz: f64,
-    /// After the pulse the drive is cos(2π·frequency·t + this), for good: turn all later samples by it.
+    /// The pulse leaves the drive's phase ahead by this, for good: turn all later samples by it.
     pub phase_shift_rad: f64,
+}
+
+impl IdleDrive {
+    fn after(line: &Signal<'_>) -> Option<Self> {
+        let tone = line.idle[1]?;
+        let shift_turns =
+            tone.phase_turns - line.phase_turns - tone.frequency_ghz * line.duration_ns;
+        Some(Self {
+            amplitude_mhz: 1e3 * tone.amplitude_ghz,
+            frequency_ghz: tone.frequency_ghz,
+            phase_shift_rad: TAU * shift_turns.wrap(),
+        })
+    }
 }
 
 impl ExportFacts {
     /// Those of the pulse itself, without samples.
     pub(super) fn new(source: &Source<'_>) -> Self {
-        let (task, figures) = (&source.task, source.figures);
-        let idle = source.idle[1].map(|tone| IdleDrive {
-            amplitude_mhz: 1e3 * tone.amplitude_ghz,
-            frequency_ghz: tone.frequency_ghz,
-            phase_shift_rad: TAU
-                * (tone.phase_turns - tone.frequency_ghz * source.duration_ns).wrap(),
-        });
+        let Source {
+            task,
+            lines,
+            figures,
+            ..
+        } = source;
+        let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
+        let drive = |(mode, line): (&str, &Signal<'_>)| ExportedDrive {
+            mode: mode.to_owned(),
+            carrier_ghz: line.pulse.carrier_ghz,
+            full_scale_mhz: None,
+            peak_amplitude_mhz: match lines.len() {
+                1 => figures.peak_amplitude_mhz,
+                _ => 1e3 * line.peak_amplitude_ghz(),
+            },
+        };
+        let drives: Vec<_> = task.drives().into_iter().zip(lines).map(drive).collect();
+        let widths_mhz = lines.iter().map(|line| line.band.width_mhz());
+        let is_part = task.neighbourhood().len() < task.device().modes.len();
         Self {
             format_version: FORMAT_VERSION,
             gate: task.gate(),
-            driven_mode: task.device().modes[task.system.driven()].name.clone(),
+            driven_mode: drives[0].mode.clone(),
             samples: 0,
             rate_gsps: 0.0,
-            carrier_ghz: source.pulse.carrier_ghz,
+            carrier_ghz: drives[0].carrier_ghz,
             full_scale_mhz: None,
-            peak_amplitude_mhz: figures.peak_amplitude_mhz,
-            duration_ns: source.duration_ns,
+            peak_amplitude_mhz: drives[0].peak_amplitude_mhz,
+            duration_ns: source.duration_ns(),
             delay_ns: 0.0,
-            qubits: task
-                .device()
-                .qubit_names()
-                .into_iter()
-                .map(str::to_owned)
-                .collect(),
+            qubits: owned(task.qubits()),
             z_before_rad: figures.z_before_rad.clone(),
             z_after_rad: figures.z_after_rad.clone(),
-            idle,
+            idle: IdleDrive::after(&lines[0]),
             gate_error: figures.gate_error,
             leakage: figures.leakage,
             ideal_gate_error: figures.gate_error,
             levels: figures.model.levels.clone(),
+            neighbourhood: is_part.then(|| owned(task.neighbourhood())),
             converged: figures.converged,
-            bandwidth_mhz: source.bandwidth_mhz(),
+            bandwidth_mhz: widths_mhz.fold(0.0, f64::max),
             image_db: None,
             paper_baseband_mhz: if task.gate().is_two_qubit() {
-                60.0
+                PAPER_CZ_BASEBAND_MHZ
             } else {
-                800.0
+                PAPER_X_BASEBAND_MHZ
             },
             instrument: None,
             compensated: false,
             trimmed: false,
+            drives,
+            error_at_worst_phase: None,
         }
     }
 
     /// Takes the samples' own score in place of the pulse's.
     pub(super) fn rescore(&mut self, figures: Figures) {
-        (self.gate_error, self.leakage) = (figures.gate_error, figures.leakage);
-        (self.z_before_rad, self.z_after_rad) = (figures.z_before_rad, figures.z_after_rad);
-        (self.levels, self.converged) = (figures.model.levels, figures.converged);
+        self.gate_error = figures.gate_error;
+        self.leakage = figures.leakage;
+        self.z_before_rad = figures.z_before_rad;
+        self.z_after_rad = figures.z_after_rad;
+        self.levels = figures.model.levels;
+        self.converged = figures.converged;
+    }
+
+    /// Takes each line's settings. The first line's stand outside the list too.
+    pub(super) fn set_lines(
+        &mut self,
+        carriers_ghz: &[f64],
+        peaks_mhz: &[f64],
+        full_scales_mhz: Option<&[f64]>,
+    ) {
+        for (index, drive) in self.drives.iter_mut().enumerate() {
+            drive.carrier_ghz = carriers_ghz[index];
+            drive.peak_amplitude_mhz = peaks_mhz[index];
+            drive.full_scale_mhz = full_scales_mhz.map(|scales| scales[index]);
+        }
+        self.carrier_ghz = self.drives[0].carrier_ghz;
+        self.peak_amplitude_mhz = self.drives[0].peak_amplitude_mhz;
+        self.full_scale_mhz = self.drives[0].full_scale_mhz;
+    }
+
+    /// The carrier, if all lines have the same.
+    pub(super) fn common_carrier_ghz(&self) -> Option<f64> {
+        let is_common = |drive: &ExportedDrive| drive.carrier_ghz == self.carrier_ghz;
+        (self.drives.iter().all(is_common)).then_some(self.carrier_ghz)
     }
 }

@@ -1,9 +1,10 @@
 //! The bytes of each kind of file. Names from a user's device appear only inside JSON strings.
 
-use super::instrument::Layout;
-use super::{ExportFacts, Instrument};
+use super::facts::ExportFacts;
+use super::instrument::{Instrument, Layout};
 use num_complex::{Complex, Complex64};
 use serde_json::{Value, json};
+use std::f64::consts::TAU;
 use std::fmt::Write;
 
 /// JSON in ASCII alone, so that no name can end a comment or trouble a reader's code page.
@@ -22,7 +23,7 @@ pub(super) fn json_file(value: &Value) -> Vec<u8> {
     ascii(&format!("{value:#}\n")).into()
 }
 
-fn lines(header: &str, rows: impl Iterator<Item = String>) -> Vec<u8> {
+fn csv(header: &str, rows: impl Iterator<Item = String>) -> Vec<u8> {
     rows.fold(header.to_owned(), |text, row| text + &row + "\n")
         .into()
 }
@@ -40,31 +41,57 @@ pub(super) fn controls(rows: &[[f64; 3]]) -> Vec<u8> {
     let row = |[time, amplitude, frequency]: &[f64; 3]| {
         format!("{time:.10},{},{frequency:.12}", fixed(*amplitude, 9))
     };
-    lines("t_ns,amplitude_mhz,frequency_ghz\n", rows.iter().map(row))
+    csv("t_ns,amplitude_mhz,frequency_ghz\n", rows.iter().map(row))
 }
 
-pub(super) fn iq(samples_mhz: &[Complex64], rate_gsps: f64) -> Vec<u8> {
-    let row = |(k, z): (usize, &Complex64)| {
-        format!(
-            "{:.10},{},{}",
-            k as f64 / rate_gsps,
-            fixed(z.re, 9),
-            fixed(z.im, 9)
-        )
+/// What tells a line from the others in a name: its number, from 1. A lone line has none.
+fn number(line: usize, lines: usize) -> String {
+    match lines {
+        1 => String::new(),
+        _ => (line + 1).to_string(),
+    }
+}
+
+/// With each line's start phase. Even a lone line is numbered here, so that a reader who knows of no
+/// phase finds none of its columns.
+pub(super) fn numbered_controls(lines: &[Vec<[f64; 3]>], phases_turns: &[f64]) -> Vec<u8> {
+    let names = |line: usize| format!(",amplitude{line}_mhz,frequency{line}_ghz,phase{line}_rad");
+    let names: String = (1..=lines.len()).map(names).collect();
+    let row = |k: usize| {
+        let [time_ns, ..] = lines[0][k];
+        let mut row = format!("{time_ns:.10}");
+        for (line, phase_turns) in lines.iter().zip(phases_turns) {
+            let [_, amplitude_mhz, frequency_ghz] = line[k];
+            let amplitude = fixed(amplitude_mhz, 9);
+            let phase = fixed(TAU * phase_turns, 12);
+            _ = write!(row, ",{amplitude},{frequency_ghz:.12},{phase}");
+        }
+        row
     };
-    lines(
-        "t_ns,i_mhz,q_mhz\n",
-        samples_mhz.iter().enumerate().map(row),
-    )
+    csv(&format!("t_ns{names}\n"), (0..lines[0].len()).map(row))
+}
+
+pub(super) fn iq(lines_mhz: &[Vec<Complex64>], rate_gsps: f64) -> Vec<u8> {
+    let names = |line: usize| format!(",i{0}_mhz,q{0}_mhz", number(line, lines_mhz.len()));
+    let names: String = (0..lines_mhz.len()).map(names).collect();
+    let row = |k: usize| {
+        let mut row = format!("{:.10}", k as f64 / rate_gsps);
+        for line in lines_mhz {
+            _ = write!(row, ",{},{}", fixed(line[k].re, 9), fixed(line[k].im, 9));
+        }
+        row
+    };
+    csv(&format!("t_ns{names}\n"), (0..lines_mhz[0].len()).map(row))
 }
 
 /// Version 1.0 of NumPy's format: the header is padded so that the data starts at a multiple of 64 bytes.
-pub(super) fn npy(samples: &[Complex64]) -> Vec<u8> {
+pub(super) fn npy(lines: &[Vec<Complex64>]) -> Vec<u8> {
     const HEADER: u16 = 128 - 10;
-    let fields = format!(
-        "{{'descr': '<c16', 'fortran_order': False, 'shape': ({},), }}",
-        samples.len()
-    );
+    let shape = match lines {
+        [samples] => format!("({},)", samples.len()),
+        _ => format!("({}, {})", lines.len(), lines[0].len()),
+    };
+    let fields = format!("{{'descr': '<c16', 'fortran_order': False, 'shape': {shape}, }}");
     let header = format!("{fields:<width$}\n", width = usize::from(HEADER) - 1);
     let mut bytes = [
         b"\x93NUMPY\x01\x00",
@@ -72,95 +99,113 @@ pub(super) fn npy(samples: &[Complex64]) -> Vec<u8> {
         header.as_bytes(),
     ]
     .concat();
-    bytes.extend(
-        samples
-            .iter()
-            .flat_map(|z| [z.re, z.im])
-            .flat_map(f64::to_le_bytes),
-    );
+    let parts = lines.iter().flatten().flat_map(|z| [z.re, z.im]);
+    bytes.extend(parts.flat_map(f64::to_le_bytes));
     bytes
 }
 
-pub(super) fn sigmf_data(samples: &[Complex64]) -> Vec<u8> {
-    samples
-        .iter()
+/// The lines are interleaved: the first sample of each, then the second of each.
+pub(super) fn sigmf_data(lines: &[Vec<Complex64>]) -> Vec<u8> {
+    (0..lines[0].len())
+        .flat_map(|k| lines.iter().map(move |line| line[k]))
         .flat_map(|z| [z.re as f32, z.im as f32])
         .flat_map(f32::to_le_bytes)
         .collect()
 }
 
 pub(super) fn sigmf_meta(facts: &ExportFacts) -> Vec<u8> {
-    json_file(&json!({
-        "global": {
-            "core:version": "1.2.0",
-            "core:datatype": "cf32_le",
-            "core:sample_rate": 1e9 * facts.rate_gsps,
-            "core:description": format!("The drive of a {} gate, as a fraction of full scale", facts.gate),
-            "core:recorder": "chirpgate",
-            "core:extensions": [{ "name": "chirpgate", "version": "1.0.0", "optional": true }],
-            "chirpgate:export": facts,
-        },
-        "captures": [{ "core:sample_start": 0, "core:frequency": 1e9 * facts.carrier_ghz }],
-        "annotations": [],
-    }))
+    let mut global = json!({
+        "core:version": "1.2.0",
+        "core:datatype": "cf32_le",
+        "core:sample_rate": 1e9 * facts.rate_gsps,
+        "core:description": format!("The drive of a {} gate, as a fraction of full scale", facts.gate),
+        "core:recorder": "chirpgate",
+        "core:extensions": [{ "name": "chirpgate", "version": "1.0.0", "optional": true }],
+        "chirpgate:export": facts,
+    });
+    if facts.drives.len() > 1 {
+        global["core:num_channels"] = facts.drives.len().into();
+    }
+    // A capture's frequency stands for all of its channels.
+    let mut capture = json!({ "core:sample_start": 0 });
+    if let Some(carrier_ghz) = facts.common_carrier_ghz() {
+        capture["core:frequency"] = (1e9 * carrier_ghz).into();
+    }
+    json_file(&json!({ "global": global, "captures": [capture], "annotations": [] }))
 }
 
 /// In the dialect of the reference parser, which takes neither `extern port` nor samples in square brackets.
-pub(super) fn openpulse(samples: &[Complex64], facts: &ExportFacts) -> Vec<u8> {
-    let mut text = format!(
-        "OPENQASM 3.0;\ndefcalgrammar \"openpulse\";\n\n\
-         // chirpgate: {}\n\
-         // The port must take {} GSa/s, and the frame's phase must be zero at the first sample.\n\
-         // Apply diag(1, exp(i * angle)) to each qubit, before and after the gate, with these angles:\n",
-        ascii(&json!(facts).to_string()),
-        facts.rate_gsps
-    );
-    for (qubit, (before, after)) in facts
-        .z_before_rad
-        .iter()
-        .zip(&facts.z_after_rad)
-        .enumerate()
-    {
+pub(super) fn openpulse(lines: &[Vec<Complex64>], facts: &ExportFacts) -> Vec<u8> {
+    let mut text = openpulse_preamble(facts);
+    let mut body = String::new();
+    text += "\ncal {\n";
+    for (line, (samples, drive)) in lines.iter().zip(&facts.drives).enumerate() {
+        let number = number(line, lines.len());
+        let carrier_hz = 1e9 * drive.carrier_ghz;
+        let samples: Vec<String> = samples.iter().map(openpulse_sample).collect();
+        _ = writeln!(text, "    port d{line};");
         _ = writeln!(
             text,
-            "const float[64] z_before_{qubit} = {};",
-            fixed(*before, 12)
+            "    frame drive{number} = newframe(d{line}, {carrier_hz:.3}, 0.0);"
         );
         _ = writeln!(
             text,
-            "const float[64] z_after_{qubit} = {};",
-            fixed(*after, 12)
+            "    waveform samples{number} = {{\n{}\n    }};",
+            samples.join(",\n")
+        );
+        // Each frame has its own clock, and a `defcal` starts all of them together.
+        _ = writeln!(body, "    play(drive{number}, samples{number});");
+    }
+    if let Some(idle) = &facts.idle {
+        _ = writeln!(
+            body,
+            "    shift_phase(drive, {});",
+            fixed(idle.phase_shift_rad, 12)
         );
     }
-    let sample = |z: &Complex64| {
-        format!(
-            "        {} {} {:.12}im",
-            fixed(z.re, 12),
-            if z.im < 0.0 { '-' } else { '+' },
-            z.im.abs()
-        )
-    };
-    let shift = facts.idle.as_ref().map(|idle| {
-        format!(
-            "    shift_phase(drive, {});\n",
-            fixed(idle.phase_shift_rad, 12)
-        )
-    });
-    _ = write!(
-        text,
-        "\ncal {{\n    port d0;\n    frame drive = newframe(d0, {:.3}, 0.0);\n    waveform samples = {{\n{}\n    }};\n}}\n\n\
-         defcal chirp {} {{\n    play(drive, samples);\n{}}}\n",
-        1e9 * facts.carrier_ghz,
-        samples.iter().map(sample).collect::<Vec<_>>().join(",\n"),
-        ["$0", "$0, $1"][facts.qubits.len() - 1],
-        shift.unwrap_or_default()
-    );
+    let qubits = ["$0", "$0, $1"][facts.qubits.len() - 1];
+    _ = write!(text, "}}\n\ndefcal chirp {qubits} {{\n{body}}}\n");
     text.into()
 }
 
-/// The file that the instrument's software takes.
+/// The facts, and the Z corrections as constants.
+fn openpulse_preamble(facts: &ExportFacts) -> String {
+    let rate_gsps = facts.rate_gsps;
+    let ports = match facts.drives.len() {
+        1 => format!("The port must take {rate_gsps} GSa/s, and the frame's phase"),
+        _ => format!(
+            "The ports are in the order of the drives, and the qubits in that of the qubits, above.\n\
+             // Each port must take {rate_gsps} GSa/s, and each frame's phase"
+        ),
+    };
+    let mut text = format!(
+        "OPENQASM 3.0;\ndefcalgrammar \"openpulse\";\n\n\
+         // chirpgate: {}\n\
+         // {ports} must be zero at the first sample.\n\
+         // Apply diag(1, exp(i * angle)) to each qubit, before and after the gate, with these angles:\n",
+        ascii(&json!(facts).to_string()),
+    );
+    for qubit in 0..facts.qubits.len() {
+        for (when, angles) in [
+            ("before", &facts.z_before_rad),
+            ("after", &facts.z_after_rad),
+        ] {
+            let angle = fixed(angles[qubit], 12);
+            _ = writeln!(text, "const float[64] z_{when}_{qubit} = {angle};");
+        }
+    }
+    text
+}
+
+fn openpulse_sample(z: &Complex64) -> String {
+    let sign = if z.im < 0.0 { '-' } else { '+' };
+    format!("        {} {sign} {:.12}im", fixed(z.re, 12), z.im.abs())
+}
+
+/// The file that the instrument's software takes for one line.
 pub(super) fn for_instrument(
     instrument: &Instrument,
+    line: usize,
     codes: &[Complex<i32>],
     facts: &ExportFacts,
 ) -> Vec<u8> {
@@ -175,7 +220,7 @@ pub(super) fn for_instrument(
     match instrument.layout {
         Layout::Columns => {
             let [i, q] = paths(top);
-            lines("", i.iter().zip(q).map(|(i, q)| format!("{i:.9},{q:.9}")))
+            csv("", i.iter().zip(q).map(|(i, q)| format!("{i:.9},{q:.9}")))
         }
         Layout::Qick => codes
             .iter()
@@ -194,10 +239,13 @@ pub(super) fn for_instrument(
             // The top code is one step under 0.5 V.
             let [i, q] = paths(2.0 * (top + 1.0))
                 .map(|volts| json!({ "type": "arbitrary", "samples": volts }));
-            let waveforms = json!({ "I": "chirp_i", "Q": "chirp_q" });
+            // All lines go into one configuration, so their names must differ.
+            let name = format!("chirp{}", number(line, facts.drives.len()));
+            let [i_name, q_name] = ["i", "q"].map(|path| format!("{name}_{path}"));
+            let waveforms = json!({ "I": i_name, "Q": q_name });
             json_file(&json!({
-                "pulses": { "chirp": { "operation": "control", "length": codes.len(), "waveforms": waveforms } },
-                "waveforms": { "chirp_i": i, "chirp_q": q },
+                "pulses": { name: { "operation": "control", "length": codes.len(), "waveforms": waveforms } },
+                "waveforms": { i_name: i, q_name: q },
                 "chirpgate": facts,
             }))
         }

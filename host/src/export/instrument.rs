@@ -1,6 +1,6 @@
 //! What each instrument can play.
 
-use super::Filter;
+use super::filter::Filter;
 use crate::error::{Error, Result, ensure};
 use crate::limits::{self, RATES_GSPS};
 use serde::Serialize;
@@ -197,13 +197,13 @@ impl Instrument {
             self.bits
         );
         let most = limits::MAX_SAMPLES;
-        for (flag, count) in [
+        for (setting, count) in [
             ("`min_samples`", self.min_samples),
             ("`step_samples`", self.step_samples),
         ] {
             ensure!(
                 (1..=most).contains(&count),
-                "{flag} is {count}: give 1 to {most}"
+                "{setting} is {count}: give 1 to {most}"
             );
         }
         let bandwidth_mhz = self.bandwidth_mhz.unwrap_or(1e3 * BANDWIDTH_SHARE * rate);

@@ -1,117 +1,229 @@
-//! A pulse on an instrument: its codes, and their score as they would be played.
+//! A pulse on an instrument: each line's codes, and their score as they would be played together.
 
+use super::band::Band;
 use super::chain::{Chain, Played, quantise};
-use super::compensate::Plan;
-use super::source::{Source, loud_band_ghz};
-use super::trim::Trim;
-use super::{ExportFacts, ExportRequest, Instrument};
-use crate::error::{Result, ensure};
-use crate::model::ModelChoice;
-use crate::pulse::Drives;
-use crate::pulse::{Drive, spectrum, without_idle};
-use crate::solve::converge;
+use super::facts::ExportFacts;
+use super::instrument::Instrument;
+use super::plan::{Plan, plans};
+use super::request::ExportRequest;
+use super::settings::Settings;
+use super::signal::{SPECTRUM_SAMPLES, Signal};
+use super::source::{Source, together};
+use super::trim::{self, Trim, WORTH_TRIMMING};
+use crate::error::{Error, Result};
+use crate::job;
+use crate::model::{ModelChoice, Truncation};
+use crate::pulse::{Drive, Drives, Figures, spectrum, without_idle};
+use crate::solve::Solver;
 use chirpgate_core::Real;
 use num_complex::{Complex, Complex64};
 
 /// The chain must pass this much at the edges of the pulse's spectrum.
 const LEAST_GAIN: f64 = 0.01;
+/// The played spectrum is taken at this many times the sample rate, which shows the first images,
+const OVERSAMPLING: f64 = 4.0;
+/// but at no more than this.
+const MOST_SPECTRUM_GSPS: f64 = 32.0;
 
-/// The instrument's codes, once `facts` tells of them. `full_scale_mhz` chooses that, given the largest sample.
+/// A pulse as an instrument holds it.
+pub(super) struct Performance {
+    /// One list for each line.
+    pub(super) codes: Vec<Vec<Complex<i32>>>,
+    pub(super) facts: ExportFacts,
+}
+
+/// Fits, trims, rounds and scores the samples. What is quick to refuse is refused first.
 pub(super) fn perform(
-    source: &Source<'_>,
-    chain: Chain,
+    source: &mut Source<'_>,
     instrument: &Instrument,
+    settings: &Settings,
     request: &ExportRequest,
-    full_scale_mhz: impl Fn(f64) -> f64,
-    facts: &mut ExportFacts,
-) -> Result<Vec<Complex<i32>>> {
+) -> Result<Performance> {
+    let chains = chains(source, instrument, settings, request.rate_gsps)?;
     let fixed = request.model.fixed(source.task.system.modes.len())?;
-    let reach_ghz = source.reach_ghz(chain.carrier_ghz);
-    ensure!(
-        chain.gain(reach_ghz) >= LEAST_GAIN,
-        "the filter of {:.0} MHz blocks the pulse, whose spectrum reaches {:.0} MHz from the carrier: check `bandwidth_mhz` and `carrier_ghz`, or design a narrower pulse (`max_bandwidth_mhz`)",
-        1e3 * chain.bandwidth_ghz,
-        1e3 * reach_ghz
-    );
-    let plan = Plan::new(source, chain, instrument, request.compensate)?;
-    let trim = if request.compensate {
-        Trim::find(source, &plan, fixed)?
-    } else {
-        Trim::default()
-    };
-    let mut played = plan.samples(&trim);
-    facts.peak_amplitude_mhz = 1e3 * played.peak_amplitude_ghz();
-    let (full_scale_mhz, top_code) = (
-        full_scale_mhz(facts.peak_amplitude_mhz),
-        instrument.top_code(),
-    );
-    let codes = quantise(&played.samples, full_scale_mhz, top_code)?;
-    let step_ghz = 1e-3 * full_scale_mhz / f64::from(top_code);
-    played.samples = codes
-        .iter()
-        .map(|code| Complex64::new(code.re.into(), code.im.into()) * step_ghz)
-        .collect();
+    instrument.padded(source.periods(chains[0].rate_gsps) + 1)?;
+    source.score_afresh(&request.model)?;
+    let source = &*source;
 
-    let stored = source.figures.converged
-        && request.model == ModelChoice::new(None, source.figures.model.coupling);
-    let ideal = || {
-        (!stored)
-            .then(|| converge(&source.task, &Drives::one(&source.shaped), &request.model))
-            .transpose()
+    let plans = plans(source, &chains, instrument, request.compensate)?;
+    let trims = match request.compensate {
+        true => find_trims(source, &plans, fixed)?,
+        false => None,
     };
-    let (figures, ideal) = rayon::join(
-        || converge(&source.task, &Drives::one(&played), &request.model),
-        ideal,
-    );
-    facts.rescore(figures?);
-    facts.ideal_gate_error = ideal?.as_ref().unwrap_or(source.figures).gate_error;
+    let untrimmed = vec![Trim::default(); plans.len()];
+    let mut played = samples(&plans, trims.as_ref().unwrap_or(&untrimmed));
 
+    let peaks_mhz: Vec<f64> = (played.iter().map(|line| 1e3 * line.peak_amplitude_ghz())).collect();
+    let full_scales_mhz = settings.full_scales_mhz(source, &peaks_mhz)?;
+    let codes = (played.iter_mut().zip(&full_scales_mhz))
+        .map(|(line, &scale_mhz)| round(line, scale_mhz, instrument.top_code()))
+        .collect::<Result<_>>()?;
+
+    let mut facts = ExportFacts::new(source);
+    facts.set_lines(&settings.carriers_ghz, &peaks_mhz, Some(&full_scales_mhz));
+    facts.samples = played[0].samples.len();
+    facts.rate_gsps = chains[0].rate_gsps;
+    facts.duration_ns = played[0].duration_ns();
+    facts.delay_ns = plans[0].delay_ns();
+    facts.compensated = request.compensate;
+    facts.trimmed = trims.is_some();
     let mut used = instrument.clone();
-    used.bandwidth_mhz = Some((1e9 * chain.bandwidth_ghz).round() / 1e6);
-    (facts.instrument, facts.compensated, facts.trimmed) =
-        (Some(used), request.compensate, trim != Trim::default());
-    (facts.samples, facts.rate_gsps, facts.carrier_ghz) =
-        (codes.len(), chain.rate_gsps, chain.carrier_ghz);
-    (facts.duration_ns, facts.delay_ns) = (played.duration_ns(), plan.delay_ns());
-    facts.full_scale_mhz = Some(full_scale_mhz);
-    let (band, images): (Vec<_>, Vec<_>) = played_spectrum(source, &played, plan.delay_ns())
-        .partition(|line| line.0.abs() <= 0.5 * chain.rate_gsps);
-    let (low, high) = loud_band_ghz(band.into_iter());
-    facts.bandwidth_mhz = 1e3 * (high - low);
-    facts.image_db = images
-        .into_iter()
-        .map(|line| 20.0 * line.1.max(1e-10).log10())
-        .reduce(f64::max);
+    used.bandwidth_mhz = Some((1e9 * chains[0].bandwidth_ghz).round() / 1e6);
+    facts.instrument = Some(used);
+    add_score(&mut facts, source, &played, &request.model)?;
+    add_spectrum(&mut facts, source, &played)?;
+    Ok(Performance { codes, facts })
+}
+
+/// Each line's chain, if it can pass that line. They differ only in their carriers.
+fn chains(
+    source: &Source<'_>,
+    instrument: &Instrument,
+    settings: &Settings,
+    asked_gsps: Option<f64>,
+) -> Result<Vec<Chain>> {
+    let (rate_gsps, bandwidth_ghz) = instrument.checked(asked_gsps)?;
+    source.check_aliasing(rate_gsps, &settings.carriers_ghz)?;
+    let chain = |(index, &carrier_ghz): (usize, &f64)| {
+        let chain = Chain {
+            rate_gsps,
+            filter: instrument.filter,
+            bandwidth_ghz,
+            carrier_ghz,
+        };
+        let reach_ghz = source.lines[index].band.reach_ghz(carrier_ghz);
+        if chain.gain(reach_ghz) >= LEAST_GAIN {
+            return Ok(chain);
+        }
+        let error = Error::Input(format!(
+            "the filter of {:.0} MHz blocks the pulse, whose spectrum reaches {:.0} MHz from the carrier: \
+             check `bandwidth_mhz` and `carrier_ghz`, or design a narrower pulse (`max_bandwidth_mhz`)",
+            1e3 * bandwidth_ghz,
+            1e3 * reach_ghz
+        ));
+        Err(source.on_line(index, error))
+    };
+    settings
+        .carriers_ghz
+        .iter()
+        .enumerate()
+        .map(chain)
+        .collect()
+}
+
+fn samples(plans: &[Plan<'_>], trims: &[Trim]) -> Vec<Played> {
+    (plans.iter().zip(trims))
+        .map(|(plan, trim)| plan.samples(trim))
+        .collect()
+}
+
+/// Searches in the `fixed` model, or else in a small one.
+fn find_trims(
+    source: &Source<'_>,
+    plans: &[Plan<'_>],
+    fixed: Option<Truncation>,
+) -> Result<Option<Vec<Trim>>> {
+    let model = fixed.unwrap_or_else(|| small_model(&source.figures));
+    let solver = Solver::new(&source.task.system, &model)?;
+    let error = |drives: &Drives<'_>| -> Result<f64> {
+        Ok(source.task.target.score(&solver.run(drives)?.matrix).error)
+    };
+    trim::find(plans.len(), error(&together(&source.lines))?, |trims| {
+        error(&together(&samples(plans, trims)))
+    })
+}
+
+/// The smallest model that gave the pulse's error on the way to convergence.
+fn small_model(figures: &Figures) -> Truncation {
+    let tolerance = 0.1 * (WORTH_TRIMMING + figures.gate_error);
+    let mut rungs = figures.convergence.iter();
+    let rung = rungs.find(|rung| (rung.gate_error - figures.gate_error).abs() <= tolerance);
+    match rung.and_then(|rung| rung.levels.iter().max()) {
+        Some(&levels) if (3..=figures.model.quanta()).contains(&levels) => {
+            figures.model.with_quanta(levels - 1)
+        }
+        _ => figures.model.clone(),
+    }
+}
+
+/// Rounds a line's samples to the instrument's codes, and returns those.
+fn round(line: &mut Played, full_scale_mhz: f64, top_code: i32) -> Result<Vec<Complex<i32>>> {
+    let codes = quantise(&line.samples, full_scale_mhz, top_code)?;
+    let step_ghz = 1e-3 * full_scale_mhz / f64::from(top_code);
+    let sample = |code: &Complex<i32>| Complex64::new(code.re.into(), code.im.into()) * step_ghz;
+    line.samples = codes.iter().map(sample).collect();
     Ok(codes)
+}
+
+/// Scores the samples, and the pulse too unless its score in this model is known.
+fn add_score(
+    facts: &mut ExportFacts,
+    source: &Source<'_>,
+    played: &[Played],
+    model: &ModelChoice,
+) -> Result<()> {
+    job::report("scoring the samples", 0, 1);
+    let own = &source.figures;
+    let is_known = own.converged && *model == ModelChoice::new(None, own.model.coupling);
+    let ideal_error = || match is_known {
+        true => Ok(own.gate_error),
+        false => Result::Ok(source.score(&source.lines, model)?.gate_error),
+    };
+    let (figures, ideal_error) = rayon::join(|| source.score(played, model), ideal_error);
+    let figures = figures?;
+    facts.ideal_gate_error = ideal_error?;
+    facts.error_at_worst_phase = source.error_at_worst_phase(played, &figures)?;
+    facts.rescore(figures);
+    Ok(())
+}
+
+/// The widest line's bandwidth, and the strongest image on any line.
+fn add_spectrum(facts: &mut ExportFacts, source: &Source<'_>, played: &[Played]) -> Result<()> {
+    let mut widest_mhz = 0.0f64;
+    let mut images = Vec::new();
+    for (line, played) in source.lines.iter().zip(played) {
+        job::checkpoint()?;
+        let (own, beyond): (Vec<_>, Vec<_>) = played_spectrum(line, played, facts.delay_ns)
+            .partition(|(offset_ghz, _)| offset_ghz.abs() <= 0.5 * facts.rate_gsps);
+        widest_mhz = widest_mhz.max(Band::of(own.into_iter()).width_mhz());
+        images.extend(beyond.into_iter().map(|(_, size)| size).reduce(f64::max));
+    }
+    facts.bandwidth_mhz = widest_mhz;
+    // The floor keeps the decibels of a silent line finite.
+    facts.image_db =
+        (images.into_iter().reduce(f64::max)).map(|size| 20.0 * size.max(1e-10).log10());
+    Ok(())
 }
 
 /// The spectrum at the mixer's output against the offset from the carrier, with any idle drive left out.
 fn played_spectrum(
-    source: &Source<'_>,
+    line: &Signal<'_>,
     played: &Played,
     delay_ns: f64,
 ) -> impl Iterator<Item = (f64, f64)> {
-    let (start, length) = match source.idle[0] {
-        Some(_) => (delay_ns, source.duration_ns),
-        None => (
-            0.0,
-            played
-                .duration_ns()
-                .min(source.duration_ns + 2.0 * delay_ns + 2.0 / played.chain.rate_gsps),
-        ),
+    let rate_gsps = played.chain.rate_gsps;
+    // The padding adds nothing to the spectrum, and is left out.
+    let unpadded_ns = line.duration_ns + 2.0 * delay_ns + 2.0 / rate_gsps;
+    let (start_ns, length_ns) = match line.idle[0] {
+        Some(_) => (delay_ns, line.duration_ns),
+        None => (0.0, played.duration_ns().min(unpadded_ns)),
     };
-    let count = (length * (4.0 * played.chain.rate_gsps).min(32.0)).max(2048.0) as usize;
-    let offset_ghz = played.chain.carrier_ghz - source.pulse.carrier_ghz;
-    let times = (0..=count).map(|k| start + length * k as f64 / count as f64);
-    let mut samples: Vec<_> = times
-        .map(|time| played.envelope(time) * (offset_ghz * time).phasor())
-        .collect();
-    match source.idle {
+    let fine_gsps = (OVERSAMPLING * rate_gsps).min(MOST_SPECTRUM_GSPS);
+    let count = (length_ns * fine_gsps).max(SPECTRUM_SAMPLES) as usize;
+    // An idle drive is taken out at its own frequency.
+    let shift_ghz = played.chain.carrier_ghz - line.pulse.carrier_ghz;
+    let sample = |k: usize| {
+        let time_ns = start_ns + length_ns * k as f64 / count as f64;
+        played.envelope(time_ns) * (shift_ghz * time_ns).phasor()
+    };
+    let mut samples: Vec<_> = (0..=count).map(sample).collect();
+    match line.idle {
         [Some(_), _] => without_idle(&mut samples),
+        // A ramp that stays on is as wide as the ramp up and down again.
         [None, Some(_)] => samples.extend(samples.clone().into_iter().rev()),
         [None, None] => {}
     }
-    spectrum(&samples, count as f64 / length)
+    spectrum(&samples, count as f64 / length_ns)
         .into_iter()
-        .map(move |(offset, level)| (offset - offset_ghz, level))
+        .map(move |(offset_ghz, size)| (offset_ghz - shift_ghz, size))
 }

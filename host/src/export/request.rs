@@ -1,6 +1,6 @@
 //! What to export, and how.
 
-use super::Instrument;
+use super::instrument::Instrument;
 use crate::error::{Error, Result, ensure};
 use crate::limits;
 use crate::model::ModelChoice;
@@ -10,13 +10,13 @@ use std::str::FromStr;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
-    /// CSV of time, amplitude and frequency.
+    /// CSV of time, and each line's amplitude and frequency.
     Controls,
-    /// CSV of time, I and Q, in MHz.
+    /// CSV of time, and each line's I and Q, in MHz.
     Iq,
-    /// A NumPy array of I + iQ, in MHz.
+    /// A NumPy array of I + iQ, in MHz. Several lines have a row each.
     Npy,
-    /// A SigMF recording, as a fraction of full scale.
+    /// A SigMF recording, as a fraction of full scale, with a channel for each line.
     Sigmf,
     /// OpenQASM 3 with OpenPulse, as a fraction of full scale.
     OpenPulse,
@@ -60,10 +60,15 @@ pub struct ExportRequest {
     pub destination: Destination,
     /// The sample rate. By default the instrument's, or one at which a cubic spline keeps the gate error.
     pub rate_gsps: Option<f64>,
-    /// The mixer's frequency. By default the idle drive's, or the middle of the pulse's spectrum.
+    /// Every line's mixer frequency. By default the idle drive's, or the middle of the line's spectrum.
+    /// Lines whose spectra overlap share a default.
     pub carrier_ghz: Option<f64>,
-    /// The drive amplitude at full scale. By default the pulse's peak is at most 0.8 of it.
+    /// In its place, one for each line, in the order of [`Task::drives`](crate::Task::drives).
+    pub carriers_ghz: Vec<f64>,
+    /// Every line's amplitude at full scale. By default the strongest line's peak is at most 0.8 of it.
     pub full_scale_mhz: Option<f64>,
+    /// In its place, one for each line.
+    pub full_scales_mhz: Vec<f64>,
     /// Export the ramp into an always-on gate's idle drive, in place of the gate.
     pub entry: bool,
     /// Whether an instrument's samples make up for its hold, its filter and the padding. On by default.
@@ -82,7 +87,9 @@ impl ExportRequest {
             destination,
             rate_gsps: None,
             carrier_ghz: None,
+            carriers_ghz: Vec::new(),
             full_scale_mhz: None,
+            full_scales_mhz: Vec::new(),
             entry: false,
             compensate: true,
             model: ModelChoice::default(),
@@ -90,15 +97,40 @@ impl ExportRequest {
         }
     }
 
+    /// The carriers that it gives: none, one for all lines, or one for each.
+    pub(super) fn carriers(&self) -> &[f64] {
+        match self.carrier_ghz {
+            Some(_) => self.carrier_ghz.as_slice(),
+            None => &self.carriers_ghz,
+        }
+    }
+
+    /// The same for the full scales.
+    pub(super) fn full_scales(&self) -> &[f64] {
+        match self.full_scale_mhz {
+            Some(_) => self.full_scale_mhz.as_slice(),
+            None => &self.full_scales_mhz,
+        }
+    }
+
     pub(super) fn validate(&self) -> Result<()> {
-        self.rate_gsps
-            .map_or(Ok(()), |rate| limits::RATE.check("`rate_gsps`", rate))?;
-        self.carrier_ghz.map_or(Ok(()), |carrier| {
-            limits::FREQUENCY.check("`carrier_ghz`", carrier)
-        })?;
-        self.full_scale_mhz.map_or(Ok(()), |scale| {
-            limits::FULL_SCALE.check("`full_scale_mhz`", scale)
-        })?;
+        ensure!(
+            self.carrier_ghz.is_none() || self.carriers_ghz.is_empty(),
+            "`carrier_ghz` is given both for all lines and for each: leave one out"
+        );
+        ensure!(
+            self.full_scale_mhz.is_none() || self.full_scales_mhz.is_empty(),
+            "`full_scale_mhz` is given both for all lines and for each: leave one out"
+        );
+        if let Some(rate_gsps) = self.rate_gsps {
+            limits::RATE.check("`rate_gsps`", rate_gsps)?;
+        }
+        for &carrier_ghz in self.carriers() {
+            limits::CARRIER.check("`carrier_ghz`", carrier_ghz)?;
+        }
+        for &scale_mhz in self.full_scales() {
+            limits::FULL_SCALE.check("`full_scale_mhz`", scale_mhz)?;
+        }
         ensure!(
             self.target_error
                 .is_none_or(|error| error > 0.0 && error <= 1.0),
@@ -111,18 +143,13 @@ impl ExportRequest {
             self.compensate && self.model == ModelChoice::default(),
             "`compensate = false`, `levels` and `coupling` are for an `instrument`: leave them out"
         );
+        let is_for_mixer = !self.carriers().is_empty() || !self.full_scales().is_empty();
         ensure!(
-            format != Format::Controls || self.carrier_ghz.or(self.full_scale_mhz).is_none(),
+            format != Format::Controls || !is_for_mixer,
             "controls have no carrier and no full scale: leave those out, or use `format = iq`"
         );
         ensure!(
-            format != Format::Recipe
-                || !self.entry
-                    && self
-                        .rate_gsps
-                        .or(self.carrier_ghz)
-                        .or(self.full_scale_mhz)
-                        .is_none(),
+            format != Format::Recipe || !(self.entry || is_for_mixer || self.rate_gsps.is_some()),
             "a recipe holds a gate and no samples: leave out `rate_gsps`, `carrier_ghz`, `full_scale_mhz` and `entry`"
         );
         Ok(())

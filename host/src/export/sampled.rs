@@ -1,13 +1,12 @@
 //! A pulse as plain samples, for a reader that joins them by a cubic spline.
 
-use super::ExportFacts;
+use super::facts::ExportFacts;
+use super::signal::Signal;
 use super::source::Source;
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
+use crate::job;
 use crate::limits;
-use crate::model::ModelChoice;
-use crate::pulse::Drives;
 use crate::pulse::{ControlTable, Drive, Figures, Spline, Tone};
-use crate::solve::converge;
 use chirpgate_core::Real;
 use num_complex::Complex64;
 use std::f64::consts::TAU;
@@ -15,83 +14,129 @@ use std::f64::consts::TAU;
 /// The default rate starts here, and doubles at most this often.
 const FIRST_RATE_GSPS: f64 = 20.0;
 const DOUBLINGS: usize = 5;
+/// The first rate is multiplied for a spectrum that reaches further than this from its carrier.
+const FIRST_REACH_GHZ: f64 = 8.0;
+/// Samples are faithful if they add at most this to the pulse's error, and this share of it.
+const FAITHFUL_ERROR: f64 = 1e-8;
+const FAITHFUL_SHARE: f64 = 0.005;
 
-/// Samples, and their own score if they are too coarse to share the pulse's.
+/// Each line's samples, and their own score if they may not share the pulse's.
 pub(super) struct Sampled<T> {
-    samples: Vec<T>,
+    lines: Vec<Vec<T>>,
     rate_gsps: f64,
     figures: Option<Figures>,
+    error_at_worst_phase: Option<f64>,
 }
 
 impl<T> Sampled<T> {
     /// The samples, once `facts` tells of them.
-    pub(super) fn described_in(self, facts: &mut ExportFacts) -> Vec<T> {
-        (facts.samples, facts.rate_gsps) = (self.samples.len(), self.rate_gsps);
-        facts.duration_ns = (self.samples.len() - 1) as f64 / self.rate_gsps;
-        self.figures
-            .into_iter()
-            .for_each(|figures| facts.rescore(figures));
-        self.samples
+    pub(super) fn described_in(self, facts: &mut ExportFacts) -> Vec<Vec<T>> {
+        facts.samples = self.lines[0].len();
+        facts.rate_gsps = self.rate_gsps;
+        facts.duration_ns = (facts.samples - 1) as f64 / self.rate_gsps;
+        facts.error_at_worst_phase = self.error_at_worst_phase;
+        if let Some(figures) = self.figures {
+            facts.rescore(figures);
+        }
+        self.lines
     }
 }
 
 /// Rows of time, amplitude and frequency, on an even grid through the pulse's end.
 pub(super) fn controls(source: &Source<'_>, rate_gsps: Option<f64>) -> Result<Sampled<[f64; 3]>> {
-    let mut sampled = choose(source, rate_gsps, source.pulse.carrier_ghz, |rate| {
-        let periods = source.periods(rate);
-        let time = |k: usize| source.duration_ns * k as f64 / periods as f64;
-        let rows: Vec<_> = (0..=periods).map(|k| source.controls(time(k))).collect();
-        let table = ControlTable::new(&rows)
-            .map_err(|error| error.within(format_args!("at {rate} GSa/s")))?;
-        let carrier_ghz = source.pulse.carrier_ghz;
-        let envelope = move |time: f64| {
-            let (amplitude, turns) = table.envelope(time);
-            (turns - carrier_ghz * time).phasor() * amplitude
-        };
-        Ok((rows, source.duration_ns, envelope))
-    })?;
-    sampled.rate_gsps = (sampled.samples.len() - 1) as f64 / source.duration_ns;
+    let carriers_ghz: Vec<f64> = (source.lines.iter().map(|line| line.pulse.carrier_ghz)).collect();
+    let mut sampled = choose(
+        source,
+        rate_gsps,
+        &carriers_ghz,
+        |line, rate_gsps, carrier_ghz| {
+            let periods = line.periods(rate_gsps);
+            let time = |k: usize| line.duration_ns * k as f64 / periods as f64;
+            let rows: Vec<_> = (0..=periods).map(|k| line.controls(time(k))).collect();
+            let table = ControlTable::new(&rows)
+                .map_err(|error| error.within(format_args!("at {rate_gsps} GSa/s")))?;
+            let envelope = move |time_ns: f64| {
+                let (amplitude, turns) = table.envelope(time_ns);
+                (turns + line.phase_turns - carrier_ghz * time_ns).phasor() * amplitude
+            };
+            let read = Read {
+                line,
+                envelope: Box::new(envelope),
+                carrier_ghz,
+                duration_ns: line.duration_ns,
+                periods,
+            };
+            Ok((rows, read))
+        },
+    )?;
+    sampled.rate_gsps = (sampled.lines[0].len() - 1) as f64 / source.duration_ns();
     Ok(sampled)
+}
+
+/// Refuses a pulse whose frequency a table of controls cannot hold, as when a slow carrier's dips below zero.
+pub(super) fn check_controls(source: &Source<'_>) -> Result<()> {
+    for (index, line) in source.lines.iter().enumerate() {
+        let (low, high) = line.frequencies_ghz();
+        if [low, high]
+            .iter()
+            .any(|&end| limits::CHIRP.check("", end).is_err())
+        {
+            let error = Error::Input(format!(
+                "the frequency runs from {low:.4} to {high:.4} GHz, which a table of controls cannot hold: use `format = iq`"
+            ));
+            return Err(source.on_line(index, error));
+        }
+    }
+    Ok(())
 }
 
 /// I + iQ in GHz at t = 0, 1/rate, ... through the pulse's end.
 pub(super) fn iq(
     source: &Source<'_>,
     rate_gsps: Option<f64>,
-    carrier_ghz: f64,
+    carriers_ghz: &[f64],
 ) -> Result<Sampled<Complex64>> {
-    choose(source, rate_gsps, carrier_ghz, |rate| {
-        source.check_aliasing(rate, carrier_ghz)?;
-        let periods = source.periods(rate);
-        let times: Vec<f64> = (0..=periods).map(|k| k as f64 / rate).collect();
-        let samples: Vec<_> = times
-            .iter()
-            .map(|&time| source.iq(time, carrier_ghz * time))
-            .collect();
-        let spline = |part: fn(&Complex64) -> f64| {
-            Spline::new(&times, &samples.iter().map(part).collect::<Vec<_>>())
-        };
-        let (i, q) = (spline(|z| z.re), spline(|z| z.im));
-        let envelope = move |time: f64| {
-            let interval = ((time * rate) as usize).min(periods - 1);
-            let offset = time - interval as f64 / rate;
-            Complex64::new(i.value(interval, offset), q.value(interval, offset))
-        };
-        Ok((samples, times[periods], envelope))
-    })
+    choose(
+        source,
+        rate_gsps,
+        carriers_ghz,
+        |line, rate_gsps, carrier_ghz| {
+            let periods = line.periods(rate_gsps);
+            let times: Vec<f64> = (0..=periods).map(|k| k as f64 / rate_gsps).collect();
+            let sample = |&time_ns: &f64| line.iq(time_ns, carrier_ghz * time_ns);
+            let samples: Vec<_> = times.iter().map(sample).collect();
+            let spline = |part: fn(&Complex64) -> f64| {
+                Spline::new(&times, &samples.iter().map(part).collect::<Vec<_>>())
+            };
+            let i = spline(|z| z.re);
+            let q = spline(|z| z.im);
+            let envelope = move |time_ns: f64| {
+                let interval = ((time_ns * rate_gsps) as usize).min(periods - 1);
+                let offset = time_ns - interval as f64 / rate_gsps;
+                Complex64::new(i.value(interval, offset), q.value(interval, offset))
+            };
+            let read = Read {
+                line,
+                envelope: Box::new(envelope),
+                carrier_ghz,
+                duration_ns: times[periods],
+                periods,
+            };
+            Ok((samples, read))
+        },
+    )
 }
 
-/// `sample` gives the samples at a rate, the last one's time, and the I + iQ that a reader makes of them.
-fn choose<T, E: Fn(f64) -> Complex64 + Sync>(
-    source: &Source<'_>,
+/// Samples at the rate that was asked for, or else at the first that is faithful. Given a line, a rate
+/// and a carrier, `sample` returns the samples and what a reader makes of them.
+fn choose<'a, T>(
+    source: &'a Source<'a>,
     asked_gsps: Option<f64>,
-    carrier_ghz: f64,
-    sample: impl Fn(f64) -> Result<(Vec<T>, f64, E)>,
+    carriers_ghz: &[f64],
+    sample: impl Fn(&'a Signal<'a>, f64, f64) -> Result<(Vec<T>, Read<'a>)>,
 ) -> Result<Sampled<T>> {
-    let fits = |rate: f64| source.periods(rate) < limits::MAX_SAMPLES;
-    // By default a sample falls on the pulse's end.
-    let first = FIRST_RATE_GSPS * (source.reach_ghz(carrier_ghz) / 8.0).ceil().max(1.0);
-    let mut rate_gsps = asked_gsps.unwrap_or(source.periods(first) as f64 / source.duration_ns);
+    let fits = |rate_gsps: f64| source.periods(rate_gsps) < limits::MAX_SAMPLES;
+    let mut rate_gsps = asked_gsps.unwrap_or_else(|| first_rate_gsps(source, carriers_ghz));
     ensure!(
         fits(rate_gsps),
         "{rate_gsps} GSa/s makes more than {} samples, which is the limit: lower `rate_gsps`",
@@ -99,80 +144,91 @@ fn choose<T, E: Fn(f64) -> Complex64 + Sync>(
     );
     let mut doublings = 0;
     loop {
-        let (samples, duration_ns, envelope) = sample(rate_gsps)?;
-        let read = Read {
-            source,
-            envelope,
-            carrier_ghz,
-            duration_ns,
-            periods: samples.len() - 1,
-        };
-        if read.is_faithful() {
-            return Ok(Sampled {
-                samples,
-                rate_gsps,
-                figures: None,
-            });
-        }
-        let finer = 2.0 * rate_gsps;
-        if asked_gsps.is_some()
+        job::checkpoint()?;
+        job::report("sampling", doublings, DOUBLINGS + 1);
+        let each = source.lines.iter().zip(carriers_ghz);
+        let (lines, reads): (Vec<_>, Vec<_>) = each
+            .map(|(line, &carrier_ghz)| sample(line, rate_gsps, carrier_ghz))
+            .collect::<Result<_>>()?;
+        let finer_gsps = 2.0 * rate_gsps;
+        let is_last = asked_gsps.is_some()
             || doublings == DOUBLINGS
-            || !fits(finer)
-            || !limits::RATES_GSPS.contains(&finer)
-        {
-            let model = &source.figures.model;
-            let levels = source
-                .figures
-                .uncertainty
-                .is_none()
-                .then(|| model.levels.clone());
-            let figures = converge(
-                &source.task,
-                &Drives::one(&read),
-                &ModelChoice::new(levels, model.coupling),
-            )?;
-            return Ok(Sampled {
-                samples,
-                rate_gsps,
-                figures: Some(figures),
-            });
+            || !fits(finer_gsps)
+            || !limits::RATES_GSPS.contains(&finer_gsps);
+        let looks_faithful = looks_faithful(source, &reads);
+        if looks_faithful || is_last {
+            let is_proven = looks_faithful && has_small_elements(source);
+            let score = || source.score(&reads, &source.designed_model());
+            let figures = (!is_proven).then(score).transpose()?;
+            let scored = figures.as_ref().unwrap_or(&source.figures);
+            if is_last || scored.gate_error <= most_faithful_error(source) {
+                return Ok(Sampled {
+                    error_at_worst_phase: source.error_at_worst_phase(&reads, scored)?,
+                    lines,
+                    rate_gsps,
+                    figures,
+                });
+            }
         }
-        (rate_gsps, doublings) = (finer, doublings + 1);
+        rate_gsps = finer_gsps;
+        doublings += 1;
     }
 }
 
-/// The drive that a reader makes of evenly spaced samples.
-struct Read<'a, E> {
-    source: &'a Source<'a>,
-    envelope: E,
+/// A rate that holds every line's spectrum, and puts a sample on the pulse's end.
+fn first_rate_gsps(source: &Source<'_>, carriers_ghz: &[f64]) -> f64 {
+    let multiple = (source.reach_ghz(carriers_ghz) / FIRST_REACH_GHZ).ceil();
+    source.periods(FIRST_RATE_GSPS * multiple.max(1.0)) as f64 / source.duration_ns()
+}
+
+fn most_faithful_error(source: &Source<'_>) -> f64 {
+    FAITHFUL_ERROR + (1.0 + FAITHFUL_SHARE) * source.figures.gate_error
+}
+
+/// Whether the samples must be faithful, if the drives' matrix elements are under 2.
+///
+/// The root of a gate error is a distance. A wrong drive of area A turns the states by πA times a
+/// matrix element, and time past the pulse's end adds its ZZ phase.
+fn looks_faithful(source: &Source<'_>, reads: &[Read<'_>]) -> bool {
+    let wrong_turns: f64 = reads.iter().map(Read::wrong_area_turns).sum();
+    let zz_ghz = 1e-6 * source.figures.idle_zz_khz.unwrap_or(0.0).abs();
+    let padding_turns = zz_ghz * (reads[0].duration_ns - source.duration_ns());
+    TAU * (wrong_turns + padding_turns)
+        <= most_faithful_error(source).sqrt() - source.figures.gate_error.sqrt()
+}
+
+/// A transmon's elements are small. A resonator's grow with its photons, and a fluxonium's dwarf its 0–1 element.
+fn has_small_elements(source: &Source<'_>) -> bool {
+    let system = &source.task.system;
+    let is_transmon = |&place: &usize| source.task.mode(place).is_transmon();
+    !system.has_fluxonium() && system.lines.iter().all(is_transmon)
+}
+
+/// The drive that a reader makes of one line's evenly spaced samples.
+struct Read<'a> {
+    line: &'a Signal<'a>,
+    /// I + iQ in GHz against time.
+    envelope: Box<dyn Fn(f64) -> Complex64 + Sync + 'a>,
     carrier_ghz: f64,
     duration_ns: f64,
     periods: usize,
 }
 
-impl<E: Fn(f64) -> Complex64> Read<'_, E> {
-    /// Whether the gate error must be within 1e-8 + 0.5 % of the pulse's.
-    ///
-    /// The root of a gate error is a distance. A wrong drive of area A turns the states by πA times a
-    /// matrix element, taken to be under 2, and time past the pulse's end adds its ZZ phase.
-    fn is_faithful(&self) -> bool {
-        let (error, period) = (
-            self.source.figures.gate_error,
-            self.duration_ns / self.periods as f64,
-        );
-        let times =
-            (0..self.periods).flat_map(|k| [0.2, 0.5, 0.8].map(|x| period * (k as f64 + x)));
-        let miss = |time: f64| {
-            ((self.envelope)(time) - self.source.iq(time, self.carrier_ghz * time)).norm()
+impl Read<'_> {
+    /// The integral of its distance from the line's own signal.
+    fn wrong_area_turns(&self) -> f64 {
+        /// Where in each period the two are compared.
+        const PROBES: [f64; 3] = [0.2, 0.5, 0.8];
+        let period_ns = self.duration_ns / self.periods as f64;
+        let times = (0..self.periods).flat_map(|k| PROBES.map(|x| period_ns * (k as f64 + x)));
+        let miss = |time_ns: f64| {
+            ((self.envelope)(time_ns) - self.line.iq(time_ns, self.carrier_ghz * time_ns)).norm()
         };
-        let area = times.map(miss).sum::<f64>() * period / 3.0;
-        let zz_ghz = 1e-6 * self.source.figures.idle_zz_khz.unwrap_or(0.0).abs();
-        let padding_turns = zz_ghz * (self.duration_ns - self.source.duration_ns);
-        TAU * (area + padding_turns) <= (1e-8 + 1.005 * error).sqrt() - error.sqrt()
+        times.map(miss).sum::<f64>() * period_ns / PROBES.len() as f64
     }
 }
 
-impl<E: Fn(f64) -> Complex64 + Sync> Drive for Read<'_, E> {
+impl Drive for Read<'_> {
     fn duration_ns(&self) -> f64 {
         self.duration_ns
     }
@@ -180,24 +236,18 @@ impl<E: Fn(f64) -> Complex64 + Sync> Drive for Read<'_, E> {
         (self.envelope)(time_ns) * (self.carrier_ghz * time_ns).phasor()
     }
     fn peak_amplitude_ghz(&self) -> f64 {
-        self.source.shaped.peak_amplitude_ghz()
+        self.line.peak_amplitude_ghz()
     }
     fn top_frequency_ghz(&self) -> f64 {
-        self.source.shaped.top_frequency_ghz()
+        self.line.top_frequency_ghz()
     }
     fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
         // Between two samples the spline is one cubic.
-        let end = self.source.duration_ns;
+        let end_ns = self.line.duration_ns;
         (to_ns - from_ns) * self.periods as f64 <= self.duration_ns
-            || self
-                .source
-                .shaped
-                .is_smooth(from_ns.min(0.999 * end), to_ns.min(end))
+            || (self.line).is_smooth(from_ns.min(0.999 * end_ns), to_ns.min(end_ns))
     }
     fn idle(&self) -> [Option<Tone>; 2] {
-        [
-            self.source.idle[0],
-            self.source.idle_at(1, self.duration_ns),
-        ]
+        [self.line.idle[0], self.line.idle_at(1, self.duration_ns)]
     }
 }

@@ -1,157 +1,172 @@
-//! The signal that an export should make: a gate, or the ramp into its idle drive.
+//! What an export should make: a gate, or the ramp into its idle drive, on all of its lines.
 
-use crate::error::{Error, Result, ensure};
-use crate::pulse::{
-    BANDWIDTH_LEVEL, Drive, Figures, Gate, GatePulse, Shaped, Task, Tone, spectrum, without_idle,
-};
-use chirpgate_core::{Controls, Pulse, Real};
-use num_complex::Complex64;
+use super::signal::Signal;
+use crate::analysis::Budget;
+use crate::error::{Error, Result};
+use crate::job;
+use crate::model::ModelChoice;
+use crate::pulse::{Drive, Drives, Figures, Gate, GatePulse, Line, Shaped, Task};
+use crate::solve::converge;
 
-/// One part of a pulse file, continued by its idle drive on both sides.
+/// A pulse fits an instrument if its bandwidth is this share of the rate.
+const FITTING_SHARE: f64 = 0.8;
+
+/// One part of a pulse file.
 pub(super) struct Source<'a> {
     pub(super) task: Task,
-    pub(super) figures: &'a Figures,
-    pub(super) shaped: Shaped<'a>,
-    pub(super) pulse: &'a Pulse<f64>,
-    /// The idle drive at the start and at the end.
-    pub(super) idle: [Option<Tone>; 2],
-    pub(super) duration_ns: f64,
-    /// The lowest and the highest frequency within 40 dB of the spectrum's peak.
-    band_ghz: (f64, f64),
+    /// One for each of the task's drives. All have one length.
+    pub(super) lines: Vec<Signal<'a>>,
+    /// The score that the pulse file states.
+    pub(super) stored: &'a Figures,
+    /// The pulse's own score: the stored one, until [`Source::score_afresh`].
+    pub(super) figures: Figures,
+    /// The gate's largest amplitude on any line, even if this is the ramp into its idle drive.
+    pub(super) gate_peak_mhz: f64,
 }
 
 impl<'a> Source<'a> {
     pub(super) fn new(gate: &'a GatePulse, entry: bool) -> Result<Self> {
-        let (task, figures, pulse, shaped) = if entry {
+        let mut task = gate.task.clone();
+        let mut stored = &gate.figures;
+        let lines = if entry {
             let ramp = gate.entry.as_ref().ok_or_else(|| {
                 Error::Input("this pulse has no ramp into an idle drive: leave out `entry`".into())
             })?;
-            let identity = Task::new(gate.task.device().clone(), Gate::Cphase(0.0), None)?;
-            (
-                identity,
-                &ramp.figures,
-                &ramp.pulse,
-                Shaped::first_half(&ramp.pulse),
-            )
+            task = task.changed(None, Some(Gate::Cphase(0.0)), &[], &[])?;
+            stored = &ramp.figures;
+            // An always-on gate has one line, and the ramp must lead to that line's phase.
+            let shaped = Shaped::first_half(&ramp.pulse);
+            vec![Signal::new(&ramp.pulse, shaped, gate.lines[0].phase_turns)]
         } else {
-            (
-                gate.task.clone(),
-                &gate.figures,
-                gate.shape(),
-                Shaped::new(gate.shape()),
-            )
+            let whole = |line: &'a Line| {
+                job::checkpoint()?;
+                let shaped = Shaped::new(&line.shape);
+                Ok(Signal::new(&line.shape, shaped, line.phase_turns))
+            };
+            gate.lines.iter().map(whole).collect::<Result<_>>()?
         };
-        let (idle, duration_ns) = (shaped.idle(), shaped.duration_ns());
-
-        // The whole pulse: a ramp that stays on is as wide as the ramp up and down again.
-        let count = (pulse.duration_ns * 16.0).max(2048.0) as usize;
-        let rate = count as f64 / pulse.duration_ns;
-        let sample = |time: f64| {
-            let (amplitude, turns) = shaped.envelope(time);
-            (turns - pulse.carrier_ghz * time).phasor() * amplitude
-        };
-        let mut samples: Vec<_> = (0..=count).map(|k| sample(k as f64 / rate)).collect();
-        if idle[0].is_some() {
-            without_idle(&mut samples);
-        }
-        let (low, high) = loud_band_ghz(
-            spectrum(&samples, rate)
-                .into_iter()
-                .chain(idle[1].map(|_| (0.0, 1.0))),
-        );
-        let band_ghz = (pulse.carrier_ghz + low, pulse.carrier_ghz + high);
         Ok(Self {
             task,
-            figures,
-            shaped,
-            pulse,
-            idle,
-            duration_ns,
-            band_ghz,
+            lines,
+            stored,
+            figures: stored.clone(),
+            gate_peak_mhz: 1e3 * gate.drives().peak_amplitude_ghz(),
         })
     }
 
-    /// The idle drive's frequency, so that I and Q stand still between gates; else the spectrum's middle.
-    pub(super) fn default_carrier_ghz(&self) -> f64 {
-        self.idle[1].map_or(self.middle_ghz(), |tone| tone.frequency_ghz)
-    }
-
-    pub(super) fn bandwidth_mhz(&self) -> f64 {
-        1e3 * (self.band_ghz.1 - self.band_ghz.0)
-    }
-
-    fn middle_ghz(&self) -> f64 {
-        (500.0 * (self.band_ghz.0 + self.band_ghz.1)).round() / 1e3
-    }
-
-    /// Half the least sample rate at which the spectrum, around this carrier, does not fold over.
-    pub(super) fn reach_ghz(&self, carrier_ghz: f64) -> f64 {
-        (carrier_ghz - self.band_ghz.0).max(self.band_ghz.1 - carrier_ghz)
-    }
-
-    pub(super) fn check_aliasing(&self, rate_gsps: f64, carrier_ghz: f64) -> Result<()> {
-        let ((low, high), middle) = (self.band_ghz, self.middle_ghz());
-        let needed = 2.0 * self.reach_ghz(carrier_ghz);
-        ensure!(
-            needed < rate_gsps,
-            "the samples would alias: the pulse's spectrum runs from {low:.3} to {high:.3} GHz at −40 dB, which needs more than {needed:.3} GSa/s around a carrier of {carrier_ghz} GHz, and the rate is {rate_gsps}. {}",
-            if 2.0 * self.reach_ghz(middle) < rate_gsps {
-                format!("Use `carrier_ghz = {middle}`")
-            } else {
-                format!(
-                    "Use a higher rate, or design the pulse with `max_bandwidth_mhz = {:.0}`",
-                    800.0 * rate_gsps
-                )
-            }
-        );
-        Ok(())
+    pub(super) fn duration_ns(&self) -> f64 {
+        self.lines[0].duration_ns
     }
 
     /// The fewest sample periods that cover the pulse.
     pub(super) fn periods(&self, rate_gsps: f64) -> usize {
-        (self.duration_ns * rate_gsps - 1e-7).ceil().max(1.0) as usize
+        self.lines[0].periods(rate_gsps)
     }
 
-    /// Time in ns, amplitude in MHz and frequency in GHz.
-    pub(super) fn controls(&self, time_ns: f64) -> [f64; 3] {
-        let point = self.pulse.at(time_ns);
-        [
-            time_ns,
-            1e3 * point.amplitude_ghz,
-            self.pulse.carrier_ghz + point.detuning_ghz,
-        ]
+    /// Whether amplitude and frequency say all: there is one line, and its phase starts at zero.
+    pub(super) fn is_plain(&self) -> bool {
+        matches!(&self.lines[..], [line] if line.phase_turns == 0.0)
     }
 
-    /// The idle drive before (0) or after (1) the pulse, continued to `time_ns`.
-    pub(super) fn idle_at(&self, side: usize, time_ns: f64) -> Option<Tone> {
-        let elapsed = time_ns - [0.0, self.duration_ns][side];
-        self.idle[side].map(|tone| Tone {
-            phase_turns: tone.phase_turns + tone.frequency_ghz * elapsed,
-            ..tone
-        })
+    /// The score of one drive for each line.
+    pub(super) fn score(&self, lines: &[impl Drive], model: &ModelChoice) -> Result<Figures> {
+        converge(&self.task, &together(lines), model)
     }
 
-    /// The same as I + iQ in GHz, for a mixer whose phase is `mixer_turns` then.
-    pub(super) fn idle_iq(&self, side: usize, time_ns: f64, mixer_turns: f64) -> Complex64 {
-        let iq = |tone: Tone| (tone.phase_turns - mixer_turns).phasor() * tone.amplitude_ghz;
-        self.idle_at(side, time_ns).map_or(Complex64::ZERO, iq)
-    }
-
-    /// I + iQ in GHz at any time, for a mixer whose phase is `mixer_turns` then.
-    pub(super) fn iq(&self, time_ns: f64, mixer_turns: f64) -> Complex64 {
-        if !(0.0..=self.duration_ns + 1e-9).contains(&time_ns) {
-            return self.idle_iq(usize::from(time_ns > 0.0), time_ns, mixer_turns);
+    /// Scores the pulse itself, unless it is of the paper's kind, whose exports carry the stored score.
+    pub(super) fn score_afresh(&mut self, model: &ModelChoice) -> Result<()> {
+        if !(self.task.is_like_the_papers() && self.is_plain()) {
+            job::report("scoring the pulse", 0, 1);
+            self.figures = self.score(&self.lines, model)?;
         }
-        let (amplitude, turns) = self.shaped.envelope(time_ns.min(self.duration_ns));
-        (turns - mixer_turns).phasor() * amplitude
+        Ok(())
+    }
+
+    /// The model that it was designed in: a converged one, unless its levels were fixed.
+    pub(super) fn designed_model(&self) -> ModelChoice {
+        let model = &self.stored.model;
+        let is_fixed = self.stored.uncertainty.is_none();
+        ModelChoice::new(is_fixed.then(|| model.levels.clone()), model.coupling)
+    }
+
+    /// On a fluxonium, the largest error over the carriers' phase of `lines` that scored `figures`.
+    pub(super) fn error_at_worst_phase(
+        &self,
+        lines: &[impl Drive],
+        figures: &Figures,
+    ) -> Result<Option<f64>> {
+        if !self.task.system.has_fluxonium() {
+            return Ok(None);
+        }
+        // The budget of a fixed model leaves out drift, which is most of its cost.
+        let fixed = Figures {
+            converged: false,
+            ..figures.clone()
+        };
+        let budget = Budget::new(&self.task, &together(lines), &fixed)?;
+        Ok(budget.carrier_phase_error.map(|[_, largest]| largest))
+    }
+
+    /// For each line, the middle of the band that it fills together with those that overlap it: then one
+    /// oscillator serves them, and their relative phase stands still in I and Q. An idle drive's own
+    /// frequency comes first, so that I and Q stand still between gates.
+    pub(super) fn default_carriers_ghz(&self) -> Vec<f64> {
+        let bands: Vec<_> = self.lines.iter().map(|line| line.band).collect();
+        let carrier_ghz = |line: &Signal<'_>| match line.idle[1] {
+            Some(tone) => tone.frequency_ghz,
+            None => line.band.merged_with(&bands).middle_ghz(),
+        };
+        self.lines.iter().map(carrier_ghz).collect()
+    }
+
+    /// Half the least sample rate at which no line's spectrum folds over.
+    pub(super) fn reach_ghz(&self, carriers_ghz: &[f64]) -> f64 {
+        (self.lines.iter().zip(carriers_ghz))
+            .map(|(line, &carrier_ghz)| line.band.reach_ghz(carrier_ghz))
+            .fold(0.0, f64::max)
+    }
+
+    pub(super) fn check_aliasing(&self, rate_gsps: f64, carriers_ghz: &[f64]) -> Result<()> {
+        for (index, (line, &carrier_ghz)) in self.lines.iter().zip(carriers_ghz).enumerate() {
+            let needed_gsps = 2.0 * line.band.reach_ghz(carrier_ghz);
+            if needed_gsps < rate_gsps {
+                continue;
+            }
+            let error = Error::Input(format!(
+                "the samples would alias: the pulse's spectrum runs from {:.3} to {:.3} GHz at −40 dB, \
+                 which needs more than {needed_gsps:.3} GSa/s around a carrier of {carrier_ghz} GHz, \
+                 and the rate is {rate_gsps}. {}",
+                line.band.low_ghz,
+                line.band.high_ghz,
+                self.remedy_for_aliasing(rate_gsps)
+            ));
+            return Err(self.on_line(index, error));
+        }
+        Ok(())
+    }
+
+    fn remedy_for_aliasing(&self, rate_gsps: f64) -> String {
+        let middles: Vec<f64> = (self.lines.iter().map(|line| line.band.middle_ghz())).collect();
+        if 2.0 * self.reach_ghz(&middles) < rate_gsps {
+            let middles: Vec<String> = middles.iter().map(f64::to_string).collect();
+            return format!("Use `carrier_ghz = {}`", middles.join(","));
+        }
+        format!(
+            "Use a higher rate, or design the pulse with `max_bandwidth_mhz = {:.0}`",
+            1e3 * FITTING_SHARE * rate_gsps
+        )
+    }
+
+    /// Says which line is at fault, if there are several.
+    pub(super) fn on_line(&self, index: usize, error: Error) -> Error {
+        match &self.task.drives()[..] {
+            [_] => error,
+            modes => error.within(format_args!("the line of {:?}", modes[index])),
+        }
     }
 }
 
-/// The lowest and the highest of a spectrum's frequencies that are within 40 dB of its peak.
-pub(super) fn loud_band_ghz(lines: impl Iterator<Item = (f64, f64)>) -> (f64, f64) {
-    let loud = lines
-        .filter(|line| line.1 >= BANDWIDTH_LEVEL)
-        .map(|line| (line.0, line.0));
-    loud.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
-        .unwrap_or_default()
+/// One drive for each line, as the solver takes them.
+pub(super) fn together(lines: &[impl Drive]) -> Drives<'_> {
+    Drives::of(lines.iter().map(|line| line as &dyn Drive))
 }

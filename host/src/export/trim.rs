@@ -1,30 +1,30 @@
 //! Small changes to a pulse that make up for what no choice of samples can: the ZZ phase of the padding,
 //! and the part of the spectrum that the chain does not pass.
 
-use super::compensate::Plan;
-use super::source::Source;
 use crate::error::Result;
-use crate::model::Truncation;
-use crate::pulse::Drive;
-use crate::pulse::Drives;
-use crate::solve::Solver;
+use crate::job;
 use chirpgate_core::Real;
-use nalgebra::{SMatrix, SVector};
+use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use rayon::prelude::*;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// Three terms of the amplitude, and three of the phase.
+/// Each line has three terms of the amplitude, and three of the phase.
 const TERMS: usize = 6;
 /// One unit of a term: this share of the amplitude, or as many radians.
 const UNIT: f64 = 2e-3;
 /// The length of the largest trim, in units.
 const MOST_UNITS: f64 = 20.0;
 /// A pulse is trimmed only if playing it adds a tenth and this to its error.
-const WORTH_TRIMMING: f64 = 1e-6;
+pub(super) const WORTH_TRIMMING: f64 = 1e-6;
+/// A trim is kept only if it leaves less than this share of the error.
+const WORTH_KEEPING: f64 = 0.8;
+/// What is added to the curvature, as shares of the error. The least comes first.
+const DAMPINGS: [f64; 4] = [1e-4, 1e-3, 1e-2, 1e-1];
 
-/// The size of each term.
+/// The size of each of one line's terms.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Trim(SVector<f64, TERMS>);
+pub(super) struct Trim([f64; TERMS]);
 
 impl Trim {
     /// The factor on I + iQ, a share of the way through the pulse. It is 1 at both ends, so an idle drive stays as it is.
@@ -32,88 +32,85 @@ impl Trim {
         if !(0.0..=1.0).contains(&share) {
             return Complex64::ONE;
         }
-        let (mut gain, mut phase) = (0.0, 0.0);
+        let mut exponent = Complex64::ZERO;
         for k in 0..TERMS / 2 {
-            gain += self.0[2 * k] * (k as f64 * share).phasor().re;
-            phase += self.0[2 * k + 1] * ((k + 1) as f64 * share).phasor().im;
+            exponent.re += self.0[2 * k] * (k as f64 * share).phasor().re;
+            exponent.im += self.0[2 * k + 1] * ((k + 1) as f64 * share).phasor().im;
         }
-        (Complex64::new(gain, phase) * UNIT * (0.5 * share).phasor().im.powi(2)).exp()
-    }
-
-    /// One damped Newton step on the played gate's error, if that is worth it and works.
-    pub(super) fn find(
-        source: &Source<'_>,
-        plan: &Plan<'_>,
-        fixed: Option<Truncation>,
-    ) -> Result<Self> {
-        let solver = Solver::new(
-            &source.task.system,
-            &fixed.unwrap_or_else(|| small_model(source)),
-        )?;
-        let error = |drive: &dyn Drive| {
-            solver
-                .run(&Drives::one(drive))
-                .map(|outcome| source.task.target.score(&outcome.matrix).error)
-        };
-        let trimmed = |terms: SVector<f64, TERMS>| error(&plan.samples(&Self(terms)));
-        let (ideal, plain) = rayon::join(|| error(&source.shaped), || trimmed(SVector::zeros()));
-        let (ideal, plain) = (ideal?, plain?);
-        if plain <= 1.1 * ideal + WORTH_TRIMMING {
-            return Ok(Self::default());
-        }
-
-        // Above the diagonal two terms are raised together; on it one is raised; in the last column one is lowered.
-        let unit = |k: usize| SVector::ith(k, 1.0);
-        let probe = |cell: usize| match (cell % TERMS, cell / TERMS) {
-            (row, TERMS) => trimmed(-unit(row)),
-            (row, column) if row == column => trimmed(unit(row)),
-            (row, column) if row < column => trimmed(unit(row) + unit(column)),
-            _ => Ok(0.0),
-        };
-        let probes: Vec<f64> = (0..TERMS * (TERMS + 1))
-            .into_par_iter()
-            .map(probe)
-            .collect::<Result<_>>()?;
-        let change = |row: usize, column: usize| probes[row + TERMS * column] - plain;
-        let slope = SVector::<f64, TERMS>::from_fn(|k, _| 0.5 * (change(k, k) - change(k, TERMS)));
-        let curvature = SMatrix::<f64, TERMS, TERMS>::from_fn(|j, k| match j == k {
-            true => change(k, k) + change(k, TERMS),
-            false => change(j.min(k), j.max(k)) - change(j, j) - change(k, k),
-        });
-
-        // The least damping comes first, and each step must beat the ones before.
-        let mut best = (0.8 * plain, Self::default());
-        for damping in [1e-4, 1e-3, 1e-2, 1e-1] {
-            let damped = curvature + SMatrix::identity() * damping * plain;
-            let step = damped.cholesky().map(|factors| -factors.solve(&slope));
-            let Some(step) = step.map(|step| step.cap_magnitude(MOST_UNITS)) else {
-                continue;
-            };
-            let error = trimmed(step)?;
-            best = if error < best.0 {
-                (error, Self(step))
-            } else {
-                best
-            };
-        }
-        Ok(best.1)
+        (exponent * UNIT * (0.5 * share).phasor().im.powi(2)).exp()
     }
 }
 
-/// The smallest model that gave the pulse's error on the way to convergence.
-fn small_model(source: &Source<'_>) -> Truncation {
-    let (figures, model) = (source.figures, &source.figures.model);
-    let close = |error: f64| {
-        (error - figures.gate_error).abs() <= 0.1 * (WORTH_TRIMMING + figures.gate_error)
-    };
-    let rung = figures
-        .convergence
-        .iter()
-        .find(|rung| close(rung.gate_error));
-    match rung.and_then(|rung| rung.levels.first()) {
-        Some(&levels) if (3..model.levels[0]).contains(&levels) => {
-            Truncation::up_to(levels - 1, model.levels.len(), model.coupling)
-        }
-        _ => model.clone(),
+/// The terms of all lines, line by line.
+fn split(terms: &DVector<f64>) -> Vec<Trim> {
+    let (lines, _) = terms.as_slice().as_chunks();
+    lines.iter().copied().map(Trim).collect()
+}
+
+/// A trim for each line, from one damped Newton step on all of them together; `None` unless that is worth
+/// it and works. `played_error` scores the gate with some trims, and `ideal_error` is the pulse's own.
+pub(super) fn find(
+    lines: usize,
+    ideal_error: f64,
+    played_error: impl Fn(&[Trim]) -> Result<f64> + Sync,
+) -> Result<Option<Vec<Trim>>> {
+    let error = |terms: &DVector<f64>| played_error(&split(terms));
+    let count = TERMS * lines;
+    let plain = error(&DVector::zeros(count))?;
+    if plain <= 1.1 * ideal_error + WORTH_TRIMMING {
+        return Ok(None);
     }
+    let Expansion { slope, curvature } = expand(count, |terms| Ok(error(terms)? - plain))?;
+
+    // Each step must beat the ones before.
+    let mut least_error = WORTH_KEEPING * plain;
+    let mut best = None;
+    for damping in DAMPINGS {
+        let damped = &curvature + DMatrix::identity(count, count) * damping * plain;
+        let Some(factors) = damped.cholesky() else {
+            continue;
+        };
+        let step = (-factors.solve(&slope)).cap_magnitude(MOST_UNITS);
+        let stepped_error = error(&step)?;
+        if stepped_error < least_error {
+            least_error = stepped_error;
+            best = Some(split(&step));
+        }
+    }
+    Ok(best)
+}
+
+/// A function's first and second derivatives at zero.
+struct Expansion {
+    slope: DVector<f64>,
+    curvature: DMatrix<f64>,
+}
+
+/// By differences of one unit, for a function of `count` terms that vanishes at zero.
+fn expand(count: usize, change: impl Fn(&DVector<f64>) -> Result<f64> + Sync) -> Result<Expansion> {
+    let unit = |term: usize| DVector::from_fn(count, |k, _| f64::from(u8::from(k == term)));
+    let done = AtomicUsize::new(0);
+    // Above the diagonal two terms are raised together; on it one is raised; in the last column one is lowered.
+    let probe = |cell: usize| {
+        let terms = match (cell % count, cell / count) {
+            (row, column) if column == count => -unit(row),
+            (row, column) if row == column => unit(row),
+            (row, column) if row < column => unit(row) + unit(column),
+            _ => return Ok(0.0),
+        };
+        let probes = count * (count + 3) / 2;
+        job::report("trimming", done.fetch_add(1, Ordering::Relaxed), probes);
+        change(&terms)
+    };
+    let cells = (0..count * (count + 1)).into_par_iter().map(probe);
+    let changes = DMatrix::from_vec(count, count + 1, cells.collect::<Result<_>>()?);
+    let raised = |term: usize| changes[(term, term)];
+    let lowered = |term: usize| changes[(term, count)];
+    Ok(Expansion {
+        slope: DVector::from_fn(count, |k, _| 0.5 * (raised(k) - lowered(k))),
+        curvature: DMatrix::from_fn(count, count, |j, k| match j == k {
+            true => raised(k) + lowered(k),
+            false => changes[(j.min(k), j.max(k))] - raised(j) - raised(k),
+        }),
+    })
 }

@@ -1,0 +1,136 @@
+//! An exported pulse, and the files that it is saved as.
+
+use super::facts::ExportFacts;
+use super::formats;
+use crate::error::{Result, ensure};
+use crate::files::write_together;
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+/// An exported pulse, ready to save.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Export {
+    /// What must be known to play it.
+    pub facts: ExportFacts,
+    /// What its user should be told.
+    pub warnings: Vec<String>,
+    /// Why it is not as good as was asked, if it is not.
+    pub missed: Option<String>,
+    pub(super) sample_files: Vec<Vec<u8>>,
+    pub(super) companion: Companion,
+}
+
+/// Where the facts go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Companion {
+    Inside,
+    Sidecar,
+    SigmfMeta,
+}
+
+impl Export {
+    /// The first of the [`sample_files`](Self::sample_files): the only one, unless an instrument plays several lines.
+    pub fn bytes(&self) -> &[u8] {
+        &self.sample_files[0]
+    }
+
+    /// The files that hold the samples. A format has all lines in one; an instrument has one for each
+    /// of [`ExportFacts::drives`].
+    pub fn sample_files(&self) -> &[Vec<u8>] {
+        &self.sample_files
+    }
+
+    /// The files that [`save`](Self::save) writes: the samples, and then the facts if they need a file of
+    /// their own. That is `path` with `.meta.json` added, unless `path` is a pipe or a device.
+    /// Several files of samples are numbered: `cx.csv` gives `cx_1.csv` and `cx_2.csv`.
+    pub fn paths(&self, path: impl AsRef<Path>) -> Vec<PathBuf> {
+        let path = path.as_ref();
+        if is_stream(path) {
+            return vec![path.into()];
+        }
+        let mut paths = match self.sample_files.len() {
+            1 => vec![path.into()],
+            count => (1..=count).map(|line| numbered(path, line)).collect(),
+        };
+        match self.companion {
+            Companion::Inside => {}
+            Companion::Sidecar => paths.push(extended(path, ".meta.json")),
+            Companion::SigmfMeta => paths = sigmf_paths(path),
+        }
+        paths
+    }
+
+    /// Writes all of its [`paths`](Self::paths), or leaves all of them as they were.
+    ///
+    /// # Errors
+    /// [`Error::File`](crate::Error::File), or [`Error::Input`](crate::Error::Input) if several files of
+    /// samples would go to one pipe or device.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let paths = self.paths(&path);
+        ensure!(
+            paths.len() >= self.sample_files.len(),
+            "cannot write {}: the instrument takes a file for each of {} lines. Name a file, not a pipe or a device",
+            path.as_ref().display(),
+            self.sample_files.len()
+        );
+        let facts = match self.companion {
+            Companion::SigmfMeta => formats::sigmf_meta(&self.facts),
+            _ => formats::json_file(&json!(self.facts)),
+        };
+        let contents = self.sample_files.iter().chain([&facts]).map(Vec::as_slice);
+        let files: Vec<_> = paths.iter().map(PathBuf::as_path).zip(contents).collect();
+        write_together(&files)
+    }
+
+    /// The JSON object that `chirpgate export` prints: the facts, `files` and `missed`. The files are the
+    /// [`paths`](Self::paths) of `saved_as`, or none.
+    pub fn to_json(&self, saved_as: Option<&Path>) -> String {
+        let paths = saved_as.into_iter().flat_map(|path| self.paths(path));
+        let mut object = json!(self.facts);
+        object["files"] = paths.map(|path| path.display().to_string()).collect();
+        object["missed"] = json!(self.missed);
+        format!("{object:#}")
+    }
+}
+
+/// Whether it is a pipe or a device, beside which no file can go.
+fn is_stream(path: &Path) -> bool {
+    let starts = ["/dev/stdout", "/dev/fd", "/proc"];
+    starts.iter().any(|start| path.starts_with(start))
+        || std::fs::metadata(path).is_ok_and(|found| !found.is_file())
+}
+
+fn extended(path: &Path, ending: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(ending);
+    name.into()
+}
+
+/// The number goes before the extension, which an instrument's software goes by.
+fn numbered(path: &Path, line: usize) -> PathBuf {
+    let mut name = path.file_stem().unwrap_or_default().to_owned();
+    name.push(format!("_{line}"));
+    if let Some(extension) = path.extension() {
+        name.push(".");
+        name.push(extension);
+    }
+    path.with_file_name(name)
+}
+
+/// A recording's two files, whichever of them `path` names.
+fn sigmf_paths(path: &Path) -> Vec<PathBuf> {
+    let is_own =
+        |ending: &str| (path.extension()).is_some_and(|found| found.eq_ignore_ascii_case(ending));
+    let base = match ["sigmf", "sigmf-data", "sigmf-meta"]
+        .into_iter()
+        .any(is_own)
+    {
+        true => path.with_extension(""),
+        false => path.into(),
+    };
+    vec![
+        extended(&base, ".sigmf-data"),
+        extended(&base, ".sigmf-meta"),
+    ]
+}

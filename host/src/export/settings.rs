@@ -1,0 +1,60 @@
+//! Each line's carrier and full scale: as the request gives them, or by default.
+
+use super::chain::check_clipping;
+use super::request::ExportRequest;
+use super::source::Source;
+use crate::error::{Result, ensure};
+use crate::setting::Setting;
+
+/// The default full scale is this many times the peak, which leaves room for compensation and calibration,
+const HEADROOM: f64 = 1.25;
+/// and is a multiple of this.
+const FULL_SCALE_STEP_MHZ: f64 = 10.0;
+
+/// A request's settings, with one value for each line.
+pub(super) struct Settings {
+    pub(super) carriers_ghz: Vec<f64>,
+    /// The default waits for the samples.
+    full_scales_mhz: Option<Vec<f64>>,
+}
+
+impl Settings {
+    pub(super) fn new(source: &Source<'_>, request: &ExportRequest) -> Result<Self> {
+        let carriers_ghz = for_each_line(source, Setting::Carrier, request.carriers())?;
+        Ok(Self {
+            carriers_ghz: carriers_ghz.unwrap_or_else(|| source.default_carriers_ghz()),
+            full_scales_mhz: for_each_line(source, Setting::FullScale, request.full_scales())?,
+        })
+    }
+
+    /// The full scales for samples with these peaks, unless a line would clip. The default is common to the lines.
+    pub(super) fn full_scales_mhz(
+        &self,
+        source: &Source<'_>,
+        peaks_mhz: &[f64],
+    ) -> Result<Vec<f64>> {
+        let scales = self.full_scales_mhz.clone().unwrap_or_else(|| {
+            // Taken from the gate, so that the ramp into its idle drive has the same scale.
+            let least_mhz =
+                (peaks_mhz.iter().copied()).fold(HEADROOM * source.gate_peak_mhz, f64::max);
+            let steps = (least_mhz / FULL_SCALE_STEP_MHZ).ceil().max(1.0);
+            vec![FULL_SCALE_STEP_MHZ * steps; peaks_mhz.len()]
+        });
+        for (line, (&peak_mhz, &scale_mhz)) in peaks_mhz.iter().zip(&scales).enumerate() {
+            check_clipping(peak_mhz, scale_mhz).map_err(|error| source.on_line(line, error))?;
+        }
+        Ok(scales)
+    }
+}
+
+/// One value stands for all lines. `None` if there is none.
+fn for_each_line(source: &Source<'_>, setting: Setting, given: &[f64]) -> Result<Option<Vec<f64>>> {
+    let lines = source.lines.len();
+    ensure!(
+        given.len() <= 1 || given.len() == lines,
+        "{setting} has {} values, and the pulse drives {:?}: give one value for all lines, or one for each in that order",
+        given.len(),
+        source.task.drives()
+    );
+    Ok((!given.is_empty()).then(|| given.iter().copied().cycle().take(lines).collect()))
+}

@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::export::{self, Export, ExportRequest};
 use crate::model::ModelChoice;
 use crate::pulse::{ControlTable, Gate, GatePulse, Task};
+use crate::report::{self, Report};
 
 impl GatePulse {
     /// Scores the pulse afresh, for its own task or another, in a converged model unless `model` fixes one.
@@ -40,6 +41,14 @@ impl GatePulse {
     /// [`Error::Input`](crate::Error::Input) if the samples would clip, alias or overflow the instrument's memory.
     pub fn export(&self, request: &ExportRequest) -> Result<Export> {
         export::export(self, request)
+    }
+
+    /// Scores the pulse in a converged model, whatever model it was made in, and computes its charts.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if the pulse needs more time steps than the limit.
+    pub fn report(&self) -> Result<Report> {
+        report::report(self)
     }
 }
 

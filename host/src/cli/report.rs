@@ -1,9 +1,8 @@
 //! `chirpgate report`.
 
 use super::summary::Summary;
-use super::{Outcome, check_output, merged, progress, say};
-use chirpgate::{Error, GatePulse, Result, Verdict, write_atomically};
-use serde_json::json;
+use super::{Outcome, check_output, progress, say};
+use chirpgate::{Error, GatePulse, Result, write_atomically};
 use std::path::{Path, PathBuf};
 
 /// Score a pulse afresh, and write a page with the verdict and charts of how it works
@@ -60,19 +59,13 @@ impl Report {
         let mut summary = Summary(report.headline() + "\n");
         summary.figures(pulse.task(), &report.figures);
         summary.line("Written to", self.output.display());
-        if report.verdict == Verdict::Fails {
-            say(
-                "warning: the pulse does not hold in a converged model: design it again, without --levels",
-            );
+        for warning in report.warnings() {
+            say(format_args!("warning: {warning}"));
         }
-        let missed = (report.verdict == Verdict::NotConverged).then(|| {
-            "the error did not converge, and the page says so: design the pulse again, without --levels"
-                .into()
-        });
         Ok(Outcome {
-            json: merged(&report, json!({ "gate": pulse.task().gate() })),
+            json: serde_json::from_str(&report.to_json()).expect("the library writes sound JSON"),
             text: summary.0,
-            missed,
+            missed: report.missed(),
         })
     }
 }

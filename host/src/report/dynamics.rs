@@ -3,13 +3,18 @@
 use super::chart::{Chart, Style, TIME, spaced};
 use super::subject::Subject;
 use crate::error::Result;
-use crate::pulse::Shaped;
+use crate::pulse::Drives;
 use crate::solve::kernel::amplitude;
-use chirpgate_core::Real;
+use chirpgate_core::{Real, Row};
 use std::f64::consts::FRAC_1_SQRT_2;
 
 /// The most states in a chart of populations.
 const SHOWN_STATES: usize = 5;
+/// A state is shown only if its population passes this.
+const LEAST_POPULATION: f64 = 2e-3;
+/// A pulse is cut into this many frames. They are made longer to span the ripple, if that leaves the second number.
+const MOST_FRAMES: f64 = 300.0;
+const FEWEST_FRAMES: f64 = 40.0;
 
 /// The states' mean over a short stretch of time, which evens out the ripple at twice the drive's frequency.
 pub(super) struct Frame {
@@ -30,25 +35,52 @@ impl Subject<'_> {
         self.task.gate().phase_turns().is_some()
     }
 
-    pub(super) fn evolve(&self) -> Result<Evolution> {
-        let shaped = Shaped::new(self.pulse);
-        let (drive, dressed) = (crate::pulse::Drives::one(&shaped), &self.solver.dressed);
-        let (duration, excited) = (self.pulse.duration_ns, self.excited());
-        let pair = [0, excited].map(|state| dressed.computational()[state]);
-        let start = if self.starts_on_equator() {
-            [FRAC_1_SQRT_2; 2]
-        } else {
-            [1.0, 0.0]
+    /// The length of a frame: enough to even out the ripple, unless the carrier is so slow that the ripple is the gate.
+    fn stretch_ns(&self) -> f64 {
+        let duration_ns = self.pulse.duration_ns;
+        let ripple_ns = 0.5 / self.pulse.carrier_ghz;
+        match ripple_ns <= duration_ns / FEWEST_FRAMES {
+            true => ripple_ns.max(duration_ns / MOST_FRAMES),
+            false => duration_ns / MOST_FRAMES,
+        }
+    }
+
+    /// The Bloch vector of the gate's qubit in its own rotating frame, from the states in the lab frame.
+    fn bloch_vector(&self, time_ns: f64, state: &[Row<f64>]) -> [f64; 3] {
+        let dressed = &self.solver.dressed;
+        let inputs = [0, self.excited()];
+        let levels = inputs.map(|input| dressed.computational()[input]);
+        let weights = match self.starts_on_equator() {
+            true => [FRAC_1_SQRT_2; 2],
+            false => [1.0, 0.0],
         };
-        let stretch = (duration / 300.0).max(0.5 / self.pulse.carrier_ghz);
+        // The states go in and come out with the phases that gates are scored with, which fix the x axis.
+        let [g, e] = levels.map(|level| {
+            let from = |k: usize| {
+                amplitude(&state[level], inputs[k]) * dressed.phase(levels[k]) * weights[k]
+            };
+            let frame = (dressed.energies_ghz[level] * time_ns).phasor();
+            (from(0) + from(1)) * dressed.phase(level).conj() * frame
+        });
+        let coherence = 2.0 * g.conj() * e;
+        [coherence.re, coherence.im, g.norm_sqr() - e.norm_sqr()]
+    }
+
+    pub(super) fn evolve(&self) -> Result<Evolution> {
+        let drive = Drives::shaped(self.lines);
+        let duration = self.pulse.duration_ns;
+        let stretch = self.stretch_ns();
         let mut evolution = Evolution {
             frames: Vec::new(),
             bloch: Vec::new(),
         };
-        let (mut sum, mut times) = (vec![[0.0; 4]; dressed.states.len()], Vec::new());
+        // The populations and the times of the frame so far.
+        let mut sum = vec![[0.0; 4]; self.solver.dressed.states.len()];
+        let mut times = Vec::new();
         let step = self.solver.step_ns(&drive).min(0.25 * stretch);
         self.solver.watch(&drive, step, &mut |time, state| {
             let last = time >= duration - 1e-9;
+            // The last frame is the gate's end alone.
             if last {
                 sum.fill([0.0; 4]);
                 times.clear();
@@ -69,46 +101,34 @@ impl Subject<'_> {
                 time_ns: times.drain(..).sum::<f64>() / count,
                 populations,
             });
-            let [g, e] = pair.map(|index| {
-                (amplitude(&state[index], 0) * start[0]
-                    + amplitude(&state[index], excited) * start[1])
-                    * (dressed.energies_ghz[index] * time).phasor()
-            });
-            let coherence = 2.0 * g.conj() * e;
-            evolution
-                .bloch
-                .push([coherence.re, coherence.im, g.norm_sqr() - e.norm_sqr()]);
+            evolution.bloch.push(self.bloch_vector(time, state));
         })?;
         Ok(evolution)
     }
 
     /// The populations from the most telling state going in; then the Bloch path, or those from a second state.
     pub(super) fn dynamics(&self) -> Result<[Chart; 2]> {
-        let evolution = self.evolve()?;
+        let Evolution { frames, bloch } = self.evolve()?;
+        let populations = |input: usize| self.populations(&frames, input);
+        if let Some([[kept, _], [flipped, _]]) = self.target_pairs() {
+            return Ok([flipped, kept].map(populations));
+        }
         let first = if self.starts_on_equator() {
             self.excited()
         } else {
             0
         };
-        let second = if self.qubit().is_some() {
-            self.bloch(&evolution.bloch)
-        } else {
-            let computational = self.solver.dressed.computational();
-            let stays = |input: usize| -> f64 {
-                evolution
-                    .frames
-                    .iter()
-                    .map(|frame| frame.populations[computational[input]][input])
-                    .sum()
-            };
-            self.populations(
-                &evolution.frames,
-                (0..3)
-                    .min_by(|&a, &b| stays(a).total_cmp(&stays(b)))
-                    .unwrap_or(0),
-            )
+        if self.qubit().is_some() {
+            return Ok([populations(first), self.bloch(&bloch)]);
+        }
+        // Of the other states, the one that the drive disturbs most.
+        let computational = self.solver.dressed.computational();
+        let stays = |input: usize| -> f64 {
+            let own = |frame: &Frame| frame.populations[computational[input]][input];
+            frames.iter().map(own).sum()
         };
-        Ok([self.populations(&evolution.frames, first), second])
+        let second = (0..self.excited()).min_by(|&a, &b| stays(a).total_cmp(&stays(b)));
+        Ok([first, second.unwrap_or(0)].map(populations))
     }
 
     fn populations(&self, frames: &[Frame], input: usize) -> Chart {
@@ -121,7 +141,7 @@ impl Subject<'_> {
                 .fold(0.0, f64::max)
         };
         let mut states: Vec<usize> = (0..dressed.states.len())
-            .filter(|&state| peak(state) > 2e-3)
+            .filter(|&state| peak(state) > LEAST_POPULATION)
             .collect();
         states.sort_by(|&a, &b| {
             (b == own)

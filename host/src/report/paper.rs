@@ -58,15 +58,18 @@ impl ReproducedGate {
                     .chain([error]),
             );
         }
-        charts.extend(subject.controls());
+        charts.extend(subject.controls(0));
         if self.gate.is_two_qubit() {
             let (device, model) = (subject.task.device(), &subject.model);
-            let own = device.modes[subject.task.system.driven()].frequency_ghz;
+            let own = subject
+                .task
+                .mode(subject.task.system.driven())
+                .frequency_ghz;
             let mut sweep = CouplerSweep::new([own - 0.06, own + 0.06]);
             sweep.model = ModelChoice::new(Some(model.levels.clone()), model.coupling);
             charts.push(static_zz(device, &sweep)?.chart());
         } else {
-            charts.push(subject.signal()?.0);
+            charts.extend(subject.signal(0)?.chart);
         }
         charts.push(convergence(&self.converged_model, &self.figures));
         Ok(charts)

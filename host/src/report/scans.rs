@@ -5,6 +5,7 @@ use super::subject::Subject;
 use super::text::short;
 use crate::analysis::Sensitivity;
 use crate::error::Result;
+use crate::job;
 use crate::pulse::Figures;
 use crate::solve::HalfModel;
 use crate::solve::floquet::with_floquet;
@@ -24,6 +25,25 @@ fn around(own: f64, ends: [f64; 2]) -> Vec<f64> {
 }
 
 impl Subject<'_> {
+    /// The gate against the chirp's own parameters. `None` if the core's picture does not hold, which these
+    /// scans are computed in, or if there is no chirp to vary.
+    pub(super) fn scan(&self) -> Result<Option<Chart>> {
+        if !self.task.system.suits_core() {
+            return Ok(None);
+        }
+        if let Some(map) = self.overlap_map()? {
+            return Ok(Some(map));
+        }
+        if self.pulse.chirp_time_ns == 0.0 {
+            return Ok(None);
+        }
+        // Half a cycle over the whole pulse, each way.
+        let ends_ghz =
+            [-0.5, 0.5].map(|cycles| self.end_frequency_ghz() + cycles / self.pulse.duration_ns);
+        let (error, _) = self.end_frequency(ends_ghz, false)?;
+        Ok(Some(error))
+    }
+
     fn step_ns(&self) -> f64 {
         match self.sidebands() {
             0 => 0.2,
@@ -42,13 +62,12 @@ impl Subject<'_> {
         ends_ghz: [f64; 2],
         reshape: bool,
     ) -> Result<(Chart, Option<Chart>)> {
-        let (own, target, wanted) = (
-            self.end_frequency_ghz(),
-            &self.task.target,
-            self.task.gate().phase_turns(),
-        );
+        let own = self.end_frequency_ghz();
+        let target = &self.task.target;
+        let wanted = self.task.gate().phase_turns();
         let model = HalfModel::new(&self.levels(), self.pulse, self.sidebands())?;
         let score = |&frequency: &f64| {
+            job::checkpoint()?;
             let mut pulse = Pulse::clone(self.pulse);
             pulse.chirp_span_ghz = frequency - pulse.carrier_ghz;
             if reshape {
@@ -102,10 +121,8 @@ impl Subject<'_> {
 
     /// The gate error against the amplitude ramp's time, with the chirp and the hold as they are.
     pub(super) fn rise_time(&self) -> Result<Chart> {
-        let (own, model) = (
-            self.pulse.rise_time_ns,
-            HalfModel::new(&self.levels(), self.pulse, self.sidebands())?,
-        );
+        let own = self.pulse.rise_time_ns;
+        let model = HalfModel::new(&self.levels(), self.pulse, self.sidebands())?;
         let error = |time: f64| {
             let mut pulse = Pulse::clone(self.pulse);
             pulse.duration_ns += 2.0 * (time - own);
@@ -135,13 +152,13 @@ impl Subject<'_> {
             Operation::Hadamard if self.is_staged() => 0.25,
             _ => return Ok(None),
         };
-        let ((flips, stays), excited) = ((0.5 * turns).sin_cos_turns(), self.excited());
+        let (flips, stays) = (0.5 * turns).sin_cos_turns();
+        let excited = self.excited();
+        // The pulse without its amplitude ramps.
         let mut driven = Pulse::clone(self.pulse);
-        (
-            driven.idle_amplitude_ghz,
-            driven.rise_time_ns,
-            driven.chirp_start_ns,
-        ) = (driven.amplitude_ghz, 0.0, 0.0);
+        driven.idle_amplitude_ghz = driven.amplitude_ghz;
+        driven.rise_time_ns = 0.0;
+        driven.chirp_start_ns = 0.0;
         let model = HalfModel::new(&self.levels(), &driven, self.sidebands())?;
         let overlap = |chirp: f64, hold: f64| {
             let mut pulse = driven.clone();
@@ -163,9 +180,10 @@ impl Subject<'_> {
         let middle =
             |axis: usize, k: usize| ranges[axis][0] + 8.0 * (k as f64 + 0.5) / cells[axis] as f64;
         let row = |k| {
-            (0..cells[0])
+            job::checkpoint()?;
+            Ok((0..cells[0])
                 .map(|j| overlap(middle(0, j), middle(1, k)))
-                .collect()
+                .collect())
         };
         let mut chart = Chart::new("Overlap after the chirp", "Chirp time, ns", "Hold time, ns")
             .with(format!("this pulse: {:.4}", overlap(own[0], own[1])), Style::Marker, [(own[0], own[1])])
@@ -176,15 +194,18 @@ impl Subject<'_> {
             ));
         chart.map = Some(Map {
             label: "Mean overlap".into(),
-            rows: (0..cells[1]).into_par_iter().map(row).collect(),
+            rows: (0..cells[1])
+                .into_par_iter()
+                .map(row)
+                .collect::<Result<_>>()?,
         });
         (chart.x.range, chart.y.range) = (Some(ranges[0]), Some(ranges[1]));
         Ok(Some(chart))
     }
 }
 
-/// The worse gate error of each offset's two signs.
-pub(super) fn drift(sensitivities: &[Sensitivity], gate_error: f64) -> Chart {
+/// The worse gate error of each offset's two signs, for a pulse of so many `lines`.
+pub(super) fn drift(sensitivities: &[Sensitivity], gate_error: f64, lines: usize) -> Chart {
     let mut chart = Chart::of_error("Error with drift", "Size of the drift, MHz or %");
     chart.x.log = true;
     for (colour, drift) in sensitivities.iter().enumerate() {
@@ -209,10 +230,14 @@ pub(super) fn drift(sensitivities: &[Sensitivity], gate_error: f64) -> Chart {
     );
     chart.y.range = Some([0.6 * low * (low / high).powf(0.07), 2.0 * high]);
     chart.y.guides.push(("no drift".into(), gate_error));
-    chart.captioned(
-        "One bare frequency or the amplitude is off, in the worse direction. \
+    let amplitude = match lines {
+        1 => "the amplitude",
+        _ => "the amplitude of all lines together",
+    };
+    chart.captioned(format!(
+        "One bare frequency or {amplitude} is off, in the worse direction. \
          Any Z corrections are calibrated anew at each point; stale ones would add to the error.",
-    )
+    ))
 }
 
 /// The gate error in each model on the way to the `figures`, and in the model that the pulse was `made` in, if that was fixed.
@@ -230,7 +255,11 @@ pub(super) fn convergence(figures: &Figures, made: &Figures) -> Chart {
             (pair[1].gate_error - pair[0].gate_error).abs(),
         )
     });
-    let mut chart = Chart::of_error(title, "Levels of each mode")
+    let counted = match figures.model.neighbours.is_empty() {
+        true => "Levels of each mode",
+        false => "Levels of each of the gate's own modes",
+    };
+    let mut chart = Chart::of_error(title, counted)
         .with("error", Style::Dotted(0), rungs.iter().map(|rung| (levels(&rung.levels), rung.gate_error)))
         .with("its change", Style::Dotted(4), changes)
         .captioned(format!(

@@ -1,110 +1,152 @@
-//! The waveform: its controls against time, and its spectrum.
+//! Each line's waveform: its controls against time, and its spectrum.
 
 use super::chart::{Chart, Style, TIME, extent, spaced};
 use super::subject::Subject;
-use super::text::short;
+use super::text::{fixed, megahertz, short};
+use crate::device::Kind;
 use crate::error::Result;
 use crate::pulse::{BANDWIDTH_LEVEL, spectrum, without_idle};
 use chirpgate_core::{Controls, Synthesizer};
+use std::f64::consts::TAU;
+
+/// The times at which the controls are drawn.
+const TIMES: usize = 401;
+/// The spectrum is taken from at least this many samples, and at this rate or more.
+const SAMPLES: f64 = 4096.0;
+const RATE_GSPS: f64 = 8.0;
+/// It is drawn through about this many points, and this share of its width past each end.
+const POINTS: usize = 700;
+const MARGIN_SHARE: f64 = 0.6;
+/// The letters of the levels that transitions are marked between.
+const LETTERS: [char; 4] = ['g', 'e', 'f', 'h'];
+
+/// One line's spectrum.
+pub(super) struct Signal {
+    /// In dB; `None` for a line that is off throughout.
+    pub(super) chart: Option<Chart>,
+    /// Its width at −40 dB.
+    pub(super) width_mhz: f64,
+}
 
 impl Subject<'_> {
-    /// Amplitude and frequency against time.
-    pub(super) fn controls(&self) -> [Chart; 2] {
-        let pulse = self.pulse;
-        let times = spaced([0.0, pulse.duration_ns], 401);
-        let driven = &self.task.device().modes[self.task.system.driven()].name;
-        let mut amplitude = Chart::new("Amplitude", TIME, "Ω/2π, MHz")
-            .with(
-                "",
-                Style::Area(0),
-                times
-                    .clone()
-                    .map(|time| (time, 1e3 * pulse.at(time).amplitude_ghz)),
-            )
+    /// A chart's title, which names the line if there are several.
+    fn titled(&self, title: &str, line: usize) -> String {
+        match self.lines.len() {
+            1 => title.into(),
+            _ => format!("{title} on {}", short(self.driven_by(line))),
+        }
+    }
+
+    /// A line's amplitude and frequency against time.
+    pub(super) fn controls(&self, line: usize) -> [Chart; 2] {
+        let pulse = &self.lines[line].shape;
+        let times = || spaced([0.0, pulse.duration_ns], TIMES);
+        let amplitudes = || times().map(|time| (time, 1e3 * pulse.at(time).amplitude_ghz));
+        let mut amplitude = Chart::new(self.titled("Amplitude", line), TIME, "Ω/2π, MHz")
+            .with("", Style::Area(0), amplitudes())
             .captioned(format!(
-                "The drive is Ω(t) cos θ(t) on the charge of {driven}."
+                "The drive is Ω(t) cos θ(t) on the charge of {}.",
+                self.driven_by(line)
             ));
-        let peak = extent(amplitude.series[0].points.iter().map(|point| point.1))[1];
-        amplitude.y.range = Some([0.0, 1.08 * peak]);
-        let mut frequency = Chart::new("Instantaneous frequency", TIME, "ω/2π, GHz")
-            .with(
-                "",
-                Style::Line(1),
-                times.map(|time| (time, pulse.carrier_ghz + pulse.at(time).detuning_ghz)),
-            )
-            .captioned("The phase θ(t) is the integral of this frequency.");
-        frequency.y.guides = self.transitions();
-        if self.is_staged() {
+        let [_, peak_mhz] = extent(amplitudes().map(|(_, amplitude_mhz)| amplitude_mhz));
+        amplitude.y.range = Some([0.0, 1.08 * peak_mhz]);
+
+        let start = match self.lines[line].phase_turns {
+            0.0 if self.lines.len() == 1 => String::new(),
+            turns => format!(", from θ(0) = {} rad", fixed(TAU * turns, 4)),
+        };
+        let frequencies =
+            times().map(|time| (time, pulse.carrier_ghz + pulse.at(time).detuning_ghz));
+        let title = self.titled("Instantaneous frequency", line);
+        let mut frequency = Chart::new(title, TIME, "ω/2π, GHz")
+            .with("", Style::Line(1), frequencies)
+            .captioned(format!(
+                "The phase θ(t) is the integral of this frequency{start}."
+            ));
+        frequency.y.guides = self.transitions(line);
+
+        let is_staged = pulse.corrections.is_none();
+        if is_staged && pulse.chirp_span_ghz != 0.0 {
             frequency.caption += &format!(
                 " Each chirp takes {:.2} ns, and the hold {:.2} ns.",
                 pulse.chirp_time_ns,
                 pulse.hold_time_ns()
             );
-            if pulse.rise_time_ns > 0.0 {
-                amplitude.caption += &format!(" Each ramp takes {:.2} ns.", pulse.rise_time_ns);
-            }
+        }
+        if is_staged && pulse.rise_time_ns > 0.0 {
+            amplitude.caption += &format!(" Each ramp takes {:.2} ns.", pulse.rise_time_ns);
         }
         [amplitude, frequency]
     }
 
-    /// Each mode's dressed g–e frequency, and the driven mode's e–f frequency.
-    fn transitions(&self) -> Vec<(String, f64)> {
-        let (dressed, modes) = (&self.solver.dressed, &self.task.device().modes);
-        let energy = |mode, level| {
-            dressed
-                .excited(mode, level)
-                .map(|index| dressed.energies_ghz[index])
-        };
-        let line = |mode: usize, level: u8| {
+    /// Each mode's dressed g–e frequency, and the higher transitions of the mode that a line drives.
+    fn transitions(&self, line: usize) -> Vec<(String, f64)> {
+        let dressed = &self.solver.dressed;
+        let transition = |place: usize, [from, to]: [u8; 2]| {
+            let energy_ghz = |level| Some(dressed.energies_ghz[dressed.excited(place, level)?]);
             let name = format!(
-                "{} {}",
-                short(&modes[mode].name),
-                if level == 1 { "g–e" } else { "e–f" }
+                "{} {}–{}",
+                short(&self.task.mode(place).name),
+                LETTERS[usize::from(from)],
+                LETTERS[usize::from(to)]
             );
-            Some((name, energy(mode, level)? - energy(mode, level - 1)?))
+            Some((name, energy_ghz(to)? - energy_ghz(from)?))
         };
-        (0..modes.len())
-            .map(|mode| line(mode, 1))
-            .chain([line(self.task.system.driven(), 2)])
+        let driven = self.task.system.lines[line];
+        let higher: &[[u8; 2]] = match self.task.mode(driven) {
+            mode if mode.is_linear() => &[],
+            mode if mode.kind != Kind::Fluxonium => &[[1, 2]],
+            // A fluxonium's charge skips levels: in steps of two only where it has no parity.
+            _ if dressed.has_parity() => &[[1, 2], [0, 3]],
+            _ => &[[1, 2], [0, 2], [0, 3], [1, 3]],
+        };
+        (0..self.task.system.modes.len())
+            .map(|place| transition(place, [0, 1]))
+            .chain(higher.iter().map(|&levels| transition(driven, levels)))
             .flatten()
             .collect()
     }
 
-    /// The spectrum in dB, and its −40 dB width in MHz.
-    pub(super) fn signal(&self) -> Result<(Chart, f64)> {
-        let (pulse, rate) = (self.pulse, (4096.0 / self.pulse.duration_ns).max(8.0));
-        let mut samples: Vec<_> = Synthesizer::new(pulse, rate, pulse.carrier_ghz)?.collect();
+    pub(super) fn signal(&self, line: usize) -> Result<Signal> {
+        let pulse = &self.lines[line].shape;
+        let rate_gsps = (SAMPLES / pulse.duration_ns).max(RATE_GSPS);
+        let mut samples: Vec<_> = Synthesizer::new(pulse, rate_gsps, pulse.carrier_ghz)?.collect();
         without_idle(&mut samples);
-        let mut lines = spectrum(&samples, rate);
-        let [low, high] = extent(
-            lines
-                .iter()
-                .filter(|line| line.1 >= BANDWIDTH_LEVEL)
-                .map(|line| line.0),
-        );
-        let width = (high - low).max(0.0);
-        lines.retain(|line| (low - 0.6 * width..=high + 0.6 * width).contains(&line.0));
-        // The loudest line of each group stands for it, so that no peak is lost.
-        let loudest = (lines.chunks(lines.len() / 700 + 1))
+        let mut bins = spectrum(&samples, rate_gsps);
+        let loud = bins.iter().filter(|&&(_, size)| size >= BANDWIDTH_LEVEL);
+        let [low, high] = extent(loud.map(|&(offset_ghz, _)| offset_ghz));
+        if low > high {
+            return Ok(Signal {
+                chart: None,
+                width_mhz: 0.0,
+            });
+        }
+        let margin = MARGIN_SHARE * (high - low);
+        bins.retain(|(offset_ghz, _)| (low - margin..=high + margin).contains(offset_ghz));
+        // The loudest bin of each group stands for it, so that no peak is lost.
+        let loudest = (bins.chunks(bins.len() / POINTS + 1))
             .filter_map(|group| group.iter().max_by(|a, b| a.1.total_cmp(&b.1)))
             .map(|&(offset, size)| (pulse.carrier_ghz + offset, 20.0 * size.max(1e-9).log10()));
-        let idle = if pulse.idle_amplitude_ghz > 0.0 {
-            ", with the idle drive's own line taken out"
-        } else {
-            ""
+
+        let width_mhz = 1e3 * (high - low);
+        let mut caption = format!("It is {} MHz wide at −40 dB", megahertz(width_mhz));
+        caption += match pulse.idle_amplitude_ghz > 0.0 {
+            true => ", with the idle drive's own line taken out.",
+            false => ".",
         };
-        let mut chart = Chart::new(
-            "Spectrum of the signal",
-            "Frequency, GHz",
-            "Power, dB from the peak",
-        )
-        .with("", Style::Line(0), loudest)
-        .captioned(format!(
-            "It is {:.0} MHz wide at −40 dB{idle}.",
-            1e3 * width
-        ));
+        if pulse.carrier_ghz + low - margin < 0.0 {
+            caption += " What lies below zero is played at the opposite frequency, where it interferes with the rest.";
+        }
+        let title = self.titled("Spectrum of the signal", line);
+        let mut chart = Chart::new(title, "Frequency, GHz", "Power, dB from the peak")
+            .with("", Style::Line(0), loudest)
+            .captioned(caption);
         chart.y.range = Some([-80.0, 12.0]);
-        (chart.x.guides, chart.y.guides) = (self.transitions(), vec![("−40 dB".into(), -40.0)]);
-        Ok((chart, 1e3 * width))
+        chart.x.guides = self.transitions(line);
+        chart.y.guides = vec![("−40 dB".into(), -40.0)];
+        Ok(Signal {
+            chart: Some(chart),
+            width_mhz,
+        })
     }
 }

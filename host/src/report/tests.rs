@@ -88,7 +88,7 @@ fn a_resonant_pulse_turns_the_qubit_by_its_area() {
         PI * time / 100.0 - 0.5 * (PI * time / 50.0).sin()
     });
     let ([amplitude, frequency], [populations, _]) =
-        (subject.controls(), subject.dynamics().unwrap());
+        (subject.controls(0), subject.dynamics().unwrap());
     assert_follows(named(&amplitude, ""), 1e-9, |time| {
         10.0 * (PI * time / 100.0).sin().powi(2)
     });
@@ -112,7 +112,8 @@ fn a_resonant_pulse_turns_the_qubit_by_its_area() {
 
 #[test]
 fn a_hann_pulse_has_its_closed_form_spectrum() {
-    let (chart, width_mhz) = subject(&hann()).signal().unwrap();
+    let signal = subject(&hann()).signal(0).unwrap();
+    let (chart, width_mhz) = (signal.chart.unwrap(), signal.width_mhz);
     let sizes: Vec<_> = named(&chart, "")
         .iter()
         .map(|&(f, db)| (100.0 * (f - 5.0) + 1e-7, 10f64.powf(db / 20.0)))

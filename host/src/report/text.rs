@@ -51,6 +51,11 @@ pub(super) fn fixed(value: f64, decimals: usize) -> String {
     }
 }
 
+/// A width in MHz, with a decimal only if it is small.
+pub(super) fn megahertz(value: f64) -> String {
+    fixed(value, usize::from(value < 10.0))
+}
+
 /// 10⁻⁷.
 pub(super) fn power_of_ten(exponent: &str) -> String {
     let raised = |c: char| {

@@ -14,6 +14,7 @@ from qick.qick_asm import AbsQickProgram
 from zhinst.seqc_compiler import compile_seqc
 
 ALWAYS_ON = Path(__file__).parents[2] / "host/tests/fixtures/v1/cz-always-on.json"
+CX = Path(__file__).parents[2] / "host/tests/fixtures/v2/cx.json"
 NAME = 'q"\n*/ }; defcal x $0 {\u2028 =1,ü'
 
 
@@ -195,3 +196,74 @@ def test_opx_volts_stay_under_one_half_at_full_scale(export, expected):
     assert 0.4999 < abs(i + 1j * q).max() < 0.5
     assert i + 1j * q == pytest.approx(0.5 * samples / abs(samples).max(), abs=3 / 65536)
     assert travels(config["chirpgate"], facts)
+
+
+@pytest.fixture
+def export_cx(chirpgate, tmp_path):
+    """Exports a pulse of two lines, each with a carrier and a full scale of its own unless the flags say otherwise."""
+
+    def run(name, *flags, carriers="4.8,4.85"):
+        return chirpgate("export", CX, *flags, "--carrier", carriers, "--full-scale", "400,50", "-o", tmp_path / name)
+
+    return run
+
+
+def read_lines_mhz(facts):
+    """An I/Q CSV of two lines, as one row for each."""
+    table = np.genfromtxt(facts["files"][0], delimiter=",", names=True)
+    assert table.dtype.names == ("t_ns", "i1_mhz", "q1_mhz", "i2_mhz", "q2_mhz")
+    return np.array([table[f"i{line}_mhz"] + 1j * table[f"q{line}_mhz"] for line in (1, 2)])
+
+
+@pytest.fixture
+def lines_mhz(export_cx):
+    return read_lines_mhz(export_cx("iq.csv", "--format", "iq", "--rate", 2))
+
+
+def test_numpy_has_a_row_for_each_line(export_cx, lines_mhz):
+    facts = export_cx("cx.npy", "--format", "npy", "--rate", 2)
+    array = np.load(facts["files"][0])
+    assert array.shape == (2, facts["samples"])
+    assert array == pytest.approx(lines_mhz, abs=1e-8)
+
+
+@pytest.mark.parametrize(("carriers", "frequency"), [("4.8", 4.8e9), ("4.8,4.85", None)])
+def test_sigmf_has_a_channel_for_each_line(export_cx, carriers, frequency):
+    facts = export_cx("cx", "--format", "sigmf", "--rate", 2, carriers=carriers)
+    expected = read_lines_mhz(export_cx("iq.csv", "--format", "iq", "--rate", 2, carriers=carriers))
+    recording = sigmf.fromfile(facts["files"][1])
+    recording.validate()
+    assert (recording.num_channels, recording.sample_count) == (2, facts["samples"])
+    scales = [drive["full_scale_mhz"] for drive in recording.get_global_field("chirpgate:export")["drives"]]
+    assert (recording.read_samples() * scales).T == pytest.approx(expected, abs=1e-4)
+    assert recording.get_captures()[0].get("core:frequency") == frequency
+
+
+def test_openpulse_has_a_port_and_a_frame_for_each_line(export_cx, lines_mhz):
+    facts = export_cx("cx.qasm", "--format", "openpulse", "--rate", 2)
+    *_, calibration, definition = openpulse.parse(Path(facts["files"][0]).read_text()).statements
+    declared = {statement.identifier.name: statement.init_expression for statement in calibration.body}
+    assert [qubit.name for qubit in definition.qubits] == ["$0", "$1"]
+    for line, (statement, drive) in enumerate(zip(definition.body, facts["drives"], strict=True)):
+        assert statement.expression.name.name == "play"
+        frame, waveform = (declared[argument.name] for argument in statement.expression.arguments)
+        port, frequency, phase = frame.arguments
+        assert port.name == f"d{line}" and port.name in declared
+        assert (value(frequency), value(phase)) == pytest.approx((1e9 * drive["carrier_ghz"], 0), abs=1e-3)
+        samples = np.array([value(sample) for sample in waveform.values])
+        assert drive["full_scale_mhz"] * samples == pytest.approx(lines_mhz[line], abs=1e-8)
+
+
+def test_each_lines_file_loads_on_qblox_and_both_fit_one_opx_configuration(export_cx):
+    def files(name, *flags):
+        return [Path(path) for path in export_cx(name, "--instrument", *flags, "--levels", "3,3")["files"][:2]]
+
+    configs = [json.loads(path.read_text()) for path in files("opx.json", "qm-opx")]
+    pulses, waveforms = (configs[0][part] | configs[1][part] for part in ("pulses", "waveforms"))
+    length = ["--min-samples", pulses["chirp1"]["length"]]
+    plain = files("plain.csv", "custom", "--rate", 1, *length)
+    for line, (columns, sequence) in enumerate(zip(plain, files("qcm.json", "qblox-qcm", *length), strict=True), 1):
+        expected = np.loadtxt(columns, delimiter=",") @ [1, 1j]
+        i, q = (np.array(waveforms[pulses[f"chirp{line}"]["waveforms"][path]]["samples"]) for path in "IQ")
+        assert 2 * (i + 1j * q) == pytest.approx(expected, abs=3 / 32768)
+        assert on_qblox(sequence) == pytest.approx(expected, abs=3 / 32768)

@@ -1,7 +1,7 @@
 //! `chirpgate export`.
 
 use super::summary::{Summary, plain};
-use super::{ModelArgs, Outcome, check_output, progress, say};
+use super::{ModelArgs, Outcome, check_output, parsed, progress, say};
 use chirpgate::{
     Destination, ExportFacts, ExportRequest, ExportedDrive, Filter, Format, Gate, GatePulse,
     Instrument, Result,
@@ -134,8 +134,7 @@ impl Export {
             say(std::mem::take(&mut summary.0).trim_end());
         }
         Ok(Outcome {
-            json: serde_json::from_str(&export.to_json(Some(&self.output)))
-                .expect("the library writes sound JSON"),
+            json: parsed(&export.to_json(Some(&self.output))),
             text: summary.0,
             missed: export.missed,
         })

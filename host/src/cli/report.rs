@@ -1,7 +1,7 @@
 //! `chirpgate report`.
 
 use super::summary::Summary;
-use super::{Outcome, check_output, progress, say};
+use super::{Outcome, check_output, parsed, progress, say};
 use chirpgate::{Error, GatePulse, Result, write_atomically};
 use std::path::{Path, PathBuf};
 
@@ -63,7 +63,7 @@ impl Report {
             say(format_args!("warning: {warning}"));
         }
         Ok(Outcome {
-            json: serde_json::from_str(&report.to_json()).expect("the library writes sound JSON"),
+            json: parsed(&report.to_json()),
             text: summary.0,
             missed: report.missed(),
         })

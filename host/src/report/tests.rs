@@ -7,7 +7,7 @@ use crate::device::Device;
 use crate::model::{Coupling, Dressed, ModelChoice};
 use crate::paper::{ReproducedGate, Reproduction};
 use crate::pulse::Drives;
-use crate::pulse::{Gate, GatePulse, Method, Shaped, Task};
+use crate::pulse::{Gate, GatePulse, Line, Method, Shaped, Task};
 use crate::solve::converge;
 use crate::solve::floquet::with_floquet;
 use chirpgate_core::{Faquad, Profile, Pulse};
@@ -28,10 +28,52 @@ fn made(device: &str, gate: Gate, levels: &[u8], mut pulse: Pulse<f64>) -> GateP
         task,
         method: Method::Staged,
         weight_floor: 0.0,
-        lines: vec![crate::pulse::Line::new(pulse)],
+        lines: vec![Line::new(pulse)],
         figures,
         entry: None,
     }
+}
+
+/// Flat tones with half-cosine ramps, in a small fixed model. Each line is
+/// given by its mode, its amplitude in GHz and its phase in turns.
+fn tones(
+    device: Device,
+    gate: Gate,
+    qubits: &[&str],
+    frequency_ghz: f64,
+    [rise_ns, hold_ns]: [f64; 2],
+    lines: &[(&str, f64, f64)],
+) -> GatePulse {
+    let modes: Vec<&str> = lines.iter().map(|&(mode, ..)| mode).collect();
+    let task = Task::on(device, gate, qubits, &modes).unwrap();
+    let line = |&(_, amplitude_ghz, phase_turns): &(&str, f64, f64)| {
+        let mut shape = Pulse::staged(frequency_ghz, amplitude_ghz, 0.0, [rise_ns, 0.0, hold_ns]);
+        shape.rise = Profile::HalfCosine;
+        Line { shape, phase_turns }
+    };
+    let lines: Vec<Line> = lines.iter().map(line).collect();
+    let levels = vec![if modes.len() == 1 { 6 } else { 4 }; task.system.modes.len()];
+    let choice = ModelChoice::new(Some(levels), Coupling::Full);
+    let figures = converge(&task, &Drives::shaped(&lines), &choice).unwrap();
+    GatePulse {
+        task,
+        method: Method::Staged,
+        weight_floor: 0.0,
+        lines,
+        figures,
+        entry: None,
+    }
+}
+
+fn device(name: &str) -> Device {
+    let folder = env!("CARGO_MANIFEST_DIR");
+    Device::load(format!("{folder}/tests/fixtures/devices/{name}.toml")).unwrap()
+}
+
+/// The rate at the middle of the pulse, in MHz.
+fn middle_rate_mhz(pulse: &GatePulse) -> f64 {
+    let path = subject(pulse).modes(None).unwrap().path;
+    path[path.len() / 2].rate_mhz
 }
 
 fn subject(pulse: &GatePulse) -> Subject<'_> {
@@ -106,6 +148,110 @@ fn a_resonant_pulse_turns_the_qubit_by_its_area() {
         assert!(
             x.hypot(y + angle(time).sin()).hypot(z - angle(time).cos()) < 0.02,
             "{x} {y} {z} at {time}"
+        );
+    }
+}
+
+#[test]
+fn a_fluxonium_turns_about_x_at_any_flux() {
+    for (flux, frequency_ghz) in [(0.5, 0.581_849), (0.45, 1.433_422)] {
+        let mut device = device("fluxonium");
+        device.modes[0].flux = Some(flux);
+        let pulse = tones(
+            device,
+            Gate::Sx,
+            &[],
+            frequency_ghz,
+            [250.0, 0.0],
+            &[("q", 0.001, 0.0)],
+        );
+        let [x, y, z] = *subject(&pulse).evolve().unwrap().bloch.last().unwrap();
+        assert!(x.hypot(y + 1.0).hypot(z) < 0.02, "{x} {y} {z} at {flux}");
+    }
+}
+
+#[test]
+fn a_fluxonium_pairs_zz_is_that_of_the_lab_frame() {
+    for flux in [0.5, 0.47] {
+        let mut device = device("fluxonium-pair");
+        device.modes[0].flux = Some(flux);
+        let undriven = tones(
+            device.clone(),
+            Gate::Cz,
+            &[],
+            5.0,
+            [5.0, 0.0],
+            &[("a", 0.0, 0.0)],
+        );
+        let dressed = &subject(&undriven).solver.dressed;
+        let level = |level| dressed.energies_ghz[dressed.excited(0, level).unwrap()];
+        let frequency_ghz = level(2) - level(1) + 0.08;
+        let pulse = tones(
+            device,
+            Gate::Cz,
+            &[],
+            frequency_ghz,
+            [20.0, 20.0],
+            &[("a", 0.008, 0.0)],
+        );
+        let exact = 1e3
+            * subject(&pulse)
+                .solver
+                .zz_ghz(0.008, frequency_ghz)
+                .unwrap()
+                .unwrap();
+        let found = middle_rate_mhz(&pulse);
+        assert!(
+            (found - exact).abs() < 2e-3,
+            "{found} and {exact} at {flux}"
+        );
+    }
+}
+
+#[test]
+fn two_tones_have_the_zz_that_the_gate_gathers_and_a_quadrature_is_not_drawn() {
+    let pulse = |phase_turns: f64, hold_ns: f64| {
+        let lines = [("q1", 0.02, 0.2), ("q2", 0.03, 0.2 + phase_turns)];
+        tones(
+            device("five-qubits"),
+            Gate::Cz,
+            &["q1", "q2"],
+            4.78,
+            [100.0, hold_ns],
+            &lines,
+        )
+    };
+    for phase_turns in [0.0, 0.5] {
+        let [short, long] = [0.0, 100.0].map(|hold_ns| pulse(phase_turns, hold_ns));
+        let [before, after] =
+            [&short, &long].map(|pulse| pulse.figures.conditional_phase_rad.unwrap());
+        let exact = -1e3 * (after - before) / (2.0 * PI * 100.0);
+        let found = middle_rate_mhz(&long);
+        assert!((found - exact).abs() < 3e-3, "{found} and {exact}");
+        assert_eq!(subject(&long).modes(None).unwrap().labels[0], "|0, geeg⟩");
+    }
+    assert!(subject(&pulse(0.25, 0.0)).modes(None).is_err());
+}
+
+#[test]
+fn weak_cross_resonance_has_its_closed_form_rate_whatever_the_targets_line_plays() {
+    let [coupling, detuning, anharmonicity, amplitude] = [1.8853, 124.483, -344.63, 10.0];
+    let expected: f64 =
+        2.0 * coupling * amplitude * anharmonicity / (detuning * (detuning + anharmonicity));
+    let both = [("q0", 1e-3 * amplitude, 0.0), ("q1", 0.002, 0.5)];
+    for lines in [&both[..1], &both] {
+        let pulse = tones(
+            device("direct-pair"),
+            Gate::Cx,
+            &[],
+            4.837_873,
+            [20.0, 20.0],
+            lines,
+        );
+        let found = middle_rate_mhz(&pulse);
+        assert!(
+            (found.abs() / expected - 1.0).abs() < 0.03,
+            "{found} and {expected}"
         );
     }
 }

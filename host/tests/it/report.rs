@@ -1,6 +1,7 @@
 //! `report` and `spectrum -o`, as users run them.
 
-use crate::support::Folder;
+use crate::support::{Folder, fixture};
+use chirpgate::GatePulse;
 use serde_json::Value;
 
 const NAME: &str = "=<script>&\"'\u{1}\u{202e}</svg>";
@@ -84,6 +85,101 @@ fn a_report_is_one_inert_file_with_fresh_figures_and_names_as_text() {
     }
     assert!(
         folder.read("x.html").contains("Verified") && folder.read("x.json").contains("1.23456")
+    );
+}
+
+/// What `report` prints for a stored pulse, and the words of its page and of its picture.
+fn reported(name: &str, edit: impl FnOnce(&mut Value)) -> (Value, String, String) {
+    let mut file: Value = serde_json::from_slice(&std::fs::read(fixture(name)).unwrap()).unwrap();
+    edit(&mut file);
+    let report = GatePulse::from_json(&file.to_string())
+        .unwrap()
+        .report()
+        .unwrap();
+    (
+        serde_json::from_str(&report.to_json()).unwrap(),
+        words(&report.html().unwrap()),
+        words(&report.svg().unwrap()),
+    )
+}
+
+#[track_caller]
+fn assert_says(text: &str, present: &[&str], absent: &[&str]) {
+    for part in present {
+        assert!(text.contains(part), "{part:?} is missing");
+    }
+    for part in absent {
+        assert!(!text.contains(part), "{part:?} is there");
+    }
+}
+
+#[test]
+fn a_gate_on_a_chip_shows_each_line_and_only_its_neighbourhood() {
+    let (printed, page, picture) = reported("v2/cx-five-qubits.json", |_| ());
+    assert_eq!(printed["qubits"], serde_json::json!(["q1", "q2"]));
+    assert!(
+        number(&printed["spectator_error"]) > 0.0 && number(&printed["idle_spectator_error"]) > 0.0
+    );
+    let both = [
+        "CX gate, control q1, target q2",
+        "Amplitude on q1",
+        "Instantaneous frequency on q2",
+        "starting in |gegg⟩",
+    ];
+    assert_says(&picture, &both, &["Conditional Rabi"]);
+    assert_says(
+        &page,
+        &both,
+        &["q4", "chirp's end", "Bloch", "ZZ interaction"],
+    );
+    let own = [
+        "The model holds q0, q1, q2, q3, and leaves out",
+        "Spectrum of the signal on q1",
+        "Spectrum of the signal on q2",
+        "To an idle as long",
+        "held at their ratio to it at the middle of the pulse",
+        "Conditional Rabi rate along the pulse",
+        "q2 – q3",
+    ];
+    assert_says(&page, &own, &[]);
+}
+
+#[test]
+fn lines_that_are_not_one_tone_get_no_floquet_modes() {
+    let (printed, page, _) = reported("v2/cx.json", |file| {
+        file["drives"][1]["shape"]["carrier_ghz"] = 6.5.into()
+    });
+    assert_eq!(printed["verdict"], "fails");
+    assert_says(
+        &page,
+        &["play different frequencies"],
+        &["Quasienergies", "Spectators"],
+    );
+}
+
+#[test]
+fn a_fluxonium_has_its_circuit_and_the_error_over_the_carriers_phase() {
+    let folder = Folder::new().with(
+        "x.json",
+        std::fs::read(fixture("v2/x-fluxonium.json")).unwrap(),
+    );
+    let (printed, page, _) = reported("v2/x-fluxonium.json", |_| ());
+    assert_eq!(folder.run("report x.json -o x.html", 0), printed);
+    let present = [
+        "Over the carrier's phase",
+        "E_J",
+        "0.45",
+        "1.43342",
+        "Bloch",
+        "Quasienergies along",
+    ];
+    assert_says(&page, &present, &["transmons", "chirp's end", "held at"]);
+
+    let (_, page, _) = reported("v2/cz-fluxonium.json", |_| ());
+    assert_says(
+        &page,
+        &["J = 200.00 MHz", "CZ gate on a and b"],
+        &["transmons"],
     );
 }
 

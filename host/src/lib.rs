@@ -60,7 +60,7 @@ mod paper;
 #[cfg(feature = "plots")]
 mod report;
 
-mod methods;
+
 
 mod api;
 

@@ -17,6 +17,8 @@ pub(crate) struct Limits {
     /// The lower error at which the search stops.
     pub(crate) aim: f64,
     pub(crate) chirp_rises: bool,
+/// Whether a longer duration is tried if this one fails.
+pub(crate) has_successor: bool,
 }
 
 /// How long a gate takes, by the spectrum.

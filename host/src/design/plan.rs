@@ -15,6 +15,8 @@ const STRONG_COUPLER_NS: f64 = 250.0;
 const QUICK_ENOUGH_NS: f64 = 100.0;
 /// A request for less than this share of the least time is hopeless.
 const HOPELESS_SHARE: f64 = 0.8;
+/// A duration is easy if this many operating points fit in it.
+const SURE_WAYS: usize = 3;
 /// Each duration that is tried is this much longer than the last.
 const LONGER: f64 = 1.4;
 /// Advice is this much longer than the estimate, since a user who takes it expects it to work at once.
@@ -35,6 +37,10 @@ impl Plan {
         let line = task.system.driven();
         let plan = |ways: &[Way], is_general: bool| {
             let mut estimate = ways.iter().map(|way| way.estimate).reduce(Estimate::or_sooner).unwrap_or(Estimate::NEVER);
+            if is_general && task.gate().phase_turns().is_some() {
+                // The very quickest of many drawn points owes something to luck.
+                estimate.easy_ns = ways.iter().take(SURE_WAYS).fold(estimate.easy_ns, |latest, way| latest.max(way.estimate.easy_ns));
+            }
             if let Some(width_mhz) = request.max_bandwidth_mhz {
                 estimate.easy_ns = estimate.easy_ns.max(1e3 * WIDTH_CYCLES / width_mhz);
             }
@@ -76,7 +82,11 @@ impl Plan {
             (Some(start), None) => vec![start.duration_ns()],
             (None, None) => self.default_durations_ns(),
         };
-        durations_ns.into_iter().map(|duration_ns| request.limits(task, &self.usual, duration_ns)).collect()
+        let limits = |(index, &duration_ns): (usize, &f64)| Limits {
+            has_successor: index + 1 < durations_ns.len(),
+            ..request.limits(task, &self.usual, duration_ns)
+        };
+        durations_ns.iter().enumerate().map(limits).collect()
     }
 
     fn default_durations_ns(&self) -> Vec<f64> {

@@ -135,6 +135,7 @@ impl Request {
             target,
             aim: usual.aim.min(0.3 * target),
             chirp_rises: self.chirp_rises,
+has_successor: false,
         }
     }
 }

@@ -5,7 +5,7 @@ use crate::analysis::Budget;
 use crate::error::{Error, Result};
 use crate::job;
 use crate::model::ModelChoice;
-use crate::pulse::{Drive, Drives, Figures, Gate, GatePulse, Line, Shaped, Task};
+use crate::pulse::{Drive, Drives, Figures, GatePulse, Line, Shaped, Task};
 use crate::solve::converge;
 
 /// A pulse fits an instrument if its bandwidth is this share of the rate.
@@ -32,7 +32,7 @@ impl<'a> Source<'a> {
             let ramp = gate.entry.as_ref().ok_or_else(|| {
                 Error::Input("this pulse has no ramp into an idle drive: leave out `entry`".into())
             })?;
-            task = task.changed(None, Some(Gate::Cphase(0.0)), &[], &[])?;
+            task = task.for_entry()?;
             stored = &ramp.figures;
             // An always-on gate has one line, and the ramp must lead to that line's phase.
             let shaped = Shaped::first_half(&ramp.pulse);

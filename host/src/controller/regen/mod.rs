@@ -255,7 +255,7 @@ fn scored(gate: &GatePulse, task: &Task, rebuilt: &Rebuilt) -> Result<(GatePulse
     let entry = |Entry { pulse: old, .. }: &Entry| {
         let mut ramp = old.clone();
         (ramp.carrier_ghz, ramp.amplitude_ghz) = (pulse.carrier_ghz, pulse.idle_amplitude_ghz);
-        let identity = Task::new(task.device().clone(), Gate::Cphase(0.0), None)?;
+        let identity = task.for_entry()?;
         let figures = converge(&identity, &Drives::one(&Shaped::first_half(&ramp)), &choice);
         figures.map(|figures| Entry {
             pulse: ramp,

@@ -16,6 +16,10 @@ const PHASE_UNIT: f64 = 0.3;
 const RISE_UNIT: f64 = 0.3;
 /// A term's unit falls by this much with each harmonic, so that fast terms are moved last.
 const HARMONIC_FALL: f64 = 0.125;
+/// No term of the frequency grows past this, or past this share of the carrier. A fit that is far from
+/// its gate would otherwise wander to frequencies that no line passes, and that its model lacks.
+const LARGEST_CHIRP_GHZ: f64 = 0.25;
+const LARGEST_CHIRP_SHARE: f64 = 0.15;
 /// A ramp takes at least this share of the pulse.
 const SHORTEST_RISE: f64 = 0.02;
 
@@ -155,7 +159,16 @@ fn axis_of(knob: Knob) -> Axis {
 fn turn(line: &mut Line, knob: Knob, by: f64) {
     let shape = &mut line.shape;
     match knob {
-        Knob::Term(_, place) => terms_mut(shape).skip(place).take(1).for_each(|term| *term += by),
+        Knob::Term(Term { axis, .. }, place) => {
+            let most = match axis {
+                Axis::Amplitude => f64::INFINITY,
+                Axis::Frequency => (LARGEST_CHIRP_SHARE * shape.carrier_ghz).min(LARGEST_CHIRP_GHZ),
+            };
+            if let Some(term) = terms_mut(shape).nth(place) {
+                let most = most.max(term.abs());
+                *term = (*term + by).clamp(-most, most);
+            }
+        }
         Knob::Phase => line.phase_turns = (line.phase_turns + by).wrap(),
         Knob::Rise => {
             let shortest_ns = shape.rise_time_ns.min(SHORTEST_RISE * shape.duration_ns);

@@ -187,8 +187,10 @@ field.truncate(match breadth {
             });
             best.extend(self.rounds(wave, field, breadth));
             best.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
-            // Another wave is not worth its time to a pulse that is well within the target.
-            let is_over = |first: &Candidate| first.cost <= (0.1 * self.limits.target).max(self.limits.aim) || first.cost > HOPELESS_COST;
+            // Another wave is not worth its time to a pulse that is well within the target, or far from it.
+            let near = (0.1 * self.limits.target).max(self.limits.aim);
+            let far = if self.limits.has_successor { 10.0 * self.limits.target } else { HOPELESS_COST };
+            let is_over = |first: &Candidate| first.cost <= near || first.cost > far;
             if is_hopeless || best.first().is_none_or(is_over) {
                 break;
             }

@@ -142,7 +142,6 @@ impl Survey<'_> {
         let Scheme::Ramped { chord, effect, samples } = way.scheme else { return Some(way) };
         let top_ghz = samples.last().filter(|last| last.amplitude_ghz > 0.0)?.amplitude_ghz;
         let closer = self.ramped(chord, effect, top_ghz, CONFIRMING).ok()?;
-        if std::env::var("DBG2").is_ok() && closer.estimate.easy_ns.max(way.estimate.easy_ns)<60.0 { if let Scheme::Ramped{chord,samples,..}=&closer.scheme { eprintln!("{} {} {:?} {:?}\n{}",chord.carrier_ghz,chord.detuning_ghz,chord.modes,chord.weights,samples.iter().map(|s|format!("{:.4} w{:.1e} r{:.5}\n",s.amplitude_ghz,s.weight,s.rate_ghz)).collect::<String>());}}//DEBUG
 Some(Way { estimate: closer.estimate.or_later(way.estimate), ..closer }) }
 
     /// The frequency and the element of each strong transition from a computational state.

@@ -19,6 +19,9 @@ const LEAST_AMPLITUDE: f64 = 3e-3;
 const EDGE_POPULATION: f64 = 2e-3;
 /// A tone that is nearer than this to its transition makes a slow gate, which resolves narrower crossings.
 const NEAR_GHZ: f64 = 0.005;
+/// It also ends where a mode keeps less of itself than this in one step. That happens when the carrier
+/// sits on a two-photon resonance, whose coupling the tracker cannot see while the drive is off.
+const LEAST_OVERLAP: f64 = 0.95;
 /// A sweep has at least this many intervals.
 const INTERVALS: f64 = 10.0;
 /// The eigensolver's tolerance. Rates are wanted only to a per cent or so.
@@ -107,6 +110,7 @@ pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f
     settings.resolution_ghz = scrutiny.resolution_ghz * (chord.detuning_ghz.abs() / NEAR_GHZ).min(1.0);
     with_tracker(&tones, chord.carrier_ghz, settings, |floquet, tracker| {
         let mut samples = Vec::new();
+let mut modes_before: Vec<DVector<f64>> = Vec::new();
         tracker.sweep(Axis::Amplitude, top_ghz, top_ghz / INTERVALS, |tracker, survey| {
             let on_edge = |&mode: &usize| -> f64 {
                 let shares = floquet.level_indices().zip(tracker.mode(mode));
@@ -115,6 +119,12 @@ pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f
             if floquet.computational().iter().any(|mode| on_edge(mode) > EDGE_POPULATION) {
                 return ControlFlow::Break(());
             }
+            let mode = |&site: &usize| DVector::from_column_slice(tracker.mode(site));
+            let modes: Vec<DVector<f64>> = floquet.computational().iter().map(mode).collect();
+            if modes.iter().zip(&modes_before).any(|(now, before)| now.dot(before).abs() < LEAST_OVERLAP) {
+                return ControlFlow::Break(());
+            }
+            modes_before = modes;
             let (rate_ghz, common_ghz) = match effect {
                 Effect::Zz => (-tracker.zz_ghz().unwrap_or(0.0), 0.0),
                 Effect::Stark(qubit) => (-tracker.stark_shift_ghz(qubit).unwrap_or(0.0), 0.0),

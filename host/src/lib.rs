@@ -69,7 +69,7 @@ pub mod internals;
 
 pub use analysis::{
     AvoidedCrossing, Budget, CoreCheck, CouplerSweep, Sensitivity, Spectrum, SpectrumPoint,
-    StaticZz, StaticZzPoint, Sweep, Verification, spectrum, static_zz,
+    StaticZz, StaticZzPoint, Sweep, SweptDrive, Verification, spectrum, static_zz,
 };
 pub use controller::{
     Arithmetic, BoardFigures, Connection, DriftSurvey, Precision, PrecisionRequest, PrecisionRow,
@@ -88,6 +88,7 @@ pub use model::{Coupling, ModelChoice, Truncation};
 pub use paper::{ReproducedGate, Reproduction, SpectralFigure, reproduce};
 pub use pulse::{
     ControlTable, DriveSettings, Figures, Gate, GatePulse, Leak, Line, Method, Rung, Task,
+    parse_angle,
 };
 #[cfg(feature = "plots")]
 pub use report::{Report, Verdict};

@@ -149,6 +149,22 @@ class Circuit:
             columns.append(final * np.exp(-1j * TAU * zero * duration))
         return self.in_frames(self.dressed[:, starts].conj().T @ np.array(columns).T, duration, qubits)
 
+    def quasienergies(self, tones: Mapping[str, complex], frequency: float, qubits: Sequence[str]) -> Array:
+        """Those of the Floquet modes that are most like the computational states, each near its undriven energy.
+
+        A line with the tone Ω exp iφ plays Ω cos(2πft + φ).
+        """
+
+        def field(tone: complex) -> Callable[[float], float]:
+            return lambda t: float((tone * np.exp(1j * TAU * frequency * t)).real)
+
+        hamiltonian = self.hamiltonian({name: field(tone) for name, tone in tones.items()})
+        basis = qutip.FloquetBasis(hamiltonian, 1 / frequency, options=dict(oracle.TIGHT))
+        starts = self.computational(qubits)
+        chosen = np.argmax(abs(basis.mode(0, data=True).to_array().conj().T @ self.dressed[:, starts]), axis=0)
+        shifts = basis.e_quasi[chosen] / TAU - self.energies[starts]
+        return np.asarray(self.energies[starts] + (shifts + frequency / 2) % frequency - frequency / 2)
+
     def idle(self, duration: float, qubits: Sequence[str], beside: Mapping[str, int] | None = None) -> Array:
         """The propagator with no drive."""
         energies = self.energies[self.computational(qubits, beside)]

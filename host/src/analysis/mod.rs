@@ -9,7 +9,7 @@ mod verify;
 pub use budget::{Budget, Sensitivity};
 pub use spectrum::{
     AvoidedCrossing, CouplerSweep, Spectrum, SpectrumPoint, StaticZz, StaticZzPoint, Sweep,
-    spectrum, static_zz,
+    SweptDrive, spectrum, static_zz,
 };
 pub use verify::{CoreCheck, Verification};
 

@@ -3,11 +3,12 @@
 use chirpgate::Setting;
 
 /// The units that end the settings' names, and that flags leave out.
-const UNITS: [&str; 5] = ["_gsps", "_ghz", "_mhz", "_ns", "_s"];
+const UNITS: [&str; 6] = ["_gsps", "_ghz", "_mhz", "_ns", "_rad", "_s"];
 
 pub(super) fn with_flags(message: &str) -> String {
     Setting::respell(message, |setting, value| match (setting, value) {
         (Setting::Compensate, _) => "--no-compensation".into(),
+        (Setting::SecondAmplitude, _) => "the second --amplitude".into(),
         (_, Some(value)) => format!("{} {value}", flag(setting)),
         (_, None) => flag(setting),
     })

@@ -16,7 +16,7 @@ pub(super) struct RoleArgs {
 }
 
 /// A name with a space after the comma before it is meant without, unless the device has it so.
-fn names<'a>(typed: &'a [String], device: &Device) -> Vec<&'a str> {
+pub(super) fn names<'a>(typed: &'a [String], device: &Device) -> Vec<&'a str> {
     let name = |typed: &'a String| match device.modes.iter().any(|mode| mode.name == *typed) {
         true => typed.as_str(),
         false => typed.trim(),

@@ -1,9 +1,12 @@
 //! `chirpgate spectrum`.
 
 use super::report::{ends_in, refuse_format};
-use super::summary::Summary;
-use super::{ModelArgs, Outcome, check_output, load_device, progress};
-use chirpgate::{CouplerSweep, Device, Error, Result, Sweep, write_atomically};
+use super::roles::names;
+use super::summary::{Summary, plain};
+use super::{ModelArgs, Outcome, check_output, load_device};
+use chirpgate::{
+    CouplerSweep, Device, Error, Result, StaticZz, Sweep, parse_angle, write_atomically,
+};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -17,6 +20,7 @@ use std::path::PathBuf;
 Examples:
   chirpgate spectrum --device cz --frequency 5.745:5.85 --amplitude 125 -o sweep.csv
   chirpgate spectrum --device qubit --frequency 5.3 --amplitude 0:200 -o sweep.svg
+  chirpgate spectrum --device pair.toml --drive a,b --frequency 5.05 --amplitude 0:60,0:40 --phase pi/2
   chirpgate spectrum --device cz --coupler-frequency 5.3:5.55 -o zz.svg"
 )]
 pub(super) struct Spectrum {
@@ -26,18 +30,27 @@ pub(super) struct Spectrum {
     /// The drive's frequency, or a range
     #[arg(long, value_name = "GHZ[:GHZ]", value_parser = range, required_unless_present = "coupler_frequency")]
     frequency: Option<[f64; 2]>,
-    /// The drive's amplitude, or a range
-    #[arg(long, value_name = "MHZ[:MHZ]", value_parser = range, required_unless_present = "coupler_frequency")]
-    amplitude: Option<[f64; 2]>,
-    /// Sweep the coupler's bare frequency with no drive, for the static ZZ
-    #[arg(long, value_name = "GHZ[:GHZ]", value_parser = range, conflicts_with_all = ["frequency", "amplitude", "qubit"])]
+    /// The drive's amplitude, or a range; with two tones, one for each, in a fixed ratio
+    #[arg(long, value_name = "MHZ[:MHZ]", value_parser = range, value_delimiter = ',', required_unless_present = "coupler_frequency")]
+    amplitude: Vec<[f64; 2]>,
+    /// How far the second tone is ahead of the first, such as 1.57 or pi/2 [default: 0]
+    #[arg(long, value_name = "RAD", value_parser = angle, allow_hyphen_values = true)]
+    phase: Option<f64>,
+    /// Sweep the bare frequency of the coupler or resonator between two qubits with no drive, for the static ZZ
+    #[arg(long, value_name = "GHZ[:GHZ]", value_parser = range, conflicts_with_all = ["frequency", "amplitude", "phase", "qubit", "drive"])]
     coupler_frequency: Option<[f64; 2]>,
     /// Points on each range
     #[arg(long, default_value_t = 201)]
     points: usize,
     /// Drive this qubit in place of the coupler
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", conflicts_with = "qubits")]
     qubit: Option<String>,
+    /// The qubits to follow [default: the device's one or two]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    qubits: Vec<String>,
+    /// The mode to drive, or two for two tones of one frequency [default: the coupler, or the one qubit]
+    #[arg(long, value_name = "A[,B]", value_delimiter = ',')]
+    drive: Vec<String>,
     /// Write a picture if the name ends in .svg, and otherwise every point as CSV
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -55,18 +68,25 @@ fn range(text: &str) -> std::result::Result<[f64; 2], String> {
     Ok([number(first)?, number(last)?])
 }
 
-/// What is known of a sweep's convergence, and what was missed if it did not converge.
-fn convergence(converged: bool, uncertainty_mhz: Option<f64>) -> (String, Option<String>) {
+fn angle(text: &str) -> std::result::Result<f64, &'static str> {
+    parse_angle(&text.to_lowercase()).ok_or("write it like pi/2, -3pi/4 or 1.57 (radians)")
+}
+
+fn owned_names(typed: &[String], device: &Device) -> Vec<String> {
+    names(typed, device)
+        .into_iter()
+        .map(str::to_owned)
+        .collect()
+}
+
+/// What is known of a sweep's convergence.
+fn convergence(converged: bool, uncertainty_mhz: Option<f64>) -> String {
     match uncertainty_mhz {
-        Some(change) if converged => (format!("converged to ±{change:.0e} MHz"), None),
-        Some(change) => (
-            format!("NOT CONVERGED: the last levels added moved it by {change:.0e} MHz"),
-            Some(
-                "the spectrum did not converge: narrow the sweep, or fix a model with --levels"
-                    .into(),
-            ),
-        ),
-        None => ("convergence not checked".into(), None),
+        Some(change) if converged => format!("converged to ±{change:.0e} MHz"),
+        Some(change) => {
+            format!("NOT CONVERGED: the last levels added moved it by {change:.0e} MHz")
+        }
+        None => "convergence not checked".into(),
     }
 }
 
@@ -83,13 +103,15 @@ impl Spectrum {
             check_output(path, &[&self.device])?;
             refuse_format(path, &["html", "htm"], ".svg or .csv")?;
         }
-        match (self.coupler_frequency, self.frequency.zip(self.amplitude)) {
-            (Some(range), _) => self.sweep_coupler(&device, range),
-            (None, Some((frequency, amplitude))) => {
-                self.sweep_drive(&device, Sweep::new(frequency, amplitude))
+        match (self.coupler_frequency, self.frequency, &self.amplitude[..]) {
+            (Some(range), ..) => self.sweep_coupler(&device, range),
+            (None, Some(frequency), &[first, ref second @ ..]) if second.len() <= 1 => {
+                let mut sweep = Sweep::new(frequency, first);
+                sweep.second_amplitude_mhz = second.first().copied();
+                self.sweep_drive(&device, sweep)
             }
-            (None, None) => Err(Error::Input(
-                "give --frequency and --amplitude, or --coupler-frequency".into(),
+            _ => Err(Error::Input(
+                "give --frequency, and an --amplitude for each of one or two tones; or --coupler-frequency".into(),
             )),
         }
     }
@@ -97,194 +119,152 @@ impl Spectrum {
     fn write(
         &self,
         svg: impl FnOnce() -> Result<String>,
-        csv: impl FnOnce() -> csv::Result<Vec<u8>>,
+        csv: impl FnOnce() -> String,
     ) -> Result<()> {
         match &self.output {
             Some(path) if ends_in(path, &["svg"]) => write_atomically(path, svg()?.as_bytes()),
-            Some(path) => write_atomically(
-                path,
-                &csv().map_err(|error| Error::Unmet(error.to_string()))?,
-            ),
+            Some(path) => write_atomically(path, csv().as_bytes()),
             None => Ok(()),
         }
     }
 
     fn sweep_coupler(&self, device: &Device, range: [f64; 2]) -> Result<Outcome> {
         let mut sweep = CouplerSweep::new(range);
-        (sweep.points, sweep.model) = (self.points, self.model.choice());
+        sweep.qubits = owned_names(&self.qubits, device);
+        sweep.points = self.points;
+        sweep.model = self.model.choice();
         let found = chirpgate::static_zz(device, &sweep)?;
-        let table = || {
-            let mut writer = csv::Writer::from_writer(Vec::new());
-            found
-                .points
-                .iter()
-                .try_for_each(|point| writer.serialize(point))?;
-            writer
-                .into_inner()
-                .map_err(|error| error.into_error().into())
-        };
-        self.write(|| found.svg(), table)?;
-
-        let (mut summary, (convergence, missed)) = (
-            Summary::default(),
-            convergence(found.converged, found.uncertainty_mhz),
-        );
-        let own = &found.device;
-        summary.line("Model", format_args!("{} ({convergence})", found.model));
-        summary.line(
-            "Static ZZ",
-            format_args!(
-                "{:.5} MHz, with the coupler as it is at {:.5} GHz",
-                own.zz_mhz, own.coupler_frequency_ghz
-            ),
-        );
-        let zeros: Vec<String> = found
-            .zeros_ghz
-            .iter()
-            .map(|zero| format!("{zero:.5} GHz"))
-            .collect();
-        summary.line(
-            "Zero ZZ at",
-            if zeros.is_empty() {
-                "none found".into()
-            } else {
-                zeros.join(", ")
-            },
-        );
-        summary.0 += "\nCoupler: bare, GHz  dressed, GHz     ZZ, MHz\n";
-        for point in some(&found.points) {
-            let (bare, dressed) = (
-                point.coupler_frequency_ghz,
-                point.dressed_coupler_frequency_ghz,
-            );
-            summary.0 += &format!("{bare:>18.5}{dressed:>14.5}{:>12.5}\n", point.zz_mhz);
-        }
+        self.write(|| found.svg(), || found.to_csv())?;
         Ok(Outcome {
             json: json!(found),
-            text: summary.0,
-            missed,
+            text: coupler_text(&found),
+            missed: found.missed(),
         })
     }
 
     fn sweep_drive(&self, device: &Device, mut sweep: Sweep) -> Result<Outcome> {
-        (sweep.points, sweep.qubit, sweep.model) =
-            (self.points, self.qubit.clone(), self.model.choice());
-        let found = progress::shown(|progress| {
-            progress("following the modes", 0, 1);
-            chirpgate::spectrum(device, &sweep)
-        })?;
-        self.write(|| found.svg(device), || csv(&found))?;
-
-        let (mut summary, (convergence, missed)) = (
-            Summary::default(),
-            convergence(found.converged, found.uncertainty_mhz),
-        );
-        summary.line(
-            "Model",
-            format_args!(
-                "{}; {} of its states ({convergence})",
-                found.model, found.states
-            ),
-        );
-        let doubtful = found
-            .points
-            .iter()
-            .filter(|point| point.converged == Some(false));
-        if let Some(most) = doubtful
-            .clone()
-            .filter_map(|point| point.uncertainty_mhz)
-            .reduce(f64::max)
-        {
-            let (count, all) = (doubtful.count(), found.points.len());
-            summary.line(
-                "Not converged",
-                format_args!(
-                    "{count} of {all} points, by up to {most:.0e} MHz; -o and --json mark them"
-                ),
-            );
-        }
-        found
-            .static_zz_mhz
-            .into_iter()
-            .for_each(|zz| summary.line("Static ZZ", format_args!("{zz:.5} MHz")));
-        summary.line("Modes", found.labels.join(" "));
-        for crossing in &found.crossings {
-            let ([first, second], zz) = (
-                &crossing.modes,
-                crossing
-                    .zz_mhz
-                    .map_or(String::new(), |zz| format!(", ZZ {zz:.3} MHz")),
-            );
-            summary.line(
-                "Avoided crossing",
-                format_args!(
-                    "{first} and {second} at {:.4} GHz: gap {:.2} MHz{zz}",
-                    crossing.frequency_ghz, crossing.gap_mhz
-                ),
-            );
-        }
-        summary.0 += &format!(
-            "\nFrequency, GHz  Amplitude, MHz  {}Stark shift, MHz\n",
-            if found.static_zz_mhz.is_some() {
-                "   ZZ, MHz  "
-            } else {
-                ""
-            }
-        );
-        for point in some(&found.points) {
-            let values: String = point
-                .zz_mhz
-                .iter()
-                .chain(&point.stark_shift_mhz)
-                .map(|value| format!("{value:>12.4}"))
-                .collect();
-            let mark = if point.converged == Some(false) {
-                "  not converged"
-            } else {
-                ""
-            };
-            summary.0 += &format!(
-                "{:>14.5}{:>16.3}{values}{mark}\n",
-                point.frequency_ghz, point.amplitude_mhz
-            );
-        }
+        sweep.qubit = self.qubit.clone();
+        sweep.qubits = owned_names(&self.qubits, device);
+        sweep.drives = owned_names(&self.drive, device);
+        sweep.phase_rad = self.phase.unwrap_or(0.0);
+        sweep.points = self.points;
+        sweep.model = self.model.choice();
+        let found = chirpgate::spectrum(device, &sweep)?;
+        self.write(|| found.svg(device), || found.to_csv())?;
         Ok(Outcome {
             json: json!(found),
-            text: summary.0,
-            missed,
+            text: drive_text(&found) + &drive_table(&found),
+            missed: found.missed(),
         })
     }
 }
 
-fn csv(found: &chirpgate::Spectrum) -> csv::Result<Vec<u8>> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    let mut header = vec!["frequency_ghz".to_owned(), "amplitude_mhz".to_owned()];
-    header.extend(found.static_zz_mhz.map(|_| "zz_mhz".to_owned()));
-    header.extend(
-        (1..=found.points[0].stark_shift_mhz.len()).map(|qubit| format!("stark_shift_{qubit}_mhz")),
+fn coupler_text(found: &StaticZz) -> String {
+    let mut summary = Summary::default();
+    summary.line("Qubits", plain(&found.qubits.join(", ")));
+    summary.line("Coupler", plain(&found.coupler));
+    summary.line("Neighbourhood", plain(&found.neighbourhood.join(", ")));
+    let convergence = convergence(found.converged, found.uncertainty_mhz);
+    summary.line("Model", format_args!("{} ({convergence})", found.model));
+    summary.line(
+        "Static ZZ",
+        format_args!(
+            "{:.5} MHz, with the coupler as it is at {:.5} GHz",
+            found.device.zz_mhz, found.device.coupler_frequency_ghz
+        ),
     );
-    header.extend(found.labels.iter().map(|label| format!("{label} ghz")));
-    header.extend(
-        found
-            .uncertainty_mhz
-            .iter()
-            .flat_map(|_| ["uncertainty_mhz".into(), "converged".into()]),
-    );
-    writer.write_record(header)?;
-    for point in &found.points {
-        let values = [&point.frequency_ghz, &point.amplitude_mhz]
-            .into_iter()
-            .chain(&point.zz_mhz)
-            .chain(&point.stark_shift_mhz);
-        let values = values
-            .chain(&point.quasienergies_ghz)
-            .chain(&point.uncertainty_mhz);
-        let converged = point
-            .converged
-            .map(|converged| u8::from(converged).to_string());
-        writer.write_record(values.map(|value| format!("{value:.9}")).chain(converged))?;
+    let zeros: Vec<String> = found
+        .zeros_ghz
+        .iter()
+        .map(|zero| format!("{zero:.5} GHz"))
+        .collect();
+    match zeros.is_empty() {
+        true => summary.line("Zero ZZ at", "none found"),
+        false => summary.line("Zero ZZ at", zeros.join(", ")),
     }
-    writer
-        .into_inner()
-        .map_err(|error| error.into_error().into())
+    summary.0 += "\nCoupler: bare, GHz  dressed, GHz     ZZ, MHz\n";
+    for point in some(&found.points) {
+        summary.0 += &format!(
+            "{:>18.5}{:>14.5}{:>12.5}\n",
+            point.coupler_frequency_ghz, point.dressed_coupler_frequency_ghz, point.zz_mhz
+        );
+    }
+    summary.0
+}
+
+fn drive_text(found: &chirpgate::Spectrum) -> String {
+    let mut summary = Summary::default();
+    summary.line("Qubits", plain(&found.qubits.join(", ")));
+    let mut driven = plain(&found.drives[0].mode);
+    if let Some(second) = found.drives.get(1) {
+        driven += &format!(
+            ", and {} ahead by {:.4} rad",
+            plain(&second.mode),
+            second.phase_rad
+        );
+    }
+    summary.line("Drive", driven);
+    summary.line("Neighbourhood", plain(&found.neighbourhood.join(", ")));
+    let convergence = convergence(found.converged, found.uncertainty_mhz);
+    summary.line(
+        "Model",
+        format_args!(
+            "{}; {} of its states ({convergence})",
+            found.model, found.states
+        ),
+    );
+    let doubtful: Vec<f64> = (found.points.iter())
+        .filter(|point| point.converged == Some(false))
+        .filter_map(|point| point.uncertainty_mhz)
+        .collect();
+    if let Some(most) = doubtful.iter().copied().reduce(f64::max) {
+        summary.line(
+            "Not converged",
+            format_args!(
+                "{} of {} points, by up to {most:.0e} MHz; -o and --json mark them",
+                doubtful.len(),
+                found.points.len()
+            ),
+        );
+    }
+    if let Some(zz) = found.static_zz_mhz {
+        summary.line("Static ZZ", format_args!("{zz:.5} MHz"));
+    }
+    summary.line("Modes", found.labels.join(" "));
+    for crossing in &found.crossings {
+        let [first, second] = &crossing.modes;
+        let zz = crossing
+            .zz_mhz
+            .map_or(String::new(), |zz| format!(", ZZ {zz:.3} MHz"));
+        summary.line(
+            "Avoided crossing",
+            format_args!(
+                "{first} and {second} at {:.4} GHz: gap {:.2} MHz{zz}",
+                crossing.frequency_ghz, crossing.gap_mhz
+            ),
+        );
+    }
+    summary.0
+}
+
+fn drive_table(found: &chirpgate::Spectrum) -> String {
+    let mut table = format!(
+        "\nFrequency, GHz  Amplitude, MHz  {}{}Stark shift, MHz\n",
+        found.drives.get(1).map_or("", |_| "Second, MHz  "),
+        found.static_zz_mhz.map_or("", |_| "   ZZ, MHz  ")
+    );
+    for point in some(&found.points) {
+        table += &format!("{:>14.5}{:>16.3}", point.frequency_ghz, point.amplitude_mhz);
+        if let Some(second) = point.second_amplitude_mhz {
+            table += &format!("{second:>13.3}");
+        }
+        for value in point.zz_mhz.iter().chain(&point.stark_shift_mhz) {
+            table += &format!("{value:>12.4}");
+        }
+        if point.converged == Some(false) {
+            table += "  not converged";
+        }
+        table.push('\n');
+    }
+    table
 }

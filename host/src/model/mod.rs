@@ -19,7 +19,7 @@ pub(crate) use bare::bare_system;
 pub(crate) use dressed::{Dressed, Subset};
 pub(crate) use eigen::symmetric_eigen;
 pub(crate) use neighbourhood::Neighbourhood;
-pub(crate) use sites::{Reach, Sites};
+pub(crate) use sites::{Reach, Site, Sites};
 pub(crate) use state::State;
 pub(crate) use system::System;
 pub(crate) use tones::Tones;

@@ -89,6 +89,17 @@ struct Waiting {
 }
 
 impl<'a> Sites<'a> {
+    /// Exactly these sites, of which the first `starts` start, with every coupling of the system's lines.
+    pub(crate) fn all_joined(dressed: &'a Dressed, sites: Vec<Site>, starts: usize) -> Self {
+        Self {
+            joined: DMatrix::repeat(sites.len(), sites.len(), true),
+            lines: dressed.system.lines.clone(),
+            dressed,
+            sites,
+            starts,
+        }
+    }
+
     /// Grows outwards from the levels `starts`, always taking the site to which perturbation theory
     /// gives the largest amplitude. A start has one photon less for each of its quanta.
     pub(crate) fn around(dressed: &'a Dressed, starts: &[usize], reach: &Reach) -> Self {

@@ -123,8 +123,8 @@ impl FromStr for Gate {
     }
 }
 
-/// `1.57`, `pi`, `-pi/2`, `3*pi/4` or `0.25pi`.
-fn parse_angle(text: &str) -> Option<f64> {
+/// Reads radians that are written as `1.57`, `pi`, `-pi/2`, `3*pi/4` or `0.25pi`.
+pub fn parse_angle(text: &str) -> Option<f64> {
     let text = text.replace('π', "pi").replace('−', "-").replace(' ', "");
     let (top, bottom) = text.split_once('/').unwrap_or((&text, "1"));
     let top = match top

@@ -15,7 +15,7 @@ mod task;
 mod terms;
 
 pub use figures::{Figures, Leak, Rung};
-pub use gate::Gate;
+pub use gate::{Gate, parse_angle};
 pub use gate_pulse::GatePulse;
 pub use line::{DriveSettings, Line};
 pub use method::Method;

@@ -42,7 +42,6 @@ impl Spectrum {
     /// Quasienergies, Stark shifts and any ZZ along one stretch.
     fn stretch(
         &self,
-        names: &[&str],
         points: &[SpectrumPoint],
         place: &str,
         x: (&str, fn(&SpectrumPoint) -> f64),
@@ -63,11 +62,7 @@ impl Spectrum {
             );
         }
         let mut stark = chart("Stark shift", "Stark shift, MHz");
-        for (qubit, name) in names
-            .iter()
-            .enumerate()
-            .take(points[0].stark_shift_mhz.len())
-        {
+        for (qubit, name) in self.qubits.iter().enumerate() {
             stark = stark.with(
                 short(name),
                 Style::Line(qubit),
@@ -109,13 +104,22 @@ impl Spectrum {
         charts
     }
 
-    /// The sweep as an SVG picture: charts for each of its stretches. `device` names the qubits.
-    pub fn svg(&self, device: &Device) -> Result<String> {
+    /// The amplitudes at a point, for a chart's title.
+    fn strength(point: &SpectrumPoint) -> String {
+        match point.second_amplitude_mhz {
+            Some(second) => format!("{:.1} and {second:.1} MHz", point.amplitude_mhz),
+            None => format!("{:.1} MHz of drive", point.amplitude_mhz),
+        }
+    }
+
+    /// The sweep as an SVG picture: charts for each of its stretches. The spectrum names its own qubits, so
+    /// nothing is read from the device.
+    pub fn svg(&self, _device: &Device) -> Result<String> {
         ensure!(
             self.points.len() > 1,
             "one point makes no picture: give `frequency_ghz` or `amplitude_mhz` a range, such as 5.7:5.8"
         );
-        let (names, first) = (device.qubit_names(), &self.points[0]);
+        let first = &self.points[0];
         let corner = self
             .points
             .iter()
@@ -125,21 +129,21 @@ impl Spectrum {
         let mut rows = Vec::new();
         if ramp.len() > 1 {
             let place = format!("{:.4} GHz", first.frequency_ghz);
-            rows.push(self.stretch(
-                &names,
-                ramp,
-                &place,
-                (AMPLITUDE, |point| point.amplitude_mhz),
-            ));
+            let first_moves = first.amplitude_mhz != chirp[0].amplitude_mhz;
+            let x: (&str, fn(&SpectrumPoint) -> f64) = match first.second_amplitude_mhz {
+                None => (AMPLITUDE, |point| point.amplitude_mhz),
+                Some(_) if first_moves => {
+                    ("First tone's amplitude, MHz", |point| point.amplitude_mhz)
+                }
+                Some(_) => ("Second tone's amplitude, MHz", |point| {
+                    point.second_amplitude_mhz.unwrap_or(0.0)
+                }),
+            };
+            rows.push(self.stretch(ramp, &place, x));
         }
         if chirp.len() > 1 {
-            let place = format!("{:.1} MHz of drive", chirp[0].amplitude_mhz);
-            let mut charts = self.stretch(
-                &names,
-                chirp,
-                &place,
-                (FREQUENCY, |point| point.frequency_ghz),
-            );
+            let place = Self::strength(&chirp[0]);
+            let mut charts = self.stretch(chirp, &place, (FREQUENCY, |point| point.frequency_ghz));
             let guides = self.crossings.iter().map(|crossing| {
                 (
                     format!("{:.4}", crossing.frequency_ghz),
@@ -153,12 +157,14 @@ impl Spectrum {
             }
             rows.push(charts);
         }
-        let mut heading = heading(
-            "Floquet spectrum",
-            &self.model,
-            self.converged,
-            self.uncertainty_mhz,
-        );
+        let what = match self.drives.get(1) {
+            Some(second) => format!(
+                "Floquet spectrum, two tones {:.3} rad apart",
+                second.phase_rad
+            ),
+            None => "Floquet spectrum".into(),
+        };
+        let mut heading = heading(&what, &self.model, self.converged, self.uncertainty_mhz);
         if self.converged
             && self
                 .points

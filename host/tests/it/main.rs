@@ -9,4 +9,5 @@ mod layout;
 mod reference;
 mod regen;
 mod report;
+mod spectrum;
 mod support;

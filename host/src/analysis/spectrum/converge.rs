@@ -1,200 +1,216 @@
-//! Raises the model until a sweep stands still, and checks it against the lab frame.
+//! Raises the model until a sweep stands still.
+//!
+//! One line on up to three transmons or resonators adds their quanta one by one, and is followed on the
+//! dressed states themselves. Any other drive is followed on the sites that it can reach.
 
-use super::track::Track;
-use super::{Spectrum, SpectrumPoint, Sweep};
+use super::SpectrumPoint;
+use super::exact::{PROBES, against_lab_frame, change_mhz};
+use super::path::Path;
+use super::phased::{Phased, needs_twins};
+use super::reach::reached;
+use super::track::{Followed, Track};
 use crate::error::Result;
-use crate::model::{Dressed, System, Truncation};
+use crate::model::{Coupling, Dressed, ModelChoice, System, Truncation};
 use crate::solve::Solver;
-use chirpgate_core::{Levels, Real, State};
-use rayon::prelude::*;
+use chirpgate_core::Levels;
 use std::collections::HashSet;
 
-/// At a converged point, one more quantum moves no computational quasienergy by more than this.
+/// At a converged point, a larger model moves no computational quasienergy by more than this.
 const TOLERANCE_MHZ: f64 = 1e-3;
+/// The quanta that the search starts from.
+const FEWEST_QUANTA: u8 = 4;
 /// The most quanta of one, two and three modes.
 const MOST_QUANTA: [u8; 3] = [30, 20, 10];
-/// The most states that the Floquet Hamiltonian is built on.
+/// The most states or sites that the core builds a Floquet Hamiltonian on.
 const MOST_STATES: usize = 256;
+/// A fixed model of up to this many states keeps the nearest sidebands.
+const SMALL_STATES: usize = 36;
 /// A state with a smaller share in every computational mode moves them by some 10 Hz, and is dropped.
 const LEAST_SHARE: f64 = 1e-8;
-/// The points that are solved in the lab frame too.
-const PROBES: usize = 5;
 /// The most states of a fixed model that is solved in the lab frame.
 const MOST_EXACT_STATES: usize = 600;
 
-pub(super) fn solve(system: &System, sweep: &Sweep) -> Result<Spectrum> {
-    let modes = system.modes.len();
-    let Some(model) = sweep.model.fixed(modes)? else {
-        return converged(system, sweep);
-    };
-    let solver = Solver::new(system, &model)?;
-    let levels = solver.dressed.lowest(i16::MAX, MOST_STATES);
-    let sidebands = if modes == 1 {
-        2
+/// The sites that the search starts from.
+const FEWEST_SITES: usize = 40;
+
+/// A sweep, and the model that it was followed in.
+pub(super) struct Solved {
+    pub(super) followed: Followed,
+    pub(super) model: Truncation,
+    pub(super) converged: bool,
+    pub(super) uncertainty_mhz: Option<f64>,
+}
+
+/// The computational modes in each model in turn.
+#[derive(Default)]
+struct History {
+    /// The points of the model before.
+    last: Vec<SpectrumPoint>,
+    /// Whether few of those moved.
+    nearly: bool,
+}
+
+/// Whether this many moving points are few enough to be marked, without holding up the others.
+fn are_few(moving: usize, all: usize) -> bool {
+    20 * moving <= all
+}
+
+impl History {
+    fn moving(&self, points: &[SpectrumPoint]) -> usize {
+        let pairs = self.last.iter().zip(points);
+        pairs
+            .filter(|(a, b)| change_mhz(a, b) > TOLERANCE_MHZ)
+            .count()
+    }
+
+    /// Each model brings new states, and with them new narrow crossings for a point to land in. So a few
+    /// points that still move after one more try are let be.
+    fn stands_still(&self, points: &[SpectrumPoint]) -> bool {
+        let moving = self.moving(points);
+        !self.last.is_empty() && (moving == 0 || (self.nearly && are_few(moving, points.len())))
+    }
+
+    fn push(&mut self, points: Vec<SpectrumPoint>) {
+        self.nearly = !self.last.is_empty() && are_few(self.moving(&points), points.len());
+        self.last = points;
+    }
+
+    /// Fills in what is known of the convergence, from the model before and from the lab frame.
+    fn judge(&self, mut followed: Followed, solver: &Solver, path: &Path) -> Result<Solved> {
+        let points = &mut followed.points;
+        let pairs = self.last.iter().zip(&*points);
+        let changes: Vec<f64> = pairs.map(|(a, b)| change_mhz(a, b)).collect();
+        for (point, &change) in points.iter_mut().zip(&changes) {
+            point.converged = Some(change <= TOLERANCE_MHZ);
+        }
+        let converged = are_few(self.moving(points), changes.len());
+        let off_mhz = against_lab_frame(solver, path, points)?;
+        for (point, change) in points.iter_mut().zip(&changes) {
+            point.uncertainty_mhz = Some(change + off_mhz);
+        }
+        let uncertainty_mhz = points
+            .iter()
+            .filter(|point| !converged || point.converged == Some(true))
+            .filter_map(|point| point.uncertainty_mhz)
+            .reduce(f64::max);
+        Ok(Solved {
+            followed,
+            model: solver.dressed.truncation.clone(),
+            converged,
+            uncertainty_mhz,
+        })
+    }
+}
+
+pub(super) fn solve(system: &System, path: &Path, choice: &ModelChoice) -> Result<Solved> {
+    match choice.fixed(system.modes.len())? {
+        Some(model) => in_fixed_model(Dressed::new(system, &model)?, path),
+        None if system.suits_core() => converged_on_levels(system, path, choice.coupling),
+        None => converged_on_sites(system, path, choice.coupling),
+    }
+}
+
+fn in_fixed_model(dressed: Dressed, path: &Path) -> Result<Solved> {
+    let mut followed = if dressed.system.suits_core() {
+        let levels = dressed.lowest(i16::MAX, MOST_STATES);
+        let sidebands = match dressed.system.modes.len() {
+            1 => 2,
+            _ => u8::from(levels.count() <= SMALL_STATES),
+        };
+        Track::on_levels(&levels, sidebands, path).spectrum()?
     } else {
-        u8::from(levels.count() <= 36)
+        on_enough_sites(&dressed, path)?
     };
-    let mut found = Track {
-        levels,
-        sidebands,
-        sweep,
+    let model = dressed.truncation.clone();
+    if followed.points.len() <= PROBES && dressed.count() <= MOST_EXACT_STATES {
+        against_lab_frame(&Solver::on(dressed), path, &mut followed.points)?;
     }
-    .spectrum(model)?;
-    if found.points.len() <= PROBES && solver.dressed.count() <= MOST_EXACT_STATES {
-        against_lab_frame(&solver, &mut found.points);
-    }
-    Ok(found)
+    Ok(Solved {
+        followed,
+        model,
+        converged: false,
+        uncertainty_mhz: None,
+    })
 }
 
-/// The largest difference of two points' computational quasienergies; `first` lists no others.
-fn change_mhz(first: &SpectrumPoint, second: &SpectrumPoint) -> f64 {
-    let pairs = first
-        .quasienergies_ghz
-        .iter()
-        .zip(&second.quasienergies_ghz);
-    pairs.map(|(a, b)| 1e3 * (a - b).abs()).fold(0.0, f64::max)
-}
-
-/// Each quantum brings new states, and with them new narrow crossings for a point to land in. So a few
-/// points that still move after one more try are marked, and do not hold up the others.
-fn converged(system: &System, sweep: &Sweep) -> Result<Spectrum> {
+/// Adds one quantum at a time.
+fn converged_on_levels(system: &System, path: &Path, coupling: Coupling) -> Result<Solved> {
     let modes = system.modes.len();
-    let (mut dropped, mut last, mut nearly) = (HashSet::<State>::new(), Vec::new(), false);
-    let mut quanta = 4;
+    let mut history = History::default();
+    let mut dropped = HashSet::new();
+    let mut quanta = FEWEST_QUANTA;
     loop {
         // Counter-rotating couplings reach two quanta up, so the top two shells only serve the others.
-        let model = Truncation::up_to(quanta + 2, modes, sweep.model.coupling);
-        let dressed = Dressed::new(system, &model)?;
+        let dressed = Dressed::new(system, &system.up_to(quanta + 2, coupling))?;
         let mut levels = dressed.lowest(quanta.into(), usize::MAX);
         levels
             .indices
-            .retain(|&index| !dropped.contains(&dressed.state(index)));
-        let full = levels.count() > MOST_STATES || quanta == MOST_QUANTA[modes - 1];
+            .retain(|&index| !dropped.contains(&dressed.states[index]));
+        let is_largest = levels.count() > MOST_STATES || quanta == MOST_QUANTA[modes - 1];
         levels.indices.truncate(MOST_STATES);
-        let track = Track {
-            levels,
-            sidebands: if modes == 1 { 2 } else { 0 },
-            sweep,
-        };
+        let track = Track::on_levels(&levels, if modes == 1 { 2 } else { 0 }, path);
         let (points, shares) = track.computational()?;
-        let moving = last
-            .iter()
-            .zip(&points)
-            .filter(|(a, b)| change_mhz(a, b) > TOLERANCE_MHZ)
-            .count();
-        let few = !last.is_empty() && 20 * moving <= points.len();
-        if full || (few && (moving == 0 || nearly)) {
-            let mut found = track.spectrum(model)?;
-            judge(
-                &mut found,
-                &last,
-                &Solver::new(
-                    system,
-                    &Truncation::up_to(quanta + 2, modes, sweep.model.coupling),
-                )?,
-            );
-            return Ok(found);
+        if is_largest || history.stands_still(&points) {
+            return history.judge(track.spectrum()?, &Solver::on(dressed), path);
         }
-        let idle = (0..shares.len()).filter(|&level| modes > 1 && shares[level] < LEAST_SHARE);
-        dropped.extend(
-            idle.map(|level| track.levels.state(level))
-                .filter(|state| state.quanta() > 3),
-        );
-        (last, nearly, quanta) = (points, few, quanta + 1);
+        history.push(points);
+        let idle = (levels.indices.iter().zip(shares))
+            .filter(|&(_, share)| modes > 1 && share < LEAST_SHARE)
+            .map(|(&index, _)| dressed.states[index]);
+        dropped.extend(idle.filter(|state| state.quanta() > 3));
+        quanta += 1;
     }
 }
 
-/// Fills in what is known of the convergence, from the points of the model `before` and from the lab frame.
-fn judge(found: &mut Spectrum, before: &[SpectrumPoint], solver: &Solver) {
-    let changes: Vec<f64> = before
-        .iter()
-        .zip(&found.points)
-        .map(|(a, b)| change_mhz(a, b))
-        .collect();
-    found
-        .points
-        .iter_mut()
-        .zip(&changes)
-        .for_each(|(point, &change)| point.converged = Some(change <= TOLERANCE_MHZ));
-    let moving = changes
-        .iter()
-        .filter(|&&change| change > TOLERANCE_MHZ)
-        .count();
-    found.converged = 20 * moving <= changes.len();
-    let off_mhz = against_lab_frame(solver, &mut found.points);
-    found
-        .points
-        .iter_mut()
-        .zip(&changes)
-        .for_each(|(point, change)| point.uncertainty_mhz = Some(change + off_mhz));
-    let counted = found
-        .points
-        .iter()
-        .filter(|point| !found.converged || point.converged == Some(true));
-    found.uncertainty_mhz = counted
-        .filter_map(|point| point.uncertainty_mhz)
-        .reduce(f64::max);
+/// Adds two quanta and half as many sites again at a time.
+fn converged_on_sites(system: &System, path: &Path, coupling: Coupling) -> Result<Solved> {
+    // The top two shells only serve the others, and a fluxonium's charge skips levels.
+    let mut quanta = FEWEST_QUANTA + if system.has_fluxonium() { 4 } else { 2 };
+    let mut history = History::default();
+    let mut most = FEWEST_SITES;
+    loop {
+        let solver = Solver::new(system, &system.up_to(quanta, coupling))?;
+        let sites = reached(&solver.dressed, path, most);
+        let phased = Phased::new(&sites, &path.weights, path.carrier_ghz());
+        let track = Track::on_sites(&phased, &solver.dressed, path);
+        let (points, _) = track.computational()?;
+        // Two models are needed to say anything of the convergence.
+        let can_grow = history.last.is_empty()
+            || system
+                .up_to(quanta + 2, coupling)
+                .has_at_most(MOST_EXACT_STATES);
+        // A wide sweep has many sites that could be resonant. The new ones may all be idle, and hide that
+        // others are still missing, so the lab frame must agree too.
+        let is_enough = history.stands_still(&points)
+            && against_lab_frame(&solver, path, &mut points.clone())? <= TOLERANCE_MHZ;
+        match more_sites(most, path).filter(|_| can_grow && !is_enough) {
+            Some(more) => most = more,
+            None => return history.judge(track.spectrum()?, &solver, path),
+        }
+        history.push(points);
+        quanta += 2;
+    }
 }
 
-/// How far the points are from the lab frame, where the counter-rotating drive is exact: the most that a
-/// quasienergy, a Stark shift or the ZZ is off at a few of them. If those are all, they are put right instead.
-fn against_lab_frame(solver: &Solver, points: &mut [SpectrumPoint]) -> f64 {
-    let exact = |point: &SpectrumPoint| {
-        let (frequency, qubits) = (point.frequency_ghz, point.stark_shift_mhz.len());
-        let all = solver.quasienergies_ghz(1e-3 * point.amplitude_mhz, frequency);
-        let nearest = |own: &f64| {
-            let offsets = all
-                .iter()
-                .map(|exact| ((exact - own) / frequency).wrap() * frequency);
-            offsets
-                .min_by(|a, b| a.abs().total_cmp(&b.abs()))
-                .unwrap_or(0.0)
-        };
-        let (offsets, mut point): (Vec<f64>, _) = (
-            point.quasienergies_ghz[..2 * qubits]
-                .iter()
-                .map(nearest)
-                .collect(),
-            point.clone(),
-        );
-        point
-            .quasienergies_ghz
-            .iter_mut()
-            .zip(&offsets)
-            .for_each(|(energy, offset)| *energy += offset);
-        for (shift, excited) in point.stark_shift_mhz.iter_mut().zip([qubits, 1]) {
-            *shift += 1e3 * (offsets[excited] - offsets[0]);
+/// In a fixed model the photons beside each level are still open, so sites are added until the sweep stands still.
+fn on_enough_sites(dressed: &Dressed, path: &Path) -> Result<Followed> {
+    let mut history = History::default();
+    let mut most = FEWEST_SITES;
+    loop {
+        let sites = reached(dressed, path, most);
+        let phased = Phased::new(&sites, &path.weights, path.carrier_ghz());
+        let track = Track::on_sites(&phased, dressed, path);
+        let (points, _) = track.computational()?;
+        match more_sites(most, path).filter(|_| !history.stands_still(&points)) {
+            Some(more) => most = more,
+            None => return track.spectrum(),
         }
-        point.zz_mhz = point
-            .zz_mhz
-            .map(|zz| zz + 1e3 * (offsets[3] - offsets[2] - offsets[1] + offsets[0]));
-        point
-    };
-    if points.len() <= PROBES {
-        points
-            .par_iter_mut()
-            .for_each(|point| *point = exact(point));
-        return 0.0;
+        history.push(points);
     }
-    let off = |point: &SpectrumPoint| {
-        let exact = exact(point);
-        let rates = (point.stark_shift_mhz.iter().chain(&point.zz_mhz))
-            .zip(exact.stark_shift_mhz.iter().chain(&exact.zz_mhz));
-        rates
-            .map(|(a, b)| (a - b).abs())
-            .fold(change_mhz(point, &exact), f64::max)
-    };
-    let settled: Vec<&SpectrumPoint> = points
-        .iter()
-        .filter(|point| point.converged != Some(false))
-        .collect();
-    let probe = |k: usize| {
-        settled
-            .get(k * settled.len().saturating_sub(1) / (PROBES - 1))
-            .map(|point| off(point))
-    };
-    (0..PROBES)
-        .into_par_iter()
-        .filter_map(probe)
-        .reduce(|| 0.0, f64::max)
+}
+
+/// The next number of sites to try, which costs about three times as much; `None` if the core has no more room.
+fn more_sites(sites: usize, path: &Path) -> Option<usize> {
+    let room = MOST_STATES / if needs_twins(&path.weights) { 2 } else { 1 };
+    (sites < room).then(|| room.min(sites * 3 / 2))
 }

@@ -1,17 +1,25 @@
 //! The ZZ interaction with no drive, against the coupler's frequency.
 
-use crate::device::{Device, Role};
+use super::owned;
+use crate::device::{Device, Kind, Role, listed};
 use crate::error::{Result, ensure};
+use crate::job;
 use crate::limits;
-use crate::model::{Dressed, ModelChoice, System, Truncation};
-use crate::pulse::{Gate, Task};
+use crate::model::{Dressed, ModelChoice, Truncation};
+use crate::pulse::Task;
 use rayon::prelude::*;
 use serde::Serialize;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// In a converged sweep, two more quanta move the ZZ at no point by more than this, plus 0.1 %.
 const TOLERANCE_MHZ: f64 = 1e-4;
-/// Counter-rotating couplings add quanta in pairs, so the models grow by two.
-const QUANTA: [u8; 4] = [4, 6, 8, 10];
+/// The quanta of the first model. Counter-rotating couplings add quanta in pairs, so the models grow by two.
+const FEWEST_QUANTA: u8 = 4;
+const MOST_QUANTA: u8 = 10;
+/// A fluxonium's charge skips levels.
+const MOST_FLUXONIUM_QUANTA: u8 = 16;
+/// Every point is a diagonalisation, so no model after the second is larger than this.
+const MOST_STATES: usize = 1100;
 
 /// A range of the coupler's bare frequency. All other bare numbers stay as they are.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,6 +27,8 @@ const QUANTA: [u8; 4] = [4, 6, 8, 10];
 pub struct CouplerSweep {
     /// The first and the last frequency.
     pub frequency_ghz: [f64; 2],
+    /// The two qubits that the coupler lies between. They may be left out if the device has no others.
+    pub qubits: Vec<String>,
     /// The number of points.
     pub points: usize,
     /// The model.
@@ -30,6 +40,7 @@ impl CouplerSweep {
     pub fn new(frequency_ghz: [f64; 2]) -> Self {
         Self {
             frequency_ghz,
+            qubits: Vec::new(),
             points: 201,
             model: ModelChoice::default(),
         }
@@ -40,6 +51,12 @@ impl CouplerSweep {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct StaticZz {
+    /// The two qubits.
+    pub qubits: Vec<String>,
+    /// The coupler or resonator between them, whose frequency was moved.
+    pub coupler: String,
+    /// The modes that were in the model, in the order of the levels.
+    pub neighbourhood: Vec<String>,
     /// The points of the sweep.
     pub points: Vec<StaticZzPoint>,
     /// The device as it is.
@@ -67,112 +84,185 @@ pub struct StaticZzPoint {
     pub zz_mhz: f64,
 }
 
-fn point(system: &System, model: &Truncation, coupler_frequency_ghz: f64) -> Result<StaticZzPoint> {
-    let coupler = system.driven();
-    let mut system = system.clone();
-    system.modes[coupler].frequency_ghz = coupler_frequency_ghz;
-    let dressed = Dressed::new(&system, model)?;
-    let energies = dressed
-        .computational()
-        .into_iter()
-        .map(|index| dressed.energies_ghz[index]);
-    Ok(StaticZzPoint {
-        coupler_frequency_ghz,
-        dressed_coupler_frequency_ghz: dressed
-            .excited(system.driven(), 1)
-            .map_or(f64::NAN, |index| dressed.energies_ghz[index]),
-        zz_mhz: energies
-            .zip([1e3, -1e3, -1e3, 1e3])
-            .map(|(energy, sign)| energy * sign)
-            .sum(),
-    })
+/// Two qubits, and the mode between them.
+struct Pair {
+    task: Task,
+    /// That mode's place in the neighbourhood.
+    coupler: usize,
 }
 
-/// Diagonalises a device of two qubits and a coupler at each frequency of `sweep`.
-pub fn static_zz(device: &Device, sweep: &CouplerSweep) -> Result<StaticZz> {
-    sweep
-        .frequency_ghz
-        .iter()
-        .try_for_each(|&value| limits::FREQUENCY.check("`coupler_frequency_ghz`", value))?;
-    super::check_points(sweep.points)?;
-    ensure!(
-        device.with_role(Role::Qubit).len() == 2 && device.with_role(Role::Coupler).len() == 1,
-        "`coupler_frequency_ghz` needs two qubits and a coupler: give a device with them, such as `cz`"
-    );
-    let (system, [from, to]) = (
-        Task::new(device.clone(), Gate::Cz, None)?.system,
-        sweep.frequency_ghz,
-    );
-    let count = if from == to { 1 } else { sweep.points };
-    let solve = |model: Truncation| -> Result<StaticZz> {
+impl Pair {
+    fn new(device: &Device, qubits: &[String]) -> Result<Self> {
+        const NO_COUPLER: &str = "`coupler_frequency_ghz` needs two qubits and a coupler or a resonator between them: give a device with them, such as `cz`";
+        device.validate()?;
+        let all = device.qubit_names();
+        ensure!(all.len() >= 2, "{NO_COUPLER}");
+        ensure!(
+            qubits.len() == 2 || (qubits.is_empty() && all.len() == 2),
+            "`qubits` must name the two that the coupler lies between, from {}",
+            listed(&all)
+        );
+        // Nothing is driven, so it does not matter which modes have lines.
+        let mut device = device.clone();
+        device.modes.iter_mut().for_each(|mode| mode.driven = true);
+        let qubits: Vec<&str> = qubits.iter().map(String::as_str).collect();
+        let task = super::pair(device, &qubits, &[])?;
+
+        // The paper's three modes may have their couplings off, and their coupler counts all the same.
+        let system = &task.system;
+        let is_own = |place: &usize| {
+            task.device().is_like_the_papers() || !system.bystanders.contains(place)
+        };
+        let mut between: Vec<usize> = (0..system.modes.len())
+            .filter(|place| is_own(place) && !system.qubits.contains(place))
+            .collect();
+        let is_coupler = |&place: &usize| task.mode(place).role == Role::Coupler;
+        if between.iter().any(is_coupler) {
+            between.retain(is_coupler);
+        }
+        ensure!(!between.is_empty(), "{NO_COUPLER}");
+        let names: Vec<&str> = between
+            .iter()
+            .map(|&place| task.mode(place).name.as_str())
+            .collect();
+        ensure!(
+            between.len() == 1,
+            "`coupler_frequency_ghz` moves one mode, and {} all lie between the qubits: give role = \"coupler\" to that one, and \"spectator\" to the others",
+            listed(&names)
+        );
+        ensure!(
+            task.mode(between[0]).kind != Kind::Fluxonium,
+            "`coupler_frequency_ghz` cannot move the fluxonium {:?}, whose levels follow from its circuit: change its flux in the device file",
+            names[0]
+        );
+        Ok(Self {
+            coupler: between[0],
+            task,
+        })
+    }
+
+    fn point(&self, model: &Truncation, coupler_frequency_ghz: f64) -> Result<StaticZzPoint> {
+        let mut system = self.task.system.clone();
+        system.modes[self.coupler].frequency_ghz = coupler_frequency_ghz;
+        let dressed = Dressed::new(&system, model)?;
+        let energy = |index: usize| dressed.energies_ghz[index];
+        let signed = dressed
+            .computational()
+            .into_iter()
+            .zip([1e3, -1e3, -1e3, 1e3]);
+        Ok(StaticZzPoint {
+            coupler_frequency_ghz,
+            dressed_coupler_frequency_ghz: dressed
+                .excited(self.coupler, 1)
+                .map_or(f64::NAN, energy),
+            zz_mhz: signed.map(|(index, sign)| energy(index) * sign).sum(),
+        })
+    }
+
+    /// The sweep in one model, with no zeros sought.
+    fn solve(&self, sweep: &CouplerSweep, model: Truncation) -> Result<StaticZz> {
+        let [from, to] = sweep.frequency_ghz;
+        let count = if from == to { 1 } else { sweep.points };
+        let what = format!("solving {model}");
+        let done = AtomicUsize::new(0);
         let at = |k: usize| {
-            point(
-                &system,
+            job::report(&what, done.fetch_add(1, Ordering::Relaxed), count);
+            self.point(
                 &model,
                 from + (to - from) * k as f64 / (count - 1).max(1) as f64,
             )
         };
         Ok(StaticZz {
+            qubits: owned(self.task.qubits()),
+            coupler: self.task.mode(self.coupler).name.clone(),
+            neighbourhood: owned(self.task.neighbourhood()),
             points: (0..count).into_par_iter().map(at).collect::<Result<_>>()?,
-            device: point(&system, &model, system.modes[system.driven()].frequency_ghz)?,
+            device: self.point(&model, self.task.system.modes[self.coupler].frequency_ghz)?,
             zeros_ghz: Vec::new(),
             model,
             converged: false,
             uncertainty_mhz: None,
         })
-    };
-    let (fixed, model) = (sweep.model.fixed(3)?, |quanta| {
-        Truncation::up_to(quanta, 3, sweep.model.coupling)
-    });
-    let mut found = solve(fixed.clone().unwrap_or_else(|| model(QUANTA[0])))?;
-    for &quanta in &QUANTA[1..] {
-        if fixed.is_some() || found.converged {
-            break;
-        }
-        let next = solve(model(quanta))?;
-        let pairs = found
-            .points
-            .iter()
-            .zip(&next.points)
-            .chain([(&found.device, &next.device)]);
-        let changes: Vec<_> = pairs
-            .map(|(before, after)| ((after.zz_mhz - before.zz_mhz).abs(), after.zz_mhz.abs()))
-            .collect();
-        found = StaticZz {
-            converged: changes
-                .iter()
-                .all(|&(change, size)| change <= TOLERANCE_MHZ + 1e-3 * size),
-            uncertainty_mhz: Some(
-                changes
-                    .iter()
-                    .map(|&(change, _)| change)
-                    .fold(0.0, f64::max),
-            ),
-            ..next
-        };
     }
-    let zz =
-        |frequency| point(&system, &found.model, frequency).map_or(f64::NAN, |point| point.zz_mhz);
-    let zero = |pair: &[StaticZzPoint]| {
-        let mut effort = roots::SimpleConvergency {
-            eps: 1e-8,
-            max_iter: 40,
+
+    fn converged(&self, sweep: &CouplerSweep) -> Result<StaticZz> {
+        let system = &self.task.system;
+        let most = if system.has_fluxonium() {
+            MOST_FLUXONIUM_QUANTA
+        } else {
+            MOST_QUANTA
         };
-        let root = roots::find_root_brent(
-            pair[0].coupler_frequency_ghz,
-            pair[1].coupler_frequency_ghz,
-            zz,
-            &mut effort,
-        );
-        // The sign also changes where two states trade names, and there the ZZ jumps.
-        root.ok().filter(|&root| zz(root).abs() < TOLERANCE_MHZ)
+        let mut found = self.solve(sweep, system.up_to(FEWEST_QUANTA, sweep.model.coupling))?;
+        for quanta in (FEWEST_QUANTA + 2..=most).step_by(2) {
+            let model = system.up_to(quanta, sweep.model.coupling);
+            let is_too_large = found.uncertainty_mhz.is_some() && !model.has_at_most(MOST_STATES);
+            if found.converged || is_too_large {
+                break;
+            }
+            let next = self.solve(sweep, model)?;
+            let pairs =
+                (found.points.iter().zip(&next.points)).chain([(&found.device, &next.device)]);
+            let mut converged = true;
+            let mut largest_mhz: f64 = 0.0;
+            for (before, after) in pairs {
+                let change_mhz = (after.zz_mhz - before.zz_mhz).abs();
+                converged &= change_mhz <= TOLERANCE_MHZ + 1e-3 * after.zz_mhz.abs();
+                largest_mhz = largest_mhz.max(change_mhz);
+            }
+            found = StaticZz {
+                converged,
+                uncertainty_mhz: Some(largest_mhz),
+                ..next
+            };
+        }
+        Ok(found)
+    }
+
+    /// Where the ZZ passes through zero between two of the points.
+    fn zeros_ghz(&self, found: &StaticZz) -> Vec<f64> {
+        let zz = |frequency| {
+            self.point(&found.model, frequency)
+                .map_or(f64::NAN, |point| point.zz_mhz)
+        };
+        let zero = |pair: &[StaticZzPoint]| {
+            let mut effort = roots::SimpleConvergency {
+                eps: 1e-8,
+                max_iter: 40,
+            };
+            let root = roots::find_root_brent(
+                pair[0].coupler_frequency_ghz,
+                pair[1].coupler_frequency_ghz,
+                zz,
+                &mut effort,
+            );
+            // The sign also changes where two states trade names, and there the ZZ jumps.
+            root.ok().filter(|&root| zz(root).abs() < TOLERANCE_MHZ)
+        };
+        let changes_sign = |pair: &&[StaticZzPoint]| pair[0].zz_mhz * pair[1].zz_mhz < -1e-18;
+        found
+            .points
+            .par_windows(2)
+            .filter(changes_sign)
+            .filter_map(zero)
+            .collect()
+    }
+}
+
+/// Diagonalises the neighbourhood of two qubits at each frequency of the coupler or resonator between them.
+///
+/// # Errors
+/// [`Error::Input`](crate::Error::Input) for a value past a limit, or unless one such mode lies between them.
+pub fn static_zz(device: &Device, sweep: &CouplerSweep) -> Result<StaticZz> {
+    for value in sweep.frequency_ghz {
+        limits::FREQUENCY.check("`coupler_frequency_ghz`", value)?;
+    }
+    super::check_points(sweep.points)?;
+    let pair = Pair::new(device, &sweep.qubits)?;
+    let found = match sweep.model.fixed(pair.task.system.modes.len())? {
+        Some(model) => pair.solve(sweep, model)?,
+        None => pair.converged(sweep)?,
     };
-    let changes_sign = |pair: &&[StaticZzPoint]| pair[0].zz_mhz * pair[1].zz_mhz < -1e-18;
-    let zeros_ghz = found
-        .points
-        .par_windows(2)
-        .filter(changes_sign)
-        .filter_map(zero)
-        .collect();
+    let zeros_ghz = pair.zeros_ghz(&found);
+    job::checkpoint()?;
     Ok(StaticZz { zeros_ghz, ..found })
 }

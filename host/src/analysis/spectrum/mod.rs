@@ -2,19 +2,39 @@
 
 mod converge;
 mod coupler;
+mod exact;
+mod path;
+mod phased;
+mod reach;
+mod results;
 mod track;
 
 pub use coupler::{CouplerSweep, StaticZz, StaticZzPoint, static_zz};
 
-use crate::device::{Device, Role};
-use crate::error::{Result, ensure};
-use crate::limits;
+use crate::device::{Device, listed};
+use crate::error::{Error, Result, ensure};
 use crate::model::{ModelChoice, Truncation};
 use crate::pulse::{Gate, Task};
-use chirpgate_core::Axis;
+use path::Path;
 use serde::Serialize;
 
 /// A path as a pulse would take it: along in amplitude at the first frequency, then along in frequency.
+///
+/// ```
+/// use chirpgate::{Device, Link, Mode, Role, Sweep, spectrum};
+///
+/// let qubit = |name, frequency_ghz| Mode::transmon(name, Role::Qubit, frequency_ghz, -340.0);
+/// let pair = Device::new(vec![qubit("a", 4.96), qubit("b", 4.84)], vec![Link::new("a", "b", 2.0)])?;
+///
+/// // Two tones in phase raise this pair's ZZ, and two in opposite phase lower it.
+/// let mut sweep = Sweep::new([5.05; 2], [30.0; 2]);
+/// sweep.drives = vec!["a".into(), "b".into()];
+/// sweep.second_amplitude_mhz = Some([20.0; 2]);
+/// sweep.phase_rad = std::f64::consts::PI;
+/// let found = spectrum(&pair, &sweep)?;
+/// assert!(found.missed().is_none() && found.points[0].zz_mhz < found.static_zz_mhz);
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Sweep {
@@ -24,8 +44,16 @@ pub struct Sweep {
     pub amplitude_mhz: [f64; 2],
     /// The points on each of the two stretches that has a length.
     pub points: usize,
-    /// The mode to drive. By default it is the coupler, or else the only qubit.
+    /// One qubit to drive, in place of `qubits`. On a device of two qubits, both are still followed.
     pub qubit: Option<String>,
+    /// The one or two qubits to follow. They may be left out if the device has no others.
+    pub qubits: Vec<String>,
+    /// The one or two modes to drive. By default it is the coupler of two qubits, or else the one qubit.
+    pub drives: Vec<String>,
+    /// With two `drives`, the first and the last amplitude of the second. It keeps a fixed ratio to the first.
+    pub second_amplitude_mhz: Option<[f64; 2]>,
+    /// How far the second tone is ahead of the first: it is Ω cos(2πft + phase).
+    pub phase_rad: f64,
     /// The model.
     pub model: ModelChoice,
 }
@@ -38,31 +66,87 @@ impl Sweep {
             amplitude_mhz,
             points: 201,
             qubit: None,
+            qubits: Vec::new(),
+            drives: Vec::new(),
+            second_amplitude_mhz: None,
+            phase_rad: 0.0,
             model: ModelChoice::default(),
         }
     }
 
-    /// Each point, as the control that moves to reach it and the value that it moves to.
-    fn moves(&self) -> Vec<(Axis, f64)> {
-        let line = |axis, from: f64, to: f64| {
-            let count = if from == to { 1 } else { self.points };
-            (1..count).map(move |k| (axis, from + (to - from) * k as f64 / (count - 1) as f64))
-        };
-        let ([low, high], span) = (
-            self.amplitude_mhz.map(|x| 1e-3 * x),
-            self.frequency_ghz[1] - self.frequency_ghz[0],
+    /// Its qubits, neighbourhood and lines are those of a gate that only gathers a phase.
+    fn task(&self, device: &Device) -> Result<Task> {
+        ensure!(
+            self.qubit.is_none() || self.qubits.is_empty(),
+            "`qubit` and `qubits` are both given: leave out one of them"
         );
-        std::iter::once((Axis::Amplitude, low))
-            .chain(line(Axis::Amplitude, low, high))
-            .chain(line(Axis::Frequency, 0.0, span))
-            .collect()
+        let qubits: Vec<&str> = self
+            .qubit
+            .iter()
+            .chain(&self.qubits)
+            .map(String::as_str)
+            .collect();
+        let drives: Vec<&str> = self.drives.iter().map(String::as_str).collect();
+        device.validate()?;
+        let all = device.qubit_names();
+        let task = match if qubits.is_empty() {
+            all.len()
+        } else {
+            qubits.len()
+        } {
+            1 => Task::on(device.clone(), Gate::Z, &qubits, &drives)?,
+            2 => pair(device.clone(), &qubits, &drives)?,
+            _ => {
+                return Err(Error::Input(format!(
+                    "a sweep follows one qubit or two: name them with `qubits`, from {}",
+                    listed(&all)
+                )));
+            }
+        };
+        ensure!(
+            !task.line_is_a_guess(),
+            "with no coupler to drive, nothing says which line plays the tone: name one or both of {:?} with `drives`",
+            task.qubits()
+        );
+        Ok(task)
     }
+}
+
+/// Two qubits as a CZ would have them. A refusal speaks of the sweep, since no gate was asked for.
+fn pair(device: Device, qubits: &[&str], drives: &[&str]) -> Result<Task> {
+    Task::on(device, Gate::Cz, qubits, drives).map_err(|error| match error {
+        Error::Input(message) => Error::Input(match message.strip_prefix("cz needs") {
+            Some(rest) => format!("this sweep needs{rest}"),
+            None => message,
+        }),
+        other => other,
+    })
+}
+
+fn owned(names: Vec<&str>) -> Vec<String> {
+    names.into_iter().map(str::to_owned).collect()
+}
+
+/// One line of a [`Spectrum`].
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SweptDrive {
+    /// The mode that it drives.
+    pub mode: String,
+    /// How far its tone is ahead of the first line's.
+    pub phase_rad: f64,
 }
 
 /// Floquet modes along a [`Sweep`].
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Spectrum {
+    /// The qubits that were followed, in the order of the Stark shifts.
+    pub qubits: Vec<String>,
+    /// The lines, in the order of the amplitudes.
+    pub drives: Vec<SweptDrive>,
+    /// The modes that were in the model, in the order of the levels and of a label's letters.
+    pub neighbourhood: Vec<String>,
     /// The computational modes, then their nearest neighbours.
     pub labels: Vec<String>,
     /// The points of the path.
@@ -76,7 +160,7 @@ pub struct Spectrum {
     pub model: Truncation,
     /// How many of its dressed states the Floquet Hamiltonian holds.
     pub states: usize,
-    /// Whether one more quantum left the computational quasienergies within 1 kHz at every point, or at
+    /// Whether the last growth of the model left the computational quasienergies within 1 kHz at every point, or at
     /// all but 5 % of them. Those, which narrow crossings catch, are marked in [`SpectrumPoint::converged`].
     pub converged: bool,
     /// The largest uncertainty of a point, leaving out the marked ones of a converged spectrum; `None` if
@@ -90,15 +174,18 @@ pub struct Spectrum {
 pub struct SpectrumPoint {
     /// The drive's frequency.
     pub frequency_ghz: f64,
-    /// The drive's amplitude.
+    /// The first line's amplitude.
     pub amplitude_mhz: f64,
+    /// The second line's, if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub second_amplitude_mhz: Option<f64>,
     /// The ZZ interaction, if there are two qubits.
     pub zz_mhz: Option<f64>,
     /// How far the drive moves each qubit's frequency.
     pub stark_shift_mhz: Vec<f64>,
     /// The quasienergy of each labelled mode, above the undriven ground state.
     pub quasienergies_ghz: Vec<f64>,
-    /// Whether one more quantum left the computational quasienergies within 1 kHz here; `None` if not checked.
+    /// Whether the model's last growth left the computational quasienergies within 1 kHz here; `None` if not checked.
     pub converged: Option<bool>,
     /// How far it moved them, plus the sweep's largest difference from the lab frame; `None` if not checked.
     pub uncertainty_mhz: Option<f64>,
@@ -119,26 +206,36 @@ pub struct AvoidedCrossing {
 }
 
 /// Follows the Floquet modes from the undriven device to the start of `sweep`, and then along it.
+///
+/// # Errors
+/// [`Error::Input`] for a value past a limit, amplitudes that do not fit the lines or keep no fixed ratio,
+/// and whatever [`Task::on`] refuses of the qubits and the lines.
 pub fn spectrum(device: &Device, sweep: &Sweep) -> Result<Spectrum> {
-    sweep
-        .frequency_ghz
-        .iter()
-        .try_for_each(|&value| limits::FREQUENCY.check("`frequency_ghz`", value))?;
-    sweep
-        .amplitude_mhz
-        .iter()
-        .try_for_each(|&value| limits::AMPLITUDE.check("`amplitude_mhz`", value))?;
-    check_points(sweep.points)?;
-    let coupled = sweep.qubit.is_none()
-        && device.with_role(Role::Qubit).len() == 2
-        && device.modes.len() == 3;
-    let system = Task::new(
-        device.clone(),
-        if coupled { Gate::Cz } else { Gate::Z },
-        sweep.qubit.as_deref(),
-    )?
-    .system;
-    converge::solve(&system, sweep)
+    let task = sweep.task(device)?;
+    let path = Path::new(sweep, &task.system)?;
+    let solved = converge::solve(&task.system, &path, &sweep.model)?;
+    let drive = |(mode, phase_rad): (&str, f64)| SweptDrive {
+        mode: mode.to_owned(),
+        phase_rad,
+    };
+    Ok(Spectrum {
+        qubits: owned(task.qubits()),
+        drives: task
+            .drives()
+            .into_iter()
+            .zip([0.0, sweep.phase_rad])
+            .map(drive)
+            .collect(),
+        neighbourhood: owned(task.neighbourhood()),
+        labels: solved.followed.labels,
+        points: solved.followed.points,
+        crossings: solved.followed.crossings,
+        static_zz_mhz: solved.followed.static_zz_mhz,
+        model: solved.model,
+        states: solved.followed.states,
+        converged: solved.converged,
+        uncertainty_mhz: solved.uncertainty_mhz,
+    })
 }
 
 fn check_points(points: usize) -> Result<()> {

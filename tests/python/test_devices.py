@@ -80,10 +80,10 @@ def cross_resonance(qubits):
     return pulse_file(device("strong-pair"), "cx", qubits, 32, *lines)
 
 
-@pytest.mark.parametrize("levels", [{"a": 5, "b": 4}, {"a": 7, "b": 6}])
+@pytest.mark.parametrize("levels", [{"a": 3, "b": 3}, {"a": 7, "b": 6}])
 @pytest.mark.parametrize("qubits", [["a", "b"], ["b", "a"]])
 def test_two_lines_on_a_pair(verify, qubits, levels):
-    """Models of under and over 40 states take different steppers."""
+    """With two lines, models of up to ten states and of more take different steppers."""
     pulse = cross_resonance(qubits)
     printed = verify(pulse, levels)
     assert printed["qubits"] == qubits
@@ -91,7 +91,7 @@ def test_two_lines_on_a_pair(verify, qubits, levels):
 
 
 def test_flags_choose_the_qubits_and_the_lines(verify):
-    pulse, levels = cross_resonance(["a", "b"]), {"a": 4, "b": 4}
+    pulse, levels = cross_resonance(["a", "b"]), {"a": 3, "b": 3}
     printed = verify(pulse, levels, "--qubits", "b,a", "--drive", "b,a", "--gate", "cz")
     pulse["drives"][0]["mode"], pulse["drives"][1]["mode"] = "b", "a"
     assert_confirmed(printed, played(circuit_of(pulse, levels), pulse, ["b", "a"]))

@@ -50,8 +50,8 @@ def paper() -> Iterator[Case]:
     yield Case("`cz`", "cz", built_in("cz"), 100, 125, 1e-4)
     yield Case("`cz`", "cz", built_in("cz"), 80, 200, 1e-5)
     yield Case("`cz-always-on`", "cz-always-on", built_in("cz-always-on"), 80, 260, 1e-5)
-    for duration, qubit in itertools.product((30, 60), "ab"):
-        yield Case(f"`cz`, qubit {qubit}", "x", built_in("cz"), duration, 200, 1e-4, qubit)
+    for qubit in "ab":
+        yield Case(f"`cz`, qubit {qubit}", "x", built_in("cz"), 60, 200, 1e-4, qubit)
 
 
 def random_devices() -> Iterator[Case]:

@@ -1,16 +1,16 @@
 //! The public methods that draw on several layers. Each hands its work down, and no layer calls back
 //! into this file.
 
+use crate::analysis::{self, Verification};
 use crate::controller::{
     self, DriftSurvey, Precision, PrecisionRequest, PrecisionStudy, RegenRequest, Regeneration,
 };
 use crate::device::Device;
 use crate::error::{Error, Result};
-use crate::job::Progress;
-use crate::paper::Reproduction;
-use crate::analysis::{self, Verification};
 use crate::export::{self, Export, ExportRequest};
+use crate::job::Progress;
 use crate::model::ModelChoice;
+use crate::paper::Reproduction;
 use crate::pulse::{ControlTable, Gate, GatePulse, Task};
 #[cfg(feature = "plots")]
 use crate::report::{self, Report};
@@ -61,7 +61,6 @@ impl GatePulse {
     pub fn report(&self) -> Result<Report> {
         report::report(self)
     }
-
 
     /// The recipe from which a controller rebuilds this gate when the device drifts: see
     /// [`chirpgate_core::Recipe`].

@@ -60,8 +60,6 @@ mod paper;
 #[cfg(feature = "plots")]
 mod report;
 
-
-
 mod api;
 
 #[doc(hidden)]

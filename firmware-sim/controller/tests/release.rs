@@ -22,7 +22,11 @@ impl Board for Recorder {
     }
 
     fn memory(&self) -> Memory {
-        Memory { flash_bytes: 100_000, static_bytes: 2000, stack_bytes: 30 }
+        Memory {
+            flash_bytes: 100_000,
+            static_bytes: 2000,
+            stack_bytes: 30,
+        }
     }
 
     fn take_log(&mut self, buffer: &mut [u8]) -> usize {
@@ -33,7 +37,10 @@ impl Board for Recorder {
 }
 
 fn bytes(hex: &str) -> Vec<u8> {
-    (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap()).collect()
+    (0..hex.len())
+        .step_by(2)
+        .map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap())
+        .collect()
 }
 
 fn hex(bytes: &[u8]) -> String {
@@ -44,13 +51,25 @@ fn hex(bytes: &[u8]) -> String {
 #[test]
 fn the_released_requests_get_the_released_replies() {
     let (workspace, recipes) = (&mut vec![0.0; Recipe::WORKSPACE], &mut vec![0; 32 << 10]);
-    let storage = Storage { workspace, recipes, segments: &mut vec![Segment::EMPTY; 256] };
-    let mut controller = Controller::new(Recorder { sent: Vec::new(), log: b"log" }, storage);
+    let storage = Storage {
+        workspace,
+        recipes,
+        segments: &mut vec![Segment::EMPTY; 256],
+    };
+    let mut controller = Controller::new(
+        Recorder {
+            sent: Vec::new(),
+            log: b"log",
+        },
+        storage,
+    );
     let mut replayed = String::new();
     for line in TRANSCRIPT.lines().filter(|line| !line.starts_with('<')) {
         replayed += &format!("{line}\n");
         if let Some(request) = line.strip_prefix("> ").or(line.strip_prefix("! ")) {
-            bytes(request).into_iter().for_each(|byte| controller.receive(byte));
+            bytes(request)
+                .into_iter()
+                .for_each(|byte| controller.receive(byte));
         }
         let mut frame = Vec::new();
         for byte in std::mem::take(&mut controller.board().sent) {
@@ -63,16 +82,25 @@ fn the_released_requests_get_the_released_replies() {
     }
     let path = concat!(env!("CARGO_TARGET_TMPDIR"), "/protocol-v1.txt");
     std::fs::write(path, &replayed).unwrap();
-    assert!(replayed.lines().eq(TRANSCRIPT.lines()), "compare {path} with the released transcript");
+    assert!(
+        replayed.lines().eq(TRANSCRIPT.lines()),
+        "compare {path} with the released transcript"
+    );
 }
 
 #[test]
 fn a_host_reads_and_writes_the_released_frames() {
-    let frames: Vec<_> = TRANSCRIPT.lines().filter(|line| line.starts_with(['>', '<'])).collect();
+    let frames: Vec<_> = TRANSCRIPT
+        .lines()
+        .filter(|line| line.starts_with(['>', '<']))
+        .collect();
     assert!(!frames.is_empty());
     for line in frames {
         let (sent, mut decoder) = (bytes(&line[2..]), Decoder::default());
-        let mut frame = sent.iter().find_map(|&byte| decoder.push(byte)).expect(line);
+        let mut frame = sent
+            .iter()
+            .find_map(|&byte| decoder.push(byte))
+            .expect(line);
         let again = if line.starts_with('>') {
             let (header, request) = frame.open::<Request<'_>>();
             encode(header, &request.expect(line))
@@ -92,8 +120,14 @@ fn the_faults_that_the_transcript_lacks_keep_their_numbers() {
         (Fault::NoDouble, "00030101070110ed98524700"),
     ] {
         // rustdoc does not show this capacity either.
-        let sent: heapless::Vec<u8, 322> =
-            encode(Header { request: 1, part: 0 }, &Reply::Fault(fault)).unwrap();
+        let sent: heapless::Vec<u8, 322> = encode(
+            Header {
+                request: 1,
+                part: 0,
+            },
+            &Reply::Fault(fault),
+        )
+        .unwrap();
         assert_eq!(hex(&sent), frame);
     }
 }
@@ -101,9 +135,16 @@ fn the_faults_that_the_transcript_lacks_keep_their_numbers() {
 #[test]
 fn the_array_constants_keep_their_values() {
     assert_eq!(&Recipe::MAGIC, b"CGRC");
-    assert_eq!(GAUSS_NODES, [0.112_701_665_379_258_3, 0.5, 0.887_298_334_620_741_7]);
+    assert_eq!(
+        GAUSS_NODES,
+        [0.112_701_665_379_258_3, 0.5, 0.887_298_334_620_741_7]
+    );
     assert_eq!(GAUSS_WEIGHTS, [5.0 / 18.0, 8.0 / 18.0, 5.0 / 18.0]);
-    let (a, b, c) = (0.079_203_696_431_195_7, 0.353_172_906_049_774, -0.042_065_080_357_719_5);
+    let (a, b, c) = (
+        0.079_203_696_431_195_7,
+        0.353_172_906_049_774,
+        -0.042_065_080_357_719_5,
+    );
     assert_eq!(DRIFTS, [a, b, c, 1.0 - 2.0 * (a + b + c), c, b, a]);
     let (a, b) = (0.209_515_106_613_362, -0.143_851_773_179_818);
     assert_eq!(KICKS, [a, b, 0.5 - a - b, 0.5 - a - b, b, a, 0.0]);

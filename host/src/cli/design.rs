@@ -2,7 +2,7 @@
 
 use super::roles::RoleArgs;
 use super::summary::Summary;
-use super::{ModelArgs, Outcome, check_output, load_device,  progress};
+use super::{ModelArgs, Outcome, check_output, load_device, progress};
 use chirpgate::{ControlTable, Gate, GatePulse, Method, Request, Result, Start, Task};
 
 use std::path::PathBuf;
@@ -69,9 +69,15 @@ impl Design {
                 let pulse = GatePulse::load(path)?;
                 let qubits = self.roles.qubits(&device, self.gate)?;
                 let drives = self.roles.drives(&device);
-                Ok((pulse.task_with(Some(device), Some(self.gate), &qubits, &drives)?, Some(Start::from(&pulse))))
+                Ok((
+                    pulse.task_with(Some(device), Some(self.gate), &qubits, &drives)?,
+                    Some(Start::from(&pulse)),
+                ))
             }
-            Some(path) => Ok((self.roles.task(device, self.gate)?, Some(Start::from(&ControlTable::load(path)?)))),
+            Some(path) => Ok((
+                self.roles.task(device, self.gate)?,
+                Some(Start::from(&ControlTable::load(path)?)),
+            )),
             None => Ok((self.roles.task(device, self.gate)?, None)),
         }
     }
@@ -93,10 +99,19 @@ impl Design {
 
     pub(super) fn run(self) -> Result<Outcome> {
         let (task, start) = self.task()?;
-        let inputs: Vec<_> = [&self.device].into_iter().chain(&self.start).map(PathBuf::as_path).collect();
-        self.output.iter().try_for_each(|path| check_output(path, &inputs))?;
-        let found = progress::shown(|progress| chirpgate::design(&task, &self.request(start), progress))?;
-        self.output.iter().try_for_each(|path| found.pulse.save(path))?;
+        let inputs: Vec<_> = [&self.device]
+            .into_iter()
+            .chain(&self.start)
+            .map(PathBuf::as_path)
+            .collect();
+        self.output
+            .iter()
+            .try_for_each(|path| check_output(path, &inputs))?;
+        let found =
+            progress::shown(|progress| chirpgate::design(&task, &self.request(start), progress))?;
+        self.output
+            .iter()
+            .try_for_each(|path| found.pulse.save(path))?;
 
         let checked = found.pulse.assess()?;
         let mut summary = Summary::default();
@@ -116,6 +131,10 @@ impl Design {
                     path.display().to_string()
                 }),
         );
-        Ok(Outcome { json: found.to_json(&checked)?, text: summary.0, missed: found.missed })
-}
+        Ok(Outcome {
+            json: found.to_json(&checked)?,
+            text: summary.0,
+            missed: found.missed,
+        })
+    }
 }

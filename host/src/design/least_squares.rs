@@ -53,7 +53,7 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Run<'_> {
 
     fn jacobian(&self) -> Option<DMatrix<f64>> {
         job::checkpoint().ok()?;
-let done = self.iterations.replace(self.iterations.get() + 1);
+        let done = self.iterations.replace(self.iterations.get() + 1);
         if done < self.effort.iterations {
             self.problem.jacobian(&self.x)
         } else {

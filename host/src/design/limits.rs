@@ -17,8 +17,8 @@ pub(crate) struct Limits {
     /// The lower error at which the search stops.
     pub(crate) aim: f64,
     pub(crate) chirp_rises: bool,
-/// Whether a longer duration is tried if this one fails.
-pub(crate) has_successor: bool,
+    /// Whether a longer duration is tried if this one fails.
+    pub(crate) has_successor: bool,
 }
 
 /// How long a gate takes, by the spectrum.
@@ -31,15 +31,27 @@ pub(crate) struct Estimate {
 }
 
 impl Estimate {
-    pub(crate) const NEVER: Self = Self { least_ns: f64::INFINITY, easy_ns: f64::INFINITY };
+    pub(crate) const NEVER: Self = Self {
+        least_ns: f64::INFINITY,
+        easy_ns: f64::INFINITY,
+    };
     /// For a search that the survey has no say in.
-    pub(crate) const UNKNOWN: Self = Self { least_ns: 0.0, easy_ns: 0.0 };
+    pub(crate) const UNKNOWN: Self = Self {
+        least_ns: 0.0,
+        easy_ns: 0.0,
+    };
 
     pub(crate) fn or_later(self, other: Self) -> Self {
-        Self { least_ns: self.least_ns.max(other.least_ns), easy_ns: self.easy_ns.max(other.easy_ns) }
+        Self {
+            least_ns: self.least_ns.max(other.least_ns),
+            easy_ns: self.easy_ns.max(other.easy_ns),
+        }
     }
 
     pub(crate) fn or_sooner(self, other: Self) -> Self {
-        Self { least_ns: self.least_ns.min(other.least_ns), easy_ns: self.easy_ns.min(other.easy_ns) }
+        Self {
+            least_ns: self.least_ns.min(other.least_ns),
+            easy_ns: self.easy_ns.min(other.easy_ns),
+        }
     }
 }

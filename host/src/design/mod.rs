@@ -55,14 +55,30 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
     let truncation = pool(task, request)?;
     let ensemble = ranking::ensemble(task, &truncation, 1e-3 * request.robust_mhz.unwrap_or(0.0))?;
     let plan = Plan::new(task, request, &ensemble[0])?;
-    let designer = Designer { task, request, ensemble: &ensemble, plan: &plan, progress: &job::relayed(progress) };
+    let designer = Designer {
+        task,
+        request,
+        ensemble: &ensemble,
+        plan: &plan,
+        progress: &job::relayed(progress),
+    };
 
     let mut best: Option<Attempt> = None;
     for limits in plan.attempts(task, request) {
-        let Some(found) = designer.search(limits)? else { continue };
-        let attempt = Attempt { shortfalls: found.shortfalls(&limits)?, found, limits };
+        let Some(found) = designer.search(limits)? else {
+            continue;
+        };
+        let attempt = Attempt {
+            shortfalls: found.shortfalls(&limits)?,
+            found,
+            limits,
+        };
         let is_met = attempt.shortfalls.is_empty();
-        if is_met || best.as_ref().is_none_or(|known| attempt.found.figures.gate_error < known.found.figures.gate_error) {
+        if is_met
+            || best.as_ref().is_none_or(|known| {
+                attempt.found.figures.gate_error < known.found.figures.gate_error
+            })
+        {
             best = Some(attempt);
         }
         if is_met {
@@ -77,11 +93,18 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
 
 /// A pulse to start from keeps its lines, unless the task names others.
 fn on_lines_of_start(task: &Task, request: &Request) -> Result<Task> {
-    let Some(start) = &request.start else { return Ok(task.clone()) };
+    let Some(start) = &request.start else {
+        return Ok(task.clone());
+    };
     let own: Vec<&str> = start.drives.iter().map(String::as_str).collect();
     let named = task.named_drives();
-    let keeps_own = !own.is_empty() && (named.is_empty() || own.iter().all(|mode| named.contains(mode)));
-    let task = if keeps_own { task.with_drives(&own)? } else { task.clone() };
+    let keeps_own =
+        !own.is_empty() && (named.is_empty() || own.iter().all(|mode| named.contains(mode)));
+    let task = if keeps_own {
+        task.with_drives(&own)?
+    } else {
+        task.clone()
+    };
     ensure!(
         task.system.lines.len() == start.lines.len() && !task.line_is_a_guess(),
         "`start` has {} waveforms: name the mode of each with `drives`",
@@ -96,9 +119,17 @@ fn pool(task: &Task, request: &Request) -> Result<Truncation> {
     if let Some(fixed) = request.model.fixed(system.modes.len())? {
         return Ok(fixed);
     }
-    let most = if system.has_fluxonium() { FLUXONIUM_QUANTA } else { QUANTA }[system.modes.len().min(3) - 1];
-    let mut models = (FEWEST_QUANTA..=most).rev().map(|quanta| system.up_to(quanta, request.model.coupling));
-    Ok(models.find(|model| model.has_at_most(POOL_STATES)).unwrap_or_else(|| system.up_to(FEWEST_QUANTA, request.model.coupling)))
+    let most = if system.has_fluxonium() {
+        FLUXONIUM_QUANTA
+    } else {
+        QUANTA
+    }[system.modes.len().min(3) - 1];
+    let mut models = (FEWEST_QUANTA..=most)
+        .rev()
+        .map(|quanta| system.up_to(quanta, request.model.coupling));
+    Ok(models
+        .find(|model| model.has_at_most(POOL_STATES))
+        .unwrap_or_else(|| system.up_to(FEWEST_QUANTA, request.model.coupling)))
 }
 
 /// The outcome of the search in one duration.
@@ -134,8 +165,16 @@ impl<'a> Designer<'a> {
     }
 
     fn search(&self, limits: Limits) -> Result<Option<Finished>> {
-        let Request { start, method, model, .. } = self.request;
-        let start = start.as_ref().map(|start| start.within(&limits, *method)).transpose()?;
+        let Request {
+            start,
+            method,
+            model,
+            ..
+        } = self.request;
+        let start = start
+            .as_ref()
+            .map(|start| start.within(&limits, *method))
+            .transpose()?;
         let is_hopeless = self.plan.is_hopeless(limits.duration_ns);
         let Some(ways) = &self.plan.ways else {
             let search = self.single(limits);
@@ -145,7 +184,12 @@ impl<'a> Designer<'a> {
             };
             return single::finish::finish(&search, &field, model);
         };
-        let search = general::search::Search { task: self.task, limits, ensemble: self.ensemble, progress: self.progress };
+        let search = general::search::Search {
+            task: self.task,
+            limits,
+            ensemble: self.ensemble,
+            progress: self.progress,
+        };
         let field = match start {
             Some(lines) => search.run_from(&self.task.system.lines, &lines),
             None => search.run(ways, is_hopeless),
@@ -153,20 +197,44 @@ impl<'a> Designer<'a> {
         general::finish::finish(&search, &field, model)
     }
 
-    fn conclude(&self, Attempt { found, limits, mut shortfalls }: Attempt) -> Result<Design> {
+    fn conclude(
+        &self,
+        Attempt {
+            found,
+            limits,
+            mut shortfalls,
+        }: Attempt,
+    ) -> Result<Design> {
         let request = self.request;
         let drift_mhz = request.robust_mhz.filter(|&drift| drift > 0.0);
-        let robust_gate_error = drift_mhz.map(|drift| worst_drifted(&found, drift)).transpose()?;
+        let robust_gate_error = drift_mhz
+            .map(|drift| worst_drifted(&found, drift))
+            .transpose()?;
         // A target of the user's own holds over the drift too.
-        if let (Some(gate_error), Some(target_error), []) = (robust_gate_error, request.target_error, &shortfalls[..]) {
-            shortfalls.extend((gate_error > target_error).then_some(Shortfall::RobustError { gate_error, target_error }));
+        if let (Some(gate_error), Some(target_error), []) =
+            (robust_gate_error, request.target_error, &shortfalls[..])
+        {
+            shortfalls.extend(
+                (gate_error > target_error).then_some(Shortfall::RobustError {
+                    gate_error,
+                    target_error,
+                }),
+            );
         }
         let has_failed = !shortfalls.is_empty();
-        let binding_limit = has_failed.then(|| self.binding_limit(&found, limits, &shortfalls)).flatten();
+        let binding_limit = has_failed
+            .then(|| self.binding_limit(&found, limits, &shortfalls))
+            .flatten();
         let entry = (self.task.gate() == Gate::CzAlwaysOn).then(|| {
             (self.progress)("ramping into the idle drive", 0, 1);
             let levels = self.single(limits).seed_levels();
-            single::entry::entry(self.task, &levels, &found.lines[0].shape, limits.amplitude_ghz, &request.model)
+            single::entry::entry(
+                self.task,
+                &levels,
+                &found.lines[0].shape,
+                limits.amplitude_ghz,
+                &request.model,
+            )
         });
         let mut design = Design {
             pulse: GatePulse {
@@ -182,15 +250,24 @@ impl<'a> Designer<'a> {
             missed: None,
             shortfalls,
             binding_limit,
-            sufficient_duration_ns: has_failed.then(|| self.plan.sufficient_ns(limits.duration_ns)).flatten(),
+            sufficient_duration_ns: has_failed
+                .then(|| self.plan.sufficient_ns(limits.duration_ns))
+                .flatten(),
         };
         design.missed = design.explain();
         Ok(design)
     }
 
-    fn binding_limit(&self, found: &Finished, limits: Limits, shortfalls: &[Shortfall]) -> Option<Setting> {
+    fn binding_limit(
+        &self,
+        found: &Finished,
+        limits: Limits,
+        shortfalls: &[Shortfall],
+    ) -> Option<Setting> {
         match (&self.plan.ways, shortfalls) {
-            (None, _) if found.cost <= HOPELESS_COST => single::finish::binding_limit(&self.single(limits), &found.lines[0].shape),
+            (None, _) if found.cost <= HOPELESS_COST => {
+                single::finish::binding_limit(&self.single(limits), &found.lines[0].shape)
+            }
             (_, [Shortfall::Bandwidth { .. }]) => Some(Setting::MaxBandwidth),
             // Far from the gate, and wherever a weak coupling sets the pace, only time helps.
             _ => Some(Setting::MaxDuration),
@@ -201,6 +278,15 @@ impl<'a> Designer<'a> {
 /// The reference solver's largest error with one mode's frequency off by `drift_mhz`, either way.
 fn worst_drifted(found: &Finished, drift_mhz: f64) -> Result<f64> {
     let drives = Drives::shaped(&found.lines);
-    let drifts = sensitivities(&found.task, &drives, &sufficient_model(&found.figures), &[-drift_mhz, drift_mhz])?;
-    Ok(drifts.into_iter().filter(|drift| drift.mode.is_some()).flat_map(|drift| drift.gate_errors).fold(0.0, f64::max))
+    let drifts = sensitivities(
+        &found.task,
+        &drives,
+        &sufficient_model(&found.figures),
+        &[-drift_mhz, drift_mhz],
+    )?;
+    Ok(drifts
+        .into_iter()
+        .filter(|drift| drift.mode.is_some())
+        .flat_map(|drift| drift.gate_errors)
+        .fold(0.0, f64::max))
 }

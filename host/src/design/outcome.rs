@@ -74,15 +74,33 @@ pub enum Shortfall {
 impl fmt::Display for Shortfall {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Error { gate_error, target_error } => {
-                write!(f, "the best pulse found has error {gate_error:.2e}, above the target of {target_error:.1e}")
+            Self::Error {
+                gate_error,
+                target_error,
+            } => {
+                write!(
+                    f,
+                    "the best pulse found has error {gate_error:.2e}, above the target of {target_error:.1e}"
+                )
             }
-            Self::RobustError { gate_error, target_error } => {
-                write!(f, "with the drift the error is up to {gate_error:.2e}, above the target of {target_error:.1e}")
+            Self::RobustError {
+                gate_error,
+                target_error,
+            } => {
+                write!(
+                    f,
+                    "with the drift the error is up to {gate_error:.2e}, above the target of {target_error:.1e}"
+                )
             }
             Self::NotConverged => f.write_str("the error did not converge as levels were added"),
-            Self::Bandwidth { bandwidth_mhz, max_bandwidth_mhz } => {
-                write!(f, "the pulse is {bandwidth_mhz:.1} MHz wide, above the limit of {max_bandwidth_mhz:.1} MHz")
+            Self::Bandwidth {
+                bandwidth_mhz,
+                max_bandwidth_mhz,
+            } => {
+                write!(
+                    f,
+                    "the pulse is {bandwidth_mhz:.1} MHz wide, above the limit of {max_bandwidth_mhz:.1} MHz"
+                )
             }
             Self::IdleZz { zz_khz } => write!(f, "the idle drive leaves {zz_khz:.1} kHz of ZZ"),
         }
@@ -143,26 +161,59 @@ pub(crate) struct Finished {
 }
 
 impl Finished {
-    pub(super) fn verified(task: Task, lines: Vec<Line>, cost: f64, choice: &ModelChoice) -> Result<Self> {
+    pub(super) fn verified(
+        task: Task,
+        lines: Vec<Line>,
+        cost: f64,
+        choice: &ModelChoice,
+    ) -> Result<Self> {
         let figures = converge(&task, &Drives::shaped(&lines), choice)?;
-        Ok(Self { task, lines, figures, cost })
+        Ok(Self {
+            task,
+            lines,
+            figures,
+            cost,
+        })
     }
 
     /// The same for a pulse that is no gate, and not worth the wait for large models.
-    pub(super) fn glanced(task: Task, lines: Vec<Line>, cost: f64, choice: &ModelChoice) -> Result<Self> {
+    pub(super) fn glanced(
+        task: Task,
+        lines: Vec<Line>,
+        cost: f64,
+        choice: &ModelChoice,
+    ) -> Result<Self> {
         let figures = converge_within(&task, &Drives::shaped(&lines), choice, GLANCE_STATES)?;
-        Ok(Self { task, lines, figures, cost })
+        Ok(Self {
+            task,
+            lines,
+            figures,
+            cost,
+        })
     }
 
     /// Whether the reference solver bears the search out.
     pub(super) fn holds(&self, choice: &ModelChoice, limits: &Limits) -> bool {
-        (self.figures.converged || choice.levels.is_some()) && self.figures.gate_error <= (1.5 * self.cost).max(limits.aim)
+        (self.figures.converged || choice.levels.is_some())
+            && self.figures.gate_error <= (1.5 * self.cost).max(limits.aim)
     }
 
     /// The one of least error. Any converged figure comes before one that is not.
     pub(super) fn best(all: Vec<Self>) -> Option<Self> {
-        let rank = |one: &Self| (!one.figures.converged, one.figures.gate_error.max(one.cost), one.figures.gate_error);
-        all.into_iter().reduce(|best, other| if rank(&other) < rank(&best) { other } else { best })
+        let rank = |one: &Self| {
+            (
+                !one.figures.converged,
+                one.figures.gate_error.max(one.cost),
+                one.figures.gate_error,
+            )
+        };
+        all.into_iter().reduce(|best, other| {
+            if rank(&other) < rank(&best) {
+                other
+            } else {
+                best
+            }
+        })
     }
 
     /// What it fails to deliver.
@@ -170,7 +221,10 @@ impl Finished {
         let figures = &self.figures;
         let mut shortfalls = Vec::new();
         if figures.gate_error > limits.target {
-            shortfalls.push(Shortfall::Error { gate_error: figures.gate_error, target_error: limits.target });
+            shortfalls.push(Shortfall::Error {
+                gate_error: figures.gate_error,
+                target_error: limits.target,
+            });
         }
         if figures.uncertainty.is_some() && !figures.converged {
             shortfalls.push(Shortfall::NotConverged);
@@ -178,11 +232,18 @@ impl Finished {
         if let Some(most_ghz) = limits.bandwidth_ghz {
             let width_ghz = widest_ghz(&self.lines)?;
             if width_ghz > most_ghz {
-                shortfalls.push(Shortfall::Bandwidth { bandwidth_mhz: 1e3 * width_ghz, max_bandwidth_mhz: 1e3 * most_ghz });
+                shortfalls.push(Shortfall::Bandwidth {
+                    bandwidth_mhz: 1e3 * width_ghz,
+                    max_bandwidth_mhz: 1e3 * most_ghz,
+                });
             }
         }
-        let is_solved = self.task.gate() == Gate::CzAlwaysOn && limits.fixed_amplitude_ghz.is_none();
-        if let Some(zz_khz) = figures.idle_zz_khz.filter(|zz| is_solved && zz.abs() > IDLE_ZZ_KHZ) {
+        let is_solved =
+            self.task.gate() == Gate::CzAlwaysOn && limits.fixed_amplitude_ghz.is_none();
+        if let Some(zz_khz) = figures
+            .idle_zz_khz
+            .filter(|zz| is_solved && zz.abs() > IDLE_ZZ_KHZ)
+        {
             shortfalls.push(Shortfall::IdleZz { zz_khz });
         }
         Ok(shortfalls)

@@ -33,23 +33,43 @@ pub(super) struct Plan {
 
 impl Plan {
     pub(super) fn new(task: &Task, request: &Request, dressed: &Dressed) -> Result<Self> {
-        let survey = Survey { task, dressed, max_amplitude_ghz: request.max_amplitude_ghz(task) };
+        let survey = Survey {
+            task,
+            dressed,
+            max_amplitude_ghz: request.max_amplitude_ghz(task),
+        };
         let line = task.system.driven();
         let plan = |ways: &[Way], is_general: bool| {
-            let mut estimate = ways.iter().map(|way| way.estimate).reduce(Estimate::or_sooner).unwrap_or(Estimate::NEVER);
+            let mut estimate = ways
+                .iter()
+                .map(|way| way.estimate)
+                .reduce(Estimate::or_sooner)
+                .unwrap_or(Estimate::NEVER);
             if is_general && task.gate().phase_turns().is_some() {
                 // The very quickest of many drawn points owes something to luck.
-                estimate.easy_ns = ways.iter().take(SURE_WAYS).fold(estimate.easy_ns, |latest, way| latest.max(way.estimate.easy_ns));
+                estimate.easy_ns = ways
+                    .iter()
+                    .take(SURE_WAYS)
+                    .fold(estimate.easy_ns, |latest, way| {
+                        latest.max(way.estimate.easy_ns)
+                    });
             }
             if let Some(width_mhz) = request.max_bandwidth_mhz {
                 estimate.easy_ns = estimate.easy_ns.max(1e3 * WIDTH_CYCLES / width_mhz);
             }
-            if std::env::var("DBG").is_ok() {eprintln!("{estimate:?} general {is_general} {:?}", ways.iter().take(8).map(|w|format!("{:?}{:.0}",w.modes(),w.estimate.easy_ns)).collect::<Vec<_>>());}//DEBUG
-            Self { ways: is_general.then(|| ways.to_vec()), estimate, usual: request.usual(task, is_general) }
+            Self {
+                ways: is_general.then(|| ways.to_vec()),
+                estimate,
+                usual: request.usual(task, is_general),
+            }
         };
         if request.method == Method::Staged || task.gate() == Gate::CzAlwaysOn {
             check_staged(task)?;
-            return Ok(Self { ways: None, estimate: Estimate::UNKNOWN, usual: request.usual(task, false) });
+            return Ok(Self {
+                ways: None,
+                estimate: Estimate::UNKNOWN,
+                usual: request.usual(task, false),
+            });
         }
         let is_papers = task.device().is_like_the_papers() && request.start.is_none();
         if !task.gate().is_two_qubit() {
@@ -61,13 +81,28 @@ impl Plan {
             return Ok(plan(&ways, !is_single));
         }
         // One line is simpler to play than two, and a coupler's leaves the qubits' own alone.
-        let coupler = task.allowed_lines().into_iter().find(|&mode| task.mode(mode).role == Role::Coupler);
+        let coupler = task
+            .allowed_lines()
+            .into_iter()
+            .find(|&mode| task.mode(mode).role == Role::Coupler);
         if let Some(coupler) = coupler.filter(|_| task.gate() != Gate::Cx) {
-            let enough_ns = if is_papers { request.max_duration_ns.unwrap_or(f64::INFINITY).min(QUICK_ENOUGH_NS) } else { 0.0 };
+            let enough_ns = if is_papers {
+                request
+                    .max_duration_ns
+                    .unwrap_or(f64::INFINITY)
+                    .min(QUICK_ENOUGH_NS)
+            } else {
+                0.0
+            };
             let ways = survey.phase_gates(&[coupler], enough_ns)?;
-            let easy_ns = ways.first().map_or(f64::INFINITY, |way| way.estimate.easy_ns);
+            let easy_ns = ways
+                .first()
+                .map_or(f64::INFINITY, |way| way.estimate.easy_ns);
             if easy_ns <= STRONG_COUPLER_NS.max(request.max_duration_ns.unwrap_or(0.0)) {
-                let is_single = is_papers && easy_ns <= STRONG_COUPLER_NS && coupler == line && task.system.lines.len() == 1;
+                let is_single = is_papers
+                    && easy_ns <= STRONG_COUPLER_NS
+                    && coupler == line
+                    && task.system.lines.len() == 1;
                 return Ok(plan(&ways, !is_single));
             }
         }
@@ -77,7 +112,9 @@ impl Plan {
     /// The limits to try in turn.
     pub(super) fn attempts(&self, task: &Task, request: &Request) -> Vec<Limits> {
         let durations_ns = match (&request.start, request.max_duration_ns) {
-            (Some(start), Some(most_ns)) if start.duration_ns() < most_ns => vec![start.duration_ns(), most_ns],
+            (Some(start), Some(most_ns)) if start.duration_ns() < most_ns => {
+                vec![start.duration_ns(), most_ns]
+            }
             (_, Some(most_ns)) => vec![most_ns],
             (Some(start), None) => vec![start.duration_ns()],
             (None, None) => self.default_durations_ns(),
@@ -92,15 +129,27 @@ impl Plan {
     fn default_durations_ns(&self) -> Vec<f64> {
         let Estimate { least_ns, easy_ns } = self.estimate;
         // The search on one line often beats an adiabatic pulse, and fails quickly when it does not.
-        let shortest_ns = if self.ways.is_some() { easy_ns } else { least_ns };
-        let mut durations_ns: Vec<f64> = self.usual.durations_ns.iter().copied().filter(|&usual| usual >= shortest_ns).collect();
+        let shortest_ns = if self.ways.is_some() {
+            easy_ns
+        } else {
+            least_ns
+        };
+        let mut durations_ns: Vec<f64> = self
+            .usual
+            .durations_ns
+            .iter()
+            .copied()
+            .filter(|&usual| usual >= shortest_ns)
+            .collect();
         if durations_ns.last().is_none_or(|&last| last < easy_ns) {
             durations_ns.push(rounded(easy_ns));
         }
         while self.ways.is_some() && durations_ns.len() < 3 {
             durations_ns.push(rounded(LONGER * durations_ns[durations_ns.len() - 1]));
         }
-        durations_ns.iter_mut().for_each(|duration_ns| *duration_ns = duration_ns.min(LONGEST_DESIGN_NS));
+        durations_ns
+            .iter_mut()
+            .for_each(|duration_ns| *duration_ns = duration_ns.min(LONGEST_DESIGN_NS));
         durations_ns.dedup();
         durations_ns
     }
@@ -111,7 +160,9 @@ impl Plan {
 
     /// A duration that should do where this one did not.
     pub(super) fn sufficient_ns(&self, failed_ns: f64) -> Option<f64> {
-        let sufficient_ns = (ADVICE_MARGIN * self.estimate.easy_ns).max(self.usual.durations_ns[0]).max(LONGER * failed_ns);
+        let sufficient_ns = (ADVICE_MARGIN * self.estimate.easy_ns)
+            .max(self.usual.durations_ns[0])
+            .max(LONGER * failed_ns);
         Some(rounded(sufficient_ns)).filter(|&duration_ns| duration_ns <= LONGEST_DESIGN_NS)
     }
 }
@@ -124,10 +175,21 @@ fn rounded(duration_ns: f64) -> f64 {
 
 /// The five stages and the idle drive are the paper's: one line, on a coupler for two qubits.
 fn check_staged(task: &Task) -> Result<()> {
-    let what = if task.gate() == Gate::CzAlwaysOn { "cz-always-on" } else { "`method = staged`" };
-    let remedy = if task.gate() == Gate::CzAlwaysOn { "design cz instead" } else { "leave it out" };
+    let what = if task.gate() == Gate::CzAlwaysOn {
+        "cz-always-on"
+    } else {
+        "`method = staged`"
+    };
+    let remedy = if task.gate() == Gate::CzAlwaysOn {
+        "design cz instead"
+    } else {
+        "leave it out"
+    };
     ensure!(
-        task.gate() != Gate::Cx && task.system.lines.len() == 1 && !task.system.has_fluxonium() && !task.line_is_a_guess(),
+        task.gate() != Gate::Cx
+            && task.system.lines.len() == 1
+            && !task.system.has_fluxonium()
+            && !task.line_is_a_guess(),
         "{what} takes one line, on a coupler if the gate has two qubits, and makes no cx and no gate on a fluxonium: {remedy}"
     );
     Ok(())

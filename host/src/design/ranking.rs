@@ -8,11 +8,25 @@ use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// The dressed device, and with a drift its copies with each of the gate's own modes that far up and down.
-pub(super) fn ensemble(task: &Task, truncation: &Truncation, robust_ghz: f64) -> Result<Vec<Dressed>> {
-    let modes = task.system.own_modes().into_iter().filter(|_| robust_ghz > 0.0);
-    let drifted = modes.flat_map(|mode| [robust_ghz, -robust_ghz].map(|by| task.system.drifted(mode, by)));
-    let systems: Vec<_> = std::iter::once(task.system.clone()).chain(drifted).collect();
-    systems.par_iter().map(|system| Dressed::new(system, truncation)).collect()
+pub(super) fn ensemble(
+    task: &Task,
+    truncation: &Truncation,
+    robust_ghz: f64,
+) -> Result<Vec<Dressed>> {
+    let modes = task
+        .system
+        .own_modes()
+        .into_iter()
+        .filter(|_| robust_ghz > 0.0);
+    let drifted =
+        modes.flat_map(|mode| [robust_ghz, -robust_ghz].map(|by| task.system.drifted(mode, by)));
+    let systems: Vec<_> = std::iter::once(task.system.clone())
+        .chain(drifted)
+        .collect();
+    systems
+        .par_iter()
+        .map(|system| Dressed::new(system, truncation))
+        .collect()
 }
 
 /// A device's share of the cost. Half is the undrifted one's, and its copies share the rest.

@@ -4,10 +4,10 @@ use super::limits::Limits;
 use super::start::Start;
 use crate::error::{Result, ensure};
 use crate::limits;
-use chirpgate_core::Qubits;
 use crate::model::ModelChoice;
 use crate::pulse::Method;
 use crate::pulse::{Gate, Task};
+use chirpgate_core::Qubits;
 
 /// The usual amplitude limit. An idle drive needs more to cancel the ZZ interaction.
 const AMPLITUDE_MHZ: f64 = 200.0;
@@ -44,13 +44,23 @@ pub struct Request {
 }
 
 impl Request {
-/// The amplitude limit.
+    /// The amplitude limit.
     pub(super) fn max_amplitude_ghz(&self, task: &Task) -> f64 {
-        let usual_mhz: f64 = if task.gate() == Gate::CzAlwaysOn { ALWAYS_ON_AMPLITUDE_MHZ } else { AMPLITUDE_MHZ };
-        let own_mhz = self.start.as_ref().map_or(0.0, |start| 1e3 * start.peak_amplitude_ghz());
-        1e-3 * self.max_amplitude_mhz.unwrap_or(usual_mhz.max(own_mhz).max(self.amplitude_mhz.unwrap_or(0.0)))
+        let usual_mhz: f64 = if task.gate() == Gate::CzAlwaysOn {
+            ALWAYS_ON_AMPLITUDE_MHZ
+        } else {
+            AMPLITUDE_MHZ
+        };
+        let own_mhz = self
+            .start
+            .as_ref()
+            .map_or(0.0, |start| 1e3 * start.peak_amplitude_ghz());
+        1e-3 * self.max_amplitude_mhz.unwrap_or(
+            usual_mhz
+                .max(own_mhz)
+                .max(self.amplitude_mhz.unwrap_or(0.0)),
+        )
     }
-
 
     pub(super) fn validate(&self, task: &Task) -> Result<()> {
         let checks = [
@@ -85,13 +95,16 @@ impl Request {
             );
         }
         ensure!(
-            self.method == Method::Staged || task.gate() == Gate::CzAlwaysOn || self.amplitude_mhz.or(self.start_frequency_ghz).is_none(),
+            self.method == Method::Staged
+                || task.gate() == Gate::CzAlwaysOn
+                || self.amplitude_mhz.or(self.start_frequency_ghz).is_none(),
             "`amplitude_mhz` and `start_frequency_ghz` fix the operating point of the five stages: add `method = staged`, or use `max_amplitude_mhz`"
         );
         if let Some(start) = &self.start {
             limits::DESIGN_DURATION.check("the duration of `start`", start.duration_ns())?;
             ensure!(
-                (task.gate() == Gate::CzAlwaysOn) == (start.lines[0].shape.idle_amplitude_ghz > 0.0),
+                (task.gate() == Gate::CzAlwaysOn)
+                    == (start.lines[0].shape.idle_amplitude_ghz > 0.0),
                 "only a pulse file with an idle drive can start cz-always-on, and only that: give another `start`"
             );
             ensure!(
@@ -104,7 +117,11 @@ impl Request {
 
     /// The defaults of the paper's kind of gate, or with `is_general` of any other.
     pub(super) fn usual(&self, task: &Task, is_general: bool) -> Usual {
-        let usual = |durations_ns, target, aim| Usual { durations_ns, target, aim };
+        let usual = |durations_ns, target, aim| Usual {
+            durations_ns,
+            target,
+            aim,
+        };
         let is_alone = task.system.modes.len() == 1;
         let is_staged = self.method == Method::Staged;
         match task.target.qubits() {
@@ -123,7 +140,11 @@ impl Request {
     pub(super) fn limits(&self, task: &Task, usual: &Usual, duration_ns: f64) -> Limits {
         let robust_ghz = 1e-3 * self.robust_mhz.unwrap_or(0.0);
         // Robustness is bought with some error on the undrifted device.
-        let loosened = if robust_ghz > 0.0 { (100.0 * usual.target).min(1e-3) } else { usual.target };
+        let loosened = if robust_ghz > 0.0 {
+            (100.0 * usual.target).min(1e-3)
+        } else {
+            usual.target
+        };
         let target = self.target_error.unwrap_or(loosened);
         Limits {
             duration_ns,
@@ -135,7 +156,7 @@ impl Request {
             target,
             aim: usual.aim.min(0.3 * target),
             chirp_rises: self.chirp_rises,
-has_successor: false,
+            has_successor: false,
         }
     }
 }

@@ -84,7 +84,7 @@ struct Waiting {
     amplitude_bits: u64,
     site: Site,
     parent: Site,
-/// The start that it is reached from.
+    /// The start that it is reached from.
     origin: Site,
 }
 
@@ -123,7 +123,13 @@ impl<'a> Sites<'a> {
                 continue;
             }
             let amplitude = f64::from_bits(next.amplitude_bits);
-            queue.extend(neighbours(dressed, reach, next.site, next.origin, amplitude));
+            queue.extend(neighbours(
+                dressed,
+                reach,
+                next.site,
+                next.origin,
+                amplitude,
+            ));
             if amplitude < reach.least_amplitude {
                 faint.insert(next.site, next.parent);
                 continue;
@@ -141,7 +147,8 @@ impl<'a> Sites<'a> {
 
             let is_bridge = bridges.contains(&first) || bridges.contains(&second);
             let share = if is_bridge { FAINT_SHARE } else { 0.5 };
-            (first.photons - second.photons).abs() == 1 && reach.mixing(dressed, second, first, first) >= share * reach.least_amplitude
+            (first.photons - second.photons).abs() == 1
+                && reach.mixing(dressed, second, first, first) >= share * reach.least_amplitude
         });
         Self {
             joined,
@@ -229,9 +236,12 @@ fn neighbours(
         for photons in [site.photons - 1, site.photons + 1] {
             let next = Site { level, photons };
             let amplitude = (amplitude * reach.mixing(dressed, next, site, origin)).min(1.0);
-            if amplitude >= FAINT_SHARE * reach.least_amplitude { found.push(Waiting {
+            if amplitude >= FAINT_SHARE * reach.least_amplitude {
+                found.push(Waiting {
                     amplitude_bits: amplitude.to_bits(),
-                    site: next, parent: site, origin,
+                    site: next,
+                    parent: site,
+                    origin,
                 });
             }
         }

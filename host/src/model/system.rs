@@ -80,7 +80,9 @@ impl System {
     /// The modes that are not mere neighbours.
     pub(crate) fn own_modes(&self) -> Vec<usize> {
         let neighbours = self.neighbours();
-        (0..self.modes.len()).filter(|mode| !neighbours.contains(mode)).collect()
+        (0..self.modes.len())
+            .filter(|mode| !neighbours.contains(mode))
+            .collect()
     }
 
     /// The model with every state of up to `quanta` quanta, in which a neighbour's count double.

@@ -28,7 +28,7 @@ pub(crate) struct Shaped<'a> {
 impl<'a> Shaped<'a> {
     pub(crate) fn new(pulse: &'a Pulse<f64>) -> Self {
         let cells = CELLS.max((pulse.duration_ns / CELL_NS).ceil() as usize);
-let time = |cell: usize| pulse.duration_ns * cell as f64 / cells as f64;
+        let time = |cell: usize| pulse.duration_ns * cell as f64 / cells as f64;
         let mut shaped = Self {
             pulse,
             duration_ns: pulse.duration_ns,
@@ -66,7 +66,7 @@ let time = |cell: usize| pulse.duration_ns * cell as f64 / cells as f64;
     /// Ω, and θ in turns.
     pub(crate) fn envelope(&self, time_ns: f64) -> (f64, f64) {
         let cells = self.chirp_turns.len() - 1;
-let width = self.pulse.duration_ns / cells as f64;
+        let width = self.pulse.duration_ns / cells as f64;
         let cell = ((time_ns / width) as usize).min(cells);
         let chirp = self.chirp_turns[cell] + self.pulse.chirp_turns(width * cell as f64, time_ns);
         (

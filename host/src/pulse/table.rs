@@ -126,8 +126,7 @@ impl ControlTable {
 
     /// The table as a drive. For an always-on gate its first row is the idle drive, and its last must match.
     pub(crate) fn drive(&self, always_on: bool) -> Result<impl Drive> {
-        let [start, end] =
-            [0.0, self.duration_ns()].map(|time| self.tone(time));
+        let [start, end] = [0.0, self.duration_ns()].map(|time| self.tone(time));
         ensure!(
             !always_on
                 || (start.amplitude_ghz - end.amplitude_ghz)

@@ -258,7 +258,11 @@ impl Task {
     /// The task that an always-on gate's ramp into its idle drive is scored on: to do nothing.
     pub(crate) fn for_entry(&self) -> Result<Self> {
         let gate = Gate::Cphase(0.0);
-        Ok(Self { gate, target: Target::new(gate.operation(), Qubits::Both)?, ..self.clone() })
+        Ok(Self {
+            gate,
+            target: Target::new(gate.operation(), Qubits::Both)?,
+            ..self.clone()
+        })
     }
 
     /// Whether nothing says which line is meant: a controlled phase with no coupler treats both qubits alike.

@@ -58,7 +58,7 @@ fn bad_input_exits_with_two_names_its_cause_and_damages_nothing() {
         )
         .with(
             "newer.json",
-            pulse.replace("\"format_version\": 1", "\"format_version\": 2"),
+            pulse.replace("\"format_version\": 1", "\"format_version\": 3"),
         )
         .with("cut.json", &pulse[..pulse.len() / 2])
         .with(

@@ -1,6 +1,6 @@
 //! Designs, held to the reference solver's score. `tests/python` has QuTiP score them too.
 
-use crate::support::{Folder, assert_near, designed, fixture, task};
+use crate::support::{Folder, assert_near, assert_same, designed, fixture, task};
 use chirpgate::{Coupling, Device, Gate, GatePulse, Method, ModelChoice, Nonlinearity, Task};
 use chirpgate_core::Controls;
 
@@ -211,21 +211,5 @@ fn stored_pulses_of_version_one_open_whole_and_still_make_their_gates() {
             &serde_json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap(),
             &serde_json::from_str(&pulse.to_json()).unwrap(),
         );
-    }
-}
-
-/// Everything in `stored` is in `rewritten`, to rounding.
-fn assert_same(stored: &serde_json::Value, rewritten: &serde_json::Value) {
-    use serde_json::Value::{Array, Number, Object};
-    match stored {
-        Object(fields) => fields
-            .iter()
-            .for_each(|(key, value)| assert_same(value, &rewritten[key])),
-        Array(items) => items
-            .iter()
-            .enumerate()
-            .for_each(|(index, value)| assert_same(value, &rewritten[index])),
-        Number(number) => assert_near(rewritten.as_f64().unwrap(), number.as_f64().unwrap(), 1e-13),
-        _ => assert_eq!(stored, rewritten),
     }
 }

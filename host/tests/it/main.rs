@@ -2,10 +2,12 @@
 
 mod command_line;
 mod design;
+mod devices;
 mod export;
 mod input;
 mod job;
 mod layout;
+mod lines;
 mod reference;
 mod regen;
 mod report;

@@ -78,3 +78,19 @@ impl Folder {
         serde_json::from_slice(&self.output(&format!("{line} --json"), status).stdout).unwrap()
     }
 }
+
+/// Everything in `stored` is in `rewritten`, to rounding.
+pub fn assert_same(stored: &serde_json::Value, rewritten: &serde_json::Value) {
+    use serde_json::Value::{Array, Number, Object};
+    match stored {
+        Object(fields) => fields
+            .iter()
+            .for_each(|(key, value)| assert_same(value, &rewritten[key])),
+        Array(items) => items
+            .iter()
+            .enumerate()
+            .for_each(|(index, value)| assert_same(value, &rewritten[index])),
+        Number(number) => assert_near(rewritten.as_f64().unwrap(), number.as_f64().unwrap(), 1e-13),
+        _ => assert_eq!(stored, rewritten),
+    }
+}

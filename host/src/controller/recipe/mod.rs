@@ -162,7 +162,8 @@ pub(crate) fn check_fits(gate: &GatePulse) -> Result<()> {
 /// A draft with the cheapest model that will do, and nothing measured yet.
 pub(crate) fn blank(gate: &GatePulse, target_error: Option<f64>) -> Result<Draft> {
     check_fits(gate)?;
-let class = class(gate); let device = gate.task().device();
+    let class = class(gate);
+    let device = gate.task().device();
     ensure!(
         target_error.is_none_or(|target| target > 0.0 && target < 1.0),
         "`target_error` is {}: give a number between 0 and 1, such as 1e-4",

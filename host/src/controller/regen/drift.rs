@@ -10,7 +10,7 @@ use chirpgate_core::Transmon;
 /// anharmonicities and lifetimes may differ from the pulse's own device, within a recipe's ranges.
 pub(crate) fn drifted(gate: &GatePulse, device: &Device) -> Result<(Device, Vec<Transmon>)> {
     check_fits(gate)?;
-device.validate()?;
+    device.validate()?;
     let (own, mut device) = (gate.task().device(), device.clone());
     device.modes.sort_by_key(|mode| own.index_of(&mode.name));
     let outline = |device: &Device| {

@@ -4,8 +4,8 @@ use super::knobs::{Knobs, Wired};
 use super::objective::reach;
 use super::search::{Candidate, FINE, Search};
 use crate::design::least_squares::Effort;
-use crate::design::outcome::Finished;
 use crate::design::limits::HOPELESS_COST;
+use crate::design::outcome::Finished;
 use crate::error::Result;
 use crate::model::{ModelChoice, Sites, Truncation};
 use crate::solve::Solver;
@@ -17,28 +17,40 @@ const SPARE_QUANTA: u8 = 2;
 
 /// Polishes the best pulse in the lab frame and verifies it. If a converged model faults it, it is polished
 /// again in that model, and then the runner-up gets its turn.
-pub(crate) fn finish(search: &Search<'_>, field: &[Candidate], choice: &ModelChoice) -> Result<Option<Finished>> {
+pub(crate) fn finish(
+    search: &Search<'_>,
+    field: &[Candidate],
+    choice: &ModelChoice,
+) -> Result<Option<Finished>> {
     let mut finished: Vec<Finished> = Vec::new();
     for candidate in field.iter().take(2) {
         let task = search.task.with_lines(&candidate.pulse.modes);
         if candidate.cost > HOPELESS_COST {
-            finished.push(Finished::glanced(task, candidate.pulse.lines.clone(), candidate.cost, choice)?);
+            finished.push(Finished::glanced(
+                task,
+                candidate.pulse.lines.clone(),
+                candidate.cost,
+                choice,
+            )?);
             break;
         }
-        let search = Search { task: &task, ..*search };
+        let search = Search {
+            task: &task,
+            ..*search
+        };
         let confirm = |pulse: &Wired| {
             (search.progress)("verifying in the lab frame", 0, 1);
             Finished::verified(task.clone(), pulse.lines.clone(), candidate.cost, choice)
         };
         let model = match choice.fixed(task.system.modes.len())? {
             Some(fixed) => fixed,
-            None => task.system.up_to(quanta_reached(&search, &candidate.pulse) + SPARE_QUANTA, choice.coupling),
+            None => task.system.up_to(
+                quanta_reached(&search, &candidate.pulse) + SPARE_QUANTA,
+                choice.coupling,
+            ),
         };
-        let t=std::time::Instant::now();//DEBUG
         let polished = polish(&search, &candidate.pulse, &model)?;
-        let t1=t.elapsed();//DEBUG
         let mut found = confirm(&polished)?;
-        if std::env::var("DBG").is_ok() {eprintln!("polish {t1:?} in {model}, confirm {:?}: {:.2e} {} {}",t.elapsed()-t1,found.figures.gate_error,found.figures.converged,found.figures.model);}//DEBUG
         if !found.holds(choice, &search.limits) && found.figures.converged {
             let larger = found.figures.model.clone();
             finished.push(found);
@@ -57,7 +69,10 @@ pub(crate) fn finish(search: &Search<'_>, field: &[Candidate], choice: &ModelCho
 fn quanta_reached(search: &Search<'_>, pulse: &Wired) -> u8 {
     let dressed = &search.ensemble[0];
     let sites = Sites::around(dressed, &dressed.computational(), &reach(pulse, FINE));
-    let weights = sites.sites.iter().map(|site| dressed.truncation.weight(&dressed.states[site.level]));
+    let weights = sites
+        .sites
+        .iter()
+        .map(|site| dressed.truncation.weight(&dressed.states[site.level]));
     let most = weights.max().unwrap_or(0).max(4) as u8;
     most.min(dressed.truncation.quanta() - SPARE_QUANTA)
 }
@@ -68,8 +83,15 @@ fn polish(search: &Search<'_>, pulse: &Wired, model: &Truncation) -> Result<Wire
     let solver = Solver::new(&search.task.system, model)?;
     let mut objective = search.objective(&solver.dressed, pulse, FINE);
     objective.exact = Some(&solver);
-    let effort = Effort { iterations: ITERATIONS, goal: 0.3 * search.limits.aim };
+    let effort = Effort {
+        iterations: ITERATIONS,
+        goal: 0.3 * search.limits.aim,
+    };
     // The counter-rotating drive is not symmetric in time, so a fluxonium needs some odd terms.
-    let odd_terms = if search.task.system.has_fluxonium() { 2 } else { 0 };
+    let odd_terms = if search.task.system.has_fluxonium() {
+        2
+    } else {
+        0
+    };
     Ok(objective.fit(&Knobs::new(pulse, 0, odd_terms), effort))
 }

@@ -59,11 +59,21 @@ impl Knobs {
         let mut start = pulse.clone();
         let mut knobs = Vec::new();
         for (index, line) in start.lines.iter_mut().enumerate() {
-            let lists = line.shape.corrections.iter_mut().flat_map(Corrections::lists_mut);
+            let lists = line
+                .shape
+                .corrections
+                .iter_mut()
+                .flat_map(Corrections::lists_mut);
             for (list, count) in lists.zip([even, even, odd, odd]) {
-                list.extend(std::iter::repeat_n(0.0, count.min(list.capacity()).saturating_sub(list.len())));
+                list.extend(std::iter::repeat_n(
+                    0.0,
+                    count.min(list.capacity()).saturating_sub(list.len()),
+                ));
             }
-            let own = terms(&line.shape).into_iter().zip(0..).map(|(term, place)| Knob::Term(term, place));
+            let own = terms(&line.shape)
+                .into_iter()
+                .zip(0..)
+                .map(|(term, place)| Knob::Term(term, place));
             // The first line's phase only turns the gate about Z.
             let phase = (index > 0).then_some(Knob::Phase);
             let rise = (line.shape.rise_time_ns > 0.0).then_some(Knob::Rise);
@@ -100,7 +110,15 @@ impl Knobs {
 
     /// Each term but the constant ones in its own units, and zero for the other unknowns: how rough the pulse is.
     pub(super) fn roughness(&self, pulse: &Wired) -> DVector<f64> {
-        let values: Vec<Vec<f64>> = pulse.lines.iter().map(|line| terms_mut(&mut line.shape.clone()).map(|term| *term).collect()).collect();
+        let values: Vec<Vec<f64>> = pulse
+            .lines
+            .iter()
+            .map(|line| {
+                terms_mut(&mut line.shape.clone())
+                    .map(|term| *term)
+                    .collect()
+            })
+            .collect();
         let each = self.knobs.iter().map(|&(line, knob)| match knob {
             Knob::Term(term, place) if term.harmonic > 0 => values[line][place] / self.unit(knob),
             _ => 0.0,
@@ -110,7 +128,10 @@ impl Knobs {
 
     /// The derivatives of [`roughness`](Self::roughness).
     pub(super) fn roughness_slopes(&self) -> DMatrix<f64> {
-        let each = self.knobs.iter().map(|(_, knob)| f64::from(matches!(knob, Knob::Term(term, _) if term.harmonic > 0)));
+        let each = self
+            .knobs
+            .iter()
+            .map(|(_, knob)| f64::from(matches!(knob, Knob::Term(term, _) if term.harmonic > 0)));
         DMatrix::from_diagonal(&DVector::from_iterator(self.len(), each))
     }
 
@@ -119,12 +140,22 @@ impl Knobs {
         let times = &response.times_ns;
         let mut changes = DMatrix::zeros(response.lines[0][0].nrows(), self.len());
         for (index, (line, responses)) in pulse.lines.iter().zip(&response.lines).enumerate() {
-            let gains: Vec<f64> = times.iter().map(|&time| line.shape.at_with_gain(time).1.amplitude_ghz).collect();
-            for (axis, response) in [Axis::Amplitude, Axis::Frequency].into_iter().zip(responses) {
-                let is_here = |&k: &usize| self.knobs[k].0 == index && axis_of(self.knobs[k].1) == axis;
+            let gains: Vec<f64> = times
+                .iter()
+                .map(|&time| line.shape.at_with_gain(time).1.amplitude_ghz)
+                .collect();
+            for (axis, response) in [Axis::Amplitude, Axis::Frequency]
+                .into_iter()
+                .zip(responses)
+            {
+                let is_here =
+                    |&k: &usize| self.knobs[k].0 == index && axis_of(self.knobs[k].1) == axis;
                 let unknowns: Vec<usize> = (0..self.len()).filter(is_here).collect();
-                let wave = |&k: &usize| wave(line, self.knobs[k].1, times, &gains) * self.unit(self.knobs[k].1);
-                let product = response * DMatrix::from_columns(&unknowns.iter().map(wave).collect::<Vec<_>>());
+                let wave = |&k: &usize| {
+                    wave(line, self.knobs[k].1, times, &gains) * self.unit(self.knobs[k].1)
+                };
+                let product = response
+                    * DMatrix::from_columns(&unknowns.iter().map(wave).collect::<Vec<_>>());
                 for (&k, column) in unknowns.iter().zip(product.column_iter()) {
                     changes.set_column(k, &column);
                 }
@@ -134,11 +165,21 @@ impl Knobs {
     }
 
     /// The derivatives in each unknown of a function of one line, by differences.
-    pub(super) fn differences(&self, pulse: &Wired, index: usize, function: impl Fn(&Line) -> DVector<f64>) -> DMatrix<f64> {
+    pub(super) fn differences(
+        &self,
+        pulse: &Wired,
+        index: usize,
+        function: impl Fn(&Line) -> DVector<f64>,
+    ) -> DMatrix<f64> {
         const NUDGE: f64 = 1e-6;
         let here = function(&pulse.lines[index]);
         let mut slopes = DMatrix::zeros(here.len(), self.len());
-        for (k, &(_, knob)) in self.knobs.iter().enumerate().filter(|(_, knob)| knob.0 == index) {
+        for (k, &(_, knob)) in self
+            .knobs
+            .iter()
+            .enumerate()
+            .filter(|(_, knob)| knob.0 == index)
+        {
             let mut moved = pulse.lines[index].clone();
             turn(&mut moved, knob, NUDGE * self.unit(knob));
             slopes.set_column(k, &((function(&moved) - &here) / NUDGE));
@@ -172,7 +213,9 @@ fn turn(line: &mut Line, knob: Knob, by: f64) {
         Knob::Phase => line.phase_turns = (line.phase_turns + by).wrap(),
         Knob::Rise => {
             let shortest_ns = shape.rise_time_ns.min(SHORTEST_RISE * shape.duration_ns);
-            shape.rise_time_ns = (shape.rise_time_ns * by.exp()).min(0.5 * shape.duration_ns).max(shortest_ns);
+            shape.rise_time_ns = (shape.rise_time_ns * by.exp())
+                .min(0.5 * shape.duration_ns)
+                .max(shortest_ns);
         }
     }
 }
@@ -182,7 +225,9 @@ fn turn(line: &mut Line, knob: Knob, by: f64) {
 fn wave(line: &Line, knob: Knob, times_ns: &[f64], gains: &[f64]) -> DVector<f64> {
     const NUDGE: f64 = 1e-6;
     let duration_ns = line.shape.duration_ns;
-    let sampled = |value: &dyn Fn(usize, f64) -> f64| DVector::from_fn(times_ns.len(), |k, _| value(k, times_ns[k]));
+    let sampled = |value: &dyn Fn(usize, f64) -> f64| {
+        DVector::from_fn(times_ns.len(), |k, _| value(k, times_ns[k]))
+    };
     match knob {
         Knob::Term(Term { axis, harmonic }, _) => {
             let harmonic = harmonic as f64;
@@ -190,14 +235,18 @@ fn wave(line: &Line, knob: Knob, times_ns: &[f64], gains: &[f64]) -> DVector<f64
             match axis {
                 Axis::Amplitude => sampled(&|k, time| gains[k] * sin_cos(time).1),
                 Axis::Frequency if harmonic == 0.0 => sampled(&|_, time| time),
-                Axis::Frequency => sampled(&|_, time| sin_cos(time).0 * duration_ns / (PI * harmonic)),
+                Axis::Frequency => {
+                    sampled(&|_, time| sin_cos(time).0 * duration_ns / (PI * harmonic))
+                }
             }
         }
         Knob::Phase => sampled(&|_, _| 1.0),
         Knob::Rise => {
             let mut moved = line.clone();
             turn(&mut moved, knob, NUDGE);
-            sampled(&|_, time| (moved.shape.at(time).amplitude_ghz - line.shape.at(time).amplitude_ghz) / NUDGE)
+            sampled(&|_, time| {
+                (moved.shape.at(time).amplitude_ghz - line.shape.at(time).amplitude_ghz) / NUDGE
+            })
         }
     }
 }

@@ -35,20 +35,44 @@ pub(super) fn reach(pulse: &Wired, detail: Detail) -> Reach {
     const LOUD_SHARE: f64 = 0.2;
     let duration_ns = pulse.duration_ns();
     let points = |line: &Line| -> Vec<_> {
-        (0..READINGS).map(|k| line.shape.at(duration_ns * (f64::from(k) + 0.5) / f64::from(READINGS))).collect()
+        (0..READINGS)
+            .map(|k| {
+                line.shape
+                    .at(duration_ns * (f64::from(k) + 0.5) / f64::from(READINGS))
+            })
+            .collect()
     };
     let readings: Vec<_> = pulse.lines.iter().map(points).collect();
-    let peaks: Vec<f64> = readings.iter().map(|points| points.iter().map(|point| point.amplitude_ghz).fold(0.0, f64::max)).collect();
+    let peaks: Vec<f64> = readings
+        .iter()
+        .map(|points| {
+            points
+                .iter()
+                .map(|point| point.amplitude_ghz)
+                .fold(0.0, f64::max)
+        })
+        .collect();
     let loud_ghz = LOUD_SHARE * peaks.iter().copied().fold(0.0, f64::max);
     let mut band_ghz = [f64::INFINITY, f64::NEG_INFINITY];
     for (line, points) in pulse.lines.iter().zip(&readings) {
-        for point in points.iter().filter(|point| point.amplitude_ghz >= loud_ghz) {
+        for point in points
+            .iter()
+            .filter(|point| point.amplitude_ghz >= loud_ghz)
+        {
             let frequency_ghz = line.shape.carrier_ghz + point.detuning_ghz;
-            band_ghz = [band_ghz[0].min(frequency_ghz), band_ghz[1].max(frequency_ghz)];
+            band_ghz = [
+                band_ghz[0].min(frequency_ghz),
+                band_ghz[1].max(frequency_ghz),
+            ];
         }
     }
     Reach {
-        lines: pulse.modes.iter().zip(peaks).map(|(&mode, peak)| (mode, HEADROOM * peak)).collect(),
+        lines: pulse
+            .modes
+            .iter()
+            .zip(peaks)
+            .map(|(&mode, peak)| (mode, HEADROOM * peak))
+            .collect(),
         band_ghz,
         width_ghz: 1.0 / duration_ns,
         most: detail.sites,
@@ -70,12 +94,28 @@ pub(super) struct Part<'a> {
 }
 
 impl<'a> Part<'a> {
-    pub(super) fn new(dressed: &'a Dressed, starts: Vec<usize>, target: Option<Target>, pulse: &Wired, detail: Detail) -> Self {
+    pub(super) fn new(
+        dressed: &'a Dressed,
+        starts: Vec<usize>,
+        target: Option<Target>,
+        pulse: &Wired,
+        detail: Detail,
+    ) -> Self {
         let reach = reach(pulse, detail);
-        let model = WholeModel::new(&Sites::around(dressed, &starts, &reach), 0.5 * (reach.band_ghz[0] + reach.band_ghz[1]));
+        let model = WholeModel::new(
+            &Sites::around(dressed, &starts, &reach),
+            0.5 * (reach.band_ghz[0] + reach.band_ghz[1]),
+        );
         let peak_ghz = reach.lines.iter().map(|line| line.1).fold(0.0, f64::max);
         let step_ns = model.step_ns(detail.cycles, peak_ghz, pulse.duration_ns());
-        Self { dressed, starts, target, weight: 1.0, model, step_ns }
+        Self {
+            dressed,
+            starts,
+            target,
+            weight: 1.0,
+            model,
+            step_ns,
+        }
     }
 
     pub(super) fn weighted(self, weight: f64) -> Self {
@@ -84,7 +124,13 @@ impl<'a> Part<'a> {
 
     fn defect(&self, pulse: &Wired, ends: Ends) -> Defect {
         match &self.target {
-            Some(target) => Defect::of_gate(target, self.dressed, &self.starts, pulse.duration_ns(), ends),
+            Some(target) => Defect::of_gate(
+                target,
+                self.dressed,
+                &self.starts,
+                pulse.duration_ns(),
+                ends,
+            ),
             None => Defect::of_leakage(ends),
         }
     }
@@ -105,10 +151,22 @@ impl<'a> Part<'a> {
     fn exact_residuals(&self, solver: &Solver, pulse: &Wired) -> Option<(DVector<f64>, f64)> {
         let outcome = solver.run(&Drives::shaped(&pulse.lines)).ok()?;
         let levels = &self.model.levels;
-        let ends = Ends::from_fn(levels.len(), self.starts.len(), |row, column| amplitude(&outcome.states[levels[row]], column));
-        let unseen = outcome.leaked.iter().enumerate().filter(|(level, _)| !levels.contains(level));
-        let residuals = self.defect(pulse, ends).anchored_like(&self.own_defect(pulse)).residuals();
-        Some((residuals * self.weight.sqrt(), self.weight * unseen.map(|(_, leaked)| leaked).sum::<f64>()))
+        let ends = Ends::from_fn(levels.len(), self.starts.len(), |row, column| {
+            amplitude(&outcome.states[levels[row]], column)
+        });
+        let unseen = outcome
+            .leaked
+            .iter()
+            .enumerate()
+            .filter(|(level, _)| !levels.contains(level));
+        let residuals = self
+            .defect(pulse, ends)
+            .anchored_like(&self.own_defect(pulse))
+            .residuals();
+        Some((
+            residuals * self.weight.sqrt(),
+            self.weight * unseen.map(|(_, leaked)| leaked).sum::<f64>(),
+        ))
     }
 
     fn jacobian(&self, knobs: &Knobs, pulse: &Wired) -> DMatrix<f64> {
@@ -135,18 +193,29 @@ impl Objective<'_> {
             None => (self.parts[0].residuals(pulse), 0.0),
         };
         let others = self.parts[1..].iter().map(|part| part.residuals(pulse));
-        let wide = self.bandwidth.iter().flat_map(|excess| pulse.lines.iter().map(|line| excess.residuals(&line.shape)));
-        let all = std::iter::once(first).chain(others).chain(wide).flat_map(|part| Vec::from(part.data));
+        let wide = self
+            .bandwidth
+            .iter()
+            .flat_map(|excess| pulse.lines.iter().map(|line| excess.residuals(&line.shape)));
+        let all = std::iter::once(first)
+            .chain(others)
+            .chain(wide)
+            .flat_map(|part| Vec::from(part.data));
         Some(all.chain([unseen.sqrt()]).collect())
     }
 
     pub(super) fn cost(&self, pulse: &Wired) -> Option<f64> {
-        Some(self.residuals(pulse)?.iter().map(|x| x * x).sum()).filter(|cost: &f64| cost.is_finite())
+        Some(self.residuals(pulse)?.iter().map(|x| x * x).sum())
+            .filter(|cost: &f64| cost.is_finite())
     }
 
     /// The best pulse that least squares finds from the knobs' first.
     pub(super) fn fit(&self, knobs: &Knobs, effort: Effort) -> Wired {
-        let fit = Fit { objective: self, knobs, ridge: RIDGE * effort.goal.sqrt() };
+        let fit = Fit {
+            objective: self,
+            knobs,
+            ridge: RIDGE * effort.goal.sqrt(),
+        };
         knobs.pulse(&minimise(&fit, knobs.len(), effort))
     }
 }
@@ -167,11 +236,19 @@ impl Problem for Fit<'_> {
 
     fn jacobian(&self, x: &DVector<f64>) -> Option<DMatrix<f64>> {
         let (pulse, knobs) = (&self.knobs.pulse(x), self.knobs);
-        let parts = self.objective.parts.iter().map(|part| part.jacobian(knobs, pulse));
+        let parts = self
+            .objective
+            .parts
+            .iter()
+            .map(|part| part.jacobian(knobs, pulse));
         let wide = self.objective.bandwidth.iter().flat_map(|excess| {
-            (0..pulse.lines.len()).map(|index| knobs.differences(pulse, index, |line| excess.residuals(&line.shape)))
+            (0..pulse.lines.len())
+                .map(|index| knobs.differences(pulse, index, |line| excess.residuals(&line.shape)))
         });
-        Some(stack(parts.chain(wide).chain([DMatrix::zeros(1, knobs.len()), knobs.roughness_slopes() * self.ridge])))
+        Some(stack(parts.chain(wide).chain([
+            DMatrix::zeros(1, knobs.len()),
+            knobs.roughness_slopes() * self.ridge,
+        ])))
     }
 }
 
@@ -185,33 +262,79 @@ mod tests {
 
     #[test]
     fn the_model_and_its_derivatives_are_the_lab_frames() {
-        let transmon = |name, frequency_ghz| Mode::transmon(name, Role::Qubit, frequency_ghz, -300.0);
-        let pair = Device::new(vec![transmon("a", 5.0), transmon("b", 4.8)], vec![Link::new("a", "b", 12.0)]).unwrap();
-        let tilted = Mode { flux: Some(0.45), ..Mode::fluxonium("a", Role::Qubit, 4.0, 1.0, 1.0) };
+        let transmon =
+            |name, frequency_ghz| Mode::transmon(name, Role::Qubit, frequency_ghz, -300.0);
+        let pair = Device::new(
+            vec![transmon("a", 5.0), transmon("b", 4.8)],
+            vec![Link::new("a", "b", 12.0)],
+        )
+        .unwrap();
+        let tilted = Mode {
+            flux: Some(0.45),
+            ..Mode::fluxonium("a", Role::Qubit, 4.0, 1.0, 1.0)
+        };
         let fluxonium = Device::new(vec![tilted], Vec::new()).unwrap();
-        let detail = Detail { sites: 80, least_amplitude: 1e-5, cycles: 0.3 };
-        let cases = [(&pair, Gate::Cx, &["a", "b"][..], 4.8), (&pair, Gate::S, &["b"], 4.9), (&fluxonium, Gate::Sx, &["a"], 1.44)];
+        let detail = Detail {
+            sites: 80,
+            least_amplitude: 1e-5,
+            cycles: 0.3,
+        };
+        let cases = [
+            (&pair, Gate::Cx, &["a", "b"][..], 4.8),
+            (&pair, Gate::S, &["b"], 4.9),
+            (&fluxonium, Gate::Sx, &["a"], 1.44),
+        ];
         for (device, gate, drives, carrier_ghz) in cases {
             let task = Task::on(device.clone(), gate, drives, drives).unwrap();
             let solver = Solver::new(&task.system, &task.system.up_to(7, Coupling::Full)).unwrap();
             let line = |k: usize| {
-                let mut shape = Pulse::staged(carrier_ghz + 0.004 * k as f64, 0.04 / (1 + k) as f64, 0.0, [10.0, 0.0, 4.0]);
+                let mut shape = Pulse::staged(
+                    carrier_ghz + 0.004 * k as f64,
+                    0.04 / (1 + k) as f64,
+                    0.0,
+                    [10.0, 0.0, 4.0],
+                );
                 shape.rise = Profile::HalfCosine;
                 open_terms(&mut shape, 0.1);
-                Line { shape, phase_turns: 0.2 * k as f64 }
+                Line {
+                    shape,
+                    phase_turns: 0.2 * k as f64,
+                }
             };
-            let pulse = Wired { modes: task.system.lines.clone(), lines: (0..drives.len()).map(line).collect() };
-            let part = Part::new(&solver.dressed, solver.dressed.computational(), Some(task.target), &pulse, detail);
+            let pulse = Wired {
+                modes: task.system.lines.clone(),
+                lines: (0..drives.len()).map(line).collect(),
+            };
+            let part = Part::new(
+                &solver.dressed,
+                solver.dressed.computational(),
+                Some(task.target),
+                &pulse,
+                detail,
+            );
             let (exact, unseen) = part.exact_residuals(&solver, &pulse).unwrap();
             let own = part.residuals(&pulse);
-            assert!((&own - exact).norm() < 1e-3 && unseen < 1e-8 && own.norm() > 0.05, "{gate}");
+            assert!(
+                (&own - exact).norm() < 1e-3 && unseen < 1e-8 && own.norm() > 0.05,
+                "{gate}"
+            );
 
             let knobs = Knobs::new(&pulse, 2, 1);
-            let gradient = part.jacobian(&knobs, &knobs.pulse(&DVector::zeros(knobs.len()))).tr_mul(&own) * 2.0;
+            let gradient = part
+                .jacobian(&knobs, &knobs.pulse(&DVector::zeros(knobs.len())))
+                .tr_mul(&own)
+                * 2.0;
             for (k, slope) in gradient.iter().enumerate() {
-                let cost = |by: f64| part.cost(&knobs.pulse(&DVector::from_fn(knobs.len(), |j, _| if j == k { by } else { 0.0 })));
+                let cost = |by: f64| {
+                    part.cost(&knobs.pulse(&DVector::from_fn(knobs.len(), |j, _| {
+                        if j == k { by } else { 0.0 }
+                    })))
+                };
                 let difference = (cost(1e-5) - cost(-1e-5)) / 2e-5;
-                assert!((slope - difference).abs() < 2e-3 * gradient.amax(), "{gate}, unknown {k}: {slope} against {difference}");
+                assert!(
+                    (slope - difference).abs() < 2e-3 * gradient.amax(),
+                    "{gate}, unknown {k}: {slope} against {difference}"
+                );
             }
         }
     }

@@ -7,8 +7,8 @@ use super::survey::Way;
 use crate::design::bandwidth::Excess;
 use crate::design::draws::Draws;
 use crate::design::least_squares::Effort;
-use crate::design::ranking::{ensemble_weight, ranked};
 use crate::design::limits::{HOPELESS_COST, Limits};
+use crate::design::ranking::{ensemble_weight, ranked};
 use crate::job::Progress;
 use crate::model::Dressed;
 use crate::pulse::{Line, Task};
@@ -30,25 +30,58 @@ struct Round {
     /// How many pulses enter it.
     pulses: usize,
     detail: Detail,
-/// The model that its results are ranked in.
-judge: Detail,
-/// The terms on each control that are even in time, and those that are odd.
+    /// The model that its results are ranked in.
+    judge: Detail,
+    /// The terms on each control that are even in time, and those that are odd.
     terms: usize,
     odd_terms: usize,
     iterations: usize,
 }
 
-const ROUGH: Detail = Detail { sites: 24, least_amplitude: 1e-2, cycles: 0.8 };
-const FAIR: Detail = Detail { sites: 40, least_amplitude: 3e-3, cycles: 0.7 };
-pub(super) const FINE: Detail = Detail { sites: 56, least_amplitude: 1e-3, cycles: 0.6 };
+const ROUGH: Detail = Detail {
+    sites: 24,
+    least_amplitude: 1e-2,
+    cycles: 0.8,
+};
+const FAIR: Detail = Detail {
+    sites: 40,
+    least_amplitude: 3e-3,
+    cycles: 0.7,
+};
+pub(super) const FINE: Detail = Detail {
+    sites: 56,
+    least_amplitude: 1e-3,
+    cycles: 0.6,
+};
 
 /// A round's pulses are ranked in the next round's model, so that they gain nothing from the flaws of their own.
 const ROUNDS: [Round; 3] = [
-    Round { pulses: 16, detail: ROUGH, judge: FAIR, terms: 4, odd_terms: 0, iterations: 12 },
-    Round { pulses: 6, detail: FAIR, judge: FINE, terms: 9, odd_terms: 0, iterations: 20 },
+    Round {
+        pulses: 16,
+        detail: ROUGH,
+        judge: FAIR,
+        terms: 4,
+        odd_terms: 0,
+        iterations: 12,
+    },
+    Round {
+        pulses: 6,
+        detail: FAIR,
+        judge: FINE,
+        terms: 9,
+        odd_terms: 0,
+        iterations: 20,
+    },
     LAST_ROUND,
 ];
-const LAST_ROUND: Round = Round { pulses: 2, detail: FINE, judge: FINE, terms: 16, odd_terms: 0, iterations: 30 };
+const LAST_ROUND: Round = Round {
+    pulses: 2,
+    detail: FINE,
+    judge: FINE,
+    terms: 16,
+    odd_terms: 0,
+    iterations: 30,
+};
 /// After the first wave, pulses need not be symmetric in time: each round has this many odd terms.
 const ODD_TERMS: [usize; 3] = [2, 4, 6];
 /// A lone mode's model is so cheap that it gets this many times the iterations, and fainter sites.
@@ -85,15 +118,37 @@ pub(crate) struct Search<'a> {
 
 impl<'a> Search<'a> {
     /// The gate on each device of the ensemble, with `own` in place of the undrifted one.
-    pub(super) fn objective(&self, own: &'a Dressed, pulse: &Wired, detail: Detail) -> Objective<'a> {
-        let detail = Detail { least_amplitude: detail.least_amplitude / self.effort() as f64, ..detail };
+    pub(super) fn objective(
+        &self,
+        own: &'a Dressed,
+        pulse: &Wired,
+        detail: Detail,
+    ) -> Objective<'a> {
+        let detail = Detail {
+            least_amplitude: detail.least_amplitude / self.effort() as f64,
+            ..detail
+        };
         let part = |(rank, dressed): (usize, &'a Dressed)| {
-            Part::new(dressed, dressed.computational(), Some(self.task.target), pulse, detail).weighted(ensemble_weight(rank, self.ensemble.len()))
+            Part::new(
+                dressed,
+                dressed.computational(),
+                Some(self.task.target),
+                pulse,
+                detail,
+            )
+            .weighted(ensemble_weight(rank, self.ensemble.len()))
         };
         Objective {
-            parts: std::iter::once(own).chain(&self.ensemble[1..]).enumerate().map(part).collect(),
+            parts: std::iter::once(own)
+                .chain(&self.ensemble[1..])
+                .enumerate()
+                .map(part)
+                .collect(),
             exact: None,
-            bandwidth: self.limits.bandwidth_ghz.map(|width_ghz| Excess { width_ghz }),
+            bandwidth: self
+                .limits
+                .bandwidth_ghz
+                .map(|width_ghz| Excess { width_ghz }),
         }
     }
 
@@ -108,9 +163,18 @@ impl<'a> Search<'a> {
     }
 
     fn judge(&self, pulse: Wired, detail: Detail) -> Option<Candidate> {
-        let cost = self.objective(&self.ensemble[0], &pulse, detail).cost(&pulse)?;
-        let exposure = self.neighbours(&pulse, detail).iter().fold(0.0, |sum, part| sum + part.cost(&pulse));
-        Some(Candidate { pulse, cost, exposure })
+        let cost = self
+            .objective(&self.ensemble[0], &pulse, detail)
+            .cost(&pulse)?;
+        let exposure = self
+            .neighbours(&pulse, detail)
+            .iter()
+            .fold(0.0, |sum, part| sum + part.cost(&pulse));
+        Some(Candidate {
+            pulse,
+            cost,
+            exposure,
+        })
     }
 
     /// Lower is better. A pulse that meets the target comes before any that does not.
@@ -122,7 +186,11 @@ impl<'a> Search<'a> {
     }
 
     fn effort(&self) -> usize {
-        if self.task.system.modes.len() == 1 { LONE_EFFORT } else { 1 }
+        if self.task.system.modes.len() == 1 {
+            LONE_EFFORT
+        } else {
+            1
+        }
     }
 
     fn is_done(&self, candidate: &Candidate) -> bool {
@@ -135,29 +203,51 @@ impl<'a> Search<'a> {
             objective.parts.extend(self.neighbours(pulse, round.detail));
         }
         let knobs = Knobs::new(pulse, round.terms, round.odd_terms);
-        let fitted = objective.fit(&knobs, Effort { iterations: self.effort() * round.iterations, goal: 0.1 * self.limits.aim });
+        let fitted = objective.fit(
+            &knobs,
+            Effort {
+                iterations: self.effort() * round.iterations,
+                goal: 0.1 * self.limits.aim,
+            },
+        );
         self.judge(fitted, round.judge)
     }
 
-    fn ranked<I: Sync>(&self, what: &str, items: &[I], work: impl Fn(&I) -> Option<Candidate> + Sync) -> Vec<Candidate> {
-        let t=std::time::Instant::now();//DEBUG
-        let r=//DEBUG
-        ranked(what, items, self.progress, work, |candidate| self.rank(candidate))
-        ;if std::env::var("DBG").is_ok() {eprintln!("{what} {:?}: {}",t.elapsed(),r.iter().take(6).map(|c|format!("{:.1e}/{:.0e}@{:.3},{:.0}{:?} ",c.cost,c.exposure,c.pulse.lines[0].shape.carrier_ghz,1e3*c.pulse.lines[0].shape.amplitude_ghz,c.pulse.modes)).collect::<String>());} r //DEBUG
+    fn ranked<I: Sync>(
+        &self,
+        what: &str,
+        items: &[I],
+        work: impl Fn(&I) -> Option<Candidate> + Sync,
+    ) -> Vec<Candidate> {
+        ranked(what, items, self.progress, work, |candidate| {
+            self.rank(candidate)
+        })
     }
 
     /// Takes a field of pulses through the rounds, until one is good enough or all are hopeless.
     fn rounds(&self, wave: usize, mut field: Vec<Candidate>, breadth: Breadth) -> Vec<Candidate> {
         for (number, &round) in ROUNDS.iter().enumerate() {
-            let round = Round { odd_terms: if wave > 0 { ODD_TERMS[number] } else { 0 }, ..round };
-field.truncate(match breadth {
+            let round = Round {
+                odd_terms: if wave > 0 { ODD_TERMS[number] } else { 0 },
+                ..round
+            };
+            field.truncate(match breadth {
                 Breadth::Glance => 2,
                 Breadth::Narrow => (round.pulses / 3).max(2),
                 Breadth::Full => round.pulses,
             });
-            let what = format!("wave {}: round {} of {}", wave + 1, number + 1, ROUNDS.len());
-            field = self.ranked(&what, &field, |entry| self.refine(&entry.pulse, round, false));
-            let is_over = |first: &Candidate| self.is_done(first) || (number > 0 && first.cost > HOPELESS_COST);
+            let what = format!(
+                "wave {}: round {} of {}",
+                wave + 1,
+                number + 1,
+                ROUNDS.len()
+            );
+            field = self.ranked(&what, &field, |entry| {
+                self.refine(&entry.pulse, round, false)
+            });
+            let is_over = |first: &Candidate| {
+                self.is_done(first) || (number > 0 && first.cost > HOPELESS_COST)
+            };
             if breadth == Breadth::Glance || field.first().is_none_or(is_over) {
                 break;
             }
@@ -169,7 +259,11 @@ field.truncate(match breadth {
     pub(crate) fn run(&self, ways: &[Way], is_hopeless: bool) -> Vec<Candidate> {
         let quickest_ns = ways.first().map_or(0.0, |way| way.estimate.easy_ns);
         let slowest_ns = SLOWEST_WAY * quickest_ns.max(self.limits.duration_ns);
-        let ways: Vec<&Way> = ways.iter().take(WAYS).filter(|way| way.estimate.easy_ns <= slowest_ns).collect();
+        let ways: Vec<&Way> = ways
+            .iter()
+            .take(WAYS)
+            .filter(|way| way.estimate.easy_ns <= slowest_ns)
+            .collect();
         let mut best: Vec<Candidate> = Vec::new();
         for wave in (0..WAVES).filter(|_| !ways.is_empty()) {
             let name = format!("wave {}", wave + 1);
@@ -179,17 +273,31 @@ field.truncate(match breadth {
                 1 | 2 if wave == 0 => Breadth::Narrow,
                 _ => Breadth::Full,
             };
-            let seeds = if breadth == Breadth::Full { SEEDS } else { SEEDS / 3 };
+            let seeds = if breadth == Breadth::Full {
+                SEEDS
+            } else {
+                SEEDS / 3
+            };
             let indices: Vec<usize> = (wave * SEEDS..).take(seeds).collect();
             let field = self.ranked(&format!("{name}: first pulses"), &indices, |&index| {
-                let seed = Seed { task: self.task, dressed: &self.ensemble[0], limits: &self.limits, draws: Draws::new(index as u64 + 1), bold: wave > 0 };
+                let seed = Seed {
+                    task: self.task,
+                    dressed: &self.ensemble[0],
+                    limits: &self.limits,
+                    draws: Draws::new(index as u64 + 1),
+                    bold: wave > 0,
+                };
                 self.judge(seed.pulse(ways[index % ways.len()]).ok()?, ROUGH)
             });
             best.extend(self.rounds(wave, field, breadth));
             best.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
             // Another wave is not worth its time to a pulse that is well within the target, or far from it.
             let near = (0.1 * self.limits.target).max(self.limits.aim);
-            let far = if self.limits.has_successor { 10.0 * self.limits.target } else { HOPELESS_COST };
+            let far = if self.limits.has_successor {
+                10.0 * self.limits.target
+            } else {
+                HOPELESS_COST
+            };
             let is_over = |first: &Candidate| first.cost <= near || first.cost > far;
             if is_hopeless || best.first().is_none_or(is_over) {
                 break;
@@ -203,18 +311,32 @@ field.truncate(match breadth {
         /// The carrier is also tried this many cycles of the pulse off, in case the device has moved.
         const OFFSETS: [f64; 9] = [0.0, 0.15, -0.15, 0.4, -0.4, 0.8, -0.8, 1.5, -1.5];
         let mut field = self.ranked("the first pulse", &OFFSETS, |cycles| {
-            let mut pulse = Wired { modes: modes.to_vec(), lines: lines.to_vec() };
-            pulse.lines.iter_mut().for_each(|line| line.shape.carrier_ghz += cycles / line.shape.duration_ns);
+            let mut pulse = Wired {
+                modes: modes.to_vec(),
+                lines: lines.to_vec(),
+            };
+            pulse
+                .lines
+                .iter_mut()
+                .for_each(|line| line.shape.carrier_ghz += cycles / line.shape.duration_ns);
             self.judge(pulse, FINE)
         });
         field.truncate(4);
         // A pulse that is nearly right must not be spoilt by a rough model.
-        for round in [Round { detail: FINE, ..ROUNDS[1] }, LAST_ROUND] {
+        for round in [
+            Round {
+                detail: FINE,
+                ..ROUNDS[1]
+            },
+            LAST_ROUND,
+        ] {
             if field.first().is_some_and(|first| self.is_done(first)) {
                 break;
             }
             field.truncate(round.pulses);
-            let refined = self.ranked("refining", &field, |entry| self.refine(&entry.pulse, round, false));
+            let refined = self.ranked("refining", &field, |entry| {
+                self.refine(&entry.pulse, round, false)
+            });
             field.extend(refined);
             field.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
         }
@@ -223,14 +345,23 @@ field.truncate(match breadth {
 
     /// Fits the best pulses again with the neighbours in 1, if that costs them much.
     fn cleared(&self, mut field: Vec<Candidate>) -> Vec<Candidate> {
-        let is_exposed = |first: &Candidate| first.cost <= self.limits.target && first.exposure > 0.1 * self.limits.target;
+        let is_exposed = |first: &Candidate| {
+            first.cost <= self.limits.target && first.exposure > 0.1 * self.limits.target
+        };
         if field.first().is_some_and(is_exposed) {
             field.truncate(2);
-            let round = Round { iterations: 12, ..LAST_ROUND };
+            let round = Round {
+                iterations: 12,
+                ..LAST_ROUND
+            };
             let cleared = self.ranked("keeping clear of the neighbours", &field, |entry| {
                 // The neighbours' share may leave the gate itself short, so it gets the last word.
                 let cleared = self.refine(&entry.pulse, round, true)?;
-                if self.is_done(&cleared) { Some(cleared) } else { self.refine(&cleared.pulse, round, false) }
+                if self.is_done(&cleared) {
+                    Some(cleared)
+                } else {
+                    self.refine(&cleared.pulse, round, false)
+                }
             });
             field.extend(cleared);
             field.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));

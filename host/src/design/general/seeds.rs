@@ -41,8 +41,17 @@ pub(super) struct Seed<'a> {
 impl Seed<'_> {
     pub(super) fn pulse(mut self, way: &Way) -> Result<Wired> {
         let mut pulse = match &way.scheme {
-            Scheme::Ramped { chord, effect, samples } => self.ramped(chord, *effect, samples)?,
-            &Scheme::Resonant { mode, carrier_ghz, element, turns } => self.resonant(mode, carrier_ghz, turns / element)?,
+            Scheme::Ramped {
+                chord,
+                effect,
+                samples,
+            } => self.ramped(chord, *effect, samples)?,
+            &Scheme::Resonant {
+                mode,
+                carrier_ghz,
+                element,
+                turns,
+            } => self.resonant(mode, carrier_ghz, turns / element)?,
         };
         if self.bold {
             self.add_named_lines(&mut pulse);
@@ -50,32 +59,65 @@ impl Seed<'_> {
         }
         // Only the lines' relative phases matter, and the first starts at zero.
         let first_turns = pulse.lines[0].phase_turns;
-        pulse.lines.iter_mut().for_each(|line| line.phase_turns = (line.phase_turns - first_turns).wrap());
+        pulse
+            .lines
+            .iter_mut()
+            .for_each(|line| line.phase_turns = (line.phase_turns - first_turns).wrap());
         Ok(pulse)
     }
 
     /// A line of this amplitude, whose sign is its phase.
-    fn line(&self, carrier_ghz: f64, amplitude_ghz: f64, rise: &Profile<f64>, rise_ns: f64) -> Line {
-        let Limits { duration_ns, amplitude_ghz: limit_ghz, .. } = *self.limits;
-        let size_ghz = amplitude_ghz.abs().max(LEAST_CYCLES / duration_ns).min(limit_ghz);
+    fn line(
+        &self,
+        carrier_ghz: f64,
+        amplitude_ghz: f64,
+        rise: &Profile<f64>,
+        rise_ns: f64,
+    ) -> Line {
+        let Limits {
+            duration_ns,
+            amplitude_ghz: limit_ghz,
+            ..
+        } = *self.limits;
+        let size_ghz = amplitude_ghz
+            .abs()
+            .max(LEAST_CYCLES / duration_ns)
+            .min(limit_ghz);
         let mut shape = Pulse::staged(carrier_ghz, size_ghz, 0.0, [rise_ns, 0.0, 0.0]);
         shape.duration_ns = duration_ns;
         shape.rise = rise.clone();
         // The frequency's own terms make the chirp.
         shape.chirp = Profile::HalfCosine;
         shape.chirp_start_ns = 0.0;
-        open_terms(&mut shape, (CEILING_FACTOR * size_ghz).max(CEILING_CYCLES / duration_ns).min(limit_ghz));
-        Line { shape, phase_turns: if amplitude_ghz < 0.0 { 0.5 } else { 0.0 } }
+        open_terms(
+            &mut shape,
+            (CEILING_FACTOR * size_ghz)
+                .max(CEILING_CYCLES / duration_ns)
+                .min(limit_ghz),
+        );
+        Line {
+            shape,
+            phase_turns: if amplitude_ghz < 0.0 { 0.5 } else { 0.0 },
+        }
     }
 
     /// A pulse of this area, in turns of a transition whose element is 1.
     fn resonant(&mut self, mode: usize, carrier_ghz: f64, area: f64) -> Result<Wired> {
         let duration_ns = self.limits.duration_ns;
         // Long ramps are the narrowest, but the area must fit under the amplitude limit.
-        let longest_ns = (duration_ns - area / self.limits.amplitude_ghz).clamp(0.1 * duration_ns, 0.5 * duration_ns);
+        let longest_ns = (duration_ns - area / self.limits.amplitude_ghz)
+            .clamp(0.1 * duration_ns, 0.5 * duration_ns);
         let rise_ns = longest_ns * self.draws.between(0.6, 1.0);
-        let line = self.line(carrier_ghz, area / (duration_ns - rise_ns), &profile(&[])?, rise_ns);
-        Ok(Wired { modes: vec![mode], lines: vec![line] })
+        let line = self.line(
+            carrier_ghz,
+            area / (duration_ns - rise_ns),
+            &profile(&[])?,
+            rise_ns,
+        );
+        Ok(Wired {
+            modes: vec![mode],
+            lines: vec![line],
+        })
     }
 
     fn ramped(&mut self, chord: &Chord, effect: Effect, samples: &[Sample]) -> Result<Wired> {
@@ -84,9 +126,14 @@ impl Seed<'_> {
         let least_share = self.draws.by_ratio(RISE_SHARES[0], RISE_SHARES[1]);
         let timed = |path: &[Sample]| -> Result<Timed> {
             let rise = profile(path)?;
-            let share = (factor * slowness_ns(path) / duration_ns).clamp(least_share, RISE_SHARES[1]);
+            let share =
+                (factor * slowness_ns(path) / duration_ns).clamp(least_share, RISE_SHARES[1]);
             let mean = path[path.len() - 1].towards(mean_along(path, &rise), 2.0 * share);
-            Ok(Timed { rise, rise_ns: share * duration_ns, mean })
+            Ok(Timed {
+                rise,
+                rise_ns: share * duration_ns,
+                mean,
+            })
         };
         // The lowest amplitude at which the angle comes out right, or else the one that comes nearest.
         let wanted = self.task.gate().phase_turns().unwrap_or(0.5);
@@ -97,7 +144,9 @@ impl Seed<'_> {
         let crosses = |pair: &[f64]| pair[0] * pair[1] < 0.0 && (pair[0] - pair[1]).abs() < 0.5;
         let target = self.task.system.qubits[self.task.system.qubits.len() - 1];
         let has_target_line = self.task.allowed_lines().contains(&target);
-        let mut crossings: Vec<usize> = (0..misses.len() - 1).filter(|&k| crosses(&misses[k..k + 2])).collect();
+        let mut crossings: Vec<usize> = (0..misses.len() - 1)
+            .filter(|&k| crosses(&misses[k..k + 2]))
+            .collect();
         if effect == Effect::CrossResonance && !has_target_line && !crossings.is_empty() {
             // A lone line must get the target's other angle right too, which a higher amplitude may do.
             crossings.drain(..self.draws.index(..crossings.len()));
@@ -105,17 +154,29 @@ impl Seed<'_> {
         let path = match crossings.first().copied() {
             Some(below) => {
                 let share = misses[below] / (misses[below] - misses[below + 1]);
-                [&samples[..=below], &[samples[below].towards(samples[below + 1], share.max(0.01))]].concat()
+                [
+                    &samples[..=below],
+                    &[samples[below].towards(samples[below + 1], share.max(0.01))],
+                ]
+                .concat()
             }
             None => {
-                let nearest = (1..misses.len()).min_by(|&a, &b| misses[a].abs().total_cmp(&misses[b].abs()));
+                let nearest =
+                    (1..misses.len()).min_by(|&a, &b| misses[a].abs().total_cmp(&misses[b].abs()));
                 samples[..=nearest.unwrap_or(0)].to_vec()
             }
         };
-        let Timed { rise, rise_ns, mean } = timed(&path)?;
+        let Timed {
+            rise,
+            rise_ns,
+            mean,
+        } = timed(&path)?;
         let top_ghz = path[path.len() - 1].amplitude_ghz;
         let line = |weight: &f64| self.line(chord.carrier_ghz, weight * top_ghz, &rise, rise_ns);
-        let mut pulse = Wired { modes: chord.modes.clone(), lines: chord.weights.iter().map(line).collect() };
+        let mut pulse = Wired {
+            modes: chord.modes.clone(),
+            lines: chord.weights.iter().map(line).collect(),
+        };
 
         if effect == Effect::CrossResonance && has_target_line {
             // The target's own line cancels the rotation that it would make with the control in 0.
@@ -124,19 +185,30 @@ impl Seed<'_> {
             let element = self.dressed.element(target, states[0], states[1]);
             let amplitude_ghz = rate_ghz / element * top_ghz / mean.amplitude_ghz;
             pulse.modes.push(target);
-            pulse.lines.push(self.line(chord.carrier_ghz, amplitude_ghz, &rise, rise_ns));
+            pulse
+                .lines
+                .push(self.line(chord.carrier_ghz, amplitude_ghz, &rise, rise_ns));
         }
         Ok(pulse)
     }
 
     /// Starts each named line that is still silent as a weak copy of the first.
     fn add_named_lines(&mut self, pulse: &mut Wired) {
-        let named = if self.task.named_drives().is_empty() { &[][..] } else { &self.task.system.lines };
+        let named = if self.task.named_drives().is_empty() {
+            &[][..]
+        } else {
+            &self.task.system.lines
+        };
         for &mode in named {
             if !pulse.modes.contains(&mode) {
                 let first = &pulse.lines[0].shape;
                 let amplitude_ghz = first.amplitude_ghz * self.draws.between(-0.4, 0.4);
-                let line = self.line(first.carrier_ghz, amplitude_ghz, &first.rise, first.rise_time_ns);
+                let line = self.line(
+                    first.carrier_ghz,
+                    amplitude_ghz,
+                    &first.rise,
+                    first.rise_time_ns,
+                );
                 pulse.modes.push(mode);
                 pulse.lines.push(line);
             }
@@ -146,10 +218,16 @@ impl Seed<'_> {
     /// Bends all lines' phase alike by a fraction of a turn, as a composite pulse does, and their amplitude too.
     fn wiggle(&mut self, pulse: &mut Wired) {
         let size = self.draws.between(0.3, 1.0);
-        let mut terms = |most: f64| -> [f64; 2] { std::array::from_fn(|_| size * self.draws.between(-most, most)) };
+        let mut terms = |most: f64| -> [f64; 2] {
+            std::array::from_fn(|_| size * self.draws.between(-most, most))
+        };
         let [even, odd] = [(); 2].map(|()| terms(WIGGLE_CYCLES / self.limits.duration_ns));
         let bulges = terms(WIGGLE_SHARE);
-        for terms in pulse.lines.iter_mut().flat_map(|line| &mut line.shape.corrections) {
+        for terms in pulse
+            .lines
+            .iter_mut()
+            .flat_map(|line| &mut line.shape.corrections)
+        {
             let level = terms.amplitude[0];
             terms.amplitude.extend(bulges.map(|share| share * level));
             terms.frequency_ghz.extend(even);

@@ -17,8 +17,14 @@ const BATCH: u64 = 48;
 const BATCHES: u64 = 10;
 /// How a point is first swept, and how it is confirmed. A crossing near the resolution can be followed in
 /// one computational state and jumped in another, which passes for a huge ZZ. It cannot be near both.
-const FIRST: Scrutiny = Scrutiny { sites: 32, resolution_ghz: 1.2e-3 };
-const CONFIRMING: Scrutiny = Scrutiny { sites: 80, resolution_ghz: 4e-4 };
+const FIRST: Scrutiny = Scrutiny {
+    sites: 32,
+    resolution_ghz: 1.2e-3,
+};
+const CONFIRMING: Scrutiny = Scrutiny {
+    sites: 80,
+    resolution_ghz: 4e-4,
+};
 /// The quickest points of each batch are confirmed, and the others dropped.
 const CONFIRMED: usize = 5;
 /// No transition to a higher level of the driven mode is aimed at: labs do not know where those are.
@@ -53,9 +59,18 @@ const CARRIER_CYCLES: f64 = 6.0;
 #[derive(Clone)]
 pub(super) enum Scheme {
     /// A chord is ramped up, held and ramped down, until its effect has gathered the gate's angle.
-    Ramped { chord: Chord, effect: Effect, samples: Vec<Sample> },
+    Ramped {
+        chord: Chord,
+        effect: Effect,
+        samples: Vec<Sample>,
+    },
     /// A line turns one transition by this angle, on resonance.
-    Resonant { mode: usize, carrier_ghz: f64, element: f64, turns: f64 },
+    Resonant {
+        mode: usize,
+        carrier_ghz: f64,
+        element: f64,
+        turns: f64,
+    },
 }
 
 /// One way to make the gate.
@@ -68,10 +83,14 @@ pub(crate) struct Way {
 impl Way {
     /// In cross resonance, the target's highest Rabi rate with the control in 0.
     fn fastest_common_ghz(&self) -> f64 {
-        let Scheme::Ramped { samples, .. } = &self.scheme else { return 0.0 };
-        samples.iter().map(|sample| sample.common_ghz.abs()).fold(0.0, f64::max)
+        let Scheme::Ramped { samples, .. } = &self.scheme else {
+            return 0.0;
+        };
+        samples
+            .iter()
+            .map(|sample| sample.common_ghz.abs())
+            .fold(0.0, f64::max)
     }
-
 
     /// The modes that it drives, leaving out the target's own line in cross resonance.
     pub(crate) fn modes(&self) -> &[usize] {
@@ -99,7 +118,9 @@ impl Survey<'_> {
             _ => {
                 let mut sets: Vec<Vec<usize>> = allowed.iter().map(|&mode| vec![mode]).collect();
                 let qubits = &self.task.system.qubits;
-                if self.task.gate().is_two_qubit() && qubits.iter().all(|qubit| allowed.contains(qubit)) {
+                if self.task.gate().is_two_qubit()
+                    && qubits.iter().all(|qubit| allowed.contains(qubit))
+                {
                     sets.push(qubits.clone());
                 }
                 let each = sets.iter().map(|modes| self.phase_gates(modes, 0.0));
@@ -122,15 +143,23 @@ impl Survey<'_> {
             job::checkpoint()?;
             job::report("reading the spectrum", batch as usize, BATCHES as usize);
             let draw = |index: u64| {
-                let (chord, top_ghz) = self.draw_chord(modes, &transitions, &mut Draws::new(index))?;
+                let (chord, top_ghz) =
+                    self.draw_chord(modes, &transitions, &mut Draws::new(index))?;
                 // A path that the tracker cannot follow is no operating point.
-                self.ramped(chord, effect, top_ghz, FIRST).ok() };
-            let mut drawn: Vec<Way> = (batch * BATCH..(batch + 1) * BATCH).into_par_iter().filter_map(draw).collect();
+                self.ramped(chord, effect, top_ghz, FIRST).ok()
+            };
+            let mut drawn: Vec<Way> = (batch * BATCH..(batch + 1) * BATCH)
+                .into_par_iter()
+                .filter_map(draw)
+                .collect();
             sort(&mut drawn);
             drawn.truncate(CONFIRMED);
             ways.par_extend(drawn.into_par_iter().filter_map(|way| self.confirmed(way)));
             sort(&mut ways);
-            if ways.first().is_some_and(|way| way.estimate.easy_ns <= enough_ns) {
+            if ways
+                .first()
+                .is_some_and(|way| way.estimate.easy_ns <= enough_ns)
+            {
                 break;
             }
         }
@@ -139,10 +168,24 @@ impl Survey<'_> {
 
     /// The same way under closer scrutiny, with the worse of its two estimates.
     fn confirmed(&self, way: Way) -> Option<Way> {
-        let Scheme::Ramped { chord, effect, samples } = way.scheme else { return Some(way) };
-        let top_ghz = samples.last().filter(|last| last.amplitude_ghz > 0.0)?.amplitude_ghz;
+        let Scheme::Ramped {
+            chord,
+            effect,
+            samples,
+        } = way.scheme
+        else {
+            return Some(way);
+        };
+        let top_ghz = samples
+            .last()
+            .filter(|last| last.amplitude_ghz > 0.0)?
+            .amplitude_ghz;
         let closer = self.ramped(chord, effect, top_ghz, CONFIRMING).ok()?;
-Some(Way { estimate: closer.estimate.or_later(way.estimate), ..closer }) }
+        Some(Way {
+            estimate: closer.estimate.or_later(way.estimate),
+            ..closer
+        })
+    }
 
     /// The frequency and the element of each strong transition from a computational state.
     fn transitions(&self, modes: &[usize]) -> Vec<(f64, f64)> {
@@ -150,12 +193,25 @@ Some(Way { estimate: closer.estimate.or_later(way.estimate), ..closer }) }
         for &mode in modes {
             let mut own = Vec::new();
             for from in self.dressed.computational() {
-                let each = |to: usize| (self.gap_ghz(from, to), self.dressed.element(mode, to, from).abs());
+                let each = |to: usize| {
+                    (
+                        self.gap_ghz(from, to),
+                        self.dressed.element(mode, to, from).abs(),
+                    )
+                };
                 let is_low = |&to: &usize| self.dressed.states[to].levels()[mode] <= HIGHEST_LEVEL;
-own.extend((0..self.dressed.states.len()).filter(is_low).map(each).filter(|&(gap_ghz, _)| gap_ghz > 0.0));
+                own.extend(
+                    (0..self.dressed.states.len())
+                        .filter(is_low)
+                        .map(each)
+                        .filter(|&(gap_ghz, _)| gap_ghz > 0.0),
+                );
             }
             let largest = own.iter().map(|&(_, element)| element).fold(0.0, f64::max);
-            transitions.extend(own.into_iter().filter(|&(_, element)| element > STRONG_SHARE * largest));
+            transitions.extend(
+                own.into_iter()
+                    .filter(|&(_, element)| element > STRONG_SHARE * largest),
+            );
         }
         transitions
     }
@@ -165,7 +221,12 @@ own.extend((0..self.dressed.states.len()).filter(is_low).map(each).filter(|&(gap
     }
 
     /// A chord beside one of the transitions, and how far to turn it up.
-    fn draw_chord(&self, modes: &[usize], transitions: &[(f64, f64)], draws: &mut Draws) -> Option<(Chord, f64)> {
+    fn draw_chord(
+        &self,
+        modes: &[usize],
+        transitions: &[(f64, f64)],
+        draws: &mut Draws,
+    ) -> Option<(Chord, f64)> {
         let (frequency_ghz, element) = *draws.choice(transitions);
         let size_ghz = draws.by_ratio(DETUNINGS_GHZ[0], DETUNINGS_GHZ[1]);
         let detuning_ghz = draws.either_sign(size_ghz);
@@ -174,14 +235,27 @@ own.extend((0..self.dressed.states.len()).filter(is_low).map(each).filter(|&(gap
             let ratio = draws.by_ratio(1.0 / TONE_RATIO, TONE_RATIO);
             weights.push(draws.either_sign(ratio));
         }
-        let largest = weights.iter().fold(0.0, |largest, weight| weight.abs().max(largest));
+        let largest = weights
+            .iter()
+            .fold(0.0, |largest, weight| weight.abs().max(largest));
         weights.iter_mut().for_each(|weight| *weight /= largest);
         let top_ghz = (RABI_OVER_DETUNING * size_ghz / element).min(self.max_amplitude_ghz);
-        let chord = Chord { modes: modes.to_vec(), weights, carrier_ghz: frequency_ghz + detuning_ghz, detuning_ghz };
+        let chord = Chord {
+            modes: modes.to_vec(),
+            weights,
+            carrier_ghz: frequency_ghz + detuning_ghz,
+            detuning_ghz,
+        };
         (chord.carrier_ghz > 0.5 * frequency_ghz).then_some((chord, top_ghz))
     }
 
-    fn ramped(&self, chord: Chord, effect: Effect, top_ghz: f64, scrutiny: Scrutiny) -> Result<Way> {
+    fn ramped(
+        &self,
+        chord: Chord,
+        effect: Effect,
+        top_ghz: f64,
+        scrutiny: Scrutiny,
+    ) -> Result<Way> {
         let samples = sweep(self.dressed, &chord, effect, top_ghz, scrutiny)?;
         let mut estimate = Estimate::NEVER;
         for end in 2..=samples.len() {
@@ -189,7 +263,8 @@ own.extend((0..self.dressed.states.len()).filter(is_low).map(each).filter(|&(gap
             let held_ghz = path[end - 1].rate_ghz;
             let ramped_ghz = mean_along(path, &profile(path)?).rate_ghz;
             // The angle counts only up to whole turns, so it can be gathered either way round.
-            let turns = (self.task.gate().phase_turns().unwrap_or(0.5) * held_ghz.signum()).rem_euclid(1.0);
+            let turns =
+                (self.task.gate().phase_turns().unwrap_or(0.5) * held_ghz.signum()).rem_euclid(1.0);
             let duration_ns = |ramp_ns: f64| {
                 let left = turns - 2.0 * ramp_ns * ramped_ghz * held_ghz.signum();
                 2.0 * ramp_ns + left.max(0.0) / held_ghz.abs().max(f64::MIN_POSITIVE)
@@ -200,7 +275,14 @@ own.extend((0..self.dressed.states.len()).filter(is_low).map(each).filter(|&(gap
                 easy_ns: MARGIN * duration_ns(SHORTEST_RAMP_NS + EASY_RAMP * slowness_ns),
             });
         }
-        Ok(Way { scheme: Scheme::Ramped { chord, effect, samples }, estimate })
+        Ok(Way {
+            scheme: Scheme::Ramped {
+                chord,
+                effect,
+                samples,
+            },
+            estimate,
+        })
     }
 
     /// Cross resonance from each line but the target's; and a pulse on the target that the ZZ makes selective.
@@ -219,10 +301,23 @@ own.extend((0..self.dressed.states.len()).filter(is_low).map(each).filter(|&(gap
                 ways.push(way);
                 continue;
             }
-            let chord = Chord { modes: vec![mode], weights: vec![1.0], carrier_ghz, detuning_ghz: DETUNINGS_GHZ[1] };
-            let mut way = self.ramped(chord, Effect::CrossResonance, self.max_amplitude_ghz, CONFIRMING)?;
+            let chord = Chord {
+                modes: vec![mode],
+                weights: vec![1.0],
+                carrier_ghz,
+                detuning_ghz: DETUNINGS_GHZ[1],
+            };
+            let mut way = self.ramped(
+                chord,
+                Effect::CrossResonance,
+                self.max_amplitude_ghz,
+                CONFIRMING,
+            )?;
             if !allowed.contains(&target) {
-                way.estimate.easy_ns = way.estimate.easy_ns.max(LONE_LINE_TURNS / way.fastest_common_ghz());
+                way.estimate.easy_ns = way
+                    .estimate
+                    .easy_ns
+                    .max(LONE_LINE_TURNS / way.fastest_common_ghz());
             }
             ways.push(way);
         }
@@ -230,18 +325,37 @@ own.extend((0..self.dressed.states.len()).filter(is_low).map(each).filter(|&(gap
     }
 
     fn rotations(&self, allowed: &[usize], turns: f64) -> Vec<Way> {
-        let excited = if self.task.target.qubits() == Qubits::First { 2 } else { 1 };
+        let excited = if self.task.target.qubits() == Qubits::First {
+            2
+        } else {
+            1
+        };
         let states = self.dressed.computational();
-        allowed.iter().map(|&mode| self.resonant(mode, [states[0], states[excited]], turns)).collect()
+        allowed
+            .iter()
+            .map(|&mode| self.resonant(mode, [states[0], states[excited]], turns))
+            .collect()
     }
 
     fn resonant(&self, mode: usize, [from, to]: [usize; 2], turns: f64) -> Way {
         let carrier_ghz = self.gap_ghz(from, to);
-        let element = self.dressed.element(mode, to, from).abs().max(f64::MIN_POSITIVE);
+        let element = self
+            .dressed
+            .element(mode, to, from)
+            .abs()
+            .max(f64::MIN_POSITIVE);
         let least_ns = turns / (element * self.max_amplitude_ghz);
         Way {
-            scheme: Scheme::Resonant { mode, carrier_ghz, element, turns },
-            estimate: Estimate { least_ns, easy_ns: (CREST * least_ns).max(CARRIER_CYCLES / carrier_ghz) },
+            scheme: Scheme::Resonant {
+                mode,
+                carrier_ghz,
+                element,
+                turns,
+            },
+            estimate: Estimate {
+                least_ns,
+                easy_ns: (CREST * least_ns).max(CARRIER_CYCLES / carrier_ghz),
+            },
         }
     }
 }

@@ -82,9 +82,20 @@ impl Sample {
 }
 
 /// Turns the chord up to `top_ghz`, or as far as the model and a ramp's table reach.
-pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f64, scrutiny: Scrutiny) -> Result<Vec<Sample>> {
+pub(super) fn sweep(
+    dressed: &Dressed,
+    chord: &Chord,
+    effect: Effect,
+    top_ghz: f64,
+    scrutiny: Scrutiny,
+) -> Result<Vec<Sample>> {
     let reach = Reach {
-        lines: chord.modes.iter().zip(&chord.weights).map(|(&mode, weight)| (mode, top_ghz * weight.abs())).collect(),
+        lines: chord
+            .modes
+            .iter()
+            .zip(&chord.weights)
+            .map(|(&mode, weight)| (mode, top_ghz * weight.abs()))
+            .collect(),
         band_ghz: [chord.carrier_ghz; 2],
         width_ghz: chord.detuning_ghz.abs().min(NEAR_GHZ),
         most: scrutiny.sites,
@@ -95,57 +106,102 @@ pub(super) fn sweep(dressed: &Dressed, chord: &Chord, effect: Effect, top_ghz: f
     let mut tones = Tones::new(&sites, &chord.weights, chord.carrier_ghz);
     // The target is driven on resonance, and has no modes to follow. So the elements that turn it are
     // taken out, and read between the modes that are left.
-    let target_level = |site: usize| dressed.states[sites.sites[site].level].levels()[dressed.system.qubits[dressed.system.qubits.len() - 1]];
+    let target_level = |site: usize| {
+        dressed.states[sites.sites[site].level].levels()
+            [dressed.system.qubits[dressed.system.qubits.len() - 1]]
+    };
     let turning = tones.coupling.map_with_location(|j, k, element| {
-        if effect == Effect::CrossResonance && target_level(j) != target_level(k) { element } else { 0.0 }
+        if effect == Effect::CrossResonance && target_level(j) != target_level(k) {
+            element
+        } else {
+            0.0
+        }
     });
     tones.coupling -= &turning;
 
     let is_edge = |site: usize| {
         let state = &dressed.states[sites.sites[site].level];
-        let is_top = dressed.truncation.max_quanta.is_some_and(|most| dressed.truncation.weight(state) + 1 >= most.into());
+        let is_top = dressed
+            .truncation
+            .max_quanta
+            .is_some_and(|most| dressed.truncation.weight(state) + 1 >= most.into());
         is_top || (sites.len() >= scrutiny.sites && 5 * site >= 4 * scrutiny.sites)
     };
     let mut settings = tracking(TOLERANCE);
-    settings.resolution_ghz = scrutiny.resolution_ghz * (chord.detuning_ghz.abs() / NEAR_GHZ).min(1.0);
+    settings.resolution_ghz =
+        scrutiny.resolution_ghz * (chord.detuning_ghz.abs() / NEAR_GHZ).min(1.0);
     with_tracker(&tones, chord.carrier_ghz, settings, |floquet, tracker| {
         let mut samples = Vec::new();
-let mut modes_before: Vec<DVector<f64>> = Vec::new();
-        tracker.sweep(Axis::Amplitude, top_ghz, top_ghz / INTERVALS, |tracker, survey| {
-            let on_edge = |&mode: &usize| -> f64 {
-                let shares = floquet.level_indices().zip(tracker.mode(mode));
-                shares.filter(|&(site, _)| is_edge(site)).map(|(_, share)| share * share).sum()
-            };
-            if floquet.computational().iter().any(|mode| on_edge(mode) > EDGE_POPULATION) {
-                return ControlFlow::Break(());
-            }
-            let mode = |&site: &usize| DVector::from_column_slice(tracker.mode(site));
-            let modes: Vec<DVector<f64>> = floquet.computational().iter().map(mode).collect();
-            if modes.iter().zip(&modes_before).any(|(now, before)| now.dot(before).abs() < LEAST_OVERLAP) {
-                return ControlFlow::Break(());
-            }
-            modes_before = modes;
-            let (rate_ghz, common_ghz) = match effect {
-                Effect::Zz => (-tracker.zz_ghz().unwrap_or(0.0), 0.0),
-                Effect::Stark(qubit) => (-tracker.stark_shift_ghz(qubit).unwrap_or(0.0), 0.0),
-                Effect::CrossResonance => {
-                    let [low, high] = [0, 1].map(|control| rabi_ghz(floquet, tracker, &turning, control));
-                    (high - low, low)
+        let mut modes_before: Vec<DVector<f64>> = Vec::new();
+        tracker.sweep(
+            Axis::Amplitude,
+            top_ghz,
+            top_ghz / INTERVALS,
+            |tracker, survey| {
+                let on_edge = |&mode: &usize| -> f64 {
+                    let shares = floquet.level_indices().zip(tracker.mode(mode));
+                    shares
+                        .filter(|&(site, _)| is_edge(site))
+                        .map(|(_, share)| share * share)
+                        .sum()
+                };
+                if floquet
+                    .computational()
+                    .iter()
+                    .any(|mode| on_edge(mode) > EDGE_POPULATION)
+                {
+                    return ControlFlow::Break(());
                 }
-            };
-            samples.push(Sample { amplitude_ghz: survey.position_ghz, weight: survey.weight, rate_ghz, common_ghz });
-            // Some room is left for the points that a drifted device will add.
-            if samples.len() < MAX_KNOTS * 2 / 3 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        })?;
+                let mode = |&site: &usize| DVector::from_column_slice(tracker.mode(site));
+                let modes: Vec<DVector<f64>> = floquet.computational().iter().map(mode).collect();
+                if modes
+                    .iter()
+                    .zip(&modes_before)
+                    .any(|(now, before)| now.dot(before).abs() < LEAST_OVERLAP)
+                {
+                    return ControlFlow::Break(());
+                }
+                modes_before = modes;
+                let (rate_ghz, common_ghz) = match effect {
+                    Effect::Zz => (-tracker.zz_ghz().unwrap_or(0.0), 0.0),
+                    Effect::Stark(qubit) => (-tracker.stark_shift_ghz(qubit).unwrap_or(0.0), 0.0),
+                    Effect::CrossResonance => {
+                        let [low, high] =
+                            [0, 1].map(|control| rabi_ghz(floquet, tracker, &turning, control));
+                        (high - low, low)
+                    }
+                };
+                samples.push(Sample {
+                    amplitude_ghz: survey.position_ghz,
+                    weight: survey.weight,
+                    rate_ghz,
+                    common_ghz,
+                });
+                // Some room is left for the points that a drifted device will add.
+                if samples.len() < MAX_KNOTS * 2 / 3 {
+                    ControlFlow::Continue(())
+                } else {
+                    ControlFlow::Break(())
+                }
+            },
+        )?;
         Ok(samples)
     })
 }
 
 /// The target's Rabi rate by the elements `turning`, with the control in 0 or 1.
-fn rabi_ghz(floquet: &Floquet<'_, f64>, tracker: &Tracker<'_, f64>, turning: &DMatrix<f64>, control: usize) -> f64 {
+fn rabi_ghz(
+    floquet: &Floquet<'_, f64>,
+    tracker: &Tracker<'_, f64>,
+    turning: &DMatrix<f64>,
+    control: usize,
+) -> f64 {
     let [lower, upper] = [0, 1].map(|target| {
         let mut mode = DVector::zeros(turning.nrows());
-        for (site, &share) in floquet.level_indices().zip(tracker.mode(floquet.computational()[2 * control + target])) {
+        for (site, &share) in floquet
+            .level_indices()
+            .zip(tracker.mode(floquet.computational()[2 * control + target]))
+        {
             mode[site] = share;
         }
         mode
@@ -155,14 +211,26 @@ fn rabi_ghz(floquet: &Floquet<'_, f64>, tracker: &Tracker<'_, f64>, turning: &DM
 
 /// The FAQUAD ramp through these samples.
 pub(super) fn profile(samples: &[Sample]) -> Result<Profile<f64>> {
-    let table: Vec<(f64, f64)> = samples.iter().map(|sample| (sample.amplitude_ghz, sample.weight)).collect();
-    let ramp = if table.len() < 2 { Ramp::linear() } else { Ramp::new(&table, Method::Free.weight_floor())? };
-    Ok(Profile::Faquad { ramp, smoothing: Method::Free.smoothing() })
+    let table: Vec<(f64, f64)> = samples
+        .iter()
+        .map(|sample| (sample.amplitude_ghz, sample.weight))
+        .collect();
+    let ramp = if table.len() < 2 {
+        Ramp::linear()
+    } else {
+        Ramp::new(&table, Method::Free.weight_floor())?
+    };
+    Ok(Profile::Faquad {
+        ramp,
+        smoothing: Method::Free.smoothing(),
+    })
 }
 
 /// The integral of the FAQUAD weight, in ns. An adiabatic ramp takes a few times as long.
 pub(super) fn slowness_ns(samples: &[Sample]) -> f64 {
-    let part = |pair: &[Sample]| (pair[1].amplitude_ghz - pair[0].amplitude_ghz) * (pair[0].weight * pair[1].weight).sqrt();
+    let part = |pair: &[Sample]| {
+        (pair[1].amplitude_ghz - pair[0].amplitude_ghz) * (pair[0].weight * pair[1].weight).sqrt()
+    };
     samples.windows(2).map(part).sum()
 }
 
@@ -172,9 +240,16 @@ pub(super) fn mean_along(samples: &[Sample], ramp: &Profile<f64>) -> Sample {
     let top_ghz = samples[samples.len() - 1].amplitude_ghz;
     let reading = |k: u32| {
         let amplitude_ghz = top_ghz * ramp.at((f64::from(k) + 0.5) / f64::from(READINGS));
-        let next = samples.partition_point(|sample| sample.amplitude_ghz < amplitude_ghz).clamp(1, samples.len() - 1);
+        let next = samples
+            .partition_point(|sample| sample.amplitude_ghz < amplitude_ghz)
+            .clamp(1, samples.len() - 1);
         let (below, above) = (samples[next - 1], samples[next]);
-        below.towards(above, (amplitude_ghz - below.amplitude_ghz) / (above.amplitude_ghz - below.amplitude_ghz))
+        below.towards(
+            above,
+            (amplitude_ghz - below.amplitude_ghz) / (above.amplitude_ghz - below.amplitude_ghz),
+        )
     };
-    (1..READINGS).fold(reading(0), |mean, k| mean.towards(reading(k), 1.0 / f64::from(k + 1)))
+    (1..READINGS).fold(reading(0), |mean, k| {
+        mean.towards(reading(k), 1.0 / f64::from(k + 1))
+    })
 }

@@ -9,7 +9,7 @@ use crate::solve::HalfModel;
 use crate::error::Result;
 use crate::model::ModelChoice;
 use crate::pulse::Method;
-use crate::pulse::{Entry,  Shaped, Task};
+use crate::pulse::{Entry, Shaped, Task};
 use crate::solve::floquet::with_floquet;
 use crate::solve::{Solver, converge};
 use chirpgate_core::{Faquad, Levels, Profile, Pulse, Ramp, Real};
@@ -75,7 +75,9 @@ pub(crate) fn entry(
     let (plain, fast) = plain_ramp(levels, gate.carrier_ghz, gate.idle_amplitude_ghz)?;
     let small = Solver::new(
         &identity.system,
-        &choice.fixed(identity.system.modes.len())?.unwrap_or(identity.system.up_to(6, choice.coupling)),
+        &choice
+            .fixed(identity.system.modes.len())?
+            .unwrap_or(identity.system.up_to(6, choice.coupling)),
     )?;
 
     let ceiling_ghz = max_amplitude_ghz.min(2.5 * gate.idle_amplitude_ghz);

@@ -41,7 +41,10 @@ fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
         step,
         sidebands: u8::from(small),
         judged: !small,
-        states: 72, terms, iterations, ..Round::PLAIN
+        states: 72,
+        terms,
+        iterations,
+        ..Round::PLAIN
     }
 }
 
@@ -49,7 +52,8 @@ fn polish(search: &Search<'_>, candidate: &Candidate, round: Round) -> Option<Ca
     let mut pulse = candidate.pulse.clone();
     if pulse.idle_amplitude_ghz > 0.0 && search.limits.fixed_amplitude_ghz.is_none() {
         let solver = Solver::new(&search.task.system, &search.dressed().truncation).ok()?;
-        let settled_ghz = idle::settle(&solver, pulse.carrier_ghz, pulse.idle_amplitude_ghz).ok()?;
+        let settled_ghz =
+            idle::settle(&solver, pulse.carrier_ghz, pulse.idle_amplitude_ghz).ok()?;
         pulse.idle_amplitude_ghz = settled_ghz.min(search.limits.amplitude_ghz);
         if search.method == Method::Staged {
             pulse.amplitude_ghz = pulse.idle_amplitude_ghz;
@@ -60,7 +64,11 @@ fn polish(search: &Search<'_>, candidate: &Candidate, round: Round) -> Option<Ca
 }
 
 /// The same in a model with more quanta, more states and a shorter step.
-fn polish_again(search: &Search<'_>, candidate: &Candidate, choice: &ModelChoice) -> Result<Option<Candidate>> {
+fn polish_again(
+    search: &Search<'_>,
+    candidate: &Candidate,
+    choice: &ModelChoice,
+) -> Result<Option<Candidate>> {
     let mut larger = search.dressed().truncation.clone();
     let mut trusted_quanta = search.trusted_quanta;
     if choice.levels.is_none() {
@@ -68,34 +76,72 @@ fn polish_again(search: &Search<'_>, candidate: &Candidate, choice: &ModelChoice
         trusted_quanta = (larger.quanta() - 2).into();
     }
     let ensemble = &ensemble(search.task, &larger, search.limits.robust_ghz)?;
-    let search = Search { ensemble, trusted_quanta, ..*search };
+    let search = Search {
+        ensemble,
+        trusted_quanta,
+        ..*search
+    };
     let round = polish_round(&search, candidate);
-    Ok(polish(&search, candidate, Round { states: 130, terms: 0, iterations: 8, step: 0.7 * round.step, ..round }))
+    Ok(polish(
+        &search,
+        candidate,
+        Round {
+            states: 130,
+            terms: 0,
+            iterations: 8,
+            step: 0.7 * round.step,
+            ..round
+        },
+    ))
 }
 
 /// Polishes the best pulses and verifies the winner. One that the reference solver faults is polished
 /// again in a larger model, and then the runner-up gets its turn.
-pub(crate) fn finish(search: &Search<'_>, field: &[Candidate], choice: &ModelChoice) -> Result<Option<Finished>> {
+pub(crate) fn finish(
+    search: &Search<'_>,
+    field: &[Candidate],
+    choice: &ModelChoice,
+) -> Result<Option<Finished>> {
     let task = || search.task.with_lines(&search.task.system.lines);
     if let Some(first) = field.first().filter(|first| first.cost > HOPELESS_COST) {
-        return Finished::glanced(task(), vec![Line::new(first.pulse.clone())], first.cost, choice).map(Some);
+        return Finished::glanced(
+            task(),
+            vec![Line::new(first.pulse.clone())],
+            first.cost,
+            choice,
+        )
+        .map(Some);
     }
     let confirm = |candidate: Candidate| {
         (search.progress)("verifying in the lab frame", 0, 1);
-        Finished::verified(task(), vec![Line::new(candidate.pulse)], candidate.cost, choice)
+        Finished::verified(
+            task(),
+            vec![Line::new(candidate.pulse)],
+            candidate.cost,
+            choice,
+        )
     };
     (search.progress)("polishing", 0, 1);
     let each = |candidate: &Candidate| {
-        polish(search, candidate, polish_round(search, candidate)).unwrap_or_else(|| candidate.clone())
+        polish(search, candidate, polish_round(search, candidate))
+            .unwrap_or_else(|| candidate.clone())
     };
     let mut polished: Vec<Candidate> = field.par_iter().take(2).map(each).collect();
     polished.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-    let holds = |finished: &[Finished]| finished.last().is_some_and(|last| last.holds(choice, &search.limits));
+    let holds = |finished: &[Finished]| {
+        finished
+            .last()
+            .is_some_and(|last| last.holds(choice, &search.limits))
+    };
     let mut finished = Vec::new();
     for candidate in polished {
         finished.push(confirm(candidate.clone())?);
         if !holds(&finished) {
-            finished.extend(polish_again(search, &candidate, choice)?.map(confirm).transpose()?);
+            finished.extend(
+                polish_again(search, &candidate, choice)?
+                    .map(confirm)
+                    .transpose()?,
+            );
         }
         if holds(&finished) {
             break;
@@ -113,23 +159,60 @@ pub(crate) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<S
     stretch(&mut longer, LOOSER);
     let mut trials = vec![
         (None, limits, pulse.clone()),
-        (Some(Setting::MaxDuration), Limits { duration_ns: LOOSER * limits.duration_ns, ..limits }, longer),
+        (
+            Some(Setting::MaxDuration),
+            Limits {
+                duration_ns: LOOSER * limits.duration_ns,
+                ..limits
+            },
+            longer,
+        ),
     ];
     // A limit that the pulse stays well inside does not bind.
-    if Shaped::new(pulse).peak_amplitude_ghz() > 0.9 * limits.amplitude_ghz && limits.fixed_amplitude_ghz.is_none() {
+    if Shaped::new(pulse).peak_amplitude_ghz() > 0.9 * limits.amplitude_ghz
+        && limits.fixed_amplitude_ghz.is_none()
+    {
         let mut stronger = pulse.clone();
-        stronger.corrections.iter_mut().for_each(|terms| terms.ceiling_ghz *= LOOSER);
-        trials.push((Some(Setting::MaxAmplitude), Limits { amplitude_ghz: LOOSER * limits.amplitude_ghz, ..limits }, stronger));
+        stronger
+            .corrections
+            .iter_mut()
+            .for_each(|terms| terms.ceiling_ghz *= LOOSER);
+        trials.push((
+            Some(Setting::MaxAmplitude),
+            Limits {
+                amplitude_ghz: LOOSER * limits.amplitude_ghz,
+                ..limits
+            },
+            stronger,
+        ));
     }
     if let Some(width) = limits.bandwidth_ghz {
-        trials.push((Some(Setting::MaxBandwidth), Limits { bandwidth_ghz: Some(LOOSER * width), ..limits }, pulse.clone()));
+        trials.push((
+            Some(Setting::MaxBandwidth),
+            Limits {
+                bandwidth_ghz: Some(LOOSER * width),
+                ..limits
+            },
+            pulse.clone(),
+        ));
     }
-    let round = Round { states: 48, iterations: 40, ..Round::PLAIN };
+    let round = Round {
+        states: 48,
+        iterations: 40,
+        ..Round::PLAIN
+    };
     let tried: Vec<(Option<Setting>, f64)> = trials
         .into_par_iter()
-        .filter_map(|(setting, limits, start)| Some((setting, Search { limits, ..*search }.refine(&start, round)?.cost)))
+        .filter_map(|(setting, limits, start)| {
+            Some((
+                setting,
+                Search { limits, ..*search }.refine(&start, round)?.cost,
+            ))
+        })
         .collect();
     let unchanged = tried.first()?.1;
-    let helpful = tried.into_iter().filter(|(_, cost)| *cost < 0.9 * unchanged);
+    let helpful = tried
+        .into_iter()
+        .filter(|(_, cost)| *cost < 0.9 * unchanged);
     helpful.min_by(|a, b| a.1.total_cmp(&b.1))?.0
 }

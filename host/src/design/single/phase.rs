@@ -21,8 +21,11 @@ pub(super) fn adiabatic_turns(pulse: &Pulse<f64>, rise: &[Sample], chirp: &[Samp
     let reading = |k: usize| {
         let time = 0.5 * pulse.duration_ns * (k as f64 + 0.5) / READINGS as f64;
         let risen = pulse.rise.at(time / pulse.rise_time_ns);
-        let amplitude_ghz = pulse.idle_amplitude_ghz + risen * (pulse.amplitude_ghz - pulse.idle_amplitude_ghz);
-        let chirped = pulse.chirp.at((time - pulse.chirp_start_ns) / pulse.chirp_time_ns);
+        let amplitude_ghz =
+            pulse.idle_amplitude_ghz + risen * (pulse.amplitude_ghz - pulse.idle_amplitude_ghz);
+        let chirped = pulse
+            .chirp
+            .at((time - pulse.chirp_start_ns) / pulse.chirp_time_ns);
         // The chirp was swept at full amplitude. Where the ramps overlap, its part scales with the power.
         let power = (amplitude_ghz / pulse.amplitude_ghz).powi(2);
         rate_at(rise, risen) + power * (rate_at(chirp, chirped) - chirp[0].rate_ghz)

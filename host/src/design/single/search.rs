@@ -44,7 +44,15 @@ pub(crate) struct Round {
 
 impl Round {
     /// One pulse, with no new terms, at the search's own step. Its states and iterations must be given.
-    pub(super) const PLAIN: Self = Self { pulses: 1, states: 0, terms: 0, iterations: 0, step: 1.0, sidebands: 0, judged: true };
+    pub(super) const PLAIN: Self = Self {
+        pulses: 1,
+        states: 0,
+        terms: 0,
+        iterations: 0,
+        step: 1.0,
+        sidebands: 0,
+        judged: true,
+    };
 }
 
 /// What all pulses of one search share.
@@ -61,7 +69,7 @@ pub(crate) struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-pub(crate) fn dressed(&self) -> &'a Dressed {
+    pub(crate) fn dressed(&self) -> &'a Dressed {
         &self.ensemble[0]
     }
 
@@ -112,8 +120,8 @@ pub(crate) fn dressed(&self) -> &'a Dressed {
         round: Round,
     ) -> Result<Objective> {
         let model = |(rank, dressed)| {
-let weight = ensemble_weight(rank, self.ensemble.len());
-Ok((
+            let weight = ensemble_weight(rank, self.ensemble.len());
+            Ok((
                 f64::sqrt(weight),
                 HalfModel::new(
                     &Subset {

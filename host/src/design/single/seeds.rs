@@ -13,7 +13,9 @@ use crate::error::Result;
 use crate::pulse::{Method, open_terms};
 use crate::solve::HalfModel;
 use crate::solve::floquet::{tracking, with_tracker};
-use chirpgate_core::{Axis, Levels, MAX_KNOTS, Operation, Profile, Pulse, Qubits, Ramp, Real, Tracker};
+use chirpgate_core::{
+    Axis, Levels, MAX_KNOTS, Operation, Profile, Pulse, Qubits, Ramp, Real, Tracker,
+};
 use std::ops::ControlFlow;
 
 /// The timings tried on one operating point.
@@ -56,23 +58,43 @@ impl<'a> Draw<'a> {
     }
 
     /// Its best first pulse, which may be sought `near` an earlier one. An always-on gate takes one of the `idle_points`.
-    pub(super) fn best(mut self, idle_points: &[IdlePoint], near: Option<&Pulse<f64>>) -> Option<Candidate> {
+    pub(super) fn best(
+        mut self,
+        idle_points: &[IdlePoint],
+        near: Option<&Pulse<f64>>,
+    ) -> Option<Candidate> {
         self.choose_operating_point(near);
         if !idle_points.is_empty() {
             self.choose_idle_point(idle_points, near);
         }
         let search = self.search;
         let levels = search.seed_levels();
-        let pulses = with_tracker(&levels, self.pulse.carrier_ghz, tracking(TOLERANCE), |_, tracker| self.pulses(tracker)).ok()?;
-        let objective = search.objective(vec![(1.0, HalfModel::new(&levels, &self.pulse, 0).ok()?)], 1.0);
-        let scored = pulses.into_iter().map(|pulse| Candidate { cost: objective.cost(&pulse), pulse });
-        scored.filter(|candidate| candidate.cost.is_finite()).min_by(|a, b| a.cost.total_cmp(&b.cost))
+        let pulses = with_tracker(
+            &levels,
+            self.pulse.carrier_ghz,
+            tracking(TOLERANCE),
+            |_, tracker| self.pulses(tracker),
+        )
+        .ok()?;
+        let objective = search.objective(
+            vec![(1.0, HalfModel::new(&levels, &self.pulse, 0).ok()?)],
+            1.0,
+        );
+        let scored = pulses.into_iter().map(|pulse| Candidate {
+            cost: objective.cost(&pulse),
+            pulse,
+        });
+        scored
+            .filter(|candidate| candidate.cost.is_finite())
+            .min_by(|a, b| a.cost.total_cmp(&b.cost))
     }
 
     /// The dressed frequency of the driven mode.
     fn driven_ghz(&self) -> f64 {
         let dressed = self.search.dressed();
-        dressed.excited(self.search.task.system.driven(), 1).map_or(0.0, |index| dressed.energy_ghz(index))
+        dressed
+            .excited(self.search.task.system.driven(), 1)
+            .map_or(0.0, |index| dressed.energy_ghz(index))
     }
 
     /// Sets Ω₁ and ω₀.
@@ -80,7 +102,10 @@ impl<'a> Draw<'a> {
         let limits = self.search.limits;
         // A fifth of the draws or more sit at the limit, where the quickest gates are. A free pulse
         // stays just under it, since its terms have no derivatives there.
-        let share = self.draws.between(0.4, 1.15).min(if self.staged { 1.0 } else { 0.95 });
+        let share = self
+            .draws
+            .between(0.4, 1.15)
+            .min(if self.staged { 1.0 } else { 0.95 });
         let mut amplitude_ghz = share * limits.amplitude_ghz;
         let offset_ghz = match self.search.task.target.operation() {
             Operation::ControlledPhase { .. } => {
@@ -97,25 +122,36 @@ impl<'a> Draw<'a> {
                     Operation::Rx { turns } => turns.wrap().abs().max(0.01),
                     _ => 0.25,
                 };
-                let detours = if self.composite { self.draws.between(0.7, 1.4) } else { 0.0 };
+                let detours = if self.composite {
+                    self.draws.between(0.7, 1.4)
+                } else {
+                    0.0
+                };
                 let square_ghz = (turns + detours) / limits.duration_ns;
                 amplitude_ghz = amplitude_ghz.min(square_ghz * self.draws.between(1.4, 3.0));
                 self.draws.between(-1.0, 1.0) * (1.0 + 2.0 * detours) / limits.duration_ns
             }
         };
         let carrier_ghz = match near {
-            Some(near) => near.carrier_ghz + self.draws.between(-NEAR_CYCLES, NEAR_CYCLES) / limits.duration_ns,
+            Some(near) => {
+                near.carrier_ghz
+                    + self.draws.between(-NEAR_CYCLES, NEAR_CYCLES) / limits.duration_ns
+            }
             None => self.driven_ghz() + offset_ghz,
         };
         self.pulse.carrier_ghz = limits.fixed_carrier_ghz.unwrap_or(carrier_ghz);
-        self.pulse.amplitude_ghz = limits.fixed_amplitude_ghz.filter(|_| self.staged).unwrap_or(amplitude_ghz);
+        self.pulse.amplitude_ghz = limits
+            .fixed_amplitude_ghz
+            .filter(|_| self.staged)
+            .unwrap_or(amplitude_ghz);
     }
 
     /// An always-on gate starts from a drive that cancels the ZZ, so its carrier is not free.
     fn choose_idle_point(&mut self, idle_points: &[IdlePoint], near: Option<&Pulse<f64>>) {
         let drawn = self.draws.choice(idle_points);
         self.pulse.carrier_ghz = near.map_or(drawn.carrier_ghz, |near| near.carrier_ghz);
-        self.pulse.idle_amplitude_ghz = near.map_or(drawn.amplitude_ghz, |near| near.idle_amplitude_ghz);
+        self.pulse.idle_amplitude_ghz =
+            near.map_or(drawn.amplitude_ghz, |near| near.idle_amplitude_ghz);
         if self.staged {
             self.pulse.amplitude_ghz = self.pulse.idle_amplitude_ghz;
         }
@@ -174,7 +210,12 @@ impl<'a> Draw<'a> {
         let idle_ghz = self.pulse.idle_amplitude_ghz;
         let top_ghz = self.pulse.amplitude_ghz;
         tracker.move_to(Axis::Amplitude, idle_ghz)?;
-        let rise = self.sweep(tracker, Axis::Amplitude, top_ghz, (top_ghz - idle_ghz).abs() / RISE_INTERVALS)?;
+        let rise = self.sweep(
+            tracker,
+            Axis::Amplitude,
+            top_ghz,
+            (top_ghz - idle_ghz).abs() / RISE_INTERVALS,
+        )?;
         if tracker.point().amplitude_ghz != top_ghz {
             // More crossings lie on the way than a ramp's table holds.
             return Ok(Vec::new());
@@ -193,21 +234,34 @@ impl<'a> Draw<'a> {
             true => self.draws.either_sign(CHIRP_REACH_GHZ),
             false => detuning_ghz,
         };
-        let chirp = self.sweep(tracker, Axis::Frequency, reach_ghz, reach_ghz.abs() / CHIRP_INTERVALS)?;
-        (0..TIMINGS).map(|_| self.adiabatic(&rise, &chirp, phase_turns)).collect()
+        let chirp = self.sweep(
+            tracker,
+            Axis::Frequency,
+            reach_ghz,
+            reach_ghz.abs() / CHIRP_INTERVALS,
+        )?;
+        (0..TIMINGS)
+            .map(|_| self.adiabatic(&rise, &chirp, phase_turns))
+            .collect()
     }
 
     /// One ramp follows the other, and the pulse may end early. Most take nearly all of the time.
     fn choose_stages(&mut self) {
         let pulse = &mut self.pulse;
-        pulse.duration_ns = self.search.limits.duration_ns * (1.0 - 0.4 * self.draws.share().powi(3));
+        pulse.duration_ns =
+            self.search.limits.duration_ns * (1.0 - 0.4 * self.draws.share().powi(3));
         let half_ns = 0.5 * pulse.duration_ns;
         let shortest_ns = SHORTEST_RAMP_NS.min(0.25 * half_ns);
         let is_on_already = pulse.idle_amplitude_ghz > 0.0;
-        pulse.rise_time_ns = if is_on_already { 0.0 } else { self.draws.between(shortest_ns, 0.65 * half_ns) };
+        pulse.rise_time_ns = if is_on_already {
+            0.0
+        } else {
+            self.draws.between(shortest_ns, 0.65 * half_ns)
+        };
         pulse.chirp_start_ns = pulse.rise_time_ns;
         // The root favours a long chirp over a long hold.
-        pulse.chirp_time_ns = shortest_ns + (half_ns - pulse.rise_time_ns - shortest_ns) * self.draws.share().sqrt();
+        pulse.chirp_time_ns =
+            shortest_ns + (half_ns - pulse.rise_time_ns - shortest_ns) * self.draws.share().sqrt();
     }
 
     /// A free pulse takes all of the time, and starts its chirp during its amplitude ramp.
@@ -216,14 +270,22 @@ impl<'a> Draw<'a> {
         pulse.duration_ns = self.search.limits.duration_ns;
         let half_ns = 0.5 * pulse.duration_ns;
         // A short gate's ramp must be a larger part of it to stay clear of the next level.
-        let least_share = if self.search.task.gate().is_two_qubit() { 0.15 } else { 0.4 };
+        let least_share = if self.search.task.gate().is_two_qubit() {
+            0.15
+        } else {
+            0.4
+        };
         pulse.rise_time_ns = half_ns * self.draws.between(least_share, 1.0);
         pulse.chirp_start_ns = pulse.rise_time_ns * self.draws.between(0.0, 0.7);
         pulse.chirp_time_ns = (half_ns - pulse.chirp_start_ns) * self.draws.between(0.4, 1.0);
     }
 
     fn choose_times(&mut self) {
-        if self.staged { self.choose_stages() } else { self.choose_overlapping_ramps() }
+        if self.staged {
+            self.choose_stages()
+        } else {
+            self.choose_overlapping_ramps()
+        }
     }
 
     /// A half-cosine chirp to somewhere near the qubit, which lies `detuning_ghz` from the carrier.
@@ -231,12 +293,17 @@ impl<'a> Draw<'a> {
         self.choose_times();
         let duration_ns = self.pulse.duration_ns;
         let cycles = if self.composite { 1.0 } else { 0.5 };
-        let reach_ghz = if self.staged { STAGED_REACH_GHZ } else { cycles / duration_ns };
+        let reach_ghz = if self.staged {
+            STAGED_REACH_GHZ
+        } else {
+            cycles / duration_ns
+        };
         self.pulse.chirp_span_ghz = detuning_ghz + self.draws.between(-reach_ghz, reach_ghz);
         self.pulse.chirp = Profile::HalfCosine;
         if self.composite && self.search.task.system.qubits.len() > 1 {
             // Evening out Rabi rates takes a phase that goes out and comes back, so a frequency that is odd in time.
-            let odd: [f64; 3] = std::array::from_fn(|_| self.draws.between(-3.0, 3.0) / duration_ns);
+            let odd: [f64; 3] =
+                std::array::from_fn(|_| self.draws.between(-3.0, 3.0) / duration_ns);
             if let Some(terms) = &mut self.pulse.corrections {
                 terms.odd_frequency_ghz = heapless::Vec::from_array(odd);
             }
@@ -245,7 +312,12 @@ impl<'a> Draw<'a> {
     }
 
     /// A FAQUAD chirp that ends where an adiabatic passage would gather the phase, or else the nearest to it.
-    fn adiabatic(&mut self, rise: &[Sample], chirp: &[Sample], phase_turns: f64) -> Result<Pulse<f64>> {
+    fn adiabatic(
+        &mut self,
+        rise: &[Sample],
+        chirp: &[Sample],
+        phase_turns: f64,
+    ) -> Result<Pulse<f64>> {
         self.choose_times();
         // Entry k is the miss of a chirp that ends at sample k + 1.
         let mut misses = Vec::new();
@@ -268,7 +340,8 @@ impl<'a> Draw<'a> {
             });
         } else {
             // The nearest miss often lies in a crossing, so shorter chirps get their chance too.
-            let nearest = (0..misses.len()).min_by(|&a, &b| misses[a].abs().total_cmp(&misses[b].abs()));
+            let nearest =
+                (0..misses.len()).min_by(|&a, &b| misses[a].abs().total_cmp(&misses[b].abs()));
             path.truncate(nearest.map_or(1, |nearest| self.draws.index(nearest / 2..=nearest) + 2));
         }
         self.pulse.chirp = self.profile(&path)?;

@@ -60,7 +60,13 @@ impl Wave {
     }
 
     fn glanced(self) -> Self {
-        Self { draws: GLANCED_DRAWS, rounds: vec![Round { pulses: 2, ..self.rounds[0] }] }
+        Self {
+            draws: GLANCED_DRAWS,
+            rounds: vec![Round {
+                pulses: 2,
+                ..self.rounds[0]
+            }],
+        }
     }
 }
 
@@ -81,7 +87,11 @@ pub(crate) fn run(search: &Search<'_>, is_hopeless: bool) -> Result<Vec<Candidat
         idle_points = idle::scan(search.task, &search.seed_levels(), &search.limits)?;
     }
     let cost = |candidate: &Candidate| candidate.cost;
-    let is_done = |field: &[Candidate]| field.first().is_some_and(|first| first.cost <= search.limits.aim);
+    let is_done = |field: &[Candidate]| {
+        field
+            .first()
+            .is_some_and(|first| first.cost <= search.limits.aim)
+    };
     // Another qubit's state changes the Rabi rate by a few per cent, and a drift changes the detuning.
     // Pulses that even this out start far behind plain ones, so they get waves of their own.
     let has_spread = search.task.system.qubits.len() > 1 || search.limits.robust_ghz > 0.0;
@@ -92,15 +102,30 @@ pub(crate) fn run(search: &Search<'_>, is_hopeless: bool) -> Result<Vec<Candidat
         let Wave { draws, rounds } = if is_hopeless { wave.glanced() } else { wave };
         let indices: Vec<usize> = (number * draws..(number + 1) * draws).collect();
         let draw = |&index: &usize| {
-            let near = best.get(index % 12).filter(|_| index % 12 < NEAR_DRAWS && !composite);
-            Draw::new(search, index as u64 + 1, composite).best(&idle_points, near.map(|known| &known.pulse))
+            let near = best
+                .get(index % 12)
+                .filter(|_| index % 12 < NEAR_DRAWS && !composite);
+            Draw::new(search, index as u64 + 1, composite)
+                .best(&idle_points, near.map(|known| &known.pulse))
         };
         let name = format!("wave {}", number + 1);
-        let mut field = ranked(&format!("{name}: operating points"), &indices, search.progress, draw, cost);
+        let mut field = ranked(
+            &format!("{name}: operating points"),
+            &indices,
+            search.progress,
+            draw,
+            cost,
+        );
         for (index, &round) in rounds.iter().enumerate() {
             field.truncate(round.pulses);
             let what = format!("{name}: round {} of {}", index + 1, rounds.len());
-            field = ranked(&what, &field, search.progress, |entry| search.refine(&entry.pulse, round), cost);
+            field = ranked(
+                &what,
+                &field,
+                search.progress,
+                |entry| search.refine(&entry.pulse, round),
+                cost,
+            );
             if round.judged && is_done(&field) {
                 break;
             }
@@ -108,7 +133,8 @@ pub(crate) fn run(search: &Search<'_>, is_hopeless: bool) -> Result<Vec<Candidat
         best.extend(field);
         best.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         // Five stages have so few knobs that one wave can miss by far, and the next hit.
-        let is_far = search.method == Method::Free && best.first().is_some_and(|first| first.cost > HOPELESS_COST);
+        let is_far = search.method == Method::Free
+            && best.first().is_some_and(|first| first.cost > HOPELESS_COST);
         if is_hopeless || is_far || is_done(&best) {
             break;
         }
@@ -119,5 +145,7 @@ pub(crate) fn run(search: &Search<'_>, is_hopeless: bool) -> Result<Vec<Candidat
 /// The user's own pulse, after the last round.
 pub(crate) fn run_from(search: &Search<'_>, pulse: &Pulse<f64>) -> Vec<Candidate> {
     let last = Wave::new(search, false).rounds.pop();
-    last.and_then(|round| search.refine(pulse, round)).into_iter().collect()
+    last.and_then(|round| search.refine(pulse, round))
+        .into_iter()
+        .collect()
 }

@@ -111,7 +111,6 @@ impl<'a> Kick<'a> {
             let (half_sin, half_cos) = (0.5 * area * value).sin_cos_turns();
             (*sin, *drop) = (2.0 * half_sin * half_cos, -2.0 * half_sin * half_sin);
         }
-        
     }
 
     /// Kicks `state`. With `keep`, [`follow`](Self::follow) can then kick its derivatives.

@@ -30,23 +30,44 @@ pub(crate) struct Defect {
 
 impl Defect {
     /// Of a gate. The squares add up to its gate error, where that is small. `starts` are its states.
-    pub(crate) fn of_gate(target: &Target, dressed: &Dressed, starts: &[usize], duration_ns: f64, ends: Ends) -> Self {
+    pub(crate) fn of_gate(
+        target: &Target,
+        dressed: &Dressed,
+        starts: &[usize],
+        duration_ns: f64,
+        ends: Ends,
+    ) -> Self {
         let size = starts.len();
         let energy = |state: usize| dressed.energies_ghz[starts[state]];
         let framed = |row: usize, column: usize| {
             // |11⟩ turns at the sum of the qubits' frequencies.
-            let frame_ghz = if row == 3 { energy(1) + energy(2) - energy(0) } else { energy(row) };
-            (frame_ghz * duration_ns).phasor() * dressed.phase(starts[row]).conj() * dressed.phase(starts[column])
+            let frame_ghz = if row == 3 {
+                energy(1) + energy(2) - energy(0)
+            } else {
+                energy(row)
+            };
+            (frame_ghz * duration_ns).phasor()
+                * dressed.phase(starts[row]).conj()
+                * dressed.phase(starts[column])
         };
-        let score = target.score(&GateMatrix::from_fn(|row, column| match row.max(column) < size {
-            true => ends[(row, column)] * framed(row, column),
-            false => Complex64::ZERO,
+        let score = target.score(&GateMatrix::from_fn(|row, column| {
+            match row.max(column) < size {
+                true => ends[(row, column)] * framed(row, column),
+                false => Complex64::ZERO,
+            }
         }));
         let qubits = size / 2;
         let bit = |state: usize, qubit: usize| (state >> (qubits - 1 - qubit) & 1) as f64;
-        let rotation = |state: usize, turns: [f64; 2]| (0..qubits).map(|qubit| bit(state, qubit) * turns[qubit]).sum::<f64>().phasor();
+        let rotation = |state: usize, turns: [f64; 2]| {
+            (0..qubits)
+                .map(|qubit| bit(state, qubit) * turns[qubit])
+                .sum::<f64>()
+                .phasor()
+        };
         let corrected = Ends::from_fn(size, size, |row, column| {
-            framed(row, column) * rotation(row, score.z_after_turns) * rotation(column, score.z_before_turns)
+            framed(row, column)
+                * rotation(row, score.z_after_turns)
+                * rotation(column, score.z_before_turns)
         });
         let ideal = Ends::from_fn(size, size, |row, column| target.element(row, column));
         let trace = ideal.dotc(&corrected.component_mul(&ends.rows(0, size)));
@@ -54,8 +75,14 @@ impl Defect {
         let weight = 1.0 / ((size + 1) as f64).sqrt();
 
         let mut defect = Self::of_leakage(ends);
-        defect.factors.rows_mut(0, size).copy_from(&(corrected * (unit(trace).conj() * weight)));
-        defect.ideal.rows_mut(0, size).copy_from(&ideal.scale(weight));
+        defect
+            .factors
+            .rows_mut(0, size)
+            .copy_from(&(corrected * (unit(trace).conj() * weight)));
+        defect
+            .ideal
+            .rows_mut(0, size)
+            .copy_from(&ideal.scale(weight));
         defect.absorb(|_, _| 1.0);
         for qubit in (0..qubits).filter(|_| target.allows_z()) {
             defect.absorb(|row, _| bit(row, qubit));
@@ -67,13 +94,25 @@ impl Defect {
     /// Of the leakage alone. The squares add up to it.
     pub(crate) fn of_leakage(ends: Ends) -> Self {
         let size = ends.ncols();
-        let fullest = |column: usize| (0..size).max_by(|&a, &b| ends[(a, column)].norm_sqr().total_cmp(&ends[(b, column)].norm_sqr()));
+        let fullest = |column: usize| {
+            (0..size).max_by(|&a, &b| {
+                ends[(a, column)]
+                    .norm_sqr()
+                    .total_cmp(&ends[(b, column)].norm_sqr())
+            })
+        };
         let anchors: Vec<usize> = (0..size).filter_map(fullest).collect();
         let factors = Ends::from_fn(ends.nrows(), size, |row, column| match row < size {
             true => Complex64::ZERO,
             false => unit(ends[(anchors[column], column)]).conj() / (size as f64).sqrt(),
         });
-        Self { ideal: Ends::zeros(ends.nrows(), size), ends, factors, anchors, fitted: Vec::new() }
+        Self {
+            ideal: Ends::zeros(ends.nrows(), size),
+            ends,
+            factors,
+            anchors,
+            fitted: Vec::new(),
+        }
     }
 
     /// The same with the leaks' phases taken as `other` takes them, where two rows would do equally well.
@@ -82,7 +121,9 @@ impl Defect {
         self.anchors.clone_from(&other.anchors);
         for (column, &anchor) in self.anchors.iter().enumerate() {
             let factor = unit(self.ends[(anchor, column)]).conj() / (size as f64).sqrt();
-            self.factors.view_range_mut(size.., column..=column).fill(factor);
+            self.factors
+                .view_range_mut(size.., column..=column)
+                .fill(factor);
         }
         self
     }
@@ -90,14 +131,24 @@ impl Defect {
     /// Notes that a phase on these elements of the gate is fitted.
     fn absorb(&mut self, share: impl Fn(usize, usize) -> f64) {
         let size = self.ends.ncols();
-        let turned = self.ends.component_mul(&self.factors).map_with_location(|row, column, element| {
-            if row < size { element * Complex64::I * share(row, column) } else { Complex64::ZERO }
-        });
-        self.fitted.extend(self.without_fitted(flattened(&turned)).try_normalize(1e-3));
+        let turned =
+            self.ends
+                .component_mul(&self.factors)
+                .map_with_location(|row, column, element| {
+                    if row < size {
+                        element * Complex64::I * share(row, column)
+                    } else {
+                        Complex64::ZERO
+                    }
+                });
+        self.fitted
+            .extend(self.without_fitted(flattened(&turned)).try_normalize(1e-3));
     }
 
     fn without_fitted(&self, vector: DVector<f64>) -> DVector<f64> {
-        self.fitted.iter().fold(vector, |rest, known| &rest - known * known.dot(&rest))
+        self.fitted
+            .iter()
+            .fold(vector, |rest, known| &rest - known * known.dot(&rest))
     }
 
     pub(crate) fn residuals(&self) -> DVector<f64> {
@@ -117,18 +168,33 @@ impl Defect {
                 let anchor = self.anchors[column];
                 let own = self.ends[(anchor, column)];
                 let follows = level >= size && own.norm() > ANCHOR_SIZE;
-                let turn = if follows { (change(anchor, column) / own).im } else { 0.0 };
-                (change(level, column) - Complex64::I * turn * self.ends[(level, column)]) * self.factors[(level, column)]
+                let turn = if follows {
+                    (change(anchor, column) / own).im
+                } else {
+                    0.0
+                };
+                (change(level, column) - Complex64::I * turn * self.ends[(level, column)])
+                    * self.factors[(level, column)]
             });
             self.without_fitted(flattened(&slope))
         };
-        DMatrix::from_columns(&changes.as_slice().chunks(changes.nrows()).map(slope).collect::<Vec<_>>())
+        DMatrix::from_columns(
+            &changes
+                .as_slice()
+                .chunks(changes.nrows())
+                .map(slope)
+                .collect::<Vec<_>>(),
+        )
     }
 }
 
 /// The phase of `z`, or 1 if it has none.
 fn unit(z: Complex64) -> Complex64 {
-    if z.norm_sqr() > 0.0 { z / z.norm() } else { Complex64::ONE }
+    if z.norm_sqr() > 0.0 {
+        z / z.norm()
+    } else {
+        Complex64::ONE
+    }
 }
 
 fn flattened(matrix: &Ends) -> DVector<f64> {

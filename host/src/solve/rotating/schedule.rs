@@ -43,7 +43,13 @@ impl Schedule {
     /// In equal steps of at most `longest_ns`, around the carrier `carrier_ghz`.
     pub(super) fn new(lines: &[Line], carrier_ghz: f64, longest_ns: f64) -> Self {
         let scheme = Scheme::default();
-        let mut schedule = Self { step_ns: 0.0, moves: Vec::new(), readings: Vec::new(), lines: lines.len(), end_turns: 0.0 };
+        let mut schedule = Self {
+            step_ns: 0.0,
+            moves: Vec::new(),
+            readings: Vec::new(),
+            lines: lines.len(),
+            end_turns: 0.0,
+        };
         let mut phases: Vec<f64> = lines.iter().map(|line| line.phase_turns).collect();
         let mut stages = Vec::with_capacity(lines.len());
         for step in Step::cover(0.0, lines[0].shape.duration_ns, longest_ns) {
@@ -52,14 +58,21 @@ impl Schedule {
             stages.extend(lines.iter().map(|Line { shape, .. }| {
                 let controls = |time| {
                     let point = shape.at(time);
-                    Point { detuning_ghz: point.detuning_ghz + shape.carrier_ghz - carrier_ghz, ..point }
+                    Point {
+                        detuning_ghz: point.detuning_ghz + shape.carrier_ghz - carrier_ghz,
+                        ..point
+                    }
                 };
                 scheme.stages(&controls, step)
             }));
             for index in 0..KICKS.len() {
                 for turn in 0..lines.len() {
                     // On a few sites the lines do not quite commute. Changing their order evens that out.
-                    let line = if index % 2 == 0 { turn } else { lines.len() - 1 - turn };
+                    let line = if index % 2 == 0 {
+                        turn
+                    } else {
+                        lines.len() - 1 - turn
+                    };
                     let stage = stages[line][index];
                     phases[line] += stage.chirp_turns;
                     schedule.moves.push(Move {
@@ -72,16 +85,22 @@ impl Schedule {
                     schedule.end_turns = phases[line];
                 }
             }
-            schedule.readings.extend(lines.iter().zip(&phases).map(|(line, phase)| Reading {
-                amplitude_ghz: line.shape.at(step.start_ns + step.length_ns).amplitude_ghz,
-                ahead_turns: phase - schedule.end_turns,
-            }));
+            schedule
+                .readings
+                .extend(lines.iter().zip(&phases).map(|(line, phase)| Reading {
+                    amplitude_ghz: line.shape.at(step.start_ns + step.length_ns).amplitude_ghz,
+                    ahead_turns: phase - schedule.end_turns,
+                }));
         }
         schedule
     }
 
     /// Each step's moves and readings.
-    pub(super) fn steps(&self) -> impl DoubleEndedIterator<Item = (&[Move], &[Reading])> + ExactSizeIterator {
-        self.moves.chunks(KICKS.len() * self.lines).zip(self.readings.chunks(self.lines))
+    pub(super) fn steps(
+        &self,
+    ) -> impl DoubleEndedIterator<Item = (&[Move], &[Reading])> + ExactSizeIterator {
+        self.moves
+            .chunks(KICKS.len() * self.lines)
+            .zip(self.readings.chunks(self.lines))
     }
 }

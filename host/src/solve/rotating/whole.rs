@@ -66,16 +66,38 @@ impl WholeModel {
         let mut order: Vec<usize> = (0..size).collect();
         order.sort_by_key(|&index| sites.sites[index].photons & 1);
         let even = order.partition_point(|&index| sites.sites[index].photons & 1 == 0);
-        let photons: Vec<f64> = order.iter().map(|&index| sites.sites[index].photons.into()).collect();
-        let energies_ghz: Vec<f64> = order.iter().map(|&index| sites.energy_ghz(index, carrier_ghz)).collect();
+        let photons: Vec<f64> = order
+            .iter()
+            .map(|&index| sites.sites[index].photons.into())
+            .collect();
+        let energies_ghz: Vec<f64> = order
+            .iter()
+            .map(|&index| sites.energy_ghz(index, carrier_ghz))
+            .collect();
         let mut fastest_ghz = 0.0f64;
         let mut couplings = Vec::new();
         for (line, &mode) in sites.lines.iter().enumerate() {
-            let whole = DMatrix::from_fn(size, size, |j, k| 0.5 * sites.coupling(line, order[j], order[k]));
-            let raising = whole.map_with_location(|j, k, element| if photons[j] > photons[k] { element } else { 0.0 });
-            let gaps = raising.map_with_location(|j, k, element| if element == 0.0 { 0.0 } else { energies_ghz[j] - energies_ghz[k] });
+            let whole = DMatrix::from_fn(size, size, |j, k| {
+                0.5 * sites.coupling(line, order[j], order[k])
+            });
+            let raising = whole.map_with_location(|j, k, element| {
+                if photons[j] > photons[k] {
+                    element
+                } else {
+                    0.0
+                }
+            });
+            let gaps = raising.map_with_location(|j, k, element| {
+                if element == 0.0 {
+                    0.0
+                } else {
+                    energies_ghz[j] - energies_ghz[k]
+                }
+            });
             fastest_ghz = fastest_ghz.max(gaps.amax());
-            let shifts = sites.shifts(carrier_ghz, |row, column| sites.dressed.element(mode, row, column).powi(2));
+            let shifts = sites.shifts(carrier_ghz, |row, column| {
+                sites.dressed.element(mode, row, column).powi(2)
+            });
             couplings.push(Coupling {
                 factored: Factored::new(&whole.view((0, even), (even, size - even)).into_owned()),
                 lowering: Packed::new(&raising.transpose()),
@@ -89,11 +111,21 @@ impl WholeModel {
                 levels.push(site.level);
             }
         }
-        let place = |index: usize| levels.iter().position(|&level| level == sites.sites[index].level);
+        let place = |index: usize| {
+            levels
+                .iter()
+                .position(|&level| level == sites.sites[index].level)
+        };
         Self {
             places: order.iter().filter_map(|&index| place(index)).collect(),
-            starts: (0..sites.starts).filter_map(|start| order.iter().position(|&index| index == start)).collect(),
-            photon_turns: if sites.dressed.has_parity() { 0.0 } else { 0.25 },
+            starts: (0..sites.starts)
+                .filter_map(|start| order.iter().position(|&index| index == start))
+                .collect(),
+            photon_turns: if sites.dressed.has_parity() {
+                0.0
+            } else {
+                0.25
+            },
             carrier_ghz,
             energies_ghz,
             photons,
@@ -111,14 +143,20 @@ impl WholeModel {
     /// Where the states end.
     pub(crate) fn run(&self, lines: &[Line], step_ns: f64) -> Ends {
         let schedule = Schedule::new(lines, self.carrier_ghz, step_ns);
-        let state = arch().dispatch(Forwards { model: self, schedule: &schedule });
+        let state = arch().dispatch(Forwards {
+            model: self,
+            schedule: &schedule,
+        });
         self.fold(&state, &self.end_phases(lines, &schedule))
     }
 
     /// The same, and how that follows the drive.
     pub(crate) fn respond(&self, lines: &[Line], step_ns: f64) -> Response {
         let schedule = Schedule::new(lines, self.carrier_ghz, step_ns);
-        let state = arch().dispatch(Forwards { model: self, schedule: &schedule });
+        let state = arch().dispatch(Forwards {
+            model: self,
+            schedule: &schedule,
+        });
         let end_phases = self.end_phases(lines, &schedule);
         let ends = self.fold(&state, &end_phases);
         // The χₗ go four to a block, behind the ψₖ.
@@ -133,15 +171,25 @@ impl WholeModel {
         }
         Response {
             ends,
-            times_ns: (1..=schedule.steps().len()).map(|step| step as f64 * schedule.step_ns).collect(),
-            lines: arch().dispatch(Backwards { model: self, schedule: &schedule, blocks }),
+            times_ns: (1..=schedule.steps().len())
+                .map(|step| step as f64 * schedule.step_ns)
+                .collect(),
+            lines: arch().dispatch(Backwards {
+                model: self,
+                schedule: &schedule,
+                blocks,
+            }),
         }
     }
 
     /// What takes each site's last amplitude to the lab frame.
     fn end_phases(&self, lines: &[Line], schedule: &Schedule) -> Vec<Complex64> {
-        let turns = (self.carrier_ghz * lines[0].shape.duration_ns + schedule.end_turns).wrap() + self.photon_turns;
-        self.photons.iter().map(|photons| (photons * turns).phasor()).collect()
+        let turns = (self.carrier_ghz * lines[0].shape.duration_ns + schedule.end_turns).wrap()
+            + self.photon_turns;
+        self.photons
+            .iter()
+            .map(|photons| (photons * turns).phasor())
+            .collect()
     }
 
     /// From the extended space back to the device's levels.
@@ -158,14 +206,21 @@ impl WholeModel {
     /// Sets `phases` to a move's diagonal part, or with a `sign` of −1 to its inverse.
     #[inline(always)]
     fn aim(&self, phases: &mut Phases, step: &Move, sign: f64) {
-        let sites = self.energies_ghz.iter().zip(&self.photons).zip(&self.couplings[step.line].shifts);
+        let sites = self
+            .energies_ghz
+            .iter()
+            .zip(&self.photons)
+            .zip(&self.couplings[step.line].shifts);
         phases.set(sites.map(|((energy, photons), shift)| {
             sign * (energy * step.time_ns + photons * step.frame_turns + shift * step.power_ghz)
         }));
     }
 
     fn kicks(&self) -> Vec<Kick<'_>> {
-        self.couplings.iter().map(|coupling| Kick::new(&coupling.factored)).collect()
+        self.couplings
+            .iter()
+            .map(|coupling| Kick::new(&coupling.factored))
+            .collect()
     }
 }
 
@@ -219,11 +274,15 @@ impl WithSimd for Backwards<'_> {
         let mut kicks = model.kicks();
         let mut varied = [Rows::zeros(size), Rows::zeros(size)];
         for (time, (moves, readings)) in self.schedule.steps().enumerate().rev() {
-            for ((coupling, reading), responses) in model.couplings.iter().zip(readings).zip(&mut responses) {
+            for ((coupling, reading), responses) in
+                model.couplings.iter().zip(readings).zip(&mut responses)
+            {
                 coupling.vary(simd, reading, &self.blocks[0], &mut varied);
                 for (response, varied) in responses.iter_mut().zip(&varied) {
                     let height = response.nrows();
-                    let column = response.as_mut_slice()[height * time..][..height].as_chunks_mut::<8>().0;
+                    let column = response.as_mut_slice()[height * time..][..height]
+                        .as_chunks_mut::<8>()
+                        .0;
                     for (block, out) in self.blocks[1..].iter().zip(column.chunks_mut(4)) {
                         // The trapezoid rule is exact for a smooth integrand that turns slower than the steps.
                         project(simd, block, varied, TAU * self.schedule.step_ns, out);
@@ -250,22 +309,50 @@ impl WithSimd for Backwards<'_> {
 impl Coupling {
     /// Writes (∂H/∂Ω)ψ and (∂H/∂φ)ψ, with φ in turns.
     #[inline(always)]
-    fn vary<S: Simd>(&self, simd: S, reading: &Reading, state: &[Row<f64>], [first, second]: &mut [Rows; 2]) {
+    fn vary<S: Simd>(
+        &self,
+        simd: S,
+        reading: &Reading,
+        state: &[Row<f64>],
+        [first, second]: &mut [Rows; 2],
+    ) {
         self.raising.multiply::<S, false>(simd, state, first);
         self.lowering.multiply::<S, false>(simd, state, second);
         let ahead = reading.ahead_turns.phasor();
-        for (((first, second), row), shift) in first.iter_mut().zip(second.iter_mut()).zip(state).zip(&self.shifts) {
+        for (((first, second), row), shift) in first
+            .iter_mut()
+            .zip(second.iter_mut())
+            .zip(state)
+            .zip(&self.shifts)
+        {
             let raised = mix(simd, ahead.re, first, -ahead.im, first);
             let lowered = mix(simd, ahead.re, second, ahead.im, second);
-            *first = add(simd, &add(simd, &raised, 1.0, &lowered), 2.0 * reading.amplitude_ghz * shift, row);
-            *second = mix(simd, 0.0, row, TAU * reading.amplitude_ghz, &add(simd, &lowered, -1.0, &raised));
+            *first = add(
+                simd,
+                &add(simd, &raised, 1.0, &lowered),
+                2.0 * reading.amplitude_ghz * shift,
+                row,
+            );
+            *second = mix(
+                simd,
+                0.0,
+                row,
+                TAU * reading.amplitude_ghz,
+                &add(simd, &lowered, -1.0, &raised),
+            );
         }
     }
 }
 
 /// Writes −i·`factor`·⟨χ|x⟩ for each of the four χ of `left`, against the four x of `right`.
 #[inline(always)]
-fn project<S: Simd>(simd: S, left: &[Row<f64>], right: &[Row<f64>], factor: f64, out: &mut [Row<f64>]) {
+fn project<S: Simd>(
+    simd: S,
+    left: &[Row<f64>],
+    right: &[Row<f64>],
+    factor: f64,
+    out: &mut [Row<f64>],
+) {
     let mut sums = [[0.0; 8]; 8];
     for (left, right) in left.iter().zip(right) {
         for (sum, &part) in sums.iter_mut().zip(left) {

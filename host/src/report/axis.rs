@@ -77,6 +77,15 @@ impl Axis {
         (self.ends[0]..=self.ends[1]).contains(&position)
     }
 
+    /// The characters of its longest label.
+    pub(super) fn label_length(&self) -> usize {
+        let lengths = self
+            .ticks
+            .iter()
+            .map(|&tick| self.label(tick).chars().count());
+        lengths.max().unwrap_or(0)
+    }
+
     pub(super) fn label(&self, position: f64) -> String {
         match self.ticks[..] {
             _ if self.log && (-2.0..2.0).contains(&position) => {

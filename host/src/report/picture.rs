@@ -190,7 +190,7 @@ impl Subject<'_> {
             let quadrature_mhz = lead_mhz * ratios[line].im.abs();
             if quadrature_mhz >= NEGLIGIBLE_MHZ {
                 text += &format!(
-                    " The {quadrature_mhz:.2} MHz that {} has in quadrature is left out, and can move a mode by about as much.",
+                    " The {quadrature_mhz:.2} MHz that {} has in quadrature is left out.",
                     self.driven_by(line)
                 );
             }

@@ -11,6 +11,8 @@ use std::f64::consts::TAU;
 
 /// The times at which the controls are drawn.
 const TIMES: usize = 401;
+/// A chart of the frequency spans at least this, so that a slow, steady carrier's labels stay short.
+const LEAST_SPAN_GHZ: f64 = 5e-4;
 /// The spectrum is taken from at least this many samples, and at this rate or more.
 const SAMPLES: f64 = 4096.0;
 const RATE_GSPS: f64 = 8.0;
@@ -64,6 +66,11 @@ impl Subject<'_> {
                 "The phase θ(t) is the integral of this frequency{start}."
             ));
         frequency.y.guides = self.transitions(line);
+        let [low, high] = extent(frequency.series[0].points.iter().map(|point| point.1));
+        if high - low < 0.5 * LEAST_SPAN_GHZ {
+            frequency.y.range =
+                Some([-1.0, 1.0].map(|side| 0.5 * (low + high + side * LEAST_SPAN_GHZ)));
+        }
 
         let is_staged = pulse.corrections.is_none();
         if is_staged && pulse.chirp_span_ghz != 0.0 {

@@ -160,9 +160,11 @@ fn draw(chart: &Chart, root: &Area<'_>) -> Drawn {
             .margin_left((WIDTH - HEIGHT + top) * UNIT / 2)
             .margin_right((WIDTH - HEIGHT + top) * UNIT / 2);
     } else {
+        // There is room for five characters, and each further one takes seven pixels.
+        let further = y.label_length().saturating_sub(5) as i32;
         builder
             .x_label_area_size(42 * UNIT)
-            .y_label_area_size(64 * UNIT);
+            .y_label_area_size((64 + 7 * further) * UNIT);
         builder.margin_right(if chart.map.is_some() { 68 } else { 18 } * UNIT);
     }
     let mut plot = builder.build_cartesian_2d(x.clone(), y.clone())?;

@@ -171,21 +171,13 @@ fn a_fluxonium_turns_about_x_at_any_flux() {
 }
 
 #[test]
-fn a_fluxonium_pairs_zz_is_that_of_the_lab_frame() {
-    for flux in [0.5, 0.47] {
+fn a_fluxonium_pairs_zz_is_that_of_the_lab_frame_with_and_without_a_parity() {
+    // 80 MHz above the 1–2 transition of `a`. The ZZ is from the propagator over one period, by NumPy.
+    for (flux, frequency_ghz, exact_mhz) in
+        [(0.5, 5.093_260_5, 0.5413), (0.47, 4.834_111_9, 2.6390)]
+    {
         let mut device = device("fluxonium-pair");
         device.modes[0].flux = Some(flux);
-        let undriven = tones(
-            device.clone(),
-            Gate::Cz,
-            &[],
-            5.0,
-            [5.0, 0.0],
-            &[("a", 0.0, 0.0)],
-        );
-        let dressed = &subject(&undriven).solver.dressed;
-        let level = |level| dressed.energies_ghz[dressed.excited(0, level).unwrap()];
-        let frequency_ghz = level(2) - level(1) + 0.08;
         let pulse = tones(
             device,
             Gate::Cz,
@@ -194,17 +186,8 @@ fn a_fluxonium_pairs_zz_is_that_of_the_lab_frame() {
             [20.0, 20.0],
             &[("a", 0.008, 0.0)],
         );
-        let exact = 1e3
-            * subject(&pulse)
-                .solver
-                .zz_ghz(0.008, frequency_ghz)
-                .unwrap()
-                .unwrap();
         let found = middle_rate_mhz(&pulse);
-        assert!(
-            (found - exact).abs() < 2e-3,
-            "{found} and {exact} at {flux}"
-        );
+        assert!((found - exact_mhz).abs() < 2e-3, "{found} at {flux}");
     }
 }
 

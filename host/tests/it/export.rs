@@ -463,59 +463,76 @@ impl Pair {
         self.names.iter().position(|known| known == name).unwrap()
     }
 
-    /// The lab-frame drive at a time, in the frame of the dressed energies and times −2πi. Straight lines join the samples.
-    fn generator(
+    /// The field on each transmon in GHz. Straight lines join the samples.
+    fn fields_ghz(
         &self,
         facts: &ExportFacts,
         lines_mhz: &[Vec<Complex64>],
         time_ns: f64,
-    ) -> DMatrix<Complex64> {
+    ) -> [f64; 2] {
         let position = time_ns * facts.rate_gsps;
-        let mut drive = DMatrix::zeros(Self::STATES, Self::STATES);
-        for (line, settings) in lines_mhz.iter().zip(&facts.drives) {
+        let mut fields = [0.0; 2];
+        for (line, drive) in lines_mhz.iter().zip(&facts.drives) {
             let sample = |ahead: usize| {
                 line.get(position as usize + ahead)
                     .copied()
                     .unwrap_or_default()
             };
             let envelope = sample(0) + (sample(1) - sample(0)) * position.fract();
-            let field_ghz =
-                1e-3 * (envelope * Complex64::cis(TAU * settings.carrier_ghz * time_ns)).re;
-            drive += &self.charges[self.place(&settings.mode)] * field_ghz;
+            fields[self.place(&drive.mode)] =
+                1e-3 * (envelope * Complex64::cis(TAU * drive.carrier_ghz * time_ns)).re;
         }
-        let frames = self
-            .energies_ghz
-            .map(|energy| Complex64::cis(TAU * energy * time_ns));
-        drive.map_with_location(|j, k, element| {
-            frames[j] * frames[k].conj() * Complex64::new(0.0, -TAU * element)
-        })
+        fields
+    }
+
+    /// The propagator from some dressed states to all, in the frame of their energies. Kicks by the
+    /// drive take turns with the undriven evolution, in the basis in which the charges are diagonal.
+    fn propagate(
+        &self,
+        facts: &ExportFacts,
+        lines_mhz: &[Vec<Complex64>],
+        starts: [usize; 4],
+    ) -> DMatrix<Complex64> {
+        let steps = (facts.duration_ns / 0.002).ceil();
+        let step_ns = facts.duration_ns / steps;
+        // The two charges commute, and no two states have the same value of this mixture.
+        let mixture = &self.charges[0] + &self.charges[1] * 0.123;
+        let basis = mixture.symmetric_eigen().eigenvectors;
+        let charges = self
+            .charges
+            .each_ref()
+            .map(|charge| (basis.tr_mul(charge) * &basis).diagonal());
+        let basis = basis.map(Complex64::from);
+        let undriven = |time_ns: f64| {
+            DMatrix::from_diagonal(
+                &self
+                    .energies_ghz
+                    .map(|energy| Complex64::cis(-TAU * energy * time_ns)),
+            )
+        };
+        let between_kicks = basis.tr_mul(&undriven(step_ns)) * &basis;
+
+        let mut states = basis
+            .tr_mul(&undriven(-0.5 * step_ns))
+            .select_columns(&starts);
+        for step in 0..steps as u32 {
+            states = &between_kicks * states;
+            let [first, second] =
+                self.fields_ghz(facts, lines_mhz, (f64::from(step) + 0.5) * step_ns);
+            for (k, mut row) in states.row_iter_mut().enumerate() {
+                row *= Complex64::cis(
+                    -TAU * step_ns * (first * charges[0][k] + second * charges[1][k]),
+                );
+            }
+        }
+        undriven(0.5 * step_ns - facts.duration_ns) * basis * states
     }
 
     /// The error as a CNOT, with the qubits and the Z corrections that the facts state.
     fn cx_error(&self, facts: &ExportFacts, lines_mhz: &[Vec<Complex64>]) -> f64 {
         let [control, target] = [0, 1].map(|k| Self::STRIDES[self.place(&facts.qubits[k])]);
         let computational = [0, target, control, control + target];
-        let mut states = DMatrix::from_fn(Self::STATES, 4, |row, k| {
-            Complex64::from(f64::from(u8::from(row == computational[k])))
-        });
-
-        // Runge and Kutta's fourth-order steps.
-        let steps = (facts.duration_ns / 0.0125).ceil();
-        let step_ns = facts.duration_ns / steps;
-        let scaled = |time: f64| {
-            self.generator(facts, lines_mhz, time * step_ns)
-                .scale(step_ns)
-        };
-        let mut start = scaled(0.0);
-        for step in 0..steps as u32 {
-            let [middle, end] = [0.5, 1.0].map(|share| scaled(f64::from(step) + share));
-            let first = &start * &states;
-            let second = &middle * (&states + first.scale(0.5));
-            let third = &middle * (&states + second.scale(0.5));
-            let fourth = &end * (&states + &third);
-            states += (first + (second + third).scale(2.0) + fourth).unscale(6.0);
-            start = end;
-        }
+        let states = self.propagate(facts, lines_mhz, computational);
 
         // In the qubits' own frames, |11⟩ keeps its ZZ phase.
         let energies = &self.energies_ghz;
@@ -696,16 +713,17 @@ fn an_instruments_files_are_numbered_and_written_all_or_none() {
 }
 
 #[test]
-fn both_lines_are_trimmed_together_against_long_padding() {
+fn both_lines_are_trimmed_together_against_the_paddings_zz() {
+    let pulse = stored("v2/cz-fluxonium.json");
     let mut request = on("keysight-m3202a", |it| {
-        it.min_samples = CX.figures().duration_ns as usize + 120
+        it.min_samples = pulse.figures().duration_ns as usize + 50
     });
     request.model.levels = Some(vec![4, 4]);
-    let trimmed = CX.export(&request).unwrap().facts;
+    let trimmed = pulse.export(&request).unwrap().facts;
     request.compensate = false;
-    let plain = CX.export(&request).unwrap().facts;
+    let plain = pulse.export(&request).unwrap().facts;
     assert!(
-        trimmed.trimmed && trimmed.gate_error < 0.8 * plain.gate_error,
+        trimmed.drives.len() == 2 && trimmed.trimmed && trimmed.gate_error < 0.8 * plain.gate_error,
         "{trimmed:?} {plain:?}"
     );
 }
@@ -749,16 +767,16 @@ fn a_fluxoniums_samples_keep_its_error() {
     }
 }
 
-/// Less than two cycles of 20 MHz on a heavy fluxonium. Its edges are sharp, so an instrument delays it.
+/// Less than two cycles of 18 MHz on a heavy fluxonium. Its edges are sharp, so an instrument delays it.
 fn slow_pulse() -> GatePulse {
     edited(&stored("v2/x-fluxonium.json"), |file| {
         let circuit = json!({ "ej_ghz": 3.4, "ec_ghz": 0.5, "el_ghz": 0.15, "flux": 0.5 });
         for (key, value) in circuit.as_object().unwrap() {
             file["device"]["mode"][0][key] = value.clone();
         }
-        file["drives"][0]["phase_turns"] = json!(0.1);
+        file["drives"][0]["phase_turns"] = json!(0.35);
         file["drives"][0]["shape"] = json!({
-            "carrier_ghz": 0.02, "duration_ns": 80.0, "idle_amplitude_ghz": 0.0, "amplitude_ghz": 0.004,
+            "carrier_ghz": 0.018, "duration_ns": 80.0, "idle_amplitude_ghz": 0.0, "amplitude_ghz": 0.0066,
             "rise_time_ns": 5.0, "chirp_span_ghz": 0.0, "chirp_start_ns": 5.0, "chirp_time_ns": 0.0,
             "corrections": null, "rise": { "kind": "half-cosine" }, "chirp": { "kind": "half-cosine" },
         });
@@ -789,11 +807,38 @@ fn a_pulse_that_is_wider_than_its_carrier_is_high_is_played_in_phase_and_warned_
     for row in rows(pulse.export(&request).unwrap().bytes()) {
         let field_mhz = (Complex64::new(row[1], row[2]) * Complex64::cis(TAU * 0.01 * row[0])).re;
         if (5.0..75.0).contains(&row[0]) {
-            assert_near(field_mhz, 4.0 * (TAU * (0.02 * row[0] + 0.1)).cos(), 1e-7);
+            assert_near(field_mhz, 6.6 * (TAU * (0.018 * row[0] + 0.35)).cos(), 1e-7);
         }
     }
     request.carrier_ghz = Some(0.005);
     assert_refused(pulse.export(&request), &["`carrier_ghz`"]);
+}
+
+#[test]
+fn an_always_on_gates_ramp_leads_to_its_start_phase() {
+    let released = stored("v1/cz-always-on.json");
+    let pulse = edited(&released, |file| {
+        let task = released.task();
+        let file = file.as_object_mut().unwrap();
+        let line =
+            json!({ "mode": task.drives()[0], "phase_turns": 0.3, "shape": file.remove("shape") });
+        file.remove("qubit");
+        file.insert("format_version".into(), json!(2));
+        file.insert("qubits".into(), json!(task.qubits()));
+        file.insert("drives".into(), json!([line]));
+    });
+    let mut request = format(Format::Iq);
+    let gate = pulse.export(&request).unwrap();
+    let shift_rad = |export: &Export| export.facts.idle.as_ref().unwrap().phase_shift_rad;
+    assert_near(
+        shift_rad(&gate),
+        shift_rad(&released.export(&request).unwrap()),
+        1e-9,
+    );
+    request.entry = true;
+    let handed_over = *samples(&pulse.export(&request).unwrap()).last().unwrap();
+    assert!((handed_over - samples(&gate)[0]).norm() < 1e-6);
+    assert_near(handed_over.arg(), 0.3 * TAU, 1e-6);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import circuits
 import numpy as np
 import oracle
 import pytest
@@ -11,6 +12,7 @@ from scipy.interpolate import make_interp_spline
 
 X, CZ = ("x", "--device", "qubit"), ("cz", "--device", "cz")
 ALWAYS_ON = Path(__file__).parents[2] / "host/tests/fixtures/v1/cz-always-on.json"
+V2 = ALWAYS_ON.parents[1] / "v2"
 SHARP_Z = ("z", "--device", "qubit", "--method", "staged", "--amplitude", 190, "--start-frequency", 4, "--levels", 3)
 
 
@@ -24,10 +26,9 @@ def read(path):
     return np.loadtxt(path, delimiter=",") @ [1, 1j] * facts["full_scale_mhz"] / 1e3, facts
 
 
-def played(path, carrier_rad=0.0):
+def field(samples, facts, carrier, carrier_rad=0.0):
     """Holds, filters and mixes in the frequency domain, where chirpgate sums steps in time."""
-    samples, facts = read(path)
-    rate, carrier, instrument, idle = facts["rate_gsps"], facts["carrier_ghz"], facts["instrument"], facts["idle"]
+    rate, instrument, idle = facts["rate_gsps"], facts["instrument"], facts["idle"]
     margin, fine = 64, 32
     steps = np.arange(-margin, len(samples) + margin)
     inside = np.clip(steps, 0, len(samples) - 1)
@@ -39,8 +40,14 @@ def played(path, carrier_rad=0.0):
     gain = np.sinc(f / rate) * 2 ** (-((1e3 * f / instrument["bandwidth_mhz"]) ** order) / 2)
     times = (np.arange(len(impulses)) / fine - margin) / rate
     envelope = make_interp_spline(times, np.fft.ifft(np.fft.fft(impulses) * gain), k=5)
-    drive = Drive(lambda t: (envelope(t) * np.exp(1j * (TAU * carrier * t + carrier_rad))).real, facts["duration_ns"])
-    if idle:
+    return lambda t: (envelope(t) * np.exp(1j * (TAU * carrier * t + carrier_rad))).real
+
+
+def played(path, carrier_rad=0.0):
+    """The drive of a file of one line."""
+    samples, facts = read(path)
+    drive = Drive(field(samples, facts, facts["carrier_ghz"], carrier_rad), facts["duration_ns"])
+    if idle := facts["idle"]:
         turns = idle["frequency_ghz"] * drive.duration + idle["phase_shift_rad"] / TAU
         drive.idle = (idle["amplitude_mhz"] / 1e3, idle["frequency_ghz"], turns)
     return drive
@@ -85,6 +92,29 @@ def test_a_poor_chain_is_scored_rightly(chirpgate, designed, tmp_path, design, l
     if design is SHARP_Z:
         assert facts["delay_ns"] > 0
         assert facts["z_before_rad"] == facts["z_after_rad"] == [0]
+
+
+@pytest.mark.parametrize(
+    ("name", "levels", "flags"),
+    [
+        ("x-fluxonium", {"q": 8}, "keysight-m3202a"),
+        ("x-fluxonium", {"q": 8}, "keysight-m5300a --carrier 0.01 --filter gaussian"),
+        ("cz-fluxonium", {"a": 5, "b": 5}, "custom --rate 1 --bits 7 --carrier 4.9,5 --full-scale 30,20"),
+    ],
+)
+def test_a_fluxoniums_files_are_scored_rightly(chirpgate, tmp_path, name, levels, flags):
+    pulse, model = V2 / f"{name}.json", ["--levels", ",".join(map(str, levels.values())), "--target-error", 1]
+    facts = chirpgate("export", pulse, "--instrument", *flags.split(), *model, "-o", tmp_path / "samples.csv")
+    fields = {}
+    for path, drive in zip(facts["files"][:-1], facts["drives"], strict=True):
+        samples = np.loadtxt(path, delimiter=",") @ [1, 1j] * drive["full_scale_mhz"] / 1e3
+        fields[drive["mode"]] = field(samples, facts, drive["carrier_ghz"])
+    circuit = circuits.Circuit(json.loads(pulse.read_text())["device"], levels)
+    matrix = circuit.propagator(fields, facts["duration_ns"], facts["qubits"], None)
+    target = circuits.ideal(facts["gate"], facts["qubits"])
+    error = oracle.error_with(matrix, target, facts["z_before_rad"], facts["z_after_rad"])
+    print(f"{name}: played {facts['gate_error']:.4e}, QuTiP {error:.4e}")
+    assert error == pytest.approx(facts["gate_error"], abs=2e-8, rel=0.01)
 
 
 def test_a_carrier_phase_moves_the_z_corrections_as_the_manual_says(chirpgate, designed, tmp_path):

@@ -235,7 +235,7 @@ def test_sigmf_has_a_channel_for_each_line(export_cx, carriers, frequency):
     recording.validate()
     assert (recording.num_channels, recording.sample_count) == (2, facts["samples"])
     scales = [drive["full_scale_mhz"] for drive in recording.get_global_field("chirpgate:export")["drives"]]
-    assert (recording.read_samples() * scales).T == pytest.approx(expected, abs=1e-4)
+    assert np.transpose(recording.read_samples() * scales) == pytest.approx(expected, abs=1e-4)
     assert recording.get_captures()[0].get("core:frequency") == frequency
 
 

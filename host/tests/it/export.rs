@@ -718,12 +718,14 @@ fn both_lines_are_trimmed_together_against_the_paddings_zz() {
     let mut request = on("keysight-m3202a", |it| {
         it.min_samples = pulse.figures().duration_ns as usize + 50
     });
-    request.model.levels = Some(vec![4, 4]);
+    request.model.levels = Some(vec![5, 5]);
     let trimmed = pulse.export(&request).unwrap().facts;
     request.compensate = false;
     let plain = pulse.export(&request).unwrap().facts;
     assert!(
-        trimmed.drives.len() == 2 && trimmed.trimmed && trimmed.gate_error < 0.8 * plain.gate_error,
+        trimmed.drives.len() == 2
+            && trimmed.trimmed
+            && trimmed.gate_error < 0.01 * plain.gate_error,
         "{trimmed:?} {plain:?}"
     );
 }

@@ -97,6 +97,7 @@ pub(crate) fn bare_system(
             .collect::<Result<_>>()?,
         couplings_ghz: DMatrix::zeros(count, count),
         lines: vec![qubits[0]],
+        weights: neighbourhood.weights.clone(),
         qubits,
         bystanders: (0..count)
             .filter(|&place| !neighbourhood.own.contains(&neighbourhood.modes[place]))

@@ -3,6 +3,10 @@
 use crate::device::{Device, Role};
 use std::collections::{BTreeSet, VecDeque};
 
+/// Each coupling on the way from the gate makes a neighbour's excited states that much rarer.
+const ADJACENT_WEIGHT: u8 = 2;
+const DISTANT_WEIGHT: u8 = 4;
+
 /// Positions in the device, each list in the file's order.
 #[derive(Clone, Debug)]
 pub(crate) struct Neighbourhood {
@@ -10,6 +14,8 @@ pub(crate) struct Neighbourhood {
     pub(crate) modes: Vec<usize>,
     /// The gate's qubits, and the couplers between them.
     pub(crate) own: Vec<usize>,
+    /// For each of `modes`, what one of its quanta counts towards a model's size while no line drives it.
+    pub(crate) weights: Vec<u8>,
     /// Whether a gate's two qubits are coupled, directly or through modes that are not qubits.
     pub(crate) connected: bool,
 }
@@ -85,7 +91,18 @@ impl Neighbourhood {
             count @ ..=chirpgate_core::MAX_MODES => (0..count).collect(),
             _ => own.iter().chain(&adjacent).chain(behind).copied().collect(),
         };
+        let weight = |mode: &usize| {
+            // A small neighbourhood has room for all of its levels.
+            if own.contains(mode) || modes.len() <= chirpgate_core::MAX_MODES {
+                1
+            } else if adjacent.contains(mode) {
+                ADJACENT_WEIGHT
+            } else {
+                DISTANT_WEIGHT
+            }
+        };
         Self {
+            weights: modes.iter().map(weight).collect(),
             modes: modes.into_iter().collect(),
             own: own.into_iter().collect(),
             connected,

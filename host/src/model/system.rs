@@ -33,6 +33,8 @@ pub(crate) struct System {
     pub(crate) lines: Vec<usize>,
     /// The modes that are in the model only because they are near the gate.
     pub(crate) bystanders: Vec<usize>,
+    /// What a quantum of each mode counts towards a model's size, unless a line drives it.
+    pub(super) weights: Vec<u8>,
 }
 
 impl System {
@@ -67,27 +69,30 @@ impl System {
             && !self.has_fluxonium()
     }
 
-    /// The bystanders that no line drives, and that so need few levels. A small device has room for all.
-    pub(crate) fn neighbours(&self) -> Vec<usize> {
-        let is_large = self.modes.len() > chirpgate_core::MAX_MODES;
-        self.bystanders
-            .iter()
-            .copied()
-            .filter(|mode| is_large && !self.lines.contains(mode))
-            .collect()
+    fn weight(&self, mode: usize) -> u8 {
+        if self.lines.contains(&mode) {
+            1
+        } else {
+            self.weights[mode]
+        }
     }
 
-    /// The modes that are not mere neighbours.
+    /// The modes that get all their levels: all but the undriven neighbours.
     pub(crate) fn own_modes(&self) -> Vec<usize> {
-        let neighbours = self.neighbours();
         (0..self.modes.len())
-            .filter(|mode| !neighbours.contains(mode))
+            .filter(|&mode| self.weight(mode) == 1)
             .collect()
     }
 
-    /// The model with every state of up to `quanta` quanta, in which a neighbour's count double.
+    /// The model with every state of up to `quanta` quanta, in which a neighbour's count more.
     pub(crate) fn up_to(&self, quanta: u8, coupling: Coupling) -> Truncation {
-        Truncation::with_neighbours(quanta, self.modes.len(), self.neighbours(), coupling)
+        Truncation::weighted(
+            quanta,
+            (0..self.modes.len())
+                .map(|mode| self.weight(mode))
+                .collect(),
+            coupling,
+        )
     }
 
     /// The frequencies at which a drive on the coupler is worth trying: all around the transitions.

@@ -71,10 +71,10 @@ pub struct Truncation {
     pub max_quanta: Option<u8>,
     /// The terms of the couplings.
     pub coupling: Coupling,
-    /// The places in `levels` of the gate's undriven neighbours. Their quanta count double towards
-    /// `max_quanta`, and together they hold no more than one of them may.
+    /// What one quantum of each mode counts towards `max_quanta`; empty if all count 1. The gate's undriven
+    /// neighbours count more, and together they hold no more quanta than one of them may.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub neighbours: Vec<usize>,
+    pub quantum_weights: Vec<u8>,
 }
 
 impl Truncation {
@@ -84,34 +84,28 @@ impl Truncation {
             levels: levels.to_vec(),
             max_quanta: None,
             coupling,
-            neighbours: Vec::new(),
+            quantum_weights: Vec::new(),
         }
     }
 
     /// Every state of `modes` modes with up to `quanta` quanta.
     pub(crate) fn up_to(quanta: u8, modes: usize, coupling: Coupling) -> Self {
-        Self::with_neighbours(quanta, modes, Vec::new(), coupling)
+        Self::weighted(quanta, vec![1; modes], coupling)
     }
 
-    /// The same, with few levels for these modes: they gain one with every four quanta.
-    pub(crate) fn with_neighbours(
-        quanta: u8,
-        modes: usize,
-        neighbours: Vec<usize>,
-        coupling: Coupling,
-    ) -> Self {
-        let top = |mode: usize| {
-            if neighbours.contains(&mode) {
-                (quanta + 2) / 4
-            } else {
-                quanta
-            }
-        };
+    /// The same with these weights on each mode's quanta. The heavier modes get few levels.
+    pub(crate) fn weighted(quanta: u8, mut weights: Vec<u8>, coupling: Coupling) -> Self {
+        // The neighbours gain a level with every six quanta.
+        let top = |&weight: &u8| if weight > 1 { 1 + quanta / 6 } else { quanta };
+        let levels: Vec<u8> = weights.iter().map(|weight| top(weight) + 1).collect();
+        if weights.iter().all(|&weight| weight == 1) {
+            weights.clear();
+        }
         Self {
-            levels: (0..modes).map(|mode| top(mode) + 1).collect(),
-            max_quanta: (modes > 1).then_some(quanta),
+            max_quanta: (levels.len() > 1).then_some(quanta),
+            levels,
             coupling,
-            neighbours,
+            quantum_weights: weights,
         }
     }
 
@@ -125,12 +119,16 @@ impl Truncation {
 
     /// A model of the same family with other quanta.
     pub(crate) fn with_quanta(&self, quanta: u8) -> Self {
-        Self::with_neighbours(
-            quanta,
-            self.levels.len(),
-            self.neighbours.clone(),
-            self.coupling,
-        )
+        let weights = (0..self.levels.len()).map(|mode| self.weight_of(mode));
+        Self::weighted(quanta, weights.collect(), self.coupling)
+    }
+
+    fn weight_of(&self, mode: usize) -> u8 {
+        self.quantum_weights.get(mode).copied().unwrap_or(1)
+    }
+
+    fn neighbours(&self) -> impl Iterator<Item = usize> {
+        (0..self.levels.len()).filter(|&mode| self.weight_of(mode) > 1)
     }
 
     /// The model and the states for a run in which `mode` starts in 1: its own, and each of them with one
@@ -150,7 +148,7 @@ impl Truncation {
                 .max_quanta
                 .is_some_and(|most| self.weight(&state) + 2 <= most.into());
             let own = (0..self.levels.len())
-                .filter(|other| state.levels()[mode] == 0 && !self.neighbours.contains(other));
+                .filter(|other| state.levels()[mode] == 0 && self.weight_of(*other) == 1);
             let more = [Some(raised(mode, 1)), has_room.then(|| raised(mode, 2))]
                 .into_iter()
                 .flatten();
@@ -164,14 +162,9 @@ impl Truncation {
 
     /// A state's quanta, as they count towards `max_quanta`.
     pub(crate) fn weight(&self, state: &State) -> i16 {
-        state.quanta() + self.neighbours_quanta(state)
-    }
-
-    fn neighbours_quanta(&self, state: &State) -> i16 {
-        self.neighbours
-            .iter()
-            .map(|&mode| i16::from(state.levels()[mode]))
-            .sum()
+        let each =
+            |(mode, &level): (usize, &u8)| i16::from(level) * i16::from(self.weight_of(mode));
+        state.levels().iter().enumerate().map(each).sum()
     }
 
     /// Checks it against the limits, for a neighbourhood of `modes` modes.
@@ -192,8 +185,12 @@ impl Truncation {
             "max_quanta must be at least 2"
         );
         ensure!(
-            self.neighbours.iter().all(|&mode| mode < modes),
-            "neighbours must be places in the list of levels"
+            [0, modes].contains(&self.quantum_weights.len())
+                && self
+                    .quantum_weights
+                    .iter()
+                    .all(|weight| (1..=8).contains(weight)),
+            "quantum_weights must give each mode a weight from 1 to 8"
         );
         ensure!(
             self.has_at_most(MAX_STATES),
@@ -219,10 +216,14 @@ impl Truncation {
     }
 
     fn holds(&self, state: &State) -> bool {
-        let room = |&mode: &usize| self.neighbours_quanta(state) < self.levels[mode].into();
+        let shared: u16 = self
+            .neighbours()
+            .map(|mode| u16::from(state.levels()[mode]))
+            .sum();
+        let room = |mode: usize| shared < self.levels[mode].into();
         self.max_quanta
             .is_none_or(|most| self.weight(state) <= most.into())
-            && self.neighbours.iter().all(room)
+            && self.neighbours().all(room)
     }
 
     /// Counts through the states like an odometer whose last wheel runs fastest. Lowering a mode never
@@ -257,8 +258,8 @@ impl fmt::Display for Truncation {
         if let Some(quanta) = self.max_quanta {
             write!(f, ", up to {quanta} quanta")?;
         }
-        if !self.neighbours.is_empty() {
-            f.write_str(" (a neighbour's count double)")?;
+        if !self.quantum_weights.is_empty() {
+            f.write_str(" (a neighbour's count more)")?;
         }
         match self.coupling {
             _ if self.levels.len() == 1 => Ok(()),

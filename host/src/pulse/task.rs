@@ -8,7 +8,7 @@ use crate::model::{Coupling, Dressed, Neighbourhood, System, Truncation, bare_sy
 use chirpgate_core::{Qubits, Target};
 
 /// A neighbourhood must have room for a model of this many quanta, since few pulses converge in fewer.
-const USUAL_QUANTA: u8 = 8;
+const USUAL_QUANTA: u8 = 9;
 /// A computational state with less of its bare state than this is doubtful.
 const CLEAR_SHARE: f64 = 0.6;
 
@@ -78,7 +78,7 @@ impl Task {
             _ => (acted.clone(), Qubits::Both),
         };
         let neighbourhood = Neighbourhood::around(&device, &scored);
-        check_size(&device, &neighbourhood)?;
+
         // The paper's three modes may be scored with their couplings off, as a check.
         let is_papers = device.is_like_the_papers() && device.modes.len() == 3;
         if !is_papers {
@@ -88,10 +88,9 @@ impl Task {
             [] => vec![usual_line(&device, &acted, &neighbourhood)?],
             _ => named_lines(&device, drives, &neighbourhood)?,
         };
-        let system = System {
-            lines,
-            ..bare_system(&device, &neighbourhood, &scored)?
-        };
+        check_size(&device, &neighbourhood, &lines)?;
+        let mut system = bare_system(&device, &neighbourhood, &scored)?;
+        system.lines = lines;
         ensure!(
             gate != Gate::CzAlwaysOn || (system.lines.len() == 1 && !system.has_fluxonium()),
             "{gate} takes one line, and no fluxonium: name one mode with `drives`, or use cz"
@@ -224,7 +223,9 @@ impl Task {
 
     /// The same task on the lines of these modes.
     pub(crate) fn with_drives(&self, drives: &[&str]) -> Result<Self> {
-        Ok(self.with_lines(&named_lines(&self.device, drives, &self.neighbourhood)?))
+        let lines = named_lines(&self.device, drives, &self.neighbourhood)?;
+        check_size(&self.device, &self.neighbourhood, &lines)?;
+        Ok(self.with_lines(&lines))
     }
 
     /// The same task with whatever is given in place of its own.
@@ -324,15 +325,12 @@ fn acted_qubits(device: &Device, gate: Gate, named: &[&str]) -> Result<Vec<usize
     named.iter().map(find).collect()
 }
 
-fn check_size(device: &Device, neighbourhood: &Neighbourhood) -> Result<()> {
+fn check_size(device: &Device, neighbourhood: &Neighbourhood, lines: &[usize]) -> Result<()> {
     let count = neighbourhood.modes.len();
-    let fits = || {
-        let is_neighbour =
-            |&place: &usize| !neighbourhood.own.contains(&neighbourhood.modes[place]);
-        let neighbours = (0..count).filter(is_neighbour).collect();
-        Truncation::with_neighbours(USUAL_QUANTA, count, neighbours, Coupling::Full)
-            .has_at_most(MAX_STATES)
-    };
+    let mut weights = neighbourhood.weights.clone();
+    lines.iter().for_each(|&line| weights[line] = 1);
+    let fits =
+        || Truncation::weighted(USUAL_QUANTA, weights, Coupling::Full).has_at_most(MAX_STATES);
     ensure!(
         count <= MAX_MODES && fits(),
         "the gate's neighbourhood has {count} modes, {}, which is past the limit of {MAX_MODES} modes and {MAX_STATES} states. \

@@ -255,7 +255,7 @@ pub(super) fn convergence(figures: &Figures, made: &Figures) -> Chart {
             (pair[1].gate_error - pair[0].gate_error).abs(),
         )
     });
-    let counted = match figures.model.neighbours.is_empty() {
+    let counted = match figures.model.quantum_weights.is_empty() {
         true => "Levels of each mode",
         false => "Levels of each of the gate's own modes",
     };

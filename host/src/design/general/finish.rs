@@ -3,6 +3,7 @@
 use super::knobs::{Knobs, Wired};
 use super::objective::reach;
 use super::search::{Candidate, FINE, Search};
+use crate::analysis::sufficient_model;
 use crate::design::least_squares::Effort;
 use crate::design::limits::HOPELESS_COST;
 use crate::design::outcome::Finished;
@@ -16,7 +17,7 @@ const ITERATIONS: usize = 6;
 const SPARE_QUANTA: u8 = 2;
 
 /// Polishes the best pulse in the lab frame and verifies it. If a converged model faults it, it is polished
-/// again in that model, and then the runner-up gets its turn.
+/// again in the least model that agrees with that one, and then the runner-up gets its turn.
 pub(crate) fn finish(
     search: &Search<'_>,
     field: &[Candidate],
@@ -52,7 +53,7 @@ pub(crate) fn finish(
         let polished = polish(&search, &candidate.pulse, &model)?;
         let mut found = confirm(&polished)?;
         if !found.holds(choice, &search.limits) && found.figures.converged {
-            let larger = found.figures.model.clone();
+            let larger = sufficient_model(&found.figures);
             finished.push(found);
             found = confirm(&polish(&search, &polished, &larger)?)?;
         }

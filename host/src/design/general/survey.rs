@@ -91,14 +91,6 @@ impl Way {
             .map(|sample| sample.common_ghz.abs())
             .fold(0.0, f64::max)
     }
-
-    /// The modes that it drives, leaving out the target's own line in cross resonance.
-    pub(crate) fn modes(&self) -> &[usize] {
-        match &self.scheme {
-            Scheme::Ramped { chord, .. } => &chord.modes,
-            Scheme::Resonant { mode, .. } => std::slice::from_ref(mode),
-        }
-    }
 }
 
 pub(crate) struct Survey<'a> {

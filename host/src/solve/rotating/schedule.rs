@@ -65,6 +65,10 @@ impl Schedule {
                 };
                 scheme.stages(&controls, step)
             }));
+            #[allow(
+                clippy::needless_range_loop,
+                reason = "the index runs inside each line's stages"
+            )]
             for index in 0..KICKS.len() {
                 for turn in 0..lines.len() {
                     // On a few sites the lines do not quite commute. Changing their order evens that out.

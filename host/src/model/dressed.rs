@@ -1,5 +1,6 @@
 //! The eigenstates of the undriven device, and each mode's charge between them.
 
+use super::cut_off;
 use super::eigen::symmetric_eigen;
 use super::ladder::Ladder;
 use super::state::State;
@@ -45,8 +46,9 @@ impl Dressed {
         let has_parity = system.has_parity();
         let is_odd = |state: &State| has_parity && state.quanta() % 2 == 1;
         states.sort_by_key(is_odd);
+        let spare_level = u8::from(truncation.folds_in_the_rest());
         let ladders = (truncation.levels.iter().enumerate())
-            .map(|(mode, &levels)| system.ladder(mode, levels))
+            .map(|(mode, &levels)| system.ladder(mode, levels + spare_level))
             .collect::<Result<Vec<_>>>()?;
         let mut dressed = Self {
             even: states.partition_point(|state| !is_odd(state)),
@@ -123,9 +125,13 @@ impl Dressed {
             }
         };
         let states = &self.states[self.half(parity)];
-        DMatrix::from_fn(states.len(), states.len(), |j, k| {
+        let mut hamiltonian = DMatrix::from_fn(states.len(), states.len(), |j, k| {
             element(&states[j], &states[k])
-        })
+        });
+        if self.truncation.folds_in_the_rest() {
+            cut_off::fold_in(&mut hamiltonian, states, ladders, &system.couplings_ghz);
+        }
+        hamiltonian
     }
 
     /// The block from one parity (`columns`) to another (`rows`) of an operator on one mode, in the dressed basis.

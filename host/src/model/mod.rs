@@ -1,6 +1,7 @@
 //! From a device to the dressed levels of a gate's neighbourhood, and each line's operator.
 
 mod bare;
+mod cut_off;
 mod dressed;
 mod eigen;
 mod fluxonium;

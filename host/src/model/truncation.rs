@@ -123,6 +123,14 @@ impl Truncation {
         Self::weighted(quanta, weights.collect(), self.coupling)
     }
 
+    /// Whether the counter-rotating partners that it leaves out count to second order. A few modes have
+    /// room for theirs, and a product of levels is solved as it was asked for.
+    pub(super) fn folds_in_the_rest(&self) -> bool {
+        self.levels.len() > chirpgate_core::MAX_MODES
+            && self.max_quanta.is_some()
+            && self.coupling == Coupling::Full
+    }
+
     fn weight_of(&self, mode: usize) -> u8 {
         self.quantum_weights.get(mode).copied().unwrap_or(1)
     }

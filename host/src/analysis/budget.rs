@@ -14,6 +14,9 @@ use serde::Serialize;
 
 /// The offsets that are reported: MHz for a frequency, per cent for the amplitude.
 const OFFSETS: [f64; 4] = [-1.0, -0.2, 0.2, 1.0];
+/// A model with neighbours is cut to this many states, but to no fewer quanta than this.
+const MOST_STATES: usize = 400;
+const FEWEST_QUANTA: u8 = 7;
 
 /// Errors that come on top of a pulse's own.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -67,6 +70,19 @@ pub(crate) fn sufficient_model(figures: &Figures) -> Truncation {
     }
 }
 
+/// The model for drift, decoherence and neighbours, each of which is far larger than the gate's own error.
+/// Among many neighbours it has fewer quanta than that error needs.
+fn budget_model(figures: &Figures) -> Truncation {
+    let mut model = sufficient_model(figures);
+    while !model.quantum_weights.is_empty()
+        && model.quanta() > FEWEST_QUANTA
+        && !model.has_at_most(MOST_STATES)
+    {
+        model = model.with_quanta(model.quanta() - 1);
+    }
+    model
+}
+
 /// The gate error at these offsets of each of the gate's own modes' frequency in MHz, and of the amplitude in per cent.
 pub(crate) fn sensitivities(
     task: &Task,
@@ -104,7 +120,7 @@ impl Budget {
     /// For a drive that was scored as `figures`.
     pub(crate) fn new(task: &Task, drive: &Drives<'_>, figures: &Figures) -> Result<Self> {
         job::report("weighing what else limits the gate", 0, 1);
-        let model = sufficient_model(figures);
+        let model = budget_model(figures);
         let mut modes = (0..task.system.modes.len()).map(|place| task.mode(place));
         let has_lifetimes = modes.any(|mode| mode.t1_us.or(mode.t2_us).is_some());
         let decoherence = || {

@@ -20,6 +20,12 @@ const STEP_FACTORS: [f64; 3] = [0.7, 0.45, 0.25];
 /// A change of the error counts as none under this, plus the share below.
 const TOLERANCE: f64 = 2e-8;
 const RELATIVE_TOLERANCE: f64 = 2e-3;
+/// Among neighbours, a model of more than this many states is so dense that each new shell moves some faint
+/// multi-photon resonance. No size that can be solved does better than the tolerance below.
+const DENSE_STATES: usize = 700;
+const DENSE_TOLERANCE: f64 = 1e-6;
+/// No larger model is solved before it is known to be needed, since the wait for it would outweigh the gain.
+const MOST_STATES_AHEAD: usize = 1000;
 /// A leak is listed if it has this share of the leakage, and is among this many largest.
 const LISTED_SHARE: f64 = 0.02;
 const LISTED_LEAKS: usize = 5;
@@ -130,7 +136,10 @@ impl Run {
     }
 
     fn tolerance(&self) -> f64 {
-        TOLERANCE + RELATIVE_TOLERANCE * self.score.error
+        let has_neighbours = !self.model.quantum_weights.is_empty();
+        let is_dense = has_neighbours && self.solver.dressed.states.len() > DENSE_STATES;
+        let floor = if is_dense { DENSE_TOLERANCE } else { TOLERANCE };
+        floor + RELATIVE_TOLERANCE * self.score.error
     }
 
     /// Whether a change of this size counts as none, and the model's top states stayed empty.
@@ -190,7 +199,7 @@ impl Run {
 /// Scores `drive` in the chosen model, or else in a converged one.
 ///
 /// A model is converged when the last two quanta added, longer ladders and a shorter step each moved the
-/// error, the leakage and the cost of the Z corrections by less than 2e-8 + 0.2 %, and its top states stay empty.
+/// error, the leakage and the cost of the Z corrections by less than the tolerance, and its top states stay empty.
 pub(crate) fn converge(task: &Task, drive: &Drives<'_>, choice: &ModelChoice) -> Result<Figures> {
     converge_within(task, drive, choice, MAX_STATES)
 }
@@ -273,6 +282,7 @@ impl Study<'_> {
     /// the levels can be settled at a long step.
     fn raise_levels(&self, most_states: usize) -> Result<Climb> {
         let most = self.most_quanta(most_states);
+        let most_ahead = self.most_quanta(most_states.min(MOST_STATES_AHEAD));
         let mut last = self.run(FEWEST_QUANTA, 1.0)?;
         let mut convergence = vec![last.rung()];
         let mut change = f64::INFINITY;
@@ -287,7 +297,7 @@ impl Study<'_> {
             let next = match ahead.take() {
                 Some(next) => next,
                 // A second thread works one model ahead. That changes the time taken, never the result.
-                None if rayon::current_num_threads() > 1 && quanta < most => {
+                None if rayon::current_num_threads() > 1 && quanta < most_ahead => {
                     let (next, after) =
                         rayon::join(|| self.run(quanta, 1.0), || self.run(quanta + 1, 1.0));
                     ahead = Some(after);

@@ -3,7 +3,7 @@
 mod emulator;
 #[cfg(feature = "serial")]
 mod log;
-#[cfg(not(feature = "serial"))]
+#[cfg(any(test, not(feature = "serial")))]
 mod no_serial;
 mod rebuilt;
 #[cfg(feature = "serial")]
@@ -348,17 +348,5 @@ mod tests {
             });
             assert!(matches!(outcome, Err(Error::Cancelled)), "{outcome:?}");
         }
-    }
-
-    #[test]
-    #[cfg(not(feature = "serial"))]
-    fn a_port_is_refused_with_the_feature_that_it_needs() {
-        let port = Connection::Port {
-            path: "absent".into(),
-            baud: 115_200,
-            image: None,
-        };
-        let refusal = Remote::open(&port, Duration::from_secs(1)).err();
-        assert!(matches!(refusal, Some(Error::Input(text)) if text.contains("\"serial\"")));
     }
 }

@@ -14,3 +14,15 @@ pub(super) fn open(path: &Path, _baud: u32) -> Result<Box<dyn Wire>> {
 pub(super) fn lines(_image: &[u8], _bytes: &[u8]) -> Vec<String> {
     Vec::new()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_port_is_refused_with_the_feature_that_it_needs() {
+        let refusal = open(Path::new("absent"), 115_200).err();
+        assert!(matches!(refusal, Some(Error::Input(text)) if text.contains("\"serial\"")));
+        assert!(lines(b"image", b"log").is_empty());
+    }
+}

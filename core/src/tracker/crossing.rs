@@ -24,7 +24,7 @@ pub struct Crossing<T> {
     pub gap_ghz: T,
 }
 
-impl<T: Real> Tracker<'_, T> {
+impl<'a, T: Real> Tracker<'a, T> {
     /// Sweeps towards `to`, and stops just past the first point where a computational mode comes closest
     /// to its nearest resolved neighbour, or to the partner that sets the FAQUAD weight.
     pub fn next_crossing(&mut self, axis: Axis, to: T) -> Result<Option<Crossing<T>>, Error> {

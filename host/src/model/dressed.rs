@@ -20,6 +20,8 @@ use std::sync::OnceLock;
 /// If not, as for a fluxonium away from its sweet spots, all of them count as even.
 pub(crate) struct Dressed {
     pub(crate) states: Vec<State>,
+    /// The same as the core names them, which it asks for in its inner loops.
+    core_states: Vec<chirpgate_core::State>,
     /// How many states are even.
     pub(crate) even: usize,
     pub(crate) energies_ghz: Vec<f64>,
@@ -52,6 +54,10 @@ impl Dressed {
             .collect::<Result<Vec<_>>>()?;
         let mut dressed = Self {
             even: states.partition_point(|state| !is_odd(state)),
+            core_states: states
+                .iter()
+                .map(|state| in_core(state, &system.qubits))
+                .collect(),
             states,
             energies_ghz: Vec::new(),
             system: system.clone(),
@@ -298,25 +304,25 @@ impl Dressed {
     }
 }
 
+/// The core names three modes. Of more, it is told the qubits, and all the others as one.
+fn in_core(state: &State, qubits: &[usize]) -> chirpgate_core::State {
+    let mut merged = [0; chirpgate_core::MAX_MODES];
+    for (level, &qubit) in merged.iter_mut().zip(qubits) {
+        *level = state.levels()[qubit];
+    }
+    merged[2] = (state.quanta() - i16::from(merged[0] + merged[1])).min(u8::MAX.into()) as u8;
+    let fits = state.levels().len() <= chirpgate_core::MAX_MODES;
+    chirpgate_core::State::new(if fits { state.levels() } else { &merged })
+        .expect("the core takes three modes")
+}
+
 /// The first line's drive, on a system with a parity.
 impl Levels for Dressed {
     fn count(&self) -> usize {
         self.states.len()
     }
-    /// The core names three modes. Of more, it is told the qubits, and all the others as one.
     fn state(&self, index: usize) -> chirpgate_core::State {
-        let state = self.states[index];
-        let mut merged = [0; chirpgate_core::MAX_MODES];
-        for (level, &qubit) in merged.iter_mut().zip(&self.system.qubits) {
-            *level = state.levels()[qubit];
-        }
-        merged[2] = (state.quanta() - i16::from(merged[0] + merged[1])).min(u8::MAX.into()) as u8;
-        chirpgate_core::State::new(if self.fits_core() {
-            state.levels()
-        } else {
-            &merged
-        })
-        .expect("the core takes three modes")
+        self.core_states[index]
     }
     fn energy_ghz(&self, index: usize) -> f64 {
         self.energies_ghz[index]

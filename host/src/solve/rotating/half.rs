@@ -8,8 +8,7 @@ use crate::pulse::{Term, terms};
 use crate::solve::floquet::with_floquet;
 use crate::solve::kernel::{Factored, Kick, Phases, Rows, arch};
 use chirpgate_core::{
-    Axis, Controls, GateMatrix, Idle, Levels, Point, Pulse, Real, Residual, Scheme, Stage, Step,
-    Target,
+    Axis, GateMatrix, Idle, Levels, Pulse, Real, Residual, Scheme, Stage, Step, Target,
 };
 use nalgebra::{DMatrix, DVector};
 use pulp::{Simd, WithSimd};
@@ -237,20 +236,16 @@ impl Propagation<'_> {
     /// One step's stages, then their derivatives in each term.
     fn stages(&self, scheme: &Scheme<f64>, step: Step<f64>, stages: &mut Vec<[Stage<f64>; 7]>) {
         let (pulse, offset) = (self.pulse, self.pulse.carrier_ghz - self.model.carrier_ghz);
-        let shifted = |time| {
-            let point = pulse.at(time);
-            Point {
-                detuning_ghz: point.detuning_ghz + offset,
-                ..point
-            }
-        };
-        stages.clear();
-        stages.push(scheme.stages(&shifted, step));
-        if self.terms.is_empty() {
-            return;
-        }
         let times = step.nodes_ns();
         let readings = times.map(|time| pulse.at_with_gain(time));
+        let amplitudes = readings.map(|(point, _)| point.amplitude_ghz);
+        stages.clear();
+        stages.push(scheme.combine(
+            step.length_ns,
+            amplitudes,
+            amplitudes.map(|amplitude| amplitude * amplitude),
+            readings.map(|(point, _)| point.detuning_ghz + offset),
+        ));
         for term in self.terms {
             let sign = if term.harmonic % 2 == 1 {
                 self.odd_sign

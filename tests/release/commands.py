@@ -23,6 +23,14 @@ ROOT = HERE.parents[1]
 LISTING = HERE / "commands.txt"
 PROGRAM = Path(os.environ.get("CHIRPGATE", ROOT / "target/debug/chirpgate")).resolve()
 FIXTURES = ROOT / "host/tests/fixtures"
+# The folders that a command finds beside it.
+INPUTS = {
+    "v1": FIXTURES / "v1",
+    "v2": FIXTURES / "v2",
+    "controls": FIXTURES / "controls",
+    "devices": HERE / "devices",
+    "published": FIXTURES / "devices",
+}
 
 TYPES = {dict: "object", list: "array", str: "string", bool: "boolean", int: "integer", float: "number"}
 # Scripts compare these keys' values, so those are held as well.
@@ -94,8 +102,8 @@ def observe(command: str) -> list[str]:
     words = [firmware() if word == "FIRMWARE" else word for word in command.split()]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for source in (FIXTURES / "v1", FIXTURES / "controls", HERE / "devices"):
-            shutil.copytree(source, folder / source.name)
+        for copy, source in INPUTS.items():
+            shutil.copytree(source, folder / copy)
         inputs = set(folder.rglob("*"))
         done = subprocess.run([PROGRAM, *words], cwd=folder, stdout=subprocess.PIPE, text=True, check=False)
         facts = [f"status {done.returncode}"]

@@ -254,6 +254,8 @@ fn restore_whole_numbers(value: &mut serde_json::Value) {
 }
 
 fn damaged(error: serde_json::Error) -> Error {
+    // In our messages backticks mark a setting, and the parser puts them around the file's own words.
+    let error = error.to_string().replace('`', "\"");
     Error::Input(format!(
         "not a sound pulse file ({error}): give one that chirpgate wrote, or upgrade chirpgate if a later release did"
     ))

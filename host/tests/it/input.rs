@@ -342,3 +342,11 @@ fn damaged_files_never_panic_and_always_name_the_file() {
         assert!(error.is_none_or(|error| error.to_string().contains("(1).TXT")));
     }
 }
+
+#[test]
+fn a_damaged_pulse_files_words_are_not_taken_for_settings() {
+    let text = include_str!("../fixtures/v2/cx.json").replace("\"qubit\"", "\"levels\"");
+    let error = chirpgate::GatePulse::from_json(&text).err().unwrap();
+    assert!(error.to_string().contains("\"levels\""), "{error}");
+    assert_eq!(error.settings(), []);
+}

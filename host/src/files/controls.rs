@@ -84,6 +84,12 @@ fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
         .from_reader(text.as_bytes())
 }
 
+/// Whether a column is one line's of several, as an export names them.
+fn is_numbered(word: &str) -> bool {
+    let bare = word.replace(|letter: char| letter.is_ascii_digit(), "");
+    bare != word && ["amplitudemhz", "frequencyghz", "phaserad"].contains(&&*bare)
+}
+
 /// Where the columns are.
 struct Header {
     separator: u8,
@@ -133,6 +139,13 @@ impl Header {
                         .filter(|&k| names.contains(&&*words[k]))
                         .collect::<Vec<_>>()
                 });
+                let numbered = words.iter().position(|word| is_numbered(word));
+                if let Some(column) = numbered.filter(|_| !found[0].is_empty()) {
+                    return Err(Error::Input(format!(
+                        "line {number}: the column {:?} is from the controls of several lines, or of one with a start phase. Only one line that starts at phase zero can be read: give the pulse file",
+                        typed::shortened(cells[column])
+                    )));
+                }
                 let Some(missing) = found.iter().position(Vec::is_empty) else {
                     if let Some(twice) = found.iter().position(|found| found.len() > 1) {
                         return Err(Error::Input(format!(

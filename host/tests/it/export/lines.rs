@@ -119,9 +119,18 @@ fn controls_carry_every_start_phase_in_columns_that_no_reader_of_three_takes() {
         "t_ns,amplitude1_mhz,frequency1_ghz,phase1_rad"
     );
     for export in [alone, controls] {
-        assert!(
-            chirpgate::ControlTable::from_csv(str::from_utf8(export.bytes()).unwrap()).is_err()
-        );
+        let text = str::from_utf8(export.bytes()).unwrap();
+        // Renaming the first line's columns must not make the rest vanish.
+        let renamed = text
+            .replace("amplitude1", "amplitude")
+            .replace("frequency1", "frequency");
+        for text in [text, &renamed] {
+            let refusal = chirpgate::ControlTable::from_csv(text).err().unwrap();
+            assert!(
+                refusal.to_string().contains("give the pulse file"),
+                "{refusal}"
+            );
+        }
     }
 }
 

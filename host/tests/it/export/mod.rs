@@ -5,8 +5,8 @@ mod pair;
 
 use crate::support::{Folder, assert_near, fixture};
 use chirpgate::{
-    Destination, Error, Export, ExportRequest, Format, GatePulse, Instrument,
-    Job, Method, ModelChoice, Result,
+    Destination, Error, Export, ExportRequest, Format, GatePulse, Instrument, Job, Method,
+    ModelChoice, Result,
 };
 use num_complex::Complex64;
 use serde_json::{Value, json};

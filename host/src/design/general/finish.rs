@@ -15,6 +15,9 @@ use crate::solve::Solver;
 const ITERATIONS: usize = 6;
 /// The lab-frame model has this many quanta more than the pulse reaches: counter-rotating terms add two.
 const SPARE_QUANTA: u8 = 2;
+/// A model of more states takes so long that a pulse within this share of the target is not polished again.
+const COSTLY_STATES: usize = 400;
+const AMPLE_SHARE: f64 = 0.2;
 
 /// Polishes the best pulse in the lab frame and verifies it. If a converged model faults it, it is polished
 /// again in the least model that agrees with that one, and then the runner-up gets its turn.
@@ -23,6 +26,13 @@ pub(crate) fn finish(
     field: &[Candidate],
     choice: &ModelChoice,
 ) -> Result<Option<Finished>> {
+    let will_do = |found: &Finished| {
+        let figures = &found.figures;
+        let is_ample =
+            figures.converged && figures.gate_error <= AMPLE_SHARE * search.limits.target;
+        found.holds(choice, &search.limits)
+            || (is_ample && !figures.model.has_at_most(COSTLY_STATES))
+    };
     let mut finished: Vec<Finished> = Vec::new();
     for candidate in field.iter().take(2) {
         let task = search.task.with_lines(&candidate.pulse.modes);
@@ -52,14 +62,14 @@ pub(crate) fn finish(
         };
         let polished = polish(&search, &candidate.pulse, &model)?;
         let mut found = confirm(&polished)?;
-        if !found.holds(choice, &search.limits) && found.figures.converged {
+        if !will_do(&found) && found.figures.converged {
             let larger = sufficient_model(&found.figures);
             finished.push(found);
             found = confirm(&polish(&search, &polished, &larger)?)?;
         }
-        let holds = found.holds(choice, &search.limits);
+        let is_over = will_do(&found);
         finished.push(found);
-        if holds {
+        if is_over {
             break;
         }
     }

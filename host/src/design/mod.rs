@@ -15,6 +15,7 @@ mod ranking;
 mod request;
 mod single;
 mod start;
+mod suspects;
 
 pub use outcome::{Design, Shortfall};
 pub use request::Request;
@@ -64,7 +65,9 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
     };
 
     let mut best: Option<Attempt> = None;
+    let mut longest_ns = 0.0;
     for limits in plan.attempts(task, request) {
+        longest_ns = limits.duration_ns;
         let Some(found) = designer.search(limits)? else {
             continue;
         };
@@ -86,9 +89,10 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
         }
     }
     job::checkpoint()?;
-    designer.conclude(best.ok_or_else(|| {
+    let best = best.ok_or_else(|| {
         Error::Unmet("every path that was tried runs through too many crossings to ramp along: lower the amplitude, or leave the operating point free".into())
-    })?)
+    })?;
+    designer.conclude(best, longest_ns)
 }
 
 /// A pulse to start from keeps its lines, unless the task names others.
@@ -197,6 +201,7 @@ impl<'a> Designer<'a> {
         general::finish::finish(&search, &field, model)
     }
 
+    /// `longest_ns` is the longest duration that was tried, which need not be the best attempt's.
     fn conclude(
         &self,
         Attempt {
@@ -204,6 +209,7 @@ impl<'a> Designer<'a> {
             limits,
             mut shortfalls,
         }: Attempt,
+        longest_ns: f64,
     ) -> Result<Design> {
         let request = self.request;
         let drift_mhz = request.robust_mhz.filter(|&drift| drift > 0.0);
@@ -224,6 +230,12 @@ impl<'a> Designer<'a> {
         let has_failed = !shortfalls.is_empty();
         let binding_limit = has_failed
             .then(|| self.binding_limit(&found, limits, &shortfalls))
+            .flatten();
+        let sufficient_duration_ns = has_failed
+            .then(|| {
+                self.plan
+                    .sufficient_ns(longest_ns, found.figures.gate_error)
+            })
             .flatten();
         let entry = (self.task.gate() == Gate::CzAlwaysOn).then(|| {
             (self.progress)("ramping into the idle drive", 0, 1);
@@ -250,11 +262,9 @@ impl<'a> Designer<'a> {
             missed: None,
             shortfalls,
             binding_limit,
-            sufficient_duration_ns: has_failed
-                .then(|| self.plan.sufficient_ns(limits.duration_ns))
-                .flatten(),
+            sufficient_duration_ns,
         };
-        design.missed = design.explain();
+        design.missed = design.explain(suspects::suspects(self.task, request, &self.ensemble[0]));
         Ok(design)
     }
 

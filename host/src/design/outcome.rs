@@ -26,13 +26,13 @@ pub struct Design {
     pub target_error: f64,
     /// With `robust_mhz`: the largest gate error with one mode's frequency that far off.
     pub robust_gate_error: Option<f64>,
-    /// If the request was not met: the three fields below, as sentences.
+    /// If the request was not met: the three fields below as sentences, and what else may be to blame.
     pub missed: Option<String>,
     /// What the pulse fails to deliver.
     pub shortfalls: Vec<Shortfall>,
     /// If it fails: the limit whose loosening would help most, if one would.
     pub binding_limit: Option<Setting>,
-    /// If it fails: a duration that should do, by the spectrum. `None` if none within the limit would.
+    /// If it fails: a duration that should do, by an estimate. `None` if none within the limit would.
     pub sufficient_duration_ns: Option<f64>,
 }
 
@@ -135,18 +135,19 @@ impl Design {
         Ok(object)
     }
 
-    /// The sentences of [`missed`](Self::missed).
-    pub(super) fn explain(&self) -> Option<String> {
+    /// The sentences of [`missed`](Self::missed), with those on what else may be to blame.
+    pub(super) fn explain(&self, suspects: Vec<String>) -> Option<String> {
         let what: Vec<String> = self.shortfalls.iter().map(Shortfall::to_string).collect();
         let binds = match self.binding_limit {
             Some(setting) => format!("The limit that binds is {setting}: raise it"),
             None => "No limit binds by itself, as 30 % more of any gained little".into(),
         };
         let remedy = match self.sufficient_duration_ns {
-            Some(duration_ns) => format!("By the spectrum, {duration_ns} ns should do: try `max_duration_ns = {duration_ns}`"),
-            None => "By the spectrum, no duration that can be designed would do: check the couplings, allow more lines, or raise `max_amplitude_mhz`".into(),
+            Some(duration_ns) => format!("By an estimate, {duration_ns} ns should do: try `max_duration_ns = {duration_ns}`"),
+            None => "No duration that can be designed is likely to do: check the couplings, allow more lines, or raise `max_amplitude_mhz`".into(),
         };
-        (!what.is_empty()).then(|| format!("{}. {binds}. {remedy}", what.join("; ")))
+        let sentences = [vec![what.join("; "), binds, remedy], suspects].concat();
+        (!what.is_empty()).then(|| sentences.join(". "))
     }
 }
 

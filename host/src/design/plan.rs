@@ -19,6 +19,11 @@ const HOPELESS_SHARE: f64 = 0.8;
 const SURE_WAYS: usize = 3;
 /// Each duration that is tried is this much longer than the last.
 const LONGER: f64 = 1.4;
+/// The general search tries this many durations.
+const TRIES: usize = 4;
+/// A pulse that is still this far off is advised a duration this much longer.
+const FAR_ERROR: f64 = 1e-3;
+const FAR_LONGER: f64 = 2.0;
 /// Advice is this much longer than the estimate, since a user who takes it expects it to work at once.
 const ADVICE_MARGIN: f64 = 1.15;
 /// A smooth pulse's −40 dB width is about this many cycles over its length.
@@ -144,7 +149,7 @@ impl Plan {
         if durations_ns.last().is_none_or(|&last| last < easy_ns) {
             durations_ns.push(rounded(easy_ns));
         }
-        while self.ways.is_some() && durations_ns.len() < 3 {
+        while self.ways.is_some() && durations_ns.len() < TRIES {
             durations_ns.push(rounded(LONGER * durations_ns[durations_ns.len() - 1]));
         }
         durations_ns
@@ -158,12 +163,18 @@ impl Plan {
         duration_ns < HOPELESS_SHARE * self.estimate.least_ns
     }
 
-    /// A duration that should do where this one did not.
-    pub(super) fn sufficient_ns(&self, failed_ns: f64) -> Option<f64> {
+    /// A duration that should do where this one left this error.
+    pub(super) fn sufficient_ns(&self, failed_ns: f64, error: f64) -> Option<f64> {
+        let longer = if error > FAR_ERROR {
+            FAR_LONGER
+        } else {
+            LONGER
+        };
         let sufficient_ns = (ADVICE_MARGIN * self.estimate.easy_ns)
             .max(self.usual.durations_ns[0])
-            .max(LONGER * failed_ns);
-        Some(rounded(sufficient_ns)).filter(|&duration_ns| duration_ns <= LONGEST_DESIGN_NS)
+            .max(longer * failed_ns);
+        let has_room = failed_ns.max(self.estimate.least_ns) < LONGEST_DESIGN_NS;
+        has_room.then(|| rounded(sufficient_ns).min(LONGEST_DESIGN_NS))
     }
 }
 

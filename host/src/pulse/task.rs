@@ -400,7 +400,7 @@ fn named_lines(
         };
         ensure!(
             device.modes[index].driven,
-            "`drives` names {name:?}, which has no drive line: name another mode, or remove its driven = false"
+            "{name:?} has no drive line: name other modes with `drives`, or remove its driven = false"
         );
         ensure!(
             !lines.contains(&place),

@@ -247,3 +247,31 @@ fn stored_pulses_of_version_two_open_whole_and_still_make_their_gates() {
         );
     }
 }
+
+#[test]
+fn a_miss_names_a_missing_line_or_a_collision_and_never_rules_out_a_duration_untried() {
+    let hopeless = |target_ghz: f64, control_is_driven: bool| {
+        let mut control = transmon("a", Role::Qubit, 5.13);
+        control.driven = control_is_driven;
+        let modes = vec![control, transmon("b", Role::Qubit, target_ghz)];
+        let device = Device::new(modes, vec![Link::new("a", "b", 3.0)]).unwrap();
+        let task = Task::on(device, Gate::Cx, &["a", "b"], &[]).unwrap();
+        let mut request = chirpgate::Request::default();
+        request.max_duration_ns = Some(20.0);
+        request.model = ModelChoice::new(Some(vec![3, 3]), Default::default());
+        chirpgate::design(&task, &request, &|_, _, _| ()).unwrap()
+    };
+    let plain = hopeless(5.02, true).missed.unwrap();
+    assert!(
+        !plain.contains("Without a line") && !plain.contains("apart"),
+        "{plain}"
+    );
+
+    let lone = hopeless(5.02, false);
+    assert_eq!(lone.sufficient_duration_ns, Some(4000.0));
+    assert!(lone.missed.unwrap().contains("Without a line on \"a\""));
+
+    // Detuned by 4 MHz and coupled by 3, their levels are √(4² + 6²) MHz apart.
+    let colliding = hopeless(5.126, true).missed.unwrap();
+    assert!(colliding.contains("only 7.2 MHz apart"), "{colliding}");
+}

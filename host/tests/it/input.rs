@@ -1,6 +1,7 @@
 //! Device files and controls, as people save them.
 
-use chirpgate::{ControlTable, Device, Error, Gate, Result, Task};
+use crate::support::assert_refused;
+use chirpgate::{ControlTable, Device, Gate, Result, Task};
 use std::path::Path;
 use std::process::Command;
 
@@ -47,17 +48,6 @@ fn encodings(text: &str) -> Vec<Vec<u8>> {
         format!("Cooldown 7, Tuesday\n\n{text}").into(),
         text.trim_end().into(),
     ]
-}
-
-#[track_caller]
-fn assert_refused<T: std::fmt::Debug>(result: Result<T>, parts: &[&str]) {
-    let Err(Error::Input(message)) = result else {
-        panic!("{parts:?} expected, but got {result:?}")
-    };
-    assert!(
-        parts.iter().all(|part| message.contains(part)),
-        "{parts:?} expected in: {message}"
-    );
 }
 
 #[test]

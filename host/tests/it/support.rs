@@ -94,3 +94,15 @@ pub fn assert_same(stored: &serde_json::Value, rewritten: &serde_json::Value) {
         _ => assert_eq!(stored, rewritten),
     }
 }
+
+/// Bad input, with each of these parts in its message.
+#[track_caller]
+pub fn assert_refused<T: std::fmt::Debug>(result: chirpgate::Result<T>, parts: &[&str]) {
+    let Err(chirpgate::Error::Input(message)) = result else {
+        panic!("{parts:?} expected, but got {result:?}")
+    };
+    assert!(
+        parts.iter().all(|part| message.contains(part)),
+        "{parts:?} expected in: {message}"
+    );
+}

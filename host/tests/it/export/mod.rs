@@ -3,7 +3,7 @@
 mod lines;
 mod pair;
 
-use crate::support::{Folder, assert_near, fixture};
+use crate::support::{Folder, assert_near, assert_refused, fixture};
 use chirpgate::{
     Destination, Error, Export, ExportRequest, Format, GatePulse, Instrument, Job, Method,
     ModelChoice, Result,
@@ -59,17 +59,6 @@ fn samples(export: &Export) -> Vec<Complex64> {
         .lines()
         .filter_map(sample)
         .collect()
-}
-
-#[track_caller]
-fn assert_refused(result: Result<Export>, parts: &[&str]) {
-    let Err(Error::Input(message)) = result.map(|export| export.facts) else {
-        panic!("not refused: {parts:?}")
-    };
-    assert!(
-        parts.iter().all(|part| message.contains(part)),
-        "{parts:?} expected in: {message}"
-    );
 }
 
 #[test]

@@ -57,6 +57,8 @@ settings! {
     TargetError = "target_error",
     Threads = "threads",
     Timeout = "timeout_s",
+    // A new setting goes at the end, so that each keeps its number.
+    Interpolation = "interpolation",
 }
 
 impl Setting {

@@ -59,6 +59,9 @@ settings! {
     Timeout = "timeout_s",
     // A new setting goes at the end, so that each keeps its number.
     Interpolation = "interpolation",
+    Board = "board",
+    Generator = "generator",
+    FlipQ = "flip_q",
 }
 
 impl Setting {

@@ -17,6 +17,7 @@ use std::path::PathBuf;
 Examples:
   chirpgate export cz.json --instrument keysight-m3202a --full-scale 150 -o cz.csv
   chirpgate export cz.json --instrument custom --rate 1.25 --bits 12 --step-samples 8 -o cz.csv
+  chirpgate export cz.json --instrument qick --board board.json --generator 2 -o cz.bin
   chirpgate export cz.json --format iq --rate 2.4 -o cz.csv
   chirpgate export cx.json --instrument qblox-qcm --full-scale 120,8 -o cx-qcm.json"
 )]
@@ -26,7 +27,7 @@ pub(super) struct Export {
     /// controls, iq, npy, sigmf, openpulse, or a controller's recipe
     #[arg(long, group = "destination")]
     format: Option<Format>,
-    /// keysight-m3202a, keysight-m5300a, qblox-qcm, zurich-hdawg, zurich-shfsg, qick, qm-opx, or custom
+    /// keysight-m3202a, keysight-m5300a, qblox-qcm, qblox-qcm-rf, zurich-hdawg, zurich-shfsg, qick, qick-interpolated, qm-opx, qm-lf-fem, qm-mw-fem, or custom
     #[arg(long, group = "destination", value_name = "NAME", value_parser = Instrument::named)]
     instrument: Option<Instrument>,
     /// The file to write. Z corrections that it cannot hold go in FILE.meta.json. An instrument gets a numbered file for each of several lines
@@ -41,6 +42,9 @@ pub(super) struct Export {
     /// The drive amplitude (Rabi frequency) that you measure at full scale, for all lines or for each [default: 1.25 times the peak, rounded up]
     #[arg(long, value_name = "MHZ[,MHZ]", value_delimiter = ',', action = clap::ArgAction::Set)]
     full_scale: Vec<f64>,
+    /// Write Q with the other sign than the instrument's own, or than I + iQ for iq and npy
+    #[arg(long)]
+    flip_q: bool,
     /// Write the ramp into an always-on gate's idle drive, in place of the gate
     #[arg(long)]
     entry: bool,
@@ -58,6 +62,12 @@ pub(super) struct Export {
 #[group(conflicts_with = "format")]
 #[command(next_help_heading = "Instrument")]
 struct InstrumentArgs {
+    /// A QICK board's description, saved from soccfg.dump_cfg(): it gives the rate, the memory and the range
+    #[arg(long, value_name = "FILE")]
+    board: Option<PathBuf>,
+    /// The board's generators that play the pulse, from 0 [default: all of the instrument's kind, if they agree]
+    #[arg(long, value_name = "N[,N]", value_delimiter = ',', action = clap::ArgAction::Set, requires = "board")]
+    generator: Vec<usize>,
     /// The resolution of I and of Q
     #[arg(long, value_name = "N")]
     bits: Option<u8>,
@@ -82,11 +92,14 @@ struct InstrumentArgs {
 }
 
 impl Export {
-    fn request(&self) -> ExportRequest {
+    fn request(&self) -> Result<ExportRequest> {
         let changes = &self.changes;
         let mut request = ExportRequest::new(match self.instrument.clone() {
             None => Destination::Format(self.format.unwrap_or(Format::Iq)),
             Some(mut instrument) => {
+                if let Some(board) = &changes.board {
+                    instrument = instrument.on_board(board, &changes.generator)?;
+                }
                 instrument.bits = changes.bits.unwrap_or(instrument.bits);
                 instrument.min_samples = changes.min_samples.unwrap_or(instrument.min_samples);
                 instrument.step_samples = changes.step_samples.unwrap_or(instrument.step_samples);
@@ -103,20 +116,24 @@ impl Export {
         request.compensate = !changes.no_compensation;
         request.model = self.model.choice();
         request.target_error = self.target_error;
-        request
+        request.flip_q = self.flip_q;
+        Ok(request)
     }
 
     pub(super) fn run(self) -> Result<Outcome> {
         let pulse = GatePulse::load(&self.pulse)?;
-        check_output(&self.output, &[&self.pulse])?;
+        let request = self.request()?;
+        let mut inputs = vec![self.pulse.as_path()];
+        inputs.extend(self.changes.board.as_deref());
+        check_output(&self.output, &inputs)?;
         let export = progress::shown(|progress| {
             progress("sampling and scoring", 0, 1);
-            pulse.export(&self.request())
+            pulse.export(&request)
         })?;
         let paths = export.paths(&self.output);
         paths
             .iter()
-            .try_for_each(|path| check_output(path, &[&self.pulse]))?;
+            .try_for_each(|path| check_output(path, &inputs))?;
         export.save(&self.output)?;
         export
             .warnings
@@ -155,6 +172,9 @@ impl Export {
                 summary.line(&format!("{indent}{name}"), value);
             }
         }
+        if self.has_iq() {
+            add_sign(&mut summary, facts);
+        }
         add_chain(&mut summary, facts);
         add_score(&mut summary, facts);
         add_bandwidth(&mut summary, facts);
@@ -183,13 +203,25 @@ impl Export {
         plain(&format!("{what}, driven on {}", modes.join(" and ")))
     }
 
+    fn has_iq(&self) -> bool {
+        !matches!(self.format, Some(Format::Controls | Format::Recipe))
+    }
+
     /// One line's carrier and scale, where the file has them.
     fn settings(&self, drive: &ExportedDrive) -> Vec<(&'static str, String)> {
         let unless_given = |given: &[f64], note| if given.is_empty() { note } else { "" };
         let mut rows = Vec::new();
-        if !matches!(self.format, Some(Format::Controls | Format::Recipe)) {
+        if self.has_iq() {
             let note = unless_given(&self.carrier, " (default; set with --carrier)");
             rows.push(("Carrier", format!("{:.9} GHz{note}", drive.carrier_ghz)));
+        }
+        if let Some((local, digital)) = drive.local_oscillator_ghz.zip(drive.digital_oscillator_ghz)
+        {
+            let digital_mhz = 1e3 * digital;
+            rows.push((
+                "Oscillators",
+                format!("local {local} GHz, digital {digital_mhz:+.6} MHz"),
+            ));
         }
         let peak = drive.peak_amplitude_mhz;
         rows.push(match drive.full_scale_mhz {
@@ -228,6 +260,15 @@ fn add_grid(summary: &mut Summary, facts: &ExportFacts) {
     summary.line(
         "Samples",
         format_args!("{} at {rate} GSa/s: {duration:.3} ns{delay}", facts.samples),
+    );
+}
+
+fn add_sign(summary: &mut Summary, facts: &ExportFacts) {
+    let sign = if facts.q_sign > 0 { '+' } else { '−' };
+    let other = if facts.q_sign > 0 { '−' } else { '+' };
+    summary.line(
+        "Sign of Q",
+        format_args!("{sign}1: the drive is I {sign} iQ on the carrier, so the mixer must make I cos {other} Q sin"),
     );
 }
 

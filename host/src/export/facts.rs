@@ -1,6 +1,7 @@
 //! What must be known of exported samples to play them. It travels with every file.
 
 use super::instrument::Instrument;
+use super::request::{Destination, ExportRequest};
 use super::signal::Signal;
 use super::source::Source;
 use crate::pulse::{Drive, Figures, Gate};
@@ -72,6 +73,12 @@ pub struct ExportFacts {
     pub trimmed: bool,
     /// Every line, in the order of the columns, the channels or the files.
     pub drives: Vec<ExportedDrive>,
+    /// The kind of file: a format's name, or `columns`, `qblox`, `qick` or `opx`.
+    layout: &'static str,
+    /// What the file holds for a sample at full scale; `None` for a file in MHz.
+    pub full_scale_value: Option<f64>,
+    /// +1 or −1: with the file's own I and Q, the drive is Re[(I + i·`q_sign`·Q) exp(2πi·carrier·t)].
+    pub q_sign: i8,
     /// On a fluxonium, the samples' largest error over the carriers' phase.
     #[serde(skip)]
     pub(super) error_at_worst_phase: Option<f64>,
@@ -83,12 +90,16 @@ pub struct ExportFacts {
 pub struct ExportedDrive {
     /// The name of the mode that it drives.
     pub mode: String,
-    /// Its drive is Re[(I + iQ) exp(2πi·carrier·t)].
+    /// The frequency that its I and Q are mixed up by: see [`ExportFacts::q_sign`].
     pub carrier_ghz: f64,
     /// Its amplitude at full scale; `None` for a file in MHz.
     pub full_scale_mhz: Option<f64>,
     /// Its largest |I + iQ|, before rounding.
     pub peak_amplitude_mhz: f64,
+    /// What to set the local oscillator to, on an instrument that has its own.
+    pub local_oscillator_ghz: Option<f64>,
+    /// The rest of the carrier, which that instrument's digital oscillator makes.
+    pub digital_oscillator_ghz: Option<f64>,
 }
 
 /// The steady drive that an always-on pulse ends on.
@@ -99,7 +110,8 @@ pub struct IdleDrive {
     pub amplitude_mhz: f64,
     /// Its frequency.
     pub frequency_ghz: f64,
-    /// The pulse leaves the drive's phase ahead by this, for good: turn all later samples by it.
+    /// The pulse leaves the drive's phase ahead by this, for good: turn all later samples by it,
+    /// times [`ExportFacts::q_sign`].
     pub phase_shift_rad: f64,
 }
 
@@ -118,7 +130,7 @@ impl IdleDrive {
 
 impl ExportFacts {
     /// Those of the pulse itself, without samples.
-    pub(super) fn new(source: &Source<'_>) -> Self {
+    pub(super) fn new(source: &Source<'_>, request: &ExportRequest) -> Self {
         let Source {
             task,
             lines,
@@ -134,6 +146,8 @@ impl ExportFacts {
                 1 => figures.peak_amplitude_mhz,
                 _ => 1e3 * line.peak_amplitude_ghz(),
             },
+            local_oscillator_ghz: None,
+            digital_oscillator_ghz: None,
         };
         let drives: Vec<_> = task.drives().into_iter().zip(lines).map(drive).collect();
         let widths_mhz = lines.iter().map(|line| line.band.width_mhz());
@@ -166,10 +180,16 @@ impl ExportFacts {
             } else {
                 PAPER_X_BASEBAND_MHZ
             },
-            instrument: None,
+            instrument: match &request.destination {
+                Destination::Instrument(instrument) => Some(instrument.clone()),
+                Destination::Format(_) => None,
+            },
             compensated: false,
             trimmed: false,
             drives,
+            layout: request.destination.layout(),
+            full_scale_value: request.destination.full_scale_value(),
+            q_sign: request.q_sign(),
             error_at_worst_phase: None,
         }
     }
@@ -191,10 +211,14 @@ impl ExportFacts {
         peaks_mhz: &[f64],
         full_scales_mhz: Option<&[f64]>,
     ) {
+        let upconverter = self.instrument.as_ref().and_then(|it| it.upconverter);
         for (index, drive) in self.drives.iter_mut().enumerate() {
             drive.carrier_ghz = carriers_ghz[index];
             drive.peak_amplitude_mhz = peaks_mhz[index];
             drive.full_scale_mhz = full_scales_mhz.map(|scales| scales[index]);
+            let oscillators = upconverter.map(|it| it.oscillators(drive.carrier_ghz));
+            drive.local_oscillator_ghz = oscillators.map(|it| it.local_ghz);
+            drive.digital_oscillator_ghz = oscillators.map(|it| it.digital_ghz);
         }
         self.carrier_ghz = self.drives[0].carrier_ghz;
         self.peak_amplitude_mhz = self.drives[0].peak_amplitude_mhz;

@@ -1,8 +1,7 @@
-//! The bytes of each kind of file. Names from a user's device appear only inside JSON strings.
+//! The bytes of each format's file. Names from a user's device appear only inside JSON strings.
 
 use super::facts::ExportFacts;
-use super::instrument::{Instrument, Layout};
-use num_complex::{Complex, Complex64};
+use num_complex::Complex64;
 use serde_json::{Value, json};
 use std::f64::consts::TAU;
 use std::fmt::Write;
@@ -23,7 +22,7 @@ pub(super) fn json_file(value: &Value) -> Vec<u8> {
     ascii(&format!("{value:#}\n")).into()
 }
 
-fn csv(header: &str, rows: impl Iterator<Item = String>) -> Vec<u8> {
+pub(super) fn csv(header: &str, rows: impl Iterator<Item = String>) -> Vec<u8> {
     rows.fold(header.to_owned(), |text, row| text + &row + "\n")
         .into()
 }
@@ -45,7 +44,7 @@ pub(super) fn controls(rows: &[[f64; 3]]) -> Vec<u8> {
 }
 
 /// What tells a line from the others in a name: its number, from 1. A lone line has none.
-fn number(line: usize, lines: usize) -> String {
+pub(super) fn number(line: usize, lines: usize) -> String {
     match lines {
         1 => String::new(),
         _ => (line + 1).to_string(),
@@ -200,107 +199,4 @@ fn openpulse_preamble(facts: &ExportFacts) -> String {
 fn openpulse_sample(z: &Complex64) -> String {
     let sign = if z.im < 0.0 { '-' } else { '+' };
     format!("        {} {sign} {:.12}im", fixed(z.re, 12), z.im.abs())
-}
-
-/// The file that the instrument's software takes for one line.
-pub(super) fn for_instrument(
-    instrument: &Instrument,
-    line: usize,
-    codes: &[Complex<i32>],
-    facts: &ExportFacts,
-) -> Vec<u8> {
-    let top = f64::from(instrument.top_code());
-    let paths = |unit: f64| -> [Vec<f64>; 2] {
-        let (i, q) = codes
-            .iter()
-            .map(|code| (f64::from(code.re) / unit, f64::from(code.im) / unit))
-            .unzip();
-        [i, q]
-    };
-    match instrument.layout {
-        Layout::Columns => {
-            let [i, q] = paths(top);
-            csv("", i.iter().zip(q).map(|(i, q)| format!("{i:.9},{q:.9}")))
-        }
-        Layout::Qick => codes
-            .iter()
-            .flat_map(|&code| qick_word(code).to_le_bytes())
-            .collect(),
-        Layout::Qblox => {
-            let [i, q] = paths(top);
-            json_file(&json!({
-                "program": qblox_program([&i, &q], facts),
-                "waveforms": { "chirp_i": { "data": i, "index": 0 }, "chirp_q": { "data": q, "index": 1 } },
-                "weights": {},
-                "acquisitions": {},
-            }))
-        }
-        Layout::Opx => {
-            // The top code is one step under 0.5 V.
-            let [i, q] = paths(2.0 * (top + 1.0))
-                .map(|volts| json!({ "type": "arbitrary", "samples": volts }));
-            // All lines go into one configuration, so their names must differ.
-            let name = format!("chirp{}", number(line, facts.drives.len()));
-            let [i_name, q_name] = ["i", "q"].map(|path| format!("{name}_{path}"));
-            let waveforms = json!({ "I": i_name, "Q": q_name });
-            json_file(&json!({
-                "pulses": { name: { "operation": "control", "length": codes.len(), "waveforms": waveforms } },
-                "waveforms": { i_name: i, q_name: q },
-                "chirpgate": facts,
-            }))
-        }
-    }
-}
-
-/// Each half is cut to 16 bits first, or a negative I would fill Q's half with ones.
-fn qick_word(code: Complex<i32>) -> u32 {
-    u32::from(code.re as u16) | u32::from(code.im as u16) << 16
-}
-
-/// Plays the waveforms once. An idle drive at the carrier is held by the offsets before and after them.
-fn qblox_program([i, q]: [&[f64]; 2], facts: &ExportFacts) -> String {
-    let mut program = format!(
-        "# z_before_rad {:?}\n# z_after_rad {:?}\n",
-        facts.z_before_rad, facts.z_after_rad
-    );
-    let offsets = |k: usize| {
-        format!(
-            "set_awg_offs {},{}",
-            (i[k] * 32_767.0).round() as i32,
-            (q[k] * 32_767.0).round() as i32
-        )
-    };
-    let play = format!("play 0,1,{}", i.len());
-    let steps = match &facts.idle {
-        Some(idle) if (idle.frequency_ghz - facts.carrier_ghz).abs() < 1e-12 => {
-            format!(
-                "{}\nupd_param 4\nset_awg_offs 0,0\n{play}\n{}\nupd_param 4",
-                offsets(0),
-                offsets(i.len() - 1)
-            )
-        }
-        _ => play,
-    };
-    _ = writeln!(program, "wait_sync 4\n{steps}\nstop");
-    program
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_negative_i_leaves_the_q_beside_it_alone() {
-        assert_eq!(qick_word(Complex::new(-1, 2)), 0x0002_FFFF);
-        for (i, q) in [(-32_766, 0), (-5, 32_765), (7, -7), (-1, -1), (32_766, 0)] {
-            let [a, b, c, d] = qick_word(Complex::new(i, q)).to_le_bytes();
-            assert_eq!(
-                (
-                    i16::from_le_bytes([a, b]).into(),
-                    i16::from_le_bytes([c, d]).into()
-                ),
-                (i, q)
-            );
-        }
-    }
 }

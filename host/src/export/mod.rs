@@ -2,9 +2,12 @@
 //!
 //! A `source` holds each line's `signal`. For a program, `sampled` reads them off. For an instrument,
 //! `play` has `plan` place them, `compensate` and `trim` fit them to the `chain`, and scores what comes out.
-//! `formats` makes the bytes, and `judge` says how good they are.
+//! `formats` and `vendor` make the bytes, and `judge` says how good they are.
 
+mod advice;
 mod band;
+mod board;
+mod catalogue;
 mod chain;
 mod compensate;
 mod facts;
@@ -12,6 +15,7 @@ mod filter;
 mod formats;
 mod instrument;
 mod judge;
+mod oscillator;
 mod output;
 mod plan;
 mod play;
@@ -21,6 +25,7 @@ mod settings;
 mod signal;
 mod source;
 mod trim;
+mod vendor;
 
 pub use facts::{ExportFacts, ExportedDrive, IdleDrive};
 pub use filter::Filter;
@@ -31,7 +36,6 @@ pub use request::{Destination, ExportRequest, Format};
 use crate::controller::recipe;
 use crate::error::Result;
 use crate::pulse::GatePulse;
-use instrument::Layout;
 use judge::Judge;
 use output::Companion;
 use settings::Settings;
@@ -50,7 +54,7 @@ pub(crate) fn export(pulse: &GatePulse, request: &ExportRequest) -> Result<Expor
     let mut source = Source::new(pulse, request.entry)?;
     let written = match &request.destination {
         Destination::Format(Format::Recipe) => Written {
-            facts: ExportFacts::new(&source),
+            facts: ExportFacts::new(&source, request),
             sample_files: vec![recipe(pulse, request.target_error)?],
             companion: Companion::Sidecar,
         },
@@ -63,8 +67,9 @@ pub(crate) fn export(pulse: &GatePulse, request: &ExportRequest) -> Result<Expor
         source: &source,
         request,
     };
+    let advice = advice::warnings(&written.facts, &source, request);
     Ok(Export {
-        warnings: judge.warnings(),
+        warnings: [judge.warnings(), advice].concat(),
         missed: judge.missed(),
         facts: written.facts,
         sample_files: written.sample_files,
@@ -75,7 +80,7 @@ pub(crate) fn export(pulse: &GatePulse, request: &ExportRequest) -> Result<Expor
 fn as_controls(source: &mut Source<'_>, request: &ExportRequest) -> Result<Written> {
     sampled::check_controls(source)?;
     source.score_afresh(&source.designed_model())?;
-    let mut facts = ExportFacts::new(source);
+    let mut facts = ExportFacts::new(source, request);
     let lines = sampled::controls(source, request.rate_gsps)?.described_in(&mut facts);
     let bytes = if source.is_plain() {
         formats::controls(&lines[0])
@@ -99,7 +104,7 @@ fn as_iq(source: &mut Source<'_>, format: Format, request: &ExportRequest) -> Re
         source.check_aliasing(rate_gsps, carriers_ghz)?;
     }
     source.score_afresh(&source.designed_model())?;
-    let mut facts = ExportFacts::new(source);
+    let mut facts = ExportFacts::new(source, request);
     let mut lines = sampled::iq(source, request.rate_gsps, carriers_ghz)?.described_in(&mut facts);
 
     let peaks_mhz: Vec<f64> = lines.iter().map(|line| 1e3 * chain::peak(line)).collect();
@@ -113,6 +118,8 @@ fn as_iq(source: &mut Source<'_>, format: Format, request: &ExportRequest) -> Re
     for (line, drive) in lines.iter_mut().zip(&facts.drives) {
         let unit_ghz = 1e-3 * drive.full_scale_mhz.unwrap_or(1.0);
         line.iter_mut().for_each(|sample| *sample /= unit_ghz);
+        line.iter_mut()
+            .for_each(|sample| sample.im *= f64::from(facts.q_sign));
     }
     let (bytes, companion) = match format {
         Format::Npy => (formats::npy(&lines), Companion::Sidecar),
@@ -132,15 +139,13 @@ fn on_instrument(
     instrument: &Instrument,
     request: &ExportRequest,
 ) -> Result<Written> {
+    let instrument = &instrument.at_rate(request.rate_gsps);
     let settings = Settings::new(source, request)?;
     let play::Performance { codes, facts } = play::perform(source, instrument, &settings, request)?;
-    let file = |line: usize| formats::for_instrument(instrument, line, &codes[line], &facts);
+    let file = |line: usize| vendor::file(instrument, line, &codes[line], &facts);
     Ok(Written {
         sample_files: (0..codes.len()).map(file).collect(),
-        companion: match instrument.layout {
-            Layout::Opx => Companion::Inside,
-            _ => Companion::Sidecar,
-        },
+        companion: Companion::Sidecar,
         facts,
     })
 }

@@ -1,11 +1,15 @@
 //! An exported pulse, and the files that it is saved as.
 
 use super::facts::ExportFacts;
-use super::formats;
+use super::instrument::Layout;
+use super::{formats, vendor};
 use crate::error::{Result, ensure};
 use crate::files::write_together;
 use serde_json::json;
 use std::path::{Path, PathBuf};
+
+/// What a file of one column adds to its name, in the order of the columns.
+const COLUMNS: [&str; 2] = ["i", "q"];
 
 /// An exported pulse, ready to save.
 #[derive(Clone, Debug)]
@@ -44,6 +48,7 @@ impl Export {
     /// The files that [`save`](Self::save) writes: the samples, and then the facts if they need a file of
     /// their own. That is `path` with `.meta.json` added, unless `path` is a pipe or a device.
     /// Several files of samples are numbered: `cx.csv` gives `cx_1.csv` and `cx_2.csv`.
+    /// For Zurich Instruments, each one's columns follow as files of their own: `cz_i.csv` and `cz_q.csv`.
     pub fn paths(&self, path: impl AsRef<Path>) -> Vec<PathBuf> {
         let path = path.as_ref();
         if is_stream(path) {
@@ -51,8 +56,12 @@ impl Export {
         }
         let mut paths = match self.sample_files.len() {
             1 => vec![path.into()],
-            count => (1..=count).map(|line| numbered(path, line)).collect(),
+            count => (1..=count).map(|line| suffixed(path, line)).collect(),
         };
+        if self.has_column_files() {
+            let apart = |both: &PathBuf| COLUMNS.map(|column| suffixed(both, column));
+            paths.extend(paths.clone().iter().flat_map(apart));
+        }
         match self.companion {
             Companion::Inside => {}
             Companion::Sidecar => paths.push(extended(path, ".meta.json")),
@@ -78,7 +87,14 @@ impl Export {
             Companion::SigmfMeta => formats::sigmf_meta(&self.facts),
             _ => formats::json_file(&json!(self.facts)),
         };
-        let contents = self.sample_files.iter().chain([&facts]).map(Vec::as_slice);
+        let mut columns = Vec::new();
+        if self.has_column_files() {
+            for both in &self.sample_files {
+                columns.extend((0..COLUMNS.len()).map(|column| vendor::column(both, column)));
+            }
+        }
+        let contents =
+            (self.sample_files.iter().chain(&columns).chain([&facts])).map(Vec::as_slice);
         let files: Vec<_> = paths.iter().map(PathBuf::as_path).zip(contents).collect();
         write_together(&files)
     }
@@ -91,6 +107,11 @@ impl Export {
         object["files"] = paths.map(|path| path.display().to_string()).collect();
         object["missed"] = json!(self.missed);
         format!("{object:#}")
+    }
+
+    fn has_column_files(&self) -> bool {
+        let layout = self.facts.instrument.as_ref().map(|it| it.layout);
+        layout == Some(Layout::Columns { also_apart: true })
     }
 }
 
@@ -107,10 +128,10 @@ fn extended(path: &Path, ending: &str) -> PathBuf {
     name.into()
 }
 
-/// The number goes before the extension, which an instrument's software goes by.
-fn numbered(path: &Path, line: usize) -> PathBuf {
+/// The suffix goes before the extension, which an instrument's software goes by.
+fn suffixed(path: &Path, suffix: impl std::fmt::Display) -> PathBuf {
     let mut name = path.file_stem().unwrap_or_default().to_owned();
-    name.push(format!("_{line}"));
+    name.push(format!("_{suffix}"));
     if let Some(extension) = path.extension() {
         name.push(".");
         name.push(extension);

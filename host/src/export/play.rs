@@ -59,7 +59,7 @@ pub(super) fn perform(
         .map(|(line, &scale_mhz)| round(line, scale_mhz, instrument.top_code()))
         .collect::<Result<_>>()?;
 
-    let mut facts = ExportFacts::new(source);
+    let mut facts = ExportFacts::new(source, request);
     facts.set_lines(&settings.carriers_ghz, &peaks_mhz, Some(&full_scales_mhz));
     facts.samples = played[0].samples.len();
     facts.rate_gsps = chains[0].rate_gsps;

@@ -24,6 +24,19 @@ pub enum Format {
     Recipe,
 }
 
+impl Format {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Controls => "controls",
+            Self::Iq => "iq",
+            Self::Npy => "npy",
+            Self::Sigmf => "sigmf",
+            Self::OpenPulse => "openpulse",
+            Self::Recipe => "recipe",
+        }
+    }
+}
+
 impl FromStr for Format {
     type Err = Error;
 
@@ -52,6 +65,25 @@ pub enum Destination {
     Instrument(Instrument),
 }
 
+impl Destination {
+    /// The kind of file that it takes.
+    pub(super) fn layout(&self) -> &'static str {
+        match self {
+            Self::Format(format) => format.name(),
+            Self::Instrument(instrument) => instrument.layout.name(),
+        }
+    }
+
+    /// What that file holds for a sample at full scale; `None` if it has no full scale.
+    pub(super) fn full_scale_value(&self) -> Option<f64> {
+        match self {
+            Self::Format(Format::Sigmf | Format::OpenPulse) => Some(1.0),
+            Self::Format(_) => None,
+            Self::Instrument(instrument) => Some(instrument.full_scale_value()),
+        }
+    }
+}
+
 /// The settings of an export. Each `None` has a default, which [`ExportFacts`](super::ExportFacts) states.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -78,6 +110,9 @@ pub struct ExportRequest {
     /// The most error that the samples may have. By default twice the pulse's own, plus 1e-3.
     /// For a recipe, the most that its controller may accept.
     pub target_error: Option<f64>,
+    /// Write Q with the other sign than the destination's own, for a mixer that is wired the other way.
+    /// It is for an instrument, [`Format::Iq`] and [`Format::Npy`].
+    pub flip_q: bool,
 }
 
 impl ExportRequest {
@@ -94,6 +129,7 @@ impl ExportRequest {
             compensate: true,
             model: ModelChoice::default(),
             target_error: None,
+            flip_q: false,
         }
     }
 
@@ -111,6 +147,15 @@ impl ExportRequest {
             Some(_) => self.full_scale_mhz.as_slice(),
             None => &self.full_scales_mhz,
         }
+    }
+
+    /// +1 if the file holds the drive's own I + iQ, and −1 if it holds the conjugate.
+    pub(super) fn q_sign(&self) -> i8 {
+        let own = match &self.destination {
+            Destination::Format(_) => 1,
+            Destination::Instrument(instrument) => instrument.q_sign,
+        };
+        if self.flip_q { -own } else { own }
     }
 
     pub(super) fn validate(&self) -> Result<()> {
@@ -136,9 +181,19 @@ impl ExportRequest {
                 .is_none_or(|error| error > 0.0 && error <= 1.0),
             "`target_error` must be above 0 and at most 1"
         );
-        let Destination::Format(format) = self.destination else {
-            return Ok(());
+        let format = match &self.destination {
+            Destination::Format(format) => *format,
+            Destination::Instrument(instrument) => return instrument.check_bits(),
         };
+        ensure!(
+            !self.flip_q || matches!(format, Format::Iq | Format::Npy),
+            "`flip_q` means nothing for `format = {}`, which {}: leave it out, or use `format = iq`",
+            format.name(),
+            match format {
+                Format::Controls | Format::Recipe => "has no Q",
+                _ => "has its sign fixed by its standard",
+            }
+        );
         ensure!(
             self.compensate && self.model == ModelChoice::default(),
             "`compensate = false`, `levels` and `coupling` are for an `instrument`: leave them out"

@@ -1,7 +1,7 @@
 //! Each line's carrier and full scale: as the request gives them, or by default.
 
 use super::chain::check_clipping;
-use super::request::ExportRequest;
+use super::request::{Destination, ExportRequest};
 use super::source::Source;
 use crate::error::{Result, ensure};
 use crate::setting::Setting;
@@ -21,8 +21,17 @@ pub(super) struct Settings {
 impl Settings {
     pub(super) fn new(source: &Source<'_>, request: &ExportRequest) -> Result<Self> {
         let carriers_ghz = for_each_line(source, Setting::Carrier, request.carriers())?;
+        let carriers_ghz = carriers_ghz.unwrap_or_else(|| source.default_carriers_ghz());
+        if let Destination::Instrument(instrument) = &request.destination
+            && let Some(upconverter) = instrument.upconverter
+        {
+            for (line, &carrier_ghz) in carriers_ghz.iter().enumerate() {
+                (upconverter.check(instrument.name(), carrier_ghz))
+                    .map_err(|error| source.on_line(line, error))?;
+            }
+        }
         Ok(Self {
-            carriers_ghz: carriers_ghz.unwrap_or_else(|| source.default_carriers_ghz()),
+            carriers_ghz,
             full_scales_mhz: for_each_line(source, Setting::FullScale, request.full_scales())?,
         })
     }

@@ -1,5 +1,6 @@
 //! Everything that is read from or written to a file.
 
+pub(crate) mod board;
 mod controls;
 mod device;
 mod pulse;

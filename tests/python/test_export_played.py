@@ -23,7 +23,7 @@ def model_of(pulse, levels):
 def read(path):
     """The samples in GHz and their sidecar."""
     facts = json.loads(Path(f"{path}.meta.json").read_text())
-    return np.loadtxt(path, delimiter=",") @ [1, 1j] * facts["full_scale_mhz"] / 1e3, facts
+    return np.loadtxt(path, delimiter=",") @ [1, 1j * facts["q_sign"]] * facts["full_scale_mhz"] / 1e3, facts
 
 
 def field(samples, facts, carrier, carrier_rad=0.0):

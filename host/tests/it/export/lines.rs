@@ -74,6 +74,7 @@ fn an_instruments_files_read_back_together_give_the_printed_error() {
         file["drives"].as_array_mut().unwrap().reverse();
     });
     let mut request = on("keysight-m5300a", |it| it.step_samples = 64);
+    request.rate_gsps = Some(4.8);
     request.full_scales_mhz = (pulse.drive_settings().iter())
         .map(|line| 2.0 * line.peak_amplitude_mhz.ceil())
         .collect();

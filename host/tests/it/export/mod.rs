@@ -1,7 +1,9 @@
 //! Exports: lengths, limits, sidebands and files. `tests/python` has outside tools read and score them.
 
+mod board;
 mod lines;
 mod pair;
+mod vendors;
 
 use crate::support::{Folder, assert_near, assert_refused, fixture};
 use chirpgate::{
@@ -64,16 +66,23 @@ fn samples(export: &Export) -> Vec<Complex64> {
 #[test]
 fn every_instrument_gets_a_length_that_it_takes_and_a_good_gate() {
     let lengths = [
-        ("keysight-m3202a", 30, 10),
-        ("keysight-m5300a", 1, 1),
-        ("qblox-qcm", 4, 1),
-        ("zurich-hdawg", 32, 16),
-        ("zurich-shfsg", 32, 16),
-        ("qick", 48, 16),
-        ("qm-opx", 16, 4),
+        ("keysight-m3202a", 1.0, 30, 10),
+        ("keysight-m5300a", 4.8, 1, 1),
+        ("keysight-m5300a", 2.4, 32, 8),
+        ("qblox-qcm", 1.0, 4, 1),
+        ("qblox-qcm-rf", 1.0, 4, 1),
+        ("zurich-hdawg", 2.4, 32, 16),
+        ("zurich-shfsg", 2.0, 32, 16),
+        ("qick", 6.144, 48, 16),
+        ("qm-opx", 1.0, 16, 4),
+        ("qm-lf-fem", 1.0, 16, 4),
+        ("qm-lf-fem", 2.0, 32, 8),
+        ("qm-mw-fem", 1.0, 16, 4),
     ];
-    for (name, least, step) in lengths {
-        let export = X.export(&on(name, |_| ())).unwrap();
+    for (name, rate_gsps, least, step) in lengths {
+        let mut request = on(name, |_| ());
+        request.rate_gsps = Some(rate_gsps);
+        let export = X.export(&request).unwrap();
         let facts = &export.facts;
         assert!(
             facts.samples >= least && facts.samples.is_multiple_of(step),

@@ -83,6 +83,8 @@ impl<T: Real> Residual<T> {
         frame_turns: [T; 2],
         two_halves: bool,
     ) -> Self {
+        // Half of a pulse stands for the other half only against a symmetric matrix.
+        let target = &target.symmetric();
         let n = target.dimension();
         let ideal = GateMatrix::from_fn(|row, column| {
             if row.max(column) < n {

@@ -32,6 +32,11 @@ pub enum Operation {
     },
     /// Flips the second qubit if the first is in 1 (CNOT), scored up to Z rotations before and after.
     ControlledX,
+    /// exp(−iπ·turns·Y), scored up to Z rotations before and after. Half a turn is Y.
+    Ry {
+        /// The angle.
+        turns: f64,
+    },
 }
 
 /// Which qubits an operation acts on.
@@ -82,7 +87,9 @@ impl Target {
     /// A controlled operation needs [`Qubits::Both`], and the other operations anything else.
     pub fn new(operation: Operation, qubits: Qubits) -> Result<Self, Error> {
         let (turns, two_qubit) = match operation {
-            Operation::Rx { turns } | Operation::Rz { turns } => (turns, false),
+            Operation::Rx { turns } | Operation::Ry { turns } | Operation::Rz { turns } => {
+                (turns, false)
+            }
             Operation::Hadamard => (0.0, false),
             Operation::ControlledX => (0.0, true),
             Operation::ControlledPhase { turns } => (turns, true),
@@ -115,6 +122,16 @@ impl Target {
         !matches!(self.operation, Operation::Rz { .. })
     }
 
+    /// A target that the same pulses make, and whose matrix is its own transpose. A rotation about Y is
+    /// one about X between two quarter turns about Z, so only its Z rotations differ.
+    pub(crate) fn symmetric(&self) -> Self {
+        let operation = match self.operation {
+            Operation::Ry { turns } => Operation::Rx { turns },
+            other => other,
+        };
+        Self { operation, ..*self }
+    }
+
     /// The level, 0 or 1, of a qubit in a computational state.
     pub(crate) fn bit(&self, state: usize, qubit: usize) -> i8 {
         (if self.dimension() == 4 {
@@ -124,7 +141,8 @@ impl Target {
         }) as i8
     }
 
-    /// An element of the ideal matrix, which is symmetric. Both indices are below the [`dimension`](Self::dimension).
+    /// An element of the ideal matrix, which is symmetric for all but [`Operation::Ry`]. Both indices are
+    /// below the [`dimension`](Self::dimension).
     pub fn element<T: Real>(&self, row: usize, column: usize) -> Complex<T> {
         let real = |x| Complex::new(x, T::ZERO);
         let (acted, idle) = if self.qubits == Qubits::Second {
@@ -142,14 +160,20 @@ impl Target {
             Operation::Hadamard => real(
                 T::of(core::f64::consts::FRAC_1_SQRT_2) * T::from_count((1 - 2 * to * from).into()),
             ),
-            Operation::Rx { turns } => match (T::of(turns) * T::of(0.5)).sin_cos_turns() {
-                (sin, _) if to != from => Complex::new(T::ZERO, -sin),
-                (_, cos) => real(if cos.magnitude() < T::EPSILON * T::of(8.0) {
-                    T::ZERO
-                } else {
-                    cos
-                }),
-            },
+            Operation::Ry { turns } if to != from => {
+                let (sin, _) = (T::of(turns) * T::of(0.5)).sin_cos_turns();
+                real(if to > from { sin } else { -sin })
+            }
+            Operation::Rx { turns } | Operation::Ry { turns } => {
+                match (T::of(turns) * T::of(0.5)).sin_cos_turns() {
+                    (sin, _) if to != from => Complex::new(T::ZERO, -sin),
+                    (_, cos) => real(if cos.magnitude() < T::EPSILON * T::of(8.0) {
+                        T::ZERO
+                    } else {
+                        cos
+                    }),
+                }
+            }
             _ if to != from => real(T::ZERO),
             Operation::Rz { turns } if row == column && to == 1 => T::of(turns).phasor(),
             Operation::ControlledPhase { turns } if row == 3 => T::of(turns).phasor(),

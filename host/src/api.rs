@@ -11,7 +11,7 @@ use crate::export::{self, Export, ExportRequest};
 use crate::job::Progress;
 use crate::model::ModelChoice;
 use crate::paper::Reproduction;
-use crate::pulse::{ControlTable, Gate, GatePulse, Task};
+use crate::pulse::{ControlTable, Gate, GatePulse, Samples, Task};
 #[cfg(feature = "plots")]
 use crate::report::{self, Report};
 use std::path::Path;
@@ -28,7 +28,8 @@ impl GatePulse {
 
     /// The budget and the core's check, around the figures that the pulse was stored with.
     pub fn assess(&self) -> Result<Verification> {
-        analysis::assess(self, &self.task, self.figures.clone())
+        let entry = self.entry_figures().cloned();
+        analysis::assess(self, &self.task, self.figures.clone(), entry)
     }
 
     /// Its own task with some things changed, to verify it against. Whatever is `None` or empty stays as it is.
@@ -135,7 +136,35 @@ impl ControlTable {
     /// # Errors
     /// [`Error::Input`] unless the task has one line, or if the model is past a limit.
     pub fn verify(&self, task: &Task, model: &ModelChoice) -> Result<Verification> {
-        analysis::verify_table(self, task, model)
+        self.samples.verify(task, model)
+    }
+}
+
+impl Samples {
+    /// Scores the samples, in a converged model unless `model` fixes one.
+    ///
+    /// # Errors
+    /// [`Error::Input`] unless the task has one drive for each line; if a spline swings far outside the
+    /// samples; or if the model is past a limit.
+    pub fn verify(&self, task: &Task, model: &ModelChoice) -> Result<Verification> {
+        analysis::verify_samples(self, task, model)
+    }
+
+    /// Samples the drive that they stand for anew, for a program or an instrument.
+    ///
+    /// # Errors
+    /// As [`verify`](Self::verify) and [`GatePulse::export`]. Samples give no recipe and no `entry`.
+    pub fn export(&self, task: &Task, request: &ExportRequest) -> Result<Export> {
+        export::export_samples(self, task, request)
+    }
+
+    /// Scores the samples in a converged model, and computes their charts.
+    ///
+    /// # Errors
+    /// As [`verify`](Self::verify).
+    #[cfg(feature = "plots")]
+    pub fn report(&self, task: &Task) -> Result<Report> {
+        report::report_samples(self, task)
     }
 }
 

@@ -77,16 +77,15 @@ pub use design::{Design, Request, Shortfall, Start, design};
 pub use device::{Device, Kind, Link, Mode, Nonlinearity, Parameters, Role};
 pub use error::{Error, Result};
 pub use export::{
-    Destination, Export, ExportFacts, ExportRequest, ExportedDrive, Filter, Format, IdleDrive,
-    Instrument,
+    Destination, Export, ExportFacts, ExportRequest, ExportedDrive, Format, IdleDrive, Instrument,
 };
-pub use files::write_atomically;
+pub use files::{AnyPulse, SampleSettings, write_atomically};
 pub use job::{Job, Progress};
 pub use model::{Coupling, ModelChoice, Truncation};
 pub use paper::{ReproducedGate, Reproduction, SpectralFigure, reproduce};
 pub use pulse::{
-    ControlTable, DriveSettings, Figures, Gate, GatePulse, Leak, Line, Method, Rung, Task,
-    parse_angle,
+    ControlTable, DriveSettings, Figures, Filter, Gate, GatePulse, Interpolation, Leak, Line,
+    Method, Rung, Samples, Task, parse_angle,
 };
 #[cfg(feature = "plots")]
 pub use report::{Report, Verdict};

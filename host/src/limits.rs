@@ -14,19 +14,27 @@ pub(crate) const MAX_MODES: usize = 10;
 pub(crate) const MAX_STEPS: f64 = 4e6;
 /// The largest pulse file, which holds its device.
 pub(crate) const MAX_PULSE_MIB: u64 = 16;
-/// The most rows of a controls file, and the most samples of an export.
+/// The most samples on one line, read or exported.
 pub(crate) const MAX_SAMPLES: usize = 1_000_000;
 /// The sample rates of an export.
 pub(crate) const RATES_GSPS: RangeInclusive<f64> = 0.01..=999.0;
+/// An instrument's bandwidth, as a share of its sample rate.
+pub(crate) const BANDWIDTH_SHARES: RangeInclusive<f64> = 0.02..=2.0;
 /// The largest device file.
 pub(crate) const MAX_DEVICE_MIB: u64 = 1;
-/// The largest controls file.
+/// The largest text file of samples.
 pub(crate) const MAX_CONTROLS_MIB: u64 = 64;
+/// The largest file of samples that is binary, or that `export` wrote.
+pub(crate) const MAX_EXPORT_MIB: u64 = 512;
 
 /// A kind of quantity, and the magnitudes that it may have.
 pub(crate) struct Quantity {
     pub(crate) unit: &'static str,
     range: RangeInclusive<f64>,
+    /// The magnitudes that labs usually have. Another unit is suggested only if it gives one of these.
+    ordinary: RangeInclusive<f64>,
+    /// The magnitudes that someone may well mean in our unit, in range or not. For these none is suggested.
+    meant: RangeInclusive<f64>,
     /// Other units that people use, and what one of them is in ours.
     mistakes: &'static [(&'static str, f64)],
 }
@@ -44,6 +52,8 @@ const FROM_MHZ: &[(&str, f64)] = &[
 pub(crate) const FREQUENCY: Quantity = Quantity {
     unit: "GHz",
     range: 1.0..=20.0,
+    ordinary: 1.0..=12.0,
+    meant: 0.0..=30.0,
     mistakes: &[
         ("Hz", 1e-9),
         ("kHz", 1e-6),
@@ -55,69 +65,90 @@ pub(crate) const FREQUENCY: Quantity = Quantity {
 /// A carrier's frequency, which is low for a fluxonium.
 pub(crate) const CARRIER: Quantity = Quantity {
     range: 0.01..=20.0,
+    ordinary: 0.1..=12.0,
     ..FREQUENCY
 };
 /// A fluxonium's E_J, E_C or E_L.
 pub(crate) const CIRCUIT_ENERGY: Quantity = Quantity {
     range: 0.02..=50.0,
+    ordinary: 0.1..=20.0,
+    meant: 0.0..=100.0,
     ..FREQUENCY
 };
 /// The flux through a fluxonium's loop. Its levels repeat with each whole quantum.
 pub(crate) const FLUX: Quantity = Quantity {
     unit: "flux quanta",
     range: 0.0..=1.0,
-    mistakes: &[],
+    ordinary: 0.45..=0.55,
+    meant: 0.0..=2.0,
+    mistakes: &[("rad", 1.0 / TAU)],
 };
 /// The size of a coupling between charges in Cooper pairs.
 pub(crate) const CHARGE_COUPLING: Quantity = Quantity {
     range: 2.0..=2000.0,
+    ordinary: 5.0..=1000.0,
+    meant: 1.0..=10_000.0,
     ..COUPLING
 };
 /// The size of a measured ZZ interaction.
 pub(crate) const ZZ: Quantity = Quantity {
     unit: "kHz",
     range: 0.1..=20_000.0,
+    ordinary: 1.0..=5000.0,
+    meant: 0.09..=40_000.0,
     mistakes: &[("MHz", 1e3), ("GHz", 1e6), ("Hz", 1e-3)],
 };
 /// A drive's frequency at one moment of a chirp.
 pub(crate) const CHIRP: Quantity = Quantity {
     range: 0.005..=22.0,
-    ..FREQUENCY
+    ..CARRIER
 };
 /// The size of an anharmonicity.
 pub(crate) const ANHARMONICITY: Quantity = Quantity {
     unit: "MHz",
     range: 10.0..=1000.0,
+    ordinary: 50.0..=500.0,
+    meant: 3.0..=1500.0,
     mistakes: FROM_MHZ,
 };
 /// The size of a coupling.
 pub(crate) const COUPLING: Quantity = Quantity {
     unit: "MHz",
     range: 0.0..=400.0,
+    ordinary: 1.0..=250.0,
+    meant: 0.25..=2000.0,
     mistakes: FROM_MHZ,
 };
 /// A drive amplitude at one moment.
 pub(crate) const AMPLITUDE: Quantity = Quantity {
     unit: "MHz",
     range: 0.0..=2000.0,
+    ordinary: 1.0..=1000.0,
+    meant: 0.0..=10_000.0,
     mistakes: FROM_MHZ,
 };
 /// A pulse's peak amplitude, or a bandwidth.
 pub(crate) const PEAK: Quantity = Quantity {
     unit: "MHz",
     range: 1.0..=2000.0,
+    ordinary: 5.0..=1000.0,
+    meant: 0.6..=10_000.0,
     mistakes: FROM_MHZ,
 };
 /// A drift in frequency.
 pub(crate) const DRIFT: Quantity = Quantity {
     unit: "MHz",
     range: 0.0..=50.0,
+    ordinary: 0.1..=20.0,
+    meant: 0.0..=200.0,
     mistakes: FROM_MHZ,
 };
 /// The length of a pulse to verify.
 pub(crate) const DURATION: Quantity = Quantity {
     unit: "ns",
     range: 1.0..=10_000.0,
+    ordinary: 5.0..=5000.0,
+    meant: 0.5..=50_000.0,
     mistakes: &[("s", 1e9), ("µs", 1e3), ("ps", 1e-3)],
 };
 /// The longest pulse to design.
@@ -131,17 +162,22 @@ pub(crate) const DESIGN_DURATION: Quantity = Quantity {
 pub(crate) const RATE: Quantity = Quantity {
     unit: "GSa/s",
     range: RATES_GSPS,
+    ordinary: 0.1..=100.0,
+    meant: 0.0..=*RATES_GSPS.end(),
     mistakes: &[("Sa/s", 1e-9), ("MSa/s", 1e-3)],
 };
 /// The drive amplitude at an instrument's full scale.
 pub(crate) const FULL_SCALE: Quantity = Quantity {
     range: 1.0..=10_000.0,
+    meant: 0.6..=100_000.0,
     ..PEAK
 };
 /// T₁ or T₂.
 pub(crate) const LIFETIME: Quantity = Quantity {
     unit: "µs",
     range: 0.1..=1e6,
+    ordinary: 1.0..=10_000.0,
+    meant: 0.01..=1e6,
     mistakes: &[("s", 1e6), ("ns", 1e-3)],
 };
 
@@ -150,7 +186,9 @@ impl Quantity {
     pub(crate) fn check(&self, field: &str, value: f64) -> Result<()> {
         ensure!(
             value >= 0.0 || value.is_nan(),
-            "{field} is {value}: it cannot be negative. Give it in {}",
+            "{field} is {value}: it cannot be negative. Give a value from {} to {} {}",
+            self.range.start(),
+            self.range.end(),
             self.unit
         );
         self.check_size(field, value)
@@ -177,22 +215,18 @@ impl Quantity {
         )))
     }
 
-    /// The first two other units in which `value` would be an ordinary one.
+    /// The remedy: the first two other units in which `value` would be an ordinary one, if it is far out in ours.
     fn hint(&self, value: f64) -> String {
-        let low = if *self.range.start() > 0.0 {
-            *self.range.start()
-        } else {
-            1.0
-        };
+        let is_far_out = !self.meant.contains(&value.abs());
         let mut meant = (self.mistakes.iter())
-            .filter(|(_, factor)| (low..=*self.range.end()).contains(&(value * factor).abs()))
+            .filter(|(_, factor)| is_far_out && self.ordinary.contains(&(value * factor).abs()))
             .map(|(other, factor)| {
                 format!("in {other}, write {}", (value * factor * 1e6).round() / 1e6)
             });
         match (meant.next(), meant.next()) {
             (Some(first), Some(second)) => format!("If that is {first}; if {second}"),
             (Some(only), None) => format!("If that is {only}"),
-            _ => format!("Give it in {}", self.unit),
+            _ => "Give a value that is within that limit".into(),
         }
     }
 }
@@ -208,13 +242,27 @@ pub(crate) fn check_coupling(strength_mhz: f64, least_mhz: f64) -> Result<()> {
     Ok(())
 }
 
-/// Refuses the peak of a column of amplitudes that would be an ordinary drive in GHz, and in MHz is too
-/// weak to make any gate in the time. A weak, long pulse passes, and so does a drive that is as good as off.
-pub(crate) fn check_peak(peak_mhz: f64, duration_ns: f64) -> Result<()> {
-    AMPLITUDE.check_size("the largest amplitude_mhz", peak_mhz)?;
+/// Whether a peak would be an ordinary drive in GHz or as a share of full scale, and in MHz is too weak to make
+/// any gate in the time. A weak, long pulse passes, and so does a drive that is as good as off.
+pub(crate) fn is_too_weak(peak_mhz: f64, duration_ns: f64) -> bool {
+    const LEAST_CYCLES: f64 = 0.12;
+    (1e-3..1.0).contains(&peak_mhz) && 1e-3 * peak_mhz * duration_ns < LEAST_CYCLES
+}
+
+/// Refuses more samples on one line than the limit.
+pub(crate) fn check_sample_count(count: u64) -> Result<()> {
     ensure!(
-        !(1e-3..1.0).contains(&peak_mhz.abs()) || 1e-3 * peak_mhz.abs() * duration_ns >= 0.12,
-        "the largest amplitude_mhz is {peak_mhz}, too weak to make a gate in {duration_ns} ns. If the column is in GHz, multiply it by 1000"
+        count <= MAX_SAMPLES as u64,
+        "there are more than {MAX_SAMPLES} rows or samples, which is the limit: sample the pulse more coarsely"
+    );
+    Ok(())
+}
+
+/// Refuses a pulse with no line, or with more than a neighbourhood has modes.
+pub(crate) fn check_line_count(count: u64) -> Result<()> {
+    ensure!(
+        (1..=MAX_MODES as u64).contains(&count),
+        "the pulse has {count} lines: give 1 to {MAX_MODES}"
     );
     Ok(())
 }

@@ -23,9 +23,13 @@ struct Stated {
     end_frequency_ghz: f64,
     duration_ns: f64,
     error: f64,
-    /// The largest error that still rounds to the paper's.
+    /// The largest error that is accepted. It is never so large that it would round above the paper's.
     target: f64,
 }
+
+/// The paper does not state its FAQUAD weights. With equal ones the always-on gate leaks as its chirp
+/// starts, where it is fastest. This share of the mean weight, added all along, slows that start.
+const ALWAYS_ON_WEIGHT_FLOOR: f64 = 0.1;
 
 #[rustfmt::skip]
 const STATED: [Stated; 5] = [
@@ -38,7 +42,7 @@ const STATED: [Stated; 5] = [
     Stated { gate: Gate::Cz, device: "cz", levels: &[3, 3, 3], amplitude_mhz: 125.0, start_frequency_ghz: 5.745,
         end_frequency_ghz: 5.7615, duration_ns: 135.6, error: 3e-4, target: 3.5e-4 },
     Stated { gate: Gate::CzAlwaysOn, device: "cz-always-on", levels: &[3, 4, 3], amplitude_mhz: 254.1, start_frequency_ghz: 5.85,
-        end_frequency_ghz: 5.8875, duration_ns: 86.8, error: 4e-4, target: 5e-4 },
+        end_frequency_ghz: 5.8875, duration_ns: 86.8, error: 4e-4, target: 4.5e-4 },
 ];
 
 /// The paper's figures beside ours.
@@ -87,6 +91,23 @@ pub struct SpectralFigure {
     pub paper: f64,
     /// Ours; `None` if the feature was not found.
     pub ours: Option<f64>,
+    /// Whether ours rounds to the paper's value, at the digits that it gives; `None` where it only says "zero".
+    pub matched: Option<bool>,
+}
+
+impl SpectralFigure {
+    fn new(quantity: &str, paper: f64, ours: Option<f64>) -> Self {
+        // A float prints with the digits that it was written with, and none of the paper's ends in a zero.
+        let stated = paper.to_string();
+        let digits = stated.split_once('.').map(|(_, decimals)| decimals.len());
+        Self {
+            quantity: quantity.into(),
+            paper,
+            ours,
+            matched: digits
+                .map(|digits| ours.is_some_and(|ours| format!("{ours:.digits$}") == stated)),
+        }
+    }
 }
 
 impl Reproduction {
@@ -124,6 +145,7 @@ impl Stated {
             start_frequency_ghz: Some(self.start_frequency_ghz),
             model: self.model(),
             chirp_rises: true,
+            weight_floor: (self.gate == Gate::CzAlwaysOn).then_some(ALWAYS_ON_WEIGHT_FLOOR),
             ..Request::default()
         };
         let task = self.task()?;
@@ -259,11 +281,7 @@ pub fn reproduce(progress: Progress<'_>) -> Result<Reproduction> {
     ];
     let spectral = figures
         .into_iter()
-        .map(|(quantity, paper, ours)| SpectralFigure {
-            quantity: quantity.into(),
-            paper,
-            ours,
-        })
+        .map(|(quantity, paper, ours)| SpectralFigure::new(quantity, paper, ours))
         .collect();
     Ok(Reproduction { gates, spectral })
 }

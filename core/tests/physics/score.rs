@@ -56,6 +56,16 @@ fn gates() -> Vec<(Target, GateMatrix<f64>)> {
                 on(rx(turns), qubits),
             )
         }));
+        gates.extend([0.5, -0.2].map(|turns| {
+            let (sin, cos) = (PI * turns).sin_cos();
+            (
+                Target::new(Operation::Ry { turns }, qubits).unwrap(),
+                on(
+                    Matrix2::new(cos, -sin, sin, cos).map(Complex64::from),
+                    qubits,
+                ),
+            )
+        }));
     }
     gates
 }

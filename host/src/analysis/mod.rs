@@ -2,16 +2,20 @@
 
 mod budget;
 mod carrier_phase;
+mod core_check;
+mod reading;
 mod spectators;
 mod spectrum;
 mod verify;
 
 pub use budget::{Budget, Sensitivity};
+pub use core_check::CoreCheck;
 pub use spectrum::{
     AvoidedCrossing, CouplerSweep, Spectrum, SpectrumPoint, StaticZz, StaticZzPoint, Sweep,
     SweptDrive, spectrum, static_zz,
 };
-pub use verify::{CoreCheck, Verification};
+pub use verify::Verification;
 
 pub(crate) use budget::{sensitivities, sufficient_model};
-pub(crate) use verify::{assess, verify_pulse, verify_table};
+pub(crate) use reading::other_reading;
+pub(crate) use verify::{assess, check_lines, score_entry, verify_pulse, verify_samples};

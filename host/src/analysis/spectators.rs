@@ -67,7 +67,7 @@ pub(super) fn spectator_errors(
 
 fn beside(task: &Task, drive: &Drives<'_>, model: &Truncation, spectator: usize) -> Result<Beside> {
     let (model, states) = model.with_one_more_in(spectator);
-    let solver = Solver::on(Dressed::on(&task.system, &model, states)?);
+    let solver = Solver::on(Dressed::on(&task.system, &model, states)?)?;
     let dressed = &solver.dressed;
     let starts = dressed.computational_beside(dressed.states[0].with(spectator, 1));
     let mut idle = GateMatrix::identity();

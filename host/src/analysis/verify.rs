@@ -1,26 +1,21 @@
 //! Scores a pulse with the reference solver, and checks the core against it.
 
 use super::Budget;
-use crate::error::Result;
-use crate::error::ensure;
+use super::core_check::CoreCheck;
+use super::reading::{OtherReading, other_reading};
+use crate::error::{Error, Result, ensure};
 use crate::job;
-use crate::model::{Dressed, ModelChoice, Truncation};
-use crate::pulse::Drives;
-use crate::pulse::{ControlTable, Figures, Gate, GatePulse, Task};
+use crate::model::ModelChoice;
+use crate::pulse::{Drives, Figures, Gate, GatePulse, Interpolation, Samples, Task, Waveform};
 use crate::solve::converge;
-use crate::solve::floquet::{storage, with_floquet};
-use chirpgate_core::{Arena, Levels, Pulse, Real, simulate};
 use serde::Serialize;
-
-/// Up to this many states the core diagonalises the device itself, and keeps the counter-rotating sidebands.
-const SMALL_MODEL: usize = 64;
-/// The most states that the core is given of a larger model.
-const CORE_STATES: usize = 165;
 
 /// Above this, an error that is first order in the rates is too high.
 const FIRST_ORDER_ERROR: f64 = 0.05;
 /// The carrier's phase is warned of if it doubles the error and adds this.
 const NOTABLE_PHASE_ERROR: f64 = 1e-6;
+/// So is a ramp into an idle drive whose error is above this.
+const POOR_ENTRY_ERROR: f64 = 1e-3;
 
 /// All that is known of a pulse on a device.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -38,27 +33,25 @@ pub struct Verification {
     /// What else limits the gate.
     #[serde(flatten)]
     pub budget: Budget,
-    /// The core's score of the same pulse. `None` where it cannot run it, as for a table of controls, several
-    /// lines, more than three modes or a fluxonium.
+    /// The core's score of the same pulse. `None` where it is not made for it, as for samples, several
+    /// lines, more than three modes or a fluxonium; or if it failed.
     pub core: Option<CoreCheck>,
-}
-
-/// The core's gate error, beside the reference solver's.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct CoreCheck {
-    /// In `f64`.
-    pub gate_error_f64: f64,
-    /// In `f32`.
-    pub gate_error_f32: f64,
-    /// The size of its Floquet Hamiltonian.
-    pub floquet_modes: usize,
-    /// Whether both are within 1e-6 and 2e-5 of the reference, plus 2 % in a truncated copy of a large model.
-    pub agrees: bool,
+    /// Why the core failed, if it did.
+    pub core_failure: Option<String>,
+    /// For an always-on gate's pulse file, the score of the ramp into its idle drive, against the identity.
+    pub entry: Option<Figures>,
+    /// How samples were joined. `None` for a pulse file, and for samples that an instrument's chain plays.
+    pub interpolation: Option<Interpolation>,
+    /// The error with straight lines between the samples, if a spline was assumed and that matters.
+    pub linear_gate_error: Option<f64>,
+    /// What was doubtful in reading samples.
+    #[serde(skip)]
+    reading_warnings: Vec<String>,
 }
 
 impl Verification {
-    fn new(task: &Task, figures: Figures, budget: Budget, core: Option<CoreCheck>) -> Self {
+    /// With no check but the budget.
+    pub(crate) fn new(task: &Task, figures: Figures, budget: Budget) -> Self {
         let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
         Self {
             gate: task.gate(),
@@ -66,8 +59,23 @@ impl Verification {
             neighbourhood: owned(task.neighbourhood()),
             figures,
             budget,
-            core,
+            core: None,
+            core_failure: None,
+            entry: None,
+            interpolation: None,
+            linear_gate_error: None,
+            reading_warnings: Vec::new(),
         }
+    }
+
+    /// Adds how its samples were read.
+    pub(crate) fn of_samples(mut self, samples: &Samples, other: Option<OtherReading>) -> Self {
+        self.interpolation = samples.reading.interpolation();
+        self.linear_gate_error = other.as_ref().map(|other| other.gate_error);
+        self.reading_warnings = samples.warnings.clone();
+        self.reading_warnings
+            .extend(other.map(|other| other.warning));
+        self
     }
 
     /// Why its figures cannot be relied on, if they cannot.
@@ -78,7 +86,22 @@ impl Verification {
 
     /// What its reader should be told.
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
+        let mut warnings = self.reading_warnings.clone();
+        if let Some(reason) = &self.core_failure {
+            warnings.push(format!(
+                "the core failed on this pulse, so only the reference solver has scored it: {reason}"
+            ));
+        }
+        let is_poor = |entry: &&Figures| {
+            entry.gate_error > POOR_ENTRY_ERROR || (entry.uncertainty.is_some() && !entry.converged)
+        };
+        if let Some(entry) = self.entry.as_ref().filter(is_poor) {
+            warnings.push(format!(
+                "the ramp into the idle drive is poor, with an error of {:.1e}: design the gate again, \
+                 or try another idle point with `start_frequency_ghz`",
+                entry.gate_error
+            ));
+        }
         if let Some(core) = self.core.as_ref().filter(|core| !core.agrees) {
             warnings.push(format!(
                 "the core's {} Floquet modes do not describe this pulse; go by the reference solver",
@@ -125,42 +148,78 @@ pub(crate) fn verify_pulse(
         false => task,
     };
     check_lines(task, pulse.lines.len())?;
-    assess(pulse, task, converge(task, &pulse.drives(), model)?)
+    let (figures, entry) = rayon::join(
+        || converge(task, &pulse.drives(), model),
+        || score_entry(pulse, task, model),
+    );
+    assess(pulse, task, figures?, entry?)
 }
 
-/// The budget and the core's check, around a pulse's figures on `task`.
-pub(crate) fn assess(pulse: &GatePulse, task: &Task, figures: Figures) -> Result<Verification> {
+/// Scores the pulse's ramp into its idle drive afresh, if it has one.
+pub(crate) fn score_entry(
+    pulse: &GatePulse,
+    task: &Task,
+    model: &ModelChoice,
+) -> Result<Option<Figures>> {
+    let Some(entry) = &pulse.entry else {
+        return Ok(None);
+    };
+    let ramp = Waveform::entry(&entry.pulse, pulse.lines[0].phase_turns);
+    converge(&task.for_entry()?, &Drives::one(&ramp), model).map(Some)
+}
+
+/// The budget and the core's check, around the figures of a pulse on `task` and of its `entry`.
+pub(crate) fn assess(
+    pulse: &GatePulse,
+    task: &Task,
+    figures: Figures,
+    entry: Option<Figures>,
+) -> Result<Verification> {
     let budget = || Budget::new(task, &pulse.drives(), &figures);
     let core = || {
-        task.system
-            .suits_core()
-            .then(|| CoreCheck::new(task, pulse.shape(), &figures).ok())
-            .flatten()
+        let check = || CoreCheck::new(task, pulse.shape(), &figures);
+        task.system.suits_core().then(check).transpose()
     };
     let (budget, core) = rayon::join(budget, core);
     job::checkpoint()?;
-    Ok(Verification::new(task, figures, budget?, core))
+    let mut checked = Verification::new(task, figures, budget?);
+    checked.entry = entry;
+    match core {
+        Ok(core) => checked.core = core,
+        Err(Error::Cancelled) => return Err(Error::Cancelled),
+        Err(error) => checked.core_failure = Some(error.to_string()),
+    }
+    Ok(checked)
 }
 
-/// Scores the controls of one line.
-pub(crate) fn verify_table(
-    table: &ControlTable,
+/// Scores samples, with the reading that they have.
+pub(crate) fn verify_samples(
+    samples: &Samples,
     task: &Task,
     model: &ModelChoice,
 ) -> Result<Verification> {
-    check_lines(task, 1)?;
-    let drive = table.drive(task.gate() == Gate::CzAlwaysOn)?;
-    let drive = Drives::one(&drive);
-    let figures = converge(task, &drive, model)?;
-    let budget = Budget::new(task, &drive, &figures)?;
-    Ok(Verification::new(task, figures, budget, None))
+    check_lines(task, samples.lines.len())?;
+    let lines = samples.waveforms(task.gate())?;
+    let drives = Drives::all(&lines);
+    let figures = converge(task, &drives, model)?;
+    let (budget, other) = rayon::join(
+        || Budget::new(task, &drives, &figures),
+        || other_reading(samples, task, model, &figures),
+    );
+    Ok(Verification::new(task, figures, budget?).of_samples(samples, other?))
 }
 
-fn check_lines(task: &Task, lines: usize) -> Result<()> {
+/// Refuses a task that does not say which mode each of so many lines drives.
+pub(crate) fn check_lines(task: &Task, lines: usize) -> Result<()> {
     ensure!(
         !task.line_is_a_guess(),
-        "with no coupler to drive, nothing says which line plays the pulse: name one of {:?} with `drives`",
+        "with no coupler to drive, nothing says which line plays the pulse: name {} of {:?} with `drives`",
+        if lines == 1 { "one" } else { "each" },
         task.qubits()
+    );
+    ensure!(
+        lines == 1 || !task.named_drives().is_empty(),
+        "the pulse has {lines} lines, and nothing says which mode each drives: name them in that order with `drives`"
     );
     ensure!(
         task.system.lines.len() == lines,
@@ -168,62 +227,4 @@ fn check_lines(task: &Task, lines: usize) -> Result<()> {
         task.system.lines.len()
     );
     Ok(())
-}
-
-impl CoreCheck {
-    fn new(task: &Task, pulse: &Pulse<f64>, figures: &Figures) -> Result<Self> {
-        let states = figures.model.states().len();
-        let (double, single) = rayon::join(
-            || core_error::<f64>(task, pulse, &figures.model),
-            || core_error::<f32>(task, pulse, &figures.model),
-        );
-        let ((gate_error_f64, floquet_modes), (gate_error_f32, _)) = (double?, single?);
-        let slack = if states <= SMALL_MODEL {
-            0.0
-        } else {
-            0.02 * figures.gate_error
-        };
-        let within =
-            |error: f64, tolerance: f64| (error - figures.gate_error).abs() <= tolerance + slack;
-        Ok(Self {
-            gate_error_f64,
-            gate_error_f32,
-            floquet_modes,
-            agrees: within(gate_error_f64, 1e-6) && within(gate_error_f32, 2e-5),
-        })
-    }
-}
-
-/// The core's gate error in one arithmetic, and the size of its Hamiltonian.
-fn core_error<T: Real>(
-    task: &Task,
-    pulse: &Pulse<f64>,
-    model: &Truncation,
-) -> Result<(f64, usize)> {
-    let states = model.states().len();
-    let (sidebands, step_ns) = match states {
-        _ if model.levels.len() == 1 => (2, 0.025),
-        ..=SMALL_MODEL => (1, 0.025),
-        _ => (0, 0.2),
-    };
-    let run = |levels: &dyn Levels| {
-        with_floquet(levels, pulse.carrier_ghz, sidebands, |floquet, arena| {
-            Ok((
-                simulate(
-                    floquet,
-                    &pulse.convert::<T>(),
-                    &task.target,
-                    T::of(step_ns),
-                    arena,
-                )?
-                .error
-                .wide(),
-                floquet.size(),
-            ))
-        })
-    };
-    match task.system.in_core(model).filter(|_| states <= SMALL_MODEL) {
-        Some(device) => run(&device.dress::<T>(&mut Arena::new(&mut storage(states)))?),
-        None => run(&Dressed::new(&task.system, model)?.lowest(i16::MAX, CORE_STATES)),
-    }
 }

@@ -2,7 +2,7 @@
 
 use super::roles::RoleArgs;
 use super::summary::Summary;
-use super::{ModelArgs, Outcome, check_output, load_device, progress};
+use super::{ModelArgs, Outcome, check_output, load_device, progress, warn};
 use chirpgate::{ControlTable, Gate, GatePulse, Method, Request, Result, Start, Task};
 
 use std::path::PathBuf;
@@ -19,7 +19,7 @@ Examples:
   chirpgate design z --device qubit --method staged --amplitude 190 --start-frequency 4 --levels 3"
 )]
 pub(super) struct Design {
-    /// x, sx, h, z, s, t, cx, cz, cz-always-on, rx:ANGLE, rz:ANGLE or cphase:ANGLE (pi/2, or radians)
+    /// id, x, y, z, h, sx, s, sdg, t, tdg, cx, cz, cz-always-on, rx:ANGLE, ry:ANGLE, rz:ANGLE or cphase:ANGLE (pi/2, or radians)
     gate: Gate,
     /// A TOML file, or one of qubit, cz and cz-always-on
     #[arg(long)]
@@ -74,10 +74,12 @@ impl Design {
                     Some(Start::from(&pulse)),
                 ))
             }
-            Some(path) => Ok((
-                self.roles.task(device, self.gate)?,
-                Some(Start::from(&ControlTable::load(path)?)),
-            )),
+            Some(path) => {
+                let table = ControlTable::load(path)?;
+                warn(table.warnings());
+                let task = self.roles.task(device, self.gate)?;
+                Ok((task, Some(Start::from(&table))))
+            }
             None => Ok((self.roles.task(device, self.gate)?, None)),
         }
     }

@@ -1,9 +1,10 @@
 //! `chirpgate export`.
 
+use super::input::{InputArgs, PurposeArgs};
 use super::summary::{Summary, plain};
-use super::{ModelArgs, Outcome, check_output, parsed, progress, say};
+use super::{ModelArgs, Outcome, check_output, parsed, progress, say, warn, warn_of_device};
 use chirpgate::{
-    Destination, ExportFacts, ExportRequest, ExportedDrive, Filter, Format, Gate, GatePulse,
+    AnyPulse, Destination, ExportFacts, ExportRequest, ExportedDrive, Filter, Format, Gate,
     Instrument, Result,
 };
 use std::path::PathBuf;
@@ -19,10 +20,11 @@ Examples:
   chirpgate export cz.json --instrument custom --rate 1.25 --bits 12 --step-samples 8 -o cz.csv
   chirpgate export cz.json --instrument qick --board board.json --generator 2 -o cz.bin
   chirpgate export cz.json --format iq --rate 2.4 -o cz.csv
-  chirpgate export cx.json --instrument qblox-qcm --full-scale 120,8 -o cx-qcm.json"
+  chirpgate export cx.json --instrument qblox-qcm --full-scale 120,8 -o cx-qcm.json
+  chirpgate export drag.csv --device qubit --gate x --carrier 5 --instrument qm-opx -o drag.json"
 )]
 pub(super) struct Export {
-    /// A pulse file
+    /// A pulse file, or a file of samples as verify takes it
     pulse: PathBuf,
     /// controls, iq, npy, sigmf, openpulse, or a controller's recipe
     #[arg(long, group = "destination")]
@@ -55,6 +57,10 @@ pub(super) struct Export {
     model: ModelArgs,
     #[command(flatten)]
     changes: InstrumentArgs,
+    #[command(flatten)]
+    input: InputArgs,
+    #[command(flatten)]
+    purpose: PurposeArgs,
 }
 
 /// Changes to an instrument's entry in the table.
@@ -121,30 +127,33 @@ impl Export {
     }
 
     pub(super) fn run(self) -> Result<Outcome> {
-        let pulse = GatePulse::load(&self.pulse)?;
+        let pulse = self.input.load(&self.pulse, &self.carrier)?;
+        let task = self.purpose.own_task(&pulse)?;
         let request = self.request()?;
-        let mut inputs = vec![self.pulse.as_path()];
+        let mut inputs = self.purpose.inputs(&self.pulse);
         inputs.extend(self.changes.board.as_deref());
         check_output(&self.output, &inputs)?;
         let export = progress::shown(|progress| {
             progress("sampling and scoring", 0, 1);
-            pulse.export(&request)
+            match &pulse {
+                AnyPulse::Designed(pulse) => pulse.export(&request),
+                AnyPulse::Sampled(samples) => samples.export(&task, &request),
+            }
         })?;
         let paths = export.paths(&self.output);
         paths
             .iter()
             .try_for_each(|path| check_output(path, &inputs))?;
         export.save(&self.output)?;
-        export
-            .warnings
-            .iter()
-            .for_each(|warning| say(format_args!("warning: {warning}")));
+        warn_of_device(task.device());
+        warn(&export.warnings);
 
         let files: Vec<String> = paths
             .iter()
             .map(|path| path.display().to_string())
             .collect();
         let mut summary = self.summary(&export.facts);
+        summary.samples(&pulse);
         summary.line("Written", files.join(", "));
         if self.output.as_os_str() == "/dev/stdout" {
             // Whatever reads the samples must get nothing else.

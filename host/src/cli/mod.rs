@@ -3,6 +3,7 @@
 mod design;
 mod export;
 mod flags;
+mod input;
 mod precision;
 mod progress;
 mod regen;
@@ -53,7 +54,7 @@ enum Command {
     Spectrum(spectrum::Spectrum),
     Regen(regen::Regen),
     Precision(precision::Precision),
-    Export(export::Export),
+    Export(Box<export::Export>),
     Report(report::Report),
 }
 
@@ -121,11 +122,25 @@ fn say_verbatim(line: impl std::fmt::Display) {
     progress::aside(|| _ = writeln!(std::io::stderr(), "{line}"));
 }
 
+fn warn<W: std::fmt::Display>(warnings: impl IntoIterator<Item = W>) {
+    for warning in warnings {
+        say(format_args!("warning: {warning}"));
+    }
+}
+
+/// The warnings that the command's device file has had.
+static WARNED_OF: std::sync::OnceLock<Vec<String>> = std::sync::OnceLock::new();
+
+/// Warns of a device that may have come inside a pulse file.
+fn warn_of_device(device: &Device) {
+    let is_new = |warning: &String| !WARNED_OF.get().is_some_and(|said| said.contains(warning));
+    warn(device.warnings().into_iter().filter(is_new));
+}
+
 fn load_device(name_or_path: &Path) -> Result<Device> {
     let (device, warnings) = Device::load_with_warnings(name_or_path)?;
-    warnings
-        .iter()
-        .for_each(|warning| say(format_args!("warning: {warning}")));
+    WARNED_OF.get_or_init(|| device.warnings());
+    warn(warnings);
     Ok(device)
 }
 

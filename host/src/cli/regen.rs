@@ -1,6 +1,6 @@
 //! `chirpgate regen`.
 
-use super::summary::{Summary, plain};
+use super::summary::{Summary, convergence, plain};
 use super::{Outcome, check_output, load_device, parsed, progress, say_verbatim};
 use chirpgate::{
     Connection, GatePulse, Precision, RegenRequest, Regeneration, Result, write_atomically,
@@ -152,6 +152,9 @@ impl Regen {
                 "Gate error",
                 format_args!("median {median:.1e}, worst {worst:.1e} ({})", found.model),
             );
+            if let Some(worst) = found.worst_entry_error {
+                summary.line("Ramp into idle", format_args!("worst {worst:.1e}"));
+            }
             summary.line(
                 "Propagations",
                 format_args!("at most {}", found.most_propagations),
@@ -177,6 +180,17 @@ fn describe(found: &Regeneration, emulated: bool) -> String {
                 "{:.3} MHz at {:.6} GHz",
                 1e3 * shape.idle_amplitude_ghz,
                 shape.carrier_ghz
+            ),
+        );
+    }
+    if let Some(entry) = found.pulse.entry_figures() {
+        summary.line(
+            "Ramp into it",
+            format_args!(
+                "{:.0} ns, error {:.2e} ({})",
+                entry.duration_ns,
+                entry.gate_error,
+                convergence(entry)
             ),
         );
     }

@@ -1,22 +1,31 @@
 //! `chirpgate report`.
 
+use super::input::{PurposeArgs, ReadingArgs};
 use super::summary::Summary;
-use super::{Outcome, check_output, parsed, progress, say};
-use chirpgate::{Error, GatePulse, Result, write_atomically};
+use super::{Outcome, check_output, parsed, progress, warn};
+use chirpgate::{AnyPulse, Error, Result, write_atomically};
 use std::path::{Path, PathBuf};
 
 /// Score a pulse afresh, and write a page with the verdict and charts of how it works
 #[derive(clap::Args)]
-#[command(after_help = "\
+#[command(
+    allow_negative_numbers = true,
+    after_help = "\
 Examples:
   chirpgate report cz.json -o cz.html
-  chirpgate report cz.json -o cz.svg")]
+  chirpgate report cz.json -o cz.svg
+  chirpgate report drag.csv --device qubit --gate x --carrier 5 -o drag.html"
+)]
 pub(super) struct Report {
-    /// A pulse file (JSON)
+    /// A pulse file, or a file of samples as verify takes it
     pulse: PathBuf,
     /// The HTML page to write; a name that ends in .svg gets one picture of the main charts
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
+    #[command(flatten)]
+    purpose: PurposeArgs,
+    #[command(flatten)]
+    reading: ReadingArgs,
 }
 
 /// Whether the file's name ends in one of the `extensions`, in any letter case.
@@ -42,12 +51,16 @@ pub(super) fn refuse_format(path: &Path, others: &[&str], remedy: &str) -> Resul
 
 impl Report {
     pub(super) fn run(self) -> Result<Outcome> {
-        let pulse = GatePulse::load(&self.pulse)?;
-        check_output(&self.output, &[&self.pulse])?;
+        let pulse = AnyPulse::load(&self.pulse, &self.reading.settings())?;
+        let task = self.purpose.own_task(&pulse)?;
+        check_output(&self.output, &self.purpose.inputs(&self.pulse))?;
         refuse_format(&self.output, &["csv"], ".html or .svg")?;
         let report = progress::shown(|progress| {
             progress("verifying in the lab frame, and drawing", 0, 1);
-            pulse.report()
+            match &pulse {
+                AnyPulse::Designed(pulse) => pulse.report(),
+                AnyPulse::Sampled(samples) => samples.report(&task),
+            }
         })?;
         let page = if ends_in(&self.output, &["svg"]) {
             report.svg()
@@ -57,11 +70,10 @@ impl Report {
         write_atomically(&self.output, page.as_bytes())?;
 
         let mut summary = Summary(report.headline() + "\n");
-        summary.figures(pulse.task(), &report.figures);
+        summary.figures(&task, &report.figures);
+        summary.samples(&pulse);
         summary.line("Written to", self.output.display());
-        for warning in report.warnings() {
-            say(format_args!("warning: {warning}"));
-        }
+        warn(report.warnings());
         Ok(Outcome {
             json: parsed(&report.to_json()),
             text: summary.0,

@@ -79,12 +79,17 @@ fn tables(found: &Reproduction) -> String {
     for figure in &found.spectral {
         _ = writeln!(
             text,
-            "{:<50}{:>8}{:>10}",
+            "{:<50}{:>8}{:>10}{}",
             figure.quantity,
             figure.paper,
             figure
                 .ours
-                .map_or("none".into(), |ours| format!("{ours:.4}"))
+                .map_or("none".into(), |ours| format!("{ours:.4}")),
+            if figure.matched == Some(false) {
+                "   differs at the paper's digits"
+            } else {
+                ""
+            }
         );
     }
     text + "\n\"Ours\" is in the paper model: 3 levels (4 in the always-on coupler) and exchange-only coupling.\n\

@@ -25,6 +25,10 @@ pub(super) fn names<'a>(typed: &'a [String], device: &Device) -> Vec<&'a str> {
 }
 
 impl RoleArgs {
+    pub(super) fn is_empty(&self) -> bool {
+        self.qubit.is_none() && self.qubits.is_empty() && self.drive.is_empty()
+    }
+
     pub(super) fn qubits(&self, device: &Device, gate: Gate) -> Result<Vec<&str>> {
         match &self.qubit {
             Some(_) if gate.is_two_qubit() => Err(Error::Input(format!(

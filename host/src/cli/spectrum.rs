@@ -3,7 +3,7 @@
 use super::report::{ends_in, refuse_format};
 use super::roles::names;
 use super::summary::{Summary, plain};
-use super::{ModelArgs, Outcome, check_output, load_device};
+use super::{ModelArgs, Outcome, check_output, load_device, warn};
 use chirpgate::{
     CouplerSweep, Device, Error, Result, StaticZz, Sweep, parse_angle, write_atomically,
 };
@@ -84,7 +84,7 @@ fn convergence(converged: bool, uncertainty_mhz: Option<f64>) -> String {
     match uncertainty_mhz {
         Some(change) if converged => format!("converged to ±{change:.0e} MHz"),
         Some(change) => {
-            format!("NOT CONVERGED: the last levels added moved it by {change:.0e} MHz")
+            format!("NOT CONVERGED: it may be off by {change:.0e} MHz")
         }
         None => "convergence not checked".into(),
     }
@@ -134,6 +134,7 @@ impl Spectrum {
         sweep.points = self.points;
         sweep.model = self.model.choice();
         let found = chirpgate::static_zz(device, &sweep)?;
+        warn(&found.warnings);
         self.write(|| found.svg(), || found.to_csv())?;
         Ok(Outcome {
             json: json!(found),
@@ -150,6 +151,7 @@ impl Spectrum {
         sweep.points = self.points;
         sweep.model = self.model.choice();
         let found = chirpgate::spectrum(device, &sweep)?;
+        warn(&found.warnings);
         self.write(|| found.svg(device), || found.to_csv())?;
         Ok(Outcome {
             json: json!(found),

@@ -1,6 +1,6 @@
 //! A pulse's figures as text for people.
 
-use chirpgate::{Figures, Gate, GatePulse, Task, Verification};
+use chirpgate::{AnyPulse, Figures, Gate, GatePulse, Task, Verification};
 use std::fmt::{Display, Write};
 
 /// Lines of a name and a value, aligned.
@@ -37,9 +37,8 @@ impl Summary {
     }
 
     pub(super) fn figures(&mut self, task: &Task, figures: &Figures) {
-        task.warning()
-            .into_iter()
-            .for_each(|warning| super::say(format_args!("warning: {warning}")));
+        super::warn_of_device(task.device());
+        super::warn(task.warning());
         let on = match task.qubit() {
             Some(qubit) => format!(" on {}", plain(qubit)),
             None if task.gate() == Gate::Cx => {
@@ -105,6 +104,13 @@ impl Summary {
         }
     }
 
+    /// How the pulse was read, if it is samples.
+    pub(super) fn samples(&mut self, pulse: &AnyPulse) {
+        if let AnyPulse::Sampled(samples) = pulse {
+            self.line("Samples read", samples.description());
+        }
+    }
+
     pub(super) fn z_correction(&mut self, qubit: &str, before_rad: f64, after_rad: f64) {
         self.line(
             &format!("Z correction, {}", plain(qubit)),
@@ -150,15 +156,23 @@ impl Summary {
                     shape.carrier_ghz
                 ),
             );
-            let (time, error, leakage) = (entry.duration_ns, entry.gate_error, entry.leakage);
-            let phase = entry.conditional_phase_rad.unwrap_or(0.0);
-            if error > 1e-3 || (entry.uncertainty.is_some() && !entry.converged) {
-                super::say(
-                    "warning: the ramp into the idle drive is poor: try another idle point with --start-frequency",
-                );
-            }
-            self.line("Ramp into it", format_args!("{time:.0} ns, error {error:.1e} (leakage {leakage:.1e}, conditional phase {phase:.3} rad; {})", convergence(entry)));
+            self.entry(entry);
         }
+    }
+
+    /// The ramp into an always-on gate's idle drive.
+    pub(super) fn entry(&mut self, entry: &Figures) {
+        self.line(
+            "Ramp into idle",
+            format_args!(
+                "{:.0} ns, error {:.1e} (leakage {:.1e}, conditional phase {:.3} rad; {})",
+                entry.duration_ns,
+                entry.gate_error,
+                entry.leakage,
+                entry.conditional_phase_rad.unwrap_or(0.0),
+                convergence(entry)
+            ),
+        );
     }
 
     pub(super) fn checks(&mut self, checked: &Verification) {
@@ -168,9 +182,7 @@ impl Summary {
             core,
             ..
         } = checked;
-        for warning in checked.warnings() {
-            super::say(format_args!("warning: {warning}"));
-        }
+        super::warn(checked.warnings());
         if let Some(core) = core {
             let verdict = if core.agrees {
                 "agrees"

@@ -17,6 +17,8 @@ pub(crate) struct Limits {
     /// The lower error at which the search stops.
     pub(crate) aim: f64,
     pub(crate) chirp_rises: bool,
+    /// The share of the mean FAQUAD weight that is added all along a ramp.
+    pub(crate) weight_floor: f64,
     /// Whether a longer duration is tried if this one fails.
     pub(crate) has_successor: bool,
 }

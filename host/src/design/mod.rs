@@ -6,6 +6,7 @@
 
 mod bandwidth;
 mod draws;
+mod failures;
 mod general;
 mod least_squares;
 mod limits;
@@ -16,6 +17,7 @@ mod request;
 mod single;
 mod start;
 mod suspects;
+mod wait;
 
 pub use outcome::{Design, Shortfall};
 pub use request::Request;
@@ -25,11 +27,12 @@ pub(crate) use single::idle;
 pub(crate) use single::search::CZ_SEARCH_MODEL;
 
 use crate::analysis::{sensitivities, sufficient_model};
-use crate::error::{Error, Result, ensure};
+use crate::error::{Result, ensure};
 use crate::job::{self, Progress};
 use crate::model::{Dressed, Truncation};
 use crate::pulse::{Drives, Gate, GatePulse, Task};
 use crate::setting::Setting;
+use failures::Failures;
 use limits::{HOPELESS_COST, Limits};
 use outcome::Finished;
 use plan::Plan;
@@ -62,13 +65,14 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
         ensemble: &ensemble,
         plan: &plan,
         progress: &job::relayed(progress),
+        failures: &Failures::default(),
     };
 
     let mut best: Option<Attempt> = None;
     let mut longest_ns = 0.0;
     for limits in plan.attempts(task, request) {
         longest_ns = limits.duration_ns;
-        let Some(found) = designer.search(limits)? else {
+        let Some(found) = designer.pulse(limits)? else {
             continue;
         };
         let attempt = Attempt {
@@ -89,9 +93,7 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
         }
     }
     job::checkpoint()?;
-    let best = best.ok_or_else(|| {
-        Error::Unmet("every path that was tried runs through too many crossings to ramp along: lower the amplitude, or leave the operating point free".into())
-    })?;
+    let best = best.ok_or_else(|| designer.failures.blame())?;
     designer.conclude(best, longest_ns)
 }
 
@@ -149,6 +151,7 @@ struct Designer<'a> {
     ensemble: &'a [Dressed],
     plan: &'a Plan,
     progress: Progress<'a>,
+    failures: &'a Failures,
 }
 
 impl<'a> Designer<'a> {
@@ -165,7 +168,22 @@ impl<'a> Designer<'a> {
             ensemble: self.ensemble,
             trusted_quanta,
             progress: self.progress,
+            failures: self.failures,
         }
+    }
+
+    /// A wait if that will do, and else the better of it and what the search finds.
+    fn pulse(&self, limits: Limits) -> Result<Option<Finished>> {
+        let wait = wait::wait(self.task, self.request, &limits, &self.ensemble[0])?;
+        if wait
+            .as_ref()
+            .is_some_and(|wait| wait.figures.gate_error <= limits.target)
+        {
+            return Ok(wait);
+        }
+        Ok(Finished::best(
+            wait.into_iter().chain(self.search(limits)?).collect(),
+        ))
     }
 
     fn search(&self, limits: Limits) -> Result<Option<Finished>> {
@@ -193,6 +211,7 @@ impl<'a> Designer<'a> {
             limits,
             ensemble: self.ensemble,
             progress: self.progress,
+            failures: self.failures,
         };
         let field = match start {
             Some(lines) => search.run_from(&self.task.system.lines, &lines),
@@ -252,7 +271,7 @@ impl<'a> Designer<'a> {
             pulse: GatePulse {
                 task: found.task,
                 method: request.method,
-                weight_floor: request.method.weight_floor(),
+                weight_floor: limits.weight_floor,
                 lines: found.lines,
                 figures: found.figures,
                 entry: entry.transpose()?,

@@ -41,6 +41,8 @@ pub struct Request {
     pub start: Option<Start>,
     /// Chirp a two-qubit gate upwards only, as the paper does.
     pub(crate) chirp_rises: bool,
+    /// The floor under the FAQUAD weight, in place of the method's own.
+    pub(crate) weight_floor: Option<f64>,
 }
 
 impl Request {
@@ -156,6 +158,7 @@ impl Request {
             target,
             aim: usual.aim.min(0.3 * target),
             chirp_rises: self.chirp_rises,
+            weight_floor: self.weight_floor.unwrap_or(self.method.weight_floor()),
             has_successor: false,
         }
     }

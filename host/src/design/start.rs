@@ -39,12 +39,13 @@ impl From<&GatePulse> for Start {
 /// The nearest pulse of ramps and correction terms.
 impl From<&ControlTable> for Start {
     fn from(table: &ControlTable) -> Self {
+        let table = &table.joined;
         let duration_ns = table.duration_ns();
         let amplitudes: Vec<f64> = times(duration_ns)
             .map(|time| table.envelope(time).0.abs())
             .collect();
         let frequencies: Vec<f64> = times(duration_ns)
-            .map(|time| table.tone(time).frequency_ghz)
+            .map(|time| table.frequency_ghz(time))
             .collect();
         let peak_ghz = amplitudes.iter().copied().fold(1e-6, f64::max);
         let carrier_ghz = frequencies[READINGS / 2];

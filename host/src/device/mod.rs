@@ -195,8 +195,8 @@ impl Device {
         limits::check_coupling(link.strength_mhz, least_mhz)
     }
 
-    /// What is allowed, but is more often a slip than meant.
-    pub(crate) fn warnings(&self) -> Vec<String> {
+    /// A sentence on each value that is allowed but is more often a slip than meant, or is not used as given.
+    pub fn warnings(&self) -> Vec<String> {
         let weak =
             |link: &&Link| link.strength_mhz != 0.0 && link.strength_mhz.abs() < WEAK_COUPLING_MHZ;
         let links = self.couplings.iter().filter(weak).map(|link| {

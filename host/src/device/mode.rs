@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 const MOST_ANHARMONIC: f64 = 0.12;
 /// A higher frequency is more often an angular one than meant.
 const HIGH_FREQUENCY_GHZ: f64 = 12.0;
+/// The best junction qubits live for under 2 ms, so a longer T₁ or T₂ is more often in ns than meant.
+const LONG_LIFETIME_US: f64 = 2000.0;
 
 /// The model of a transmon.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -84,7 +86,7 @@ pub struct Mode {
     /// The energy relaxation time.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub t1_us: Option<f64>,
-    /// The coherence time, at most twice T₁.
+    /// The coherence time. One above twice T₁ is taken as twice T₁, with a [warning](crate::Device::warnings).
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub t2_us: Option<f64>,
 }
@@ -154,6 +156,16 @@ impl Mode {
         self.kind != Kind::Fluxonium && self.anharmonicity_mhz == 0.0
     }
 
+    /// T₂ as it is used. Relaxation alone limits it to 2T₁, but two measurements at different times may not agree.
+    pub(crate) fn capped_t2_us(&self) -> Option<f64> {
+        let most = self.t1_us.map_or(f64::INFINITY, |t1| 2.0 * t1);
+        self.t2_us.map(|t2| t2.min(most))
+    }
+
+    pub(crate) fn has_capped_t2(&self) -> bool {
+        self.capped_t2_us() != self.t2_us
+    }
+
     pub(super) fn validate(&self, nonlinearity: Nonlinearity) -> Result<()> {
         ensure!(
             (1..=200).contains(&self.name.chars().count()),
@@ -165,12 +177,6 @@ impl Mode {
         }
         for (field, value) in [("t1_us", self.t1_us), ("t2_us", self.t2_us)] {
             value.map_or(Ok(()), |value| limits::LIFETIME.check(field, value))?;
-        }
-        if let (Some(t1), Some(t2)) = (self.t1_us, self.t2_us) {
-            ensure!(
-                t2 <= 2.0 * t1,
-                "t2_us is {t2}, but cannot exceed twice t1_us ({t1}): correct one of them"
-            );
         }
         Ok(())
     }
@@ -236,6 +242,21 @@ impl Mode {
             warnings.push(format!(
                 "mode {name:?}: frequency_ghz is {frequency_ghz}, high for a transmon. If that is in rad/ns, write {:.6}",
                 frequency_ghz / std::f64::consts::TAU
+            ));
+        }
+        for (field, value) in [("t1_us", self.t1_us), ("t2_us", self.t2_us)] {
+            if let Some(value) = value.filter(|&value| value > LONG_LIFETIME_US) {
+                warnings.push(format!(
+                    "mode {name:?}: {field} is {value}, which is very long, and is used as given. If that is in ns, write {}",
+                    value / 1e3
+                ));
+            }
+        }
+        if let (Some(t2), Some(capped)) = (self.t2_us, self.capped_t2_us())
+            && capped < t2
+        {
+            warnings.push(format!(
+                "mode {name:?}: t2_us is {t2}, but T₂ cannot exceed twice t1_us, so it is capped at {capped}. If the two are far apart, measure them again"
             ));
         }
         warnings

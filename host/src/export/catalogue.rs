@@ -1,10 +1,10 @@
 //! The instruments that are known by name. `docs/instruments.md` says which figures are assumed.
 
-use super::filter::Filter;
 use super::instrument::{Instrument, Layout, Passband, Rates};
 use super::oscillator::Upconverter;
 use crate::error::{Error, Result};
 use crate::limits::RATES_GSPS;
+use crate::pulse::Filter;
 
 /// A QICK generator starts no pulse of fewer cycles of its fabric clock.
 pub(super) const QICK_LEAST_CYCLES: usize = 3;

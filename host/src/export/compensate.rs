@@ -4,7 +4,7 @@
 //! start and end on the idle drive. So the samples between are fitted by least squares over the first
 //! Nyquist zone, with a weight that falls towards its edges, where the qubit is least affected.
 
-use super::chain::Played;
+use crate::pulse::Played;
 use chirpgate_core::Real;
 use num_complex::Complex64;
 use rustfft::FftPlanner;

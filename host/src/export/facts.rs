@@ -4,7 +4,8 @@ use super::instrument::Instrument;
 use super::request::{Destination, ExportRequest};
 use super::signal::Signal;
 use super::source::Source;
-use crate::pulse::{Drive, Figures, Gate};
+use crate::device::Device;
+use crate::pulse::{Drive, Figures, Gate, StatedIdle};
 use chirpgate_core::Real;
 use serde::Serialize;
 use std::f64::consts::TAU;
@@ -79,6 +80,9 @@ pub struct ExportFacts {
     pub full_scale_value: Option<f64>,
     /// +1 or −1: with the file's own I and Q, the drive is Re[(I + i·`q_sign`·Q) exp(2πi·carrier·t)].
     pub q_sign: i8,
+    /// Those of the `qubits` that the gate acts on, and the device: with them the samples can be scored again.
+    acts_on: Vec<String>,
+    device: Device,
     /// On a fluxonium, the samples' largest error over the carriers' phase.
     #[serde(skip)]
     pub(super) error_at_worst_phase: Option<f64>,
@@ -110,42 +114,35 @@ pub struct IdleDrive {
     pub amplitude_mhz: f64,
     /// Its frequency.
     pub frequency_ghz: f64,
+    /// Its phase at the first sample, had it been on from there.
+    pub phase_rad: f64,
     /// The pulse leaves the drive's phase ahead by this, for good: turn all later samples by it,
     /// times [`ExportFacts::q_sign`].
     pub phase_shift_rad: f64,
 }
 
 impl IdleDrive {
-    fn after(line: &Signal<'_>) -> Option<Self> {
-        let tone = line.idle[1]?;
-        let shift_turns =
-            tone.phase_turns - line.phase_turns - tone.frequency_ghz * line.duration_ns;
-        Some(Self {
-            amplitude_mhz: 1e3 * tone.amplitude_ghz,
-            frequency_ghz: tone.frequency_ghz,
-            phase_shift_rad: TAU * shift_turns.wrap(),
-        })
+    fn new(idle: StatedIdle) -> Self {
+        Self {
+            amplitude_mhz: 1e3 * idle.tone.amplitude_ghz,
+            frequency_ghz: idle.tone.frequency_ghz,
+            phase_rad: TAU * idle.tone.phase_turns.wrap(),
+            phase_shift_rad: TAU * idle.shift_turns,
+        }
     }
 }
 
 impl ExportFacts {
-    /// Those of the pulse itself, without samples.
-    pub(super) fn new(source: &Source<'_>, request: &ExportRequest) -> Self {
-        let Source {
-            task,
-            lines,
-            figures,
-            ..
-        } = source;
+    /// Those of the pulse itself, which scored `figures`, without samples.
+    pub(super) fn new(source: &Source<'_>, figures: &Figures, request: &ExportRequest) -> Self {
+        let Source { task, lines, .. } = source;
+        let purpose = source.purpose();
         let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
         let drive = |(mode, line): (&str, &Signal<'_>)| ExportedDrive {
             mode: mode.to_owned(),
-            carrier_ghz: line.pulse.carrier_ghz,
+            carrier_ghz: line.waveform.carrier_ghz,
             full_scale_mhz: None,
-            peak_amplitude_mhz: match lines.len() {
-                1 => figures.peak_amplitude_mhz,
-                _ => 1e3 * line.peak_amplitude_ghz(),
-            },
+            peak_amplitude_mhz: 1e3 * line.waveform.peak_amplitude_ghz(),
             local_oscillator_ghz: None,
             digital_oscillator_ghz: None,
         };
@@ -166,7 +163,7 @@ impl ExportFacts {
             qubits: owned(task.qubits()),
             z_before_rad: figures.z_before_rad.clone(),
             z_after_rad: figures.z_after_rad.clone(),
-            idle: IdleDrive::after(&lines[0]),
+            idle: purpose.idle.map(IdleDrive::new),
             gate_error: figures.gate_error,
             leakage: figures.leakage,
             ideal_gate_error: figures.gate_error,
@@ -190,6 +187,8 @@ impl ExportFacts {
             layout: request.destination.layout(),
             full_scale_value: request.destination.full_scale_value(),
             q_sign: request.q_sign(),
+            acts_on: purpose.qubits,
+            device: task.device().clone(),
             error_at_worst_phase: None,
         }
     }

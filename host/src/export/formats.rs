@@ -1,6 +1,7 @@
 //! The bytes of each format's file. Names from a user's device appear only inside JSON strings.
 
 use super::facts::ExportFacts;
+use crate::pulse::{Columns, Samples};
 use num_complex::Complex64;
 use serde_json::{Value, json};
 use std::f64::consts::TAU;
@@ -36,13 +37,6 @@ fn fixed(value: f64, decimals: usize) -> String {
         .into()
 }
 
-pub(super) fn controls(rows: &[[f64; 3]]) -> Vec<u8> {
-    let row = |[time, amplitude, frequency]: &[f64; 3]| {
-        format!("{time:.10},{},{frequency:.12}", fixed(*amplitude, 9))
-    };
-    csv("t_ns,amplitude_mhz,frequency_ghz\n", rows.iter().map(row))
-}
-
 /// What tells a line from the others in a name: its number, from 1. A lone line has none.
 pub(super) fn number(line: usize, lines: usize) -> String {
     match lines {
@@ -51,23 +45,46 @@ pub(super) fn number(line: usize, lines: usize) -> String {
     }
 }
 
-/// With each line's start phase. Even a lone line is numbered here, so that a reader who knows of no
-/// phase finds none of its columns.
-pub(super) fn numbered_controls(lines: &[Vec<[f64; 3]>], phases_turns: &[f64]) -> Vec<u8> {
-    let names = |line: usize| format!(",amplitude{line}_mhz,frequency{line}_ghz,phase{line}_rad");
-    let names: String = (1..=lines.len()).map(names).collect();
-    let row = |k: usize| {
-        let [time_ns, ..] = lines[0][k];
+/// With a phase the columns are numbered, even a lone line's, so that a reader who knows of no phase finds
+/// none of them.
+pub(super) fn controls(samples: &Samples) -> Vec<u8> {
+    let is_plain = matches!(
+        &samples.lines[..],
+        [Columns::Controls {
+            phase_turns: None,
+            ..
+        }]
+    );
+    let names = |line: usize| match is_plain {
+        true => ",amplitude_mhz,frequency_ghz".into(),
+        false => format!(",amplitude{line}_mhz,frequency{line}_ghz,phase{line}_rad"),
+    };
+    let names: String = (1..=samples.lines.len()).map(names).collect();
+    let row = |(k, time_ns): (usize, &f64)| {
         let mut row = format!("{time_ns:.10}");
-        for (line, phase_turns) in lines.iter().zip(phases_turns) {
-            let [_, amplitude_mhz, frequency_ghz] = line[k];
-            let amplitude = fixed(amplitude_mhz, 9);
-            let phase = fixed(TAU * phase_turns, 12);
-            _ = write!(row, ",{amplitude},{frequency_ghz:.12},{phase}");
+        for line in &samples.lines {
+            if let Columns::Controls {
+                amplitude_ghz,
+                frequency_ghz,
+                phase_turns,
+            } = line
+            {
+                _ = write!(
+                    row,
+                    ",{},{:.12}",
+                    fixed(1e3 * amplitude_ghz[k], 9),
+                    frequency_ghz[k]
+                );
+                if !is_plain {
+                    let turns = phase_turns.as_ref().map_or(0.0, |turns| turns[k]);
+                    _ = write!(row, ",{}", fixed(TAU * turns, 12));
+                }
+            }
         }
         row
     };
-    csv(&format!("t_ns{names}\n"), (0..lines[0].len()).map(row))
+    let rows = samples.rows.times_ns.iter().enumerate().map(row);
+    csv(&format!("t_ns{names}\n"), rows)
 }
 
 pub(super) fn iq(lines_mhz: &[Vec<Complex64>], rate_gsps: f64) -> Vec<u8> {

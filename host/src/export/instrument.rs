@@ -1,16 +1,12 @@
 //! What an instrument can play.
 
-use super::filter::Filter;
 use super::oscillator::Upconverter;
 use crate::error::{Error, Result, ensure};
 use crate::limits;
+use crate::pulse::Filter;
 use serde::Serialize;
 use std::ops::RangeInclusive;
 
-/// The chain's model takes a bandwidth from this many MHz for each GSa/s,
-const LEAST_MHZ_PER_GSPS: f64 = 20.0;
-/// up to this many.
-const MOST_MHZ_PER_GSPS: f64 = 2000.0;
 /// A rate that differs from a board's by less than this share is the board's, typed with fewer digits.
 const RATE_TOLERANCE: f64 = 1e-6;
 /// The bits of a value in any vendor's own file,
@@ -150,8 +146,8 @@ impl Instrument {
         let rate = self.rate_gsps(asked_gsps)?;
         self.check_bits()?;
         self.check_lengths()?;
-        let least_mhz = LEAST_MHZ_PER_GSPS * rate;
-        let most_mhz = MOST_MHZ_PER_GSPS * rate;
+        let least_mhz = 1e3 * limits::BANDWIDTH_SHARES.start() * rate;
+        let most_mhz = 1e3 * limits::BANDWIDTH_SHARES.end() * rate;
         let bandwidth_mhz = self.bandwidth_mhz.unwrap_or(match self.passband {
             Passband::ShareOfRate(share) => 1e3 * share * rate,
             Passband::Mhz(mhz) => mhz.min(most_mhz),

@@ -12,6 +12,8 @@ const SEVERE_ALLOWANCE: f64 = 1e-3;
 /// A spline through plain samples should keep the pulse's error to this, plus the share below.
 const SPLINE_ALLOWANCE: f64 = 2e-8;
 const SPLINE_SHARE: f64 = 0.01;
+/// Someone's samples with more error than this were probably not read as they were meant.
+const POOR_ERROR: f64 = 1e-2;
 /// The carrier's phase is warned of if it doubles the error and adds this.
 const PHASE_ALLOWANCE: f64 = 1e-6;
 
@@ -35,6 +37,13 @@ impl Judge<'_> {
     pub(super) fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         warnings.extend(self.worse_than_pulse());
+        if self.source.stored.is_none() && self.facts.ideal_gate_error > POOR_ERROR {
+            warnings.push(format!(
+                "the samples that were read have an error of {:.2e} already: check their gate, their carrier, \
+                 their scale and the sign of their Q",
+                self.facts.ideal_gate_error
+            ));
+        }
         if !self.facts.converged && !self.must_converge() {
             warnings.push(format!(
                 "the error and the Z corrections hold for {:?} levels, and are not known to hold for more: \
@@ -115,9 +124,11 @@ impl Judge<'_> {
 
     fn worse_than_stored(&self) -> Option<String> {
         let ideal = self.facts.ideal_gate_error;
-        let stored = self.source.stored.gate_error;
+        let figures = self.source.stored?;
+        let stored = figures.gate_error;
         let is_worse = self.request.model.levels.is_none() && ideal > 2.0 * stored + MILD_ALLOWANCE;
-        is_worse.then(|| match self.source.stored.converged {
+        let is_same_model = figures.uncertainty.is_some() || !self.is_played();
+        is_worse.then(|| match is_same_model {
             true => format!(
                 "the pulse file states an error of {stored:.2e}, but the pulse has {ideal:.2e}: design it again"
             ),

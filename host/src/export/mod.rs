@@ -11,7 +11,6 @@ mod catalogue;
 mod chain;
 mod compensate;
 mod facts;
-mod filter;
 mod formats;
 mod instrument;
 mod judge;
@@ -28,14 +27,14 @@ mod trim;
 mod vendor;
 
 pub use facts::{ExportFacts, ExportedDrive, IdleDrive};
-pub use filter::Filter;
 pub use instrument::Instrument;
 pub use output::Export;
 pub use request::{Destination, ExportRequest, Format};
 
+use crate::analysis::other_reading;
 use crate::controller::recipe;
-use crate::error::Result;
-use crate::pulse::GatePulse;
+use crate::error::{Result, ensure};
+use crate::pulse::{Columns, Figures, GatePulse, Samples, Task, peak};
 use judge::Judge;
 use output::Companion;
 use settings::Settings;
@@ -43,6 +42,8 @@ use source::Source;
 
 /// An export, before it is judged.
 struct Written {
+    /// The pulse's own score, taken afresh.
+    own: Figures,
     facts: ExportFacts,
     sample_files: Vec<Vec<u8>>,
     companion: Companion,
@@ -51,63 +52,108 @@ struct Written {
 /// Samples every line of a pulse.
 pub(crate) fn export(pulse: &GatePulse, request: &ExportRequest) -> Result<Export> {
     request.validate()?;
-    let mut source = Source::new(pulse, request.entry)?;
-    let written = match &request.destination {
-        Destination::Format(Format::Recipe) => Written {
-            facts: ExportFacts::new(&source, request),
-            sample_files: vec![recipe(pulse, request.target_error)?],
-            companion: Companion::Sidecar,
-        },
-        Destination::Format(Format::Controls) => as_controls(&mut source, request)?,
-        Destination::Format(format) => as_iq(&mut source, *format, request)?,
-        Destination::Instrument(instrument) => on_instrument(&mut source, instrument, request)?,
+    let source = Source::designed(pulse, request.entry)?;
+    let written = match request.destination {
+        Destination::Format(Format::Recipe) => {
+            let bytes = recipe(pulse, request.target_error)?;
+            let own = source.score_afresh(&source.designed_model())?;
+            Written {
+                facts: ExportFacts::new(&source, &own, request),
+                sample_files: vec![bytes],
+                companion: Companion::Sidecar,
+                own,
+            }
+        }
+        _ => write(&source, request)?,
     };
+    Ok(judged(written, &source, request))
+}
+
+/// Samples anew the drive that some samples stand for.
+pub(crate) fn export_samples(
+    samples: &Samples,
+    task: &Task,
+    request: &ExportRequest,
+) -> Result<Export> {
+    ensure!(
+        request.destination != Destination::Format(Format::Recipe),
+        "a recipe is made from a pulse file, and these are samples: design the gate with them as `start`, and export that"
+    );
+    request.validate()?;
+    ensure!(
+        !request.entry,
+        "samples hold no ramp into an idle drive: leave out `entry`"
+    );
+    let source = Source::sampled(samples, task)?;
+    let written = write(&source, request)?;
+    let other = other_reading(samples, task, &request.model, &written.own)?;
+    let mut export = judged(written, &source, request);
+    let doubts = samples
+        .warnings
+        .iter()
+        .cloned()
+        .chain(other.map(|other| other.warning));
+    export.warnings.splice(..0, doubts);
+    Ok(export)
+}
+
+/// For any destination but a recipe.
+fn write(source: &Source<'_>, request: &ExportRequest) -> Result<Written> {
+    match &request.destination {
+        Destination::Format(Format::Controls) => as_controls(source, request),
+        Destination::Format(format) => as_iq(source, *format, request),
+        Destination::Instrument(instrument) => on_instrument(source, instrument, request),
+    }
+}
+
+fn judged(written: Written, source: &Source<'_>, request: &ExportRequest) -> Export {
     let judge = Judge {
         facts: &written.facts,
-        source: &source,
+        source,
         request,
     };
-    let advice = advice::warnings(&written.facts, &source, request);
-    Ok(Export {
+    let advice = advice::warnings(&written.facts, source, request);
+    Export {
         warnings: [judge.warnings(), advice].concat(),
         missed: judge.missed(),
         facts: written.facts,
         sample_files: written.sample_files,
         companion: written.companion,
-    })
+    }
 }
 
-fn as_controls(source: &mut Source<'_>, request: &ExportRequest) -> Result<Written> {
+fn as_controls(source: &Source<'_>, request: &ExportRequest) -> Result<Written> {
     sampled::check_controls(source)?;
-    source.score_afresh(&source.designed_model())?;
-    let mut facts = ExportFacts::new(source, request);
-    let lines = sampled::controls(source, request.rate_gsps)?.described_in(&mut facts);
-    let bytes = if source.is_plain() {
-        formats::controls(&lines[0])
-    } else {
-        let phases_turns: Vec<f64> = source.lines.iter().map(|line| line.phase_turns).collect();
-        formats::numbered_controls(&lines, &phases_turns)
-    };
+    let own = source.score_afresh(&source.designed_model())?;
+    let mut facts = ExportFacts::new(source, &own, request);
+    let samples = sampled::controls(source, &own, request.rate_gsps)?.described_in(&mut facts);
     Ok(Written {
+        own,
         facts,
-        sample_files: vec![bytes],
+        sample_files: vec![formats::controls(&samples)],
         companion: Companion::Sidecar,
     })
 }
 
 /// In any of the formats that hold I and Q.
-fn as_iq(source: &mut Source<'_>, format: Format, request: &ExportRequest) -> Result<Written> {
+fn as_iq(source: &Source<'_>, format: Format, request: &ExportRequest) -> Result<Written> {
     let settings = Settings::new(source, request)?;
     let carriers_ghz = &settings.carriers_ghz;
     // The default rate is high enough by its choice.
     if let Some(rate_gsps) = request.rate_gsps {
         source.check_aliasing(rate_gsps, carriers_ghz)?;
     }
-    source.score_afresh(&source.designed_model())?;
-    let mut facts = ExportFacts::new(source, request);
-    let mut lines = sampled::iq(source, request.rate_gsps, carriers_ghz)?.described_in(&mut facts);
+    let own = source.score_afresh(&source.designed_model())?;
+    let mut facts = ExportFacts::new(source, &own, request);
+    let samples =
+        sampled::iq(source, &own, request.rate_gsps, carriers_ghz)?.described_in(&mut facts);
+    let mut lines: Vec<_> = samples
+        .lines
+        .into_iter()
+        .filter_map(Columns::into_iq)
+        .collect();
 
-    let peaks_mhz: Vec<f64> = lines.iter().map(|line| 1e3 * chain::peak(line)).collect();
+    let peaks_mhz: Vec<f64> = lines.iter().map(|line| 1e3 * peak(line)).collect();
     let full_scales_mhz = settings.full_scales_mhz(source, &peaks_mhz)?;
     let is_scaled = matches!(format, Format::Sigmf | Format::OpenPulse);
     facts.set_lines(
@@ -117,9 +163,10 @@ fn as_iq(source: &mut Source<'_>, format: Format, request: &ExportRequest) -> Re
     );
     for (line, drive) in lines.iter_mut().zip(&facts.drives) {
         let unit_ghz = 1e-3 * drive.full_scale_mhz.unwrap_or(1.0);
-        line.iter_mut().for_each(|sample| *sample /= unit_ghz);
-        line.iter_mut()
-            .for_each(|sample| sample.im *= f64::from(facts.q_sign));
+        for sample in line {
+            *sample /= unit_ghz;
+            sample.im *= f64::from(facts.q_sign);
+        }
     }
     let (bytes, companion) = match format {
         Format::Npy => (formats::npy(&lines), Companion::Sidecar),
@@ -128,6 +175,7 @@ fn as_iq(source: &mut Source<'_>, format: Format, request: &ExportRequest) -> Re
         _ => (formats::iq(&lines, facts.rate_gsps), Companion::Sidecar),
     };
     Ok(Written {
+        own,
         facts,
         sample_files: vec![bytes],
         companion,
@@ -135,17 +183,19 @@ fn as_iq(source: &mut Source<'_>, format: Format, request: &ExportRequest) -> Re
 }
 
 fn on_instrument(
-    source: &mut Source<'_>,
+    source: &Source<'_>,
     instrument: &Instrument,
     request: &ExportRequest,
 ) -> Result<Written> {
     let instrument = &instrument.at_rate(request.rate_gsps);
     let settings = Settings::new(source, request)?;
-    let play::Performance { codes, facts } = play::perform(source, instrument, &settings, request)?;
+    let play::Performance { own, codes, facts } =
+        play::perform(source, instrument, &settings, request)?;
     let file = |line: usize| vendor::file(instrument, line, &codes[line], &facts);
     Ok(Written {
         sample_files: (0..codes.len()).map(file).collect(),
         companion: Companion::Sidecar,
+        own,
         facts,
     })
 }

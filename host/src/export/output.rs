@@ -4,12 +4,10 @@ use super::facts::ExportFacts;
 use super::instrument::Layout;
 use super::{formats, vendor};
 use crate::error::{Result, ensure};
+use crate::files::names::{COLUMNS, FACTS_ENDING, extended, suffixed};
 use crate::files::write_together;
 use serde_json::json;
 use std::path::{Path, PathBuf};
-
-/// What a file of one column adds to its name, in the order of the columns.
-const COLUMNS: [&str; 2] = ["i", "q"];
 
 /// An exported pulse, ready to save.
 #[derive(Clone, Debug)]
@@ -64,7 +62,7 @@ impl Export {
         }
         match self.companion {
             Companion::Inside => {}
-            Companion::Sidecar => paths.push(extended(path, ".meta.json")),
+            Companion::Sidecar => paths.push(extended(path, FACTS_ENDING)),
             Companion::SigmfMeta => paths = sigmf_paths(path),
         }
         paths
@@ -120,23 +118,6 @@ fn is_stream(path: &Path) -> bool {
     let starts = ["/dev/stdout", "/dev/fd", "/proc"];
     starts.iter().any(|start| path.starts_with(start))
         || std::fs::metadata(path).is_ok_and(|found| !found.is_file())
-}
-
-fn extended(path: &Path, ending: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(ending);
-    name.into()
-}
-
-/// The suffix goes before the extension, which an instrument's software goes by.
-fn suffixed(path: &Path, suffix: impl std::fmt::Display) -> PathBuf {
-    let mut name = path.file_stem().unwrap_or_default().to_owned();
-    name.push(format!("_{suffix}"));
-    if let Some(extension) = path.extension() {
-        name.push(".");
-        name.push(extension);
-    }
-    path.with_file_name(name)
 }
 
 /// A recording's two files, whichever of them `path` names.

@@ -1,6 +1,5 @@
 //! A pulse's place among an instrument's samples.
 
-use super::chain::{Chain, Played};
 use super::compensate::fit;
 use super::instrument::Instrument;
 use super::signal::Signal;
@@ -9,7 +8,7 @@ use super::trim::Trim;
 use crate::error::Result;
 use crate::job;
 use crate::model::{Coupling, Dressed};
-use crate::pulse::Drive;
+use crate::pulse::{Chain, Drive, Played};
 use num_complex::Complex64;
 
 /// What the filter may spread past the file's ends, where no score sees it: the area of the drive in
@@ -56,7 +55,11 @@ pub(super) fn plans<'a>(
             compensated,
             guard,
             count,
-            lead_in_ghz: if runs_on { line.pulse.carrier_ghz } else { 0.0 },
+            lead_in_ghz: if runs_on {
+                line.waveform.carrier_ghz
+            } else {
+                0.0
+            },
         };
         let plans: Vec<_> = source.lines.iter().zip(chains).map(plan).collect();
         let spill_turns = || plans.iter().map(Plan::spill_turns).sum::<f64>();

@@ -1,19 +1,19 @@
 //! A pulse on an instrument: each line's codes, and their score as they would be played together.
 
 use super::band::Band;
-use super::chain::{Chain, Played, quantise};
+use super::chain::quantise;
 use super::facts::ExportFacts;
 use super::instrument::Instrument;
 use super::plan::{Plan, plans};
 use super::request::ExportRequest;
 use super::settings::Settings;
 use super::signal::{SPECTRUM_SAMPLES, Signal};
-use super::source::{Source, together};
+use super::source::Source;
 use super::trim::{self, Trim, WORTH_TRIMMING};
 use crate::error::{Error, Result};
 use crate::job;
 use crate::model::{ModelChoice, Truncation};
-use crate::pulse::{Drive, Drives, Figures, spectrum, without_idle};
+use crate::pulse::{Chain, Drive, Drives, Figures, Played, spectrum, without_idle};
 use crate::solve::Solver;
 use chirpgate_core::Real;
 use num_complex::{Complex, Complex64};
@@ -27,6 +27,8 @@ const MOST_SPECTRUM_GSPS: f64 = 32.0;
 
 /// A pulse as an instrument holds it.
 pub(super) struct Performance {
+    /// The pulse's own score.
+    pub(super) own: Figures,
     /// One list for each line.
     pub(super) codes: Vec<Vec<Complex<i32>>>,
     pub(super) facts: ExportFacts,
@@ -34,7 +36,7 @@ pub(super) struct Performance {
 
 /// Fits, trims, rounds and scores the samples. What is quick to refuse is refused first.
 pub(super) fn perform(
-    source: &mut Source<'_>,
+    source: &Source<'_>,
     instrument: &Instrument,
     settings: &Settings,
     request: &ExportRequest,
@@ -42,12 +44,11 @@ pub(super) fn perform(
     let chains = chains(source, instrument, settings, request.rate_gsps)?;
     let fixed = request.model.fixed(source.task.system.modes.len())?;
     instrument.padded(source.periods(chains[0].rate_gsps) + 1)?;
-    source.score_afresh(&request.model)?;
-    let source = &*source;
+    let own = source.score_afresh(&request.model)?;
 
     let plans = plans(source, &chains, instrument, request.compensate)?;
     let trims = match request.compensate {
-        true => find_trims(source, &plans, fixed)?,
+        true => find_trims(source, &plans, &fixed.unwrap_or_else(|| small_model(&own)))?,
         false => None,
     };
     let untrimmed = vec![Trim::default(); plans.len()];
@@ -59,7 +60,7 @@ pub(super) fn perform(
         .map(|(line, &scale_mhz)| round(line, scale_mhz, instrument.top_code()))
         .collect::<Result<_>>()?;
 
-    let mut facts = ExportFacts::new(source, request);
+    let mut facts = ExportFacts::new(source, &own, request);
     facts.set_lines(&settings.carriers_ghz, &peaks_mhz, Some(&full_scales_mhz));
     facts.samples = played[0].samples.len();
     facts.rate_gsps = chains[0].rate_gsps;
@@ -72,7 +73,7 @@ pub(super) fn perform(
     facts.instrument = Some(used);
     add_score(&mut facts, source, &played, &request.model)?;
     add_spectrum(&mut facts, source, &played)?;
-    Ok(Performance { codes, facts })
+    Ok(Performance { own, codes, facts })
 }
 
 /// Each line's chain, if it can pass that line. They differ only in their carriers.
@@ -117,19 +118,17 @@ fn samples(plans: &[Plan<'_>], trims: &[Trim]) -> Vec<Played> {
         .collect()
 }
 
-/// Searches in the `fixed` model, or else in a small one.
 fn find_trims(
     source: &Source<'_>,
     plans: &[Plan<'_>],
-    fixed: Option<Truncation>,
+    model: &Truncation,
 ) -> Result<Option<Vec<Trim>>> {
-    let model = fixed.unwrap_or_else(|| small_model(&source.figures));
-    let solver = Solver::new(&source.task.system, &model)?;
+    let solver = Solver::new(&source.task.system, model)?;
     let error = |drives: &Drives<'_>| -> Result<f64> {
         Ok(source.task.target.score(&solver.run(drives)?.matrix).error)
     };
-    trim::find(plans.len(), error(&together(&source.lines))?, |trims| {
-        error(&together(&samples(plans, trims)))
+    trim::find(plans.len(), error(&source.drives())?, |trims| {
+        error(&Drives::all(&samples(plans, trims)))
     })
 }
 
@@ -155,7 +154,6 @@ fn round(line: &mut Played, full_scale_mhz: f64, top_code: i32) -> Result<Vec<Co
     Ok(codes)
 }
 
-/// Scores the samples, and the pulse too unless its score in this model is known.
 fn add_score(
     facts: &mut ExportFacts,
     source: &Source<'_>,
@@ -163,16 +161,9 @@ fn add_score(
     model: &ModelChoice,
 ) -> Result<()> {
     job::report("scoring the samples", 0, 1);
-    let own = &source.figures;
-    let is_known = own.converged && *model == ModelChoice::new(None, own.model.coupling);
-    let ideal_error = || match is_known {
-        true => Ok(own.gate_error),
-        false => Result::Ok(source.score(&source.lines, model)?.gate_error),
-    };
-    let (figures, ideal_error) = rayon::join(|| source.score(played, model), ideal_error);
-    let figures = figures?;
-    facts.ideal_gate_error = ideal_error?;
-    facts.error_at_worst_phase = source.error_at_worst_phase(played, &figures)?;
+    let drives = Drives::all(played);
+    let figures = source.score(&drives, model)?;
+    facts.error_at_worst_phase = source.error_at_worst_phase(&drives, &figures)?;
     facts.rescore(figures);
     Ok(())
 }
@@ -211,7 +202,7 @@ fn played_spectrum(
     let fine_gsps = (OVERSAMPLING * rate_gsps).min(MOST_SPECTRUM_GSPS);
     let count = (length_ns * fine_gsps).max(SPECTRUM_SAMPLES) as usize;
     // An idle drive is taken out at its own frequency.
-    let shift_ghz = played.chain.carrier_ghz - line.pulse.carrier_ghz;
+    let shift_ghz = played.chain.carrier_ghz - line.waveform.carrier_ghz;
     let sample = |k: usize| {
         let time_ns = start_ns + length_ns * k as f64 / count as f64;
         played.envelope(time_ns) * (shift_ghz * time_ns).phasor()

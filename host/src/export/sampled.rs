@@ -6,9 +6,7 @@ use super::source::Source;
 use crate::error::{Error, Result, ensure};
 use crate::job;
 use crate::limits;
-use crate::pulse::{ControlTable, Drive, Figures, Spline, Tone};
-use chirpgate_core::Real;
-use num_complex::Complex64;
+use crate::pulse::{Columns, Drive, Drives, Figures, Rows, Samples, Waveform};
 use std::f64::consts::TAU;
 
 /// The default rate starts here, and doubles at most this often.
@@ -16,67 +14,56 @@ const FIRST_RATE_GSPS: f64 = 20.0;
 const DOUBLINGS: usize = 5;
 /// The first rate is multiplied for a spectrum that reaches further than this from its carrier.
 const FIRST_REACH_GHZ: f64 = 8.0;
-/// Samples are faithful if they add at most this to the pulse's error, and this share of it.
+/// Samples are faithful if they move the pulse's error by at most this, and this share of it.
 const FAITHFUL_ERROR: f64 = 1e-8;
 const FAITHFUL_SHARE: f64 = 0.005;
+/// Where in each period the samples' spline is compared with the pulse.
+const PROBES: [f64; 3] = [0.2, 0.5, 0.8];
 
-/// Each line's samples, and their own score if they may not share the pulse's.
-pub(super) struct Sampled<T> {
-    lines: Vec<Vec<T>>,
+/// Samples, with the score that a reader will find for them.
+pub(super) struct Sampled {
+    samples: Samples,
     rate_gsps: f64,
-    figures: Option<Figures>,
+    figures: Figures,
     error_at_worst_phase: Option<f64>,
 }
 
-impl<T> Sampled<T> {
+impl Sampled {
     /// The samples, once `facts` tells of them.
-    pub(super) fn described_in(self, facts: &mut ExportFacts) -> Vec<Vec<T>> {
-        facts.samples = self.lines[0].len();
+    pub(super) fn described_in(self, facts: &mut ExportFacts) -> Samples {
+        facts.samples = self.samples.rows.count();
         facts.rate_gsps = self.rate_gsps;
-        facts.duration_ns = (facts.samples - 1) as f64 / self.rate_gsps;
+        facts.duration_ns = self.samples.rows.duration_ns();
         facts.error_at_worst_phase = self.error_at_worst_phase;
-        if let Some(figures) = self.figures {
-            facts.rescore(figures);
-        }
-        self.lines
+        facts.rescore(self.figures);
+        self.samples
     }
 }
 
-/// Rows of time, amplitude and frequency, on an even grid through the pulse's end.
-pub(super) fn controls(source: &Source<'_>, rate_gsps: Option<f64>) -> Result<Sampled<[f64; 3]>> {
-    let carriers_ghz: Vec<f64> = (source.lines.iter().map(|line| line.pulse.carrier_ghz)).collect();
-    let mut sampled = choose(
-        source,
-        rate_gsps,
-        &carriers_ghz,
-        |line, rate_gsps, carrier_ghz| {
-            let periods = line.periods(rate_gsps);
-            let time = |k: usize| line.duration_ns * k as f64 / periods as f64;
-            let rows: Vec<_> = (0..=periods).map(|k| line.controls(time(k))).collect();
-            let table = ControlTable::new(&rows)
-                .map_err(|error| error.within(format_args!("at {rate_gsps} GSa/s")))?;
-            let envelope = move |time_ns: f64| {
-                let (amplitude, turns) = table.envelope(time_ns);
-                (turns + line.phase_turns - carrier_ghz * time_ns).phasor() * amplitude
-            };
-            let read = Read {
-                line,
-                envelope: Box::new(envelope),
-                carrier_ghz,
-                duration_ns: line.duration_ns,
-                periods,
-            };
-            Ok((rows, read))
-        },
-    )?;
-    sampled.rate_gsps = (sampled.lines[0].len() - 1) as f64 / source.duration_ns();
+/// Each line's controls, on an even grid that ends with the pulse. The pulse scored `own`.
+pub(super) fn controls(
+    source: &Source<'_>,
+    own: &Figures,
+    rate_gsps: Option<f64>,
+) -> Result<Sampled> {
+    let carriers_ghz: Vec<f64> =
+        (source.lines.iter().map(|line| line.waveform.carrier_ghz)).collect();
+    let mut sampled = choose(source, own, rate_gsps, &carriers_ghz, |rate_gsps| {
+        let periods = source.periods(rate_gsps);
+        let time_ns = |k: usize| source.duration_ns() * k as f64 / periods as f64;
+        let rows = Rows::from_zero((0..=periods).map(time_ns).collect());
+        let controls = |line: &Signal<'_>| line.waveform.controls(&rows.times_ns);
+        let lines = source.lines.iter().map(controls).collect();
+        Samples::new(rows, lines)
+    })?;
+    sampled.rate_gsps = (sampled.samples.rows.count() - 1) as f64 / source.duration_ns();
     Ok(sampled)
 }
 
 /// Refuses a pulse whose frequency a table of controls cannot hold, as when a slow carrier's dips below zero.
 pub(super) fn check_controls(source: &Source<'_>) -> Result<()> {
     for (index, line) in source.lines.iter().enumerate() {
-        let (low, high) = line.frequencies_ghz();
+        let (low, high) = line.waveform.frequencies_ghz();
         if [low, high]
             .iter()
             .any(|&end| limits::CHIRP.check("", end).is_err())
@@ -90,51 +77,35 @@ pub(super) fn check_controls(source: &Source<'_>) -> Result<()> {
     Ok(())
 }
 
-/// I + iQ in GHz at t = 0, 1/rate, ... through the pulse's end.
+/// I + iQ at t = 0, 1/rate, ... through the pulse's end. The pulse scored `own`.
 pub(super) fn iq(
     source: &Source<'_>,
+    own: &Figures,
     rate_gsps: Option<f64>,
     carriers_ghz: &[f64],
-) -> Result<Sampled<Complex64>> {
-    choose(
-        source,
-        rate_gsps,
-        carriers_ghz,
-        |line, rate_gsps, carrier_ghz| {
-            let periods = line.periods(rate_gsps);
-            let times: Vec<f64> = (0..=periods).map(|k| k as f64 / rate_gsps).collect();
-            let sample = |&time_ns: &f64| line.iq(time_ns, carrier_ghz * time_ns);
-            let samples: Vec<_> = times.iter().map(sample).collect();
-            let spline = |part: fn(&Complex64) -> f64| {
-                Spline::new(&times, &samples.iter().map(part).collect::<Vec<_>>())
-            };
-            let i = spline(|z| z.re);
-            let q = spline(|z| z.im);
-            let envelope = move |time_ns: f64| {
-                let interval = ((time_ns * rate_gsps) as usize).min(periods - 1);
-                let offset = time_ns - interval as f64 / rate_gsps;
-                Complex64::new(i.value(interval, offset), q.value(interval, offset))
-            };
-            let read = Read {
-                line,
-                envelope: Box::new(envelope),
-                carrier_ghz,
-                duration_ns: times[periods],
-                periods,
-            };
-            Ok((samples, read))
-        },
-    )
+) -> Result<Sampled> {
+    choose(source, own, rate_gsps, carriers_ghz, |rate_gsps| {
+        let times_ns = (0..=source.periods(rate_gsps)).map(|k| k as f64 / rate_gsps);
+        let rows = Rows::from_zero(times_ns.collect());
+        let line = |(line, &carrier_ghz): (&Signal<'_>, &f64)| Columns::Iq {
+            carrier_ghz,
+            values_ghz: (rows.times_ns.iter())
+                .map(|&time_ns| line.iq(time_ns, carrier_ghz * time_ns))
+                .collect(),
+        };
+        let lines = source.lines.iter().zip(carriers_ghz).map(line).collect();
+        Samples::new(rows, lines)
+    })
 }
 
-/// Samples at the rate that was asked for, or else at the first that is faithful. Given a line, a rate
-/// and a carrier, `sample` returns the samples and what a reader makes of them.
-fn choose<'a, T>(
-    source: &'a Source<'a>,
+/// Samples at the rate that was asked for, or else at the first that is faithful.
+fn choose(
+    source: &Source<'_>,
+    own: &Figures,
     asked_gsps: Option<f64>,
     carriers_ghz: &[f64],
-    sample: impl Fn(&'a Signal<'a>, f64, f64) -> Result<(Vec<T>, Read<'a>)>,
-) -> Result<Sampled<T>> {
+    sample: impl Fn(f64) -> Result<Samples>,
+) -> Result<Sampled> {
     let fits = |rate_gsps: f64| source.periods(rate_gsps) < limits::MAX_SAMPLES;
     let mut rate_gsps = asked_gsps.unwrap_or_else(|| first_rate_gsps(source, carriers_ghz));
     ensure!(
@@ -142,29 +113,31 @@ fn choose<'a, T>(
         "{rate_gsps} GSa/s makes more than {} samples, which is the limit: lower `rate_gsps`",
         limits::MAX_SAMPLES
     );
+    let allowance = FAITHFUL_ERROR + FAITHFUL_SHARE * own.gate_error;
     let mut doublings = 0;
     loop {
         job::checkpoint()?;
         job::report("sampling", doublings, DOUBLINGS + 1);
-        let each = source.lines.iter().zip(carriers_ghz);
-        let (lines, reads): (Vec<_>, Vec<_>) = each
-            .map(|(line, &carrier_ghz)| sample(line, rate_gsps, carrier_ghz))
-            .collect::<Result<_>>()?;
+        let at_rate = |error: Error| error.within(format_args!("at {rate_gsps} GSa/s"));
+        let mut samples = sample(rate_gsps).map_err(at_rate)?;
+        samples.purpose = Some(source.purpose());
+        let read = samples.waveforms(source.task.gate()).map_err(at_rate)?;
         let finer_gsps = 2.0 * rate_gsps;
         let is_last = asked_gsps.is_some()
             || doublings == DOUBLINGS
             || !fits(finer_gsps)
             || !limits::RATES_GSPS.contains(&finer_gsps);
-        let looks_faithful = looks_faithful(source, &reads);
-        if looks_faithful || is_last {
-            let is_proven = looks_faithful && has_small_elements(source);
-            let score = || source.score(&reads, &source.designed_model());
-            let figures = (!is_proven).then(score).transpose()?;
-            let scored = figures.as_ref().unwrap_or(&source.figures);
-            if is_last || scored.gate_error <= most_faithful_error(source) {
+        // A spline never comes close to someone's steps and corners, though its error does.
+        let is_worth_scoring = source.stored.is_none()
+            || distance(source, own, &samples.rows, &read)
+                <= (own.gate_error + allowance).sqrt() - own.gate_error.max(0.0).sqrt();
+        if is_last || is_worth_scoring {
+            let drives = Drives::all(&read);
+            let figures = source.score(&drives, &source.designed_model())?;
+            if is_last || (figures.gate_error - own.gate_error).abs() <= allowance {
                 return Ok(Sampled {
-                    error_at_worst_phase: source.error_at_worst_phase(&reads, scored)?,
-                    lines,
+                    error_at_worst_phase: source.error_at_worst_phase(&drives, &figures)?,
+                    samples,
                     rate_gsps,
                     figures,
                 });
@@ -181,73 +154,20 @@ fn first_rate_gsps(source: &Source<'_>, carriers_ghz: &[f64]) -> f64 {
     source.periods(FIRST_RATE_GSPS * multiple.max(1.0)) as f64 / source.duration_ns()
 }
 
-fn most_faithful_error(source: &Source<'_>) -> f64 {
-    FAITHFUL_ERROR + (1.0 + FAITHFUL_SHARE) * source.figures.gate_error
-}
-
-/// Whether the samples must be faithful, if the drives' matrix elements are under 2.
+/// About the most by which the samples, as they are `read`, can move the root of the gate error.
 ///
-/// The root of a gate error is a distance. A wrong drive of area A turns the states by πA times a
-/// matrix element, and time past the pulse's end adds its ZZ phase.
-fn looks_faithful(source: &Source<'_>, reads: &[Read<'_>]) -> bool {
-    let wrong_turns: f64 = reads.iter().map(Read::wrong_area_turns).sum();
-    let zz_ghz = 1e-6 * source.figures.idle_zz_khz.unwrap_or(0.0).abs();
-    let padding_turns = zz_ghz * (reads[0].duration_ns - source.duration_ns());
-    TAU * (wrong_turns + padding_turns)
-        <= most_faithful_error(source).sqrt() - source.figures.gate_error.sqrt()
-}
-
-/// A transmon's elements are small. A resonator's grow with its photons, and a fluxonium's dwarf its 0–1 element.
-fn has_small_elements(source: &Source<'_>) -> bool {
-    let system = &source.task.system;
-    let is_transmon = |&place: &usize| source.task.mode(place).is_transmon();
-    !system.has_fluxonium() && system.lines.iter().all(is_transmon)
-}
-
-/// The drive that a reader makes of one line's evenly spaced samples.
-struct Read<'a> {
-    line: &'a Signal<'a>,
-    /// I + iQ in GHz against time.
-    envelope: Box<dyn Fn(f64) -> Complex64 + Sync + 'a>,
-    carrier_ghz: f64,
-    duration_ns: f64,
-    periods: usize,
-}
-
-impl Read<'_> {
-    /// The integral of its distance from the line's own signal.
-    fn wrong_area_turns(&self) -> f64 {
-        /// Where in each period the two are compared.
-        const PROBES: [f64; 3] = [0.2, 0.5, 0.8];
-        let period_ns = self.duration_ns / self.periods as f64;
-        let times = (0..self.periods).flat_map(|k| PROBES.map(|x| period_ns * (k as f64 + x)));
-        let miss = |time_ns: f64| {
-            ((self.envelope)(time_ns) - self.line.iq(time_ns, self.carrier_ghz * time_ns)).norm()
-        };
-        times.map(miss).sum::<f64>() * period_ns / PROBES.len() as f64
-    }
-}
-
-impl Drive for Read<'_> {
-    fn duration_ns(&self) -> f64 {
-        self.duration_ns
-    }
-    fn signal_ghz(&self, time_ns: f64) -> Complex64 {
-        (self.envelope)(time_ns) * (self.carrier_ghz * time_ns).phasor()
-    }
-    fn peak_amplitude_ghz(&self) -> f64 {
-        self.line.peak_amplitude_ghz()
-    }
-    fn top_frequency_ghz(&self) -> f64 {
-        self.line.top_frequency_ghz()
-    }
-    fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
-        // Between two samples the spline is one cubic.
-        let end_ns = self.line.duration_ns;
-        (to_ns - from_ns) * self.periods as f64 <= self.duration_ns
-            || (self.line).is_smooth(from_ns.min(0.999 * end_ns), to_ns.min(end_ns))
-    }
-    fn idle(&self) -> [Option<Tone>; 2] {
-        [self.line.idle[0], self.line.idle_at(1, self.duration_ns)]
-    }
+/// That root is a distance. A wrong drive of area A turns the states by πA times a matrix element, which
+/// for a transmon is under 2. Time past the pulse's end adds its ZZ phase.
+fn distance(source: &Source<'_>, own: &Figures, rows: &Rows, read: &[Waveform<'_>]) -> f64 {
+    let period_ns = rows.times_ns[1];
+    let starts_ns = &rows.times_ns[..rows.count() - 1];
+    let wrong_turns = |(line, read): (&Signal<'_>, &Waveform<'_>)| {
+        let times_ns =
+            (starts_ns.iter()).flat_map(|start_ns| PROBES.map(|x| start_ns + x * period_ns));
+        let miss = |time_ns: f64| (read.signal_ghz(time_ns) - line.iq(time_ns, 0.0)).norm();
+        times_ns.map(miss).sum::<f64>() * period_ns / PROBES.len() as f64
+    };
+    let zz_ghz = 1e-6 * own.idle_zz_khz.unwrap_or(0.0).abs();
+    let padding_turns = zz_ghz * (rows.duration_ns() - source.duration_ns());
+    TAU * (source.lines.iter().zip(read).map(wrong_turns).sum::<f64>() + padding_turns)
 }

@@ -1,56 +1,67 @@
 //! What an export should make: a gate, or the ramp into its idle drive, on all of its lines.
 
 use super::signal::Signal;
-use crate::analysis::Budget;
+use crate::analysis::{Budget, check_lines};
 use crate::error::{Error, Result};
 use crate::job;
 use crate::model::ModelChoice;
-use crate::pulse::{Drive, Drives, Figures, GatePulse, Line, Shaped, Task};
+use crate::pulse::{
+    Drive, Drives, Figures, GatePulse, Purpose, Samples, StatedIdle, Task, Tone, Waveform,
+};
 use crate::solve::converge;
+use chirpgate_core::Real;
 
 /// A pulse fits an instrument if its bandwidth is this share of the rate.
 const FITTING_SHARE: f64 = 0.8;
 
-/// One part of a pulse file.
+/// One part of a pulse file, or someone's samples.
 pub(super) struct Source<'a> {
     pub(super) task: Task,
     /// One for each of the task's drives. All have one length.
     pub(super) lines: Vec<Signal<'a>>,
-    /// The score that the pulse file states.
-    pub(super) stored: &'a Figures,
-    /// The pulse's own score: the stored one, until [`Source::score_afresh`].
-    pub(super) figures: Figures,
+    /// The score that a pulse file states. It chooses the model, and is compared with; it is never passed on.
+    pub(super) stored: Option<&'a Figures>,
     /// The gate's largest amplitude on any line, even if this is the ramp into its idle drive.
     pub(super) gate_peak_mhz: f64,
 }
 
+fn signals<'a>(lines: impl IntoIterator<Item = Waveform<'a>>) -> Result<Vec<Signal<'a>>> {
+    let signal = |line| job::checkpoint().map(|()| Signal::new(line));
+    lines.into_iter().map(signal).collect()
+}
+
 impl<'a> Source<'a> {
-    pub(super) fn new(gate: &'a GatePulse, entry: bool) -> Result<Self> {
-        let mut task = gate.task.clone();
-        let mut stored = &gate.figures;
-        let lines = if entry {
-            let ramp = gate.entry.as_ref().ok_or_else(|| {
-                Error::Input("this pulse has no ramp into an idle drive: leave out `entry`".into())
-            })?;
-            task = task.for_entry()?;
-            stored = &ramp.figures;
-            // An always-on gate has one line, and the ramp must lead to that line's phase.
-            let shaped = Shaped::first_half(&ramp.pulse);
-            vec![Signal::new(&ramp.pulse, shaped, gate.lines[0].phase_turns)]
-        } else {
-            let whole = |line: &'a Line| {
-                job::checkpoint()?;
-                let shaped = Shaped::new(&line.shape);
-                Ok(Signal::new(&line.shape, shaped, line.phase_turns))
-            };
-            gate.lines.iter().map(whole).collect::<Result<_>>()?
-        };
+    pub(super) fn designed(gate: &'a GatePulse, entry: bool) -> Result<Self> {
+        let gate_peak_mhz = 1e3 * gate.drives().peak_amplitude_ghz();
+        if !entry {
+            return Ok(Self {
+                task: gate.task.clone(),
+                lines: signals(gate.lines.iter().map(Waveform::designed))?,
+                stored: Some(&gate.figures),
+                gate_peak_mhz,
+            });
+        }
+        let ramp = gate.entry.as_ref().ok_or_else(|| {
+            Error::Input("this pulse has no ramp into an idle drive: leave out `entry`".into())
+        })?;
         Ok(Self {
-            task,
-            lines,
-            stored,
-            figures: stored.clone(),
-            gate_peak_mhz: 1e3 * gate.drives().peak_amplitude_ghz(),
+            task: gate.task.for_entry()?,
+            // An always-on gate has one line, and the ramp must lead to that line's phase.
+            lines: signals([Waveform::entry(&ramp.pulse, gate.lines[0].phase_turns)])?,
+            stored: Some(&ramp.figures),
+            gate_peak_mhz,
+        })
+    }
+
+    pub(super) fn sampled(samples: &Samples, task: &Task) -> Result<Self> {
+        check_lines(task, samples.lines.len())?;
+        let lines = samples.waveforms(task.gate())?;
+        let gate_peak_mhz = 1e3 * Drives::all(&lines).peak_amplitude_ghz();
+        Ok(Self {
+            task: task.clone(),
+            lines: signals(lines)?,
+            stored: None,
+            gate_peak_mhz,
         })
     }
 
@@ -63,36 +74,61 @@ impl<'a> Source<'a> {
         self.lines[0].periods(rate_gsps)
     }
 
-    /// Whether amplitude and frequency say all: there is one line, and its phase starts at zero.
-    pub(super) fn is_plain(&self) -> bool {
-        matches!(&self.lines[..], [line] if line.phase_turns == 0.0)
+    /// What the facts will say that its samples are for.
+    pub(super) fn purpose(&self) -> Purpose {
+        let line = &self.lines[0];
+        let idle = line.idle[1].map(|after| {
+            let tone = Tone {
+                phase_turns: line.waveform.phase_turns,
+                ..after
+            };
+            let steady_turns = tone.phase_turns + tone.frequency_ghz * line.duration_ns;
+            StatedIdle {
+                tone,
+                shift_turns: (after.phase_turns - steady_turns).wrap(),
+            }
+        });
+        let name = |place: usize| self.task.mode(place).name.clone();
+        Purpose {
+            device: None,
+            gate: self.task.gate(),
+            qubits: self.task.acted().into_iter().map(name).collect(),
+            drives: self.task.system.lines.iter().copied().map(name).collect(),
+            idle,
+        }
+    }
+
+    /// Its own lines, as the solver takes them.
+    pub(super) fn drives(&self) -> Drives<'_> {
+        Drives::of(self.lines.iter().map(|line| &line.waveform as &dyn Drive))
     }
 
     /// The score of one drive for each line.
-    pub(super) fn score(&self, lines: &[impl Drive], model: &ModelChoice) -> Result<Figures> {
-        converge(&self.task, &together(lines), model)
+    pub(super) fn score(&self, drives: &Drives<'_>, model: &ModelChoice) -> Result<Figures> {
+        converge(&self.task, drives, model)
     }
 
-    /// Scores the pulse itself, unless it is of the paper's kind, whose exports carry the stored score.
-    pub(super) fn score_afresh(&mut self, model: &ModelChoice) -> Result<()> {
-        if !(self.task.is_like_the_papers() && self.is_plain()) {
-            job::report("scoring the pulse", 0, 1);
-            self.figures = self.score(&self.lines, model)?;
-        }
-        Ok(())
+    /// The pulse's own score.
+    pub(super) fn score_afresh(&self, model: &ModelChoice) -> Result<Figures> {
+        job::report("scoring the pulse", 0, 1);
+        self.score(&self.drives(), model)
     }
 
     /// The model that it was designed in: a converged one, unless its levels were fixed.
     pub(super) fn designed_model(&self) -> ModelChoice {
-        let model = &self.stored.model;
-        let is_fixed = self.stored.uncertainty.is_none();
-        ModelChoice::new(is_fixed.then(|| model.levels.clone()), model.coupling)
+        self.stored.map_or_else(ModelChoice::default, |stored| {
+            let is_fixed = stored.uncertainty.is_none();
+            ModelChoice::new(
+                is_fixed.then(|| stored.model.levels.clone()),
+                stored.model.coupling,
+            )
+        })
     }
 
-    /// On a fluxonium, the largest error over the carriers' phase of `lines` that scored `figures`.
+    /// On a fluxonium, the largest error over the carriers' phase of `drives` that scored `figures`.
     pub(super) fn error_at_worst_phase(
         &self,
-        lines: &[impl Drive],
+        drives: &Drives<'_>,
         figures: &Figures,
     ) -> Result<Option<f64>> {
         if !self.task.system.has_fluxonium() {
@@ -103,7 +139,7 @@ impl<'a> Source<'a> {
             converged: false,
             ..figures.clone()
         };
-        let budget = Budget::new(&self.task, &together(lines), &fixed)?;
+        let budget = Budget::new(&self.task, drives, &fixed)?;
         Ok(budget.carrier_phase_error.map(|[_, largest]| largest))
     }
 
@@ -151,6 +187,9 @@ impl<'a> Source<'a> {
             let middles: Vec<String> = middles.iter().map(f64::to_string).collect();
             return format!("Use `carrier_ghz = {}`", middles.join(","));
         }
+        if self.stored.is_none() {
+            return "Use a higher rate, or smooth the pulse's edges".into();
+        }
         format!(
             "Use a higher rate, or design the pulse with `max_bandwidth_mhz = {:.0}`",
             1e3 * FITTING_SHARE * rate_gsps
@@ -164,9 +203,4 @@ impl<'a> Source<'a> {
             modes => error.within(format_args!("the line of {:?}", modes[index])),
         }
     }
-}
-
-/// One drive for each line, as the solver takes them.
-pub(super) fn together(lines: &[impl Drive]) -> Drives<'_> {
-    Drives::of(lines.iter().map(|line| line as &dyn Drive))
 }

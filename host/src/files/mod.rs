@@ -1,12 +1,19 @@
 //! Everything that is read from or written to a file.
 
+mod any_pulse;
 pub(crate) mod board;
-mod controls;
 mod device;
+pub(crate) mod names;
+mod opened;
 mod pulse;
+mod samples;
+mod shape;
 mod text;
 mod typed;
 mod write;
 
+pub use any_pulse::AnyPulse;
+pub use samples::SampleSettings;
 pub use write::write_atomically;
+
 pub(crate) use write::write_together;

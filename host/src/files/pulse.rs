@@ -1,12 +1,12 @@
 //! The pulse file. `docs/files.md` describes it; a released version must stay readable for good.
 
+use super::shape::Shape;
 use super::{text, write_atomically};
-use crate::device::Device;
+use crate::device::{Device, Mode};
 use crate::error::{Error, Result, ensure};
 use crate::limits;
 use crate::pulse::Line;
 use crate::pulse::{Entry, Figures, Gate, GatePulse, Method, Task};
-use chirpgate_core::{Corrections, MAX_TERMS, Profile, Pulse, Ramp};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -79,169 +79,8 @@ struct StoredEntry {
     shape: Shape,
 }
 
-/// Amplitudes are in GHz, as the core holds them, so that no digit changes on the way through a file.
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Shape {
-    carrier_ghz: f64,
-    duration_ns: f64,
-    idle_amplitude_ghz: f64,
-    amplitude_ghz: f64,
-    rise_time_ns: f64,
-    chirp_span_ghz: f64,
-    chirp_start_ns: f64,
-    chirp_time_ns: f64,
-    corrections: Option<Terms>,
-    rise: StoredProfile,
-    chirp: StoredProfile,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Terms {
-    ceiling_ghz: f64,
-    amplitude_turns: Vec<f64>,
-    frequency_ghz: Vec<f64>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    odd_amplitude_turns: Vec<f64>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    odd_frequency_ghz: Vec<f64>,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
-enum StoredProfile {
-    HalfCosine,
-    Faquad {
-        smoothing: f64,
-        positions: Vec<f64>,
-        weights: Vec<f64>,
-    },
-}
-
-impl StoredProfile {
-    fn new(profile: &Profile<f64>) -> Self {
-        let Profile::Faquad { ramp, smoothing } = profile else {
-            return Self::HalfCosine;
-        };
-        let (positions, weights) = ramp.samples().unzip();
-        Self::Faquad {
-            smoothing: *smoothing,
-            positions,
-            weights,
-        }
-    }
-
-    fn open(self) -> Result<Profile<f64>> {
-        let Self::Faquad {
-            smoothing,
-            positions,
-            weights,
-        } = self
-        else {
-            return Ok(Profile::HalfCosine);
-        };
-        ensure!(
-            positions.len() == weights.len(),
-            "a ramp has {} positions but {} weights",
-            positions.len(),
-            weights.len()
-        );
-        let ramp = Ramp::new(&positions.into_iter().zip(weights).collect::<Vec<_>>(), 0.0)
-            .map_err(|error| Error::Input(error.to_string()))?;
-        Ok(Profile::Faquad { ramp, smoothing })
-    }
-}
-
-impl Shape {
-    fn new(pulse: &Pulse<f64>) -> Self {
-        Self {
-            carrier_ghz: pulse.carrier_ghz,
-            duration_ns: pulse.duration_ns,
-            idle_amplitude_ghz: pulse.idle_amplitude_ghz,
-            amplitude_ghz: pulse.amplitude_ghz,
-            rise_time_ns: pulse.rise_time_ns,
-            chirp_span_ghz: pulse.chirp_span_ghz,
-            chirp_start_ns: pulse.chirp_start_ns,
-            chirp_time_ns: pulse.chirp_time_ns,
-            corrections: (pulse.corrections.as_ref()).map(|terms| Terms {
-                ceiling_ghz: terms.ceiling_ghz,
-                amplitude_turns: terms.amplitude.to_vec(),
-                frequency_ghz: terms.frequency_ghz.to_vec(),
-                odd_amplitude_turns: terms.odd_amplitude.to_vec(),
-                odd_frequency_ghz: terms.odd_frequency_ghz.to_vec(),
-            }),
-            rise: StoredProfile::new(&pulse.rise),
-            chirp: StoredProfile::new(&pulse.chirp),
-        }
-    }
-
-    fn open(self) -> Result<Pulse<f64>> {
-        let mut pulse = Pulse::staged(
-            self.carrier_ghz,
-            self.amplitude_ghz,
-            self.chirp_span_ghz,
-            [self.rise_time_ns, self.chirp_time_ns, 0.0],
-        );
-        (
-            pulse.duration_ns,
-            pulse.idle_amplitude_ghz,
-            pulse.chirp_start_ns,
-        ) = (
-            self.duration_ns,
-            self.idle_amplitude_ghz,
-            self.chirp_start_ns,
-        );
-        (pulse.rise, pulse.chirp) = (self.rise.open()?, self.chirp.open()?);
-        let (mut highest, mut reach) = (
-            self.amplitude_ghz.max(self.idle_amplitude_ghz),
-            self.chirp_span_ghz.abs(),
-        );
-        if let Some(Terms {
-            ceiling_ghz,
-            amplitude_turns,
-            frequency_ghz,
-            odd_amplitude_turns,
-            odd_frequency_ghz,
-        }) = self.corrections
-        {
-            (highest, reach) = (
-                highest.max(ceiling_ghz),
-                frequency_ghz
-                    .iter()
-                    .chain(&odd_frequency_ghz)
-                    .fold(reach, |sum, term| sum + term.abs()),
-            );
-            let bounded = |terms: &[f64]| {
-                heapless::Vec::from_slice(terms).map_err(|_| {
-                    Error::Input(format!("there are more than {MAX_TERMS} correction terms"))
-                })
-            };
-            pulse.corrections = Some(Corrections {
-                ceiling_ghz,
-                amplitude: bounded(&amplitude_turns)?,
-                frequency_ghz: bounded(&frequency_ghz)?,
-                odd_amplitude: bounded(&odd_amplitude_turns)?,
-                odd_frequency_ghz: bounded(&odd_frequency_ghz)?,
-            });
-        }
-        limits::DURATION.check("duration_ns", self.duration_ns)?;
-        ensure!(
-            (0.005..=25.0).contains(&self.carrier_ghz),
-            "carrier_ghz is {}: it must be from 0.005 to 25",
-            self.carrier_ghz
-        );
-        ensure!(
-            highest <= 2.0 && reach <= 20.0,
-            "the amplitude may reach {highest} GHz and the chirp {reach} GHz: the limits are 2 and 20"
-        );
-        pulse.validate()?;
-        Ok(pulse)
-    }
-}
-
 /// Programs that keep every number as a float write 7 back as 7.0.
-fn restore_whole_numbers(value: &mut serde_json::Value) {
+pub(super) fn restore_whole_numbers(value: &mut serde_json::Value) {
     match value {
         serde_json::Value::Array(items) => items.iter_mut().for_each(restore_whole_numbers),
         serde_json::Value::Object(fields) => fields.values_mut().for_each(restore_whole_numbers),
@@ -303,7 +142,7 @@ impl File {
         );
         let open = |line: StoredLine| {
             Ok(Line {
-                shape: line.shape.open()?,
+                shape: line.shape.open(&task)?,
                 phase_turns: line.phase_turns,
             })
         };
@@ -334,7 +173,10 @@ impl File {
         );
         let open = |entry: StoredEntry| {
             Ok::<_, Error>(Entry {
-                pulse: entry.shape.open()?,
+                pulse: entry
+                    .shape
+                    .open(&task)
+                    .map_err(|error| error.within("entry"))?,
                 figures: checked(entry.verified, &task)?,
             })
         };
@@ -400,7 +242,8 @@ impl GatePulse {
             shape: Shape::new(&entry.pulse),
         });
         let text = if task.is_like_the_papers()
-            && task.gate() != Gate::Sx
+            && task.gate().is_in_first_format()
+            && !task.device().modes.iter().any(Mode::has_capped_t2)
             && self.lines[0].phase_turns == 0.0
         {
             serde_json::to_string_pretty(&FileV1 {

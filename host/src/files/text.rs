@@ -1,8 +1,8 @@
 //! Reading text files within a size limit, however they were saved.
 
+use super::opened::Opened;
 use crate::error::{Error, Result, ensure};
 use std::borrow::Cow;
-use std::io::Read;
 use std::path::Path;
 
 /// The bytes 0x80 to 0x9F of Windows-1252. The rest of it is the start of Unicode.
@@ -25,30 +25,12 @@ pub(super) fn read(path: &Path, max_mib: u64) -> Result<String> {
 
 /// The same, and how sure its letters are.
 pub(super) fn read_decoded(path: &Path, max_mib: u64) -> Result<Decoded> {
-    let failed = |source| Error::File {
-        action: "read",
-        path: path.into(),
-        source,
-    };
-    let file = std::fs::File::open(path).map_err(failed)?;
-    let (limit, size) = (max_mib << 20, file.metadata().map_err(failed)?.len());
-    let mut bytes = Vec::new();
-    if size <= limit {
-        // A pipe has no size until it is read.
-        bytes.reserve(size as usize + 1);
-        file.take(limit + 1)
-            .read_to_end(&mut bytes)
-            .map_err(failed)?;
-    }
-    ensure!(
-        size.max(bytes.len() as u64) <= limit,
-        "{} is past the limit of {max_mib} MiB: check that it is the right file",
-        path.display()
-    );
+    let bytes = Opened::new(path)?.into_bytes(max_mib)?;
     decode(bytes).map_err(|error| error.within(path.display()))
 }
 
-fn decode(bytes: Vec<u8>) -> Result<Decoded> {
+/// The same from a file's bytes.
+pub(super) fn decode(bytes: Vec<u8>) -> Result<Decoded> {
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
         let (pairs, rest) = bytes.as_chunks();
         let text = String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>());

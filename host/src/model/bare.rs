@@ -156,6 +156,10 @@ pub(crate) fn bare_system(
     }
     let found = solve(system.clone(), &measured, &by_charge);
     job::checkpoint()?;
+    if found.is_none() {
+        // If the starting point cannot be solved at all, the measurements are not to blame.
+        Dressed::new(&system, &model(&system, ROUGH_STATES, 2))?;
+    }
     found.ok_or_else(|| match by_zz.first() {
         Some((link, ..)) => Error::Input(format!(
             "no bare device has these frequencies with the ZZ that is given for {}. Check each zz_khz, or give strength_mhz",

@@ -69,7 +69,7 @@ impl Dressed {
         for parity in 0..if has_parity { 2 } else { 1 } {
             job::checkpoint()?;
             let (mut values, mut columns) =
-                symmetric_eigen(dressed.hamiltonian(system, &dressed.ladders, parity));
+                symmetric_eigen(dressed.hamiltonian(system, &dressed.ladders, parity))?;
             let mut taken = vec![false; values.len()];
             match_rows_to_basis(columns.as_mut_slice(), &mut taken, |j, k| {
                 values.swap_rows(j, k)

@@ -61,7 +61,7 @@ impl Circuit {
     }
 
     /// The levels in rising order, on these evenly spaced phases.
-    fn levels(&self, phases: &[f64]) -> Vec<Level> {
+    fn levels(&self, phases: &[f64]) -> Result<Vec<Level>> {
         let size = phases.len();
         let kinetic = 4.0 * self.charging_ghz / (phases[1] - phases[0]).powi(2);
         let element = |j: usize, k: usize| match j.abs_diff(k) {
@@ -81,7 +81,7 @@ impl Circuit {
             let half = DMatrix::from_fn(size / 2, size / 2, |j, k| {
                 element(j, k) + sign * element(j, mirror(k))
             });
-            sorted_levels(half).into_iter().map(move |(energy, left)| {
+            let whole = move |(energy, left): Level| {
                 let value = |k: usize| {
                     if k < size / 2 {
                         left[k]
@@ -90,18 +90,22 @@ impl Circuit {
                     }
                 };
                 (energy, DVector::from_fn(size, |k, _| value(k)).normalize())
-            })
+            };
+            sorted_levels(half).map(|levels| levels.into_iter().map(whole))
         });
-        even.zip(odd).flat_map(|(even, odd)| [even, odd]).collect()
+        Ok(even?
+            .zip(odd?)
+            .flat_map(|(even, odd)| [even, odd])
+            .collect())
     }
 }
 
-fn sorted_levels(hamiltonian: DMatrix<f64>) -> Vec<Level> {
-    let (values, vectors) = symmetric_eigen(hamiltonian);
+fn sorted_levels(hamiltonian: DMatrix<f64>) -> Result<Vec<Level>> {
+    let (values, vectors) = symmetric_eigen(hamiltonian)?;
     let columns = vectors.column_iter().map(|column| column.into_owned());
     let mut levels: Vec<Level> = values.iter().copied().zip(columns).collect();
     levels.sort_by(|a, b| a.0.total_cmp(&b.0));
-    levels
+    Ok(levels)
 }
 
 impl Fluxonium {
@@ -121,7 +125,7 @@ impl Fluxonium {
         let phases: Vec<f64> = (0..2 * side)
             .map(|k| spacing * (k as f64 + 0.5 - side as f64))
             .collect();
-        let mut levels = circuit.levels(&phases);
+        let mut levels = circuit.levels(&phases)?;
         levels.truncate(MAX_LEVELS.into());
 
         // [H, φ] = −8iE_C n̂ gives the charge from the phase, which is diagonal on the grid.

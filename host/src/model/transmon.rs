@@ -14,25 +14,25 @@ impl Ladder {
         levels: usize,
     ) -> Result<Self> {
         let energies = fit_junction(frequency_ghz, anharmonicity_ghz)?;
-        let mut ladder = junction(energies, half_charge, levels);
-        ladder.charge /= junction(energies, false, 2).charge[(0, 1)];
+        let mut ladder = junction(energies, half_charge, levels)?;
+        ladder.charge /= junction(energies, false, 2)?.charge[(0, 1)];
         Ok(ladder)
     }
 }
 
 /// A transmon's |n₀₁| in Cooper pairs.
 pub(super) fn cooper_pairs(frequency_ghz: f64, anharmonicity_ghz: f64) -> Result<f64> {
-    Ok(junction(fit_junction(frequency_ghz, anharmonicity_ghz)?, false, 2).charge[(0, 1)])
+    Ok(junction(fit_junction(frequency_ghz, anharmonicity_ghz)?, false, 2)?.charge[(0, 1)])
 }
 
 /// (E_J, E_C) by Newton's method, from the transmon's asymptotic formulas.
 fn fit_junction(frequency_ghz: f64, anharmonicity_ghz: f64) -> Result<Vector2<f64>> {
     let miss = |energies: Vector2<f64>| {
-        let levels = junction(energies, false, 3).energies_ghz;
-        Vector2::new(
+        let levels = junction(energies, false, 3)?.energies_ghz;
+        Ok::<_, Error>(Vector2::new(
             levels[1] - frequency_ghz,
             levels[2] - 2.0 * levels[1] - anharmonicity_ghz,
-        )
+        ))
     };
     let charging = -0.9 * anharmonicity_ghz;
     let mut energies = Vector2::new(
@@ -40,15 +40,15 @@ fn fit_junction(frequency_ghz: f64, anharmonicity_ghz: f64) -> Result<Vector2<f6
         charging,
     );
     for _ in 0..40 {
-        let here = miss(energies);
+        let here = miss(energies)?;
         if here.amax() < 1e-10 + 1e-12 * energies.x {
             return Ok(energies);
         }
         let slope = |axis: Vector2<f64>| {
             let step = 1e-5 * energies.dot(&axis);
-            (miss(energies + axis * step) - here) / step
+            miss(energies + axis * step).map(|there| (there - here) / step)
         };
-        let Some(step) = Matrix2::from_columns(&[slope(Vector2::x()), slope(Vector2::y())])
+        let Some(step) = Matrix2::from_columns(&[slope(Vector2::x())?, slope(Vector2::y())?])
             .lu()
             .solve(&here)
         else {
@@ -64,7 +64,7 @@ fn fit_junction(frequency_ghz: f64, anharmonicity_ghz: f64) -> Result<Vector2<f6
 
 /// Solves 4E_C(n − n_g)² − E_J cos φ in the charge basis, each parity apart: high levels come in
 /// nearly degenerate pairs, which a joint solve would mix.
-fn junction(energies: Vector2<f64>, half_charge: bool, levels: usize) -> Ladder {
+fn junction(energies: Vector2<f64>, half_charge: bool, levels: usize) -> Result<Ladder> {
     let (josephson, charging) = (energies.x, energies.y);
     // Level l reaches charges of about (E_J/8E_C)^¼·√(2l + 1) inside the well, and l/2 above it.
     let size = 10
@@ -84,16 +84,16 @@ fn junction(energies: Vector2<f64>, half_charge: bool, levels: usize) -> Ladder 
                 _ => 0.0,
             }
         });
-        let (values, vectors) = symmetric_eigen(matrix);
+        let (values, vectors) = symmetric_eigen(matrix)?;
         let mut pairs: Vec<(f64, DVector<f64>)> = values
             .iter()
             .zip(vectors.column_iter())
             .map(|(&value, vector)| (value, vector.into_owned().insert_rows(0, first, 0.0)))
             .collect();
         pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-        pairs
+        Ok::<_, Error>(pairs)
     };
-    let halves = [solve(false), solve(true)];
+    let halves = [solve(false)?, solve(true)?];
     let level = |l: usize| &halves[l % 2][l / 2];
     let raw = |j: usize, k: usize| {
         (0..size)
@@ -104,13 +104,13 @@ fn junction(energies: Vector2<f64>, half_charge: bool, levels: usize) -> Ladder 
     let mut signs = vec![1.0; levels];
     (1..levels).for_each(|l| signs[l] = signs[l - 1] * raw(l - 1, l).signum());
     let element = |j: usize, k: usize| signs[j] * signs[k] * raw(j, k);
-    Ladder {
+    Ok(Ladder {
         symmetric: true,
         energies_ghz: (0..levels).map(|l| level(l).0 - level(0).0).collect(),
         charge: DMatrix::from_fn(levels, levels, |j, k| {
             if (j + k) % 2 == 1 { element(j, k) } else { 0.0 }
         }),
-    }
+    })
 }
 
 #[cfg(test)]
@@ -136,8 +136,8 @@ mod tests {
     fn charge_dispersion_follows_the_asymptotic_formula() {
         // Koch et al., Phys. Rev. A 76, 042319 (2007), Eq. 2.5, which is about a quarter high at this ratio.
         let energies = Vector2::new(15.0, 0.25);
-        let shift = junction(energies, true, 2).energies_ghz[1]
-            - junction(energies, false, 2).energies_ghz[1];
+        let shift = junction(energies, true, 2).unwrap().energies_ghz[1]
+            - junction(energies, false, 2).unwrap().energies_ghz[1];
         let formula = -0.25
             * 512.0
             * (2.0 / std::f64::consts::PI).sqrt()

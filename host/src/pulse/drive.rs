@@ -32,6 +32,11 @@ pub(crate) trait Drive: Sync {
     /// Whether one time step may span this stretch without missing a feature of the envelope.
     fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool;
 
+    /// The times inside it, rising, at which it jumps or has a corner. No time step may span one.
+    fn breaks_ns(&self) -> &[f64] {
+        &[]
+    }
+
     /// The idle drive at the start and at the end. Where there is one, its Floquet modes are the computational states.
     fn idle(&self) -> [Option<Tone>; 2];
 }
@@ -66,6 +71,15 @@ pub(super) fn is_nearly_cubic(
             (amplitude_miss.abs() + (std::f64::consts::TAU * amplitude * turns_miss).abs()) * length
                 < 1e-7
         })
+}
+
+/// The largest |I + iQ|.
+pub(crate) fn peak(samples: &[Complex64]) -> f64 {
+    samples
+        .iter()
+        .map(Complex64::norm_sqr)
+        .fold(0.0, f64::max)
+        .sqrt()
 }
 
 /// Ω exp iθ from an amplitude and a phase in turns.

@@ -20,6 +20,11 @@ impl<'a> Drives<'a> {
         Self::multiplied(drives, Complex64::ONE)
     }
 
+    /// The same, from a list of one type.
+    pub(crate) fn all(drives: &'a [impl Drive]) -> Self {
+        Self::of(drives.iter().map(|drive| drive as &dyn Drive))
+    }
+
     pub(crate) fn shaped(lines: &'a [Line]) -> Self {
         Self(
             lines
@@ -63,6 +68,11 @@ impl<'a> Drives<'a> {
         self.iter().all(|drive| drive.is_smooth(from_ns, to_ns))
     }
 
+    /// Those of any line. Sampled lines share their times, so the first line's stand for all.
+    pub(crate) fn breaks_ns(&self) -> &[f64] {
+        self[0].breaks_ns()
+    }
+
     pub(crate) fn idle(&self) -> [Option<Tone>; 2] {
         self[0].idle()
     }
@@ -96,6 +106,9 @@ impl Drive for Multiplied<'_> {
     }
     fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
         self.drive.is_smooth(from_ns, to_ns)
+    }
+    fn breaks_ns(&self) -> &[f64] {
+        self.drive.breaks_ns()
     }
     fn idle(&self) -> [Option<Tone>; 2] {
         let multiplied = |tone: Tone| Tone {

@@ -5,6 +5,7 @@ use chirpgate_core::Operation;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 /// A gate. It parses from and prints as `x`, `cz-always-on`, `rx:pi/2` and so on. Angles are in radians.
@@ -36,10 +37,20 @@ pub enum Gate {
     Sx,
     /// CNOT: it flips the second qubit if the first is in 1.
     Cx,
+    /// `Ry(π)`.
+    Y,
+    /// exp(−iφY/2).
+    Ry(f64),
+    /// `Rz(−π/2)`, the inverse of S.
+    Sdg,
+    /// `Rz(−π/4)`, the inverse of T.
+    Tdg,
+    /// The identity: a wait.
+    Id,
 }
 
 /// A gate prints as the first of its names.
-const NAMED: [(&str, Gate); 11] = [
+const NAMED: [(&str, Gate); 17] = [
     ("x", Gate::X),
     ("h", Gate::H),
     ("z", Gate::Z),
@@ -51,7 +62,18 @@ const NAMED: [(&str, Gate); 11] = [
     ("x90", Gate::Sx),
     ("cx", Gate::Cx),
     ("cnot", Gate::Cx),
+    ("y", Gate::Y),
+    ("sdg", Gate::Sdg),
+    ("tdg", Gate::Tdg),
+    ("id", Gate::Id),
+    ("i", Gate::Id),
+    ("idle", Gate::Id),
 ];
+
+/// A larger angle is refused.
+const LARGEST_ANGLE_RAD: f64 = 2.0 * TAU + 1e-6;
+/// A plain number of this size is more likely an angle in degrees.
+const LIKELY_DEGREES: RangeInclusive<f64> = 15.0..=720.0;
 
 impl Gate {
     pub(crate) fn operation(self) -> Operation {
@@ -63,6 +85,11 @@ impl Gate {
             Self::Z => Operation::Rz { turns: 0.5 },
             Self::S => Operation::Rz { turns: 0.25 },
             Self::T => Operation::Rz { turns: 0.125 },
+            Self::Sdg => Operation::Rz { turns: -0.25 },
+            Self::Tdg => Operation::Rz { turns: -0.125 },
+            Self::Id => Operation::Rz { turns: 0.0 },
+            Self::Y => Operation::Ry { turns: 0.5 },
+            Self::Ry(angle) => Operation::Ry { turns: angle / TAU },
             Self::Cz | Self::CzAlwaysOn => Operation::ControlledPhase { turns: 0.5 },
             Self::Rx(angle) => Operation::Rx { turns: angle / TAU },
             Self::Rz(angle) => Operation::Rz { turns: angle / TAU },
@@ -75,6 +102,23 @@ impl Gate {
         matches!(
             self.operation(),
             Operation::ControlledPhase { .. } | Operation::ControlledX
+        )
+    }
+
+    /// Whether version 1 of the pulse file has a name for it.
+    pub(crate) fn is_in_first_format(self) -> bool {
+        matches!(
+            self,
+            Self::X
+                | Self::H
+                | Self::Z
+                | Self::S
+                | Self::T
+                | Self::Cz
+                | Self::CzAlwaysOn
+                | Self::Rx(_)
+                | Self::Rz(_)
+                | Self::Cphase(_)
         )
     }
 
@@ -94,7 +138,7 @@ impl FromStr for Gate {
         let name = text.trim().to_lowercase();
         let unknown = || {
             Error::Input(format!(
-                "unknown gate {text:?}: use x, sx, h, z, s, t, cx, cz, cz-always-on, rx:ANGLE, rz:ANGLE or cphase:ANGLE"
+                "unknown gate {text:?}: use id, x, y, z, h, sx, s, sdg, t, tdg, cx, cz, cz-always-on, rx:ANGLE, ry:ANGLE, rz:ANGLE or cphase:ANGLE"
             ))
         };
         let Some((family, angle)) = name.split_once(':') else {
@@ -106,6 +150,7 @@ impl FromStr for Gate {
         };
         let gate = match family {
             "rx" => Self::Rx,
+            "ry" => Self::Ry,
             "rz" => Self::Rz,
             "cphase" => Self::Cphase,
             _ => return Err(unknown()),
@@ -116,8 +161,12 @@ impl FromStr for Gate {
             "the angle of {text:?} is not a number: write it like pi/2, -3pi/4 or 1.57 (radians)"
         );
         ensure!(
-            radians.abs() <= 2.0 * TAU + 1e-6,
+            !LIKELY_DEGREES.contains(&radians.abs()) || angle.parse::<f64>().is_err(),
             "the angle of {text:?} is past 4pi. If it is in degrees, write {family}:{angle}pi/180"
+        );
+        ensure!(
+            radians.abs() <= LARGEST_ANGLE_RAD,
+            "the angle of {text:?} is past 4pi: take whole turns off it"
         );
         Ok(gate(radians))
     }
@@ -143,6 +192,7 @@ impl fmt::Display for Gate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Rx(angle) => write!(f, "rx:{angle}"),
+            Self::Ry(angle) => write!(f, "ry:{angle}"),
             Self::Rz(angle) => write!(f, "rz:{angle}"),
             Self::Cphase(angle) => write!(f, "cphase:{angle}"),
             _ => f.write_str(

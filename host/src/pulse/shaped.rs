@@ -83,6 +83,21 @@ impl<'a> Shaped<'a> {
         )
     }
 
+    /// The same among the times at which the amplitude is at least half of its peak.
+    pub(crate) fn loud_frequencies_ghz(&self) -> (f64, f64) {
+        let cells = self.chirp_turns.len() - 1;
+        (0..cells)
+            .map(|cell| {
+                self.pulse
+                    .at(self.pulse.duration_ns * cell as f64 / cells as f64)
+            })
+            .filter(|point| point.amplitude_ghz >= 0.5 * self.peak_amplitude_ghz)
+            .map(|point| self.pulse.carrier_ghz + point.detuning_ghz)
+            .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), own| {
+                (low.min(own), high.max(own))
+            })
+    }
+
     /// The −40 dB width of the pulse's spectrum, leaving out any idle drive.
     pub(crate) fn bandwidth_ghz(&self) -> Result<f64> {
         let rate = (4096.0 / self.pulse.duration_ns).max(8.0);
@@ -104,7 +119,9 @@ impl Drive for Shaped<'_> {
         self.peak_amplitude_ghz
     }
     fn top_frequency_ghz(&self) -> f64 {
-        self.frequencies_ghz().1
+        // A real field turns as fast at −f as at f.
+        let (low, high) = self.frequencies_ghz();
+        low.abs().max(high.abs())
     }
     fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
         is_nearly_cubic(from_ns, to_ns, &[], |time| self.envelope(time))

@@ -1,4 +1,6 @@
-//! The not-a-knot cubic spline, with its exact integral.
+//! Curves through samples, with their exact integrals.
+
+use super::interpolation::Interpolation;
 
 /// A cubic between each pair of knots. The knots themselves are the caller's.
 #[derive(Clone, Debug)]
@@ -8,7 +10,7 @@ pub(crate) struct Spline {
 }
 
 impl Spline {
-    /// Through at least two points with rising `times`.
+    /// The not-a-knot cubic spline through at least two points with rising `times`.
     pub(crate) fn new(times: &[f64], values: &[f64]) -> Self {
         let widths: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let chords: Vec<f64> = values
@@ -37,10 +39,54 @@ impl Spline {
         Self { pieces }
     }
 
+    /// Through at least two points. A time that is repeated is a step, and the curve starts afresh there.
+    pub(crate) fn joining(times: &[f64], values: &[f64], interpolation: Interpolation) -> Self {
+        let mut cubics = Vec::with_capacity(times.len() - 1);
+        let mut first = 0;
+        for run in times.chunk_by(|earlier, later| earlier < later) {
+            let own = &values[first..first + run.len()];
+            let intervals = run.windows(2).zip(own.windows(2));
+            match interpolation {
+                _ if run.len() == 1 => {}
+                Interpolation::Spline => {
+                    cubics.extend(Self::new(run, own).pieces.iter().map(|piece| piece.1));
+                }
+                Interpolation::Linear => cubics.extend(
+                    intervals.map(|(t, y)| [y[0], (y[1] - y[0]) / (t[1] - t[0]), 0.0, 0.0]),
+                ),
+                Interpolation::Hold => cubics.extend(intervals.map(|(_, y)| [y[0], 0.0, 0.0, 0.0])),
+            }
+            first += run.len();
+            if first < times.len() {
+                // The step itself is an interval of no width.
+                cubics.push([values[first - 1], 0.0, 0.0, 0.0]);
+            }
+        }
+        let mut area = 0.0;
+        let piece = |(cubic, ends): ([f64; 4], &[f64])| {
+            let piece = (area, cubic);
+            area = integral(&piece, ends[1] - ends[0]);
+            piece
+        };
+        Self {
+            pieces: cubics
+                .into_iter()
+                .zip(times.windows(2))
+                .map(piece)
+                .collect(),
+        }
+    }
+
     /// The value `offset` into an interval.
     pub(crate) fn value(&self, interval: usize, offset: f64) -> f64 {
         let [a, b, c, d] = self.pieces[interval].1;
         a + offset * (b + offset * (c + offset * d))
+    }
+
+    /// Its derivative there.
+    pub(crate) fn slope(&self, interval: usize, offset: f64) -> f64 {
+        let [_, b, c, d] = self.pieces[interval].1;
+        b + offset * (2.0 * c + offset * 3.0 * d)
     }
 
     /// The integral from the first knot to there.

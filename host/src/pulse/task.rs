@@ -10,7 +10,7 @@ use chirpgate_core::{Qubits, Target};
 /// A neighbourhood must have room for a model of this many quanta, since few pulses converge in fewer.
 const USUAL_QUANTA: u8 = 9;
 /// A computational state with less of its bare state than this is doubtful.
-const CLEAR_SHARE: f64 = 0.6;
+pub(crate) const CLEAR_SHARE: f64 = 0.6;
 
 /// A gate on a device, checked to fit it.
 ///

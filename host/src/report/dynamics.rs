@@ -37,8 +37,8 @@ impl Subject<'_> {
 
     /// The length of a frame: enough to even out the ripple, unless the carrier is so slow that the ripple is the gate.
     fn stretch_ns(&self) -> f64 {
-        let duration_ns = self.pulse.duration_ns;
-        let ripple_ns = 0.5 / self.pulse.carrier_ghz;
+        let duration_ns = self.duration_ns();
+        let ripple_ns = 0.5 / self.leader().carrier_ghz;
         match ripple_ns <= duration_ns / FEWEST_FRAMES {
             true => ripple_ns.max(duration_ns / MOST_FRAMES),
             false => duration_ns / MOST_FRAMES,
@@ -67,8 +67,8 @@ impl Subject<'_> {
     }
 
     pub(super) fn evolve(&self) -> Result<Evolution> {
-        let drive = Drives::shaped(self.lines);
-        let duration = self.pulse.duration_ns;
+        let drive = Drives::all(&self.lines);
+        let duration = self.duration_ns();
         let stretch = self.stretch_ns();
         let mut evolution = Evolution {
             frames: Vec::new(),
@@ -164,7 +164,7 @@ impl Subject<'_> {
                 curve,
             );
         }
-        let idle = if self.pulse.idle_amplitude_ghz > 0.0 {
+        let idle = if self.has_idle_drive() {
             " The idle drive mixes them before and after the gate too: the gate runs between its Floquet modes."
         } else {
             ""

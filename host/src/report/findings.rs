@@ -5,11 +5,13 @@ use super::scans;
 use super::signal::Signal;
 use super::subject::Subject;
 use super::verdict::Verdict;
-use crate::analysis::{Budget, Verification, sensitivities, sufficient_model};
+use crate::analysis::{
+    Budget, Verification, check_lines, other_reading, score_entry, sensitivities, sufficient_model,
+};
 use crate::error::{Error, Result};
 use crate::job;
 use crate::model::{ModelChoice, Truncation};
-use crate::pulse::{Drives, Figures, GatePulse};
+use crate::pulse::{Drive, Drives, Figures, GatePulse, Reading, Samples, Task, Tone, Waveform};
 use crate::solve::converge;
 use serde::Serialize;
 use serde_json::json;
@@ -29,15 +31,35 @@ pub struct Report {
     #[serde(flatten)]
     pub figures: Figures,
     #[serde(skip)]
-    pub(super) pulse: GatePulse,
-    /// Empty for a pulse that did not converge.
+    pub(super) task: Task,
+    /// What a pulse file states.
     #[serde(skip)]
-    pub(super) budget: Budget,
-    /// Each line's width at −40 dB.
+    pub(super) stored: Option<Figures>,
+    /// Without the core's check. Its budget is empty for a pulse that did not converge.
     #[serde(skip)]
-    pub(super) widths_mhz: Vec<f64>,
+    pub(super) checked: Verification,
+    /// How samples were read.
+    #[serde(skip)]
+    pub(super) reading: Option<Reading>,
+    #[serde(skip)]
+    pub(super) lines: Vec<LineFigures>,
+    /// The drive that stays on after the pulse.
+    #[serde(skip)]
+    pub(super) idle: Option<Tone>,
     #[serde(skip)]
     pub(super) charts: Charts,
+}
+
+/// One line, in figures.
+#[derive(Clone, Debug)]
+pub(super) struct LineFigures {
+    pub(super) peak_mhz: f64,
+    /// Its lowest and highest frequency; the carrier twice for I and Q.
+    pub(super) frequencies_ghz: (f64, f64),
+    /// The phase that it starts with, unless that is in its samples.
+    pub(super) phase_turns: Option<f64>,
+    /// At −40 dB.
+    pub(super) width_mhz: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -64,39 +86,69 @@ pub(super) struct ModeCharts {
 
 /// Scores a pulse in a converged model, whatever model it was made in, and computes its charts.
 pub(crate) fn report(pulse: &GatePulse) -> Result<Report> {
-    let drives = pulse.drives();
-    let figures = converge(pulse.task(), &drives, &ModelChoice::default())?;
-    job::report("computing the charts", 0, 1);
-    let subject = Subject::new(pulse, pictured_model(&figures))?;
-    let (margins, (modes, dynamics)) = rayon::join(
-        || margins(&subject, &drives, &figures),
-        || (mode_charts(&subject), subject.dynamics()),
-    );
-    let (budget, margins) = margins?;
-    let lines = 0..pulse.lines().len();
-    let signals: Vec<Signal> =
-        (lines.clone().map(|line| subject.signal(line))).collect::<Result<_>>()?;
+    let lines = pulse.lines().iter().map(Waveform::designed).collect();
+    let mut report = Report::new(pulse.task(), lines, Some(pulse.figures()))?;
+    report.checked.entry = score_entry(pulse, pulse.task(), &ModelChoice::default())?;
+    Ok(report)
+}
+
+/// The same for samples.
+pub(crate) fn report_samples(samples: &Samples, task: &Task) -> Result<Report> {
+    check_lines(task, samples.lines.len())?;
+    let report = Report::new(task, samples.waveforms(task.gate())?, None)?;
+    let other = other_reading(samples, task, &ModelChoice::default(), &report.figures)?;
     Ok(Report {
-        verdict: Verdict::new(&figures, pulse.figures()),
-        pulse: pulse.clone(),
-        budget,
-        widths_mhz: signals.iter().map(|signal| signal.width_mhz).collect(),
-        charts: Charts {
-            controls: lines.map(|line| subject.controls(line)).collect(),
-            modes: match modes {
-                Err(Error::Cancelled) => return Err(Error::Cancelled),
-                modes => modes.map_err(|error| error.to_string()),
-            },
-            dynamics: dynamics?,
-            margins,
-            spectra: signals
-                .into_iter()
-                .filter_map(|signal| signal.chart)
-                .collect(),
-            convergence: scans::convergence(&figures, pulse.figures()),
-        },
-        figures,
+        checked: report.checked.of_samples(samples, other),
+        reading: Some(samples.reading),
+        ..report
     })
+}
+
+impl Report {
+    fn new<'a>(task: &'a Task, lines: Vec<Waveform<'a>>, stored: Option<&Figures>) -> Result<Self> {
+        let figures = converge(task, &Drives::all(&lines), &ModelChoice::default())?;
+        job::report("computing the charts", 0, 1);
+        let subject = Subject::of(task, lines, pictured_model(&figures))?;
+        let (margins, (modes, dynamics)) = rayon::join(
+            || margins(&subject, &Drives::all(&subject.lines), &figures),
+            || (mode_charts(&subject), subject.dynamics()),
+        );
+        let (budget, margins) = margins?;
+        let lines = 0..subject.lines.len();
+        let signals: Vec<Signal> = lines.clone().map(|line| subject.signal(line)).collect();
+        let line_figures = |(line, signal): (&Waveform<'_>, &Signal)| LineFigures {
+            peak_mhz: 1e3 * line.peak_amplitude_ghz(),
+            frequencies_ghz: line.frequencies_ghz(),
+            phase_turns: line.shape().map(|_| line.phase_turns),
+            width_mhz: signal.width_mhz,
+        };
+        Ok(Self {
+            verdict: Verdict::new(&figures, stored),
+            task: task.clone(),
+            stored: stored.cloned(),
+            checked: Verification::new(task, figures.clone(), budget),
+            reading: None,
+            lines: subject
+                .lines
+                .iter()
+                .zip(&signals)
+                .map(line_figures)
+                .collect(),
+            idle: subject.leader().idle()[1],
+            charts: Charts {
+                controls: lines.map(|line| subject.controls(line)).collect(),
+                modes: match modes {
+                    Err(Error::Cancelled) => return Err(Error::Cancelled),
+                    modes => modes.map_err(|error| error.to_string()),
+                },
+                dynamics: dynamics?,
+                margins,
+                spectra: (signals.into_iter().filter_map(|signal| signal.chart)).collect(),
+                convergence: scans::convergence(&figures, stored),
+            },
+            figures,
+        })
+    }
 }
 
 /// The model that the charts are computed in.
@@ -140,13 +192,17 @@ fn margins(
 impl Report {
     /// Why its figures cannot be relied on, if they cannot.
     pub fn missed(&self) -> Option<String> {
-        let reason = "the error did not converge, and the page says so: design the pulse again, without `levels`";
-        (self.verdict == Verdict::NotConverged).then(|| reason.into())
+        let remedy = match self.stored {
+            Some(_) => "design the pulse again, without `levels`",
+            None => "weaken the pulse, or move its frequency",
+        };
+        (self.verdict == Verdict::NotConverged)
+            .then(|| format!("the error did not converge, and the page says so: {remedy}"))
     }
 
     /// What its reader should be told.
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = self.verification().warnings();
+        let mut warnings = self.checked.warnings();
         if self.verdict == Verdict::Fails {
             let warning =
                 "the pulse does not hold in a converged model: design it again, without `levels`";
@@ -156,29 +212,15 @@ impl Report {
     }
 
     /// The JSON object that `chirpgate report` prints: `verdict`, the keys of a [`Verification`] but for
-    /// `core`, and `missed`.
+    /// the core's, and `missed`.
     pub fn to_json(&self) -> String {
         let mut object = json!(self);
-        for (key, value) in json!(self.verification()).as_object().into_iter().flatten() {
-            if key != "core" {
+        for (key, value) in json!(self.checked).as_object().into_iter().flatten() {
+            if !key.starts_with("core") {
                 object[key] = value.clone();
             }
         }
         object["missed"] = json!(self.missed());
         format!("{object:#}")
-    }
-
-    /// Its score and its budget, without the core's check.
-    pub(super) fn verification(&self) -> Verification {
-        let task = self.pulse.task();
-        let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
-        Verification {
-            gate: task.gate(),
-            qubits: owned(task.qubits()),
-            neighbourhood: owned(task.neighbourhood()),
-            figures: self.figures.clone(),
-            budget: self.budget.clone(),
-            core: None,
-        }
     }
 }

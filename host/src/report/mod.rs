@@ -27,4 +27,4 @@ mod verdict;
 pub use findings::Report;
 pub use verdict::Verdict;
 
-pub(crate) use findings::report;
+pub(crate) use findings::{report, report_samples};

@@ -7,7 +7,8 @@ use super::svg;
 use super::text::{fixed, megahertz, scientific};
 use super::verdict::{Verdict, qualified, title};
 use crate::error::Result;
-use crate::pulse::Shaped;
+use crate::pulse::Figures;
+use std::f64::consts::TAU;
 
 /// A figure's name, and its value if the pulse has one.
 type Fact = (String, Option<String>);
@@ -29,7 +30,6 @@ impl Report {
 
     fn reason(&self) -> String {
         let fresh = &self.figures;
-        let stored = self.pulse.figures();
         let moved = scientific(fresh.uncertainty.unwrap_or(f64::NAN));
         let mut reason = format!("Scored afresh in the lab frame ({}). ", fresh.model);
         reason += &if fresh.converged {
@@ -40,16 +40,26 @@ impl Report {
                  left empty. No figure on this page can be relied on."
             )
         };
-        if (fresh.gate_error - stored.gate_error).abs() > 1e-7 + 0.05 * fresh.gate_error {
+        let differs = |stored: &&Figures| {
+            (fresh.gate_error - stored.gate_error).abs() > 1e-7 + 0.05 * fresh.gate_error
+        };
+        if let Some(stored) = self.stored.as_ref().filter(differs) {
             reason += &format!(
                 " The pulse file states {} ({}), which does not hold here.",
                 scientific(stored.gate_error),
                 stored.model
             );
         }
+        if let Some(reading) = self.reading {
+            reason += &format!(" The samples are {reading}.");
+        }
         reason
             + match self.verdict {
                 Verdict::Verified => "",
+                Verdict::HighError if self.reading.is_some() => {
+                    " Check the carrier, the scale and the sign of Q, as well as the pulse."
+                }
+                Verdict::NotConverged if self.reading.is_some() => " Do not play this pulse.",
                 Verdict::HighError => " A longer or a stronger pulse may do better.",
                 Verdict::Fails | Verdict::NotConverged => {
                     " Do not play this pulse: design it again, in a converged model."
@@ -60,7 +70,7 @@ impl Report {
     /// One HTML page that needs no other file and no network.
     pub fn html(&self) -> Result<String> {
         let charts = &self.charts;
-        let mut page = Page::new(&title(self.pulse.task()));
+        let mut page = Page::new(&title(&self.task));
         self.write_verdict(&mut page);
         page.heading("The pulse");
         self.write_lines(&mut page);
@@ -81,13 +91,13 @@ impl Report {
         page.charts(&charts.margins)?;
         page.heading("Bandwidth and convergence");
         page.charts(charts.spectra.iter().chain([&charts.convergence]))?;
-        write_device(&mut page, self.pulse.task());
+        write_device(&mut page, &self.task);
         Ok(page.finish())
     }
 
     /// The verdict and the main charts as one picture, for a slide.
     pub fn svg(&self) -> Result<String> {
-        let task = self.pulse.task();
+        let task = &self.task;
         let [populations, other_states] = &self.charts.dynamics;
         let mechanism = match &self.charts.modes {
             Ok(modes) if !modes.are_held => {
@@ -99,7 +109,7 @@ impl Report {
                 }
             }
             // A picture has no captions, so it shows nothing that needs one to be read rightly.
-            _ if self.pulse.lines().len() > 1 => other_states,
+            _ if self.lines.len() > 1 => other_states,
             _ => &self.charts.convergence,
         };
         let controls = self.charts.controls.as_flattened();
@@ -108,18 +118,15 @@ impl Report {
     }
 
     fn write_verdict(&self, page: &mut Page) {
-        let task = self.pulse.task();
+        let task = &self.task;
         let tone = match self.verdict {
             Verdict::Verified => Tone::Good,
             Verdict::HighError => Tone::Doubtful,
             Verdict::Fails | Verdict::NotConverged => Tone::Bad,
         };
         page.verdict(tone, &self.headline(), &self.reason());
-        for warning in task
-            .warning()
-            .into_iter()
-            .chain(self.verification().warnings())
-        {
+        let of_task = task.warning().into_iter().chain(task.device().warnings());
+        for warning in of_task.chain(self.checked.warnings()) {
             page.paragraph(&format!("Warning: {warning}."));
         }
         let facts = [self.score_facts(), self.idle_facts(), self.budget_facts()].concat();
@@ -156,7 +163,7 @@ impl Report {
             Some(leak) => format!("Leakage, most to |{}⟩", leak.state),
             None => "Leakage".into(),
         };
-        let if_alone = |value: String| (self.pulse.lines().len() == 1).then_some(value);
+        let if_alone = |value: String| (self.lines.len() == 1).then_some(value);
         let phase = figures.conditional_phase_rad;
         vec![
             fact("Gate error", qualified(figures)),
@@ -168,11 +175,11 @@ impl Report {
             ),
             fact(
                 "Frequency",
-                if_alone(span(self.pulse.frequencies_ghz()) + " GHz"),
+                if_alone(span(self.lines[0].frequencies_ghz) + " GHz"),
             ),
             fact(
                 "Width at −40 dB",
-                if_alone(megahertz(self.widths_mhz[0]) + " MHz"),
+                if_alone(megahertz(self.lines[0].width_mhz) + " MHz"),
             ),
             fact(
                 "Conditional phase",
@@ -187,28 +194,23 @@ impl Report {
 
     /// The drive between always-on gates.
     fn idle_facts(&self) -> Vec<Fact> {
-        // Only a lone line can have an idle drive.
-        let shape = self.pulse.shape();
-        if shape.idle_amplitude_ghz == 0.0 {
+        let Some(idle) = self.idle else {
             return Vec::new();
-        }
+        };
         vec![
             fact(
                 "Idle amplitude",
-                format!("{:.3} MHz", 1e3 * shape.idle_amplitude_ghz),
+                format!("{:.3} MHz", 1e3 * idle.amplitude_ghz),
             ),
-            fact("Idle frequency", format!("{:.4} GHz", shape.carrier_ghz)),
-            fact(
-                "Ramp into idle, as stored",
-                self.pulse.entry_figures().map(qualified),
-            ),
+            fact("Idle frequency", format!("{:.4} GHz", idle.frequency_ghz)),
+            fact("Ramp into idle", self.checked.entry.as_ref().map(qualified)),
         ]
     }
 
     /// What comes on top of the gate error.
     fn budget_facts(&self) -> Vec<Fact> {
-        let budget = &self.budget;
-        let has_spectators = !self.pulse.task().spectators().is_empty();
+        let budget = &self.checked.budget;
+        let has_spectators = !self.task.spectators().is_empty();
         let of_spectators = |error: Option<f64>| error.filter(|_| has_spectators).map(scientific);
         let range = |errors: [f64; 2]| errors.map(scientific).join(" to ");
         let worst = |[_, largest]: [f64; 2]| scientific(largest);
@@ -234,17 +236,16 @@ impl Report {
     }
 
     fn write_lines(&self, page: &mut Page) {
-        if self.pulse.lines().len() == 1 {
+        if self.lines.len() == 1 {
             return;
         }
-        let rows = (self.pulse.drive_settings().into_iter().enumerate()).map(|(line, drive)| {
-            let shape = &self.pulse.lines()[line].shape;
+        let rows = (self.task.drives().into_iter().zip(&self.lines)).map(|(mode, line)| {
             [
-                drive.mode,
-                fixed(drive.peak_amplitude_mhz, 2),
-                span(Shaped::new(shape).frequencies_ghz()),
-                fixed(drive.phase_rad, 4),
-                megahertz(self.widths_mhz[line]),
+                mode.into(),
+                fixed(line.peak_mhz, 2),
+                span(line.frequencies_ghz),
+                (line.phase_turns).map_or("in the samples".into(), |turns| fixed(TAU * turns, 4)),
+                megahertz(line.width_mhz),
             ]
         });
         page.table(

@@ -27,6 +27,7 @@ impl ReproducedGate {
 
     pub(super) fn charts(&self) -> Result<Vec<Chart>> {
         let subject = Subject::new(&self.pulse, self.figures.model.clone())?;
+        let shape = self.pulse.shape();
         let mut charts = Vec::new();
         let modes = subject.modes(Some(self.paper_end_frequency_ghz))?;
         let mut against_frequency = modes.against_frequency();
@@ -38,17 +39,17 @@ impl ReproducedGate {
         }
         if let Some(map) = subject.overlap_map()? {
             let ([ramp, _], [chirp, _]) = (modes.against_amplitude(), against_frequency);
-            charts.extend([ramp, chirp, map, subject.rise_time()?]);
+            charts.extend([ramp, chirp, map, subject.rise_time(shape)?]);
             charts.extend(subject.dynamics()?);
         } else {
-            let (own, span) = (self.end_frequency_ghz, subject.pulse.chirp_span_ghz);
+            let (own, span) = (self.end_frequency_ghz, shape.chirp_span_ghz);
             let reach = if self.gate.is_two_qubit() {
                 [-0.3, 0.2]
             } else {
                 [-0.08, 0.05]
             };
             let (error, phase) =
-                subject.end_frequency(reach.map(|share| own + share * span), true)?;
+                subject.end_frequency(shape, reach.map(|share| own + share * span), true)?;
             charts.extend(
                 modes
                     .against_amplitude()
@@ -69,9 +70,9 @@ impl ReproducedGate {
             sweep.model = ModelChoice::new(Some(model.levels.clone()), model.coupling);
             charts.push(static_zz(device, &sweep)?.chart());
         } else {
-            charts.extend(subject.signal(0)?.chart);
+            charts.extend(subject.signal(0).chart);
         }
-        charts.push(convergence(&self.converged_model, &self.figures));
+        charts.push(convergence(&self.converged_model, Some(&self.figures)));
         Ok(charts)
     }
 }
@@ -126,7 +127,7 @@ impl Reproduction {
         );
         page.table(
             "Figures read off the spectra, in the paper model.",
-            ["Quantity", "Paper", "Ours"],
+            ["Quantity", "Paper", "Ours", "At the paper's digits"],
             self.spectral.iter().map(|figure| {
                 let ours = figure
                     .ours
@@ -135,6 +136,12 @@ impl Reproduction {
                     figure.quantity.clone(),
                     figure.paper.to_string().replace('-', "−"),
                     ours,
+                    match figure.matched {
+                        Some(true) => "matches",
+                        Some(false) => "differs",
+                        None => "",
+                    }
+                    .into(),
                 ]
             }),
         );

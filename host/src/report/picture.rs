@@ -8,9 +8,9 @@ use super::text::fixed;
 use crate::error::{Error, Result};
 use crate::job;
 use crate::model::{Reach, Sites, State, Tones};
-use crate::pulse::{Drive, Shaped};
+use crate::pulse::{Drive, Waveform};
 use crate::solve::floquet::{tracking, with_floquet};
-use chirpgate_core::{Controls, Floquet, Levels, Pulse, Tracker};
+use chirpgate_core::{Floquet, Levels, Tracker};
 use num_complex::Complex64;
 
 /// The eigensolver's tolerance: where shifts of a kHz matter, and in the core's picture with no sidebands.
@@ -31,7 +31,7 @@ pub(super) struct Picture<'a> {
     states: Vec<State>,
     sidebands: u8,
     tolerance: f64,
-    pulse: &'a Pulse<f64>,
+    pulse: &'a Waveform<'a>,
     /// How several lines were made one, as sentences for a caption.
     pub(super) held: Option<String>,
 }
@@ -99,25 +99,26 @@ impl Subject<'_> {
                 } else {
                     COARSE_TOLERANCE
                 },
-                pulse: self.pulse,
+                pulse: self.leader(),
                 held: None,
             });
         }
         let ratios = self.ratios()?;
         let weights: Vec<f64> = ratios.iter().map(|ratio| ratio.re).collect();
-        let peak_ghz = Shaped::new(self.pulse).peak_amplitude_ghz();
+        let peak_ghz = self.leader().peak_amplitude_ghz();
         let peaks_ghz = weights.iter().map(|weight| weight.abs() * peak_ghz);
         let reach = Reach {
             lines: system.lines.iter().copied().zip(peaks_ghz).collect(),
             band_ghz,
-            width_ghz: 1.0 / self.pulse.duration_ns,
+            width_ghz: 1.0 / self.duration_ns(),
             most: FLOQUET_STATES,
             least_amplitude: LEAST_AMPLITUDE,
             far_ghz: f64::INFINITY,
         };
         let sites = Sites::around(dressed, &dressed.computational(), &reach);
         // The shifts by left-out sites matter most where the drive is strong.
-        let middle_ghz = self.pulse.carrier_ghz + self.pulse.at(self.middle_ns()).detuning_ghz;
+        let middle_ghz =
+            self.leader().carrier_ghz + self.leader().at(self.middle_ns()).detuning_ghz;
         work(&Picture {
             levels: &Tones::new(&sites, &weights, middle_ghz),
             states: sites
@@ -127,13 +128,13 @@ impl Subject<'_> {
                 .collect(),
             sidebands: 0,
             tolerance: FINE_TOLERANCE,
-            pulse: self.pulse,
+            pulse: self.leader(),
             held: (ratios.len() > 1).then(|| self.held_at(&ratios)),
         })
     }
 
     fn middle_ns(&self) -> f64 {
-        0.5 * self.pulse.duration_ns
+        0.5 * self.duration_ns()
     }
 
     /// Each line's Ω exp iθ over the strongest line's, at the middle of the pulse; or why one tone cannot stand for them.
@@ -142,7 +143,7 @@ impl Subject<'_> {
             return Ok(vec![Complex64::ONE]);
         }
         let unfit = |reason: &str| Err(Error::Unmet(reason.into()));
-        let lines: Vec<_> = self.lines.iter().map(Shaped::on_line).collect();
+        let lines = &self.lines;
         let lead = lines[self.lead].signal_ghz(self.middle_ns());
         let peak_ghz = lines
             .iter()
@@ -154,10 +155,10 @@ impl Subject<'_> {
             );
         }
         let frequency_ghz =
-            |shape: &Pulse<f64>| shape.carrier_ghz + shape.at(self.middle_ns()).detuning_ghz;
-        let reach_ghz = 0.5 * lines[self.lead].bandwidth_ghz()?;
+            |line: &Waveform<'_>| line.carrier_ghz + line.at(self.middle_ns()).detuning_ghz;
+        let reach_ghz = 0.5e-3 * self.signal(self.lead).width_mhz;
         let mut offsets_ghz =
-            (self.lines.iter()).map(|line| frequency_ghz(&line.shape) - frequency_ghz(self.pulse));
+            (self.lines.iter()).map(|line| frequency_ghz(line) - frequency_ghz(self.leader()));
         if offsets_ghz.any(|offset_ghz| offset_ghz.abs() > reach_ghz) {
             return unfit(
                 "the lines play different frequencies, and the Floquet picture here has one",
@@ -177,7 +178,7 @@ impl Subject<'_> {
 
     fn held_at(&self, ratios: &[Complex64]) -> String {
         let lead = self.driven_by(self.lead);
-        let lead_mhz = 1e3 * self.pulse.at(self.middle_ns()).amplitude_ghz;
+        let lead_mhz = 1e3 * self.leader().at(self.middle_ns()).amplitude_ghz;
         let others = || (0..ratios.len()).filter(|&line| line != self.lead);
         let held: Vec<String> = others()
             .map(|line| format!("{} at {}", self.driven_by(line), fixed(ratios[line].re, 4)))

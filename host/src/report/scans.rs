@@ -24,23 +24,28 @@ fn around(own: f64, ends: [f64; 2]) -> Vec<f64> {
     spaced([-1.0, 1.0], 2 * SIDE + 1).map(value).collect()
 }
 
+/// The paper's ω₁.
+pub(super) fn end_frequency_ghz(shape: &Pulse<f64>) -> f64 {
+    shape.carrier_ghz + shape.chirp_span_ghz
+}
+
 impl Subject<'_> {
     /// The gate against the chirp's own parameters. `None` if the core's picture does not hold, which these
-    /// scans are computed in, or if there is no chirp to vary.
+    /// scans are computed in, or if there is no chirp to vary, as in samples.
     pub(super) fn scan(&self) -> Result<Option<Chart>> {
-        if !self.task.system.suits_core() {
+        let Some(shape) = self.shape().filter(|_| self.task.system.suits_core()) else {
             return Ok(None);
-        }
+        };
         if let Some(map) = self.overlap_map()? {
             return Ok(Some(map));
         }
-        if self.pulse.chirp_time_ns == 0.0 {
+        if shape.chirp_time_ns == 0.0 {
             return Ok(None);
         }
         // Half a cycle over the whole pulse, each way.
         let ends_ghz =
-            [-0.5, 0.5].map(|cycles| self.end_frequency_ghz() + cycles / self.pulse.duration_ns);
-        let (error, _) = self.end_frequency(ends_ghz, false)?;
+            [-0.5, 0.5].map(|cycles| end_frequency_ghz(shape) + cycles / shape.duration_ns);
+        let (error, _) = self.end_frequency(shape, ends_ghz, false)?;
         Ok(Some(error))
     }
 
@@ -59,16 +64,17 @@ impl Subject<'_> {
     /// The gate error against ω₁, and the phase that a diagonal gate gathers. With `reshape`, each ω₁ has its own FAQUAD ramps.
     pub(super) fn end_frequency(
         &self,
+        shape: &Pulse<f64>,
         ends_ghz: [f64; 2],
         reshape: bool,
     ) -> Result<(Chart, Option<Chart>)> {
-        let own = self.end_frequency_ghz();
+        let own = end_frequency_ghz(shape);
         let target = &self.task.target;
         let wanted = self.task.gate().phase_turns();
-        let model = HalfModel::new(&self.levels(), self.pulse, self.sidebands())?;
+        let model = HalfModel::new(&self.levels(), shape, self.sidebands())?;
         let score = |&frequency: &f64| {
             job::checkpoint()?;
-            let mut pulse = Pulse::clone(self.pulse);
+            let mut pulse = shape.clone();
             pulse.chirp_span_ghz = frequency - pulse.carrier_ghz;
             if reshape {
                 with_floquet(&self.levels(), pulse.carrier_ghz, 0, |floquet, arena| {
@@ -120,11 +126,11 @@ impl Subject<'_> {
     }
 
     /// The gate error against the amplitude ramp's time, with the chirp and the hold as they are.
-    pub(super) fn rise_time(&self) -> Result<Chart> {
-        let own = self.pulse.rise_time_ns;
-        let model = HalfModel::new(&self.levels(), self.pulse, self.sidebands())?;
+    pub(super) fn rise_time(&self, shape: &Pulse<f64>) -> Result<Chart> {
+        let own = shape.rise_time_ns;
+        let model = HalfModel::new(&self.levels(), shape, self.sidebands())?;
         let error = |time: f64| {
-            let mut pulse = Pulse::clone(self.pulse);
+            let mut pulse = shape.clone();
             pulse.duration_ns += 2.0 * (time - own);
             (pulse.rise_time_ns, pulse.chirp_start_ns) = (time, time);
             (
@@ -147,15 +153,18 @@ impl Subject<'_> {
     /// How well the chirp and the hold alone share out the two Floquet modes' populations, against their times.
     /// `None` for a gate that moves no population, or a pulse that is not in stages.
     pub(super) fn overlap_map(&self) -> Result<Option<Chart>> {
+        let Some(shape) = self.stages() else {
+            return Ok(None);
+        };
         let turns = match self.task.target.operation() {
-            Operation::Rx { turns } if self.is_staged() => turns,
-            Operation::Hadamard if self.is_staged() => 0.25,
+            Operation::Rx { turns } | Operation::Ry { turns } => turns,
+            Operation::Hadamard => 0.25,
             _ => return Ok(None),
         };
         let (flips, stays) = (0.5 * turns).sin_cos_turns();
         let excited = self.excited();
         // The pulse without its amplitude ramps.
-        let mut driven = Pulse::clone(self.pulse);
+        let mut driven = shape.clone();
         driven.idle_amplitude_ghz = driven.amplitude_ghz;
         driven.rise_time_ns = 0.0;
         driven.chirp_start_ns = 0.0;
@@ -171,7 +180,7 @@ impl Subject<'_> {
             };
             0.5 * (from(0) + from(excited))
         };
-        let own = [self.pulse.chirp_time_ns, self.pulse.hold_time_ns()];
+        let own = [shape.chirp_time_ns, shape.hold_time_ns()];
         let ranges = own.map(|time| [(time - 4.0).max(0.0), (time - 4.0).max(0.0) + 8.0]);
         // Many states or a long pulse get a coarser map.
         let cost = self.levels().count() as f64 * driven.duration_ns;
@@ -241,7 +250,7 @@ pub(super) fn drift(sensitivities: &[Sensitivity], gate_error: f64, lines: usize
 }
 
 /// The gate error in each model on the way to the `figures`, and in the model that the pulse was `made` in, if that was fixed.
-pub(super) fn convergence(figures: &Figures, made: &Figures) -> Chart {
+pub(super) fn convergence(figures: &Figures, made: Option<&Figures>) -> Chart {
     let rungs = &figures.convergence;
     let levels = |levels: &[u8]| f64::from(levels.iter().copied().max().unwrap_or(0));
     let title = if figures.converged {
@@ -267,7 +276,7 @@ pub(super) fn convergence(figures: &Figures, made: &Figures) -> Chart {
             rungs.last().map_or(0, |rung| rung.states)
         ));
     chart.x.whole = true;
-    if made.uncertainty.is_none() {
+    if let Some(made) = made.filter(|made| made.uncertainty.is_none()) {
         chart = chart.with(
             "as designed",
             Style::Marker,

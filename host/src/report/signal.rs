@@ -4,15 +4,16 @@ use super::chart::{Chart, Style, TIME, extent, spaced};
 use super::subject::Subject;
 use super::text::{fixed, megahertz, short};
 use crate::device::Kind;
-use crate::error::Result;
-use crate::pulse::{BANDWIDTH_LEVEL, spectrum, without_idle};
-use chirpgate_core::{Controls, Synthesizer};
+use crate::pulse::{BANDWIDTH_LEVEL, Drive};
+use num_complex::Complex64;
 use std::f64::consts::TAU;
 
 /// The times at which the controls are drawn.
 const TIMES: usize = 401;
 /// A chart of the frequency spans at least this, so that a slow, steady carrier's labels stay short.
 const LEAST_SPAN_GHZ: f64 = 5e-4;
+/// A chart of the amplitude reaches at least this, even for a line that is off.
+const LEAST_PEAK_MHZ: f64 = 1e-3;
 /// The spectrum is taken from at least this many samples, and at this rate or more.
 const SAMPLES: f64 = 4096.0;
 const RATE_GSPS: f64 = 8.0;
@@ -39,10 +40,10 @@ impl Subject<'_> {
         }
     }
 
-    /// A line's amplitude and frequency against time.
+    /// A line's amplitude against time; and its frequency, or its I and Q if it was given so.
     pub(super) fn controls(&self, line: usize) -> [Chart; 2] {
-        let pulse = &self.lines[line].shape;
-        let times = || spaced([0.0, pulse.duration_ns], TIMES);
+        let pulse = &self.lines[line];
+        let times = || spaced([0.0, self.duration_ns()], TIMES);
         let amplitudes = || times().map(|time| (time, 1e3 * pulse.at(time).amplitude_ghz));
         let mut amplitude = Chart::new(self.titled("Amplitude", line), TIME, "Ω/2π, MHz")
             .with("", Style::Area(0), amplitudes())
@@ -51,9 +52,13 @@ impl Subject<'_> {
                 self.driven_by(line)
             ));
         let [_, peak_mhz] = extent(amplitudes().map(|(_, amplitude_mhz)| amplitude_mhz));
-        amplitude.y.range = Some([0.0, 1.08 * peak_mhz]);
+        amplitude.y.range = Some([0.0, 1.08 * peak_mhz.max(LEAST_PEAK_MHZ)]);
+        if pulse.is_iq() {
+            return [amplitude, self.quadratures(line)];
+        }
 
-        let start = match self.lines[line].phase_turns {
+        let start = match pulse.phase_turns {
+            _ if pulse.shape().is_none() => ", which counts the slope of any phase column".into(),
             0.0 if self.lines.len() == 1 => String::new(),
             turns => format!(", from θ(0) = {} rad", fixed(TAU * turns, 4)),
         };
@@ -72,18 +77,35 @@ impl Subject<'_> {
                 Some([-1.0, 1.0].map(|side| 0.5 * (low + high + side * LEAST_SPAN_GHZ)));
         }
 
-        let is_staged = pulse.corrections.is_none();
-        if is_staged && pulse.chirp_span_ghz != 0.0 {
+        let Some(pulse) = pulse.shape().filter(|shape| shape.corrections.is_none()) else {
+            return [amplitude, frequency];
+        };
+        if pulse.chirp_span_ghz != 0.0 {
             frequency.caption += &format!(
                 " Each chirp takes {:.2} ns, and the hold {:.2} ns.",
                 pulse.chirp_time_ns,
                 pulse.hold_time_ns()
             );
         }
-        if is_staged && pulse.rise_time_ns > 0.0 {
+        if pulse.rise_time_ns > 0.0 {
             amplitude.caption += &format!(" Each ramp takes {:.2} ns.", pulse.rise_time_ns);
         }
         [amplitude, frequency]
+    }
+
+    fn quadratures(&self, line: usize) -> Chart {
+        let pulse = &self.lines[line];
+        let part = |of: fn(Complex64) -> f64| {
+            let times = spaced([0.0, self.duration_ns()], TIMES);
+            times.map(move |time| (time, 1e3 * of(pulse.baseband_ghz(time))))
+        };
+        Chart::new(self.titled("I and Q", line), TIME, "I and Q, MHz")
+            .with("I", Style::Line(0), part(|z| z.re))
+            .with("Q", Style::Line(1), part(|z| z.im))
+            .captioned(format!(
+                "The drive is I cos 2πft − Q sin 2πft, with f = {} GHz.",
+                fixed(pulse.carrier_ghz, 6)
+            ))
     }
 
     /// Each mode's dressed g–e frequency, and the higher transitions of the mode that a line drives.
@@ -114,19 +136,16 @@ impl Subject<'_> {
             .collect()
     }
 
-    pub(super) fn signal(&self, line: usize) -> Result<Signal> {
-        let pulse = &self.lines[line].shape;
-        let rate_gsps = (SAMPLES / pulse.duration_ns).max(RATE_GSPS);
-        let mut samples: Vec<_> = Synthesizer::new(pulse, rate_gsps, pulse.carrier_ghz)?.collect();
-        without_idle(&mut samples);
-        let mut bins = spectrum(&samples, rate_gsps);
+    pub(super) fn signal(&self, line: usize) -> Signal {
+        let pulse = &self.lines[line];
+        let mut bins = pulse.spectrum(SAMPLES, RATE_GSPS);
         let loud = bins.iter().filter(|&&(_, size)| size >= BANDWIDTH_LEVEL);
         let [low, high] = extent(loud.map(|&(offset_ghz, _)| offset_ghz));
         if low > high {
-            return Ok(Signal {
+            return Signal {
                 chart: None,
                 width_mhz: 0.0,
-            });
+            };
         }
         let margin = MARGIN_SHARE * (high - low);
         bins.retain(|(offset_ghz, _)| (low - margin..=high + margin).contains(offset_ghz));
@@ -137,7 +156,7 @@ impl Subject<'_> {
 
         let width_mhz = 1e3 * (high - low);
         let mut caption = format!("It is {} MHz wide at −40 dB", megahertz(width_mhz));
-        caption += match pulse.idle_amplitude_ghz > 0.0 {
+        caption += match pulse.idle()[0].is_some() {
             true => ", with the idle drive's own line taken out.",
             false => ".",
         };
@@ -151,9 +170,9 @@ impl Subject<'_> {
         chart.y.range = Some([-80.0, 12.0]);
         chart.x.guides = self.transitions(line);
         chart.y.guides = vec![("−40 dB".into(), -40.0)];
-        Ok(Signal {
+        Signal {
             chart: Some(chart),
             width_mhz,
-        })
+        }
     }
 }

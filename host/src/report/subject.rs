@@ -2,9 +2,9 @@
 
 use crate::error::Result;
 use crate::model::{Subset, Truncation};
-use crate::pulse::{Gate, GatePulse, Line, Task};
+use crate::pulse::{Drive, Gate, GatePulse, Task, Waveform};
 use crate::solve::Solver;
-use chirpgate_core::{Controls, Pulse, Qubits};
+use chirpgate_core::{Pulse, Qubits};
 
 /// The most states that the Floquet picture is built on: of coupled modes, and of a lone one.
 pub(super) const FLOQUET_STATES: usize = 120;
@@ -15,32 +15,50 @@ const SIDEBAND_STATES: usize = 36;
 pub(super) struct Subject<'a> {
     pub(super) task: &'a Task,
     /// One for each of the task's drives.
-    pub(super) lines: &'a [Line],
-    /// The line that is strongest at the middle of the pulse.
+    pub(super) lines: Vec<Waveform<'a>>,
+    /// The place of the [`leader`](Self::leader).
     pub(super) lead: usize,
-    /// That line's shape.
-    pub(super) pulse: &'a Pulse<f64>,
     pub(super) model: Truncation,
     pub(super) solver: Solver,
 }
 
 impl<'a> Subject<'a> {
     pub(super) fn new(pulse: &'a GatePulse, model: Truncation) -> Result<Self> {
-        let lines = pulse.lines();
-        let strength = |line: usize| {
-            let shape = &lines[line].shape;
-            shape.at(0.5 * shape.duration_ns).amplitude_ghz
-        };
+        let lines = pulse.lines().iter().map(Waveform::designed).collect();
+        Self::of(pulse.task(), lines, model)
+    }
+
+    pub(super) fn of(task: &'a Task, lines: Vec<Waveform<'a>>, model: Truncation) -> Result<Self> {
+        let middle_ns = 0.5 * lines[0].duration_ns();
+        let strength = |line: usize| lines[line].at(middle_ns).amplitude_ghz;
         let lead = (0..lines.len()).max_by(|&a, &b| strength(a).total_cmp(&strength(b)));
         let lead = lead.unwrap_or(0);
         Ok(Self {
-            task: pulse.task(),
+            task,
             lines,
             lead,
-            pulse: &lines[lead].shape,
-            solver: Solver::new(&pulse.task().system, &model)?,
+            solver: Solver::new(&task.system, &model)?,
             model,
         })
+    }
+
+    /// The line that is strongest at the middle of the pulse.
+    pub(super) fn leader(&self) -> &Waveform<'a> {
+        &self.lines[self.lead]
+    }
+
+    /// That line's ramps and terms, unless it is sampled.
+    pub(super) fn shape(&self) -> Option<&'a Pulse<f64>> {
+        self.leader().shape()
+    }
+
+    pub(super) fn duration_ns(&self) -> f64 {
+        self.leader().duration_ns()
+    }
+
+    /// Whether a drive stays on after the pulse.
+    pub(super) fn has_idle_drive(&self) -> bool {
+        self.leader().idle()[1].is_some()
     }
 
     /// The name of the mode that a line drives.
@@ -85,13 +103,8 @@ impl<'a> Subject<'a> {
         (self.task.gate() == Gate::Cx).then_some([[0, 1], [2, 3]])
     }
 
-    /// Whether the pulse is the paper's five stages and nothing more.
-    pub(super) fn is_staged(&self) -> bool {
-        self.pulse.corrections.is_none()
-    }
-
-    /// The paper's ω₁.
-    pub(super) fn end_frequency_ghz(&self) -> f64 {
-        self.pulse.carrier_ghz + self.pulse.chirp_span_ghz
+    /// The shape, if it is the paper's five stages and nothing more.
+    pub(super) fn stages(&self) -> Option<&'a Pulse<f64>> {
+        self.shape().filter(|shape| shape.corrections.is_none())
     }
 }

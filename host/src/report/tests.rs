@@ -241,7 +241,7 @@ fn weak_cross_resonance_has_its_closed_form_rate_whatever_the_targets_line_plays
 
 #[test]
 fn a_hann_pulse_has_its_closed_form_spectrum() {
-    let signal = subject(&hann()).signal(0).unwrap();
+    let signal = subject(&hann()).signal(0);
     let (chart, width_mhz) = (signal.chart.unwrap(), signal.width_mhz);
     let sizes: Vec<_> = named(&chart, "")
         .iter()
@@ -364,7 +364,9 @@ fn the_papers_cz_has_its_known_zz_and_gathers_half_a_turn() {
     assert!((at(named(&along, ""), 0.0) + 0.03583).abs() < 1e-5);
     assert!((modes.adiabatic_phase_turns() - 0.5).abs() < 0.02);
 
-    let (error, phase) = subject.end_frequency([5.757, 5.765], true).unwrap();
+    let (error, phase) = subject
+        .end_frequency(subject.shape().unwrap(), [5.757, 5.765], true)
+        .unwrap();
     let best = named(&error, "")
         .iter()
         .min_by(|a, b| a.1.total_cmp(&b.1))
@@ -384,8 +386,8 @@ fn the_papers_page_has_its_figures_and_says_that_the_pulses_fail() {
             gate: pulse.task.gate(),
             paper_error: 7e-4,
             paper_duration_ns: 0.0,
-            paper_end_frequency_ghz: subject(&pulse).end_frequency_ghz(),
-            end_frequency_ghz: subject(&pulse).end_frequency_ghz(),
+            paper_end_frequency_ghz: super::scans::end_frequency_ghz(pulse.shape()),
+            end_frequency_ghz: super::scans::end_frequency_ghz(pulse.shape()),
             figures: pulse.figures.clone(),
             matched: true,
             converged_model: converge(

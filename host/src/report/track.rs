@@ -3,9 +3,9 @@
 use super::chart::{extent, spaced};
 use super::picture::Picture;
 use super::subject::Subject;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::job;
-use chirpgate_core::{Axis, Controls, Floquet, Point, Tracker};
+use chirpgate_core::{Axis, Floquet, Point, Pulse, Tracker};
 use std::ops::ControlFlow;
 
 /// The most modes in a chart.
@@ -25,6 +25,8 @@ const MARGIN_SHARE: f64 = 0.25;
 const MARGIN_GHZ: f64 = 0.02;
 /// A CNOT's resonance is about one over its length wide, and is shown with this many widths on each side.
 const MARGIN_WIDTHS: f64 = 2.0;
+/// Samples whose frequency, with those margins, spans more than this are no chirp that the modes could follow.
+const WIDEST_CUT_GHZ: f64 = 1.5;
 
 /// The rate whose integral makes a gate.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -83,37 +85,47 @@ impl Subject<'_> {
     /// Tracks the modes. For a comparison with the paper, also against amplitude, and as far as the paper's ω₁.
     pub(super) fn modes(&self, paper_end_ghz: Option<f64>) -> Result<Modes> {
         let route = self.route(paper_end_ghz);
-        let band_ghz = route.cut_ghz.map(|end| self.pulse.carrier_ghz + end);
+        let leader = self.leader();
+        if leader.shape().is_none() && route.cut_ghz[1] - route.cut_ghz[0] > WIDEST_CUT_GHZ {
+            return Err(Error::Unmet(
+                "its phase turns too abruptly to have an instantaneous frequency".into(),
+            ));
+        }
+        if route.points[route.peak].amplitude_ghz == 0.0 {
+            return Err(Error::Unmet("its drive is off".into()));
+        }
+        let band_ghz = route.cut_ghz.map(|end| leader.carrier_ghz + end);
         self.with_picture(band_ghz, |picture| {
             Walk::new(self, picture, &route)?.modes()
         })
     }
 
     fn route(&self, paper_end_ghz: Option<f64>) -> Route {
-        let pulse = self.pulse;
-        let mut times_ns: Vec<f64> = spaced([0.0, pulse.duration_ns], TIMES).collect();
-        if self.is_staged() {
-            let both_halves = |time_ns: f64| [time_ns, pulse.duration_ns - time_ns];
-            times_ns.extend(pulse.joins_ns().into_iter().flat_map(both_halves));
+        let pulse = self.leader();
+        let duration_ns = self.duration_ns();
+        let mut times_ns: Vec<f64> = spaced([0.0, duration_ns], TIMES).collect();
+        if let Some(stages) = self.stages() {
+            let both_halves = |time_ns: f64| [time_ns, duration_ns - time_ns];
+            times_ns.extend(stages.joins_ns().into_iter().flat_map(both_halves));
             times_ns.sort_by(f64::total_cmp);
         }
         let points: Vec<_> = times_ns.iter().map(|&time_ns| pulse.at(time_ns)).collect();
         let far = paper_end_ghz.map(|end_ghz| Point {
             detuning_ghz: end_ghz - pulse.carrier_ghz,
-            ..pulse.at(0.5 * pulse.duration_ns)
+            ..pulse.at(0.5 * duration_ns)
         });
         let [_, top_ghz] = extent(points.iter().map(|point| point.amplitude_ghz));
         let is_top = |point: &Point<f64>| point.amplitude_ghz >= top_ghz - 1e-12;
         let [low, high] = extent(points.iter().chain(&far).map(|point| point.detuning_ghz));
         let least_margin = match self.rate() {
-            Rate::ConditionalRabi => MARGIN_GHZ.min(MARGIN_WIDTHS / pulse.duration_ns),
+            Rate::ConditionalRabi => MARGIN_GHZ.min(MARGIN_WIDTHS / duration_ns),
             _ => MARGIN_GHZ,
         };
         // The sweep around a slow carrier must stay well above zero.
         let room = (0.5 * (pulse.carrier_ghz + low)).abs();
         let margin = (MARGIN_SHARE * (high - low)).max(least_margin).min(room);
         Route {
-            walked: match pulse.is_symmetric() {
+            walked: match self.shape().is_some_and(Pulse::is_symmetric) {
                 true => times_ns.len().div_ceil(2),
                 false => times_ns.len(),
             },

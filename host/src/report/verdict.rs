@@ -15,7 +15,7 @@ const GOOD_ERROR: f64 = 1e-3;
 pub enum Verdict {
     /// The error is converged, and at most 1e-3.
     Verified,
-    /// The error is converged and about what the pulse file states, but above 1e-3.
+    /// The error is converged, and above 1e-3. For a pulse file it is about what the file states.
     HighError,
     /// The error is converged, above 1e-3, and more than twice what the pulse file states.
     Fails,
@@ -24,11 +24,13 @@ pub enum Verdict {
 }
 
 impl Verdict {
-    pub(super) fn new(fresh: &Figures, stored: &Figures) -> Self {
+    pub(super) fn new(fresh: &Figures, stored: Option<&Figures>) -> Self {
         match fresh.gate_error {
             _ if !fresh.converged => Self::NotConverged,
             ..=GOOD_ERROR => Self::Verified,
-            error if error <= 2.0 * stored.gate_error => Self::HighError,
+            error if stored.is_none_or(|stored| error <= 2.0 * stored.gate_error) => {
+                Self::HighError
+            }
             _ => Self::Fails,
         }
     }
@@ -46,6 +48,10 @@ pub(super) fn gate_name(gate: Gate) -> String {
     match gate {
         Gate::CzAlwaysOn => "Always-on CZ".into(),
         Gate::Rx(angle) => turned("Rx", angle),
+        Gate::Sdg => "S†".into(),
+        Gate::Tdg => "T†".into(),
+        Gate::Id => "Identity".into(),
+        Gate::Ry(angle) => turned("Ry", angle),
         Gate::Rz(angle) => turned("Rz", angle),
         Gate::Cphase(angle) => turned("CPhase", angle),
         _ => gate.to_string().to_uppercase(),

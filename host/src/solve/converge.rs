@@ -13,8 +13,15 @@ use std::f64::consts::TAU;
 
 /// The quanta that the search starts from.
 const FEWEST_QUANTA: u8 = 4;
-/// The most quanta of one, two, and three or more modes that the search goes to.
-const MOST_QUANTA: [u8; 3] = [MAX_LEVELS - 1, 24, 16];
+/// The long ladders have at least this many levels more than the model that they check.
+const LEAST_EXTRA_LEVELS: u8 = 4;
+/// A lone mode's is cheap, and has this many more if there is room.
+const LONE_EXTRA_LEVELS: u8 = 16;
+/// Coupled modes' have at least this many levels in all.
+const LEAST_LONG_LEVELS: u8 = 14;
+/// The most quanta of one, two, and three or more modes that the search goes to. Each leaves room for
+/// the long ladders: a model that cannot be checked against them cannot be called converged.
+const MOST_QUANTA: [u8; 3] = [MAX_LEVELS - LEAST_EXTRA_LEVELS - 1, 24, 16];
 /// The shorter time steps that are tried in turn.
 const STEP_FACTORS: [f64; 3] = [0.7, 0.45, 0.25];
 /// A change of the error counts as none under this, plus the share below.
@@ -58,11 +65,11 @@ impl Run {
     /// The same model with each driven mode's ladder made much longer. A multi-photon resonance can take
     /// population straight to a high level, and leave no sign in the levels between.
     fn with_long_ladders(&self, task: &Task, drive: &Drives<'_>) -> Result<Self> {
-        let top = self.model.quanta();
+        let own = self.model.quanta() + 1;
         let levels = if self.model.levels.len() == 1 {
-            top + 17
+            own + LONE_EXTRA_LEVELS
         } else {
-            (top + 5).max(14)
+            (own + LEAST_EXTRA_LEVELS).max(LEAST_LONG_LEVELS)
         };
         let mut model = self.model.clone();
         let mut states = model.states();
@@ -79,7 +86,7 @@ impl Run {
         }
         states.sort_by_key(|state| model.weight(state));
         Self::with(
-            Solver::on(Dressed::on(&task.system, &model, states)?),
+            Solver::on(Dressed::on(&task.system, &model, states)?)?,
             task,
             drive,
             model,

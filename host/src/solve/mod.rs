@@ -7,5 +7,5 @@ mod lab;
 mod rotating;
 
 pub(crate) use converge::{converge, converge_within};
-pub(crate) use lab::{Solver, decoherence_error};
+pub(crate) use lab::{Solver, SteadyMode, decoherence_error};
 pub(crate) use rotating::{Defect, Ends, HalfModel, Response, WholeModel};

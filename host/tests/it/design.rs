@@ -13,7 +13,7 @@ fn the_papers_five_gates_are_found_and_the_core_agrees_on_them() {
         ("x", 7e-4, 30.1),
         ("h", 7e-4, 37.4),
         ("cz", 3.5e-4, 135.6),
-        ("cz-always-on", 5e-4, 86.8),
+        ("cz-always-on", 4.5e-4, 86.8),
     ];
     for (index, (gate, error, duration_ns)) in goals.into_iter().enumerate() {
         let pulse = GatePulse::load(folder.path(&format!("paper/{gate}.json"))).unwrap();
@@ -37,6 +37,10 @@ fn the_papers_five_gates_are_found_and_the_core_agrees_on_them() {
                 .unwrap()
                 > 0.01
         );
+    }
+    // The paper has 5.892 GHz and 12.3 MHz for the always-on crossing, and 4.78 GHz where we find 4.89.
+    for (index, matched) in [(6, true), (7, true), (8, false)] {
+        assert_eq!(printed["spectral"][index]["matched"], matched);
     }
     assert!(folder.read("paper/index.html").contains("<svg"));
     assert!(

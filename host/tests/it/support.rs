@@ -34,6 +34,11 @@ pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
     );
 }
 
+#[track_caller]
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
 /// A temporary folder to run the program in.
 pub struct Folder(TempDir);
 
@@ -70,6 +75,12 @@ impl Folder {
             String::from_utf8_lossy(&output.stderr)
         );
         output
+    }
+
+    /// The same; returns what it said on standard error.
+    #[track_caller]
+    pub fn stderr(&self, line: &str, status: i32) -> String {
+        String::from_utf8(self.output(line, status).stderr).unwrap()
     }
 
     /// The same with `--json`; returns the object.

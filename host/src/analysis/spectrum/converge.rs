@@ -4,7 +4,8 @@
 //! dressed states themselves. Any other drive is followed on the sites that it can reach.
 
 use super::SpectrumPoint;
-use super::exact::{PROBES, against_lab_frame, change_mhz};
+use super::correct::correct;
+use super::exact::{PROBES, against_lab_frame, change_mhz, put_right};
 use super::path::Path;
 use super::phased::{Phased, needs_twins};
 use super::reach::reached;
@@ -15,7 +16,7 @@ use crate::solve::Solver;
 use chirpgate_core::Levels;
 use std::collections::HashSet;
 
-/// At a converged point, a larger model moves no computational quasienergy by more than this.
+/// At a converged point, a larger model and the lab frame together move no figure by more than this.
 const TOLERANCE_MHZ: f64 = 1e-3;
 /// The quanta that the search starts from.
 const FEWEST_QUANTA: u8 = 4;
@@ -75,18 +76,33 @@ impl History {
         self.last = points;
     }
 
-    /// Fills in what is known of the convergence, from the model before and from the lab frame.
+    /// Corrects the sweep by the lab frame, and then judges it by what is left of that and by the model before.
     fn judge(&self, mut followed: Followed, solver: &Solver, path: &Path) -> Result<Solved> {
         let points = &mut followed.points;
         let pairs = self.last.iter().zip(&*points);
         let changes: Vec<f64> = pairs.map(|(a, b)| change_mhz(a, b)).collect();
-        for (point, &change) in points.iter_mut().zip(&changes) {
-            point.converged = Some(change <= TOLERANCE_MHZ);
+        // The lab frame cannot mend a model that is too small.
+        let has_settled = are_few(self.moving(points), changes.len());
+        let room = |change: &f64| {
+            if has_settled {
+                TOLERANCE_MHZ - change
+            } else {
+                -1.0
+            }
+        };
+        let room_mhz: Vec<f64> = changes.iter().map(room).collect();
+        let misses_mhz = correct(solver, path, points, &room_mhz)?;
+        for ((point, change), miss) in points.iter_mut().zip(&changes).zip(misses_mhz) {
+            point.uncertainty_mhz = Some(change + miss);
+            point.converged = Some(change + miss <= TOLERANCE_MHZ);
         }
-        let converged = are_few(self.moving(points), changes.len());
-        let off_mhz = against_lab_frame(solver, path, points)?;
-        for (point, change) in points.iter_mut().zip(&changes) {
-            point.uncertainty_mhz = Some(change + off_mhz);
+        let doubtful = points.iter().filter(|point| point.converged != Some(true));
+        let converged = are_few(doubtful.count(), points.len());
+        if converged && followed.static_zz_mhz.is_some() {
+            put_right(solver, path, &mut followed.at_crossings)?;
+            for (crossing, point) in followed.crossings.iter_mut().zip(&followed.at_crossings) {
+                crossing.zz_mhz = point.zz_mhz;
+            }
         }
         let uncertainty_mhz = points
             .iter()
@@ -123,7 +139,7 @@ fn in_fixed_model(dressed: Dressed, path: &Path) -> Result<Solved> {
     };
     let model = dressed.truncation.clone();
     if followed.points.len() <= PROBES && dressed.count() <= MOST_EXACT_STATES {
-        against_lab_frame(&Solver::on(dressed), path, &mut followed.points)?;
+        put_right(&Solver::on(dressed)?, path, &mut followed.points)?;
     }
     Ok(Solved {
         followed,
@@ -151,7 +167,7 @@ fn converged_on_levels(system: &System, path: &Path, coupling: Coupling) -> Resu
         let track = Track::on_levels(&levels, if modes == 1 { 2 } else { 0 }, path);
         let (points, shares) = track.computational()?;
         if is_largest || history.stands_still(&points) {
-            return history.judge(track.spectrum()?, &Solver::on(dressed), path);
+            return history.judge(track.spectrum()?, &Solver::on(dressed)?, path);
         }
         history.push(points);
         let idle = (levels.indices.iter().zip(shares))
@@ -182,7 +198,7 @@ fn converged_on_sites(system: &System, path: &Path, coupling: Coupling) -> Resul
         // A wide sweep has many sites that could be resonant. The new ones may all be idle, and hide that
         // others are still missing, so the lab frame must agree too.
         let is_enough = history.stands_still(&points)
-            && against_lab_frame(&solver, path, &mut points.clone())? <= TOLERANCE_MHZ;
+            && against_lab_frame(&solver, path, &points)? <= TOLERANCE_MHZ;
         match more_sites(most, path).filter(|_| can_grow && !is_enough) {
             Some(more) => most = more,
             None => return history.judge(track.spectrum()?, &solver, path),

@@ -6,7 +6,7 @@ use crate::error::{Result, ensure};
 use crate::job;
 use crate::limits;
 use crate::model::{Dressed, ModelChoice, Truncation};
-use crate::pulse::Task;
+use crate::pulse::{CLEAR_SHARE, Task};
 use rayon::prelude::*;
 use serde::Serialize;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -70,6 +70,8 @@ pub struct StaticZz {
     pub converged: bool,
     /// The most that they moved it; `None` if convergence was not checked.
     pub uncertainty_mhz: Option<f64>,
+    /// Where it is unclear which states are the qubits': in the device as it is, and along the sweep.
+    pub warnings: Vec<String>,
 }
 
 /// The undriven device at one frequency of its coupler.
@@ -82,6 +84,9 @@ pub struct StaticZzPoint {
     pub dressed_coupler_frequency_ghz: f64,
     /// E₁₁ − E₁₀ − E₀₁ + E₀₀, of the dressed states that are most like the bare ones.
     pub zz_mhz: f64,
+    /// Whether one of those states is too little like its bare one to be named for it.
+    #[serde(skip)]
+    is_mixed: bool,
 }
 
 /// Two qubits, and the mode between them.
@@ -156,6 +161,7 @@ impl Pair {
                 .excited(self.coupler, 1)
                 .map_or(f64::NAN, energy),
             zz_mhz: signed.map(|(index, sign)| energy(index) * sign).sum(),
+            is_mixed: dressed.least_computational_share() < CLEAR_SHARE,
         })
     }
 
@@ -182,6 +188,7 @@ impl Pair {
             model,
             converged: false,
             uncertainty_mhz: None,
+            warnings: Vec::new(),
         })
     }
 
@@ -218,13 +225,34 @@ impl Pair {
         Ok(found)
     }
 
+    fn warnings(&self, found: &StaticZz) -> Vec<String> {
+        let mixed: Vec<f64> = (found.points.iter())
+            .filter(|point| point.is_mixed)
+            .map(|point| point.coupler_frequency_ghz)
+            .collect();
+        let along = mixed.first().zip(mixed.last()).map(|(first, last)| {
+            format!(
+                "at {} of {} points, from {first:.4} to {last:.4} GHz, a computational state is under {:.0} % of the bare state that it is named for: the ZZ there depends on that naming",
+                mixed.len(),
+                found.points.len(),
+                100.0 * CLEAR_SHARE
+            )
+        });
+        self.task.warning().into_iter().chain(along).collect()
+    }
+
     /// Where the ZZ passes through zero between two of the points.
-    fn zeros_ghz(&self, found: &StaticZz) -> Vec<f64> {
-        let zz = |frequency| {
-            self.point(&found.model, frequency)
-                .map_or(f64::NAN, |point| point.zz_mhz)
-        };
+    fn zeros_ghz(&self, found: &StaticZz) -> Result<Vec<f64>> {
         let zero = |pair: &[StaticZzPoint]| {
+            // The root finder takes no errors, and one must not pass for a stretch with no zero.
+            let mut failure = None;
+            let mut zz = |frequency| match self.point(&found.model, frequency) {
+                Ok(point) => point.zz_mhz,
+                Err(error) => {
+                    failure = Some(error);
+                    f64::NAN
+                }
+            };
             let mut effort = roots::SimpleConvergency {
                 eps: 1e-8,
                 max_iter: 40,
@@ -232,11 +260,12 @@ impl Pair {
             let root = roots::find_root_brent(
                 pair[0].coupler_frequency_ghz,
                 pair[1].coupler_frequency_ghz,
-                zz,
+                &mut zz,
                 &mut effort,
             );
             // The sign also changes where two states trade names, and there the ZZ jumps.
-            root.ok().filter(|&root| zz(root).abs() < TOLERANCE_MHZ)
+            let root = root.ok().filter(|&root| zz(root).abs() < TOLERANCE_MHZ);
+            failure.map(Err).or(root.map(Ok))
         };
         let changes_sign = |pair: &&[StaticZzPoint]| pair[0].zz_mhz * pair[1].zz_mhz < -1e-18;
         found
@@ -262,7 +291,10 @@ pub fn static_zz(device: &Device, sweep: &CouplerSweep) -> Result<StaticZz> {
         Some(model) => pair.solve(sweep, model)?,
         None => pair.converged(sweep)?,
     };
-    let zeros_ghz = pair.zeros_ghz(&found);
     job::checkpoint()?;
-    Ok(StaticZz { zeros_ghz, ..found })
+    Ok(StaticZz {
+        zeros_ghz: pair.zeros_ghz(&found)?,
+        warnings: pair.warnings(&found),
+        ..found
+    })
 }

@@ -4,12 +4,18 @@ use super::SpectrumPoint;
 use super::path::Path;
 use crate::error::Result;
 use crate::job;
-use crate::solve::Solver;
+use crate::model::State;
+use crate::solve::{Solver, SteadyMode};
 use chirpgate_core::Real;
 use rayon::prelude::*;
 
 /// The points that are solved in the lab frame too.
 pub(super) const PROBES: usize = 5;
+/// An exact mode can be a tracked one only if it has this share of that one's main state. Among hundreds
+/// of quasienergies, an unrelated one is at times nearer than the right one.
+const ALIKE_SHARE: f64 = 0.01;
+/// The stage of the work in which they are.
+pub(super) const CHECKING: &str = "checking in the lab frame";
 
 /// The largest difference of two points' quasienergies, among the modes that both list.
 pub(super) fn change_mhz(first: &SpectrumPoint, second: &SpectrumPoint) -> f64 {
@@ -20,64 +26,99 @@ pub(super) fn change_mhz(first: &SpectrumPoint, second: &SpectrumPoint) -> f64 {
     pairs.map(|(a, b)| 1e3 * (a - b).abs()).fold(0.0, f64::max)
 }
 
-/// The point with each computational quasienergy moved to the nearest exact one.
-fn exact(solver: &Solver, path: &Path, point: &SpectrumPoint) -> Result<SpectrumPoint> {
-    let frequency = point.frequency_ghz;
-    let qubits = point.stark_shift_mhz.len();
-    let all = solver.quasienergies_ghz(&path.tones_ghz(point), frequency)?;
-    let nearest = |own: &f64| {
-        all.iter()
-            .map(|exact| ((exact - own) / frequency).wrap() * frequency)
-            .min_by(|a, b| a.abs().total_cmp(&b.abs()))
-            .unwrap_or(0.0)
-    };
-    let computational = &point.quasienergies_ghz[..2 * qubits];
-    let offsets: Vec<f64> = computational.iter().map(nearest).collect();
-    let mut point = point.clone();
-    for (energy, offset) in point.quasienergies_ghz.iter_mut().zip(&offsets) {
-        *energy += offset;
+/// How far, in GHz, each computational quasienergy of a point is from its exact one.
+pub(super) struct Offsets(Vec<f64>);
+
+impl Offsets {
+    pub(super) fn at(solver: &Solver, path: &Path, point: &SpectrumPoint) -> Result<Self> {
+        let frequency = point.frequency_ghz;
+        let modes = solver.steady_modes(&path.tones_ghz(point), frequency)?;
+        let nearest = |(own, main): (&f64, &State)| {
+            let row = solver.dressed.states.iter().position(|state| state == main);
+            let is_alike =
+                |mode: &&SteadyMode| row.is_some_and(|row| mode.shares[row] > ALIKE_SHARE);
+            (modes.iter().filter(is_alike))
+                .map(|mode| ((mode.quasienergy_ghz - own) / frequency).wrap() * frequency)
+                .min_by(|a, b| a.abs().total_cmp(&b.abs()))
+                .unwrap_or(f64::INFINITY)
+        };
+        let computational = point.quasienergies_ghz.iter().zip(&point.main_states);
+        Ok(Self(computational.map(nearest).collect()))
     }
-    for (shift, excited) in point.stark_shift_mhz.iter_mut().zip([qubits, 1]) {
-        *shift += 1e3 * (offsets[excited] - offsets[0]);
+
+    /// This share of the way to `other`.
+    pub(super) fn towards(&self, other: &Self, share: f64) -> Self {
+        let pairs = self.0.iter().zip(&other.0);
+        Self(pairs.map(|(a, b)| a + share * (b - a)).collect())
     }
-    if let Some(zz) = &mut point.zz_mhz {
-        *zz += 1e3 * (offsets[3] - offsets[2] - offsets[1] + offsets[0]);
+
+    pub(super) fn less(&self, other: &Self) -> Self {
+        Self(self.0.iter().zip(&other.0).map(|(a, b)| a - b).collect())
     }
-    Ok(point)
+
+    fn stark_shifts_mhz(&self) -> impl Iterator<Item = f64> {
+        let qubits = self.0.len() / 2;
+        let excited = [qubits, 1].into_iter().take(qubits);
+        excited.map(|state| 1e3 * (self.0[state] - self.0[0]))
+    }
+
+    fn zz_mhz(&self) -> f64 {
+        match self.0[..] {
+            [gg, ge, eg, ee] => 1e3 * (ee - eg - ge + gg),
+            _ => 0.0,
+        }
+    }
+
+    /// The most that they move a quasienergy, a Stark shift or the ZZ.
+    pub(super) fn largest_mhz(&self) -> f64 {
+        let energies = self.0.iter().map(|offset| 1e3 * offset);
+        let all = energies.chain(self.stark_shifts_mhz());
+        all.map(f64::abs).fold(self.zz_mhz().abs(), f64::max)
+    }
+
+    pub(super) fn apply(&self, point: &mut SpectrumPoint) {
+        for (energy, offset) in point.quasienergies_ghz.iter_mut().zip(&self.0) {
+            *energy += offset;
+        }
+        for (shift, offset) in point
+            .stark_shift_mhz
+            .iter_mut()
+            .zip(self.stark_shifts_mhz())
+        {
+            *shift += offset;
+        }
+        if let Some(zz) = &mut point.zz_mhz {
+            *zz += self.zz_mhz();
+        }
+    }
 }
 
-/// The most that a quasienergy, a Stark shift or the ZZ is off at a few of the points. If those are all
-/// of them, they are put right instead.
+/// Gives each point its values in the lab frame.
+pub(super) fn put_right(solver: &Solver, path: &Path, points: &mut [SpectrumPoint]) -> Result<()> {
+    job::report(CHECKING, 0, 1);
+    points.par_iter_mut().try_for_each(|point| {
+        Offsets::at(solver, path, point)?.apply(point);
+        Ok(())
+    })
+}
+
+/// The most that a quasienergy, a Stark shift or the ZZ is off at a few of the points. It is zero if those
+/// are all of them, since they will be put right.
 pub(super) fn against_lab_frame(
     solver: &Solver,
     path: &Path,
-    points: &mut [SpectrumPoint],
+    points: &[SpectrumPoint],
 ) -> Result<f64> {
-    job::report("checking in the lab frame", 0, 1);
     if points.len() <= PROBES {
-        let put_right =
-            |point: &mut SpectrumPoint| exact(solver, path, point).map(|exact| *point = exact);
-        return points.par_iter_mut().try_for_each(put_right).map(|()| 0.0);
+        return Ok(0.0);
     }
-    let off = |point: &SpectrumPoint| {
-        let exact = exact(solver, path, point)?;
-        let rates = (point.stark_shift_mhz.iter().chain(&point.zz_mhz))
-            .zip(exact.stark_shift_mhz.iter().chain(&exact.zz_mhz));
-        Ok(rates
-            .map(|(a, b)| (a - b).abs())
-            .fold(change_mhz(point, &exact), f64::max))
-    };
-    let settled: Vec<&SpectrumPoint> = points
-        .iter()
-        .filter(|point| point.converged != Some(false))
-        .collect();
-    let probe = |k: usize| {
-        settled
-            .get(k * settled.len().saturating_sub(1) / (PROBES - 1))
-            .map(|point| off(point))
+    job::report(CHECKING, 0, 1);
+    let off = |k: usize| {
+        let point = &points[k * (points.len() - 1) / (PROBES - 1)];
+        Ok(Offsets::at(solver, path, point)?.largest_mhz())
     };
     (0..PROBES)
         .into_par_iter()
-        .filter_map(probe)
+        .map(off)
         .try_reduce(|| 0.0, |a, b| Ok(a.max(b)))
 }

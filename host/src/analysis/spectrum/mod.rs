@@ -1,6 +1,7 @@
 //! Labelled quasienergies along a path of the drive, and the static ZZ against the coupler's frequency.
 
 mod converge;
+mod correct;
 mod coupler;
 mod exact;
 mod path;
@@ -13,7 +14,7 @@ pub use coupler::{CouplerSweep, StaticZz, StaticZzPoint, static_zz};
 
 use crate::device::{Device, listed};
 use crate::error::{Error, Result, ensure};
-use crate::model::{ModelChoice, Truncation};
+use crate::model::{ModelChoice, State, Truncation};
 use crate::pulse::{Gate, Task};
 use path::Path;
 use serde::Serialize;
@@ -160,12 +161,14 @@ pub struct Spectrum {
     pub model: Truncation,
     /// How many of its dressed states the Floquet Hamiltonian holds.
     pub states: usize,
-    /// Whether the last growth of the model left the computational quasienergies within 1 kHz at every point, or at
-    /// all but 5 % of them. Those, which narrow crossings catch, are marked in [`SpectrumPoint::converged`].
+    /// Whether the uncertainty is within 1 kHz at every point, or at all but 5 % of them. Those, which narrow
+    /// crossings catch, are marked in [`SpectrumPoint::converged`].
     pub converged: bool,
     /// The largest uncertainty of a point, leaving out the marked ones of a converged spectrum; `None` if
     /// convergence was not checked.
     pub uncertainty_mhz: Option<f64>,
+    /// What makes the labels doubtful: see [`Task::warning`].
+    pub warnings: Vec<String>,
 }
 
 /// The spectrum at one drive.
@@ -185,10 +188,14 @@ pub struct SpectrumPoint {
     pub stark_shift_mhz: Vec<f64>,
     /// The quasienergy of each labelled mode, above the undriven ground state.
     pub quasienergies_ghz: Vec<f64>,
-    /// Whether the model's last growth left the computational quasienergies within 1 kHz here; `None` if not checked.
+    /// Whether the uncertainty is within 1 kHz here; `None` if not checked.
     pub converged: Option<bool>,
-    /// How far it moved them, plus the sweep's largest difference from the lab frame; `None` if not checked.
+    /// How far the model's last growth moved the computational quasienergies, plus how far this point may be
+    /// from the lab frame; `None` if not checked.
     pub uncertainty_mhz: Option<f64>,
+    /// The dressed state that each computational mode is most like here.
+    #[serde(skip)]
+    main_states: Vec<State>,
 }
 
 /// Where two modes come closest.
@@ -235,6 +242,7 @@ pub fn spectrum(device: &Device, sweep: &Sweep) -> Result<Spectrum> {
         states: solved.followed.states,
         converged: solved.converged,
         uncertainty_mhz: solved.uncertainty_mhz,
+        warnings: task.warning().into_iter().collect(),
     })
 }
 

@@ -41,6 +41,8 @@ pub(super) struct Followed {
     pub(super) labels: Vec<String>,
     pub(super) points: Vec<SpectrumPoint>,
     pub(super) crossings: Vec<AvoidedCrossing>,
+    /// The modes at each of those.
+    pub(super) at_crossings: Vec<SpectrumPoint>,
     pub(super) static_zz_mhz: Option<f64>,
     /// How many dressed states it worked on.
     pub(super) states: usize,
@@ -133,13 +135,16 @@ impl<'a> Track<'a> {
                     static_zz_mhz: walk.zz_mhz(),
                     points: walk.follow(&mut vec![0.0; self.levels.count()])?,
                     crossings: Vec::new(),
+                    at_crossings: Vec::new(),
                     states: self.states.iter().collect::<HashSet<_>>().len(),
                 })
             })
         };
         let (found, crossings) = rayon::join(points, crossings);
+        let (crossings, at_crossings) = crossings?.into_iter().unzip();
         Ok(Followed {
-            crossings: crossings?,
+            crossings,
+            at_crossings,
             ..found?
         })
     }
@@ -211,7 +216,17 @@ impl Walk<'_, '_, '_> {
             quasienergies_ghz: self.listed.iter().map(quasienergy).collect(),
             converged: None,
             uncertainty_mhz: None,
+            main_states: (self.floquet.computational().iter())
+                .map(|&mode| self.main_state(mode))
+                .collect(),
         }
+    }
+
+    /// The dressed state with the largest share in a mode.
+    fn main_state(&self, mode: usize) -> State {
+        let parts = self.floquet.level_indices().zip(self.tracker.mode(mode));
+        let largest = parts.max_by(|(_, a), (_, b)| a.abs().total_cmp(&b.abs()));
+        self.track.states[largest.map_or(0, |(level, _)| level)]
     }
 
     /// The modes that set the FAQUAD weight somewhere on the path, the heaviest first.
@@ -245,8 +260,8 @@ impl Walk<'_, '_, '_> {
         Ok(modes)
     }
 
-    /// The closest approaches along the frequency stretch.
-    fn crossings(&mut self) -> Result<Vec<AvoidedCrossing>> {
+    /// The closest approaches along the frequency stretch, and the modes at each.
+    fn crossings(&mut self) -> Result<Vec<(AvoidedCrossing, SpectrumPoint)>> {
         let path = self.track.path;
         let mut crossings = Vec::new();
         if path.frequency_ghz[0] == path.frequency_ghz[1] {
@@ -259,15 +274,16 @@ impl Walk<'_, '_, '_> {
         while let Some(crossing) = self.tracker.next_crossing(Axis::Frequency, end)? {
             job::checkpoint()?;
             let (mode, partner) = crossing.pair;
-            crossings.push(AvoidedCrossing {
+            let found = AvoidedCrossing {
                 modes: [self.name(mode), self.name(self.listed_twin(partner))],
                 frequency_ghz: path.carrier_ghz() + crossing.position_ghz,
                 gap_mhz: 1e3 * crossing.gap_ghz,
                 zz_mhz: self.zz_mhz(),
-            });
+            };
+            crossings.push((found, self.point()));
         }
         // Two modes that run nearly parallel have a flat least gap, which rounding can show twice.
-        crossings.dedup_by(|later, earlier| {
+        crossings.dedup_by(|(later, _), (earlier, _)| {
             later.modes == earlier.modes
                 && (later.frequency_ghz - earlier.frequency_ghz).abs() < SAME_CROSSING_GHZ
         });

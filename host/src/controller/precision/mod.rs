@@ -142,6 +142,7 @@ pub(crate) fn study_precision(
     };
     let mut remote = request.firmware.as_ref().map(open).transpose()?;
     progress("making recipes", 0, 1);
+    let gate = &recipe::rescored(gate, request.target_error)?;
     // A loose target must not loosen the re-trim of every row.
     let usual = recipe::blank(gate, None)?;
     let tighter = |&target: &f64| !(usual.limit..1.0).contains(&target);

@@ -129,7 +129,8 @@ impl Draft {
 
     fn write_task(&self, out: &mut Writer) {
         let (kind, turns) = match self.target.operation() {
-            Operation::Rx { turns } => (0, turns),
+            // A rotation about Y differs from one about X by fixed Z corrections, which the offsets hold.
+            Operation::Rx { turns } | Operation::Ry { turns } => (0, turns),
             Operation::Rz { turns } => (2, turns),
             Operation::ControlledPhase { turns } => (3, turns),
             _ => (1, 0.0),

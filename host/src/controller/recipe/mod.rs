@@ -15,7 +15,7 @@ use crate::error::{Error, Result, ensure};
 use crate::job;
 use crate::model::{ModelChoice, Truncation};
 use crate::pulse::{Drive, Drives, GatePulse, Shaped, Task};
-use crate::solve::Solver;
+use crate::solve::{Solver, converge};
 use chirpgate_core::{Corrections, Profile, Pulse, Real, Refusal, Regenerated, Transmon};
 use rayon::prelude::*;
 use size::{COUPLED, Class, ONE_MODE, STEPS_NS};
@@ -23,6 +23,10 @@ use tables::Tables;
 
 /// The stage of any work in which its recipe is made.
 pub(crate) const MAKING: &str = "making the recipe";
+/// The default limit is at least this many times the pulse's own error.
+const OWN_ERRORS: f64 = 2.0;
+/// The ceiling of a staged pulse that has no amplitude, as a wait has none.
+const SILENT_CEILING_GHZ: f64 = 1e-3;
 
 pub(crate) fn refused(refusal: Refusal) -> Error {
     Error::Unmet(format!(
@@ -44,7 +48,37 @@ pub(crate) fn transmons(device: &Device) -> Vec<Transmon> {
 /// The bytes of a gate's recipe.
 pub(crate) fn recipe(gate: &GatePulse, target_error: Option<f64>) -> Result<Vec<u8>> {
     job::report(MAKING, 0, 1);
-    Ok(draft(gate, target_error)?.bytes())
+    Ok(draft(&rescored(gate, target_error)?, target_error)?.bytes())
+}
+
+/// The gate with fresh figures. A recipe's limit, its models and the stale Z corrections all follow from
+/// them, and a file's own may be those of another waveform.
+pub(crate) fn rescored(gate: &GatePulse, target_error: Option<f64>) -> Result<GatePulse> {
+    check_fits(gate)?;
+    ensure!(
+        target_error.is_none_or(|target| target > 0.0 && target < 1.0),
+        "`target_error` is {}: give a number between 0 and 1, such as 1e-4",
+        target_error.unwrap_or(0.0)
+    );
+    let figures = converge(gate.task(), &gate.drives(), &model_choice(gate))?;
+    let fresh = figures.gate_error;
+    let stored = gate.figures().gate_error;
+    // The default limit grows with the pulse's own error, so a damaged pulse would raise its own.
+    let allowed = class(gate).limit.max(OWN_ERRORS * stored);
+    if fresh > allowed.max(target_error.unwrap_or(0.0)) {
+        return Err(Error::Unmet(format!(
+            "the pulse has an error of {fresh:.2e} on its own device, though its file says {stored:.2e}: restore the file, or design the gate again"
+        )));
+    }
+    if figures.uncertainty.is_some() && !figures.converged {
+        return Err(Error::Unmet(
+            "the pulse's error does not converge as levels are added: design the gate again".into(),
+        ));
+    }
+    Ok(GatePulse {
+        figures,
+        ..gate.clone()
+    })
 }
 
 /// The model that a gate was designed in: a converged one, unless its levels were fixed.
@@ -159,17 +193,11 @@ pub(crate) fn check_fits(gate: &GatePulse) -> Result<()> {
     Ok(())
 }
 
-/// A draft with the cheapest model that will do, and nothing measured yet.
+/// A draft with the cheapest model that will do, and nothing measured yet. `gate` must be [`rescored`].
 pub(crate) fn blank(gate: &GatePulse, target_error: Option<f64>) -> Result<Draft> {
-    check_fits(gate)?;
     let class = class(gate);
     let device = gate.task().device();
-    ensure!(
-        target_error.is_none_or(|target| target > 0.0 && target < 1.0),
-        "`target_error` is {}: give a number between 0 and 1, such as 1e-4",
-        target_error.unwrap_or(0.0)
-    );
-    let limit = target_error.unwrap_or(class.limit.max(2.0 * gate.figures().gate_error));
+    let limit = target_error.unwrap_or(class.limit.max(OWN_ERRORS * gate.figures().gate_error));
     let (pulse, counts, units) = trimmable(gate.shape(), class.terms);
     let tables = Tables::new(gate)?;
     let mut draft = Draft {
@@ -311,9 +339,16 @@ fn trimmable(pulse: &Pulse<f64>, terms: usize) -> (Pulse<f64>, [u8; 4], Vec<f64>
     }
     // A staged pulse needs some headroom for its amplitude to be trimmed both ways.
     let headroom: f64 = if always_on { 1.5 } else { 1.05 };
+    let (ceiling_ghz, level) = match pulse.amplitude_ghz {
+        0.0 => (SILENT_CEILING_GHZ, 0.0),
+        own_ghz => (
+            headroom * own_ghz,
+            headroom.powf(-0.5).asin() / std::f64::consts::TAU,
+        ),
+    };
     let corrections = pulse.corrections.get_or_insert_with(|| Corrections {
-        ceiling_ghz: headroom * pulse.amplitude_ghz,
-        amplitude: heapless::Vec::from_array([headroom.powf(-0.5).asin() / std::f64::consts::TAU]),
+        ceiling_ghz,
+        amplitude: heapless::Vec::from_array([level]),
         frequency_ghz: heapless::Vec::from_array([0.0]),
         odd_amplitude: heapless::Vec::new(),
         odd_frequency_ghz: heapless::Vec::new(),

@@ -77,13 +77,12 @@ impl Draft {
         job::checkpoint()?;
         let bytes = self.bytes();
         let mut storage = vec![T::ZERO; Recipe::WORKSPACE];
-        let outcome = Recipe::parse(&bytes).and_then(|recipe| {
-            recipe.regenerate(
-                &self.device(scaled),
-                &mut Arena::new(&mut storage),
-                &mut || (),
-            )
-        });
+        // A recipe that cannot be read is a failure, and no verdict on this drift.
+        let outcome = Recipe::parse(&bytes).map_err(refused)?.regenerate(
+            &self.device(scaled),
+            &mut Arena::new(&mut storage),
+            &mut || (),
+        );
         Ok(outcome.ok())
     }
 }

@@ -1,6 +1,7 @@
 //! Has a controller rebuild a gate for a drifted device, and checks it with the reference solver.
 
 mod drift;
+mod entry;
 mod survey;
 
 pub use chirpgate_controller::message::Precision;
@@ -10,7 +11,7 @@ pub(super) use drift::drifted;
 pub(crate) use survey::survey_drifts;
 
 use crate::controller::link::{Connection, Rebuilt, Remote};
-use crate::controller::recipe::{MAKING, draft, error_with, model_choice, refused};
+use crate::controller::recipe::{MAKING, draft, error_with, model_choice, refused, rescored};
 use crate::device::Device;
 use crate::error::{Result, ensure};
 use crate::job::{self, Progress};
@@ -174,6 +175,7 @@ pub(crate) fn regenerate(
         Duration::from_secs_f64(request.timeout_s),
     )?;
     progress(MAKING, 0, 3);
+    let gate = &rescored(gate, request.target_error)?;
     let bytes = draft(gate, request.target_error)?.bytes();
     let recipe = Recipe::parse(&bytes).map_err(refused)?;
     let dac = Dac::new(
@@ -251,10 +253,8 @@ fn scored(gate: &GatePulse, task: &Task, rebuilt: &Rebuilt) -> Result<(GatePulse
     let drive = Shaped::new(&pulse);
     let figures = converge(task, &Drives::one(&drive), &choice)?;
     let played = error_with(task, &figures.model, &drive, rebuilt.summary.z_turns)?;
-    // The ramp into an idle drive keeps its shape, and leads to the new idle point.
-    let entry = |Entry { pulse: old, .. }: &Entry| {
-        let mut ramp = old.clone();
-        (ramp.carrier_ghz, ramp.amplitude_ghz) = (pulse.carrier_ghz, pulse.idle_amplitude_ghz);
+    let entry = |old: &Entry| {
+        let ramp = entry::led_to(old, &pulse);
         let identity = task.for_entry()?;
         let figures = converge(&identity, &Drives::one(&Shaped::first_half(&ramp)), &choice);
         figures.map(|figures| Entry {
@@ -286,6 +286,7 @@ struct Record<'a> {
     precision: Precision,
     carrier_ghz: f64,
     idle_amplitude_mhz: f64,
+    entry: Option<&'a Figures>,
     samples: usize,
     rate_gsps: f64,
 }
@@ -301,6 +302,7 @@ impl Regeneration {
             precision: self.precision,
             carrier_ghz: shape.carrier_ghz,
             idle_amplitude_mhz: 1e3 * shape.idle_amplitude_ghz,
+            entry: self.pulse.entry_figures(),
             samples: self.samples.len(),
             rate_gsps: self.rate_gsps,
         };
@@ -320,11 +322,13 @@ impl Regeneration {
             self.played_gate_error,
             self.error_limit,
         );
+        let entry = self.pulse.entry_figures();
+        let is_unsettled = |figures: &Figures| figures.uncertainty.is_some() && !figures.converged;
         Some(if played.is_nan() || played > limit {
             format!(
                 "the controller accepted its pulse, but the reference solver finds an error of {played:.2e}, above the limit of {limit:.1e}: design the gate again"
             )
-        } else if figures.uncertainty.is_some() && !figures.converged {
+        } else if is_unsettled(figures) {
             "the new pulse's error did not converge as levels were added: design the gate again"
                 .into()
         } else if self
@@ -339,6 +343,14 @@ impl Regeneration {
                 "the samples are up to {:.1} LSB from the exact waveform: use `precision = f64`",
                 self.sample_error_lsb
             )
+        } else if let Some(poor) = entry.filter(|entry| entry.gate_error > limit) {
+            format!(
+                "the ramp into the idle drive has an error of {:.2e}, above the limit of {limit:.1e}: {}",
+                poor.gate_error,
+                entry::REMEDY
+            )
+        } else if entry.is_some_and(is_unsettled) {
+            "the error of the ramp into the idle drive did not converge as levels were added: design the gate again".into()
         } else {
             return None;
         })

@@ -92,7 +92,7 @@ fn quanta_reached(search: &Search<'_>, pulse: &Wired) -> u8 {
 fn polish(search: &Search<'_>, pulse: &Wired, model: &Truncation) -> Result<Wired> {
     (search.progress)("polishing in the lab frame", 0, 1);
     let solver = Solver::new(&search.task.system, model)?;
-    let mut objective = search.objective(&solver.dressed, pulse, FINE);
+    let mut objective = search.objective(&solver.dressed, pulse, FINE)?;
     objective.exact = Some(&solver);
     let effort = Effort {
         iterations: ITERATIONS,

@@ -3,6 +3,7 @@
 use super::knobs::{Knobs, Wired};
 use crate::design::bandwidth::Excess;
 use crate::design::least_squares::{Effort, Problem, minimise, stack};
+use crate::error::Result;
 use crate::model::{Dressed, Reach, Sites};
 use crate::pulse::{Drives, Line};
 use crate::solve::kernel::amplitude;
@@ -100,22 +101,22 @@ impl<'a> Part<'a> {
         target: Option<Target>,
         pulse: &Wired,
         detail: Detail,
-    ) -> Self {
+    ) -> Result<Self> {
         let reach = reach(pulse, detail);
         let model = WholeModel::new(
             &Sites::around(dressed, &starts, &reach),
             0.5 * (reach.band_ghz[0] + reach.band_ghz[1]),
-        );
+        )?;
         let peak_ghz = reach.lines.iter().map(|line| line.1).fold(0.0, f64::max);
         let step_ns = model.step_ns(detail.cycles, peak_ghz, pulse.duration_ns());
-        Self {
+        Ok(Self {
             dressed,
             starts,
             target,
             weight: 1.0,
             model,
             step_ns,
-        }
+        })
     }
 
     pub(super) fn weighted(self, weight: f64) -> Self {
@@ -311,7 +312,8 @@ mod tests {
                 Some(task.target),
                 &pulse,
                 detail,
-            );
+            )
+            .unwrap();
             let (exact, unseen) = part.exact_residuals(&solver, &pulse).unwrap();
             let own = part.residuals(&pulse);
             assert!(

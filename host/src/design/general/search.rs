@@ -6,9 +6,11 @@ use super::seeds::Seed;
 use super::survey::Way;
 use crate::design::bandwidth::Excess;
 use crate::design::draws::Draws;
+use crate::design::failures::{Failures, NO_FINITE_COST};
 use crate::design::least_squares::Effort;
 use crate::design::limits::{HOPELESS_COST, Limits};
 use crate::design::ranking::{ensemble_weight, ranked};
+use crate::error::{Error, Result};
 use crate::job::Progress;
 use crate::model::Dressed;
 use crate::pulse::{Line, Task};
@@ -114,6 +116,7 @@ pub(crate) struct Search<'a> {
     /// The device, then each mode drifted up and down if the gate must be robust.
     pub(crate) ensemble: &'a [Dressed],
     pub(crate) progress: Progress<'a>,
+    pub(crate) failures: &'a Failures,
 }
 
 impl<'a> Search<'a> {
@@ -123,7 +126,7 @@ impl<'a> Search<'a> {
         own: &'a Dressed,
         pulse: &Wired,
         detail: Detail,
-    ) -> Objective<'a> {
+    ) -> Result<Objective<'a>> {
         let detail = Detail {
             least_amplitude: detail.least_amplitude / self.effort() as f64,
             ..detail
@@ -136,41 +139,42 @@ impl<'a> Search<'a> {
                 pulse,
                 detail,
             )
-            .weighted(ensemble_weight(rank, self.ensemble.len()))
+            .map(|part| part.weighted(ensemble_weight(rank, self.ensemble.len())))
         };
-        Objective {
+        Ok(Objective {
             parts: std::iter::once(own)
                 .chain(&self.ensemble[1..])
                 .enumerate()
                 .map(part)
-                .collect(),
+                .collect::<Result<_>>()?,
             exact: None,
             bandwidth: self
                 .limits
                 .bandwidth_ghz
                 .map(|width_ghz| Excess { width_ghz }),
-        }
+        })
     }
 
     /// The leakage with each neighbour in 1, which opens transitions that the gate's own states do not have.
-    fn neighbours(&self, pulse: &Wired, detail: Detail) -> Vec<Part<'a>> {
+    fn neighbours(&self, pulse: &Wired, detail: Detail) -> Result<Vec<Part<'a>>> {
         let dressed = &self.ensemble[0];
         let part = |mode: usize| {
             let starts = dressed.computational_beside(dressed.states[0].with(mode, 1));
-            Part::new(dressed, starts, None, pulse, detail).weighted(NEIGHBOUR_WEIGHT)
+            Ok(Part::new(dressed, starts, None, pulse, detail)?.weighted(NEIGHBOUR_WEIGHT))
         };
         self.task.spectators().into_iter().map(part).collect()
     }
 
-    fn judge(&self, pulse: Wired, detail: Detail) -> Option<Candidate> {
+    fn judge(&self, pulse: Wired, detail: Detail) -> Result<Candidate> {
         let cost = self
-            .objective(&self.ensemble[0], &pulse, detail)
-            .cost(&pulse)?;
+            .objective(&self.ensemble[0], &pulse, detail)?
+            .cost(&pulse)
+            .ok_or_else(|| Error::Unmet(NO_FINITE_COST.into()))?;
         let exposure = self
-            .neighbours(&pulse, detail)
+            .neighbours(&pulse, detail)?
             .iter()
             .fold(0.0, |sum, part| sum + part.cost(&pulse));
-        Some(Candidate {
+        Ok(Candidate {
             pulse,
             cost,
             exposure,
@@ -197,10 +201,12 @@ impl<'a> Search<'a> {
         candidate.cost <= self.limits.aim
     }
 
-    fn refine(&self, pulse: &Wired, round: Round, beside_neighbours: bool) -> Option<Candidate> {
-        let mut objective = self.objective(&self.ensemble[0], pulse, round.detail);
+    fn refine(&self, pulse: &Wired, round: Round, beside_neighbours: bool) -> Result<Candidate> {
+        let mut objective = self.objective(&self.ensemble[0], pulse, round.detail)?;
         if beside_neighbours {
-            objective.parts.extend(self.neighbours(pulse, round.detail));
+            objective
+                .parts
+                .extend(self.neighbours(pulse, round.detail)?);
         }
         let knobs = Knobs::new(pulse, round.terms, round.odd_terms);
         let fitted = objective.fit(
@@ -217,8 +223,9 @@ impl<'a> Search<'a> {
         &self,
         what: &str,
         items: &[I],
-        work: impl Fn(&I) -> Option<Candidate> + Sync,
+        work: impl Fn(&I) -> Result<Candidate> + Sync,
     ) -> Vec<Candidate> {
+        let work = |item: &I| self.failures.unless_failed(work(item));
         ranked(what, items, self.progress, work, |candidate| {
             self.rank(candidate)
         })
@@ -287,7 +294,7 @@ impl<'a> Search<'a> {
                     draws: Draws::new(index as u64 + 1),
                     bold: wave > 0,
                 };
-                self.judge(seed.pulse(ways[index % ways.len()]).ok()?, ROUGH)
+                self.judge(seed.pulse(ways[index % ways.len()])?, ROUGH)
             });
             best.extend(self.rounds(wave, field, breadth));
             best.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
@@ -358,7 +365,7 @@ impl<'a> Search<'a> {
                 // The neighbours' share may leave the gate itself short, so it gets the last word.
                 let cleared = self.refine(&entry.pulse, round, true)?;
                 if self.is_done(&cleared) {
-                    Some(cleared)
+                    Ok(cleared)
                 } else {
                     self.refine(&cleared.pulse, round, false)
                 }

@@ -105,7 +105,9 @@ impl Survey<'_> {
         let allowed = self.task.allowed_lines();
         let mut ways = match self.task.target.operation() {
             Operation::ControlledX => self.controlled_flips(&allowed)?,
-            Operation::Rx { turns } => self.rotations(&allowed, turns.wrap().abs()),
+            Operation::Rx { turns } | Operation::Ry { turns } => {
+                self.rotations(&allowed, turns.wrap().abs())
+            }
             Operation::Hadamard => self.rotations(&allowed, 0.25),
             _ => {
                 let mut sets: Vec<Vec<usize>> = allowed.iter().map(|&mode| vec![mode]).collect();

@@ -2,13 +2,15 @@
 //!
 //! Work is cut by counts, never by the clock, so the same input gives the same pulse on any number of threads.
 
+use super::free;
 use super::objective::Objective;
-use super::{free, staged};
+use super::staged::{self, Shaper};
 use crate::design::bandwidth::Excess;
+use crate::design::failures::{Failures, NO_FINITE_COST};
 use crate::design::least_squares::Effort;
 use crate::design::limits::Limits;
 use crate::design::ranking::ensemble_weight;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::job::Progress;
 use crate::model::{Dressed, Subset};
 use crate::pulse::{Method, Task};
@@ -66,6 +68,7 @@ pub(crate) struct Search<'a> {
     /// The most quanta of the states that the ensemble's model gets right.
     pub(crate) trusted_quanta: i16,
     pub(crate) progress: Progress<'a>,
+    pub(crate) failures: &'a Failures,
 }
 
 impl<'a> Search<'a> {
@@ -160,8 +163,12 @@ impl<'a> Search<'a> {
     /// One pulse through one round. It is judged afresh with more states and a shorter step, so that it
     /// gains nothing from the flaws of the model that it was fitted in.
     pub(crate) fn refine(&self, pulse: &Pulse<f64>, round: Round) -> Option<Candidate> {
-        let levels = self.needed(pulse, round.states).ok()?;
-        let objective = self.objective_on(&levels.indices, pulse, round).ok()?;
+        self.failures.unless_failed(self.refined(pulse, round))
+    }
+
+    fn refined(&self, pulse: &Pulse<f64>, round: Round) -> Result<Candidate> {
+        let levels = self.needed(pulse, round.states)?;
+        let objective = self.objective_on(&levels.indices, pulse, round)?;
         let effort = Effort {
             iterations: round.iterations,
             goal: 0.1 * self.limits.aim,
@@ -169,25 +176,26 @@ impl<'a> Search<'a> {
         let pulse = match self.method {
             Method::Free => free::refine(&objective, pulse, round.terms, effort),
             Method::Staged => {
-                staged::refine(&objective, &self.seed_levels(), &self.limits, pulse, effort)?
+                let levels = self.seed_levels();
+                let shaper = Shaper::new(&levels, self.limits.weight_floor);
+                staged::refine(&objective, &shaper, &self.limits, pulse, effort)?
             }
         };
         let judged = if round.judged { self.pool() } else { levels };
+        let finer = Round {
+            step: 0.77 * round.step,
+            ..round
+        };
         let cost = self
-            .objective_on(
-                &judged.indices,
-                &pulse,
-                Round {
-                    step: 0.77 * round.step,
-                    ..round
-                },
-            )
-            .ok()?
+            .objective_on(&judged.indices, &pulse, finer)?
             .cost(&pulse);
-        cost.is_finite().then_some(Candidate { pulse, cost })
+        if !cost.is_finite() {
+            return Err(Error::Unmet(NO_FINITE_COST.into()));
+        }
+        Ok(Candidate { pulse, cost })
     }
 
-    /// Puts a staged phase gate exactly on its phase, unless that costs more than it is worth.
+    /// Puts a staged phase gate exactly on its phase, unless that costs a tenth of its error, or the target.
     pub(crate) fn hit_phase(&self, candidate: Candidate, round: Round) -> Option<Candidate> {
         let phase_turns = self
             .task
@@ -203,11 +211,13 @@ impl<'a> Search<'a> {
             .ok()?;
         let pulse = staged::hit_phase(
             &objective,
-            &self.seed_levels(),
+            &Shaper::new(&self.seed_levels(), self.limits.weight_floor),
             &candidate.pulse,
             phase_turns,
         )?;
-        (objective.cost(&pulse) <= 1.1 * objective.cost(&candidate.pulse) + 0.1 * self.limits.aim)
-            .then_some(Candidate { pulse, ..candidate })
+        let [before, after] = [&candidate.pulse, &pulse].map(|pulse| objective.cost(pulse));
+        let loses_target = (before..after).contains(&self.limits.target);
+        let is_cheap = after <= 1.1 * before + 0.1 * self.limits.aim;
+        (is_cheap && !loses_target).then_some(Candidate { pulse, ..candidate })
     }
 }

@@ -9,7 +9,8 @@ use super::phase::{Sample, adiabatic_turns};
 use super::search::{Candidate, Search};
 use super::staged::SHORTEST_RAMP_NS;
 use crate::design::draws::Draws;
-use crate::error::Result;
+use crate::design::failures::NO_FINITE_COST;
+use crate::error::{Error, Result};
 use crate::pulse::{Method, open_terms};
 use crate::solve::HalfModel;
 use crate::solve::floquet::{tracking, with_tracker};
@@ -67,6 +68,10 @@ impl<'a> Draw<'a> {
         if !idle_points.is_empty() {
             self.choose_idle_point(idle_points, near);
         }
+        self.search.failures.unless_failed(self.best_timing())
+    }
+
+    fn best_timing(&mut self) -> Result<Candidate> {
         let search = self.search;
         let levels = search.seed_levels();
         let pulses = with_tracker(
@@ -74,12 +79,9 @@ impl<'a> Draw<'a> {
             self.pulse.carrier_ghz,
             tracking(TOLERANCE),
             |_, tracker| self.pulses(tracker),
-        )
-        .ok()?;
-        let objective = search.objective(
-            vec![(1.0, HalfModel::new(&levels, &self.pulse, 0).ok()?)],
-            1.0,
-        );
+        )?;
+        let objective =
+            search.objective(vec![(1.0, HalfModel::new(&levels, &self.pulse, 0)?)], 1.0);
         let scored = pulses.into_iter().map(|pulse| Candidate {
             cost: objective.cost(&pulse),
             pulse,
@@ -87,6 +89,7 @@ impl<'a> Draw<'a> {
         scored
             .filter(|candidate| candidate.cost.is_finite())
             .min_by(|a, b| a.cost.total_cmp(&b.cost))
+            .ok_or_else(|| Error::Unmet(NO_FINITE_COST.into()))
     }
 
     /// The dressed frequency of the driven mode.
@@ -119,7 +122,9 @@ impl<'a> Draw<'a> {
             operation => {
                 // A rotation needs at least its own area, and gentle pulses are the robust ones.
                 let turns = match operation {
-                    Operation::Rx { turns } => turns.wrap().abs().max(0.01),
+                    Operation::Rx { turns } | Operation::Ry { turns } => {
+                        turns.wrap().abs().max(0.01)
+                    }
                     _ => 0.25,
                 };
                 let detours = if self.composite {
@@ -197,7 +202,7 @@ impl<'a> Draw<'a> {
         let ramp = if table.len() < 2 {
             Ramp::linear()
         } else {
-            Ramp::new(&table, method.weight_floor())?
+            Ramp::new(&table, self.search.limits.weight_floor)?
         };
         Ok(Profile::Faquad {
             ramp,
@@ -217,8 +222,7 @@ impl<'a> Draw<'a> {
             (top_ghz - idle_ghz).abs() / RISE_INTERVALS,
         )?;
         if tracker.point().amplitude_ghz != top_ghz {
-            // More crossings lie on the way than a ramp's table holds.
-            return Ok(Vec::new());
+            return Err(Error::Unmet("the path runs through too many crossings to ramp along: lower the amplitude, or leave the operating point free".into()));
         }
         self.pulse.rise = self.profile(&rise)?;
         if !self.staged {

@@ -3,6 +3,7 @@
 use super::objective::Objective;
 use crate::design::least_squares::{Effort, Problem, minimise};
 use crate::design::limits::Limits;
+use crate::error::Result;
 use crate::solve::floquet::{tracking, with_floquet};
 use chirpgate_core::{Faquad, Levels, Pulse, Real};
 use nalgebra::{DMatrix, DVector};
@@ -12,28 +13,31 @@ use std::cell::RefCell;
 pub(crate) const SHORTEST_RAMP_NS: f64 = 0.5;
 
 /// The paper's FAQUAD, solved tightly enough that finite differences see no noise.
-fn faquad() -> Faquad<f64> {
+fn faquad(weight_floor: f64) -> Faquad<f64> {
     let mut faquad = Faquad::default();
     faquad.tracking = tracking(1e-8);
+    faquad.floor = weight_floor;
     faquad
 }
 
 /// Keeps a pulse's ramps true to its operating point.
 pub(crate) struct Shaper<'a> {
     levels: &'a dyn Levels,
+    weight_floor: f64,
     /// The last pulse, whose ramps serve again while only the times change.
     last: RefCell<Option<Pulse<f64>>>,
 }
 
 impl<'a> Shaper<'a> {
-    pub(crate) fn new(levels: &'a dyn Levels) -> Self {
+    pub(crate) fn new(levels: &'a dyn Levels, weight_floor: f64) -> Self {
         Self {
             levels,
+            weight_floor,
             last: RefCell::new(None),
         }
     }
 
-    pub(crate) fn shape(&self, mut pulse: Pulse<f64>) -> Option<Pulse<f64>> {
+    pub(crate) fn shape(&self, mut pulse: Pulse<f64>) -> Result<Pulse<f64>> {
         let point = |pulse: &Pulse<f64>| {
             [
                 pulse.carrier_ghz,
@@ -47,12 +51,11 @@ impl<'a> Shaper<'a> {
             (pulse.rise, pulse.chirp) = (known.rise.clone(), known.chirp.clone());
         } else {
             with_floquet(self.levels, pulse.carrier_ghz, 0, |floquet, arena| {
-                Ok(pulse.shape_ramps(floquet, &faquad(), arena)?)
-            })
-            .ok()?;
+                Ok(pulse.shape_ramps(floquet, &faquad(self.weight_floor), arena)?)
+            })?;
             *last = Some(pulse.clone());
         }
-        Some(pulse)
+        Ok(pulse)
     }
 }
 
@@ -68,14 +71,14 @@ enum Knob {
 
 struct Fit<'a> {
     objective: &'a Objective,
-    shaper: Shaper<'a>,
+    shaper: &'a Shaper<'a>,
     limits: &'a Limits,
     start: &'a Pulse<f64>,
     knobs: Vec<Knob>,
 }
 
 impl Fit<'_> {
-    fn pulse(&self, x: &DVector<f64>) -> Option<Pulse<f64>> {
+    fn pulse(&self, x: &DVector<f64>) -> Result<Pulse<f64>> {
         let mut pulse = self.start.clone();
         let (time_unit, frequency_unit) = (0.03 * pulse.duration_ns, 0.3 / pulse.duration_ns);
         let (mut rise, mut chirp, mut hold) = (
@@ -114,7 +117,7 @@ impl Problem for Fit<'_> {
     fn residuals(&self, x: &DVector<f64>) -> Option<DVector<f64>> {
         Some(
             self.objective
-                .evaluate(&self.pulse(x)?, false)
+                .evaluate(&self.pulse(x).ok()?, false)
                 .column(0)
                 .into_owned(),
         )
@@ -140,14 +143,14 @@ impl Problem for Fit<'_> {
     }
 }
 
-/// Improves the times, ω₁, and Ω₁ and ω₀ unless they are fixed. `levels` shapes the ramps.
+/// Improves the times, ω₁, and Ω₁ and ω₀ unless they are fixed.
 pub(crate) fn refine(
     objective: &Objective,
-    levels: &dyn Levels,
+    shaper: &Shaper<'_>,
     limits: &Limits,
     start: &Pulse<f64>,
     effort: Effort,
-) -> Option<Pulse<f64>> {
+) -> Result<Pulse<f64>> {
     let ramped = start.idle_amplitude_ghz == 0.0;
     let optional = [
         (Knob::Rise, ramped),
@@ -166,7 +169,7 @@ pub(crate) fn refine(
         .collect();
     let fit = Fit {
         objective,
-        shaper: Shaper::new(levels),
+        shaper,
         limits,
         start,
         knobs,
@@ -177,15 +180,14 @@ pub(crate) fn refine(
 /// Moves ω₁ to the root of the phase error, by Brent's method; `None` if no root is near.
 pub(crate) fn hit_phase(
     objective: &Objective,
-    levels: &dyn Levels,
+    shaper: &Shaper<'_>,
     start: &Pulse<f64>,
     phase_turns: f64,
 ) -> Option<Pulse<f64>> {
-    let shaper = Shaper::new(levels);
     let pulse = |shift_ghz: f64| {
         let mut pulse = start.clone();
         pulse.chirp_span_ghz += shift_ghz;
-        shaper.shape(pulse)
+        shaper.shape(pulse).ok()
     };
     let miss = |shift_ghz: f64| {
         let gathered = |pulse| {

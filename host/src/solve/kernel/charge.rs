@@ -3,6 +3,7 @@
 use super::matrix::Packed;
 use super::rows::{Rows, add};
 use super::{Factored, Kick};
+use crate::error::Result;
 use crate::model::{Dressed, symmetric_eigen};
 use chirpgate_core::{Real, Row};
 use nalgebra::DMatrix;
@@ -29,27 +30,27 @@ pub(crate) struct Antisymmetric {
 }
 
 impl Antisymmetric {
-    fn new(matrix: &DMatrix<f64>) -> Self {
-        let (_, along) = symmetric_eigen(matrix.transpose() * matrix);
+    fn new(matrix: &DMatrix<f64>) -> Result<Self> {
+        let (_, along) = symmetric_eigen(matrix.transpose() * matrix)?;
         let mut across = matrix * &along;
         let values = across
             .column_iter_mut()
             .map(|mut column| column.try_normalize_mut(1e-12).unwrap_or(0.0))
             .collect();
-        Self {
+        Ok(Self {
             values,
             project: Packed::new(&along.transpose()),
             along: Packed::new(&along),
             across: Packed::new(&across),
-        }
+        })
     }
 }
 
 impl Charge {
-    pub(crate) fn new(dressed: &Dressed, mode: usize) -> Self {
+    pub(crate) fn new(dressed: &Dressed, mode: usize) -> Result<Self> {
         match dressed.has_parity() {
-            true => Self::Bipartite(Factored::new(dressed.charge(mode))),
-            false => Self::Imaginary(Antisymmetric::new(dressed.charge(mode))),
+            true => Factored::new(dressed.charge(mode)).map(Self::Bipartite),
+            false => Antisymmetric::new(dressed.charge(mode)).map(Self::Imaginary),
         }
     }
 

@@ -11,6 +11,7 @@ pub(crate) use charge::{Charge, ChargeKick};
 pub(crate) use matrix::Packed;
 pub(crate) use rows::{Rows, add, amplitude, mix};
 
+use crate::error::Result;
 use crate::model::symmetric_eigen;
 use chirpgate_core::{Real, Row};
 use nalgebra::DMatrix;
@@ -42,8 +43,8 @@ pub(crate) struct Factored {
 
 impl Factored {
     /// Factors the block from odd states (columns) to even ones (rows).
-    pub(crate) fn new(block: &DMatrix<f64>) -> Self {
-        let (_, left) = symmetric_eigen(block * block.transpose());
+    pub(crate) fn new(block: &DMatrix<f64>) -> Result<Self> {
+        let (_, left) = symmetric_eigen(block * block.transpose())?;
         let right = block.transpose() * &left;
         let kept: Vec<usize> = (0..left.ncols())
             .filter(|&k| right.column(k).norm() > 1e-9)
@@ -57,12 +58,12 @@ impl Factored {
             Packed::new(&left.transpose()),
             Packed::new(&right.transpose()),
         ];
-        Self {
+        Ok(Self {
             even: block.nrows(),
             values,
             project,
             expand: [Packed::new(&left), Packed::new(&right)],
-        }
+        })
     }
 
     /// The multiply-adds on whole rows that one kick takes.

@@ -15,7 +15,7 @@ use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
 /// The cost is read about this often; it changes at the pace of the detunings, not of the carrier.
 const READING_NS: f64 = 0.2;
 
-/// A missing T₁ is infinite, and a missing T₂ is 2T₁.
+/// A missing T₁ is infinite, and a missing or a longer T₂ is 2T₁.
 pub(crate) fn decoherence_error(task: &Task, solver: &Solver, drive: &Drives<'_>) -> Result<f64> {
     let mut jumps: Vec<(f64, DMatrix<f64>)> = Vec::new();
     for (index, mode) in (0..task.system.modes.len())
@@ -23,7 +23,7 @@ pub(crate) fn decoherence_error(task: &Task, solver: &Solver, drive: &Drives<'_>
         .filter(|(_, mode)| mode.t1_us.or(mode.t2_us).is_some())
     {
         let relaxation = mode.t1_us.map_or(0.0, |t1| 1e-3 / t1);
-        let dephasing = mode.t2_us.map_or(0.0, |t2| 2e-3 / t2 - relaxation);
+        let dephasing = mode.capped_t2_us().map_or(0.0, |t2| 2e-3 / t2 - relaxation);
         jumps.extend(
             [relaxation, dephasing].into_iter().zip(
                 solver

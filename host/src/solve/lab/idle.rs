@@ -41,7 +41,7 @@ impl IdleModes {
         let guesses = rotating_wave_modes(solver, tone)?;
         // The real and imaginary parts commute, so almost any mixture of them has the modes as eigenvectors.
         for angle in [0.7f64, 1.9, 2.9] {
-            let (_, vectors) = symmetric_eigen(&real * angle.cos() + &imaginary * angle.sin());
+            let (_, vectors) = symmetric_eigen(&real * angle.cos() + &imaginary * angle.sin())?;
             let mut defect: f64 = 0.0;
             for (k, (guess, estimate_ghz)) in guesses.iter().enumerate() {
                 let overlaps = vectors.tr_mul(guess);

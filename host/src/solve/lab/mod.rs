@@ -8,8 +8,9 @@ mod smooth;
 mod stepper;
 
 pub(crate) use decoherence::decoherence_error;
+pub(crate) use quasienergies::SteadyMode;
 
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::model::{Dressed, System, Truncation};
 use crate::pulse::{Drives, Tone};
 use crate::solve::kernel::{Charge, Rows, amplitude};
@@ -42,16 +43,21 @@ pub(crate) struct Outcome {
 
 impl Solver {
     pub(crate) fn new(system: &System, truncation: &Truncation) -> Result<Self> {
-        Dressed::new(system, truncation).map(Self::on)
+        Dressed::new(system, truncation).and_then(Self::on)
     }
 
-    pub(crate) fn on(dressed: Dressed) -> Self {
+    pub(crate) fn on(dressed: Dressed) -> Result<Self> {
         let charge = |&mode: &usize| Charge::new(&dressed, mode);
-        Self {
-            charges: dressed.system.lines.iter().map(charge).collect(),
+        Ok(Self {
+            charges: dressed
+                .system
+                .lines
+                .iter()
+                .map(charge)
+                .collect::<Result<_>>()?,
             pace: Pace::new(&dressed),
             dressed,
-        }
+        })
     }
 
     /// The ZZ interaction under a steady drive, from the exact Floquet modes.
@@ -105,6 +111,10 @@ impl Solver {
         step_ns: f64,
         observe: &mut dyn FnMut(f64, &[Row<f64>]),
     ) -> Result<Outcome> {
+        ensure!(
+            step_ns.is_finite() && step_ns > 0.0,
+            "the drive gives a time step of {step_ns} ns: check its amplitude and its frequency"
+        );
         let [before, after] = drive.idle();
         let start = IdleModes::new(self, before)?;
         let mut state = start.at_phase(self, before);
@@ -118,6 +128,11 @@ impl Solver {
 
         let size = end.energies_ghz.len();
         let mut matrix = overlaps(&modes, &state);
+        // A NaN would pass every later comparison of two scores as no change.
+        ensure!(
+            matrix.iter().all(|element| element.is_finite()),
+            "the drive is not a finite number throughout: check its amplitude and its frequency"
+        );
         let outside = |(row, mode): (&Row<f64>, &Row<f64>)| {
             let inside = |k| {
                 (0..size)

@@ -67,7 +67,7 @@ impl Pace {
     pub(super) fn step_ns(&self, amplitude_ghz: f64, frequency_ghz: f64) -> f64 {
         // A small model costs next to nothing, and single-qubit errors are asked to more digits.
         let cycles = if self.is_large { 0.6 } else { 0.2 };
-        let fastest_ghz = frequency_ghz + self.transition_ghz;
+        let fastest_ghz = frequency_ghz.abs() + self.transition_ghz;
         cycles / (fastest_ghz * (self.strength * amplitude_ghz / STRONG_GHZ).sqrt().max(1.0))
     }
 }

@@ -9,7 +9,7 @@ use crate::model::symmetric_eigen;
 use crate::pulse::Tone;
 use crate::solve::kernel::{Rows, amplitude, arch};
 use chirpgate_core::{Real, Step};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVectorView};
 use num_complex::Complex64;
 use std::f64::consts::{PI, TAU};
 
@@ -19,24 +19,32 @@ const MIXTURE_RAD: f64 = 0.7;
 /// The step against a gate's. A quasienergy is asked to a few parts in 1e9 of the drive's frequency.
 const STEP_SHARE: f64 = 0.3;
 
+/// A Floquet mode, without a name.
+pub(crate) struct SteadyMode {
+    /// Up to whole photons.
+    pub(crate) quasienergy_ghz: f64,
+    /// Each dressed state's population in it, at one moment.
+    pub(crate) shares: Vec<f64>,
+}
+
 impl Solver {
-    /// Every quasienergy, unnamed and up to whole photons. `tones_ghz` has each line's Ω exp iθ at t = 0.
-    pub(crate) fn quasienergies_ghz(
+    /// Every mode. `tones_ghz` has each line's Ω exp iθ at t = 0.
+    pub(crate) fn steady_modes(
         &self,
         tones_ghz: &[Complex64],
         frequency_ghz: f64,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<Vec<SteadyMode>> {
         job::checkpoint()?;
         match tones_ghz {
             [tone] if self.dressed.system.suits_core() => {
-                Ok(self.by_symmetry(tone.norm(), frequency_ghz))
+                self.by_symmetry(tone.norm(), frequency_ghz)
             }
             _ => self.by_whole_period(tones_ghz, frequency_ghz),
         }
     }
 
     /// One tone on a system with a parity needs only a quarter period, and has real modes.
-    fn by_symmetry(&self, amplitude_ghz: f64, frequency_ghz: f64) -> Vec<f64> {
+    fn by_symmetry(&self, amplitude_ghz: f64, frequency_ghz: f64) -> Result<Vec<SteadyMode>> {
         let tone = Tone {
             amplitude_ghz,
             frequency_ghz,
@@ -44,18 +52,22 @@ impl Solver {
         };
         let (real, imaginary) = half_period(self, tone);
         let (_, modes) =
-            symmetric_eigen(&real * MIXTURE_RAD.cos() + &imaginary * MIXTURE_RAD.sin());
+            symmetric_eigen(&real * MIXTURE_RAD.cos() + &imaginary * MIXTURE_RAD.sin())?;
         let [real, imaginary] =
             [real, imaginary].map(|part| (part * &modes).component_mul(&modes).row_sum());
-        imaginary
-            .iter()
-            .zip(&real)
-            .map(|(y, x)| -y.atan2(*x) / PI * frequency_ghz)
-            .collect()
+        let mode = |(k, vector): (usize, DVectorView<'_, f64>)| SteadyMode {
+            quasienergy_ghz: -imaginary[k].atan2(real[k]) / PI * frequency_ghz,
+            shares: vector.iter().map(|x| x * x).collect(),
+        };
+        Ok(modes.column_iter().enumerate().map(mode).collect())
     }
 
-    /// From the eigenvalues of a period's propagator U. Each quasienergy comes twice.
-    fn by_whole_period(&self, tones_ghz: &[Complex64], frequency_ghz: f64) -> Result<Vec<f64>> {
+    /// From the eigenvalues of a period's propagator U. Each mode comes twice.
+    fn by_whole_period(
+        &self,
+        tones_ghz: &[Complex64],
+        frequency_ghz: f64,
+    ) -> Result<Vec<SteadyMode>> {
         let period = self.period(tones_ghz, frequency_ghz)?;
         let size = period.nrows();
         // A complex vector is its real part above its imaginary part, and x + iy acts as [[x, −y], [y, x]].
@@ -70,16 +82,18 @@ impl Solver {
             })
         };
         let turned = as_real(Complex64::cis(-MIXTURE_RAD));
-        let (_, modes) = symmetric_eigen(turned.transpose() + turned);
+        let (_, modes) = symmetric_eigen(turned.transpose() + turned)?;
         job::checkpoint()?;
         // Between real vectors, U gives the real part of its eigenvalue, and −iU the imaginary part.
         let [real, imaginary] = [Complex64::ONE, -Complex64::I]
             .map(|factor| (as_real(factor) * &modes).component_mul(&modes).row_sum());
-        Ok(imaginary
-            .iter()
-            .zip(&real)
-            .map(|(y, x)| -y.atan2(*x) / TAU * frequency_ghz)
-            .collect())
+        let mode = |(k, vector): (usize, DVectorView<'_, f64>)| SteadyMode {
+            quasienergy_ghz: -imaginary[k].atan2(real[k]) / TAU * frequency_ghz,
+            shares: (0..size)
+                .map(|row| vector[row].powi(2) + vector[size + row].powi(2))
+                .collect(),
+        };
+        Ok(modes.column_iter().enumerate().map(mode).collect())
     }
 
     /// The propagator of one period, four columns at a time.

@@ -56,6 +56,9 @@ impl Solver {
         if !self.pace.is_large || self.dressed.system.has_fluxonium() {
             return None;
         }
+        if !drive.breaks_ns().is_empty() {
+            return None;
+        }
         let skips = self
             .dressed
             .system

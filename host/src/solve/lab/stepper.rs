@@ -14,12 +14,19 @@ use pulp::{Arch, Simd, WithSimd};
 
 /// How often a step may be halved to follow a sharp feature.
 const MAX_HALVINGS: u32 = 10;
+/// Breaks that lie this share of a step apart make the steps as short as a check of convergence would.
+const FINE_SHARE: f64 = 0.25;
 
 impl Solver {
     /// A step that leaves the gate error good to about 5e-8 + 0.1 % on the pulses tried.
     pub(crate) fn step_ns(&self, drive: &Drives<'_>) -> f64 {
-        self.pace
-            .step_ns(drive.peak_amplitude_ghz(), drive.top_frequency_ghz())
+        let step_ns = (self.pace).step_ns(drive.peak_amplitude_ghz(), drive.top_frequency_ghz());
+        // Breaks that come sooner set the step. It is then stated as such, so that a shorter one differs.
+        let stretch_ns = drive.duration_ns() / (drive.breaks_ns().len() + 1) as f64;
+        match stretch_ns > FINE_SHARE * step_ns {
+            true => step_ns.min(stretch_ns),
+            false => step_ns,
+        }
     }
 
     /// Takes `state` through `drive`. Returns the multiply-adds of doubles in its matrix products.
@@ -40,7 +47,9 @@ impl Solver {
         }
         let mut stepper = Stepper::new(self, arch());
         let (mut pending, mut count) = (Vec::new(), 0);
-        for whole in Step::cover(0.0, drive.duration_ns(), step_ns) {
+        let edges_ns = [&[0.0], drive.breaks_ns(), &[drive.duration_ns()]].concat();
+        let cover = |edges_ns: &[f64]| Step::cover(edges_ns[0], edges_ns[1], step_ns);
+        for whole in edges_ns.windows(2).flat_map(cover) {
             job::checkpoint()?;
             pending.push((whole, 0));
             while let Some((step, halvings)) = pending.pop() {
@@ -180,7 +189,7 @@ mod tests {
                 .collect::<Vec<_>>(),
         )
         .unwrap();
-        let (drive, start) = (table.drive(false).unwrap(), || {
+        let (drive, start) = (table.joined.clone(), || {
             Rows::basis(56, solver.dressed.computational())
         });
         let (mut exact, mut stepper) = (start(), Stepper::new(&solver, arch()));

@@ -50,7 +50,7 @@ impl HalfModel {
                     even,
                     size - even,
                     floquet.coupling(),
-                )),
+                ))?,
                 start: Rows::copy_of(idle.modes),
                 idle: Idle {
                     modes: &[],

@@ -6,6 +6,7 @@
 
 use super::defect::Ends;
 use super::schedule::{Move, Reading, Schedule};
+use crate::error::Result;
 use crate::model::Sites;
 use crate::pulse::Line;
 use crate::solve::kernel::{Factored, Kick, Packed, Phases, Rows, add, amplitude, arch, mix};
@@ -61,7 +62,7 @@ pub(crate) struct Response {
 
 impl WholeModel {
     /// For pulses near `carrier_ghz`.
-    pub(crate) fn new(sites: &Sites<'_>, carrier_ghz: f64) -> Self {
+    pub(crate) fn new(sites: &Sites<'_>, carrier_ghz: f64) -> Result<Self> {
         let size = sites.len();
         let mut order: Vec<usize> = (0..size).collect();
         order.sort_by_key(|&index| sites.sites[index].photons & 1);
@@ -99,7 +100,7 @@ impl WholeModel {
                 sites.dressed.element(mode, row, column).powi(2)
             });
             couplings.push(Coupling {
-                factored: Factored::new(&whole.view((0, even), (even, size - even)).into_owned()),
+                factored: Factored::new(&whole.view((0, even), (even, size - even)).into_owned())?,
                 lowering: Packed::new(&raising.transpose()),
                 raising: Packed::new(&raising),
                 shifts: order.iter().map(|&index| shifts[index]).collect(),
@@ -116,7 +117,7 @@ impl WholeModel {
                 .iter()
                 .position(|&level| level == sites.sites[index].level)
         };
-        Self {
+        Ok(Self {
             places: order.iter().filter_map(|&index| place(index)).collect(),
             starts: (0..sites.starts)
                 .filter_map(|start| order.iter().position(|&index| index == start))
@@ -132,7 +133,7 @@ impl WholeModel {
             couplings,
             levels,
             fastest_ghz,
-        }
+        })
     }
 
     /// The step in which the fastest term turns by `cycles`, under a drive of this peak.

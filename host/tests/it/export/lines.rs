@@ -2,6 +2,7 @@
 
 use super::pair::Pair;
 use super::*;
+use chirpgate::ControlTable;
 
 /// The rows of a CSV, below any header.
 fn rows(bytes: &[u8]) -> Vec<Vec<f64>> {
@@ -90,7 +91,7 @@ fn an_instruments_files_read_back_together_give_the_printed_error() {
 }
 
 #[test]
-fn controls_carry_every_start_phase_in_columns_that_no_reader_of_three_takes() {
+fn controls_carry_every_start_phase() {
     let controls = CX.export(&format(Format::Controls)).unwrap();
     assert_eq!(
         header(&controls),
@@ -119,20 +120,21 @@ fn controls_carry_every_start_phase_in_columns_that_no_reader_of_three_takes() {
         header(&alone),
         "t_ns,amplitude1_mhz,frequency1_ghz,phase1_rad"
     );
-    for export in [alone, controls] {
-        let text = str::from_utf8(export.bytes()).unwrap();
-        // Renaming the first line's columns must not make the rest vanish.
-        let renamed = text
-            .replace("amplitude1", "amplitude")
-            .replace("frequency1", "frequency");
-        for text in [text, &renamed] {
-            let refusal = chirpgate::ControlTable::from_csv(text).err().unwrap();
-            assert!(
-                refusal.to_string().contains("give the pulse file"),
-                "{refusal}"
-            );
-        }
-    }
+    let table = |export: &Export| ControlTable::from_csv(str::from_utf8(export.bytes()).unwrap());
+    let found = table(&alone)
+        .unwrap()
+        .verify(turned.task(), &Default::default());
+    assert_near(
+        found.unwrap().figures.gate_error,
+        alone.facts.gate_error,
+        1e-9,
+    );
+    assert_refused(table(&controls), &["2 lines"]);
+    // Renaming the first line's columns must not make the rest vanish.
+    let renamed = (str::from_utf8(controls.bytes()).unwrap())
+        .replace("amplitude1", "amplitude")
+        .replace("frequency1", "frequency");
+    assert_refused(ControlTable::from_csv(&renamed), &["number every column"]);
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! The reconstruction filter behind a converter.
 
+use super::spline::Spline;
 use crate::error::{Error, Result};
-use crate::pulse::Spline;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 use std::str::FromStr;
 use std::sync::OnceLock;
@@ -11,7 +11,7 @@ use std::sync::OnceLock;
 const INTERVALS: usize = 1024;
 
 /// The shape of a filter with its −3 dB point at B. Neither has any delay. It parses from its name in lower case.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Filter {

@@ -264,13 +264,13 @@ def fields(pulse: Table, ahead_turns: float = 0.0) -> dict[str, Field]:
 
 def ideal(gate: str, qubits: Sequence[str], acted: str | None = None) -> Array:
     """A gate that is scored up to Z rotations. A single-qubit gate acts on `acted`, or on the first qubit."""
-    named = {"x": f"rx:{np.pi}", "sx": f"rx:{np.pi / 2}", "cz": f"cphase:{np.pi}"}
+    named = {"x": f"rx:{np.pi}", "sx": f"rx:{np.pi / 2}", "y": f"ry:{np.pi}", "cz": f"cphase:{np.pi}"}
     family, _, angle = named.get(gate, gate).partition(":")
     if family == "cx":
         return np.asarray(qutip.gates.cnot().full())
     if family == "cphase":
         return np.diag([1, 1, 1, np.exp(1j * float(angle))])
-    single = {"h": qutip.gates.snot(), "rx": qutip.gates.rx(float(angle or 0))}[family].full()
+    single = (qutip.gates.snot() if family == "h" else getattr(qutip.gates, family)(float(angle))).full()
     return np.asarray(reduce(np.kron, [single if name == (acted or qubits[0]) else np.eye(2) for name in qubits]))
 
 

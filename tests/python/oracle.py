@@ -175,10 +175,11 @@ def ideal(model: Model, gate: str) -> tuple[Array, bool]:
     """The target, and whether Z rotations are allowed on top."""
     named = {"x": ("rx", np.pi), "z": ("rz", np.pi), "s": ("rz", np.pi / 2), "t": ("rz", np.pi / 4), "h": ("h", 0)}
     named |= {"cz": ("cphase", np.pi), "cz-always-on": ("cphase", np.pi)}
+    named |= {"y": ("ry", np.pi), "sdg": ("rz", -np.pi / 2), "tdg": ("rz", -np.pi / 4), "id": ("rz", 0)}
     family, angle = named.get(gate) or (gate.split(":")[0], float(gate.split(":")[1]))
     if family == "cphase":
         return np.diag([1, 1, 1, np.exp(1j * angle)]), True
-    single = {"h": qutip.gates.snot(), "rx": qutip.gates.rx(angle), "rz": qutip.gates.rz(angle)}[family].full()
+    single = (qutip.gates.snot() if family == "h" else getattr(qutip.gates, family)(angle)).full()
     return np.asarray(
         reduce(np.kron, [single if k == model.driven else np.eye(2) for k in model.qubits])
     ), family != "rz"

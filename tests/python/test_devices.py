@@ -107,10 +107,10 @@ def test_a_resonator_bus_from_dressed_numbers(verify, nonlinearity):
     assert_confirmed(printed, played(circuit, pulse, ["q0", "q2"]))
 
 
-@pytest.mark.parametrize("gate", ["x", "sx"])
+@pytest.mark.parametrize("gate", ["x", "sx", "y"])
 @pytest.mark.parametrize(("flux", "frequency_ghz"), [(0.5, 0.5818), (0.45, 1.4334)])
 def test_a_fluxonium_over_the_carriers_phase(verify, gate, flux, frequency_ghz):
-    lines = [line("q", frequency_ghz, {"x": 100, "sx": 50}[gate], 3, 0.07)]
+    lines = [line("q", frequency_ghz, 50 if gate == "sx" else 100, 3, 0.07)]
     pulse = pulse_file(device("fluxonium", q={"flux": flux}), gate, ["q"], 8, *lines)
     printed, circuit = verify(pulse), circuit_of(pulse, {"q": 12})
     assert printed["converged"]

@@ -20,7 +20,7 @@ import pytest
 from conftest import ROOT
 
 BOARDS = ["cortex-m4f", "cortex-m7", "rv32imac"]
-DEVICES = {"x": "qubit", "h": "qubit", "z": "qubit", "cz": "cz", "cz-always-on": "cz-always-on"}
+DEVICES = {"x": "qubit", "h": "qubit", "z": "qubit", "y": "qubit", "cz": "cz", "cz-always-on": "cz-always-on"}
 PROGRAM = os.environ.get("CHIRPGATE", ROOT / "target/debug/chirpgate")
 STORED = ROOT / "host/tests/fixtures/v1"
 
@@ -121,7 +121,7 @@ def test_each_board_keeps_its_budgets(chirpgate, default, images, tmp_path, boar
         assert (tmp_path / "board.csv").read_text() == (tmp_path / "own.csv").read_text()
 
 
-@pytest.mark.parametrize(("gate", "levels"), [("h", [8]), ("z", [8]), ("cz", [5, 6, 5])])
+@pytest.mark.parametrize(("gate", "levels"), [("h", [8]), ("z", [8]), ("y", [8]), ("cz", [5, 6, 5])])
 def test_qutip_confirms_a_boards_samples_and_z_corrections(chirpgate, default, images, tmp_path, gate, levels):
     device, samples, table = drifted(default(gate), tmp_path, 7), tmp_path / "samples.csv", tmp_path / "iq.csv"
     rate = 8

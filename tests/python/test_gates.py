@@ -49,7 +49,7 @@ def paper(chirpgate, tmp_path_factory):
         ("x", "qubit", [3], 7e-4),
         ("h", "qubit", [3], 7e-4),
         ("cz", "cz", [3, 3, 3], 3.5e-4),
-        ("cz-always-on", "cz-always-on", [3, 4, 3], 5e-4),
+        ("cz-always-on", "cz-always-on", [3, 4, 3], 4.5e-4),
     ],
 )
 def test_the_papers_gates_in_the_paper_model(chirpgate, paper, gate, device, levels, limit):
@@ -67,6 +67,10 @@ def test_the_papers_gates_in_the_paper_model(chirpgate, paper, gate, device, lev
         ("z", "cosine", 6.5, -150),
         ("t", "kerr", 4.3, -270),
         ("rx:-0.7", "cosine", 5.2, -210),
+        ("y", "kerr", 5.0, -200),
+        ("ry:-0.7", "cosine", 5.2, -210),
+        ("sdg", "kerr", 4.3, -270),
+        ("tdg", "kerr", 5.0, -200),
     ],
 )
 def test_single_qubit_gates(chirpgate, tmp_path, gate, nonlinearity, frequency, anharmonicity):
@@ -74,6 +78,15 @@ def test_single_qubit_gates(chirpgate, tmp_path, gate, nonlinearity, frequency, 
     pulse = tmp_path / "pulse.json"
     printed = chirpgate("design", gate, "--device", device, "--max-duration", 20, "-o", pulse)
     assert_confirmed(printed, oracle.score(oracle.Model(device, [10]), gate, controls(chirpgate, pulse)), 1e-6)
+
+
+@pytest.mark.parametrize(("gate", "qubit"), [("y", "a"), ("ry:1.1", "b")])
+def test_the_corrections_of_y_beside_a_second_qubit(chirpgate, tmp_path, gate, qubit):
+    device, pulse = DEVICES / "cz.toml", tmp_path / "pulse.json"
+    model = ["--levels", "3,2,3", "--max-duration", 40, "--target-error", 1e-2]
+    printed = chirpgate("design", gate, "--device", device, "--qubit", qubit, *model, "-o", pulse)
+    result = oracle.score(oracle.Model(device, [3, 2, 3], qubit=qubit), gate, controls(chirpgate, pulse))
+    assert_confirmed(printed, result, 1e-2)
 
 
 def test_the_default_cz(chirpgate, designed):

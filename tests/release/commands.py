@@ -30,6 +30,9 @@ INPUTS = {
     "controls": FIXTURES / "controls",
     "devices": HERE / "devices",
     "published": FIXTURES / "devices",
+    "boards": FIXTURES / "boards",
+    "cases": FIXTURES / "cases",
+    "exports": FIXTURES / "exports-v1",
 }
 
 TYPES = {dict: "object", list: "array", str: "string", bool: "boolean", int: "integer", float: "number"}

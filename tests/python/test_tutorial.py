@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[2]
 def packaged(tmp_path_factory):
     """The folder of a program that was built from nothing but the `.crate` files."""
     folder, target = tmp_path_factory.mktemp("packaged"), ROOT / "target"
-    package = ["cargo", "package", "--locked", "--workspace", "--exclude", "chirpgate-bench"]
+    package = ["cargo", "package", "--locked", "--workspace", "--exclude=chirpgate-bench", "--exclude=chirpgate-fuzz"]
     subprocess.run([*package, "--no-verify", "--allow-dirty"], cwd=ROOT, check=True)
     manifest = (ROOT / "Cargo.toml").read_text()
     version = re.search(r'^version = "(.*)"', manifest, re.M)[1]

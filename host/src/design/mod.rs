@@ -51,8 +51,8 @@ const FEWEST_QUANTA: u8 = 6;
 /// A request that is not met still gives its best pulse: see [`Design::missed`].
 ///
 /// # Errors
-/// [`Error::Input`] for a request that is out of range or does not fit the task, and [`Error::Unmet`] if
-/// the search finds no pulse at all.
+/// [`Error::Input`](crate::Error::Input) for a request that is out of range or does not fit the task, and
+/// [`Error::Unmet`](crate::Error::Unmet) if the search finds no pulse at all.
 pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<Design> {
     request.validate(task)?;
     let task = &on_lines_of_start(task, request)?;

@@ -177,7 +177,7 @@ fn two_bare_columns_need_a_rate_and_a_scale() {
         assert_near(error(&format!("{title}{text}"), &given), 1.88645e-5, 1e-9);
     }
     for damaged in ["n/a,0", ",0", "#DIV/0!,0"] {
-        assert_refused(checked(&format!("{damaged}\n{text}"), &given), &["line 1"]);
+        assert_refused(checked(format!("{damaged}\n{text}"), &given), &["line 1"]);
     }
 }
 

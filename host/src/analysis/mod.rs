@@ -18,4 +18,6 @@ pub use verify::Verification;
 
 pub(crate) use budget::{sensitivities, sufficient_model};
 pub(crate) use reading::other_reading;
-pub(crate) use verify::{assess, check_lines, score_entry, verify_pulse, verify_samples};
+#[cfg(feature = "plots")]
+pub(crate) use verify::score_entry;
+pub(crate) use verify::{assess, check_lines, verify_pulse, verify_samples};

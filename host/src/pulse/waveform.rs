@@ -7,15 +7,17 @@ use super::joined::Joined;
 use super::line::Line;
 use super::played::Played;
 use super::shaped::Shaped;
-use chirpgate_core::{Controls, Point, Pulse, Real};
+use chirpgate_core::{Controls, Pulse, Real};
 use num_complex::Complex64;
 use std::f64::consts::TAU;
 
 /// Under this share of the peak, I/Q samples have no frequency to speak of.
+#[cfg(feature = "plots")]
 const QUIET_SHARE: f64 = 0.02;
 /// Under this share, their phase is mere rounding.
 const SILENT_SHARE: f64 = 1e-9;
 /// Their frequency is the phase's change between this long before and after.
+#[cfg(feature = "plots")]
 const HALF_SPAN_NS: f64 = 1e-3;
 /// The mean and the range of a frequency column are taken at this many times.
 const READINGS: u32 = 256;
@@ -102,6 +104,7 @@ impl<'a> Waveform<'a> {
     }
 
     /// Whether it was given as I and Q, so that its frequency is only derived.
+    #[cfg(feature = "plots")]
     pub(crate) fn is_iq(&self) -> bool {
         match &self.kind {
             Kind::Shaped(..) => false,
@@ -111,12 +114,14 @@ impl<'a> Waveform<'a> {
     }
 
     /// Whether it has an instantaneous frequency at this time.
+    #[cfg(feature = "plots")]
     fn has_frequency(&self, time_ns: f64) -> bool {
         !self.is_iq() || self.signal_ghz(time_ns).norm() > QUIET_SHARE * self.peak_amplitude_ghz()
     }
 
     /// Its amplitude's size, and its detuning; or no detuning where it has no frequency.
-    pub(crate) fn at(&self, time_ns: f64) -> Point<f64> {
+    #[cfg(feature = "plots")]
+    pub(crate) fn at(&self, time_ns: f64) -> chirpgate_core::Point<f64> {
         let detuning_ghz = match &self.kind {
             Kind::Shaped(shape, _) => return shape.at(time_ns),
             Kind::Joined(line) if line.has_controls() => {
@@ -130,7 +135,7 @@ impl<'a> Waveform<'a> {
             }
             _ => 0.0,
         };
-        Point {
+        chirpgate_core::Point {
             amplitude_ghz: self.signal_ghz(time_ns).norm(),
             detuning_ghz,
         }

@@ -58,7 +58,7 @@ pub(crate) fn other_reading(
     if !is_notable(error, linear.gate_error) {
         return Ok(None);
     }
-    let unsettled = linear.uncertainty.is_some() && !linear.converged;
+    let unsettled = linear.is_unsettled();
     let warning = format!(
         "the error depends on how the rows are joined: it is {error:.4e} with a cubic spline, which was assumed, \
          and {:.4e}{} with straight lines. The two part most between {}. Say what your instrument plays with \

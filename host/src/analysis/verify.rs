@@ -80,7 +80,7 @@ impl Verification {
 
     /// Why its figures cannot be relied on, if they cannot.
     pub fn missed(&self) -> Option<String> {
-        let unsettled = self.figures.uncertainty.is_some() && !self.figures.converged;
+        let unsettled = self.figures.is_unsettled();
         unsettled.then(|| "the error did not converge: the pulse climbs the ladder of levels. Weaken it or move its frequency, or fix a model with `levels`".into())
     }
 
@@ -92,9 +92,8 @@ impl Verification {
                 "the core failed on this pulse, so only the reference solver has scored it: {reason}"
             ));
         }
-        let is_poor = |entry: &&Figures| {
-            entry.gate_error > POOR_ENTRY_ERROR || (entry.uncertainty.is_some() && !entry.converged)
-        };
+        let is_poor =
+            |entry: &&Figures| entry.gate_error > POOR_ENTRY_ERROR || entry.is_unsettled();
         if let Some(entry) = self.entry.as_ref().filter(is_poor) {
             warnings.push(format!(
                 "the ramp into the idle drive is poor, with an error of {:.1e}: design the gate again, \

@@ -227,7 +227,7 @@ impl Finished {
                 target_error: limits.target,
             });
         }
-        if figures.uncertainty.is_some() && !figures.converged {
+        if figures.is_unsettled() {
             shortfalls.push(Shortfall::NotConverged);
         }
         if let Some(most_ghz) = limits.bandwidth_ghz {

@@ -38,6 +38,13 @@ pub struct Figures {
     pub convergence: Vec<Rung>,
 }
 
+impl Figures {
+    /// Whether convergence was checked, and failed.
+    pub(crate) fn is_unsettled(&self) -> bool {
+        self.uncertainty.is_some() && !self.converged
+    }
+}
+
 /// Population that ends in one state outside the computational ones.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -117,3 +117,18 @@ pub fn assert_refused<T: std::fmt::Debug>(result: chirpgate::Result<T>, parts: &
         "{parts:?} expected in: {message}"
     );
 }
+
+/// Every vendor's instrument.
+pub const INSTRUMENTS: [&str; 11] = [
+    "keysight-m3202a",
+    "keysight-m5300a",
+    "qblox-qcm",
+    "qblox-qcm-rf",
+    "zurich-hdawg",
+    "zurich-shfsg",
+    "qick",
+    "qick-interpolated",
+    "qm-opx",
+    "qm-lf-fem",
+    "qm-mw-fem",
+];

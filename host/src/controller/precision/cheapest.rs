@@ -94,7 +94,7 @@ impl Bench<'_> {
             run.refusal
                 .map_or(Ok(()), |refusal| Err(refused(refusal)))?;
             let figures = converge(&task, &Drives::one(&run.drive), &model_choice(self.gate))?;
-            if figures.uncertainty.is_some() && !figures.converged {
+            if figures.is_unsettled() {
                 return Err(Error::Unmet("the error did not converge".into()));
             }
             row.gate_error =

@@ -70,7 +70,7 @@ pub(crate) fn rescored(gate: &GatePulse, target_error: Option<f64>) -> Result<Ga
             "the pulse has an error of {fresh:.2e} on its own device, though its file says {stored:.2e}: restore the file, or design the gate again"
         )));
     }
-    if figures.uncertainty.is_some() && !figures.converged {
+    if figures.is_unsettled() {
         return Err(Error::Unmet(
             "the pulse's error does not converge as levels are added: design the gate again".into(),
         ));

@@ -323,12 +323,11 @@ impl Regeneration {
             self.error_limit,
         );
         let entry = self.pulse.entry_figures();
-        let is_unsettled = |figures: &Figures| figures.uncertainty.is_some() && !figures.converged;
         Some(if played.is_nan() || played > limit {
             format!(
                 "the controller accepted its pulse, but the reference solver finds an error of {played:.2e}, above the limit of {limit:.1e}: design the gate again"
             )
-        } else if is_unsettled(figures) {
+        } else if figures.is_unsettled() {
             "the new pulse's error did not converge as levels were added: design the gate again"
                 .into()
         } else if self
@@ -349,7 +348,7 @@ impl Regeneration {
                 poor.gate_error,
                 entry::REMEDY
             )
-        } else if entry.is_some_and(is_unsettled) {
+        } else if entry.is_some_and(Figures::is_unsettled) {
             "the error of the ramp into the idle drive did not converge as levels were added: design the gate again".into()
         } else {
             return None;

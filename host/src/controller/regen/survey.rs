@@ -148,7 +148,7 @@ fn entry_model(gate: &GatePulse, entry: &Entry) -> Result<Truncation> {
         &Drives::one(&ramp),
         &model_choice(gate),
     )?;
-    if figures.uncertainty.is_some() && !figures.converged {
+    if figures.is_unsettled() {
         return Err(Error::Unmet("the error of the ramp into the idle drive did not converge as levels were added: design the gate again".into()));
     }
     Ok(analysis::sufficient_model(&figures))

@@ -1,20 +1,7 @@
 //! What differs between vendors: the sign of Q, the scale, the files and the oscillators.
 
 use super::*;
-
-const INSTRUMENTS: [&str; 11] = [
-    "keysight-m3202a",
-    "keysight-m5300a",
-    "qblox-qcm",
-    "qblox-qcm-rf",
-    "zurich-hdawg",
-    "zurich-shfsg",
-    "qick",
-    "qick-interpolated",
-    "qm-opx",
-    "qm-lf-fem",
-    "qm-mw-fem",
-];
+use crate::support::INSTRUMENTS;
 
 /// In a small model, for a test that does not look at the error.
 fn quick(name: &str, change: impl FnOnce(&mut Instrument)) -> ExportRequest {

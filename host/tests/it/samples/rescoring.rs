@@ -1,7 +1,7 @@
 //! Every file of samples that `export` writes, scored again from its facts.
 
 use super::{load, settings};
-use crate::support::{Folder, assert_near, assert_refused, fixture};
+use crate::support::{Folder, INSTRUMENTS, assert_near, assert_refused, fixture};
 use chirpgate::{
     Destination, Device, ExportRequest, Filter, Format, GatePulse, Instrument, ModelChoice,
     SampleSettings, Verification,
@@ -16,20 +16,6 @@ const FORMATS: [Format; 5] = [
     Format::Npy,
     Format::Sigmf,
     Format::OpenPulse,
-];
-const INSTRUMENTS: [&str; 12] = [
-    "keysight-m3202a",
-    "keysight-m5300a",
-    "qblox-qcm",
-    "qblox-qcm-rf",
-    "zurich-hdawg",
-    "zurich-shfsg",
-    "qick",
-    "qick-interpolated",
-    "qm-opx",
-    "qm-lf-fem",
-    "qm-mw-fem",
-    "custom",
 ];
 
 /// With nothing but the file and its facts, unless a device is given.
@@ -110,8 +96,8 @@ fn drawn(destination: Destination, pulse: &GatePulse, random: &mut fastrand::Rng
 #[test]
 fn a_file_of_any_kind_scores_as_its_export_printed() {
     let mut random = fastrand::Rng::with_seed(10);
-    let instruments =
-        INSTRUMENTS.map(|name| Destination::Instrument(Instrument::named(name).unwrap()));
+    let names = INSTRUMENTS.into_iter().chain(["custom"]);
+    let instruments = names.map(|name| Destination::Instrument(Instrument::named(name).unwrap()));
     for destination in FORMATS
         .map(Destination::Format)
         .into_iter()

@@ -2,6 +2,7 @@
 //! into this file.
 
 use crate::analysis::{self, Verification};
+use crate::calibrate::{self, Calibration, CalibrationRequest};
 use crate::controller::{
     self, DriftSurvey, Precision, PrecisionRequest, PrecisionStudy, RegenRequest, Regeneration,
 };
@@ -44,6 +45,29 @@ impl GatePulse {
         drives: &[&str],
     ) -> Result<Task> {
         self.task.changed(device, gate, qubits, drives)
+    }
+
+    /// Takes the calibration in `folder` as far as its counts go, and starts one there if there is none.
+    ///
+    /// Each call reads the counts of the last plan, and writes the next plan or the result. Give the same
+    /// pulse every time. Counts that do not fit the model are no error: see [`Calibration::missed`].
+    ///
+    /// # Errors
+    /// [`Error::Input`] for counts that are not whole, a folder that holds another run, or a pulse that is
+    /// always on, a wait or not converged. [`Error::File`] if the folder cannot be written. The run is
+    /// then as it was.
+    pub fn calibrate(
+        &self,
+        folder: impl AsRef<Path>,
+        request: &CalibrationRequest,
+        progress: Progress<'_>,
+    ) -> Result<Calibration> {
+        let run = calibrate::calibrate(self, folder.as_ref(), request, progress)?;
+        #[cfg(feature = "plots")]
+        if let Some(page) = &run.page {
+            crate::files::write_atomically(page, run.html(&self.task)?.as_bytes())?;
+        }
+        Ok(run)
     }
 
     /// Samples every line of the pulse.

@@ -51,6 +51,8 @@ mod analysis;
 
 mod design;
 
+mod calibrate;
+
 mod controller;
 
 mod export;
@@ -66,14 +68,15 @@ mod api;
 pub mod internals;
 
 pub use analysis::{
-    AvoidedCrossing, Budget, CoreCheck, CouplerSweep, Sensitivity, Spectrum, SpectrumPoint,
+    AvoidedCrossing, Budget, CoreCheck, CouplerSweep, Sensitivity, Source, Spectrum, SpectrumPoint,
     StaticZz, StaticZzPoint, Sweep, SweptDrive, Verification, spectrum, static_zz,
 };
+pub use calibrate::{Calibration, CalibrationRequest, CalibrationRound};
 pub use controller::{
     Arithmetic, BoardFigures, Connection, DriftSurvey, Precision, PrecisionRequest, PrecisionRow,
     PrecisionSettings, PrecisionStudy, RegenRequest, Regeneration,
 };
-pub use design::{Design, Request, Shortfall, Start, design};
+pub use design::{Design, Minimise, Request, Shortfall, Start, design};
 pub use device::{Device, Kind, Link, Mode, Nonlinearity, Parameters, Role};
 pub use error::{Error, Result};
 pub use export::{

@@ -20,6 +20,14 @@ pub(crate) const MAX_SAMPLES: usize = 1_000_000;
 pub(crate) const RATES_GSPS: RangeInclusive<f64> = 0.01..=999.0;
 /// An instrument's bandwidth, as a share of its sample rate.
 pub(crate) const BANDWIDTH_SHARES: RangeInclusive<f64> = 0.02..=2.0;
+/// The most echoes on one line.
+pub(crate) const MAX_ECHOES: usize = 16;
+/// The most unknowns of a device's covariance.
+pub(crate) const MAX_UNKNOWNS: usize = 400;
+/// The largest file of counts.
+pub(crate) const MAX_COUNTS_MIB: u64 = 1;
+/// The largest record of a calibration, which holds a pulse file for each round.
+pub(crate) const MAX_RUN_MIB: u64 = 8 * MAX_PULSE_MIB;
 /// The largest device file.
 pub(crate) const MAX_DEVICE_MIB: u64 = 1;
 /// The largest text file of samples.
@@ -179,6 +187,62 @@ pub(crate) const LIFETIME: Quantity = Quantity {
     ordinary: 1.0..=10_000.0,
     meant: 0.01..=1e6,
     mistakes: &[("s", 1e6), ("ns", 1e-3)],
+};
+/// One standard deviation of a frequency, an anharmonicity or a coupling.
+pub(crate) const SIGMA: Quantity = Quantity {
+    ordinary: 0.01..=5.0,
+    meant: 0.0..=99.0,
+    ..DRIFT
+};
+/// The size of the shift of a transmon's level 3, or its standard deviation.
+pub(crate) const LEVEL_SHIFT: Quantity = Quantity {
+    range: 0.0..=500.0,
+    meant: 0.0..=900.0,
+    ..DRIFT
+};
+/// A line's gain.
+pub(crate) const GAIN: Quantity = Quantity {
+    unit: "times the amplitude",
+    range: 0.1..=10.0,
+    ordinary: 0.5..=2.0,
+    meant: 0.0..=20.0,
+    mistakes: &[("per cent", 1e-2)],
+};
+/// Crosstalk, an echo, or the standard deviation of one of those or of a gain.
+pub(crate) const SHARE: Quantity = Quantity {
+    range: 0.0..=0.5,
+    ordinary: 0.005..=0.2,
+    meant: 0.0..=0.9,
+    ..GAIN
+};
+/// The size of a phase.
+pub(crate) const ANGLE: Quantity = Quantity {
+    unit: "rad",
+    range: 0.0..=7.0,
+    ordinary: 0.1..=TAU,
+    meant: 0.0..=7.0,
+    mistakes: &[("degrees", TAU / 360.0)],
+};
+/// The size of the rise of a line's gain over 100 MHz.
+pub(crate) const TILT: Quantity = Quantity {
+    unit: "dB",
+    range: 0.0..=2.0,
+    ordinary: 0.0..=2.0,
+    meant: 0.0..=2.0,
+    mistakes: &[],
+};
+/// How late an echo is.
+pub(crate) const ECHO_DELAY: Quantity = Quantity {
+    range: 0.1..=50.0,
+    ordinary: 1.0..=20.0,
+    meant: 0.05..=500.0,
+    ..DURATION
+};
+/// The size of an element of a covariance.
+pub(crate) const COVARIANCE: Quantity = Quantity {
+    unit: "squared standard deviations",
+    range: 0.0..=100.0,
+    ..TILT
 };
 
 impl Quantity {

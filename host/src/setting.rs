@@ -62,6 +62,9 @@ settings! {
     Board = "board",
     Generator = "generator",
     FlipQ = "flip_q",
+    Minimise = "minimise",
+    Folder = "folder",
+    Simulate = "simulate",
 }
 
 impl Setting {

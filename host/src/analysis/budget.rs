@@ -1,7 +1,8 @@
-//! What limits a gate besides its control error: drift, offset charge, decoherence, its neighbours
+//! What limits a gate besides its control error: mismatch, drift, offset charge, decoherence, its neighbours
 //! and the carrier's phase.
 
 use super::carrier_phase::carrier_phase_error;
+use super::mismatch::{Mismatch, Source};
 use super::spectators::spectator_errors;
 use crate::device::Nonlinearity;
 use crate::error::Result;
@@ -22,6 +23,13 @@ const FEWEST_QUANTA: u8 = 7;
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Budget {
+    /// What the device's uncertainties add to the gate error, on average, with the Z corrections fitted anew.
+    /// `None` for a fixed model, and for an error that did not converge.
+    pub mismatch_error: Option<f64>,
+    /// What that comes from, the largest first. Measuring the first would help most.
+    pub mismatch_sources: Vec<Source>,
+    /// Whether any of those uncertainties is our default, since the device states none.
+    pub default_uncertainties: bool,
     /// The gate error as each mode's frequency, and then the amplitude, drifts. Z corrections are fitted anew.
     /// Empty for a fixed model.
     pub drift: Vec<Sensitivity>,
@@ -72,7 +80,7 @@ pub(crate) fn sufficient_model(figures: &Figures) -> Truncation {
 
 /// The model for drift, decoherence and neighbours, each of which is far larger than the gate's own error.
 /// Among many neighbours it has fewer quanta than that error needs.
-fn budget_model(figures: &Figures) -> Truncation {
+pub(crate) fn budget_model(figures: &Figures) -> Truncation {
     let mut model = sufficient_model(figures);
     while !model.quantum_weights.is_empty()
         && model.quanta() > FEWEST_QUANTA
@@ -132,10 +140,23 @@ impl Budget {
             false => Ok(Vec::new()),
         };
         let spectators = || spectator_errors(task, drive, &model);
-        let ((decoherence, drift), spectators) =
-            rayon::join(|| rayon::join(decoherence, drift), spectators);
-        let spectators = spectators?;
+        let mismatch = || {
+            figures
+                .converged
+                .then(|| Mismatch::new(task, drive, &model))
+                .transpose()
+        };
+        let ((decoherence, drift), (spectators, mismatch)) = rayon::join(
+            || rayon::join(decoherence, drift),
+            || rayon::join(spectators, mismatch),
+        );
+        let (spectators, mismatch) = (spectators?, mismatch?);
+        let mismatch_error = mismatch.as_ref().map(|mismatch| mismatch.error);
+        let mismatch = mismatch.unwrap_or_default();
         let mut budget = Self {
+            mismatch_error,
+            mismatch_sources: mismatch.sources,
+            default_uncertainties: mismatch.has_defaults,
             drift: drift?,
             decoherence_error: decoherence?,
             spectator_error: spectators.map(|added| added.gate),

@@ -27,6 +27,11 @@ pub struct Verification {
     pub qubits: Vec<String>,
     /// The modes that were in the model, in the order of the levels.
     pub neighbourhood: Vec<String>,
+    /// The error that a lab should expect: the sum of the gate error and of the mismatch, spectator and
+    /// decoherence errors, as far as those are known. `None` without a mismatch error.
+    pub expected_error: Option<f64>,
+    /// The measurement that would lower that most, and how to make it.
+    pub best_measurement: Option<String>,
     /// The reference solver's score.
     #[serde(flatten)]
     pub figures: Figures,
@@ -34,7 +39,7 @@ pub struct Verification {
     #[serde(flatten)]
     pub budget: Budget,
     /// The core's score of the same pulse. `None` where it is not made for it, as for samples, several
-    /// lines, more than three modes or a fluxonium; or if it failed.
+    /// lines, a line that is not ideal, more than three modes or a fluxonium; or if it failed.
     pub core: Option<CoreCheck>,
     /// Why the core failed, if it did.
     pub core_failure: Option<String>,
@@ -53,7 +58,14 @@ impl Verification {
     /// With no check but the budget.
     pub(crate) fn new(task: &Task, figures: Figures, budget: Budget) -> Self {
         let owned = |names: Vec<&str>| names.into_iter().map(str::to_owned).collect();
+        let others = [budget.spectator_error, budget.decoherence_error]
+            .into_iter()
+            .flatten();
+        let others = figures.gate_error + others.sum::<f64>();
+        let advice = |source: &super::Source| format!("the {}, {}", source.name, source.method);
         Self {
+            expected_error: budget.mismatch_error.map(|mismatch| mismatch + others),
+            best_measurement: budget.mismatch_sources.first().map(advice),
             gate: task.gate(),
             qubits: owned(task.qubits()),
             neighbourhood: owned(task.neighbourhood()),
@@ -177,7 +189,9 @@ pub(crate) fn assess(
     let budget = || Budget::new(task, &pulse.drives(), &figures);
     let core = || {
         let check = || CoreCheck::new(task, pulse.shape(), &figures);
-        task.system.suits_core().then(check).transpose()
+        (task.system.suits_core() && task.system.has_ideal_lines())
+            .then(check)
+            .transpose()
     };
     let (budget, core) = rayon::join(budget, core);
     job::checkpoint()?;

@@ -3,7 +3,7 @@
 use super::roles::RoleArgs;
 use super::summary::Summary;
 use super::{ModelArgs, Outcome, check_output, load_device, progress, warn};
-use chirpgate::{ControlTable, Gate, GatePulse, Method, Request, Result, Start, Task};
+use chirpgate::{ControlTable, Gate, GatePulse, Method, Minimise, Request, Result, Start, Task};
 
 use std::path::PathBuf;
 
@@ -30,7 +30,10 @@ pub(super) struct Design {
     /// free modulates amplitude and frequency together; staged is the paper's five stages
     #[arg(long, default_value = "free")]
     method: Method,
-    /// The longest pulse; a free one takes all of it [default: what the spectrum says that the gate needs; longer if need be]
+    /// expected is the error on a real device, with the gate error under the target; control is the gate error alone
+    #[arg(long, alias = "minimize", default_value = "expected")]
+    minimise: Minimise,
+    /// The longest pulse; a free one takes all of it [default: the best for the device's T1 and T2, or else what the gate needs]
     #[arg(long, value_name = "NS")]
     max_duration: Option<f64>,
     /// The largest amplitude [default: 200; always-on: 260]
@@ -87,6 +90,7 @@ impl Design {
     fn request(&self, start: Option<Start>) -> Request {
         let mut request = Request::default();
         request.method = self.method;
+        request.minimise = self.minimise;
         request.model = self.model.choice();
         request.max_duration_ns = self.max_duration;
         request.max_amplitude_mhz = self.max_amplitude;
@@ -117,6 +121,7 @@ impl Design {
 
         let checked = found.pulse.assess()?;
         let mut summary = Summary::default();
+        summary.expected(&checked);
         summary.figures(found.pulse.task(), &checked.figures);
         summary.shape(&found.pulse, found.pulse.bandwidth_mhz()?);
         summary.checks(&checked);

@@ -18,6 +18,7 @@ fn flag(setting: Setting) -> String {
     let name = match setting {
         Setting::Drifts => "survey",
         Setting::Drives => "drive",
+        Setting::Folder => "dir",
         _ => setting.name(),
     };
     let bare = UNITS.iter().find_map(|unit| name.strip_suffix(unit));

@@ -1,5 +1,6 @@
 //! Parses the arguments, runs one command, and turns its outcome into output and an exit status.
 
+mod calibrate;
 mod design;
 mod export;
 mod flags;
@@ -31,6 +32,7 @@ use std::process::ExitCode;
 Examples:
   chirpgate design cz --device cz -o cz.json
   chirpgate verify cz.json
+  chirpgate calibrate cz.json --dir run
   chirpgate export cz.json --format iq --rate 2.4 -o cz.csv
 
 Exit status: 0 done; 1 it ran but missed what was asked; 2 bad input."
@@ -50,6 +52,7 @@ struct Cli {
 enum Command {
     Design(design::Design),
     Verify(verify::Verify),
+    Calibrate(calibrate::Calibrate),
     Reproduce(reproduce::Reproduce),
     Spectrum(spectrum::Spectrum),
     Regen(regen::Regen),
@@ -63,6 +66,7 @@ impl Command {
         match self {
             Self::Design(command) => command.run(),
             Self::Verify(command) => command.run(),
+            Self::Calibrate(command) => command.run(),
             Self::Reproduce(command) => command.run(),
             Self::Spectrum(command) => command.run(),
             Self::Regen(command) => command.run(),

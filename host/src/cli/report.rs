@@ -70,6 +70,7 @@ impl Report {
         write_atomically(&self.output, page.as_bytes())?;
 
         let mut summary = Summary(report.headline() + "\n");
+        summary.expected(report.verification());
         summary.figures(&task, &report.figures);
         summary.samples(&pulse);
         summary.line("Written to", self.output.display());

@@ -3,6 +3,9 @@
 use chirpgate::{AnyPulse, Figures, Gate, GatePulse, Task, Verification};
 use std::fmt::{Display, Write};
 
+/// The sources of the mismatch error that are printed.
+const LISTED_SOURCES: usize = 5;
+
 /// Lines of a name and a value, aligned.
 #[derive(Default)]
 pub(super) struct Summary(pub(super) String);
@@ -34,6 +37,62 @@ pub(super) fn convergence(figures: &Figures) -> String {
 impl Summary {
     pub(super) fn line(&mut self, name: &str, value: impl Display) {
         _ = writeln!(self.0, "{name:<19} {value}");
+    }
+
+    /// What a lab should expect, what that is made of, and what would lower it.
+    pub(super) fn expected(&mut self, checked: &Verification) {
+        let budget = &checked.budget;
+        let (Some(expected), Some(mismatch)) = (checked.expected_error, budget.mismatch_error)
+        else {
+            return;
+        };
+        self.line(
+            "Expected error",
+            format_args!("{expected:.2e} on a real device, before calibration"),
+        );
+        self.line(
+            "  control",
+            format_args!("{:.2e}", checked.figures.gate_error),
+        );
+        let whose = match budget.default_uncertainties {
+            true => "with our default uncertainties where the device states none",
+            false => "with the device's own uncertainties",
+        };
+        let but = if checked.gate == Gate::CzAlwaysOn {
+            ", and no crosstalk"
+        } else {
+            ""
+        };
+        self.line("  mismatch", format_args!("{mismatch:.2e}, {whose}{but}"));
+        for source in budget.mismatch_sources.iter().take(LISTED_SOURCES) {
+            let whose = if source.is_default { " (default)" } else { "" };
+            self.line(
+                "",
+                format_args!("  {:.1e} {}{whose}", source.error, plain(&source.name)),
+            );
+        }
+        let mut part = |name: &str, error: Option<f64>, unknown: &str| {
+            self.line(
+                name,
+                error.map_or(format!("not counted: {unknown}"), |error| {
+                    format!("{error:.2e}")
+                }),
+            );
+        };
+        part(
+            "  decoherence",
+            budget.decoherence_error,
+            "the device gives no t1_us or t2_us",
+        );
+        part(
+            "  spectators",
+            budget.spectator_error,
+            "they are not modelled beside an idle drive",
+        );
+        if let Some(measurement) = &checked.best_measurement {
+            self.line("Measure first", plain(measurement));
+        }
+        self.0.push('\n');
     }
 
     pub(super) fn figures(&mut self, task: &Task, figures: &Figures) {
@@ -203,7 +262,10 @@ impl Summary {
                 ),
             );
         }
-        if let Some(error) = budget.decoherence_error {
+        if let Some(error) = budget
+            .decoherence_error
+            .filter(|_| checked.expected_error.is_none())
+        {
             self.line(
                 "Decoherence error",
                 format_args!("{error:.2e}, for {:.2e} in all", error + figures.gate_error),

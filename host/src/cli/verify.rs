@@ -43,6 +43,7 @@ impl Verify {
             }
         })?;
         let mut summary = Summary::default();
+        summary.expected(&checked);
         summary.figures(&task, &checked.figures);
         summary.samples(&pulse);
         checked.entry.iter().for_each(|entry| summary.entry(entry));

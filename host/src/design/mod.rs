@@ -1,28 +1,31 @@
 //! Finds a pulse for a gate on a device: request, plan, first pulses, fit, finish.
 //!
-//! There are two searches. `single` is the quicker for the paper's kind of gate, with one line on up to three
+//! There are two searches for the least control error. `single` is the quicker for the paper's kind of gate, with one line on up to three
 //! transmons: it propagates half of the pulse, and it has the five stages and the idle drive. `general`
-//! takes any lines on any neighbourhood. `plan` chooses between them.
+//! takes any lines on any neighbourhood. `plan` chooses between them. `general::prudent` seeks the least
+//! expected error, with the general search's parts, and `choose` puts the searches in order.
 
 mod bandwidth;
+mod choose;
 mod draws;
 mod failures;
 mod general;
-mod least_squares;
 mod limits;
 mod outcome;
 mod plan;
 mod ranking;
 mod request;
+mod retrim;
 mod single;
 mod start;
 mod suspects;
 mod wait;
 
 pub use outcome::{Design, Shortfall};
-pub use request::Request;
+pub use request::{Minimise, Request};
 pub use start::Start;
 
+pub(crate) use retrim::retrim;
 pub(crate) use single::idle;
 pub(crate) use single::search::CZ_SEARCH_MODEL;
 
@@ -33,6 +36,7 @@ use crate::model::{Dressed, Truncation};
 use crate::pulse::{Drives, Gate, GatePulse, Task};
 use crate::setting::Setting;
 use failures::Failures;
+use general::weigh::Scales;
 use limits::{HOPELESS_COST, Limits};
 use outcome::Finished;
 use plan::Plan;
@@ -59,7 +63,12 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
     let truncation = pool(task, request)?;
     let ensemble = ranking::ensemble(task, &truncation, 1e-3 * request.robust_mhz.unwrap_or(0.0))?;
     let plan = Plan::new(task, request, &ensemble[0])?;
+    let minimised = request.minimised(task);
+    let scales = (minimised == Minimise::Expected)
+        .then(|| Scales::new(task, &ensemble[0]))
+        .transpose()?;
     let designer = Designer {
+        scales: scales.as_ref(),
         task,
         request,
         ensemble: &ensemble,
@@ -68,9 +77,14 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
         failures: &Failures::default(),
     };
 
+    let attempts = plan.attempts(task, request);
+    if let Some(attempt) = designer.in_best_duration(attempts[0])? {
+        let duration_ns = attempt.limits.duration_ns;
+        return designer.conclude(attempt, duration_ns);
+    }
     let mut best: Option<Attempt> = None;
     let mut longest_ns = 0.0;
-    for limits in plan.attempts(task, request) {
+    for limits in attempts {
         longest_ns = limits.duration_ns;
         let Some(found) = designer.pulse(limits)? else {
             continue;
@@ -150,76 +164,13 @@ struct Designer<'a> {
     request: &'a Request,
     ensemble: &'a [Dressed],
     plan: &'a Plan,
+    /// What weighs a pulse, if the expected error is minimised.
+    scales: Option<&'a Scales<'a>>,
     progress: Progress<'a>,
     failures: &'a Failures,
 }
 
-impl<'a> Designer<'a> {
-    fn single(&self, limits: Limits) -> single::search::Search<'a> {
-        // Counter-rotating couplings reach two quanta up, so the top two shells only serve the others.
-        let trusted_quanta = match self.request.model.levels {
-            Some(_) => i16::MAX,
-            None => (self.ensemble[0].truncation.quanta() - 2).into(),
-        };
-        single::search::Search {
-            task: self.task,
-            method: self.request.method,
-            limits,
-            ensemble: self.ensemble,
-            trusted_quanta,
-            progress: self.progress,
-            failures: self.failures,
-        }
-    }
-
-    /// A wait if that will do, and else the better of it and what the search finds.
-    fn pulse(&self, limits: Limits) -> Result<Option<Finished>> {
-        let wait = wait::wait(self.task, self.request, &limits, &self.ensemble[0])?;
-        if wait
-            .as_ref()
-            .is_some_and(|wait| wait.figures.gate_error <= limits.target)
-        {
-            return Ok(wait);
-        }
-        Ok(Finished::best(
-            wait.into_iter().chain(self.search(limits)?).collect(),
-        ))
-    }
-
-    fn search(&self, limits: Limits) -> Result<Option<Finished>> {
-        let Request {
-            start,
-            method,
-            model,
-            ..
-        } = self.request;
-        let start = start
-            .as_ref()
-            .map(|start| start.within(&limits, *method))
-            .transpose()?;
-        let is_hopeless = self.plan.is_hopeless(limits.duration_ns);
-        let Some(ways) = &self.plan.ways else {
-            let search = self.single(limits);
-            let field = match start {
-                Some(lines) => single::waves::run_from(&search, &lines[0].shape),
-                None => single::waves::run(&search, is_hopeless)?,
-            };
-            return single::finish::finish(&search, &field, model);
-        };
-        let search = general::search::Search {
-            task: self.task,
-            limits,
-            ensemble: self.ensemble,
-            progress: self.progress,
-            failures: self.failures,
-        };
-        let field = match start {
-            Some(lines) => search.run_from(&self.task.system.lines, &lines),
-            None => search.run(ways, is_hopeless),
-        };
-        general::finish::finish(&search, &field, model)
-    }
-
+impl Designer<'_> {
     /// `longest_ns` is the longest duration that was tried, which need not be the best attempt's.
     fn conclude(
         &self,
@@ -276,6 +227,7 @@ impl<'a> Designer<'a> {
                 figures: found.figures,
                 entry: entry.transpose()?,
             },
+            minimised: request.minimised(self.task),
             target_error: limits.target,
             robust_gate_error,
             missed: None,
@@ -293,8 +245,8 @@ impl<'a> Designer<'a> {
         limits: Limits,
         shortfalls: &[Shortfall],
     ) -> Option<Setting> {
-        match (&self.plan.ways, shortfalls) {
-            (None, _) if found.cost <= HOPELESS_COST => {
+        match (self.plan.is_general, shortfalls) {
+            (false, _) if found.cost <= HOPELESS_COST => {
                 single::finish::binding_limit(&self.single(limits), &found.lines[0].shape)
             }
             (_, [Shortfall::Bandwidth { .. }]) => Some(Setting::MaxBandwidth),

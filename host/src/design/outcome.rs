@@ -1,6 +1,7 @@
 //! What a design comes to: a verified pulse, and what it misses.
 
 use super::limits::Limits;
+use super::request::Minimise;
 use crate::analysis::Verification;
 use crate::error::Result;
 use crate::model::ModelChoice;
@@ -22,6 +23,8 @@ const GLANCE_STATES: usize = 170;
 pub struct Design {
     /// The pulse, with its verified figures.
     pub pulse: GatePulse,
+    /// What the search minimised.
+    pub minimised: Minimise,
     /// The target that it was held to.
     pub target_error: f64,
     /// With `robust_mhz`: the largest gate error with one mode's frequency that far off.
@@ -117,6 +120,7 @@ impl Design {
         let mut object = json!(checked);
         let own = [
             ("method", json!(self.pulse.method())),
+            ("minimised", json!(self.minimised)),
             ("target_error", json!(self.target_error)),
             ("robust_gate_error", json!(self.robust_gate_error)),
             ("bandwidth_mhz", json!(self.pulse.bandwidth_mhz()?)),

@@ -26,12 +26,21 @@ const FAR_ERROR: f64 = 1e-3;
 const FAR_LONGER: f64 = 2.0;
 /// Advice is this much longer than the estimate, since a user who takes it expects it to work at once.
 const ADVICE_MARGIN: f64 = 1.15;
+/// The ladder of durations has this many rungs, from this to this share of the time that the gate needs with ease.
+const RUNGS: i32 = 7;
+const LADDER_SHARES: [f64; 2] = [0.55, 1.6];
+/// A shorter pulse gains little coherence, and few instruments can play it.
+const SHORTEST_RUNG_NS: f64 = 16.0;
+/// The clock cycle of most instruments.
+const CLOCK_NS: f64 = 4.0;
 /// A smooth pulse's −40 dB width is about this many cycles over its length.
 const WIDTH_CYCLES: f64 = 10.0;
 
 pub(super) struct Plan {
-    /// The ways for the general search; `None` for the search on one line of transmons.
-    pub(super) ways: Option<Vec<Way>>,
+    /// The ways that the survey found, the quickest first.
+    pub(super) ways: Vec<Way>,
+    /// Whether the control error is sought by the general search, or else by that on one line of transmons.
+    pub(super) is_general: bool,
     estimate: Estimate,
     usual: Usual,
 }
@@ -63,7 +72,8 @@ impl Plan {
                 estimate.easy_ns = estimate.easy_ns.max(1e3 * WIDTH_CYCLES / width_mhz);
             }
             Self {
-                ways: is_general.then(|| ways.to_vec()),
+                ways: ways.to_vec(),
+                is_general,
                 estimate,
                 usual: request.usual(task, is_general),
             }
@@ -71,12 +81,18 @@ impl Plan {
         if request.method == Method::Staged || task.gate() == Gate::CzAlwaysOn {
             check_staged(task)?;
             return Ok(Self {
-                ways: None,
+                ways: Vec::new(),
+                is_general: false,
                 estimate: Estimate::UNKNOWN,
                 usual: request.usual(task, false),
             });
         }
-        let is_papers = task.device().is_like_the_papers() && request.start.is_none();
+        let is_ideal = task
+            .system
+            .transfers
+            .iter()
+            .all(|transfer| transfer.is_ideal());
+        let is_papers = task.device().is_like_the_papers() && is_ideal && request.start.is_none();
         if !task.gate().is_two_qubit() {
             let is_single = is_papers && task.allowed_lines() == task.acted();
             let ways = match task.gate().phase_turns() {
@@ -134,11 +150,7 @@ impl Plan {
     fn default_durations_ns(&self) -> Vec<f64> {
         let Estimate { least_ns, easy_ns } = self.estimate;
         // The search on one line often beats an adiabatic pulse, and fails quickly when it does not.
-        let shortest_ns = if self.ways.is_some() {
-            easy_ns
-        } else {
-            least_ns
-        };
+        let shortest_ns = if self.is_general { easy_ns } else { least_ns };
         let mut durations_ns: Vec<f64> = self
             .usual
             .durations_ns
@@ -149,7 +161,7 @@ impl Plan {
         if durations_ns.last().is_none_or(|&last| last < easy_ns) {
             durations_ns.push(rounded(easy_ns));
         }
-        while self.ways.is_some() && durations_ns.len() < TRIES {
+        while self.is_general && durations_ns.len() < TRIES {
             durations_ns.push(rounded(LONGER * durations_ns[durations_ns.len() - 1]));
         }
         durations_ns
@@ -157,6 +169,36 @@ impl Plan {
             .for_each(|duration_ns| *duration_ns = duration_ns.min(LONGEST_DESIGN_NS));
         durations_ns.dedup();
         durations_ns
+    }
+
+    /// The durations among which the one of least expected error is sought: from a hurried pulse to a
+    /// leisurely one, each a whole number of an instrument's clock cycles.
+    pub(super) fn ladder_ns(&self) -> Vec<f64> {
+        let Estimate { least_ns, easy_ns } = self.estimate;
+        let shortest_ns = least_ns
+            .max(LADDER_SHARES[0] * easy_ns)
+            .max(SHORTEST_RUNG_NS);
+        let usual_ns = self
+            .usual
+            .durations_ns
+            .iter()
+            .copied()
+            .take(2)
+            .fold(0.0, f64::max);
+        let longest_ns = (LADDER_SHARES[1] * easy_ns)
+            .max(usual_ns)
+            .min(LONGEST_DESIGN_NS);
+        let rung = |k: i32| {
+            let duration_ns =
+                shortest_ns * (longest_ns / shortest_ns).powf(f64::from(k) / f64::from(RUNGS - 1));
+            CLOCK_NS * (duration_ns / CLOCK_NS).round()
+        };
+        let mut ladder_ns: Vec<f64> = (0..RUNGS)
+            .filter(|_| shortest_ns <= longest_ns)
+            .map(rung)
+            .collect();
+        ladder_ns.dedup();
+        ladder_ns
     }
 
     pub(super) fn is_hopeless(&self, duration_ns: f64) -> bool {
@@ -202,6 +244,10 @@ fn check_staged(task: &Task) -> Result<()> {
             && !task.system.has_fluxonium()
             && !task.line_is_a_guess(),
         "{what} takes one line, on a coupler if the gate has two qubits, and makes no cx and no gate on a fluxonium: {remedy}"
+    );
+    ensure!(
+        task.system.has_ideal_lines(),
+        "{what} takes an ideal line: remove its gain, phase, tilt, crosstalk and echoes from the device, or {remedy}"
     );
     Ok(())
 }

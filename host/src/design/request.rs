@@ -2,12 +2,14 @@
 
 use super::limits::Limits;
 use super::start::Start;
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::limits;
 use crate::model::ModelChoice;
 use crate::pulse::Method;
 use crate::pulse::{Gate, Task};
 use chirpgate_core::Qubits;
+use serde::Serialize;
+use std::str::FromStr;
 
 /// The usual amplitude limit. An idle drive needs more to cancel the ZZ interaction.
 const AMPLITUDE_MHZ: f64 = 200.0;
@@ -15,13 +17,40 @@ const ALWAYS_ON_AMPLITUDE_MHZ: f64 = 260.0;
 /// The least error that a search for a gate on several modes aims at.
 const COUPLED_AIM: f64 = 1e-6;
 
+/// What makes one pulse better than another.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Minimise {
+    /// The error to expect on the real device, among the pulses whose gate error meets the target.
+    #[default]
+    Expected,
+    /// The gate error on the device as it is stated, which is also called the control error.
+    Control,
+}
+
+impl FromStr for Minimise {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_lowercase().as_str() {
+            "expected" => Ok(Self::Expected),
+            "control" => Ok(Self::Control),
+            _ => Err(Error::Input(format!(
+                "cannot minimise {text:?}: use expected or control"
+            ))),
+        }
+    }
+}
+
 /// Limits and goals of a design. Whatever is `None` has a default that suits the gate.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Request {
     /// The family of pulses.
     pub method: Method,
-    /// The longest pulse. With none, longer ones are tried until the target is met.
+    /// The longest pulse. With none, the duration of least expected error is sought if the device gives
+    /// lifetimes, and otherwise longer ones are tried until the target is met.
     pub max_duration_ns: Option<f64>,
     /// The largest amplitude.
     pub max_amplitude_mhz: Option<f64>,
@@ -39,6 +68,9 @@ pub struct Request {
     pub model: ModelChoice,
     /// A pulse to refine, in place of a search. Its duration is kept if the limit allows.
     pub start: Option<Start>,
+    /// What the search minimises. With `robust_mhz` or fixed levels, and for an always-on gate, it is
+    /// the control error whatever this says.
+    pub minimise: Minimise,
     /// Chirp a two-qubit gate upwards only, as the paper does.
     pub(crate) chirp_rises: bool,
     /// The floor under the FAQUAD weight, in place of the method's own.
@@ -46,6 +78,15 @@ pub struct Request {
 }
 
 impl Request {
+    /// What the search does minimise.
+    pub(super) fn minimised(&self, task: &Task) -> Minimise {
+        let is_robust = self.robust_mhz.is_some_and(|drift| drift > 0.0);
+        match is_robust || self.model.levels.is_some() || task.gate() == Gate::CzAlwaysOn {
+            true => Minimise::Control,
+            false => self.minimise,
+        }
+    }
+
     /// The amplitude limit.
     pub(super) fn max_amplitude_ghz(&self, task: &Task) -> f64 {
         let usual_mhz: f64 = if task.gate() == Gate::CzAlwaysOn {

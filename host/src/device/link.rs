@@ -1,6 +1,7 @@
 //! A coupling between two modes, in any of the three ways that labs state one.
 
 use super::mode::{Mode, Role};
+use super::wiring::check_sigmas;
 use crate::error::{Result, ensure};
 use crate::limits;
 use serde::ser::SerializeMap;
@@ -22,6 +23,9 @@ pub struct Link {
     /// The measured ZZ interaction of two directly coupled qubits. Only its size is used.
     #[serde(default)]
     pub zz_khz: Option<f64>,
+    /// One standard deviation of g, however it is stated; `None` for the default.
+    #[serde(default)]
+    pub strength_sigma_mhz: Option<f64>,
 }
 
 impl Link {
@@ -32,6 +36,7 @@ impl Link {
             strength_mhz,
             charge_strength_mhz: None,
             zz_khz: None,
+            strength_sigma_mhz: None,
         }
     }
 
@@ -84,6 +89,11 @@ impl Link {
             ways.into_iter().filter(|&given| given).count() <= 1,
             "give only one of strength_mhz, charge_strength_mhz and zz_khz"
         );
+        check_sigmas([(
+            &limits::SIGMA,
+            "strength_sigma_mhz",
+            self.strength_sigma_mhz,
+        )])?;
         if let Some(strength) = self.charge_strength_mhz {
             limits::CHARGE_COUPLING.check_size("charge_strength_mhz", strength)?;
             ensure!(
@@ -110,9 +120,12 @@ impl Link {
 impl Serialize for Link {
     fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
         let (key, value) = self.stated();
-        let mut fields = serializer.serialize_map(Some(2))?;
+        let mut fields = serializer.serialize_map(None)?;
         fields.serialize_entry("between", &self.between)?;
         fields.serialize_entry(key, &value)?;
+        if let Some(sigma) = self.strength_sigma_mhz {
+            fields.serialize_entry("strength_sigma_mhz", &sigma)?;
+        }
         fields.end()
     }
 }

@@ -1,10 +1,15 @@
-//! A device as its file describes it: any number of modes, and the couplings between them.
+//! A device as its file describes it: any number of modes, the couplings between them, and their lines.
 
+mod covariance;
 mod link;
 mod mode;
+mod wiring;
 
 pub use link::Link;
 pub use mode::{Kind, Mode, Nonlinearity, Role};
+
+pub(crate) use covariance::Covariance;
+pub(crate) use wiring::{Crosstalk, DriveLine, Echo};
 
 use crate::error::{Result, ensure};
 use crate::limits;
@@ -13,6 +18,8 @@ use std::collections::{HashMap, HashSet};
 
 /// Every coupling in range is under this when it is written in GHz.
 const WEAK_COUPLING_MHZ: f64 = 0.5;
+/// The weakest coupling that a file may state.
+pub(crate) const LEAST_COUPLING_MHZ: f64 = 0.1 * WEAK_COUPLING_MHZ;
 /// A message lists at most this many names.
 const LISTED_NAMES: usize = 6;
 
@@ -45,6 +52,14 @@ pub struct Device {
     /// The couplings between them.
     #[serde(rename = "coupling", default)]
     pub couplings: Vec<Link>,
+    #[serde(rename = "line", default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) lines: Vec<DriveLine>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) crosstalk: Vec<Crosstalk>,
+    #[serde(rename = "echo", default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) echoes: Vec<Echo>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) covariance: Option<Covariance>,
 }
 
 /// What a mode's frequency and anharmonicity mean.
@@ -78,6 +93,10 @@ impl Device {
             parameters: Parameters::default(),
             modes,
             couplings,
+            lines: Vec::new(),
+            crosstalk: Vec::new(),
+            echoes: Vec::new(),
+            covariance: None,
         };
         device.validate()?;
         Ok(device)
@@ -172,7 +191,21 @@ impl Device {
                 .and_then(|()| self.check_strength(link))
                 .map_err(|error| error.within(&place))?;
         }
-        Ok(())
+        self.validate_wiring()?;
+        self.covariance.iter().try_for_each(Covariance::validate)
+    }
+
+    /// Whether it says anything of its lines, its uncertainties or a level 3. The first versions of the
+    /// stored formats have no keys for those.
+    pub(crate) fn is_characterised(&self) -> bool {
+        let is_stated = |mode: &Mode| {
+            let sigma = mode.frequency_sigma_mhz.or(mode.anharmonicity_sigma_mhz);
+            sigma.or(mode.level3_sigma_mhz).is_some() || mode.level3_shift_mhz != 0.0
+        };
+        self.modes.iter().any(is_stated)
+            || (self.couplings.iter()).any(|link| link.strength_sigma_mhz.is_some())
+            || !(self.lines.is_empty() && self.crosstalk.is_empty() && self.echoes.is_empty())
+            || self.covariance.is_some()
     }
 
     /// Only a stray coupling between two qubits, beside stronger ones, may be weak.
@@ -187,8 +220,9 @@ impl Device {
         let stray = !is_strong(link)
             && link.between.iter().all(is_qubit)
             && self.couplings.iter().any(is_strong);
-        let least_mhz = if stray {
-            0.1 * WEAK_COUPLING_MHZ
+        // A fit may take a weak coupling anywhere, and states its uncertainty.
+        let least_mhz = if stray || link.strength_sigma_mhz.is_some() {
+            LEAST_COUPLING_MHZ
         } else {
             WEAK_COUPLING_MHZ
         };

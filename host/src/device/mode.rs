@@ -1,5 +1,6 @@
 //! One mode of a device: a transmon, a resonator or a fluxonium.
 
+use super::wiring::check_sigmas;
 use crate::error::{Result, ensure};
 use crate::limits;
 use serde::{Deserialize, Serialize};
@@ -89,6 +90,18 @@ pub struct Mode {
     /// The coherence time. One above twice T₁ is taken as twice T₁, with a [warning](crate::Device::warnings).
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub t2_us: Option<f64>,
+    /// How far a transmon's level 3 lies above that of its model. Level k moves by C(k, 3) times as much.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub level3_shift_mhz: f64,
+    /// One standard deviation of the measured frequency; `None` for the default.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub frequency_sigma_mhz: Option<f64>,
+    /// The same for the anharmonicity.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub anharmonicity_sigma_mhz: Option<f64>,
+    /// The same for a transmon's level 3.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub level3_sigma_mhz: Option<f64>,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -120,6 +133,10 @@ impl Mode {
             driven: true,
             t1_us: None,
             t2_us: None,
+            level3_shift_mhz: 0.0,
+            frequency_sigma_mhz: None,
+            anharmonicity_sigma_mhz: None,
+            level3_sigma_mhz: None,
         }
     }
 
@@ -162,6 +179,14 @@ impl Mode {
         self.t2_us.map(|t2| t2.min(most))
     }
 
+    /// The rates of the jump that takes a quantum, and of the one that measures the level. A missing T₁ is
+    /// infinite, and a missing T₂ is 2T₁.
+    pub(crate) fn jump_rates_per_ns(&self) -> [f64; 2] {
+        let relaxation = self.t1_us.map_or(0.0, |t1| 1e-3 / t1);
+        let dephasing = self.capped_t2_us().map_or(0.0, |t2| 2e-3 / t2 - relaxation);
+        [relaxation, dephasing]
+    }
+
     pub(crate) fn has_capped_t2(&self) -> bool {
         self.capped_t2_us() != self.t2_us
     }
@@ -178,7 +203,39 @@ impl Mode {
         for (field, value) in [("t1_us", self.t1_us), ("t2_us", self.t2_us)] {
             value.map_or(Ok(()), |value| limits::LIFETIME.check(field, value))?;
         }
-        Ok(())
+        self.validate_uncertainties()
+    }
+
+    fn validate_uncertainties(&self) -> Result<()> {
+        limits::LEVEL_SHIFT.check_size("level3_shift_mhz", self.level3_shift_mhz)?;
+        ensure!(
+            self.is_transmon() || (self.level3_shift_mhz == 0.0 && self.level3_sigma_mhz.is_none()),
+            "level3_shift_mhz and level3_sigma_mhz are for a transmon: remove them"
+        );
+        ensure!(
+            !self.is_linear()
+                || self
+                    .anharmonicity_sigma_mhz
+                    .is_none_or(|sigma| sigma == 0.0),
+            "a resonator is linear: remove anharmonicity_sigma_mhz"
+        );
+        check_sigmas([
+            (
+                &limits::SIGMA,
+                "frequency_sigma_mhz",
+                self.frequency_sigma_mhz,
+            ),
+            (
+                &limits::SIGMA,
+                "anharmonicity_sigma_mhz",
+                self.anharmonicity_sigma_mhz,
+            ),
+            (
+                &limits::LEVEL_SHIFT,
+                "level3_sigma_mhz",
+                self.level3_sigma_mhz,
+            ),
+        ])
     }
 
     fn validate_oscillator(&self, nonlinearity: Nonlinearity) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod any_pulse;
 pub(crate) mod board;
+mod counts;
 mod device;
 pub(crate) mod names;
 mod opened;
@@ -16,4 +17,7 @@ pub use any_pulse::AnyPulse;
 pub use samples::SampleSettings;
 pub use write::write_atomically;
 
+pub(crate) use counts::{Counts, Wanted};
+pub(crate) use pulse::restore_whole_numbers;
+pub(crate) use text::read as read_text;
 pub(crate) use write::write_together;

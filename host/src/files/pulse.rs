@@ -11,8 +11,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
-/// The newest version. A pulse is written in version 1 whenever that can hold it.
-const FORMAT_VERSION: u64 = 2;
+/// The newest version, which is version 2 with more keys in the device. A pulse is written in the first
+/// version that can hold it.
+const FORMAT_VERSION: u64 = 3;
 
 /// Version 1: the usual line of a device of the paper's kind.
 #[derive(Serialize, Deserialize)]
@@ -80,7 +81,7 @@ struct StoredEntry {
 }
 
 /// Programs that keep every number as a float write 7 back as 7.0.
-pub(super) fn restore_whole_numbers(value: &mut serde_json::Value) {
+pub(crate) fn restore_whole_numbers(value: &mut serde_json::Value) {
     match value {
         serde_json::Value::Array(items) => items.iter_mut().for_each(restore_whole_numbers),
         serde_json::Value::Object(fields) => fields.values_mut().for_each(restore_whole_numbers),
@@ -112,7 +113,7 @@ impl File {
         restore_whole_numbers(&mut value);
         match value["format_version"].as_u64() {
             Some(1) => read::<FileV1>(text, value).map(Self::from),
-            Some(FORMAT_VERSION) => read(text, value),
+            Some(2..=FORMAT_VERSION) => read(text, value),
             Some(version) => Err(Error::Input(format!(
                 "format_version is {version}, and this release reads 1 to {FORMAT_VERSION}: upgrade chirpgate"
             ))),
@@ -244,6 +245,7 @@ impl GatePulse {
         let text = if task.is_like_the_papers()
             && task.gate().is_in_first_format()
             && !task.device().modes.iter().any(Mode::has_capped_t2)
+            && !task.device().is_characterised()
             && self.lines[0].phase_turns == 0.0
         {
             serde_json::to_string_pretty(&FileV1 {
@@ -264,7 +266,10 @@ impl GatePulse {
                 shape: Shape::new(&line.shape),
             };
             serde_json::to_string_pretty(&File {
-                format_version: FORMAT_VERSION,
+                format_version: match task.device().is_characterised() {
+                    true => FORMAT_VERSION,
+                    false => 2,
+                },
                 gate: task.gate(),
                 qubits: task
                     .acted()

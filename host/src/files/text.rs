@@ -19,7 +19,7 @@ pub(super) struct Decoded {
 }
 
 /// The file's text, if it is at most `max_mib` MiB.
-pub(super) fn read(path: &Path, max_mib: u64) -> Result<String> {
+pub(crate) fn read(path: &Path, max_mib: u64) -> Result<String> {
     Ok(read_decoded(path, max_mib)?.text)
 }
 

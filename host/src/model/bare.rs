@@ -8,6 +8,7 @@ use super::fluxonium::Fluxonium;
 use super::neighbourhood::Neighbourhood;
 use super::state::State;
 use super::system::{Oscillator, System};
+use super::transfer::Transfer;
 use super::transmon::cooper_pairs;
 use super::truncation::{Coupling, Truncation};
 use crate::device::{Device, Kind, Link, Mode, Parameters, Role};
@@ -79,22 +80,22 @@ pub(crate) fn bare_system(
     neighbourhood: &Neighbourhood,
     qubits: &[usize],
 ) -> Result<System> {
-    let modes: Vec<&Mode> = neighbourhood
-        .modes
-        .iter()
-        .map(|&index| &device.modes[index])
-        .collect();
+    let modes = neighbourhood.modes_of(device);
     let count = modes.len();
     let qubits: Vec<usize> = qubits
         .iter()
         .filter_map(|&qubit| neighbourhood.place_of(qubit))
         .collect();
+    let oscillators: Vec<Oscillator> = modes
+        .iter()
+        .map(|mode| oscillator(mode))
+        .collect::<Result<_>>()?;
+    let transfer =
+        |place: usize| Transfer::new(device, &modes, place, oscillators[place].frequency_ghz);
     let mut system = System {
         nonlinearity: device.nonlinearity,
-        modes: modes
-            .iter()
-            .map(|mode| oscillator(mode))
-            .collect::<Result<_>>()?,
+        transfers: (0..count).map(transfer).collect(),
+        modes: oscillators,
         couplings_ghz: DMatrix::zeros(count, count),
         lines: vec![qubits[0]],
         weights: neighbourhood.weights.clone(),
@@ -179,6 +180,7 @@ fn oscillator(mode: &Mode) -> Result<Oscillator> {
             .as_ref()
             .map_or(mode.frequency_ghz, |solved| solved.ladder.energies_ghz[1]),
         anharmonicity_ghz: 1e-3 * mode.anharmonicity_mhz,
+        level3_ghz: 1e-3 * mode.level3_shift_mhz,
         half_charge: false,
         fluxonium: fluxonium.map(Arc::new),
     })

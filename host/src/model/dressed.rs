@@ -9,7 +9,7 @@ use super::truncation::{Coupling, Truncation};
 use crate::error::Result;
 use crate::job;
 use chirpgate_core::{Levels, match_rows_to_basis};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -244,6 +244,35 @@ impl Dressed {
                 .copy_from(&count);
         }
         [lowering, number]
+    }
+
+    /// Between these dressed states, the operator that has one of `values` on each level of a bare mode.
+    pub(super) fn on_levels(&self, mode: usize, values: &[f64], indices: &[usize]) -> DMatrix<f64> {
+        let vector = |index: usize| {
+            let parity = usize::from(index >= self.even);
+            let own = self.half(parity);
+            let mut whole = DVector::zeros(self.states.len());
+            whole
+                .rows_range_mut(own.clone())
+                .copy_from(&self.vectors[parity].column(index - own.start));
+            whole
+        };
+        let columns: Vec<DVector<f64>> = indices.iter().copied().map(vector).collect();
+        let vectors = DMatrix::from_columns(&columns);
+        let value = |bare: usize| values[usize::from(self.states[bare].levels()[mode])];
+        vectors.transpose() * vectors.map_with_location(|bare, _, share| share * value(bare))
+    }
+
+    /// Between these dressed states, the product of two modes' n̂.
+    pub(super) fn coupling(&self, first: usize, second: usize, indices: &[usize]) -> DMatrix<f64> {
+        let columns = |mode: usize| {
+            DMatrix::from_fn(self.states.len(), indices.len(), |row, column| {
+                self.element(mode, row, indices[column])
+            })
+        };
+        // Without a parity the elements are of n̂/i, and transposing one of them makes up for the i².
+        let product = columns(first).transpose() * columns(second);
+        (product.transpose() + product) * 0.5
     }
 
     /// The least share that a computational state has in the bare state that it is named for.

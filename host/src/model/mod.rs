@@ -2,25 +2,34 @@
 
 mod bare;
 mod cut_off;
+mod doubts;
 mod dressed;
 mod eigen;
 mod fluxonium;
 mod ladder;
+mod moved;
 mod neighbourhood;
 mod sites;
+mod slopes;
 mod state;
 mod system;
 mod tones;
+mod transfer;
 mod transmon;
 mod truncation;
+mod unknown;
 
 pub use truncation::{Coupling, ModelChoice, Truncation};
 
 pub(crate) use bare::bare_system;
+pub(crate) use doubts::{Doubt, Doubts, Outlook, normals};
 pub(crate) use dressed::{Dressed, Subset};
 pub(crate) use eigen::symmetric_eigen;
 pub(crate) use neighbourhood::Neighbourhood;
 pub(crate) use sites::{Reach, Site, Sites};
+pub(crate) use slopes::Slopes;
 pub(crate) use state::State;
 pub(crate) use system::System;
 pub(crate) use tones::Tones;
+pub(crate) use transfer::Path;
+pub(crate) use unknown::Unknown;

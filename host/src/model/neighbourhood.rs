@@ -1,6 +1,6 @@
 //! The part of a device that a gate is solved in.
 
-use crate::device::{Device, Role};
+use crate::device::{Device, Mode, Role};
 use std::collections::{BTreeSet, VecDeque};
 
 /// Each coupling on the way from the gate makes a neighbour's excited states that much rarer.
@@ -107,6 +107,14 @@ impl Neighbourhood {
             own: own.into_iter().collect(),
             connected,
         }
+    }
+
+    /// Its modes, in its order.
+    pub(crate) fn modes_of<'a>(&self, device: &'a Device) -> Vec<&'a Mode> {
+        self.modes
+            .iter()
+            .map(|&index| &device.modes[index])
+            .collect()
     }
 
     /// A mode's place among [`modes`](Self::modes).

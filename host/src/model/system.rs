@@ -2,6 +2,7 @@
 
 use super::fluxonium::Fluxonium;
 use super::ladder::Ladder;
+use super::transfer::Transfer;
 use super::truncation::{Coupling, Truncation};
 use crate::device::Nonlinearity;
 use crate::error::Result;
@@ -13,8 +14,10 @@ use std::sync::Arc;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Oscillator {
     pub(crate) frequency_ghz: f64,
-    /// Zero for a resonator, and for a fluxonium.
+    /// Zero for a resonator. A fluxonium's comes on top of its own.
     pub(crate) anharmonicity_ghz: f64,
+    /// How far level 3 lies above that of the ladder.
+    pub(crate) level3_ghz: f64,
     /// The offset charge is ½ instead of 0. Only a transmon's junction feels it.
     pub(crate) half_charge: bool,
     pub(super) fluxonium: Option<Arc<Fluxonium>>,
@@ -31,13 +34,37 @@ pub(crate) struct System {
     pub(crate) qubits: Vec<usize>,
     /// The mode that each line drives. There is at least one.
     pub(crate) lines: Vec<usize>,
+    /// What each mode's line does to a waveform.
+    pub(crate) transfers: Vec<Transfer>,
     /// The modes that are in the model only because they are near the gate.
     pub(crate) bystanders: Vec<usize>,
     /// What a quantum of each mode counts towards a model's size, unless a line drives it.
     pub(super) weights: Vec<u8>,
 }
 
+/// The binomial coefficient.
+fn choices(all: usize, chosen: usize) -> f64 {
+    let factor = |k: usize| all.saturating_sub(k) as f64 / (k + 1) as f64;
+    (0..chosen).map(factor).product()
+}
+
 impl System {
+    /// Whether each driven mode gets just what its line plays, and no other mode anything.
+    pub(crate) fn has_ideal_lines(&self) -> bool {
+        self.lines
+            .iter()
+            .all(|&line| self.transfers[line].is_ideal())
+    }
+
+    /// The modes of the lines, and then any others that their crosstalk drives.
+    pub(crate) fn reached_modes(&self) -> Vec<usize> {
+        let hears = |mode: usize, line: usize| self.transfers[line].shares[mode].norm_sqr() > 0.0;
+        let others = (0..self.modes.len()).filter(|&mode| {
+            !self.lines.contains(&mode) && self.lines.iter().any(|&line| hears(mode, line))
+        });
+        self.lines.iter().copied().chain(others).collect()
+    }
+
     /// The mode of the first line.
     pub(crate) fn driven(&self) -> usize {
         self.lines[0]
@@ -108,16 +135,17 @@ impl System {
         let Oscillator {
             frequency_ghz,
             anharmonicity_ghz,
+            level3_ghz,
             half_charge,
             ref fluxonium,
         } = self.modes[mode];
         let levels = levels.into();
-        let ladder = if let Some(fluxonium) = fluxonium {
+        let mut ladder = if let Some(fluxonium) = fluxonium {
             // A drift moves each step of the ladder alike, as it does a transmon's.
             let mut ladder = fluxonium.ladder.cut(levels);
             let drift_ghz = frequency_ghz - fluxonium.ladder.energies_ghz[1];
             for (level, energy) in ladder.energies_ghz.iter_mut().enumerate() {
-                *energy += level as f64 * drift_ghz;
+                *energy += level as f64 * drift_ghz + choices(level, 2) * anharmonicity_ghz;
             }
             ladder
         } else if self.nonlinearity == Nonlinearity::Cosine && anharmonicity_ghz != 0.0 {
@@ -125,6 +153,9 @@ impl System {
         } else {
             Ladder::kerr(frequency_ghz, anharmonicity_ghz, levels)
         };
+        for (level, energy) in ladder.energies_ghz.iter_mut().enumerate() {
+            *energy += choices(level, 3) * level3_ghz;
+        }
         Ok(ladder.in_form(self.has_parity()))
     }
 
@@ -146,7 +177,8 @@ impl System {
         device.exchange_only = truncation.coupling == Coupling::Exchange;
         device.qubits = self.qubits.iter().copied().collect();
         device.driven = self.driven();
-        (self.nonlinearity == Nonlinearity::Kerr && truncation.max_quanta.is_none())
-            .then_some(device)
+        let is_kerr = self.nonlinearity == Nonlinearity::Kerr
+            && self.modes.iter().all(|mode| mode.level3_ghz == 0.0);
+        (is_kerr && truncation.max_quanta.is_none()).then_some(device)
     }
 }

@@ -4,7 +4,9 @@ use super::gate::Gate;
 use crate::device::{Device, Mode, Role, listed};
 use crate::error::{Error, Result, ensure};
 use crate::limits::{MAX_MODES, MAX_STATES};
-use crate::model::{Coupling, Dressed, Neighbourhood, System, Truncation, bare_system};
+use crate::model::{
+    Coupling, Doubts, Dressed, Neighbourhood, Outlook, System, Truncation, bare_system,
+};
 use chirpgate_core::{Qubits, Target};
 
 /// A neighbourhood must have room for a model of this many quanta, since few pulses converge in fewer.
@@ -95,6 +97,10 @@ impl Task {
             gate != Gate::CzAlwaysOn || (system.lines.len() == 1 && !system.has_fluxonium()),
             "{gate} takes one line, and no fluxonium: name one mode with `drives`, or use cz"
         );
+        ensure!(
+            gate != Gate::CzAlwaysOn || system.has_ideal_lines(),
+            "{gate} is modelled only on an ideal line: remove its gain, phase, tilt, crosstalk and echoes from the device, or use cz"
+        );
         Ok(Self {
             system,
             target: Target::new(gate.operation(), which)?,
@@ -150,6 +156,17 @@ impl Task {
         (share < CLEAR_SHARE).then(|| {
             format!("a computational state is only {:.0} % of the bare state that it is named for: check that no two transitions are resonant", 100.0 * share)
         })
+    }
+
+    /// How well the chip's values are known.
+    pub(crate) fn chip_doubts(&self, outlook: Outlook) -> Doubts {
+        Doubts::of_chip(&self.device, &self.neighbourhood, &self.system, outlook)
+    }
+
+    /// The same with the values of the task's lines.
+    pub(crate) fn doubts(&self, outlook: Outlook) -> Doubts {
+        self.chip_doubts(outlook)
+            .with_lines(&self.device, &self.neighbourhood, &self.system.lines)
     }
 
     /// The mode at this place in the neighbourhood.

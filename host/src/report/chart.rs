@@ -15,6 +15,8 @@ pub(super) enum Style {
     Path,
     /// Points that stand out, with no line.
     Marker,
+    /// Many small points, with no line.
+    Scatter(usize),
     /// A thin grey line that is there to guide the eye.
     Faint,
 }

@@ -200,6 +200,11 @@ impl Report {
             .then(|| format!("the error did not converge, and the page says so: {remedy}"))
     }
 
+    /// The score with its budget. The core's check is not run for a report.
+    pub fn verification(&self) -> &Verification {
+        &self.checked
+    }
+
     /// What its reader should be told.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.checked.warnings();

@@ -99,12 +99,19 @@ impl Page {
     }
 
     pub(super) fn finish(self) -> String {
-        let footer = concat!(
-            "Made by chirpgate ",
-            env!("CARGO_PKG_VERSION"),
-            ". Every figure is simulated. States are named by one letter for each mode of the model, in the device file's order: \
+        self.end(
+            "Every figure is simulated. States are named by one letter for each mode of the model, in the device file's order: \
              g, e, f, h, i, … for levels 0, 1, 2, 3, 4, … The Floquet mode |m, state⟩ has m more photons in the drive."
-        );
-        format!("{}{}\n</body>\n</html>\n", self.0, tagged("footer", footer))
+        )
+    }
+
+    /// With this remark in the footer.
+    pub(super) fn end(self, remark: &str) -> String {
+        let footer = format!("Made by chirpgate {}. {remark}", env!("CARGO_PKG_VERSION"));
+        format!(
+            "{}{}\n</body>\n</html>\n",
+            self.0,
+            tagged("footer", &footer)
+        )
     }
 }

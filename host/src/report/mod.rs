@@ -1,12 +1,14 @@
-//! Pictures: a pulse's report, the paper's figures, and sweeps of the spectrum.
+//! Pictures: a pulse's report, a calibration, the paper's figures, and sweeps of the spectrum.
 //!
 //! `signal`, `modes`, `dynamics`, `scans` and `sweeps` compute charts, which are plain numbers and names.
 //! `findings` gathers those of a pulse, `svg` draws them, and `page` sets them in `html`.
 
 mod axis;
+mod calibration;
 mod chart;
 mod device;
 mod dynamics;
+mod expected;
 mod findings;
 mod html;
 mod modes;

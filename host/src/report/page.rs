@@ -1,6 +1,7 @@
 //! A report as a page or a picture: whether to trust the pulse, its figures, and then its charts.
 
 use super::device::{neighbourhood, write_device};
+use super::expected::write_expected;
 use super::findings::Report;
 use super::html::{Page, Tone};
 use super::svg;
@@ -19,7 +20,12 @@ impl Report {
         let error = scientific(self.figures.gate_error);
         let duration = self.figures.duration_ns;
         match self.verdict {
-            Verdict::Verified => format!("Verified: an error of {error} in {duration:.1} ns"),
+            Verdict::Verified => match self.checked.expected_error.map(scientific) {
+                Some(expected) => format!(
+                    "Verified: expect {expected} on a real device, with a control error of {error} in {duration:.1} ns"
+                ),
+                None => format!("Verified: an error of {error} in {duration:.1} ns"),
+            },
             Verdict::HighError => format!("High error: {error} in {duration:.1} ns"),
             Verdict::Fails => format!("Fails: an error of {error} in a converged model"),
             Verdict::NotConverged => {
@@ -129,6 +135,7 @@ impl Report {
         for warning in of_task.chain(self.checked.warnings()) {
             page.paragraph(&format!("Warning: {warning}."));
         }
+        write_expected(page, &self.checked);
         let facts = [self.score_facts(), self.idle_facts(), self.budget_facts()].concat();
         let known: Vec<_> = (facts.iter())
             .filter_map(|(name, value)| Some((name.as_str(), value.clone()?)))
@@ -215,13 +222,8 @@ impl Report {
         let range = |errors: [f64; 2]| errors.map(scientific).join(" to ");
         let worst = |[_, largest]: [f64; 2]| scientific(largest);
         vec![
-            fact("T₁ and T₂ add", budget.decoherence_error.map(scientific)),
             fact(
-                "Spectators in 0 or 1 add",
-                of_spectators(budget.spectator_error),
-            ),
-            fact(
-                "To an idle as long, they add",
+                "Spectators add to an idle as long",
                 of_spectators(budget.idle_spectator_error),
             ),
             fact(

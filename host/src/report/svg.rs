@@ -98,9 +98,10 @@ fn pen(colour: impl Color, pixels: f64) -> ShapeStyle {
 
 fn stroke(style: Style) -> ShapeStyle {
     match style {
-        Style::Line(colour) | Style::Area(colour) | Style::Dotted(colour) => {
-            pen(COLOURS[colour % COLOURS.len()], 1.9)
-        }
+        Style::Line(colour)
+        | Style::Area(colour)
+        | Style::Dotted(colour)
+        | Style::Scatter(colour) => pen(COLOURS[colour % COLOURS.len()], 1.9),
         Style::Path => pen(PATH, 7.0),
         Style::Marker => pen(INK, 1.5),
         Style::Faint => pen(GREY.mix(0.45), 0.9),
@@ -132,6 +133,9 @@ fn head(chart: &Chart, root: &Area<'_>) -> Drawn<i32> {
         let at = |offset: i32| ((x + offset) * UNIT, y * UNIT);
         match series.style {
             Style::Marker => marker(root, at(8))?,
+            style @ Style::Scatter(_) => {
+                root.draw(&Circle::new(at(8), 3 * UNIT, stroke(style).filled()))?
+            }
             style => root.draw(&PathElement::new([at(1), at(14)], stroke(style)))?,
         }
         root.draw(&Text::new(name, at(21), font(12.5, &INK, HPos::Left)))?;
@@ -207,6 +211,12 @@ fn draw(chart: &Chart, root: &Area<'_>) -> Drawn {
         match series.style {
             Style::Marker => {
                 spots.try_for_each(|at| marker(root, at))?;
+                continue;
+            }
+            Style::Scatter(_) => {
+                spots.try_for_each(|at| {
+                    root.draw(&Circle::new(at, 2 * UNIT, stroke(series.style).filled()))
+                })?;
                 continue;
             }
             Style::Dotted(_) => spots.try_for_each(|at| {

@@ -4,8 +4,12 @@ mod converge;
 pub(crate) mod floquet;
 pub(crate) mod kernel;
 mod lab;
+pub(crate) mod least_squares;
 mod rotating;
 
 pub(crate) use converge::{converge, converge_within};
 pub(crate) use lab::{Solver, SteadyMode, decoherence_error};
-pub(crate) use rotating::{Defect, Ends, HalfModel, Response, WholeModel};
+pub(crate) use rotating::{
+    Defect, Detail, Ends, FAR_GHZ, Family, Frames, HalfModel, Home, Jump, Member, Outline,
+    Response, Superoperator, WholeModel,
+};

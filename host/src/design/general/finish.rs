@@ -1,15 +1,14 @@
 //! From the search's best pulses to one that the reference solver has confirmed.
 
 use super::knobs::{Knobs, Wired};
-use super::objective::reach;
 use super::search::{Candidate, FINE, Search};
 use crate::analysis::sufficient_model;
-use crate::design::least_squares::Effort;
 use crate::design::limits::HOPELESS_COST;
 use crate::design::outcome::Finished;
 use crate::error::Result;
 use crate::model::{ModelChoice, Sites, Truncation};
-use crate::solve::Solver;
+use crate::solve::least_squares::Effort;
+use crate::solve::{Outline, Solver};
 
 /// The most steps of the fit in the lab frame. Each takes the error down by as much as the model is right.
 const ITERATIONS: usize = 6;
@@ -79,7 +78,8 @@ pub(crate) fn finish(
 /// The most quanta of any site that the pulse reaches.
 fn quanta_reached(search: &Search<'_>, pulse: &Wired) -> u8 {
     let dressed = &search.ensemble[0];
-    let sites = Sites::around(dressed, &dressed.computational(), &reach(pulse, FINE));
+    let outline = Outline::of_lines(&pulse.modes, &pulse.lines, FINE);
+    let sites = Sites::around(dressed, &dressed.computational(), &outline.reach);
     let weights = sites
         .sites
         .iter()

@@ -6,7 +6,13 @@
 pub(super) mod finish;
 mod knobs;
 mod objective;
+pub(super) mod prudent;
 pub(super) mod search;
 mod seeds;
+mod spread;
 pub(super) mod survey;
 mod sweep;
+pub(super) mod weigh;
+
+pub(super) use knobs::Wired;
+pub(super) use objective::Pull;

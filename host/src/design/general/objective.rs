@@ -1,121 +1,108 @@
 //! What a pulse on any lines is judged by, and its fit.
 
 use super::knobs::{Knobs, Wired};
+use super::spread::Spread;
 use crate::design::bandwidth::Excess;
-use crate::design::least_squares::{Effort, Problem, minimise, stack};
 use crate::error::Result;
-use crate::model::{Dressed, Reach, Sites};
+use crate::model::{Dressed, Sites};
 use crate::pulse::{Drives, Line};
 use crate::solve::kernel::amplitude;
-use crate::solve::{Defect, Ends, Solver, WholeModel};
-use chirpgate_core::{Controls, Target};
+use crate::solve::least_squares::{Effort, Problem, minimise, stack};
+use crate::solve::{
+    Defect, Detail, Ends, Family, Frames, Member, Outline, Response, Solver, WholeModel,
+};
+use chirpgate_core::Target;
 use nalgebra::{DMatrix, DVector};
 
-/// A site this far from its computational state only shifts it.
-pub(super) const FAR_GHZ: f64 = 2.5;
-/// A model is chosen for a pulse this much stronger, since the fit may make it so.
-const HEADROOM: f64 = 1.2;
-/// The pull on each term towards zero, against the root of the goal: of equally good pulses, the smoothest wins.
+/// The usual pull on each term towards zero, against the root of the goal.
 const RIDGE: f64 = 0.1;
+/// The same for the pull towards the first pulse.
+const STAYING_RIDGE: f64 = 1.0;
 
-/// How finely a pulse is modelled.
+/// Which of equally good pulses a fit takes.
 #[derive(Clone, Copy)]
-pub(super) struct Detail {
-    /// The most sites.
-    pub(super) sites: usize,
-    /// The least amplitude that a site must have.
-    pub(super) least_amplitude: f64,
-    /// How far the fastest term turns in one time step.
-    pub(super) cycles: f64,
+pub(crate) enum Pull {
+    /// The smoothest.
+    Smoothest,
+    /// The same, with this weight on each term, which may cost more than the goal.
+    Smooth(f64),
+    /// The nearest to its first.
+    Stay,
 }
 
-/// What a pulse may reach at this detail.
-pub(super) fn reach(pulse: &Wired, detail: Detail) -> Reach {
-    const READINGS: u32 = 48;
-    /// Where a line is weaker than this share of the strongest, its frequency does not matter.
-    const LOUD_SHARE: f64 = 0.2;
-    let duration_ns = pulse.duration_ns();
-    let points = |line: &Line| -> Vec<_> {
-        (0..READINGS)
-            .map(|k| {
-                line.shape
-                    .at(duration_ns * (f64::from(k) + 0.5) / f64::from(READINGS))
-            })
-            .collect()
-    };
-    let readings: Vec<_> = pulse.lines.iter().map(points).collect();
-    let peaks: Vec<f64> = readings
-        .iter()
-        .map(|points| {
-            points
-                .iter()
-                .map(|point| point.amplitude_ghz)
-                .fold(0.0, f64::max)
-        })
-        .collect();
-    let loud_ghz = LOUD_SHARE * peaks.iter().copied().fold(0.0, f64::max);
-    let mut band_ghz = [f64::INFINITY, f64::NEG_INFINITY];
-    for (line, points) in pulse.lines.iter().zip(&readings) {
-        for point in points
-            .iter()
-            .filter(|point| point.amplitude_ghz >= loud_ghz)
-        {
-            let frequency_ghz = line.shape.carrier_ghz + point.detuning_ghz;
-            band_ghz = [
-                band_ghz[0].min(frequency_ghz),
-                band_ghz[1].max(frequency_ghz),
-            ];
-        }
-    }
-    Reach {
-        lines: pulse
+/// What runs a pulse.
+enum Engine {
+    /// On ideal lines, a pulse's own formula is stepped.
+    Ideal { model: WholeModel, step_ns: f64 },
+    /// On any others, its samples are passed through them.
+    Real(Member),
+}
+
+impl Engine {
+    fn new(dressed: &Dressed, starts: &[usize], pulse: &Wired, detail: Detail) -> Result<Self> {
+        let outline = Outline::of_lines(&pulse.modes, &pulse.lines, detail);
+        if !pulse
             .modes
             .iter()
-            .zip(peaks)
-            .map(|(&mode, peak)| (mode, HEADROOM * peak))
-            .collect(),
-        band_ghz,
-        width_ghz: 1.0 / duration_ns,
-        most: detail.sites,
-        least_amplitude: detail.least_amplitude,
-        far_ghz: FAR_GHZ,
+            .all(|&mode| dressed.system.transfers[mode].is_ideal())
+        {
+            return Family::certain(dressed, starts, &outline)
+                .nominal()
+                .map(Self::Real);
+        }
+        let model = WholeModel::new(
+            &Sites::around(dressed, starts, &outline.reach),
+            outline.carrier_ghz(),
+        )?;
+        let step_ns = model.step_ns(detail.cycles, outline.peak_ghz(), pulse.duration_ns());
+        Ok(Self::Ideal { model, step_ns })
+    }
+
+    fn levels(&self) -> &[usize] {
+        match self {
+            Self::Ideal { model, .. } => model.levels(),
+            Self::Real(member) => member.levels(),
+        }
+    }
+
+    fn run(&self, lines: &[Line]) -> Ends {
+        match self {
+            Self::Ideal { model, step_ns } => model.run(lines, *step_ns),
+            Self::Real(member) => member.run(&member.envelopes(lines)),
+        }
+    }
+
+    fn respond(&self, lines: &[Line]) -> Response {
+        match self {
+            Self::Ideal { model, step_ns } => model.respond(lines, *step_ns),
+            Self::Real(member) => member.respond(&member.envelopes(lines)),
+        }
     }
 }
 
 /// Some states going in, on one device.
-pub(super) struct Part<'a> {
-    dressed: &'a Dressed,
-    starts: Vec<usize>,
+pub(super) struct Part {
+    frames: Frames,
     /// With none, only leakage counts.
     target: Option<Target>,
     /// Its share of the cost.
     weight: f64,
-    model: WholeModel,
-    step_ns: f64,
+    engine: Engine,
 }
 
-impl<'a> Part<'a> {
+impl Part {
     pub(super) fn new(
-        dressed: &'a Dressed,
+        dressed: &Dressed,
         starts: Vec<usize>,
         target: Option<Target>,
         pulse: &Wired,
         detail: Detail,
     ) -> Result<Self> {
-        let reach = reach(pulse, detail);
-        let model = WholeModel::new(
-            &Sites::around(dressed, &starts, &reach),
-            0.5 * (reach.band_ghz[0] + reach.band_ghz[1]),
-        )?;
-        let peak_ghz = reach.lines.iter().map(|line| line.1).fold(0.0, f64::max);
-        let step_ns = model.step_ns(detail.cycles, peak_ghz, pulse.duration_ns());
         Ok(Self {
-            dressed,
-            starts,
+            engine: Engine::new(dressed, &starts, pulse, detail)?,
+            frames: Frames::new(dressed, &starts),
             target,
             weight: 1.0,
-            model,
-            step_ns,
         })
     }
 
@@ -125,19 +112,13 @@ impl<'a> Part<'a> {
 
     fn defect(&self, pulse: &Wired, ends: Ends) -> Defect {
         match &self.target {
-            Some(target) => Defect::of_gate(
-                target,
-                self.dressed,
-                &self.starts,
-                pulse.duration_ns(),
-                ends,
-            ),
+            Some(target) => Defect::of_gate(target, &self.frames, pulse.duration_ns(), ends),
             None => Defect::of_leakage(ends),
         }
     }
 
     fn own_defect(&self, pulse: &Wired) -> Defect {
-        self.defect(pulse, self.model.run(&pulse.lines, self.step_ns))
+        self.defect(pulse, self.engine.run(&pulse.lines))
     }
 
     fn residuals(&self, pulse: &Wired) -> DVector<f64> {
@@ -151,8 +132,9 @@ impl<'a> Part<'a> {
     /// The residuals from the lab frame, and the cost of what leaks to levels that the model lacks.
     fn exact_residuals(&self, solver: &Solver, pulse: &Wired) -> Option<(DVector<f64>, f64)> {
         let outcome = solver.run(&Drives::shaped(&pulse.lines)).ok()?;
-        let levels = &self.model.levels;
-        let ends = Ends::from_fn(levels.len(), self.starts.len(), |row, column| {
+        let levels = self.engine.levels();
+        let own = self.engine.run(&pulse.lines);
+        let ends = Ends::from_fn(levels.len(), own.ncols(), |row, column| {
             amplitude(&outcome.states[levels[row]], column)
         });
         let unseen = outcome
@@ -162,7 +144,7 @@ impl<'a> Part<'a> {
             .filter(|(level, _)| !levels.contains(level));
         let residuals = self
             .defect(pulse, ends)
-            .anchored_like(&self.own_defect(pulse))
+            .anchored_like(&self.defect(pulse, own))
             .residuals();
         Some((
             residuals * self.weight.sqrt(),
@@ -171,7 +153,7 @@ impl<'a> Part<'a> {
     }
 
     fn jacobian(&self, knobs: &Knobs, pulse: &Wired) -> DMatrix<f64> {
-        let response = self.model.respond(&pulse.lines, self.step_ns);
+        let response = self.engine.respond(&pulse.lines);
         let changes = knobs.chain(pulse, &response);
         self.defect(pulse, response.ends).slopes(&changes) * self.weight.sqrt()
     }
@@ -180,26 +162,34 @@ impl<'a> Part<'a> {
 /// The sum of its squares is about the gate error, plus what is added to it.
 pub(super) struct Objective<'a> {
     /// The gate on the device as it is, and then any others.
-    pub(super) parts: Vec<Part<'a>>,
+    pub(super) parts: Vec<Part>,
     /// If set, the first part's residuals are the lab frame's, and only its derivatives are its model's.
     pub(super) exact: Option<&'a Solver>,
+    pub(super) spread: Option<Spread>,
     pub(super) bandwidth: Option<Excess>,
+    pub(super) pull: Pull,
 }
 
 impl Objective<'_> {
     /// The last one has no derivatives.
     fn residuals(&self, pulse: &Wired) -> Option<Vec<f64>> {
-        let (first, unseen) = match self.exact {
-            Some(solver) => self.parts[0].exact_residuals(solver, pulse)?,
-            None => (self.parts[0].residuals(pulse), 0.0),
+        let (exact, unseen) = match self.exact {
+            Some(solver) => self.parts[0]
+                .exact_residuals(solver, pulse)
+                .map(|(own, unseen)| (Some(own), unseen))?,
+            None => (None, 0.0),
         };
-        let others = self.parts[1..].iter().map(|part| part.residuals(pulse));
+        let others = self.parts.iter().skip(exact.iter().len());
+        let others = others.map(|part| part.residuals(pulse));
+        let spread = self.spread.iter().map(|spread| spread.residuals(pulse));
         let wide = self
             .bandwidth
             .iter()
             .flat_map(|excess| pulse.lines.iter().map(|line| excess.residuals(&line.shape)));
-        let all = std::iter::once(first)
+        let all = exact
+            .into_iter()
             .chain(others)
+            .chain(spread)
             .chain(wide)
             .flat_map(|part| Vec::from(part.data));
         Some(all.chain([unseen.sqrt()]).collect())
@@ -215,7 +205,11 @@ impl Objective<'_> {
         let fit = Fit {
             objective: self,
             knobs,
-            ridge: RIDGE * effort.goal.sqrt(),
+            ridge: match self.pull {
+                Pull::Smoothest => RIDGE * effort.goal.sqrt(),
+                Pull::Smooth(ridge) => ridge,
+                Pull::Stay => STAYING_RIDGE * effort.goal.sqrt(),
+            },
         };
         knobs.pulse(&minimise(&fit, knobs.len(), effort))
     }
@@ -231,7 +225,11 @@ impl Problem for Fit<'_> {
     fn residuals(&self, x: &DVector<f64>) -> Option<DVector<f64>> {
         let pulse = self.knobs.pulse(x);
         let mut residuals = self.objective.residuals(&pulse)?;
-        residuals.extend((self.knobs.roughness(&pulse) * self.ridge).iter());
+        let pulled = match self.objective.pull {
+            Pull::Stay => x.clone(),
+            _ => self.knobs.roughness(&pulse),
+        };
+        residuals.extend((pulled * self.ridge).iter());
         Some(residuals.into())
     }
 
@@ -246,9 +244,18 @@ impl Problem for Fit<'_> {
             (0..pulse.lines.len())
                 .map(|index| knobs.differences(pulse, index, |line| excess.residuals(&line.shape)))
         });
-        Some(stack(parts.chain(wide).chain([
+        let spread = self
+            .objective
+            .spread
+            .iter()
+            .map(|spread| spread.jacobian(knobs, pulse));
+        let pulled = match self.objective.pull {
+            Pull::Stay => DMatrix::identity(knobs.len(), knobs.len()),
+            _ => knobs.roughness_slopes(),
+        };
+        Some(stack(parts.chain(spread).chain(wide).chain([
             DMatrix::zeros(1, knobs.len()),
-            knobs.roughness_slopes() * self.ridge,
+            pulled * self.ridge,
         ])))
     }
 }
@@ -280,13 +287,28 @@ mod tests {
             least_amplitude: 1e-5,
             cycles: 0.3,
         };
+        let flaws = "[[line]]\nmode = 'a'\ngain = 0.9\nphase_rad = 0.4\ntilt_db = -0.8\n\
+                     [[echo]]\nline = 'a'\ndelay_ns = 3.3\nsize = 0.05\nphase_rad = 1\n";
+        let crosstalk = "[[crosstalk]]\nline = 'a'\nonto = 'b'\nsize = 0.04\nphase_rad = 2\n";
+        let flawed = |device: &Device, more: &str| {
+            Device::from_toml(&(device.to_toml() + flaws + more)).unwrap()
+        };
+        let (flawed_pair, flawed_fluxonium) = (flawed(&pair, crosstalk), flawed(&fluxonium, ""));
         let cases = [
-            (&pair, Gate::Cx, &["a", "b"][..], 4.8),
+            (&flawed_pair, Gate::Cx, &["a", "b"][..], 4.8),
+            (&flawed_pair, Gate::Cx, &["a"], 4.8),
+            (&flawed_fluxonium, Gate::Sx, &["a"], 1.44),
+            (&pair, Gate::Cx, &["a", "b"], 4.8),
             (&pair, Gate::S, &["b"], 4.9),
             (&fluxonium, Gate::Sx, &["a"], 1.44),
         ];
         for (device, gate, drives, carrier_ghz) in cases {
-            let task = Task::on(device.clone(), gate, drives, drives).unwrap();
+            let qubits = if gate == Gate::Cx {
+                &["a", "b"]
+            } else {
+                drives
+            };
+            let task = Task::on(device.clone(), gate, qubits, drives).unwrap();
             let solver = Solver::new(&task.system, &task.system.up_to(7, Coupling::Full)).unwrap();
             let line = |k: usize| {
                 let mut shape = Pulse::staged(

@@ -1,19 +1,20 @@
 //! Waves of first pulses, each followed by rounds of least squares on ever fewer pulses in ever larger models.
 
 use super::knobs::{Knobs, Wired};
-use super::objective::{Detail, Objective, Part};
+use super::objective::{Objective, Part, Pull};
 use super::seeds::Seed;
 use super::survey::Way;
 use crate::design::bandwidth::Excess;
 use crate::design::draws::Draws;
 use crate::design::failures::{Failures, NO_FINITE_COST};
-use crate::design::least_squares::Effort;
 use crate::design::limits::{HOPELESS_COST, Limits};
 use crate::design::ranking::{ensemble_weight, ranked};
 use crate::error::{Error, Result};
 use crate::job::Progress;
 use crate::model::Dressed;
 use crate::pulse::{Line, Task};
+use crate::solve::Detail;
+use crate::solve::least_squares::Effort;
 
 /// The first pulses of a wave.
 const SEEDS: usize = 96;
@@ -28,24 +29,24 @@ const NEIGHBOUR_WEIGHT: f64 = 0.5;
 
 /// One round of least squares.
 #[derive(Clone, Copy)]
-struct Round {
+pub(super) struct Round {
     /// How many pulses enter it.
-    pulses: usize,
-    detail: Detail,
+    pub(super) pulses: usize,
+    pub(super) detail: Detail,
     /// The model that its results are ranked in.
-    judge: Detail,
+    pub(super) judge: Detail,
     /// The terms on each control that are even in time, and those that are odd.
-    terms: usize,
-    odd_terms: usize,
-    iterations: usize,
+    pub(super) terms: usize,
+    pub(super) odd_terms: usize,
+    pub(super) iterations: usize,
 }
 
-const ROUGH: Detail = Detail {
+pub(super) const ROUGH: Detail = Detail {
     sites: 24,
     least_amplitude: 1e-2,
     cycles: 0.8,
 };
-const FAIR: Detail = Detail {
+pub(super) const FAIR: Detail = Detail {
     sites: 40,
     least_amplitude: 3e-3,
     cycles: 0.7,
@@ -105,7 +106,7 @@ pub(crate) struct Candidate {
     /// The sum of squares of its objective.
     pub(crate) cost: f64,
     /// The leakage that neighbours in 1 bring, on average.
-    exposure: f64,
+    pub(super) exposure: f64,
 }
 
 /// What all pulses of one search share.
@@ -117,6 +118,7 @@ pub(crate) struct Search<'a> {
     pub(crate) ensemble: &'a [Dressed],
     pub(crate) progress: Progress<'a>,
     pub(crate) failures: &'a Failures,
+    pub(crate) pull: Pull,
 }
 
 impl<'a> Search<'a> {
@@ -127,10 +129,7 @@ impl<'a> Search<'a> {
         pulse: &Wired,
         detail: Detail,
     ) -> Result<Objective<'a>> {
-        let detail = Detail {
-            least_amplitude: detail.least_amplitude / self.effort() as f64,
-            ..detail
-        };
+        let detail = self.detail(detail);
         let part = |(rank, dressed): (usize, &'a Dressed)| {
             Part::new(
                 dressed,
@@ -147,16 +146,34 @@ impl<'a> Search<'a> {
                 .enumerate()
                 .map(part)
                 .collect::<Result<_>>()?,
+            ..self.blank_objective()
+        })
+    }
+
+    /// With only what every objective has.
+    pub(super) fn blank_objective(&self) -> Objective<'a> {
+        Objective {
+            parts: Vec::new(),
             exact: None,
+            spread: None,
             bandwidth: self
                 .limits
                 .bandwidth_ghz
                 .map(|width_ghz| Excess { width_ghz }),
-        })
+            pull: self.pull,
+        }
+    }
+
+    /// A model's detail for this device.
+    pub(super) fn detail(&self, detail: Detail) -> Detail {
+        Detail {
+            least_amplitude: detail.least_amplitude / self.effort() as f64,
+            ..detail
+        }
     }
 
     /// The leakage with each neighbour in 1, which opens transitions that the gate's own states do not have.
-    fn neighbours(&self, pulse: &Wired, detail: Detail) -> Result<Vec<Part<'a>>> {
+    pub(super) fn neighbours(&self, pulse: &Wired, detail: Detail) -> Result<Vec<Part>> {
         let dressed = &self.ensemble[0];
         let part = |mode: usize| {
             let starts = dressed.computational_beside(dressed.states[0].with(mode, 1));
@@ -165,7 +182,7 @@ impl<'a> Search<'a> {
         self.task.spectators().into_iter().map(part).collect()
     }
 
-    fn judge(&self, pulse: Wired, detail: Detail) -> Result<Candidate> {
+    pub(super) fn judge(&self, pulse: Wired, detail: Detail) -> Result<Candidate> {
         let cost = self
             .objective(&self.ensemble[0], &pulse, detail)?
             .cost(&pulse)
@@ -201,7 +218,12 @@ impl<'a> Search<'a> {
         candidate.cost <= self.limits.aim
     }
 
-    fn refine(&self, pulse: &Wired, round: Round, beside_neighbours: bool) -> Result<Candidate> {
+    pub(super) fn refine(
+        &self,
+        pulse: &Wired,
+        round: Round,
+        beside_neighbours: bool,
+    ) -> Result<Candidate> {
         let mut objective = self.objective(&self.ensemble[0], pulse, round.detail)?;
         if beside_neighbours {
             objective
@@ -219,7 +241,7 @@ impl<'a> Search<'a> {
         self.judge(fitted, round.judge)
     }
 
-    fn ranked<I: Sync>(
+    pub(super) fn ranked<I: Sync>(
         &self,
         what: &str,
         items: &[I],
@@ -348,6 +370,26 @@ impl<'a> Search<'a> {
             field.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
         }
         self.cleared(field)
+    }
+
+    /// One pulse that is nearly right, fitted with as few new terms as will do.
+    pub(crate) fn trimmed(&self, pulse: Wired) -> Result<Candidate> {
+        let mut candidate = self.judge(pulse, FINE)?;
+        // Echoes and crosstalk are not symmetric in time.
+        for (terms, odd_terms) in [(9, ODD_TERMS[1]), (LAST_ROUND.terms, 2 * ODD_TERMS[2])] {
+            if !self.is_done(&candidate) {
+                candidate = self.refine(
+                    &candidate.pulse,
+                    Round {
+                        terms,
+                        odd_terms,
+                        ..LAST_ROUND
+                    },
+                    false,
+                )?;
+            }
+        }
+        Ok(candidate)
     }
 
     /// Fits the best pulses again with the neighbours in 1, if that costs them much.

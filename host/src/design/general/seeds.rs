@@ -57,6 +57,7 @@ impl Seed<'_> {
             self.add_named_lines(&mut pulse);
             self.wiggle(&mut pulse);
         }
+        self.allow_for_lines(&mut pulse);
         // Only the lines' relative phases matter, and the first starts at zero.
         let first_turns = pulse.lines[0].phase_turns;
         pulse
@@ -64,6 +65,18 @@ impl Seed<'_> {
             .iter_mut()
             .for_each(|line| line.phase_turns = (line.phase_turns - first_turns).wrap());
         Ok(pulse)
+    }
+
+    /// Makes up for each line's gain and phase, as far as the amplitude limit lets it.
+    fn allow_for_lines(&self, pulse: &mut Wired) {
+        for (&mode, line) in pulse.modes.iter().zip(&mut pulse.lines) {
+            let transfer = self.task.system.transfers[mode].at(line.shape.carrier_ghz);
+            line.phase_turns -= transfer.arg() / std::f64::consts::TAU;
+            if let Some(terms) = &mut line.shape.corrections {
+                terms.ceiling_ghz =
+                    (terms.ceiling_ghz / transfer.norm()).min(self.limits.amplitude_ghz);
+            }
+        }
     }
 
     /// A line of this amplitude, whose sign is its phase.

@@ -38,6 +38,10 @@ const TONE_RATIO: f64 = 3.0;
 /// A transition with an element under this share of the line's largest is not aimed at.
 const STRONG_SHARE: f64 = 0.2;
 
+/// A round trip has an area of from this to this many turns, and is detuned by up to this many cycles over its length.
+const ROUND_TRIP_TURNS: [f64; 2] = [0.8, 2.4];
+const ROUND_TRIP_CYCLES: f64 = 1.5;
+
 /// A ramp takes this many times the integral of its FAQUAD weight: at the least, and with ease.
 const HURRIED_RAMP: f64 = 1.0;
 const EASY_RAMP: f64 = 4.0;
@@ -158,6 +162,31 @@ impl Survey<'_> {
             }
         }
         Ok(ways)
+    }
+
+    /// A drawn pulse that takes some transition about once round, on one of the lines of `like`.
+    pub(super) fn round_trip(
+        &self,
+        like: &Way,
+        duration_ns: f64,
+        draws: &mut Draws,
+    ) -> Option<Way> {
+        let Scheme::Ramped { chord, .. } = &like.scheme else {
+            return None;
+        };
+        let mode = *draws.choice(&chord.modes);
+        let transitions = self.transitions(&[mode]);
+        let &(frequency_ghz, element) = transitions.get(draws.index(..transitions.len().max(1)))?;
+        let detuning_ghz = draws.between(-ROUND_TRIP_CYCLES, ROUND_TRIP_CYCLES) / duration_ns;
+        Some(Way {
+            scheme: Scheme::Resonant {
+                mode,
+                carrier_ghz: frequency_ghz + detuning_ghz,
+                element,
+                turns: draws.by_ratio(ROUND_TRIP_TURNS[0], ROUND_TRIP_TURNS[1]),
+            },
+            estimate: like.estimate,
+        })
     }
 
     /// The same way under closer scrutiny, with the worse of its two estimates.

@@ -3,10 +3,10 @@
 //! The sweep gives the rate at which the gate gathers its angle at each amplitude, and the FAQUAD weight
 //! on the way there. Together they tell how long the gate takes, and shape its ramp.
 
-use super::objective::FAR_GHZ;
 use crate::error::Result;
 use crate::model::{Dressed, Reach, Sites, Tones};
 use crate::pulse::Method;
+use crate::solve::FAR_GHZ;
 use crate::solve::floquet::{tracking, with_tracker};
 use chirpgate_core::{Axis, Floquet, MAX_KNOTS, Profile, Ramp, Tracker};
 use nalgebra::{DMatrix, DVector};

@@ -1,9 +1,9 @@
 //! The free method: least squares on the correction terms, over a fixed backbone of ramps.
 
 use super::objective::Objective;
-use crate::design::least_squares::stack;
-use crate::design::least_squares::{Effort, Problem, minimise};
 use crate::pulse::{Term, terms, terms_mut};
+use crate::solve::least_squares::stack;
+use crate::solve::least_squares::{Effort, Problem, minimise};
 use chirpgate_core::{Axis, Corrections, Pulse};
 use nalgebra::{DMatrix, DVector};
 

@@ -1,8 +1,8 @@
 //! What a pulse on one line is judged by.
 
 use crate::design::bandwidth::Excess;
-use crate::design::least_squares::stack;
 use crate::solve::HalfModel;
+use crate::solve::least_squares::stack;
 use chirpgate_core::{Pulse, Target};
 use nalgebra::DMatrix;
 

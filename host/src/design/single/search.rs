@@ -7,7 +7,6 @@ use super::objective::Objective;
 use super::staged::{self, Shaper};
 use crate::design::bandwidth::Excess;
 use crate::design::failures::{Failures, NO_FINITE_COST};
-use crate::design::least_squares::Effort;
 use crate::design::limits::Limits;
 use crate::design::ranking::ensemble_weight;
 use crate::error::{Error, Result};
@@ -15,6 +14,7 @@ use crate::job::Progress;
 use crate::model::{Dressed, Subset};
 use crate::pulse::{Method, Task};
 use crate::solve::HalfModel;
+use crate::solve::least_squares::Effort;
 use chirpgate_core::Pulse;
 
 /// The states of each round of a two-qubit search, and its time step in ns.

@@ -1,10 +1,10 @@
 //! ``method = staged``: the paper's five stages, tuned in their times and their operating point.
 
 use super::objective::Objective;
-use crate::design::least_squares::{Effort, Problem, minimise};
 use crate::design::limits::Limits;
 use crate::error::Result;
 use crate::solve::floquet::{tracking, with_floquet};
+use crate::solve::least_squares::{Effort, Problem, minimise};
 use chirpgate_core::{Faquad, Levels, Pulse, Real};
 use nalgebra::{DMatrix, DVector};
 use std::cell::RefCell;

@@ -2,6 +2,8 @@
 
 mod repair;
 mod section;
+mod wiring;
+mod write;
 
 use super::{text, typed};
 use crate::device::{Device, Link, Mode, Nonlinearity, Parameters, Role};
@@ -12,6 +14,7 @@ use section::{Section, Value};
 use std::collections::HashMap;
 use std::path::Path;
 use toml::de::DeTable;
+use wiring::{COVARIANCE_KEYS, CROSSTALK_KEYS, ECHO_KEYS, LINE_KEYS};
 
 const BUILT_IN: [(&str, &str); 3] = [
     ("qubit", include_str!("../../../devices/qubit.toml")),
@@ -22,7 +25,16 @@ const BUILT_IN: [(&str, &str); 3] = [
     ),
 ];
 
-const TOP_KEYS: &[&str] = &["nonlinearity", "parameters", "mode", "coupling"];
+const TOP_KEYS: &[&str] = &[
+    "nonlinearity",
+    "parameters",
+    "mode",
+    "coupling",
+    "line",
+    "crosstalk",
+    "echo",
+    "covariance",
+];
 const MODE_KEYS: &[&str] = &[
     "name",
     "role",
@@ -36,8 +48,18 @@ const MODE_KEYS: &[&str] = &[
     "driven",
     "t1_us",
     "t2_us",
+    "level3_shift_mhz",
+    "frequency_sigma_mhz",
+    "anharmonicity_sigma_mhz",
+    "level3_sigma_mhz",
 ];
-const COUPLING_KEYS: &[&str] = &["between", "strength_mhz", "charge_strength_mhz", "zz_khz"];
+const COUPLING_KEYS: &[&str] = &[
+    "between",
+    "strength_mhz",
+    "charge_strength_mhz",
+    "zz_khz",
+    "strength_sigma_mhz",
+];
 
 impl Device {
     /// One of the built-in devices `qubit`, `cz` and `cz-always-on`, or else the TOML file at this path.
@@ -89,11 +111,7 @@ impl Device {
             ))
         })?;
         let top = Section::new(&text, "the file", 0, table.get_ref(), TOP_KEYS)?;
-        let modes: Vec<Mode> = top
-            .sections("mode", MODE_KEYS)?
-            .iter()
-            .map(mode)
-            .collect::<Result<_>>()?;
+        let modes = top.each("mode", MODE_KEYS, mode)?;
         let links = top.sections("coupling", COUPLING_KEYS)?;
         let names = Names::new(&modes);
         let models = [
@@ -101,6 +119,11 @@ impl Device {
             ("cosine", Nonlinearity::Cosine),
         ];
         let meanings = [("bare", Parameters::Bare), ("dressed", Parameters::Dressed)];
+        let mut covariances = top.each("covariance", COVARIANCE_KEYS, wiring::covariance)?;
+        ensure!(
+            covariances.len() <= 1,
+            "the covariance is given twice: remove one"
+        );
         let device = Self {
             nonlinearity: top
                 .optional("nonlinearity", |value| value.keyword(&models))?
@@ -112,6 +135,12 @@ impl Device {
                 .iter()
                 .map(|section| link(section, &names))
                 .collect::<Result<_>>()?,
+            lines: top.each("line", LINE_KEYS, |table| wiring::line(table, &names))?,
+            crosstalk: top.each("crosstalk", CROSSTALK_KEYS, |table| {
+                wiring::crosstalk(table, &names)
+            })?,
+            echoes: top.each("echo", ECHO_KEYS, |table| wiring::echo(table, &names))?,
+            covariance: covariances.pop(),
             modes,
         };
         for (link, section) in device.couplings.iter().zip(&links) {
@@ -144,8 +173,8 @@ fn mode(section: &Section<'_>) -> Result<Mode> {
     let kind = section
         .optional("kind", |value| value.keyword(&kinds))?
         .unwrap_or_default();
-    let energy = |key| section.optional(key, |value| value.number(&limits::CIRCUIT_ENERGY));
-    let lifetime = |key| section.optional(key, |value| value.number(&limits::LIFETIME));
+    let energy = |key| section.number(key, &limits::CIRCUIT_ENERGY);
+    let lifetime = |key| section.number(key, &limits::LIFETIME);
     let ej_ghz = energy("ej_ghz")?;
     // A key that the kind has no use for is read all the same, so that the device's own check can name it.
     let number =
@@ -166,16 +195,22 @@ fn mode(section: &Section<'_>) -> Result<Mode> {
         ej_ghz,
         ec_ghz: energy("ec_ghz")?,
         el_ghz: energy("el_ghz")?,
-        flux: section.optional("flux", |value| value.number(&limits::FLUX))?,
+        flux: section.number("flux", &limits::FLUX)?,
         driven: section
             .optional("driven", |value| value.keyword(&answers))?
             .unwrap_or(true),
         t1_us: lifetime("t1_us")?,
         t2_us: lifetime("t2_us")?,
+        level3_shift_mhz: section
+            .number("level3_shift_mhz", &limits::LEVEL_SHIFT)?
+            .unwrap_or(0.0),
+        frequency_sigma_mhz: section.number("frequency_sigma_mhz", &limits::SIGMA)?,
+        anharmonicity_sigma_mhz: section.number("anharmonicity_sigma_mhz", &limits::SIGMA)?,
+        level3_sigma_mhz: section.number("level3_sigma_mhz", &limits::LEVEL_SHIFT)?,
     })
 }
 
-/// The modes' names, as couplings may spell them.
+/// The modes' names, as other tables may spell them.
 struct Names<'a> {
     in_order: Vec<&'a str>,
     by_lower_case: HashMap<String, Vec<&'a str>>,
@@ -198,7 +233,7 @@ impl<'a> Names<'a> {
     }
 
     /// A name in another letter case serves if it fits only one mode.
-    fn find(&self, name: String) -> Result<String> {
+    fn find(&self, name: String, key: &str) -> Result<String> {
         match self
             .by_lower_case
             .get(&name.to_lowercase())
@@ -207,7 +242,7 @@ impl<'a> Names<'a> {
             Some([only]) => Ok((*only).to_owned()),
             Some(alike) if alike.contains(&name.as_str()) => Ok(name),
             _ => Err(Error::Input(format!(
-                "no mode is named {:?}. Use one of {} in `between`",
+                "no mode is named {:?}. Use one of {} in `{key}`",
                 typed::shortened(&name),
                 listed(&self.in_order)
             ))),
@@ -218,7 +253,10 @@ impl<'a> Names<'a> {
 fn link(section: &Section<'_>, names: &Names<'_>) -> Result<Link> {
     let between = section.required("between", |value| {
         let [first, second] = value.pair()?;
-        Ok([names.find(first.name()?)?, names.find(second.name()?)?])
+        Ok([
+            names.find(first.name()?, "between")?,
+            names.find(second.name()?, "between")?,
+        ])
     })?;
     let charge_strength_mhz = section.optional("charge_strength_mhz", |value| {
         value.number_or_zero(&limits::CHARGE_COUPLING)
@@ -236,5 +274,6 @@ fn link(section: &Section<'_>, names: &Names<'_>) -> Result<Link> {
         strength_mhz,
         charge_strength_mhz: unless_zero(charge_strength_mhz),
         zz_khz: unless_zero(zz_khz),
+        strength_sigma_mhz: section.number("strength_sigma_mhz", &limits::SIGMA)?,
     })
 }

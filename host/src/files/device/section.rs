@@ -1,6 +1,6 @@
 //! A TOML table whose keys and values are read forgivingly, with messages that name the line.
 
-use super::{COUPLING_KEYS, MODE_KEYS, TOP_KEYS};
+use super::{COUPLING_KEYS, LINE_KEYS, MODE_KEYS, TOP_KEYS};
 use crate::error::{Error, Result, ensure};
 use crate::files::{text, typed};
 use crate::limits::Quantity;
@@ -10,7 +10,7 @@ use toml::de::{DeTable, DeValue};
 /// One table, with only known keys.
 pub(super) struct Section<'a> {
     text: &'a str,
-    title: &'static str,
+    title: String,
     offset: usize,
     values: Vec<Value<'a>>,
 }
@@ -35,6 +35,7 @@ fn unknown_key(key: &str, title: &str, known: &[&str]) -> Error {
         _ if among(TOP_KEYS) => "Move it above the first table".into(),
         _ if among(MODE_KEYS) => "It belongs under a [[mode]] line".into(),
         _ if among(COUPLING_KEYS) => "It belongs under a [[coupling]] line".into(),
+        _ if among(LINE_KEYS) => "It belongs under a [[line]] line".into(),
         Some(near) if near.contains('_') => {
             format!("Did you mean {near}? Give the value in that key's unit")
         }
@@ -51,7 +52,7 @@ impl<'a> Section<'a> {
     /// `table`, which starts at `offset` in `text`.
     pub(super) fn new(
         text: &'a str,
-        title: &'static str,
+        title: &str,
         offset: usize,
         table: &'a DeTable<'a>,
         known: &[&'static str],
@@ -75,7 +76,7 @@ impl<'a> Section<'a> {
         values.sort_by_key(|value| value.item.span().start);
         Ok(Self {
             text,
-            title,
+            title: title.to_owned(),
             offset,
             values,
         })
@@ -87,11 +88,7 @@ impl<'a> Section<'a> {
 
     /// The `[[key]]` tables in the file's order, in whatever letter case each was typed.
     pub(super) fn sections(&self, key: &'static str, known: &[&'static str]) -> Result<Vec<Self>> {
-        let title = if key == "mode" {
-            "[[mode]]"
-        } else {
-            "[[coupling]]"
-        };
+        let title = &format!("[[{key}]]");
         let mut items: Vec<_> = (self.values.iter().filter(|value| value.key == key))
             .flat_map(|value| {
                 value
@@ -110,6 +107,21 @@ impl<'a> Section<'a> {
             )),
         };
         items.into_iter().map(section).collect()
+    }
+
+    /// What `read` makes of each of those tables.
+    pub(super) fn each<T>(
+        &self,
+        key: &'static str,
+        known: &[&'static str],
+        read: impl Fn(&Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        self.sections(key, known)?.iter().map(read).collect()
+    }
+
+    /// The key's number, if it is given.
+    pub(super) fn number(&self, key: &str, quantity: &Quantity) -> Result<Option<f64>> {
+        self.optional(key, |value| value.number(quantity))
     }
 
     pub(super) fn optional<T>(
@@ -199,6 +211,17 @@ impl Value<'_> {
             _ => Err(Error::Input(format!(
                 "{} must name two modes, like [\"a\", \"c\"]",
                 self.key
+            ))),
+        }
+    }
+
+    /// What `read` makes of each item of a list.
+    pub(super) fn list<T>(&self, read: impl Fn(Self) -> Result<T>) -> Result<Vec<T>> {
+        let key = self.key;
+        match self.item.get_ref().as_array() {
+            Some(items) => items.iter().map(|item| read(Self { key, item })).collect(),
+            None => Err(Error::Input(format!(
+                "{key} must be a list, in square brackets"
             ))),
         }
     }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 /// The header is looked for in this many lines, of up to this many bytes.
 const HEADER_LINES: usize = 200;
 const HEADER_BYTES: usize = 10_000;
-const SEPARATORS: &[u8] = b",;\t| ";
+pub(in crate::files) const SEPARATORS: &[u8] = b",;\t| ";
 const CHOICES: &str = "t_ns,amplitude_mhz,frequency_ghz or t_ns,i_mhz,q_mhz";
 
 /// A column that is read.
@@ -44,7 +44,7 @@ pub(super) struct Header {
     pub(super) fields: Vec<Field>,
 }
 
-pub(super) fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
+pub(in crate::files) fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
     csv::ReaderBuilder::new()
         .delimiter(separator)
         .has_headers(false)

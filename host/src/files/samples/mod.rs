@@ -5,7 +5,7 @@ mod binary;
 mod column;
 mod exported;
 mod facts;
-mod header;
+pub(super) mod header;
 pub(super) mod npy;
 pub(super) mod openpulse;
 mod raw;

@@ -22,10 +22,8 @@ pub(crate) fn decoherence_error(task: &Task, solver: &Solver, drive: &Drives<'_>
         .map(|place| (place, task.mode(place)))
         .filter(|(_, mode)| mode.t1_us.or(mode.t2_us).is_some())
     {
-        let relaxation = mode.t1_us.map_or(0.0, |t1| 1e-3 / t1);
-        let dephasing = mode.capped_t2_us().map_or(0.0, |t2| 2e-3 / t2 - relaxation);
         jumps.extend(
-            [relaxation, dephasing].into_iter().zip(
+            mode.jump_rates_per_ns().into_iter().zip(
                 solver
                     .dressed
                     .lowering_and_number(index)

@@ -4,6 +4,7 @@ mod decoherence;
 mod idle;
 mod pace;
 mod quasienergies;
+mod received;
 mod smooth;
 mod stepper;
 
@@ -22,7 +23,7 @@ use pace::Pace;
 /// One model of a device, ready to propagate any drive.
 pub(crate) struct Solver {
     pub(crate) dressed: Dressed,
-    /// Each line's n̂.
+    /// The n̂ of each mode that the lines reach, their own first.
     charges: Vec<Charge>,
     pace: Pace,
 }
@@ -51,7 +52,7 @@ impl Solver {
         Ok(Self {
             charges: dressed
                 .system
-                .lines
+                .reached_modes()
                 .iter()
                 .map(charge)
                 .collect::<Result<_>>()?,
@@ -73,6 +74,13 @@ impl Solver {
         .zz_ghz())
     }
 
+    /// Where up to four dressed states end, in the lab frame.
+    pub(crate) fn states_after(&self, drive: &Drives<'_>, starts: &[usize]) -> Result<Rows> {
+        let mut state = Rows::basis(self.dressed.states.len(), starts.iter().copied());
+        self.propagate(drive, self.step_ns(drive), &mut state, &mut |_, _| ())?;
+        Ok(state)
+    }
+
     /// Runs `drive` at the standard time step.
     pub(crate) fn run(&self, drive: &Drives<'_>) -> Result<Outcome> {
         self.watch(drive, self.step_ns(drive), &mut |_, _| ())
@@ -81,10 +89,8 @@ impl Solver {
     /// The propagator between the states `starts` in place of the computational ones, in the frames of those.
     /// For a drive with no idle drive.
     pub(crate) fn run_from(&self, drive: &Drives<'_>, starts: &[usize]) -> Result<GateMatrix<f64>> {
-        let basis = || Rows::basis(self.dressed.states.len(), starts.iter().copied());
-        let mut state = basis();
-        self.propagate(drive, self.step_ns(drive), &mut state, &mut |_, _| ())?;
-        let mut matrix = overlaps(&basis(), &state);
+        let basis = Rows::basis(self.dressed.states.len(), starts.iter().copied());
+        let mut matrix = overlaps(&basis, &self.states_after(drive, starts)?);
         into_frames(
             &mut matrix,
             &IdleModes::new(self, None)?,

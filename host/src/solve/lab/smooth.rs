@@ -116,7 +116,7 @@ impl Solver {
             lines: self
                 .dressed
                 .system
-                .lines
+                .reached_modes()
                 .iter()
                 .enumerate()
                 .map(line)

@@ -4,6 +4,7 @@
 //! exponentiated exactly, in turn, with the fourth-order coefficients that the core uses too.
 
 use super::Solver;
+use super::received::{arrivals, received, tail_ns};
 use crate::error::{Result, ensure};
 use crate::job;
 use crate::limits::MAX_STEPS;
@@ -29,8 +30,42 @@ impl Solver {
         }
     }
 
-    /// Takes `state` through `drive`. Returns the multiply-adds of doubles in its matrix products.
+    /// Takes `state` through what the lines make of `drive`. Returns the multiply-adds of doubles in its
+    /// matrix products.
+    ///
+    /// Echoes that outlast the waveform count as part of it: they are played, and the wait for them is undone.
     pub(crate) fn propagate(
+        &self,
+        drive: &Drives<'_>,
+        step_ns: f64,
+        state: &mut [Row<f64>],
+        observe: &mut dyn FnMut(f64, &[Row<f64>]),
+    ) -> Result<usize> {
+        let system = &self.dressed.system;
+        if system.has_ideal_lines() {
+            return self.propagate_fields(drive, step_ns, state, observe);
+        }
+        let arrivals = arrivals(system, drive);
+        let during = received(system, drive, &arrivals, None);
+        let mut work = self.propagate_fields(&Drives::all(&during), step_ns, state, observe)?;
+        let tail_ns = tail_ns(system);
+        if tail_ns > 0.0 {
+            let after = received(system, drive, &arrivals, Some(tail_ns));
+            work += self.propagate_fields(&Drives::all(&after), step_ns, state, &mut |_, _| ())?;
+            let mut back = Phases::new(state.len());
+            back.set(
+                self.dressed
+                    .energies_ghz
+                    .iter()
+                    .map(|energy| -energy * tail_ns),
+            );
+            back.apply(pulp::Scalar::new(), state);
+        }
+        Ok(work)
+    }
+
+    /// The same for the field on each mode that the lines reach.
+    fn propagate_fields(
         &self,
         drive: &Drives<'_>,
         step_ns: f64,
@@ -45,7 +80,7 @@ impl Solver {
         if let Some(steps) = self.smooth_steps(drive, step_ns) {
             return self.propagate_smooth(drive, steps, state, observe);
         }
-        let mut stepper = Stepper::new(self, arch());
+        let mut stepper = Stepper::on(self, arch(), drive.len());
         let (mut pending, mut count) = (Vec::new(), 0);
         let edges_ns = [&[0.0], drive.breaks_ns(), &[drive.duration_ns()]].concat();
         let cover = |edges_ns: &[f64]| Step::cover(edges_ns[0], edges_ns[1], step_ns);
@@ -92,14 +127,19 @@ pub(super) struct Stepper<'a> {
 }
 
 impl<'a> Stepper<'a> {
+    /// With a field on each line's own mode.
     pub(super) fn new(solver: &'a Solver, arch: Arch) -> Self {
+        Self::on(solver, arch, solver.dressed.system.lines.len())
+    }
+
+    /// With a field on so many of the modes that the lines reach.
+    fn on(solver: &'a Solver, arch: Arch, fields: usize) -> Self {
         let energies_ghz = &solver.dressed.energies_ghz;
         let drifts = std::array::from_fn(|_| Phases::new(energies_ghz.len()));
         Self {
             arch,
             energies_ghz,
-            kicks: solver
-                .charges
+            kicks: solver.charges[..fields]
                 .iter()
                 .map(|charge| (ChargeKick::new(charge), [0.0; 7]))
                 .collect(),

@@ -26,30 +26,55 @@ pub(crate) struct Defect {
     anchors: Vec<usize>,
     /// An orthonormal basis of the changes that the Z corrections and the global phase take up.
     fitted: Vec<DVector<f64>>,
+    /// A gate's error, however large that is.
+    pub(crate) error: f64,
+}
+
+/// The frames that a gate's states are scored in.
+#[derive(Clone)]
+pub(crate) struct Frames {
+    frequencies_ghz: Vec<f64>,
+    phases: Vec<Complex64>,
+}
+
+impl Frames {
+    /// Of the states `starts` of a dressed device.
+    pub(crate) fn new(dressed: &Dressed, starts: &[usize]) -> Self {
+        let frames = Self {
+            frequencies_ghz: Vec::new(),
+            phases: starts.iter().map(|&level| dressed.phase(level)).collect(),
+        };
+        frames.at(starts
+            .iter()
+            .map(|&level| dressed.energies_ghz[level])
+            .collect())
+    }
+
+    /// Of the same states with these energies.
+    pub(super) fn at(&self, mut energies_ghz: Vec<f64>) -> Self {
+        // |11⟩ turns at the sum of the qubits' frequencies.
+        if let [ground, second, first, both] = &mut energies_ghz[..] {
+            *both = *second + *first - *ground;
+        }
+        Self {
+            frequencies_ghz: energies_ghz,
+            phases: self.phases.clone(),
+        }
+    }
+
+    /// What takes an element of a lab-frame propagator into the frames.
+    pub(crate) fn factor(&self, row: usize, column: usize, duration_ns: f64) -> Complex64 {
+        (self.frequencies_ghz[row] * duration_ns).phasor()
+            * self.phases[row].conj()
+            * self.phases[column]
+    }
 }
 
 impl Defect {
-    /// Of a gate. The squares add up to its gate error, where that is small. `starts` are its states.
-    pub(crate) fn of_gate(
-        target: &Target,
-        dressed: &Dressed,
-        starts: &[usize],
-        duration_ns: f64,
-        ends: Ends,
-    ) -> Self {
-        let size = starts.len();
-        let energy = |state: usize| dressed.energies_ghz[starts[state]];
-        let framed = |row: usize, column: usize| {
-            // |11⟩ turns at the sum of the qubits' frequencies.
-            let frame_ghz = if row == 3 {
-                energy(1) + energy(2) - energy(0)
-            } else {
-                energy(row)
-            };
-            (frame_ghz * duration_ns).phasor()
-                * dressed.phase(starts[row]).conj()
-                * dressed.phase(starts[column])
-        };
+    /// Of a gate. The squares add up to its gate error, where that is small.
+    pub(crate) fn of_gate(target: &Target, frames: &Frames, duration_ns: f64, ends: Ends) -> Self {
+        let size = ends.ncols();
+        let framed = |row: usize, column: usize| frames.factor(row, column, duration_ns);
         let score = target.score(&GateMatrix::from_fn(|row, column| {
             match row.max(column) < size {
                 true => ends[(row, column)] * framed(row, column),
@@ -75,6 +100,7 @@ impl Defect {
         let weight = 1.0 / ((size + 1) as f64).sqrt();
 
         let mut defect = Self::of_leakage(ends);
+        defect.error = score.error;
         defect
             .factors
             .rows_mut(0, size)
@@ -112,6 +138,7 @@ impl Defect {
             factors,
             anchors,
             fitted: Vec::new(),
+            error: 0.0,
         }
     }
 

@@ -3,8 +3,9 @@
 //! A line whose phase is φ ahead of the frame acts as exp(iφm̂) B exp(−iφm̂), with m̂ the photon number and
 //! B real. So the state is turned into each line's own frame before that line's kick, and every kick is real.
 
-use crate::pulse::Line;
-use chirpgate_core::{Controls, KICKS, Point, Scheme, Step};
+use crate::pulse::{Envelope, Line};
+use chirpgate_core::{Controls, DRIFTS, KICKS, Point, Scheme, Step};
+use std::f64::consts::TAU;
 
 /// A diagonal phase, and then a kick by one line.
 #[derive(Clone, Copy)]
@@ -26,6 +27,8 @@ pub(super) struct Reading {
     pub(super) amplitude_ghz: f64,
     /// How far it is ahead of the state's frame.
     pub(super) ahead_turns: f64,
+    /// How far the drive moves for one radian of the phase that is varied.
+    pub(super) lever_ghz: f64,
 }
 
 pub(super) struct Schedule {
@@ -37,6 +40,9 @@ pub(super) struct Schedule {
     pub(super) lines: usize,
     /// How far the last move's frame is ahead of the carrier.
     pub(super) end_turns: f64,
+    /// The pulse's length. Any steps after it are for its echoes, and their wait is undone.
+    pub(super) duration_ns: f64,
+    moves_per_step: usize,
 }
 
 impl Schedule {
@@ -49,6 +55,8 @@ impl Schedule {
             readings: Vec::new(),
             lines: lines.len(),
             end_turns: 0.0,
+            duration_ns: lines[0].shape.duration_ns,
+            moves_per_step: KICKS.len() * lines.len(),
         };
         let mut phases: Vec<f64> = lines.iter().map(|line| line.phase_turns).collect();
         let mut stages = Vec::with_capacity(lines.len());
@@ -91,12 +99,77 @@ impl Schedule {
             }
             schedule
                 .readings
-                .extend(lines.iter().zip(&phases).map(|(line, phase)| Reading {
-                    amplitude_ghz: line.shape.at(step.start_ns + step.length_ns).amplitude_ghz,
-                    ahead_turns: phase - schedule.end_turns,
+                .extend(lines.iter().zip(&phases).map(|(line, phase)| {
+                    let amplitude_ghz = line.shape.at(step.start_ns + step.length_ns).amplitude_ghz;
+                    Reading {
+                        amplitude_ghz,
+                        ahead_turns: phase - schedule.end_turns,
+                        lever_ghz: amplitude_ghz,
+                    }
                 }));
         }
         schedule
+    }
+
+    /// For the fields on some modes, in steps of two of their cells. All but the first `strong` are weak.
+    ///
+    /// A weak field kicks once a step. That is the trapezoid rule, which is exact to first order in it.
+    /// Responses are to a move of each field along itself and across itself, both in GHz.
+    pub(super) fn of_fields(fields: &[Envelope], strong: usize, duration_ns: f64) -> Self {
+        let step_ns = 2.0 * fields[0].step_ns;
+        let mut schedule = Self {
+            step_ns,
+            moves: Vec::new(),
+            readings: Vec::new(),
+            lines: fields.len(),
+            end_turns: 0.0,
+            duration_ns,
+            moves_per_step: (KICKS.len() - 1) * strong + (fields.len() - strong).max(1),
+        };
+        for step in 0..fields[0].samples.len() / 2 {
+            let mut time_ns = step as f64 * step_ns;
+            for (index, (drift, kick)) in DRIFTS.into_iter().zip(KICKS).enumerate() {
+                time_ns += drift * step_ns;
+                let is_last = index + 1 == KICKS.len();
+                let (lines, share) = match is_last {
+                    false => (0..strong, kick),
+                    true if strong < fields.len() => (strong..fields.len(), 1.0),
+                    true => (0..1, 0.0),
+                };
+                for turn in 0..lines.len() {
+                    let line = match index % 2 {
+                        0 => lines.start + turn,
+                        _ => lines.end - 1 - turn,
+                    };
+                    let field = fields[line].at(time_ns);
+                    let turns = field.arg() / TAU;
+                    schedule.moves.push(Move {
+                        line,
+                        time_ns: if turn == 0 { drift * step_ns } else { 0.0 },
+                        frame_turns: turns - schedule.end_turns,
+                        power_ghz: share * step_ns * field.norm_sqr(),
+                        kick_turns: share * step_ns * field.norm_sqr().sqrt(),
+                    });
+                    schedule.end_turns = turns;
+                }
+            }
+            let end_turns = schedule.end_turns;
+            schedule.readings.extend(fields.iter().map(|field| {
+                let sample = field.samples[2 * step + 2];
+                Reading {
+                    amplitude_ghz: sample.norm_sqr().sqrt(),
+                    ahead_turns: sample.arg() / TAU - end_turns,
+                    lever_ghz: 1.0 / TAU,
+                }
+            }));
+        }
+        schedule
+    }
+
+    /// How long it runs on after the pulse.
+    pub(super) fn tail_ns(&self) -> f64 {
+        let steps = self.steps().len() as f64 - (self.duration_ns / self.step_ns).round();
+        steps * self.step_ns
     }
 
     /// Each step's moves and readings.
@@ -104,7 +177,7 @@ impl Schedule {
         &self,
     ) -> impl DoubleEndedIterator<Item = (&[Move], &[Reading])> + ExactSizeIterator {
         self.moves
-            .chunks(KICKS.len() * self.lines)
+            .chunks(self.moves_per_step)
             .zip(self.readings.chunks(self.lines))
     }
 }

@@ -5,6 +5,7 @@
 //! amplitude and phase at every time, at a cost that does not grow with the number of unknowns.
 
 use super::defect::Ends;
+use super::matrices::{Basis, Charge, Matrices};
 use super::schedule::{Move, Reading, Schedule};
 use crate::error::Result;
 use crate::model::Sites;
@@ -32,20 +33,10 @@ struct Coupling {
     shifts: Vec<f64>,
 }
 
-/// A Floquet Hamiltonian, factored for stepping. Its sites of even photon number come first.
+/// A Floquet Hamiltonian, factored for stepping.
 pub(crate) struct WholeModel {
-    carrier_ghz: f64,
-    energies_ghz: Vec<f64>,
-    photons: Vec<f64>,
+    pub(super) basis: Basis,
     couplings: Vec<Coupling>,
-    /// The levels that the sites stand for, the starts first.
-    pub(crate) levels: Vec<usize>,
-    /// Each site's place in `levels`.
-    places: Vec<usize>,
-    /// The site that each state starts on.
-    starts: Vec<usize>,
-    /// Without a parity, each photon turns a site by a quarter of a turn to make the couplings real.
-    photon_turns: f64,
     /// The largest gap between two joined sites.
     fastest_ghz: f64,
 }
@@ -63,108 +54,88 @@ pub(crate) struct Response {
 impl WholeModel {
     /// For pulses near `carrier_ghz`.
     pub(crate) fn new(sites: &Sites<'_>, carrier_ghz: f64) -> Result<Self> {
-        let size = sites.len();
-        let mut order: Vec<usize> = (0..size).collect();
-        order.sort_by_key(|&index| sites.sites[index].photons & 1);
-        let even = order.partition_point(|&index| sites.sites[index].photons & 1 == 0);
-        let photons: Vec<f64> = order
-            .iter()
-            .map(|&index| sites.sites[index].photons.into())
-            .collect();
-        let energies_ghz: Vec<f64> = order
-            .iter()
-            .map(|&index| sites.energy_ghz(index, carrier_ghz))
-            .collect();
-        let mut fastest_ghz = 0.0f64;
-        let mut couplings = Vec::new();
-        for (line, &mode) in sites.lines.iter().enumerate() {
-            let whole = DMatrix::from_fn(size, size, |j, k| {
-                0.5 * sites.coupling(line, order[j], order[k])
-            });
-            let raising = whole.map_with_location(|j, k, element| {
-                if photons[j] > photons[k] {
-                    element
-                } else {
-                    0.0
-                }
-            });
-            let gaps = raising.map_with_location(|j, k, element| {
-                if element == 0.0 {
-                    0.0
-                } else {
-                    energies_ghz[j] - energies_ghz[k]
-                }
-            });
-            fastest_ghz = fastest_ghz.max(gaps.amax());
-            let shifts = sites.shifts(carrier_ghz, |row, column| {
-                sites.dressed.element(mode, row, column).powi(2)
-            });
-            couplings.push(Coupling {
+        Self::of(Matrices::new(sites, carrier_ghz))
+    }
+
+    pub(super) fn of(matrices: Matrices) -> Result<Self> {
+        let fastest_ghz = matrices.fastest_ghz();
+        let (size, even) = (matrices.basis.photons.len(), matrices.basis.even);
+        let coupling = |charge: Charge| {
+            let whole = charge.raising.transpose() + &charge.raising;
+            Ok(Coupling {
                 factored: Factored::new(&whole.view((0, even), (even, size - even)).into_owned())?,
-                lowering: Packed::new(&raising.transpose()),
-                raising: Packed::new(&raising),
-                shifts: order.iter().map(|&index| shifts[index]).collect(),
-            });
-        }
-        let mut levels = Vec::new();
-        for site in &sites.sites {
-            if !levels.contains(&site.level) {
-                levels.push(site.level);
-            }
-        }
-        let place = |index: usize| {
-            levels
-                .iter()
-                .position(|&level| level == sites.sites[index].level)
+                lowering: Packed::new(&charge.raising.transpose()),
+                raising: Packed::new(&charge.raising),
+                shifts: charge.shifts,
+            })
         };
         Ok(Self {
-            places: order.iter().filter_map(|&index| place(index)).collect(),
-            starts: (0..sites.starts)
-                .filter_map(|start| order.iter().position(|&index| index == start))
-                .collect(),
-            photon_turns: if sites.dressed.has_parity() {
-                0.0
-            } else {
-                0.25
-            },
-            carrier_ghz,
-            energies_ghz,
-            photons,
-            couplings,
-            levels,
+            couplings: matrices
+                .charges
+                .into_iter()
+                .map(coupling)
+                .collect::<Result<_>>()?,
+            basis: matrices.basis,
             fastest_ghz,
         })
     }
 
+    /// The levels that the sites stand for, the starts first.
+    pub(crate) fn levels(&self) -> &[usize] {
+        &self.basis.levels
+    }
+
     /// The step in which the fastest term turns by `cycles`, under a drive of this peak.
     pub(crate) fn step_ns(&self, cycles: f64, peak_ghz: f64, duration_ns: f64) -> f64 {
-        cycles * (1.0 / (self.fastest_ghz + 2.0 * peak_ghz)).min(2.0 * LONGEST_SHARE * duration_ns)
+        step_ns(cycles, self.fastest_ghz + 2.0 * peak_ghz, duration_ns)
     }
 
     /// Where the states end.
     pub(crate) fn run(&self, lines: &[Line], step_ns: f64) -> Ends {
-        let schedule = Schedule::new(lines, self.carrier_ghz, step_ns);
-        let state = arch().dispatch(Forwards {
-            model: self,
-            schedule: &schedule,
-        });
-        self.fold(&state, &self.end_phases(lines, &schedule))
+        let schedule = Schedule::new(lines, self.basis.carrier_ghz, step_ns);
+        self.run_from(&schedule, &self.basis.starts, &mut |_, _| ())
     }
 
     /// The same, and how that follows the drive.
     pub(crate) fn respond(&self, lines: &[Line], step_ns: f64) -> Response {
-        let schedule = Schedule::new(lines, self.carrier_ghz, step_ns);
-        let state = arch().dispatch(Forwards {
+        self.respond_to(&Schedule::new(lines, self.basis.carrier_ghz, step_ns))
+    }
+
+    /// Where the states that start on these sites end. `observe` is shown them after each step, in blocks of four.
+    pub(super) fn run_from(
+        &self,
+        schedule: &Schedule,
+        starts: &[usize],
+        observe: Observer<'_>,
+    ) -> Ends {
+        let blocks = arch().dispatch(Forwards {
             model: self,
-            schedule: &schedule,
+            schedule,
+            starts,
+            observe,
         });
-        let end_phases = self.end_phases(lines, &schedule);
-        let ends = self.fold(&state, &end_phases);
+        self.fold(&blocks, starts.len(), &self.end_phases(schedule))
+    }
+
+    pub(super) fn respond_to(&self, schedule: &Schedule) -> Response {
+        let Basis {
+            starts,
+            places,
+            levels,
+            ..
+        } = &self.basis;
+        let mut blocks = arch().dispatch(Forwards {
+            model: self,
+            schedule,
+            starts,
+            observe: &mut |_, _| (),
+        });
+        let end_phases = self.end_phases(schedule);
+        let ends = self.fold(&blocks, starts.len(), &end_phases);
         // The χₗ go four to a block, behind the ψₖ.
-        let responding = self.levels.len().min(RESPONDING_LEVELS).next_multiple_of(4);
-        let mut blocks = vec![state];
-        blocks.extend((0..responding / 4).map(|_| Rows::zeros(self.places.len())));
-        for (site, (&place, phase)) in self.places.iter().zip(&end_phases).enumerate() {
+        let responding = levels.len().min(RESPONDING_LEVELS).next_multiple_of(4);
+        blocks.extend((0..responding / 4).map(|_| Rows::zeros(places.len())));
+        for (site, (&place, phase)) in places.iter().zip(&end_phases).enumerate() {
             if let Some(block) = blocks.get_mut(1 + place / 4) {
                 block[site][place % 4] = phase.re;
                 block[site][place % 4 + 4] = -phase.im;
@@ -177,28 +148,30 @@ impl WholeModel {
                 .collect(),
             lines: arch().dispatch(Backwards {
                 model: self,
-                schedule: &schedule,
+                schedule,
                 blocks,
             }),
         }
     }
 
-    /// What takes each site's last amplitude to the lab frame.
-    fn end_phases(&self, lines: &[Line], schedule: &Schedule) -> Vec<Complex64> {
-        let turns = (self.carrier_ghz * lines[0].shape.duration_ns + schedule.end_turns).wrap()
-            + self.photon_turns;
-        self.photons
-            .iter()
-            .map(|photons| (photons * turns).phasor())
+    /// What takes each site's last amplitude to the lab frame, at the end of the pulse.
+    fn end_phases(&self, schedule: &Schedule) -> Vec<Complex64> {
+        let basis = &self.basis;
+        let turns = (basis.carrier_ghz * schedule.duration_ns + schedule.end_turns).wrap()
+            + basis.photon_turns;
+        let tail_ns = schedule.tail_ns();
+        let sites = basis.photons.iter().zip(&basis.energies_ghz);
+        sites
+            .map(|(photons, energy)| (photons * turns + energy * tail_ns).phasor())
             .collect()
     }
 
     /// From the extended space back to the device's levels.
-    fn fold(&self, state: &[Row<f64>], end_phases: &[Complex64]) -> Ends {
-        let mut ends = Ends::zeros(self.levels.len(), self.starts.len());
-        for ((row, &place), phase) in state.iter().zip(&self.places).zip(end_phases) {
-            for column in 0..self.starts.len() {
-                ends[(place, column)] += amplitude(row, column) * phase;
+    fn fold(&self, blocks: &[Rows], states: usize, end_phases: &[Complex64]) -> Ends {
+        let mut ends = Ends::zeros(self.basis.levels.len(), states);
+        for (site, (&place, phase)) in self.basis.places.iter().zip(end_phases).enumerate() {
+            for column in 0..states {
+                ends[(place, column)] += amplitude(&blocks[column / 4][site], column % 4) * phase;
             }
         }
         ends
@@ -208,9 +181,10 @@ impl WholeModel {
     #[inline(always)]
     fn aim(&self, phases: &mut Phases, step: &Move, sign: f64) {
         let sites = self
+            .basis
             .energies_ghz
             .iter()
-            .zip(&self.photons)
+            .zip(&self.basis.photons)
             .zip(&self.couplings[step.line].shifts);
         phases.set(sites.map(|((energy, photons), shift)| {
             sign * (energy * step.time_ns + photons * step.frame_turns + shift * step.power_ghz)
@@ -225,33 +199,52 @@ impl WholeModel {
     }
 }
 
-struct Forwards<'a> {
-    model: &'a WholeModel,
-    schedule: &'a Schedule,
+/// The step in which a term of this frequency turns by `cycles`, if the pulse is long enough for it.
+pub(super) fn step_ns(cycles: f64, fastest_ghz: f64, duration_ns: f64) -> f64 {
+    cycles * (1.0 / fastest_ghz).min(2.0 * LONGEST_SHARE * duration_ns)
 }
 
-impl WithSimd for Forwards<'_> {
-    type Output = Rows;
+/// Is shown the number of steps that are done, and the states.
+pub(super) type Observer<'a> = &'a mut dyn FnMut(usize, &[Rows]);
+
+struct Forwards<'a, 'b> {
+    model: &'a WholeModel,
+    schedule: &'a Schedule,
+    starts: &'a [usize],
+    observe: Observer<'b>,
+}
+
+impl WithSimd for Forwards<'_, '_> {
+    type Output = Vec<Rows>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Rows {
-        let model = self.model;
-        let mut state = Rows::zeros(model.places.len());
-        for (column, &site) in model.starts.iter().enumerate() {
-            let phase = (-model.photons[site] * model.photon_turns).phasor();
-            state[site][column] = phase.re;
-            state[site][column + 4] = phase.im;
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<Rows> {
+        let (model, basis) = (self.model, &self.model.basis);
+        let size = basis.places.len();
+        let mut blocks: Vec<Rows> = self.starts.chunks(4).map(|_| Rows::zeros(size)).collect();
+        for (column, &site) in self.starts.iter().enumerate() {
+            let phase = (-basis.photons[site] * basis.photon_turns).phasor();
+            blocks[column / 4][site][column % 4] = phase.re;
+            blocks[column / 4][site][column % 4 + 4] = phase.im;
         }
-        let mut phases = Phases::new(state.len());
+        let mut phases = Phases::new(size);
         let mut kicks = model.kicks();
-        for step in &self.schedule.moves {
-            model.aim(&mut phases, step, 1.0);
-            phases.apply(simd, &mut state);
-            if step.kick_turns != 0.0 {
-                kicks[step.line].apply(simd, step.kick_turns, &mut state, false);
+        for (number, (moves, _)) in self.schedule.steps().enumerate() {
+            for step in moves {
+                model.aim(&mut phases, step, 1.0);
+                for block in &mut blocks {
+                    phases.apply(simd, block);
+                }
+                if step.kick_turns != 0.0 {
+                    kicks[step.line].aim(step.kick_turns);
+                    for block in &mut blocks {
+                        kicks[step.line].strike(simd, block, false);
+                    }
+                }
             }
+            (self.observe)(number + 1, &blocks);
         }
-        state
+        blocks
     }
 }
 
@@ -268,7 +261,7 @@ impl WithSimd for Backwards<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> Self::Output {
         let model = self.model;
-        let size = model.places.len();
+        let size = model.basis.places.len();
         let blank = DMatrix::zeros(32 * (self.blocks.len() - 1), self.schedule.steps().len());
         let mut responses = vec![[blank.clone(), blank]; model.couplings.len()];
         let mut phases = Phases::new(size);
@@ -338,7 +331,7 @@ impl Coupling {
                 simd,
                 0.0,
                 row,
-                TAU * reading.amplitude_ghz,
+                TAU * reading.lever_ghz,
                 &add(simd, &lowered, -1.0, &raised),
             );
         }

@@ -7,16 +7,16 @@ use std::cell::{Cell, RefCell};
 
 /// When to stop.
 #[derive(Clone, Copy)]
-pub(super) struct Effort {
+pub(crate) struct Effort {
     /// The most Jacobians.
-    pub(super) iterations: usize,
+    pub(crate) iterations: usize,
     /// A sum of squares that is good enough.
-    pub(super) goal: f64,
+    pub(crate) goal: f64,
 }
 
 /// Residuals and their Jacobian, in unknowns that start at zero and change things at about a unit.
 /// `None` ends the search.
-pub(super) trait Problem {
+pub(crate) trait Problem {
     fn residuals(&self, x: &DVector<f64>) -> Option<DVector<f64>>;
     fn jacobian(&self, x: &DVector<f64>) -> Option<DMatrix<f64>>;
 }
@@ -63,7 +63,17 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Run<'_> {
 }
 
 /// The best point seen.
-pub(super) fn minimise(problem: &dyn Problem, unknowns: usize, effort: Effort) -> DVector<f64> {
+pub(crate) fn minimise(problem: &dyn Problem, unknowns: usize, effort: Effort) -> DVector<f64> {
+    minimise_to(problem, unknowns, effort, 1e-4)
+}
+
+/// The same, but a step that gains less than this share of the cost is the last.
+pub(crate) fn minimise_to(
+    problem: &dyn Problem,
+    unknowns: usize,
+    effort: Effort,
+    tolerance: f64,
+) -> DVector<f64> {
     let x = DVector::zeros(unknowns);
     let run = Run {
         problem,
@@ -75,13 +85,13 @@ pub(super) fn minimise(problem: &dyn Problem, unknowns: usize, effort: Effort) -
     let solver = LevenbergMarquardt::new()
         .with_scale_diag(false)
         .with_stepbound(0.3)
-        .with_ftol(1e-4)
+        .with_ftol(tolerance)
         .with_xtol(1e-12);
     solver.minimize(run).0.best.into_inner().1
 }
 
 /// Matrices of one width, one above the other.
-pub(super) fn stack(parts: impl Iterator<Item = DMatrix<f64>>) -> DMatrix<f64> {
+pub(crate) fn stack(parts: impl Iterator<Item = DMatrix<f64>>) -> DMatrix<f64> {
     let append = |above: DMatrix<f64>, below: DMatrix<f64>| {
         let top = above.nrows();
         let mut whole = above.resize_vertically(top + below.nrows(), 0.0);

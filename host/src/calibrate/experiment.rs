@@ -1,0 +1,166 @@
+//! What a lab is asked to do: prepare, play a waveform several times, and measure.
+
+use crate::pulse::{Drive, Line, Shaped, Tone};
+use chirpgate_core::Real;
+use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
+use std::f64::consts::FRAC_1_SQRT_2;
+
+/// The state that a qubit starts in.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Preparation {
+    #[serde(rename = "0")]
+    Zero,
+    #[serde(rename = "1")]
+    One,
+    #[serde(rename = "+")]
+    Plus,
+    #[serde(rename = "-")]
+    Minus,
+    #[serde(rename = "+i")]
+    PlusI,
+    #[serde(rename = "-i")]
+    MinusI,
+}
+
+/// The axis that a qubit is measured along.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Axis {
+    Z,
+    X,
+    Y,
+}
+
+impl Preparation {
+    /// The amplitudes of levels 0 and 1.
+    pub(super) fn amplitudes(self) -> [Complex64; 2] {
+        let on_equator = |phase: Complex64| [FRAC_1_SQRT_2.into(), phase * FRAC_1_SQRT_2];
+        match self {
+            Self::Zero => [Complex64::ONE, Complex64::ZERO],
+            Self::One => [Complex64::ZERO, Complex64::ONE],
+            Self::Plus => on_equator(Complex64::ONE),
+            Self::Minus => on_equator(-Complex64::ONE),
+            Self::PlusI => on_equator(Complex64::I),
+            Self::MinusI => on_equator(-Complex64::I),
+        }
+    }
+}
+
+impl Axis {
+    /// The states that read as 0 and as 1.
+    pub(super) fn states(self) -> [Preparation; 2] {
+        match self {
+            Self::Z => [Preparation::Zero, Preparation::One],
+            Self::X => [Preparation::Plus, Preparation::Minus],
+            Self::Y => [Preparation::PlusI, Preparation::MinusI],
+        }
+    }
+}
+
+/// How a waveform differs from its round's pulse. None is stronger than the pulse.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Variation {
+    /// What each line's amplitude is multiplied by. With zeros alone, nothing is played.
+    pub(super) strengths: Vec<f64>,
+    /// What is added to every line's frequency.
+    pub(super) detuning_ghz: f64,
+}
+
+impl Variation {
+    pub(super) fn scaled(lines: usize, strength: f64) -> Self {
+        Self {
+            strengths: vec![strength; lines],
+            detuning_ghz: 0.0,
+        }
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        self.files() == 0
+    }
+
+    pub(super) fn is_the_pulse(&self) -> bool {
+        *self == Self::scaled(self.strengths.len(), 1.0)
+    }
+
+    /// How many lines play.
+    pub(super) fn files(&self) -> usize {
+        self.strengths
+            .iter()
+            .filter(|&&strength| strength != 0.0)
+            .count()
+    }
+
+    /// Each line's waveform, through an amplifier that loses `compression` per squared GHz of amplitude.
+    pub(super) fn of<'a>(&self, lines: &'a [Line], compression: f64) -> Vec<Varied<'a>> {
+        let varied = |(line, &strength): (&'a Line, &f64)| Varied {
+            shaped: Shaped::on_line(line),
+            detuning_ghz: self.detuning_ghz,
+            strength,
+            compression,
+        };
+        lines.iter().zip(&self.strengths).map(varied).collect()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Experiment {
+    pub(super) variation: Variation,
+    /// It runs on between the repeats, so it sets the phase of each against the last.
+    pub(super) carrier_ghz: f64,
+    pub(super) period_ns: f64,
+    pub(super) repeats: u32,
+    pub(super) prepare: Vec<Preparation>,
+    pub(super) measure: Vec<Axis>,
+    pub(super) shots: u64,
+}
+
+impl Experiment {
+    pub(super) fn duration_ns(&self) -> f64 {
+        self.period_ns * f64::from(self.repeats)
+    }
+
+    /// Whether the two play the same files.
+    pub(super) fn shares_files(&self, other: &Self) -> bool {
+        self.variation == other.variation && self.carrier_ghz == other.carrier_ghz
+    }
+}
+
+/// One line of a [`Variation`].
+pub(super) struct Varied<'a> {
+    shaped: Shaped<'a>,
+    strength: f64,
+    detuning_ghz: f64,
+    compression: f64,
+}
+
+impl Drive for Varied<'_> {
+    fn duration_ns(&self) -> f64 {
+        self.shaped.duration_ns()
+    }
+    fn signal_ghz(&self, time_ns: f64) -> Complex64 {
+        let signal = self.shaped.signal_ghz(time_ns)
+            * (self.detuning_ghz * time_ns).phasor()
+            * self.strength;
+        signal * (1.0 - self.compression * signal.norm_sqr())
+    }
+    fn peak_amplitude_ghz(&self) -> f64 {
+        self.strength * self.shaped.peak_amplitude_ghz()
+    }
+    fn top_frequency_ghz(&self) -> f64 {
+        self.shaped.top_frequency_ghz() + self.detuning_ghz
+    }
+    fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
+        self.shaped.is_smooth(from_ns, to_ns)
+    }
+    fn idle(&self) -> [Option<Tone>; 2] {
+        [None; 2]
+    }
+}
+
+/// A frequency as a plan gives it: to 100 Hz.
+pub(super) fn rounded(frequency_ghz: f64) -> f64 {
+    (1e7 * frequency_ghz).round() / 1e7
+}

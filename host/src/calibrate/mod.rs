@@ -1,0 +1,154 @@
+//! Tunes a pulse on the real device: plan, counts, fit, re-trim, and again.
+//!
+//! `model` predicts what a lab reads, from a `probe` for each waveform and a `sequence` for each
+//! `experiment`. `fit` finds the device that explains the counts, and `choose` the experiments that would
+//! say most. `learn` makes one round of those. `record` and `folder` keep a run between calls.
+
+mod choose;
+mod experiment;
+mod fit;
+mod folder;
+mod learn;
+mod model;
+mod probe;
+mod record;
+mod rehearsal;
+mod sequence;
+mod status;
+
+pub use record::CalibrationRound;
+pub use status::Calibration;
+
+#[cfg(feature = "plots")]
+pub(crate) use status::Share;
+
+use crate::error::{Result, ensure};
+use crate::job::{self, Progress};
+use crate::pulse::{Gate, GatePulse};
+use folder::Folder;
+use learn::Prior;
+use record::{FORMAT_VERSION, Record, stored};
+use rehearsal::Rehearsal;
+use std::path::Path;
+
+/// How a calibration is run.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct CalibrationRequest {
+    /// Play every plan in a simulated lab, whose device is drawn with this seed.
+    pub simulate: Option<u64>,
+}
+
+/// Takes the run in `folder` as far as its counts go.
+pub(crate) fn calibrate(
+    pulse: &GatePulse,
+    folder: &Path,
+    request: &CalibrationRequest,
+    progress: Progress<'_>,
+) -> Result<Calibration> {
+    check_fits(pulse)?;
+    let progress = &job::relayed(progress);
+    let folder = Folder::open(folder)?;
+    let prior = Prior::new(pulse)?;
+    let mut record = match folder.record(pulse)? {
+        Some(record) => {
+            folder.restore(&record)?;
+            record
+        }
+        None => {
+            progress("choosing the first experiments", 0, 1);
+            let record = Record {
+                format_version: FORMAT_VERSION,
+                simulate: request.simulate,
+                start: stored(pulse),
+                rounds: vec![prior.first_round()?],
+            };
+            job::checkpoint()?;
+            folder.save(&record)?;
+            record
+        }
+    };
+    if request.simulate.is_some() && request.simulate != record.simulate {
+        ensure!(
+            record.simulate.is_none()
+                && record.findings().next().is_none()
+                && !folder.counts_path(1).exists(),
+            "this run has counts from another lab: leave out `simulate`, or rehearse in another `folder`"
+        );
+        record.simulate = request.simulate;
+        folder.save(&record)?;
+    }
+    reopen_if_measured_again(&folder, &mut record)?;
+
+    let rehearsal = record
+        .simulate
+        .map(|seed| Rehearsal::new(&prior, seed))
+        .transpose()?;
+    let mut warnings = Vec::new();
+    while let Some(round) = record.open_round() {
+        let number = record.rounds.len();
+        if let Some(lab) = rehearsal
+            .as_ref()
+            .filter(|_| !folder.counts_path(number).exists())
+        {
+            progress(
+                &format!("round {number}: playing it in the simulated lab"),
+                0,
+                1,
+            );
+            folder.write_counts(
+                number,
+                round,
+                &lab.play(number, round, &record.latest_pulse()?)?,
+            )?;
+        }
+        let Some(counts) = folder.counts(number, round)? else {
+            break;
+        };
+        warnings.extend(counts.warnings);
+        prior.learn(&mut record, counts.rows, progress)?;
+        if let Some(lab) = &rehearsal {
+            let error = lab.error(&record.latest_pulse()?)?;
+            record.rounds[number - 1]
+                .finding
+                .iter_mut()
+                .for_each(|finding| finding.figures.simulated_error = Some(error));
+        }
+        job::checkpoint()?;
+        folder.save(&record)?;
+    }
+    Calibration::new(&folder, &record, &prior, warnings)
+}
+
+fn check_fits(pulse: &GatePulse) -> Result<()> {
+    ensure!(
+        pulse.task.gate() != Gate::CzAlwaysOn,
+        "a plan's waveforms end at zero, and an always-on gate's drive never does: design and calibrate cz instead"
+    );
+    ensure!(
+        pulse.drives().peak_amplitude_ghz() > 0.0,
+        "this pulse is a wait, with no drive to tune: calibrate another gate on these qubits"
+    );
+    ensure!(
+        pulse.figures.converged,
+        "this pulse was not scored in a converged model: design it again, without `levels`"
+    );
+    Ok(())
+}
+
+/// A round whose counts did not fit is opened again when the lab replaces them.
+fn reopen_if_measured_again(folder: &Folder, record: &mut Record) -> Result<()> {
+    let number = record.rounds.len();
+    let round = &mut record.rounds[number - 1];
+    if let Some(finding) = round
+        .finding
+        .as_ref()
+        .filter(|finding| finding.misfit.is_some())
+        && folder
+            .counts(number, round)?
+            .is_some_and(|counts| counts.rows != finding.counts)
+    {
+        round.finding = None;
+    }
+    Ok(())
+}

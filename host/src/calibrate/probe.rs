@@ -1,0 +1,239 @@
+//! One waveform of a calibration, on any device near the present estimate.
+//!
+//! A waveform is propagated once for each device. Its repeats, gaps, preparations and measurements then
+//! cost only products of small matrices, on the few levels that it carries from one repeat to the next.
+
+use super::experiment::Variation;
+use crate::error::Result;
+use crate::job;
+use crate::model::{Doubts, Slopes};
+use crate::pulse::{Drives, Envelope, Line};
+use crate::solve::kernel::amplitude;
+use crate::solve::{Detail, Ends, Family, Home, Jump, Member, Outline, Solver, Superoperator};
+use nalgebra::{DMatrix, DVector};
+use num_complex::Complex64;
+
+const DETAIL: Detail = Detail {
+    sites: 64,
+    least_amplitude: 1e-3,
+    cycles: 0.6,
+};
+/// At most this many levels are carried, and none that would hold less than this population.
+const MOST_CARRIED: usize = 12;
+const LEAST_POPULATION: f64 = 1e-5;
+/// Populations are followed through this many repeats to choose them.
+const SCOUTED_REPEATS: usize = 4;
+/// A level that is full at these shares of the pulse counts as this much populated: another device, or a
+/// jump, may leave some there.
+const PASSING_TIMES: [f64; 2] = [0.3, 0.5];
+const PASSING_SHARE: f64 = 0.02;
+/// The wait after a waveform outlasts any echo that the fit has.
+const LEAST_WAIT_NS: f64 = 6.0;
+/// A period is a whole number of these, unless it is lengthened to turn a phase.
+const CLOCK_NS: f64 = 4.0;
+
+/// What the probes of one model share.
+pub(super) struct Setting<'a> {
+    pub(super) solver: &'a Solver,
+    pub(super) slopes: &'a Slopes<'a>,
+    pub(super) doubts: &'a Doubts,
+    pub(super) jumps: &'a [Jump],
+    /// How much an amplifier loses per squared GHz of amplitude. Only a simulated lab has any.
+    pub(super) compression: f64,
+}
+
+pub(super) struct Probe<'a> {
+    pub(super) variation: Variation,
+    family: Family<'a>,
+    /// Empty for an idle.
+    played: Vec<Envelope>,
+    /// The computational states come first.
+    pub(super) carried: Vec<Home>,
+    /// Before the small model's propagator, this makes it the lab frame's.
+    correction: DMatrix<Complex64>,
+    /// For each jump at unit rate, what it does in one ns of a period.
+    decays: Vec<Superoperator>,
+}
+
+/// What one repeat does on one device.
+pub(super) struct Period {
+    /// Between the carried levels, in the lab frame.
+    pub(super) propagator: DMatrix<Complex64>,
+    pub(super) energies_ghz: Vec<f64>,
+}
+
+/// The shortest period of a waveform of this length.
+pub(super) fn shortest_period_ns(duration_ns: f64) -> f64 {
+    CLOCK_NS * ((duration_ns + LEAST_WAIT_NS) / CLOCK_NS).ceil()
+}
+
+impl<'a> Probe<'a> {
+    pub(super) fn new(
+        setting: &Setting<'a>,
+        lines: &[Line],
+        variation: &Variation,
+    ) -> Result<Self> {
+        let dressed = &setting.solver.dressed;
+        // An idle borrows the pulse's sites, for the sake of their energies.
+        let shown = match variation.is_idle() {
+            true => Variation::scaled(lines.len(), 1.0),
+            false => variation.clone(),
+        };
+        let waveforms = shown.of(lines, setting.compression);
+        let drives = Drives::all(&waveforms);
+        let outline = Outline::of_drives(&dressed.system.lines, &drives, DETAIL);
+        let family = Family::new(setting.slopes, setting.doubts.clone(), &outline);
+        let nominal = family.nominal()?;
+        let mut carried = nominal.homes(dressed);
+        let qubit_states = 1 << dressed.system.qubits.len();
+        let mut probe = Self {
+            variation: variation.clone(),
+            played: Vec::new(),
+            correction: DMatrix::identity(qubit_states, qubit_states),
+            decays: Vec::new(),
+            carried: Vec::new(),
+            family,
+        };
+        if variation.is_idle() {
+            carried.truncate(qubit_states);
+            probe.decays = nominal.decay(dressed, setting.jumps, &carried, 1.0, None);
+            probe.carried = carried;
+            return Ok(probe);
+        }
+        probe.played = nominal.envelopes_of(&drives);
+        probe.carried = fullest(&nominal, &probe.played, &carried, qubit_states);
+        let period_ns = shortest_period_ns(drives.duration_ns());
+        let wait_ns = period_ns - drives.duration_ns();
+        probe.decays = nominal.decay(
+            dressed,
+            setting.jumps,
+            &probe.carried,
+            wait_ns,
+            Some(&probe.played),
+        );
+        probe
+            .decays
+            .iter_mut()
+            .for_each(|decay| decay.unscale_mut(period_ns));
+        let exact = setting
+            .solver
+            .states_after(&drives, &dressed.computational())?;
+        let exact = Ends::from_fn(probe.carried.len(), qubit_states, |row, column| {
+            amplitude(&exact[probe.carried[row].level], column)
+        });
+        probe.correction = correction(&between(&nominal, &probe.played, &probe.carried), exact);
+        Ok(probe)
+    }
+
+    /// Zero for an idle.
+    pub(super) fn duration_ns(&self) -> f64 {
+        self.played.first().map_or(0.0, Envelope::duration_ns)
+    }
+
+    /// The device at these offsets, and what its lines are given. An amplifier that compresses gives a
+    /// weakened waveform more gain than the pulse: by `compression`, for a very weak one.
+    fn on(&self, offsets: &DVector<f64>, compression: f64) -> Result<(Member, Vec<Envelope>)> {
+        job::checkpoint()?;
+        let mut played = self.played.clone();
+        for (line, strength) in played.iter_mut().zip(&self.variation.strengths) {
+            let gain = 1.0 + compression * (1.0 - strength * strength);
+            line.samples.iter_mut().for_each(|sample| *sample *= gain);
+        }
+        Ok((self.family.member(offsets)?, played))
+    }
+
+    pub(super) fn period(&self, offsets: &DVector<f64>, compression: f64) -> Result<Period> {
+        let (member, played) = self.on(offsets, compression)?;
+        Ok(Period {
+            propagator: match played.is_empty() {
+                true => self.correction.clone(),
+                false => between(&member, &played, &self.carried) * &self.correction,
+            },
+            energies_ghz: self
+                .carried
+                .iter()
+                .map(|home| member.energy_ghz(home))
+                .collect(),
+        })
+    }
+
+    /// Where the computational states end, with the rows of those in the qubits' own frames.
+    pub(super) fn gate(&self, offsets: &DVector<f64>) -> Result<Ends> {
+        let (member, played) = self.on(offsets, 0.0)?;
+        let ends = member.run(&played);
+        Ok(
+            ends.map_with_location(|row, column, element| match row < ends.ncols() {
+                true => element * member.frames.factor(row, column, self.duration_ns()),
+                false => element,
+            }),
+        )
+    }
+
+    /// What the jumps do in one ns, at these rates.
+    pub(super) fn decay(&self, rates_per_ns: &[f64]) -> Superoperator {
+        let size = self.carried.len().pow(2);
+        let mut sum = Superoperator::zeros(size, size);
+        for (decay, &rate) in self.decays.iter().zip(rates_per_ns) {
+            sum.zip_apply(decay, |sum, element| *sum += element * rate);
+        }
+        sum
+    }
+}
+
+fn between(member: &Member, played: &[Envelope], levels: &[Home]) -> DMatrix<Complex64> {
+    let rows: Vec<usize> = levels.iter().map(|home| home.row).collect();
+    member.run_from(played, levels).select_rows(&rows)
+}
+
+/// The computational states, and the other levels that repeats would populate most.
+fn fullest(member: &Member, played: &[Envelope], homes: &[Home], qubit_states: usize) -> Vec<Home> {
+    let start = DVector::from_fn(homes.len(), |level, _| {
+        f64::from(level < qubit_states) / qubit_states as f64
+    });
+    let transfers =
+        |played: &[Envelope]| between(member, played, homes).map(|element| element.norm_sqr());
+    let mut scores = DVector::zeros(homes.len());
+    for share in PASSING_TIMES {
+        let mut part = played.to_vec();
+        for line in &mut part {
+            let end = (share * line.samples.len() as f64) as usize;
+            line.samples[end..].fill(Complex64::ZERO);
+        }
+        let passing = member.run(&part);
+        for (score, home) in scores.iter_mut().zip(homes) {
+            *score += PASSING_SHARE * passing.row(home.row).norm_squared() / qubit_states as f64;
+        }
+    }
+    let (whole, mut populations) = (transfers(played), start);
+    for _ in 0..SCOUTED_REPEATS {
+        populations = &whole * populations;
+        scores += &populations;
+    }
+    let mut others: Vec<usize> = (qubit_states..homes.len())
+        .filter(|&level| scores[level] > LEAST_POPULATION)
+        .collect();
+    others.sort_by(|&a, &b| f64::total_cmp(&scores[b], &scores[a]));
+    (0..qubit_states)
+        .chain(others)
+        .take(MOST_CARRIED)
+        .map(|level| homes[level])
+        .collect()
+}
+
+/// The matrix near 1 that takes the first columns of the nearly unitary `model` to `exact`.
+fn correction(model: &DMatrix<Complex64>, exact: Ends) -> DMatrix<Complex64> {
+    let (size, known) = exact.shape();
+    let own = model.columns(0, known);
+    // The lab frame's solver drops a global phase.
+    let exact = &exact * Complex64::from_polar(1.0, exact.dotc(&own).arg());
+    let change = model.ad_mul(&(exact - own));
+    DMatrix::from_fn(size, size, |row, column| {
+        let own = Complex64::from(f64::from(row == column));
+        match (row < known, column < known) {
+            (_, true) => own + change[(row, column)],
+            // A unitary matrix near 1 differs from it by an anti-Hermitian one.
+            (true, false) => -change[(column, row)].conj(),
+            (false, false) => own,
+        }
+    })
+}

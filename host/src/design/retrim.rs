@@ -1,0 +1,58 @@
+//! The least change that makes a pulse right on a device that has moved a little.
+
+use super::failures::Failures;
+use super::general::finish::finish;
+use super::general::search::Search;
+use super::general::{Pull, Wired};
+use super::limits::Limits;
+use super::{Request, Start, pool, ranking};
+use crate::error::Result;
+use crate::job::Progress;
+use crate::pulse::{GatePulse, Method, Task};
+
+/// `pulse` with its terms fitted until its error on `task` is about `aim`, and verified there.
+///
+/// No line gets stronger than the ceiling that it was designed under. A staged pulse has none, so its own
+/// amplitude stands for that.
+pub(crate) fn retrim(
+    pulse: &GatePulse,
+    task: &Task,
+    aim: f64,
+    progress: Progress<'_>,
+) -> Result<GatePulse> {
+    let request = Request::default();
+    let ceiling = |line: &crate::pulse::Line| match &line.shape.corrections {
+        Some(terms) => terms.ceiling_ghz,
+        None => line.shape.amplitude_ghz,
+    };
+    let limits = Limits {
+        amplitude_ghz: pulse.lines.iter().map(ceiling).fold(0.0, f64::max),
+        target: 10.0 * aim,
+        aim,
+        ..request.limits(task, &request.usual(task, true), pulse.shape().duration_ns)
+    };
+    let ensemble = ranking::ensemble(task, &pool(task, &request)?, 0.0)?;
+    let failures = Failures::default();
+    let search = Search {
+        task,
+        limits,
+        ensemble: &ensemble,
+        progress,
+        failures: &failures,
+        pull: Pull::Stay,
+    };
+    let start = Wired {
+        modes: task.system.lines.clone(),
+        lines: Start::from(pulse).within(&limits, Method::Free)?,
+    };
+    let found = finish(&search, &[search.trimmed(start)?], &request.model)?;
+    let found = found.ok_or_else(|| failures.blame())?;
+    Ok(GatePulse {
+        task: found.task,
+        method: Method::Free,
+        weight_floor: pulse.weight_floor,
+        lines: found.lines,
+        figures: found.figures,
+        entry: None,
+    })
+}

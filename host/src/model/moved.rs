@@ -1,0 +1,268 @@
+//! From offsets back to a device, as its file would state it.
+
+use super::doubts::Doubts;
+use super::fluxonium::Fluxonium;
+use super::neighbourhood::Neighbourhood;
+use super::slopes::Slopes;
+use super::transfer::Transfer;
+use super::unknown::Unknown;
+use crate::device::{
+    Covariance, Crosstalk, Device, DriveLine, Echo, Kind, LEAST_COUPLING_MHZ, Link, Mode,
+    Parameters,
+};
+use crate::error::{Error, Result};
+use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
+use std::f64::consts::TAU;
+
+/// The step of the differences in a fluxonium's E_J and E_L.
+const NUDGE_GHZ: f64 = 1e-5;
+/// A covariance is stored to this many decimals.
+const DECIMALS: i32 = 9;
+
+impl Slopes<'_> {
+    /// The device at these offsets from `device`, which is this model's own.
+    pub(crate) fn moved_device(
+        &self,
+        device: &Device,
+        neighbourhood: &Neighbourhood,
+        doubts: &Doubts,
+        offsets: &DVector<f64>,
+    ) -> Result<Device> {
+        let (before, after) = (&self.dressed.system, self.moved_system(doubts, offsets));
+        let moved_mhz = |unknown: Unknown| {
+            let mut each = doubts.each.iter().zip(offsets);
+            let found = each.find(|(doubt, _)| doubt.unknown == unknown);
+            found.map_or(0.0, |(doubt, offset)| doubt.sigma * offset)
+        };
+        let mut moved = device.clone();
+        for (place, &index) in neighbourhood.modes.iter().enumerate() {
+            let (old, new) = (&before.modes[place], &after.modes[place]);
+            let bare_ghz = Vector2::new(
+                new.frequency_ghz - old.frequency_ghz,
+                new.anharmonicity_ghz - old.anharmonicity_ghz,
+            );
+            let mode = &mut moved.modes[index];
+            if mode.kind == Kind::Fluxonium {
+                move_circuit(mode, bare_ghz)?;
+            } else if device.parameters == Parameters::Bare {
+                mode.frequency_ghz += bare_ghz.x;
+                mode.anharmonicity_mhz += 1e3 * bare_ghz.y;
+            } else {
+                mode.frequency_ghz += 1e-3 * moved_mhz(Unknown::Frequency(place));
+                mode.anharmonicity_mhz += moved_mhz(Unknown::Anharmonicity(place));
+            }
+            mode.level3_shift_mhz += moved_mhz(Unknown::Level3(place));
+        }
+        let names = device.names(neighbourhood.modes.iter().copied());
+        for doubt in &doubts.each {
+            match doubt.unknown {
+                Unknown::Coupling(first, second) => {
+                    let strength_mhz = 1e3 * after.couplings_ghz[(first, second)];
+                    let size_mhz = strength_mhz.abs().max(LEAST_COUPLING_MHZ);
+                    let (first, second) = (names[first], names[second]);
+                    if let Some(link) = link_mut(&mut moved, first, second) {
+                        *link = Link {
+                            between: link.between.clone(),
+                            strength_sigma_mhz: Some(doubt.sigma),
+                            ..Link::new(first, second, size_mhz.copysign(strength_mhz))
+                        };
+                    }
+                }
+                // Every line in doubt has a gain.
+                Unknown::Gain(line) => set_line(&mut moved, &names, line, &after.transfers[line]),
+                _ => {}
+            }
+        }
+        Ok(moved)
+    }
+}
+
+impl Doubts {
+    /// States in a [moved](Slopes::moved_device) device that its offsets have this covariance.
+    pub(crate) fn state(
+        &self,
+        device: &mut Device,
+        neighbourhood: &Neighbourhood,
+        covariance: &DMatrix<f64>,
+    ) {
+        let modes = device.names(neighbourhood.modes.iter().copied());
+        let unknowns = self.names(&modes);
+        let modes: Vec<String> = modes.into_iter().map(str::to_owned).collect();
+        // The two parts of an amplitude follow each other, and share one stated uncertainty.
+        let spreads: Vec<f64> = (0..self.len())
+            .map(|index| match self.each[index].unknown.part() {
+                Some(part) => {
+                    let real = index - part as usize;
+                    (0.5 * (covariance[(real, real)] + covariance[(real + 1, real + 1)])).sqrt()
+                }
+                None => covariance[(index, index)].sqrt(),
+            })
+            .collect();
+        for (doubt, spread) in self.each.iter().zip(&spreads) {
+            let parts: f64 = if doubt.unknown.part().is_some() {
+                2.0
+            } else {
+                1.0
+            };
+            if let Some(sigma) = sigma_mut(device, &modes, doubt.unknown) {
+                *sigma = Some(parts.sqrt() * spread * doubt.sigma);
+            }
+            let line = doubt
+                .unknown
+                .line()
+                .and_then(|line| line_mut(device, &modes[line]));
+            // The listed echoes now stand for all.
+            line.into_iter()
+                .for_each(|line| line.echo_sigma = Some(0.0));
+        }
+        let scale = 10f64.powi(DECIMALS);
+        let element = |j: usize, k: usize| {
+            (scale * covariance[(j, k)] / (spreads[j] * spreads[k])).round() / scale
+        };
+        let row = |j: usize| (0..=j).map(|k| element(j, k)).collect();
+        device.covariance = Some(Covariance {
+            rows: (0..self.len()).map(row).collect(),
+            unknowns,
+        });
+    }
+}
+
+impl Unknown {
+    /// Its value on a dressed device, in its [unit](Self::unit).
+    pub(crate) fn value(self, dressed: &super::Dressed) -> f64 {
+        let system = &dressed.system;
+        match self {
+            Self::Frequency(_) | Self::Anharmonicity(_) => {
+                let terms = self.measured_from(dressed).into_iter().flatten();
+                terms
+                    .map(|(level, weight)| 1e3 * weight * dressed.energies_ghz[level])
+                    .sum()
+            }
+            Self::Level3(mode) => 1e3 * system.modes[mode].level3_ghz,
+            Self::Coupling(first, second) => 1e3 * system.couplings_ghz[(first, second)],
+            Self::Gain(line) => system.transfers[line].gain,
+            Self::Phase(line) => system.transfers[line].phase_rad,
+            Self::Tilt(line) => system.transfers[line].tilt_db,
+            Self::Crosstalk { line, onto, part } => part.of(system.transfers[line].shares[onto]),
+            Self::Echo {
+                line,
+                delay_ns,
+                part,
+            } => part.of(*system.transfers[line].clone().echo_mut(delay_ns)),
+        }
+    }
+
+    fn part(self) -> Option<super::unknown::Part> {
+        match self {
+            Self::Crosstalk { part, .. } | Self::Echo { part, .. } => Some(part),
+            _ => None,
+        }
+    }
+}
+
+fn link_mut<'a>(device: &'a mut Device, first: &str, second: &str) -> Option<&'a mut Link> {
+    let joins = |link: &&mut Link| link.between.iter().all(|end| end == first || end == second);
+    device.couplings.iter_mut().find(joins)
+}
+
+fn line_mut<'a>(device: &'a mut Device, mode: &str) -> Option<&'a mut DriveLine> {
+    device.lines.iter_mut().find(|line| line.mode == mode)
+}
+
+/// Where a device states an unknown's uncertainty.
+fn sigma_mut<'a>(
+    device: &'a mut Device,
+    modes: &[String],
+    unknown: Unknown,
+) -> Option<&'a mut Option<f64>> {
+    let mode_mut = |device: &'a mut Device, place: usize| {
+        device
+            .modes
+            .iter_mut()
+            .find(|mode| mode.name == modes[place])
+    };
+    Some(match unknown {
+        Unknown::Frequency(mode) => &mut mode_mut(device, mode)?.frequency_sigma_mhz,
+        Unknown::Anharmonicity(mode) => &mut mode_mut(device, mode)?.anharmonicity_sigma_mhz,
+        Unknown::Level3(mode) => &mut mode_mut(device, mode)?.level3_sigma_mhz,
+        Unknown::Coupling(first, second) => {
+            &mut link_mut(device, &modes[first], &modes[second])?.strength_sigma_mhz
+        }
+        Unknown::Gain(line) => &mut line_mut(device, &modes[line])?.gain_sigma,
+        Unknown::Phase(line) => &mut line_mut(device, &modes[line])?.phase_sigma_rad,
+        Unknown::Tilt(line) => &mut line_mut(device, &modes[line])?.tilt_sigma_db,
+        Unknown::Crosstalk { line, onto, .. } => {
+            let is_it =
+                |leak: &&mut Crosstalk| leak.line == modes[line] && leak.onto == modes[onto];
+            &mut device.crosstalk.iter_mut().find(is_it)?.sigma
+        }
+        Unknown::Echo { line, delay_ns, .. } => {
+            let is_it = |echo: &&mut Echo| echo.line == modes[line] && echo.delay_ns == delay_ns;
+            &mut device.echoes.iter_mut().find(is_it)?.sigma
+        }
+    })
+}
+
+/// Replaces all that the device says of one line within the neighbourhood, whose modes have these names.
+fn set_line(device: &mut Device, names: &[&str], line: usize, transfer: &Transfer) {
+    let name = names[line];
+    let old = device.line_of(name).cloned();
+    device.lines.retain(|known| known.mode != name);
+    device.lines.push(DriveLine {
+        gain: transfer.gain,
+        phase_rad: transfer.phase_rad - TAU * (transfer.phase_rad / TAU).round(),
+        tilt_db: transfer.tilt_db,
+        ..old.unwrap_or_else(|| DriveLine::ideal(name))
+    });
+    device
+        .crosstalk
+        .retain(|leak| leak.line != name || !names.contains(&leak.onto.as_str()));
+    for (onto, share) in names
+        .iter()
+        .zip(&transfer.shares)
+        .filter(|(onto, _)| **onto != name)
+    {
+        device.crosstalk.push(Crosstalk {
+            line: name.to_owned(),
+            onto: (*onto).to_owned(),
+            size: share.norm(),
+            phase_rad: share.arg(),
+            sigma: None,
+        });
+    }
+    device.echoes.retain(|echo| echo.line != name);
+    device
+        .echoes
+        .extend(transfer.echoes.iter().map(|&(delay_ns, amplitude)| Echo {
+            line: name.to_owned(),
+            delay_ns,
+            size: amplitude.norm(),
+            phase_rad: amplitude.arg(),
+            sigma: None,
+        }));
+}
+
+/// Moves a fluxonium's frequency and anharmonicity a little, by its E_J and E_L.
+fn move_circuit(mode: &mut Mode, by_ghz: Vector2<f64>) -> Result<()> {
+    let changed = |change: Vector2<f64>| Mode {
+        ej_ghz: mode.ej_ghz.map(|energy| energy + change.x),
+        el_ghz: mode.el_ghz.map(|energy| energy + change.y),
+        ..mode.clone()
+    };
+    let measured = |change: Vector2<f64>| {
+        let levels = Fluxonium::new(&changed(change))?.ladder.energies_ghz;
+        Ok::<_, Error>(Vector2::new(levels[1], levels[2] - 2.0 * levels[1]))
+    };
+    let here = measured(Vector2::zeros())?;
+    let slope =
+        |axis: Vector2<f64>| Ok::<_, Error>((measured(axis * NUDGE_GHZ)? - here) / NUDGE_GHZ);
+    let slopes = Matrix2::from_columns(&[slope(Vector2::x())?, slope(Vector2::y())?]);
+    let change = slopes.lu().solve(&by_ghz).ok_or_else(|| {
+        Error::Unmet(format!(
+            "no E_J and E_L of {:?} give its fitted levels: check its values",
+            mode.name
+        ))
+    })?;
+    *mode = changed(change);
+    Ok(())
+}

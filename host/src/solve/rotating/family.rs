@@ -1,0 +1,155 @@
+//! A device and all those near it, on the sites that one pulse reaches.
+//!
+//! The large model is solved once. Each other device is a small static term on the same sites, and other
+//! transfers on its lines, so it costs about as much to make as a pulse costs to run.
+
+use super::defect::Frames;
+use super::matrices::Matrices;
+use super::member::{Feed, Member};
+use super::outline::Outline;
+use super::whole::{WholeModel, step_ns};
+use crate::error::Result;
+use crate::model::{Doubts, Dressed, Sites, Slopes, Unknown};
+use nalgebra::{DMatrix, DVector};
+
+/// Crosstalk above this share is stepped as finely as a line's own drive.
+const STRONG_SHARE: f64 = 0.1;
+
+pub(crate) struct Family<'a> {
+    pub(crate) dressed: &'a Dressed,
+    pub(crate) doubts: Doubts,
+    /// How many of `modes` have a line that plays.
+    lines: usize,
+    /// The modes that may be driven, each with its charge in `matrices`.
+    modes: Vec<usize>,
+    matrices: Matrices,
+    /// For each unknown of the chip, the change of the Hamiltonian between the levels.
+    operators: Vec<DMatrix<f64>>,
+    frames: Frames,
+    /// The samples of an envelope: two to a time step.
+    cells: usize,
+}
+
+impl<'a> Family<'a> {
+    /// The device alone, for states that start in these levels.
+    pub(crate) fn certain(dressed: &'a Dressed, starts: &[usize], outline: &Outline) -> Self {
+        Self::on_sites(dressed, Doubts::none(), starts, outline)
+    }
+
+    /// The devices within these doubts, for the computational states.
+    pub(crate) fn new(slopes: &Slopes<'a>, doubts: Doubts, outline: &Outline) -> Self {
+        let dressed = slopes.dressed;
+        let mut family = Self::on_sites(dressed, doubts, &dressed.computational(), outline);
+        family.operators = slopes.operators(&family.doubts, &family.matrices.basis.levels);
+        family
+    }
+
+    fn on_sites(dressed: &'a Dressed, doubts: Doubts, starts: &[usize], outline: &Outline) -> Self {
+        let (transfers, carrier_ghz) = (&dressed.system.transfers, outline.carrier_ghz());
+        let mut reach = outline.reach.clone();
+        for (line, peak_ghz) in &mut reach.lines {
+            *peak_ghz *= transfers[*line].at(carrier_ghz).norm();
+        }
+        let played = reach.lines.clone();
+        for mode in (0..transfers.len()).filter(|&mode| played.iter().all(|line| line.0 != mode)) {
+            let heard = |&(line, peak_ghz): &(usize, f64)| {
+                let doubtful = doubts.each.iter().filter(|doubt| {
+                    matches!(doubt.unknown, Unknown::Crosstalk { line: from, onto, .. } if (from, onto) == (line, mode))
+                });
+                let share = transfers[line].shares[mode].norm()
+                    + doubtful.map(|doubt| doubt.sigma).sum::<f64>();
+                share * peak_ghz
+            };
+            let peak_ghz: f64 = played.iter().map(heard).sum();
+            reach
+                .lines
+                .extend((peak_ghz > 0.0).then_some((mode, peak_ghz)));
+        }
+        let sites = Sites::around(dressed, starts, &reach);
+        let matrices = Matrices::new(&sites, carrier_ghz);
+        let chirp_ghz = carrier_ghz - reach.band_ghz[0];
+        let fastest_ghz = matrices.fastest_ghz() + chirp_ghz + 2.0 * outline.peak_ghz();
+        let longest_ns = step_ns(outline.cycles, fastest_ghz, outline.duration_ns);
+        Self {
+            dressed,
+            doubts,
+            lines: played.len(),
+            modes: sites.lines,
+            matrices,
+            operators: Vec::new(),
+            frames: Frames::new(dressed, starts),
+            cells: 2 * (outline.duration_ns / longest_ns).ceil() as usize,
+        }
+    }
+
+    /// The device as it is stated.
+    pub(crate) fn nominal(&self) -> Result<Member> {
+        self.member(&DVector::zeros(self.doubts.len()))
+    }
+
+    /// The device whose unknowns are off by so many standard deviations.
+    pub(crate) fn member(&self, offsets: &DVector<f64>) -> Result<Member> {
+        let mut transfers = self.dressed.system.transfers.clone();
+        for (doubt, &offset) in self
+            .doubts
+            .each
+            .iter()
+            .zip(offsets)
+            .filter(|(_, offset)| **offset != 0.0)
+        {
+            doubt.unknown.shift(&mut transfers, offset * doubt.sigma);
+        }
+        let lines = &self.modes[..self.lines];
+        let feed = |(charge, &mode): (usize, &usize)| Feed {
+            charge,
+            shares: lines
+                .iter()
+                .map(|&line| transfers[line].shares[mode])
+                .collect(),
+        };
+        let loudest = |feed: &Feed| {
+            feed.shares
+                .iter()
+                .map(|share| share.norm())
+                .fold(0.0, f64::max)
+        };
+        let mut feeds: Vec<Feed> = self.modes.iter().enumerate().map(feed).collect();
+        feeds.retain(|feed| loudest(feed) > 0.0);
+        feeds.sort_by_key(|feed| loudest(feed) < STRONG_SHARE);
+
+        let mut matrices = Matrices {
+            basis: self.matrices.basis.clone(),
+            charges: feeds
+                .iter()
+                .map(|feed| self.matrices.charges[feed.charge].clone())
+                .collect(),
+        };
+        let changes = self
+            .operators
+            .iter()
+            .zip(offsets)
+            .filter(|(_, offset)| **offset != 0.0);
+        let change_ghz = changes
+            .map(|(operator, &offset)| operator * offset)
+            .reduce(|sum, term| sum + term);
+        change_ghz.map_or(Ok(()), |change_ghz| matrices.perturb(&change_ghz))?;
+        let basis = &matrices.basis;
+        let tails_ns = lines.iter().map(|&line| transfers[line].tail_ns());
+        Ok(Member {
+            frames: self.frames.at(basis
+                .starts
+                .iter()
+                .map(|&site| basis.level_energy_ghz(site))
+                .collect()),
+            paths: lines
+                .iter()
+                .map(|&line| transfers[line].paths(basis.carrier_ghz))
+                .collect(),
+            tail_ns: tails_ns.fold(0.0, f64::max),
+            strong: feeds.partition_point(|feed| loudest(feed) >= STRONG_SHARE),
+            cells: self.cells,
+            feeds,
+            model: WholeModel::of(matrices)?,
+        })
+    }
+}

@@ -1,0 +1,124 @@
+//! What a pulse may reach, and how finely it is modelled.
+
+use crate::model::Reach;
+use crate::pulse::{Drives, Line, Moment, moments};
+use chirpgate_core::Controls;
+
+/// A site this far from its computational state only shifts it.
+pub(crate) const FAR_GHZ: f64 = 2.5;
+/// A model is chosen for a pulse this much stronger, since a fit may make it so.
+const HEADROOM: f64 = 1.2;
+/// Where a line is weaker than this share of the strongest, its frequency does not matter.
+const LOUD_SHARE: f64 = 0.2;
+
+/// How finely a pulse is modelled.
+#[derive(Clone, Copy)]
+pub(crate) struct Detail {
+    /// The most sites.
+    pub(crate) sites: usize,
+    /// The least amplitude that a site must have.
+    pub(crate) least_amplitude: f64,
+    /// How far the fastest term turns in one time step.
+    pub(crate) cycles: f64,
+}
+
+/// All that a model needs to know of its pulses.
+#[derive(Clone)]
+pub(crate) struct Outline {
+    pub(crate) reach: Reach,
+    pub(super) cycles: f64,
+    pub(super) duration_ns: f64,
+}
+
+impl Outline {
+    /// Of designed lines on these modes.
+    pub(crate) fn of_lines(modes: &[usize], lines: &[Line], detail: Detail) -> Self {
+        const READINGS: u32 = 48;
+        let duration_ns = lines[0].shape.duration_ns;
+        let readings = |Line { shape, .. }: &Line| {
+            let moment = |k: u32| {
+                let point = shape.at(duration_ns * (f64::from(k) + 0.5) / f64::from(READINGS));
+                Moment {
+                    amplitude_ghz: point.amplitude_ghz,
+                    frequency_ghz: shape.carrier_ghz + point.detuning_ghz,
+                }
+            };
+            (0..READINGS).map(moment).collect()
+        };
+        let readings: Vec<_> = lines.iter().map(readings).collect();
+        Self::new(modes, &readings, 0.0, duration_ns, detail)
+    }
+
+    /// Of any drives on these modes.
+    pub(crate) fn of_drives(modes: &[usize], drives: &Drives<'_>, detail: Detail) -> Self {
+        const READINGS: u32 = 256;
+        /// A step in the phase reads as any frequency, so this share of the readings at each end is dropped.
+        const OUTLIERS: f64 = 0.02;
+        let readings: Vec<_> = drives
+            .iter()
+            .map(|drive| moments(&**drive, READINGS))
+            .collect();
+        let mut outline = Self::new(modes, &readings, OUTLIERS, drives.duration_ns(), detail);
+        if drives.peak_amplitude_ghz() == 0.0 {
+            outline.reach.band_ghz = [drives.top_frequency_ghz(); 2];
+        }
+        outline
+    }
+
+    fn new(
+        modes: &[usize],
+        readings: &[Vec<Moment>],
+        outliers: f64,
+        duration_ns: f64,
+        detail: Detail,
+    ) -> Self {
+        let peak = |line: &Vec<Moment>| {
+            line.iter()
+                .map(|moment| moment.amplitude_ghz)
+                .fold(0.0, f64::max)
+        };
+        let peaks: Vec<f64> = readings.iter().map(peak).collect();
+        let loud_ghz = LOUD_SHARE * peaks.iter().copied().fold(0.0, f64::max);
+        let loud = readings
+            .iter()
+            .flatten()
+            .filter(|moment| moment.amplitude_ghz >= loud_ghz);
+        let mut frequencies: Vec<f64> = loud.map(|moment| moment.frequency_ghz).collect();
+        frequencies.sort_by(f64::total_cmp);
+        let dropped = (outliers * frequencies.len() as f64) as usize;
+        let ends = [
+            frequencies.get(dropped),
+            frequencies.iter().nth_back(dropped),
+        ];
+        Self {
+            reach: Reach {
+                lines: modes
+                    .iter()
+                    .zip(peaks)
+                    .map(|(&mode, peak)| (mode, HEADROOM * peak))
+                    .collect(),
+                band_ghz: ends.map(|end| end.copied().unwrap_or(f64::NAN)),
+                width_ghz: 1.0 / duration_ns,
+                most: detail.sites,
+                least_amplitude: detail.least_amplitude,
+                far_ghz: FAR_GHZ,
+            },
+            cycles: detail.cycles,
+            duration_ns,
+        }
+    }
+
+    /// The middle of its band.
+    pub(crate) fn carrier_ghz(&self) -> f64 {
+        0.5 * (self.reach.band_ghz[0] + self.reach.band_ghz[1])
+    }
+
+    /// The largest amplitude that it has room for.
+    pub(crate) fn peak_ghz(&self) -> f64 {
+        self.reach
+            .lines
+            .iter()
+            .map(|line| line.1)
+            .fold(0.0, f64::max)
+    }
+}

@@ -40,7 +40,7 @@ const IDLE_PERIODS_NS: [f64; 4] = [4.0, 20.0, 52.0, 100.0];
 /// A period may be up to this many ns longer, which turns the phase between states of equal quanta.
 const LONGER_NS: u8 = 3;
 /// The weakened waveforms. They leak on purpose, and a leak beats against a known one more than it shows alone.
-const STRENGTHS: [f64; 2] = [0.85, 0.5];
+const STRENGTHS: [f64; 3] = [0.85, 0.65, 0.4];
 /// The detuned ones are off by this many cycles over their length.
 const DETUNING_CYCLES: f64 = 0.25;
 /// The devices that linearity is tried on, and how many times a departure's variance counts.
@@ -198,10 +198,9 @@ impl Knowledge<'_> {
         random: &mut fastrand::Rng,
     ) -> Result<Vec<Candidate>> {
         let (model, point) = (self.model, self.point);
-        // The nuisances act almost linearly, so they are not drawn.
         let mut step = || {
             let mut step = self.root * normals(point.len(), random);
-            step.rows_range_mut(model.unknowns()..).fill(0.0);
+            model.keep_coherent(&mut step);
             step
         };
         let steps: Vec<Point> = (0..DRAWS).map(|_| step()).collect();

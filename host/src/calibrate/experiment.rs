@@ -92,13 +92,13 @@ impl Variation {
             .count()
     }
 
-    /// Each line's waveform, through an amplifier that loses `compression` per squared GHz of amplitude.
-    pub(super) fn of<'a>(&self, lines: &'a [Line], compression: f64) -> Vec<Varied<'a>> {
+    /// Each line's waveform, through this amplifier.
+    pub(super) fn of<'a>(&self, lines: &'a [Line], amplifier: Amplifier) -> Vec<Varied<'a>> {
         let varied = |(line, &strength): (&'a Line, &f64)| Varied {
             shaped: Shaped::on_line(line),
             detuning_ghz: self.detuning_ghz,
             strength,
-            compression,
+            amplifier,
         };
         lines.iter().zip(&self.strengths).map(varied).collect()
     }
@@ -128,12 +128,25 @@ impl Experiment {
     }
 }
 
+/// What a waveform passes before its line. Only a simulated lab's is not linear.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Amplifier {
+    /// The share of the signal that is lost, per squared GHz of amplitude. Its imaginary part turns the phase.
+    pub(super) loss: Complex64,
+}
+
+impl Amplifier {
+    pub(super) const LINEAR: Self = Self {
+        loss: Complex64::ZERO,
+    };
+}
+
 /// One line of a [`Variation`].
 pub(super) struct Varied<'a> {
     shaped: Shaped<'a>,
     strength: f64,
     detuning_ghz: f64,
-    compression: f64,
+    amplifier: Amplifier,
 }
 
 impl Drive for Varied<'_> {
@@ -144,7 +157,7 @@ impl Drive for Varied<'_> {
         let signal = self.shaped.signal_ghz(time_ns)
             * (self.detuning_ghz * time_ns).phasor()
             * self.strength;
-        signal * (1.0 - self.compression * signal.norm_sqr())
+        signal * (1.0 - self.amplifier.loss * signal.norm_sqr())
     }
     fn peak_amplitude_ghz(&self) -> f64 {
         self.strength * self.shaped.peak_amplitude_ghz()

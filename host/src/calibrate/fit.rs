@@ -20,9 +20,9 @@ const UNSTEADY: f64 = 0.002;
 const UNSTEADY_PER_US: f64 = 0.004;
 /// One unit of the solver's unknowns, in prior standard deviations.
 const SOLVER_UNIT: f64 = 10.0;
-const ITERATIONS: usize = 12;
+const ITERATIONS: usize = 8;
 /// A step that gains less than this share of χ² is the last.
-const TOLERANCE: f64 = 3e-3;
+const TOLERANCE: f64 = 1e-2;
 /// A χ² is suspect if it is this many of its standard deviations high, and other starts are then tried.
 const SUSPECT_DEVIATIONS: f64 = 3.0;
 /// The counts do not fit if it is as many above this many times its mean.
@@ -32,6 +32,16 @@ const MISFIT_EXPERIMENT: f64 = 60.0;
 /// The other starts: so many with the lines' phases turned, and so many drawn from what was known before.
 const TURNED_STARTS: usize = 2;
 const DRAWN_STARTS: usize = 3;
+/// Those are the best of this many draws, which are this many times as wide as what was known.
+const DRAWS: usize = 48;
+const DRAW_WIDTH: f64 = 1.4;
+/// A fit is settled with at most this many sets of slopes, each for this many steps, or until a set gains
+/// less χ² than this.
+const SETTLING_SLOPES: usize = 4;
+const SETTLING_STEPS: usize = 6;
+const SETTLED_GAIN: f64 = 4.0;
+/// The dampings that those steps are tried with, as multiples of the prior's own pull.
+const SETTLING_DAMPINGS: [f64; 3] = [0.0, 3.0, 30.0];
 /// A start is first fitted without the newest experiments that have more repeats than this.
 const FEW_REPEATS: u32 = 3;
 /// A line whose phase is this many prior standard deviations off is taken to have any phase.
@@ -166,14 +176,9 @@ struct Descent<'a> {
 
 impl Problem for Descent<'_> {
     fn residuals(&self, x: &DVector<f64>) -> Option<DVector<f64>> {
-        let point = self.start + x * SOLVER_UNIT;
-        let predicted = self.evidence.predict(&point).ok()?;
-        let each = self.evidence.observations.iter().zip(&predicted);
-        let mut residuals: Vec<f64> = each
-            .flat_map(|(seen, outcomes)| Vec::from(seen.residuals(outcomes).data))
-            .collect();
-        residuals.extend(&point.component_mul(&self.weights));
-        Some(residuals.into())
+        self.evidence
+            .residuals(&(self.start + x * SOLVER_UNIT), &self.weights)
+            .ok()
     }
 
     fn jacobian(&self, x: &DVector<f64>) -> Option<DMatrix<f64>> {
@@ -227,7 +232,18 @@ impl<'a> Evidence<'a> {
         self.model.predict(&self.sequences(), point)
     }
 
-    /// Of the residuals.
+    /// Those of the observations, and then those of the priors with these weights.
+    fn residuals(&self, point: &Point, weights: &DVector<f64>) -> Result<DVector<f64>> {
+        let predicted = self.predict(point)?;
+        let each = self.observations.iter().zip(&predicted);
+        let mut residuals: Vec<f64> = each
+            .flat_map(|(seen, outcomes)| Vec::from(seen.residuals(outcomes).data))
+            .collect();
+        residuals.extend(&point.component_mul(weights));
+        Ok(residuals.into())
+    }
+
+    /// Of the observations' residuals.
     fn slopes(&self, point: &Point) -> Result<DMatrix<f64>> {
         let each = self
             .observations
@@ -262,17 +278,11 @@ impl<'a> Evidence<'a> {
     }
 
     /// The posterior's covariance, if this point is its peak.
-    pub(super) fn covariance(&self, point: &Point) -> Result<DMatrix<f64>> {
+    fn covariance(&self, point: &Point) -> Result<DMatrix<f64>> {
         let (slopes, weights) = (self.slopes(point)?, self.weights(point));
-        let information =
-            slopes.transpose() * &slopes + DMatrix::from_diagonal(&weights.component_mul(&weights));
-        let factor = information.cholesky();
-        factor.map(|factor| factor.inverse()).ok_or_else(|| {
-            Error::Unmet(
-                "the model gives no finite counts for this pulse: verify it, and design it again"
-                    .into(),
-            )
-        })
+        inverse(
+            slopes.transpose() * &slopes + DMatrix::from_diagonal(&weights.component_mul(&weights)),
+        )
     }
 
     fn descend(&self, start: &Point, older: &OnceCell<DMatrix<f64>>) -> Point {
@@ -287,6 +297,52 @@ impl<'a> Evidence<'a> {
             goal: 0.0,
         };
         start + minimise_to(&descent, start.len(), effort, TOLERANCE) * SOLVER_UNIT
+    }
+
+    /// From near the best point to it, and the posterior's covariance there.
+    ///
+    /// The counts fix some sums of parameters a thousand times better than the parameters, so the best
+    /// point lies along a narrow, curved valley. A step along it climbs the wall, and the next, with the same
+    /// slopes, comes down again. A search that takes only steps downhill would crawl.
+    pub(super) fn settled(&self, near: &Point) -> Result<(Fit, DMatrix<f64>)> {
+        let weights = self.weights(near);
+        let mut best = (near.clone(), self.residuals(near, &weights)?);
+        let mut sets = 0;
+        loop {
+            let (start, before) = (best.clone(), best.1.norm_squared());
+            let slopes =
+                stack([self.slopes(&start.0)?, DMatrix::from_diagonal(&weights)].into_iter());
+            let information = slopes.transpose() * &slopes;
+            for damping in SETTLING_DAMPINGS {
+                let pull = DMatrix::identity(weights.len(), weights.len()) * damping;
+                let damped = inverse(&information + &pull)?;
+                let (mut point, mut residuals) = start.clone();
+                for _ in 0..SETTLING_STEPS {
+                    let downhill = slopes.tr_mul(&residuals) + &pull * (&point - &start.0);
+                    let step = &damped * &downhill;
+                    if step.dot(&downhill) < 0.05 * SETTLED_GAIN {
+                        break;
+                    }
+                    point -= step;
+                    job::checkpoint()?;
+                    // A step may end on a device that cannot be solved.
+                    let Ok(there) = self.residuals(&point, &weights) else {
+                        break;
+                    };
+                    residuals = there;
+                    if residuals.norm_squared() < best.1.norm_squared() {
+                        best = (point.clone(), residuals.clone());
+                    }
+                }
+                if best.1.norm_squared() < before - SETTLED_GAIN {
+                    break;
+                }
+            }
+            sets += 1;
+            if sets == SETTLING_SLOPES || best.1.norm_squared() > before - SETTLED_GAIN {
+                return Ok((self.judged(best.0)?, inverse(information)?));
+            }
+        }
     }
 
     fn judged(&self, point: Point) -> Result<Fit> {
@@ -307,12 +363,7 @@ impl<'a> Evidence<'a> {
         })
     }
 
-    /// The fit from one start.
-    pub(super) fn refit(&self, start: &Point) -> Result<Fit> {
-        self.judged(self.descend(start, &OnceCell::new()))
-    }
-
-    /// The same, and from other starts if that may be a wrong local minimum.
+    /// Near the best point, from this start, and from others if that may lead to a wrong local minimum.
     pub(super) fn fit(&self, start: &Point) -> Result<Fit> {
         let older = OnceCell::new();
         let mut best = self.judged(self.descend(start, &older))?;
@@ -326,7 +377,7 @@ impl<'a> Evidence<'a> {
             job::report("trying other starts for the fit", index, starts.len());
             let found = self.judged(self.descend(&short.descend(start, &older), &older))?;
             let is_the_same =
-                (found.all.chi_square / best.all.chi_square - 1.0).abs() < 10.0 * TOLERANCE;
+                (found.all.chi_square / best.all.chi_square - 1.0).abs() < 3.0 * TOLERANCE;
             if found.all.chi_square < best.all.chi_square {
                 best = found;
             }
@@ -340,7 +391,7 @@ impl<'a> Evidence<'a> {
 
     fn other_starts(&self, start: &Point) -> Result<Vec<Point>> {
         let before = self.those(|seen| !seen.is_new);
-        let mut starts = vec![start.clone()];
+        let mut starts = Vec::new();
         // A cable turns a line's phase by any angle, and the first round is where that shows.
         let phases = self.phases();
         let quarter = |index: usize| FRAC_PI_2 / self.model.setting.doubts.each[index].sigma;
@@ -366,12 +417,28 @@ impl<'a> Evidence<'a> {
 
         let root = crate::device::Covariance::root(before.covariance(start)?);
         let mut random = fastrand::Rng::with_seed(1);
-        for root in std::iter::repeat_n(&root, DRAWN_STARTS).flatten() {
-            let mut step = root * normals(start.len(), &mut random);
-            // The nuisances have no other minima.
-            step.rows_range_mut(self.model.unknowns()..).fill(0.0);
-            starts.push(start + step);
+        let (newest, mut drawn) = (self.those(|seen| seen.is_new), Vec::new());
+        for root in std::iter::repeat_n(&root, DRAWS).flatten() {
+            let mut step = root * normals(start.len(), &mut random) * DRAW_WIDTH;
+            self.model.keep_coherent(&mut step);
+            job::checkpoint()?;
+            drawn.extend(newest.judged(start + step).ok());
         }
+        drawn.sort_by(|a, b| a.newest.chi_square.total_cmp(&b.newest.chi_square));
+        starts.extend(drawn.into_iter().take(DRAWN_STARTS).map(|fit| fit.point));
+        starts.push(start.clone());
         Ok(starts)
     }
+}
+
+fn inverse(information: DMatrix<f64>) -> Result<DMatrix<f64>> {
+    information
+        .cholesky()
+        .map(|factor| factor.inverse())
+        .ok_or_else(|| {
+            Error::Unmet(
+                "the model gives no finite counts for this pulse: verify it, and design it again"
+                    .into(),
+            )
+        })
 }

@@ -1,7 +1,7 @@
 //! A run's folder. The record is written after the files that it speaks of, and each file whole or not at
 //! all, so a run that is killed goes on from its last record.
 
-use super::experiment::{Axis, Experiment, Preparation};
+use super::experiment::{Amplifier, Axis, Experiment, Preparation};
 use super::record::{Record, Round};
 use crate::error::{Error, Result, ensure};
 use crate::files::{Counts, read_text, write_atomically};
@@ -219,7 +219,7 @@ impl Folder {
                 .task
                 .drives()
                 .into_iter()
-                .zip(variation.of(&pulse.lines, 0.0))
+                .zip(variation.of(&pulse.lines, Amplifier::LINEAR))
                 .zip(&variation.strengths);
             let mut drives = Vec::new();
             for ((mode, waveform), _) in lines.filter(|(_, strength)| **strength != 0.0) {

@@ -1,13 +1,13 @@
 //! From one round's counts to a fitted device, a re-trimmed pulse and the next round.
 
 use super::choose::{Knowledge, variations};
-use super::experiment::{Variation, rounded};
+use super::experiment::{Amplifier, Variation, rounded};
 use super::fit::{Agreement, Evidence, Fit, Observation};
 use super::model::{Model, Point};
 use super::probe::Setting;
 use super::record::{CalibrationRound, Finding, Parameter, Record, Round, SHOTS, opened, stored};
 use crate::analysis::budget_model;
-use crate::design::retrim;
+use crate::design::{rescored, retrim};
 use crate::device::{Covariance, Device};
 use crate::error::{Error, Result};
 use crate::job::{self, Progress};
@@ -19,19 +19,19 @@ use rayon::prelude::*;
 
 /// The calibrated error that is good enough for a gate on two qubits, and for one on one qubit.
 const AIMS: [f64; 2] = [4e-5, 4e-6];
-/// The pulse is re-trimmed to this share of that.
-const TRIM_SHARE: f64 = 0.03;
+/// So is one within this many times the pulse's own control error, which no counts can lower.
+const FLOOR_FACTOR: f64 = 1.15;
+/// The pulse is re-trimmed to this share of the aim, unless that would gain less than this one.
+const TRIM_SHARE: f64 = 0.05;
+const WORTHY_SHARE: f64 = 0.3;
 /// The real error is one draw, mostly of one or two numbers, and the model lacks something. So the
 /// calibrated error is this many times the posterior's mean.
 const MARGIN: f64 = 3.0;
 /// A round pays if it leaves less than this share of the error.
 const PAYING_SHARE: f64 = 0.8;
-/// A run ends only when its last round played a pulse within this many times the aim, so that the final one is
-/// near something that was seen.
-const SEEN_FACTOR: f64 = 30.0;
 /// The model is built anew, at most this often, while a fit moves the chip by more than this many prior
 /// standard deviations from the model's centre.
-const MOST_PASSES: usize = 3;
+const MOST_PASSES: usize = 4;
 const NEAR_CENTRE: f64 = 0.3;
 
 /// The prior, which every round of a run shares.
@@ -45,8 +45,8 @@ pub(super) struct Prior<'a> {
 
 /// What a fit in one model came to.
 enum Pass {
-    /// The device was far from the model's centre, and this is the task on the fitted one.
-    Moved(Box<Task>),
+    /// The device was far from the model's centre, and these are the task on the fitted one and its point.
+    Moved(Box<Task>, Point),
     Done(Box<Finding>, Option<Round>),
 }
 
@@ -73,11 +73,12 @@ impl<'a> Prior<'a> {
         AIMS[usize::from(!self.start.task.gate().is_two_qubit())]
     }
 
-    /// Lends `work` a model with no probes yet, around the device of `task`.
+    /// Lends `work` a model with no probes yet, around the device of `task`. Its gains are those of `reference`.
     pub(super) fn with_model<T>(
         &self,
         task: &Task,
-        compression: f64,
+        reference: &GatePulse,
+        amplifier: Amplifier,
         work: impl FnOnce(&mut Model<'_>) -> Result<T>,
     ) -> Result<T> {
         let solver = Solver::new(&task.system, &self.truncation)?;
@@ -86,7 +87,8 @@ impl<'a> Prior<'a> {
             jumps: &Jump::of(&task.system.own_modes()),
             solver: &solver,
             doubts: &self.doubts,
-            compression,
+            reference: &reference.lines,
+            amplifier,
         };
         let each = self.doubts.each.iter().zip(&self.values);
         let centre = each
@@ -99,7 +101,7 @@ impl<'a> Prior<'a> {
     }
 
     pub(super) fn first_round(&self) -> Result<Round> {
-        self.with_model(&self.start.task, 0.0, |model| {
+        self.with_model(&self.start.task, self.start, Amplifier::LINEAR, |model| {
             let point = model.central_point();
             let root = DMatrix::identity(point.len(), point.len());
             let gate = gate_slopes(model, 1, self.start, &point)?;
@@ -130,10 +132,12 @@ impl<'a> Prior<'a> {
             progress,
         };
         let mut task = lesson.played().task.clone();
-        let mut pass = 1;
+        let (mut pass, mut earlier) = (1, None);
         let (mut finding, next) = loop {
-            match self.with_model(&task, 0.0, |model| lesson.pass(model, &task, pass))? {
-                Pass::Moved(moved) => task = *moved,
+            match self.with_model(&task, lesson.played(), Amplifier::LINEAR, |model| {
+                lesson.pass(model, &task, pass, earlier.as_ref())
+            })? {
+                Pass::Moved(moved, point) => (task, earlier) = (*moved, Some(point)),
                 Pass::Done(finding, next) => break (finding, next),
             }
             pass += 1;
@@ -170,6 +174,21 @@ impl Lesson<'_> {
         &self.pulses[self.number() - 1]
     }
 
+    /// Where the last round's fit ended. Its device is the model's centre.
+    fn last_point(&self, model: &Model<'_>) -> Point {
+        let mut point = model.central_point();
+        let known = self
+            .record
+            .findings()
+            .next_back()
+            .into_iter()
+            .flat_map(|finding| &finding.nuisances);
+        for (offset, &known) in point.iter_mut().skip(model.unknowns()).zip(known) {
+            *offset = known;
+        }
+        point
+    }
+
     fn observations(&self, model: &mut Model<'_>) -> Result<Vec<Observation>> {
         let rounds = || (1..).zip(self.record.rounds.iter().zip(self.pulses));
         model.add(rounds().flat_map(|(number, (round, pulse))| {
@@ -195,7 +214,13 @@ impl Lesson<'_> {
         Ok(observations)
     }
 
-    fn pass(&self, model: &mut Model<'_>, task: &Task, pass: usize) -> Result<Pass> {
+    fn pass(
+        &self,
+        model: &mut Model<'_>,
+        task: &Task,
+        pass: usize,
+        earlier: Option<&Point>,
+    ) -> Result<Pass> {
         (self.progress)(
             &format!("round {}: fitting the counts", self.number()),
             pass - 1,
@@ -203,10 +228,11 @@ impl Lesson<'_> {
         );
         let observations = self.observations(model)?;
         let evidence = Evidence::new(model, &observations);
-        let fit = match pass {
-            1 => evidence.fit(&model.central_point())?,
-            _ => evidence.refit(&model.central_point())?,
+        let start = match earlier {
+            None => evidence.fit(&self.last_point(model))?.point,
+            Some(point) => point.clone(),
         };
+        let (fit, covariance) = evidence.settled(&start)?;
         job::checkpoint()?;
         let (doubts, offsets) = (&self.prior.doubts, model.offsets(&fit.point));
         let mut device = model.setting.slopes.moved_device(
@@ -229,7 +255,7 @@ impl Lesson<'_> {
             doubt.unknown.line().is_none() && offset.abs() > NEAR_CENTRE
         };
         if pass < MOST_PASSES && doubts.each.iter().zip(&offsets).any(is_far) {
-            return Ok(Pass::Moved(Box::new(moved)));
+            return Ok(Pass::Moved(Box::new(moved), fit.point));
         }
         if fit.is_misfit() {
             finding.misfit = Some(self.misfit(&fit));
@@ -237,7 +263,7 @@ impl Lesson<'_> {
         }
 
         // Counts that scatter more than their noise fix the device less well.
-        let covariance = evidence.covariance(&fit.point)? * fit.all.reduced().max(1.0);
+        let covariance = covariance * fit.all.reduced().max(1.0);
         let known = doubts.len();
         doubts.state(
             &mut device,
@@ -246,34 +272,52 @@ impl Lesson<'_> {
         );
         let task = on(device)?;
         finding.parameters = self.parameters(&task, &fit.point, &covariance);
-        let pulse = retrim(
-            self.played(),
-            &task,
-            TRIM_SHARE * self.prior.aim(),
-            self.progress,
-        )?;
-        let played =
-            Solver::new(&task.system, &self.prior.truncation)?.run(&self.played().drives())?;
-        let played_error = task.target.score(&played.matrix).error;
+        let solver = Solver::new(&task.system, &self.prior.truncation)?;
+        let played_error = task
+            .target
+            .score(&solver.run(&self.played().drives())?.matrix)
+            .error;
+        let pulse = self.next_pulse(&task, played_error)?;
 
         let root = Covariance::root(covariance)
             .unwrap_or_else(|| DMatrix::identity(fit.point.len(), fit.point.len()));
         let gate = gate_slopes(model, self.number() + 1, &pulse, &fit.point)?;
-        let own = pulse.figures.gate_error + pulse.figures.uncertainty.unwrap_or(0.0);
-        let calibrated_error =
-            own + MARGIN * (&gate * &root).norm_squared() + unexplained(&observations, &fit);
+        let figures = &pulse.figures;
+        // Among many neighbours the fit's model is the smaller one, and it is there that the counts agree.
+        let as_fitted =
+            figures.error_with_own_corrections(&task.target, &solver.run(&pulse.drives())?.matrix);
+        let control = as_fitted.max(figures.gate_error + figures.uncertainty.unwrap_or(0.0));
+        // The re-trim takes the amplifiers as linear between the old pulse and the new.
+        let compressed = (gate.column(known) * fit.point[known]).norm_squared();
+        let unknown = (&gate * &root).norm_squared() + compressed;
+        let calibrated_error = control + MARGIN * unknown + unexplained(&observations, &fit);
         finding.figures.played_error = Some(played_error);
         finding.figures.calibrated_error = Some(calibrated_error.min(1.0));
         finding.pulse = Some(stored(&pulse));
 
-        let is_seen = self.number() > 1 && played_error < SEEN_FACTOR * self.prior.aim();
+        // A run ends early only on a pulse that the lab has played, since any change may meet what the model lacks.
+        let is_seen = self.number() > 1 && pulse.lines == self.played().lines;
+        let is_enough = calibrated_error < self.prior.aim().max(FLOOR_FACTOR * control);
         let mut next = None;
-        if self.number() < SHOTS.len() && !(is_seen && calibrated_error < self.prior.aim()) {
+        if self.number() < SHOTS.len() && !(is_seen && is_enough) {
             (self.progress)("choosing the next experiments", 0, 1);
             next = plan(model, self.number() + 1, &pulse, &fit.point, &root, &gate)?
                 .filter(|(_, share_left)| !is_seen || *share_left < PAYING_SHARE);
         }
         Ok(Pass::Done(Box::new(finding), next.map(|(round, _)| round)))
+    }
+
+    /// The played pulse on the fitted device: re-trimmed if that gains much, and else with new Z corrections alone.
+    fn next_pulse(&self, task: &Task, played_error: f64) -> Result<GatePulse> {
+        let (played, aim) = (self.played(), self.prior.aim());
+        let worthy_error = played_error - WORTHY_SHARE * aim;
+        if worthy_error > 0.0 {
+            let trimmed = retrim(played, task, TRIM_SHARE * aim, self.progress)?;
+            if trimmed.figures.gate_error < worthy_error {
+                return Ok(trimmed);
+            }
+        }
+        rescored(played, task)
     }
 
     fn blank_finding(&self, fit: &Fit) -> Finding {
@@ -292,6 +336,7 @@ impl Lesson<'_> {
                 simulated_error: None,
             },
             parameters: Vec::new(),
+            nuisances: fit.point.as_slice()[self.prior.doubts.len()..].to_vec(),
             pulse: None,
             misfit: None,
         }

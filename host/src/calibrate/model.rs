@@ -13,7 +13,7 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// The prior of the gain that a very weak waveform has over the pulse.
+/// The prior of the share that the amplifiers lose at the pulse's peak.
 const COMPRESSION_SIGMA: f64 = 0.01;
 /// The prior of the probability that a qubit is misread.
 const MISREADING: f64 = 0.02;
@@ -135,6 +135,12 @@ impl<'a> Model<'a> {
         self.centre.len()
     }
 
+    /// Drops the part of a step that is in the readout and the lifetimes, which act almost linearly.
+    pub(super) fn keep_coherent(&self, step: &mut Point) {
+        step.rows_range_mut(self.misreading_places().start..)
+            .fill(0.0);
+    }
+
     fn misreading_places(&self) -> Range<usize> {
         self.unknowns() + 1..self.unknowns() + 1 + 2 * self.qubits
     }
@@ -159,10 +165,11 @@ impl<'a> Model<'a> {
     }
 
     pub(super) fn period(&self, probe: usize, point: &Point) -> Result<Period> {
-        self.probes[probe].period(
-            &self.offsets(point),
-            COMPRESSION_SIGMA * point[self.unknowns()],
-        )
+        self.probes[probe].period(&self.offsets(point), self.compression(point))
+    }
+
+    fn compression(&self, point: &Point) -> f64 {
+        COMPRESSION_SIGMA * point[self.unknowns()]
     }
 
     /// Each qubit's probabilities of being misread in 0 and in 1.
@@ -316,7 +323,8 @@ impl<'a> Model<'a> {
     /// The slopes of a probe's gate in each parameter, with its Z corrections held. The squares of a change
     /// add up to the gate error that it makes.
     pub(super) fn gate_slopes(&self, probe: usize, point: &Point) -> Result<DMatrix<f64>> {
-        let gate = |point: &Point| self.probes[probe].gate(&self.offsets(point));
+        let gate =
+            |point: &Point| self.probes[probe].gate(&self.offsets(point), self.compression(point));
         let here = gate(point)?;
         let states = here.ncols();
         let column = |index: usize| {
@@ -331,7 +339,7 @@ impl<'a> Model<'a> {
                 change.iter().flat_map(|z| [z.re, z.im]),
             ))
         };
-        let columns = (0..self.unknowns())
+        let columns = (0..=self.unknowns())
             .into_par_iter()
             .map(column)
             .collect::<Result<Vec<_>>>()?;

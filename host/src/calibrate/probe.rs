@@ -3,7 +3,7 @@
 //! A waveform is propagated once for each device. Its repeats, gaps, preparations and measurements then
 //! cost only products of small matrices, on the few levels that it carries from one repeat to the next.
 
-use super::experiment::Variation;
+use super::experiment::{Amplifier, Variation};
 use crate::error::Result;
 use crate::job;
 use crate::model::{Doubts, Slopes};
@@ -38,8 +38,9 @@ pub(super) struct Setting<'a> {
     pub(super) slopes: &'a Slopes<'a>,
     pub(super) doubts: &'a Doubts,
     pub(super) jumps: &'a [Jump],
-    /// How much an amplifier loses per squared GHz of amplitude. Only a simulated lab has any.
-    pub(super) compression: f64,
+    pub(super) amplifier: Amplifier,
+    /// The pulse that the lines' gains are those of. An amplifier that compresses gives others another gain.
+    pub(super) reference: &'a [Line],
 }
 
 pub(super) struct Probe<'a> {
@@ -47,6 +48,8 @@ pub(super) struct Probe<'a> {
     family: Family<'a>,
     /// Empty for an idle.
     played: Vec<Envelope>,
+    /// How far each sample's power is below the reference's, as a share of that one's peak power.
+    headroom: Vec<Vec<f64>>,
     /// The computational states come first.
     pub(super) carried: Vec<Home>,
     /// Before the small model's propagator, this makes it the lab frame's.
@@ -79,7 +82,7 @@ impl<'a> Probe<'a> {
             true => Variation::scaled(lines.len(), 1.0),
             false => variation.clone(),
         };
-        let waveforms = shown.of(lines, setting.compression);
+        let waveforms = shown.of(lines, setting.amplifier);
         let drives = Drives::all(&waveforms);
         let outline = Outline::of_drives(&dressed.system.lines, &drives, DETAIL);
         let family = Family::new(setting.slopes, setting.doubts.clone(), &outline);
@@ -89,6 +92,7 @@ impl<'a> Probe<'a> {
         let mut probe = Self {
             variation: variation.clone(),
             played: Vec::new(),
+            headroom: Vec::new(),
             correction: DMatrix::identity(qubit_states, qubit_states),
             decays: Vec::new(),
             carried: Vec::new(),
@@ -101,6 +105,7 @@ impl<'a> Probe<'a> {
             return Ok(probe);
         }
         probe.played = nominal.envelopes_of(&drives);
+        probe.headroom = headroom(&probe.played, &nominal.envelopes(setting.reference));
         probe.carried = fullest(&nominal, &probe.played, &carried, qubit_states);
         let period_ns = shortest_period_ns(drives.duration_ns());
         let wait_ns = period_ns - drives.duration_ns();
@@ -130,14 +135,15 @@ impl<'a> Probe<'a> {
         self.played.first().map_or(0.0, Envelope::duration_ns)
     }
 
-    /// The device at these offsets, and what its lines are given. An amplifier that compresses gives a
-    /// weakened waveform more gain than the pulse: by `compression`, for a very weak one.
+    /// The device at these offsets, and what its lines are given. The amplifiers lose the share
+    /// `compression` at the reference's peak.
     fn on(&self, offsets: &DVector<f64>, compression: f64) -> Result<(Member, Vec<Envelope>)> {
         job::checkpoint()?;
         let mut played = self.played.clone();
-        for (line, strength) in played.iter_mut().zip(&self.variation.strengths) {
-            let gain = 1.0 + compression * (1.0 - strength * strength);
-            line.samples.iter_mut().for_each(|sample| *sample *= gain);
+        for (line, headroom) in played.iter_mut().zip(&self.headroom) {
+            for (sample, headroom) in line.samples.iter_mut().zip(headroom) {
+                *sample *= 1.0 + compression * headroom;
+            }
         }
         Ok((self.family.member(offsets)?, played))
     }
@@ -158,8 +164,8 @@ impl<'a> Probe<'a> {
     }
 
     /// Where the computational states end, with the rows of those in the qubits' own frames.
-    pub(super) fn gate(&self, offsets: &DVector<f64>) -> Result<Ends> {
-        let (member, played) = self.on(offsets, 0.0)?;
+    pub(super) fn gate(&self, offsets: &DVector<f64>, compression: f64) -> Result<Ends> {
+        let (member, played) = self.on(offsets, compression)?;
         let ends = member.run(&played);
         Ok(
             ends.map_with_location(|row, column, element| match row < ends.ncols() {
@@ -178,6 +184,23 @@ impl<'a> Probe<'a> {
         }
         sum
     }
+}
+
+fn headroom(played: &[Envelope], reference: &[Envelope]) -> Vec<Vec<f64>> {
+    let samples = reference.iter().flat_map(|line| &line.samples);
+    let peak = samples
+        .map(Complex64::norm_sqr)
+        .fold(f64::MIN_POSITIVE, f64::max);
+    let below =
+        |(own, reference): (&Complex64, &Complex64)| (reference.norm_sqr() - own.norm_sqr()) / peak;
+    let line = |(own, reference): (&Envelope, &Envelope)| {
+        own.samples
+            .iter()
+            .zip(&reference.samples)
+            .map(below)
+            .collect()
+    };
+    played.iter().zip(reference).map(line).collect()
 }
 
 fn between(member: &Member, played: &[Envelope], levels: &[Home]) -> DMatrix<Complex64> {

@@ -46,6 +46,8 @@ pub(super) struct Finding {
     pub(super) fitted: Vec<Vec<f64>>,
     pub(super) figures: CalibrationRound,
     pub(super) parameters: Vec<Parameter>,
+    /// The rest of the fit's point, from which the next round's fit starts.
+    pub(super) nuisances: Vec<f64>,
     /// The re-trimmed pulse's file, which holds the fitted device. If the counts did not fit, there is none...
     pub(super) pulse: Option<Value>,
     /// ...and this says how.

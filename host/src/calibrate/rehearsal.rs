@@ -1,9 +1,10 @@
 //! A simulated lab, on a device that is drawn around the stated one.
 //!
 //! Its lines have a gain, a tilt, crosstalk and an echo, its lifetimes are not the stated ones, and its
-//! readout errs. Its amplifiers also compress each waveform's peaks, which the fit has no term for.
+//! readout errs. Its amplifiers compress each waveform's peaks and turn their phase. The fit has no term
+//! for that turn, and none for an echo at the lab's own delay.
 
-use super::experiment::Variation;
+use super::experiment::{Amplifier, Variation};
 use super::learn::Prior;
 use super::record::Round;
 use super::sequence::read_out;
@@ -11,7 +12,7 @@ use crate::error::Result;
 use crate::model::{Dressed, Outlook, Slopes};
 use crate::pulse::{Drives, GatePulse, Task};
 use crate::solve::Solver;
-use std::f64::consts::TAU;
+use num_complex::Complex64;
 use std::ops::Range;
 
 const ECHO_DELAYS_NS: Range<f64> = 2.0..6.0;
@@ -19,16 +20,16 @@ const MISREADINGS: Range<f64> = 0.01..0.03;
 /// Each lifetime against the stated one, or against this if none is stated.
 const LIFETIME_FACTORS: Range<f64> = 0.75..1.25;
 const UNSTATED_LIFETIME_US: f64 = 80.0;
-/// The share that the amplifiers lose at the first pulse's peak.
+/// The share that the amplifiers lose at the first pulse's peak, and the angle that they turn it by.
 const COMPRESSIONS: Range<f64> = 0.002..0.006;
+const TURNS_RAD: Range<f64> = 0.002..0.006;
 
 pub(super) struct Rehearsal<'a> {
     prior: &'a Prior<'a>,
     seed: u64,
     /// On the true device.
     task: Task,
-    /// Per squared GHz of amplitude.
-    compression: f64,
+    amplifier: Amplifier,
     misreadings: Vec<[f64; 2]>,
 }
 
@@ -60,8 +61,10 @@ impl<'a> Rehearsal<'a> {
         let mut misreading = |_| [(); 2].map(|()| within(MISREADINGS, random));
         Ok(Self {
             misreadings: stated.system.qubits.iter().map(&mut misreading).collect(),
-            compression: within(COMPRESSIONS, random)
-                / prior.start.drives().peak_amplitude_ghz().powi(2),
+            amplifier: Amplifier {
+                loss: Complex64::new(within(COMPRESSIONS, random), within(TURNS_RAD, random))
+                    / prior.start.drives().peak_amplitude_ghz().powi(2),
+            },
             task: stated.changed(Some(device), None, &[], &[])?,
             prior,
             seed,
@@ -77,7 +80,7 @@ impl<'a> Rehearsal<'a> {
     ) -> Result<Vec<Vec<u64>>> {
         let probabilities = self
             .prior
-            .with_model(&self.task, self.compression, |model| {
+            .with_model(&self.task, pulse, self.amplifier, |model| {
                 let experiments = round.experiments.iter();
                 model.add(
                     experiments
@@ -118,22 +121,11 @@ impl<'a> Rehearsal<'a> {
 
     /// A pulse's coherent error in this lab, with its own Z corrections.
     pub(super) fn error(&self, pulse: &GatePulse) -> Result<f64> {
-        let waveforms =
-            Variation::scaled(pulse.lines.len(), 1.0).of(&pulse.lines, self.compression);
+        let waveforms = Variation::scaled(pulse.lines.len(), 1.0).of(&pulse.lines, self.amplifier);
         let outcome =
             Solver::new(&self.task.system, &pulse.figures.model)?.run(&Drives::all(&waveforms))?;
-        let turns = |angles_rad: &[f64]| {
-            [0, 1].map(|qubit| angles_rad.get(qubit).map_or(0.0, |angle| angle / TAU))
-        };
-        let figures = &pulse.figures;
-        Ok(self
-            .task
-            .target
-            .score_with(
-                &outcome.matrix,
-                turns(&figures.z_before_rad),
-                turns(&figures.z_after_rad),
-            )
-            .error)
+        Ok(pulse
+            .figures
+            .error_with_own_corrections(&self.task.target, &outcome.matrix))
     }
 }

@@ -25,7 +25,7 @@ pub use outcome::{Design, Shortfall};
 pub use request::{Minimise, Request};
 pub use start::Start;
 
-pub(crate) use retrim::retrim;
+pub(crate) use retrim::{rescored, retrim};
 pub(crate) use single::idle;
 pub(crate) use single::search::CZ_SEARCH_MODEL;
 

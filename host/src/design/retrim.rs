@@ -8,7 +8,9 @@ use super::limits::Limits;
 use super::{Request, Start, pool, ranking};
 use crate::error::Result;
 use crate::job::Progress;
+use crate::model::ModelChoice;
 use crate::pulse::{GatePulse, Method, Task};
+use crate::solve::converge;
 
 /// `pulse` with its terms fitted until its error on `task` is about `aim`, and verified there.
 ///
@@ -54,5 +56,14 @@ pub(crate) fn retrim(
         lines: found.lines,
         figures: found.figures,
         entry: None,
+    })
+}
+
+/// `pulse` as it is, with the figures and the Z corrections that it has on `task`.
+pub(crate) fn rescored(pulse: &GatePulse, task: &Task) -> Result<GatePulse> {
+    Ok(GatePulse {
+        task: task.clone(),
+        figures: converge(task, &pulse.drives(), &ModelChoice::default())?,
+        ..pulse.clone()
     })
 }

@@ -111,6 +111,26 @@ impl Device {
         self.echoes.iter().filter(move |echo| echo.line == line)
     }
 
+    /// Whether this mode's line does the same to a waveform in `other`, however well it is known.
+    pub(crate) fn has_same_line(&self, other: &Self, mode: &str) -> bool {
+        let values = |device: &Self| {
+            let ideal = DriveLine::ideal(mode);
+            let line = device.line_of(mode).unwrap_or(&ideal);
+            let leaks = self
+                .modes
+                .iter()
+                .filter_map(|onto| device.crosstalk_of(mode, &onto.name));
+            let leaks = leaks.filter(|leak| leak.size > 0.0);
+            let echoes = device.echoes_of(mode).filter(|echo| echo.size > 0.0);
+            (
+                [line.gain, line.phase_rad, line.tilt_db],
+                Vec::from_iter(leaks.map(|leak| (leak.onto.clone(), leak.size, leak.phase_rad))),
+                Vec::from_iter(echoes.map(|echo| [echo.delay_ns, echo.size, echo.phase_rad])),
+            )
+        };
+        values(self) == values(other)
+    }
+
     pub(super) fn validate_wiring(&self) -> Result<()> {
         let indices = self.indices();
         let mode = |name: &str| match indices.get(name) {

@@ -1,7 +1,9 @@
 //! A pulse's score, as it is printed and stored.
 
 use crate::model::Truncation;
+use chirpgate_core::{GateMatrix, Target};
 use serde::{Deserialize, Serialize};
+use std::f64::consts::TAU;
 
 /// A pulse's score by the reference solver.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -42,6 +44,20 @@ impl Figures {
     /// Whether convergence was checked, and failed.
     pub(crate) fn is_unsettled(&self) -> bool {
         self.uncertainty.is_some() && !self.converged
+    }
+
+    /// The error of a propagator with these figures' Z corrections, and not the best ones for it.
+    pub(crate) fn error_with_own_corrections(
+        &self,
+        target: &Target,
+        matrix: &GateMatrix<f64>,
+    ) -> f64 {
+        let turns = |angles_rad: &[f64]| {
+            [0, 1].map(|qubit| angles_rad.get(qubit).map_or(0.0, |angle| angle / TAU))
+        };
+        target
+            .score_with(matrix, turns(&self.z_before_rad), turns(&self.z_after_rad))
+            .error
     }
 }
 

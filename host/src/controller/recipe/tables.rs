@@ -85,6 +85,8 @@ impl Tables {
             slopes = in_measured_parameters(&states, &slopes)?;
         }
         let drive_moves = modes == 1 && system.nonlinearity == Nonlinearity::Cosine;
+        // A recipe has the line's gain at the carrier. The offsets take up the rest of what the line does.
+        let gain = system.transfers[system.driven()].at(carrier_ghz).norm();
         Ok(Self {
             dressed,
             qubits: system.qubits.clone(),
@@ -96,12 +98,12 @@ impl Tables {
                 .collect(),
             shifts: order
                 .iter()
-                .map(|&index| levels.counter_rotating_shift(index, carrier_ghz))
+                .map(|&index| gain * gain * levels.counter_rotating_shift(index, carrier_ghz))
                 .collect(),
-            drive: DMatrix::from_fn(n, n, |j, k| levels.drive(order[j], order[k])),
+            drive: DMatrix::from_fn(n, n, |j, k| gain * levels.drive(order[j], order[k])),
             slopes: slopes
                 .into_iter()
-                .map(|slope| (slope.clone(), drive_moves.then_some(slope)))
+                .map(|slope| (slope.clone(), drive_moves.then(|| slope * gain)))
                 .collect(),
             states,
         })

@@ -7,7 +7,7 @@ use crate::pulse::GatePulse;
 use chirpgate_core::Transmon;
 
 /// `device` with its modes in the pulse's order, and their parameters. Only frequencies,
-/// anharmonicities and lifetimes may differ from the pulse's own device, within a recipe's ranges.
+/// anharmonicities, lifetimes and uncertainties may differ from the pulse's own device, within a recipe's ranges.
 pub(crate) fn drifted(gate: &GatePulse, device: &Device) -> Result<(Device, Vec<Transmon>)> {
     check_fits(gate)?;
     device.validate()?;
@@ -48,6 +48,14 @@ pub(crate) fn drifted(gate: &GatePulse, device: &Device) -> Result<(Device, Vec<
             return again(format!(
                 "the coupling between {:?} went from {old} to {new} MHz, and a recipe keeps couplings fixed",
                 link.between
+            ));
+        }
+    }
+    for (old, new) in own.modes.iter().zip(&device.modes) {
+        let name = &old.name;
+        if old.level3_shift_mhz != new.level3_shift_mhz || !own.has_same_line(&device, name) {
+            return again(format!(
+                "the line or the level 3 of {name:?} differs from that in the pulse's device, and a recipe keeps those fixed"
             ));
         }
     }

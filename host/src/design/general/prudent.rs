@@ -31,6 +31,9 @@ const PLACES_PER_DURATION: usize = 2;
 /// A fit's pull towards a smooth pulse, against the root of the pulse's expected error.
 const RIDGE: f64 = 0.01;
 
+/// A pulse is worth verifying if its control error here is under this share of the target.
+const TARGET_SHARE: f64 = 0.95;
+
 /// One stage of fits.
 #[derive(Clone, Copy)]
 struct Stage {
@@ -179,7 +182,7 @@ impl Prudent<'_> {
             STAGES[2].control_weight,
             last,
         );
-        field.retain(|found| found.candidate.cost < 0.5 * self.search.limits.target);
+        field.retain(|found| found.candidate.cost < TARGET_SHARE * self.search.limits.target);
         field
     }
 

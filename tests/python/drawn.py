@@ -250,9 +250,3 @@ def corrected_error(device: Device, pulse: Table, printed: Table) -> float:
     turns = reduce(np.kron, [np.array([1, np.exp(1j * TAU * slip * duration)]) for slip in slips])
     matrix = turns[:, None] * played(device, circuit, pulse, qubits)
     return oracle.error_with(matrix, target(pulse, qubits), printed["z_before_rad"], printed["z_after_rad"])
-
-
-def monte_carlo(pulse: Table, qubits: Sequence[str], draws: int, quanta: int = QUANTA) -> Array:
-    """A pulse's errors on devices drawn around its own, with the Z corrections refitted."""
-    devices = (draw(pulse["device"], list(waveforms(pulse)), seed) for seed in range(draws))
-    return np.array([refitted_error(device, pulse, qubits, quanta) for device in devices])

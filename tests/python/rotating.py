@@ -5,12 +5,16 @@ second order, by a Schrieffer–Wolff transformation. In this frame a carrier wh
 repeat of a waveform has the same propagator.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations_with_replacement, pairwise
 
+import circuits
+import drawn
 import numpy as np
 import qutip
+from circuits import Table
 from drawn import Device, Waveform
 from oracle import TAU, Array
 
@@ -83,6 +87,16 @@ class Model:
         hamiltonian = self.hamiltonian(carried)
         return [(end - start, propagator(hamiltonian, start, end)) for start, end in pairwise(edges)]
 
+    def played(self, pulse: Table, qubits: Sequence[str]) -> Array:
+        """What `drawn.played` gives, in a tenth of the time."""
+        sent = drawn.waveforms(pulse)
+        lengths, pieces = zip(*self.pieces(sent, pulse["verified"]["duration_ns"]), strict=True)
+        turns = np.exp(-1j * TAU * next(iter(sent.values())).carrier_ghz * self.quanta * sum(lengths))
+        own = np.searchsorted(self.kept, self.circuit.computational(qubits))
+        matrix = (turns[:, None] * reduce(np.matmul, reversed(pieces)))[np.ix_(own, own)]
+        rewind = self.circuit.idle(-drawn.ECHO_DELAYS_NS[1], qubits)
+        return np.asarray(rewind @ self.circuit.in_frames(matrix, sum(lengths), qubits))
+
 
 def propagator(hamiltonian: qutip.QobjEvo, start: float, end: float) -> Array:
     """By Magnus steps of fourth order, which unlike an ODE solver's need not follow the highest level's phase."""
@@ -93,3 +107,10 @@ def propagator(hamiltonian: qutip.QobjEvo, start: float, end: float) -> Array:
         exponent = -0.5j * step * (early + late) + np.sqrt(3) / 12 * step**2 * qutip.commutator(early, late)
         product = exponent.expm() @ product
     return np.asarray(product.full())
+
+
+def monte_carlo(pulse: Table, qubits: Sequence[str], draws: int, quanta: int) -> Array:
+    """A pulse's errors on devices drawn around its own, with the Z corrections refitted."""
+    lines, target = list(drawn.waveforms(pulse)), drawn.target(pulse, qubits)
+    models = (Model(drawn.draw(pulse["device"], lines, seed), quanta) for seed in range(draws))
+    return np.array([circuits.least_error(model.played(pulse, qubits), target) for model in models])

@@ -2,7 +2,6 @@
 
 import json
 import os
-from functools import reduce
 from pathlib import Path
 
 import circuits
@@ -10,10 +9,11 @@ import drawn
 import lab
 import numpy as np
 import pytest
+import rotating
 from published import DEVICES
 
 PROGRAM = Path(os.environ.get("CHIRPGATE", Path(__file__).resolve().parents[2] / "target/debug/chirpgate"))
-# The limit binds, so a plan or a re-trim that ignored it would go over it.
+# The CX's limit is near its peak, and far under the default.
 CX_LIMIT_MHZ, DEFAULT_LIMIT_MHZ = 100, 200
 CX = ("cx", "--device", DEVICES / "direct-pair.toml", "--max-duration", 220, "--max-amplitude", CX_LIMIT_MHZ)
 X = ("x", "--device", "qubit")
@@ -23,6 +23,7 @@ MOST_UNDERESTIMATE = 3
 MOST_SIGMAS = 4
 CSV_ROUNDING_MHZ = 1e-6
 SEED = 1
+DRAWS = 80
 
 
 def calibrated(path, folder, flaws):
@@ -81,14 +82,9 @@ def pulls(fitted, device):
 def test_the_labs_frame_agrees_with_the_lab_frame(designed):
     """The strongest drive here, with crosstalk and echoes, in the model that plays plans and in the one that scores."""
     pulse = json.loads(designed(*CX)[0].read_text())
-    place, sent, qubits = lab.Lab(pulse, SEED, lab.Flaws()), drawn.waveforms(pulse), pulse["qubits"]
-    model, circuit = place.model, place.model.circuit
-    lengths, pieces = zip(*model.pieces(sent, lab.PIECE_NS), strict=True)
-    turns = np.exp(-1j * circuits.TAU * sent[qubits[0]].carrier_ghz * model.quanta * sum(lengths))
-    own = np.searchsorted(model.kept, circuit.computational(qubits))
-    matrix = (turns[:, None] * reduce(np.matmul, reversed(pieces)))[np.ix_(own, own)]
-    rewound = circuit.idle(-drawn.ECHO_DELAYS_NS[1], qubits) @ circuit.in_frames(matrix, sum(lengths), qubits)
-    assert np.sum(abs(rewound - drawn.played(place.device, circuit, pulse, qubits)) ** 2) < 1e-7
+    model, qubits = lab.Lab(pulse, SEED, lab.Flaws()).model, pulse["qubits"]
+    exact = drawn.played(model.device, model.circuit, pulse, qubits)
+    assert np.sum(abs(model.played(pulse, qubits) - exact) ** 2) < 1e-7
 
 
 @pytest.mark.parametrize(("design", "limit_mhz"), [(X, DEFAULT_LIMIT_MHZ), (CX, CX_LIMIT_MHZ)], ids=["x", "cx"])
@@ -115,10 +111,10 @@ def test_a_defect_near_the_drive_is_no_false_success(designed, tmp_path):
         assert run.error <= MOST_UNDERESTIMATE * (run.printed["calibrated_error"] or np.inf)
 
 
-@pytest.mark.parametrize(("design", "draws"), [(X, 100), (CX, 24)], ids=["x", "cx"])
-def test_the_mismatch_error_is_a_mean_over_devices(chirpgate, designed, design, draws):
+@pytest.mark.parametrize("design", [X, CX], ids=["x", "cx"])
+def test_the_mismatch_error_is_a_mean_over_devices(chirpgate, designed, design):
     path, printed = designed(*design)
-    errors = drawn.monte_carlo(json.loads(path.read_text()), printed["qubits"], draws, lab.QUANTA)
+    errors = rotating.monte_carlo(json.loads(path.read_text()), printed["qubits"], DRAWS, lab.QUANTA)
     mean = errors.mean() - printed["gate_error"]
     for ours in printed, chirpgate("verify", path):
         assert mean / 2 <= ours["mismatch_error"] <= 2 * mean

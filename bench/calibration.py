@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from common import FIXTURES, ROOT, chirpgate, header, row
+from common import EXAMPLE, FIXTURES, chirpgate, header, row
 
 
 @dataclass
@@ -18,7 +18,6 @@ class Case:
     limit: float
 
 
-EXAMPLE = ROOT / "examples/device.toml"
 CASES = {
     "cz": Case(["cz", "--device", EXAMPLE], 1e-4),
     "cx": Case(["cx", "--device", FIXTURES / "devices/direct-pair.toml"], 1e-4),

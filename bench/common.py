@@ -1,5 +1,6 @@
 """What the benchmarks share: the program, the paper's devices, and Markdown tables."""
 
+import copy
 import json
 import os
 import subprocess
@@ -9,9 +10,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 ROOT = Path(__file__).resolve().parents[1]
 DEVICES = ROOT / "host/devices"
 FIXTURES = ROOT / "host/tests/fixtures"
+EXAMPLE = ROOT / "examples/device.toml"
+CONTROL = ("--minimise", "control")
 PROGRAM = os.environ.get("CHIRPGATE", str(ROOT / "target/release/chirpgate"))
 sys.path.insert(0, str(ROOT / "tests/python"))
 
@@ -39,6 +44,20 @@ def header(names: Sequence[str]) -> None:
     print()
     row(*names)
     print("|" + "---|" * len(names))
+
+
+def scattered(device: dict[str, Any], seed: int) -> dict[str, Any]:
+    """A device of three modes with its frequencies moved by up to 300 MHz but 150 MHz apart, and all else by 15 %."""
+    rng, device = np.random.default_rng(seed), copy.deepcopy(device)
+    frequencies = np.zeros(3)
+    while np.diff(np.sort(frequencies)).min() < 0.15:
+        frequencies = np.array([mode["frequency_ghz"] for mode in device["mode"]]) + rng.uniform(-0.3, 0.3, 3)
+    for mode, frequency in zip(device["mode"], frequencies, strict=True):
+        mode["frequency_ghz"] = float(frequency)
+        mode["anharmonicity_mhz"] *= rng.uniform(0.85, 1.15)
+    for link in device["coupling"]:
+        link["strength_mhz"] *= rng.uniform(0.85, 1.15)
+    return device
 
 
 def write_device(path: Path, device: dict[str, Any]) -> Path:

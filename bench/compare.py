@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import qutip
-from common import DEVICES, FIXTURES, PROGRAM, chirpgate, header, row
+from common import CONTROL, DEVICES, FIXTURES, PROGRAM, chirpgate, header, row
 
 # isort: split
 import oracle
@@ -143,7 +143,10 @@ def jacobi(_: Path) -> None:
 
 def threads(_: Path) -> None:
     """`design cz` on one thread and on two: the quickest of five runs each, in turns."""
-    runs = [[chirpgate("design", "cz", "--device", "cz", "--threads", n)["seconds"] for n in (1, 2)] for _ in range(5)]
+    runs = [
+        [chirpgate("design", "cz", "--device", "cz", *CONTROL, "--threads", n)["seconds"] for n in (1, 2)]
+        for _ in range(5)
+    ]
     one, two = np.min(runs, axis=0)
     header(["`design cz`, one thread, s", "Two threads, s", "Ratio"])
     row(f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")

@@ -1,4 +1,4 @@
-"""Designs gates on the paper's devices and on seeded random ones, and has QuTiP confirm each."""
+"""Designs gates for the least control error, on the paper's devices and on random ones, and has QuTiP confirm each."""
 
 import argparse
 import itertools
@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import DEVICES, chirpgate, header, row, write_device
+from common import CONTROL, DEVICES, chirpgate, header, row, scattered, write_device
 
 # isort: split
 import oracle
@@ -55,18 +55,9 @@ def paper() -> Iterator[Case]:
 
 
 def random_devices() -> Iterator[Case]:
-    """Frequencies within 300 MHz of `cz` and at least 150 MHz apart, and all else within 15 %."""
+    """Near `cz`, Kerr and cosine in turn."""
     for seed in range(20):
-        rng = np.random.default_rng(seed)
-        device: dict[str, Any] = built_in("cz") | {"nonlinearity": ("kerr", "cosine")[seed % 2]}
-        frequencies = np.zeros(3)
-        while np.diff(np.sort(frequencies)).min() < 0.15:
-            frequencies = np.array([mode["frequency_ghz"] for mode in device["mode"]]) + rng.uniform(-0.3, 0.3, 3)
-        for mode, frequency in zip(device["mode"], frequencies, strict=True):
-            mode["frequency_ghz"] = float(frequency)
-            mode["anharmonicity_mhz"] *= rng.uniform(0.85, 1.15)
-        for link in device["coupling"]:
-            link["strength_mhz"] *= rng.uniform(0.85, 1.15)
+        device = scattered(built_in("cz") | {"nonlinearity": ("kerr", "cosine")[seed % 2]}, seed)
         yield Case(f"seed {seed}, {device['nonlinearity']}", "cz", device, 120, 200, 1e-4)
 
 
@@ -92,7 +83,7 @@ def main() -> None:
             device, pulse = write_device(controls.with_suffix(".toml"), case.device), controls.with_suffix(".json")
             limits = ["--max-duration", case.duration_ns, "--max-amplitude", case.amplitude_mhz]
             qubit = ["--qubit", case.qubit] if case.qubit else []
-            found = chirpgate("design", case.gate, "--device", device, *limits, *qubit, "-o", pulse)
+            found = chirpgate("design", case.gate, "--device", device, *limits, *CONTROL, *qubit, "-o", pulse)
             chirpgate("export", pulse, "--format", "controls", "-o", controls)
             errors.append(found["gate_error"])
             asked = case.gate, case.name, case.duration_ns, case.amplitude_mhz, case.limit

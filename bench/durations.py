@@ -1,10 +1,7 @@
 """Error against duration for X and CZ, beside a tuned DRAG pulse, and what --robust buys."""
 
-import tempfile
-from pathlib import Path
-
 import numpy as np
-from common import DEVICES, chirpgate, header, row
+from common import CONTROL, DEVICES, chirpgate, header, row
 from scipy.optimize import least_squares
 
 # isort: split
@@ -45,26 +42,25 @@ def main() -> None:
         ("cz", "cz", (40, 45, 50, 60, 80, 135.6)),
     ):
         for duration in durations:
-            found = chirpgate("design", gate, "--device", device, "--max-duration", duration)
+            found = chirpgate("design", gate, "--device", device, "--max-duration", duration, *CONTROL)
             ours = found["gate_error"], round(found["peak_amplitude_mhz"]), round(found["bandwidth_mhz"])
             drag = drag_error(duration) if gate == "x" else None
             row(gate, str(duration), *ours, *((drag[0], round(drag[1])) if drag else ("", "")))
 
     header(["Gate", "--robust", "Error", "Worst with a mode 1 MHz off", "Peak, MHz", "Bandwidth, MHz", "Seconds"])
-    with tempfile.TemporaryDirectory() as folder:
-        for gate, device in (("x", "qubit"), ("cz", "cz")):
-            for robust in (0, 1):
-                found = chirpgate("design", gate, "--device", device, "--robust", robust, "-o", Path(folder, "p.json"))
-                worst = max(max(drift["gate_errors"]) for drift in found["drift"] if drift["mode"])
-                size = round(found["peak_amplitude_mhz"]), round(found["bandwidth_mhz"])
-                row(
-                    f"{gate}, {found['duration_ns']:.0f} ns",
-                    robust,
-                    found["gate_error"],
-                    worst,
-                    *size,
-                    round(found["seconds"]),
-                )
+    for gate, device in (("x", "qubit"), ("cz", "cz")):
+        for robust in (0, 1):
+            found = chirpgate("design", gate, "--device", device, "--robust", robust, *CONTROL)
+            worst = max(max(drift["gate_errors"]) for drift in found["drift"] if drift["mode"])
+            size = round(found["peak_amplitude_mhz"]), round(found["bandwidth_mhz"])
+            row(
+                f"{gate}, {found['duration_ns']:.0f} ns",
+                robust,
+                found["gate_error"],
+                worst,
+                *size,
+                round(found["seconds"]),
+            )
 
 
 if __name__ == "__main__":

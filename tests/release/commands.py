@@ -27,6 +27,7 @@ FIXTURES = ROOT / "host/tests/fixtures"
 INPUTS = {
     "v1": FIXTURES / "v1",
     "v2": FIXTURES / "v2",
+    "v3": FIXTURES / "v3",
     "controls": FIXTURES / "controls",
     "devices": HERE / "devices",
     "published": FIXTURES / "devices",

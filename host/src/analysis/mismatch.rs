@@ -1,9 +1,9 @@
 //! What a pulse loses on a real device, which differs from its file by the uncertainties.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::job;
 use crate::model::{Doubts, Dressed, Outlook, Slopes, Truncation, Unknown};
-use crate::pulse::{Drives, Envelope, Task};
+use crate::pulse::{Drives, Envelope, Task, mean_frequency_ghz};
 use crate::solve::{Defect, Detail, Family, Outline, Solver};
 use chirpgate_core::Target;
 use nalgebra::{DMatrix, DVector};
@@ -175,17 +175,14 @@ impl Mismatch {
         slopes: &Slopes<'_>,
         doubts: &Doubts,
     ) -> Result<Self> {
-        let (line, carrier_ghz) = (
-            task.system.driven(),
-            crate::pulse::mean_frequency_ghz(&*drive[0]),
-        );
+        let (line, carrier_ghz) = (task.system.driven(), mean_frequency_ghz(&*drive[0]));
         let error_at = |offsets: DVector<f64>| {
             let mut system = slopes.moved_system(doubts, &offsets);
             let gain = system.transfers[line].at(carrier_ghz).norm();
             system.transfers.clone_from(&task.system.transfers);
             let outcome =
                 Solver::new(&system, &slopes.dressed.truncation)?.run(&drive.times(gain.into()))?;
-            Ok::<_, crate::Error>(task.target.score(&outcome.matrix).error)
+            Ok::<_, Error>(task.target.score(&outcome.matrix).error)
         };
         let nominal = error_at(DVector::zeros(doubts.len()))?;
         let added = |index: usize| {

@@ -6,8 +6,8 @@
 //! counts as noise.
 
 use super::experiment::{Axis, Experiment, Preparation, Variation, rounded};
-use super::fit::{expected_roots, noise, whitened};
 use super::model::{Model, Point};
+use super::observation::{expected_roots, noise, whitened};
 use super::probe::{Period, Probe, shortest_period_ns};
 use super::sequence::Sequence;
 use crate::error::Result;

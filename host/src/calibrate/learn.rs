@@ -1,25 +1,22 @@
 //! From one round's counts to a fitted device, a re-trimmed pulse and the next round.
 
-use super::choose::{Knowledge, variations};
-use super::experiment::{Amplifier, Variation, rounded};
-use super::fit::{Agreement, Evidence, Fit, Observation};
+use super::evidence::{Evidence, Fit};
+use super::experiment::Amplifier;
 use super::model::{Model, Point};
-use super::probe::Setting;
+use super::observation::{Agreement, Observation};
+use super::plan::{gate_slopes, plan};
+use super::prior::Prior;
 use super::record::{CalibrationRound, Finding, Parameter, Record, Round, SHOTS, opened, stored};
-use crate::analysis::budget_model;
 use crate::design::{rescored, retrim};
 use crate::device::{Covariance, Device};
 use crate::error::{Error, Result};
 use crate::job::{self, Progress};
-use crate::model::{Doubts, Dressed, Outlook, Slopes, Truncation};
 use crate::pulse::{GatePulse, Task};
-use crate::solve::{Jump, Solver};
-use nalgebra::{DMatrix, DVector};
+use crate::solve::Solver;
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-/// The calibrated error that is good enough for a gate on two qubits, and for one on one qubit.
-const AIMS: [f64; 2] = [4e-5, 4e-6];
-/// So is one within this many times the pulse's own control error, which no counts can lower.
+/// A calibrated error is good enough within this many times the control error, which no counts can lower.
 const FLOOR_FACTOR: f64 = 1.15;
 /// The pulse is re-trimmed to this share of the aim, unless that would gain less than this one.
 const TRIM_SHARE: f64 = 0.05;
@@ -34,84 +31,14 @@ const PAYING_SHARE: f64 = 0.8;
 const MOST_PASSES: usize = 4;
 const NEAR_CENTRE: f64 = 0.3;
 
-/// The prior, which every round of a run shares.
-pub(super) struct Prior<'a> {
-    pub(super) start: &'a GatePulse,
-    doubts: Doubts,
-    pub(super) truncation: Truncation,
-    /// Each unknown's value at the start.
-    values: Vec<f64>,
-}
-
 /// What a fit in one model came to.
 enum Pass {
     /// The device was far from the model's centre, and these are the task on the fitted one and its point.
     Moved(Box<Task>, Point),
-    Done(Box<Finding>, Option<Round>),
+    Done(Box<Finding>, Option<Box<Round>>),
 }
 
-impl<'a> Prior<'a> {
-    pub(super) fn new(start: &'a GatePulse) -> Result<Self> {
-        let (doubts, truncation) = (
-            start.task.doubts(Outlook::Prior),
-            budget_model(&start.figures),
-        );
-        let dressed = Dressed::new(&start.task.system, &truncation)?;
-        Ok(Self {
-            values: doubts
-                .each
-                .iter()
-                .map(|doubt| doubt.unknown.value(&dressed))
-                .collect(),
-            start,
-            doubts,
-            truncation,
-        })
-    }
-
-    pub(super) fn aim(&self) -> f64 {
-        AIMS[usize::from(!self.start.task.gate().is_two_qubit())]
-    }
-
-    /// Lends `work` a model with no probes yet, around the device of `task`. Its gains are those of `reference`.
-    pub(super) fn with_model<T>(
-        &self,
-        task: &Task,
-        reference: &GatePulse,
-        amplifier: Amplifier,
-        work: impl FnOnce(&mut Model<'_>) -> Result<T>,
-    ) -> Result<T> {
-        let solver = Solver::new(&task.system, &self.truncation)?;
-        let setting = Setting {
-            slopes: &Slopes::new(&solver.dressed, &self.doubts)?,
-            jumps: &Jump::of(&task.system.own_modes()),
-            solver: &solver,
-            doubts: &self.doubts,
-            reference: &reference.lines,
-            amplifier,
-        };
-        let each = self.doubts.each.iter().zip(&self.values);
-        let centre = each
-            .map(|(doubt, before)| (doubt.unknown.value(&solver.dressed) - before) / doubt.sigma);
-        work(&mut Model::new(
-            task,
-            &setting,
-            DVector::from_iterator(self.doubts.len(), centre),
-        ))
-    }
-
-    pub(super) fn first_round(&self) -> Result<Round> {
-        self.with_model(&self.start.task, self.start, Amplifier::LINEAR, |model| {
-            let point = model.central_point();
-            let root = DMatrix::identity(point.len(), point.len());
-            let gate = gate_slopes(model, 1, self.start, &point)?;
-            let next = plan(model, 1, self.start, &point, &root, &gate)?;
-            next.map(|(round, _)| round).ok_or_else(|| {
-                Error::Unmet("the device is too uncertain for any experiment to be read: measure it roughly first, and state smaller uncertainties".into())
-            })
-        })
-    }
-
+impl Prior<'_> {
     /// Adds the counts of the open round, and the next round if another would pay.
     pub(super) fn learn(
         &self,
@@ -150,7 +77,7 @@ impl<'a> Prior<'a> {
         }
         let open = record.rounds.len() - 1;
         record.rounds[open].finding = Some(*finding);
-        record.rounds.extend(next);
+        record.rounds.extend(next.map(|round| *round));
         Ok(())
     }
 }
@@ -304,7 +231,10 @@ impl Lesson<'_> {
             next = plan(model, self.number() + 1, &pulse, &fit.point, &root, &gate)?
                 .filter(|(_, share_left)| !is_seen || *share_left < PAYING_SHARE);
         }
-        Ok(Pass::Done(Box::new(finding), next.map(|(round, _)| round)))
+        Ok(Pass::Done(
+            Box::new(finding),
+            next.map(|(round, _)| Box::new(round)),
+        ))
     }
 
     /// The played pulse on the fitted device: re-trimmed if that gains much, and else with new Z corrections alone.
@@ -393,60 +323,4 @@ fn unexplained(observations: &[Observation], fit: &Fit) -> f64 {
         .map(|(seen, _)| f64::from(seen.sequence.experiment.repeats) / seen.noise().powi(2))
         .sum();
     MARGIN * (agreement.chi_square - agreement.degrees_of_freedom as f64) / reach
-}
-
-/// Of the pulse of round `number`.
-fn gate_slopes(
-    model: &mut Model<'_>,
-    number: usize,
-    pulse: &GatePulse,
-    point: &Point,
-) -> Result<DMatrix<f64>> {
-    let own = Variation::scaled(pulse.lines.len(), 1.0);
-    model.add([(number, &pulse.lines[..], &own)].into_iter())?;
-    model.gate_slopes(model.probes.len() - 1, point)
-}
-
-/// Round `number`, and the share of the error that it should leave; none if no experiment could be read.
-fn plan(
-    model: &mut Model<'_>,
-    number: usize,
-    pulse: &GatePulse,
-    point: &Point,
-    root: &DMatrix<f64>,
-    gate: &DMatrix<f64>,
-) -> Result<Option<(Round, f64)>> {
-    model.add(
-        variations(pulse)
-            .iter()
-            .map(|variation| (number, &pulse.lines[..], variation)),
-    )?;
-    let frames_ghz = frames_ghz(&pulse.task, &model.setting.solver.dressed.truncation)?;
-    let knowledge = Knowledge {
-        model,
-        point,
-        root,
-        gate,
-        frames_ghz: &frames_ghz,
-    };
-    let choice = knowledge.choose(number, pulse, SHOTS[number - 1])?;
-    let round = Round {
-        frames_ghz,
-        experiments: choice.experiments,
-        finding: None,
-    };
-    Ok((!round.experiments.is_empty()).then_some((round, choice.share_left)))
-}
-
-/// Each scored qubit's dressed frequency.
-pub(super) fn frames_ghz(task: &Task, truncation: &Truncation) -> Result<Vec<f64>> {
-    let dressed = Dressed::new(&task.system, truncation)?;
-    let levels = task
-        .system
-        .qubits
-        .iter()
-        .filter_map(|&qubit| dressed.excited(qubit, 1));
-    Ok(levels
-        .map(|level| rounded(dressed.energies_ghz[level]))
-        .collect())
 }

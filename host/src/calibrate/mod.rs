@@ -1,15 +1,20 @@
 //! Tunes a pulse on the real device: plan, counts, fit, re-trim, and again.
 //!
 //! `model` predicts what a lab reads, from a `probe` for each waveform and a `sequence` for each
-//! `experiment`. `fit` finds the device that explains the counts, and `choose` the experiments that would
-//! say most. `learn` makes one round of those. `record` and `folder` keep a run between calls.
+//! `experiment`. Each `observation` holds that against counts, and together they are the `evidence`. `fit` finds
+//! the device that explains it, from the `prior` on, and `choose` the experiments that would say most, for the
+//! next `plan`. `learn` makes one round of those. `record` and `folder` keep a run between calls.
 
 mod choose;
+mod evidence;
 mod experiment;
 mod fit;
 mod folder;
 mod learn;
 mod model;
+mod observation;
+mod plan;
+mod prior;
 mod probe;
 mod record;
 mod rehearsal;
@@ -26,7 +31,7 @@ use crate::error::{Result, ensure};
 use crate::job::{self, Progress};
 use crate::pulse::{Gate, GatePulse};
 use folder::Folder;
-use learn::Prior;
+use prior::Prior;
 use record::{FORMAT_VERSION, Record, stored};
 use rehearsal::Rehearsal;
 use std::path::Path;

@@ -5,7 +5,7 @@
 //! for that turn, and none for an echo at the lab's own delay.
 
 use super::experiment::{Amplifier, Variation};
-use super::learn::Prior;
+use super::prior::Prior;
 use super::record::Round;
 use super::sequence::read_out;
 use crate::error::Result;

@@ -1,7 +1,8 @@
 //! Where a run stands, for its caller.
 
 use super::folder::Folder;
-use super::learn::{Prior, frames_ghz};
+use super::plan::frames_ghz;
+use super::prior::Prior;
 use super::record::{CalibrationRound, Parameter, Record};
 use crate::error::Result;
 use serde::Serialize;

@@ -8,10 +8,13 @@ use super::limits::Limits;
 use super::outcome::Finished;
 use super::{Attempt, Designer, single, wait};
 use crate::error::Result;
+use crate::limits::LONGEST_DESIGN_NS;
 use crate::pulse::{Gate, Line, Method};
 
 /// A staged pulse is chosen for its expected error among those within this share of the target.
 const STAGED_SHARE: f64 = 0.1;
+/// If no pulse on the ladder of durations meets the target, each rung is tried this much longer.
+const SECOND_LADDER: f64 = 2.0;
 
 impl<'a> Designer<'a> {
     pub(super) fn single(&self, limits: Limits) -> single::search::Search<'a> {
@@ -68,7 +71,21 @@ impl<'a> Designer<'a> {
         let Some(prudent) = self.prudent(limits).filter(|_| is_wanted) else {
             return Ok(None);
         };
-        let found = self.confirmed(&prudent.run(&self.plan.ways, &ladder_ns), limits)?;
+        let best =
+            |ladder_ns: &[f64]| self.confirmed(&prudent.run(&self.plan.ways, ladder_ns), limits);
+        let mut found = best(&ladder_ns)?;
+        // What the search for the control error finds on two qubits is often far too fragile.
+        if found.is_none() && self.task.gate().is_two_qubit() {
+            let longer = ladder_ns.iter().map(|rung_ns| SECOND_LADDER * rung_ns);
+            let longer_ns: Vec<f64> = longer
+                .filter(|&rung_ns| rung_ns <= LONGEST_DESIGN_NS)
+                .collect();
+            found = if longer_ns.is_empty() {
+                None
+            } else {
+                best(&longer_ns)?
+            };
+        }
         Ok(found.map(|found| Attempt {
             limits: Limits {
                 duration_ns: found.figures.duration_ns,

@@ -1,8 +1,10 @@
 //! The host's integration tests, in one binary to save link time.
 
+mod calibrate;
 mod command_line;
 mod design;
 mod devices;
+mod expected;
 mod export;
 mod figures;
 mod input;

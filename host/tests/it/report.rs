@@ -60,9 +60,10 @@ fn a_report_is_one_inert_file_with_fresh_figures_and_names_as_text() {
     assert!((number(&report["gate_error"]) - number(&designed["gate_error"])).abs() < 1e-9);
     let page = words(&folder.read("x.html"));
     let angle = format!("{:.5}", number(&designed["z_after_rad"][0]).abs());
-    assert!(page.contains(&angle) && !page.contains("1.23456") && page.contains("T₁ and T₂ add"));
+    assert!(page.contains(&angle) && !page.contains("1.23456") && page.contains("decoherence"));
     let order = [
         "Verified",
+        "Expected error",
         "Instantaneous frequency",
         "Quasienergies at",
         "Bloch",
@@ -136,7 +137,7 @@ fn a_gate_on_a_chip_shows_each_line_and_only_its_neighbourhood() {
         "The model holds q0, q1, q2, q3, and leaves out",
         "Spectrum of the signal on q1",
         "Spectrum of the signal on q2",
-        "To an idle as long",
+        "Spectators add to an idle as long",
         "held at their ratio to it at the middle of the pulse",
         "Conditional Rabi rate along the pulse",
         "q2 – q3",

@@ -2,6 +2,7 @@
 //!
 //! `survey` reads operating points off the Floquet spectrum, and `seeds` turns them into first pulses.
 //! `search` fits their `knobs` to an `objective` in ever larger models, and `finish` in the lab frame.
+//! `prudent` seeks the least expected error instead: `weigh` estimates it, and `spread` makes it residuals.
 
 pub(super) mod finish;
 mod knobs;

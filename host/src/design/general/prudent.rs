@@ -21,6 +21,11 @@ use crate::solve::least_squares::Effort;
 /// The first pulses for a controlled phase, which has operating points all over the spectrum, and for any other gate.
 const PHASE_SEEDS: usize = 210;
 const OTHER_SEEDS: usize = 40;
+/// Pulses up to this long are searched at full breadth, and no search has less than this share of it.
+const FULL_BREADTH_NS: f64 = 110.0;
+const LEAST_BREADTH: f64 = 0.2;
+/// Any gate but a controlled phase has at most this share.
+const OTHER_BREADTH: f64 = 0.5;
 /// One first pulse in this many strays from the plain shape, and is not symmetric in time.
 const BOLD_EVERY: usize = 4;
 /// A way is used for a duration that is at least this share of the time that it needs with ease.
@@ -37,7 +42,6 @@ const TARGET_SHARE: f64 = 0.95;
 /// One stage of fits.
 #[derive(Clone, Copy)]
 struct Stage {
-    /// For a controlled phase. Any other gate has half as many pulses.
     round: Round,
     /// How many times the control error counts.
     control_weight: f64,
@@ -122,41 +126,53 @@ impl Prudent<'_> {
     /// The best pulses from these ways, in any of these durations, the best first.
     pub(crate) fn run(&self, ways: &[Way], durations_ns: &[f64]) -> Vec<Candidate> {
         let search = &self.search;
-        let seeds = if self.is_phase_gate() {
-            PHASE_SEEDS
-        } else {
-            OTHER_SEEDS
+        let breadth = self.breadth(durations_ns);
+        let seeds = match self.is_phase_gate() {
+            true => (breadth * PHASE_SEEDS as f64) as usize,
+            false => OTHER_SEEDS,
         };
         let indices: Vec<usize> = (0..seeds).filter(|_| !ways.is_empty()).collect();
         let first = |&index: &usize| {
             let pulse = self.seed(ways, durations_ns[index % durations_ns.len()], index)?;
             search.refine(&pulse, self.suited(FIRST_FIT, &pulse), false)
         };
-        let mut fitted = search.ranked("operating points", &indices, first);
+        let mut fitted = search.ranked("first pulses", &indices, first);
         fitted.retain(|candidate| candidate.cost < HOPELESS_COST);
         let weigh = |candidate: &Candidate| self.weighed(candidate.clone(), ROUGH, 0);
-        self.stages(self.ranked("weighing them", &fitted, 1.0, weigh), &STAGES)
+        let field = self.staged(
+            self.ranked("ranking them", &fitted, 1.0, weigh),
+            &STAGES,
+            breadth,
+        );
+        field.into_iter().map(|found| found.candidate).collect()
+    }
+
+    /// The share of the usual numbers of pulses that is taken, so that long pulses cost no more than short ones.
+    /// It falls faster than the duration grows, since the last checks of a long pulse take longer too.
+    fn breadth(&self, durations_ns: &[f64]) -> f64 {
+        let mean_ns = durations_ns.iter().sum::<f64>() / durations_ns.len() as f64;
+        let most = if self.is_phase_gate() {
+            1.0
+        } else {
+            OTHER_BREADTH
+        };
+        (FULL_BREADTH_NS / mean_ns)
+            .powf(1.5)
+            .clamp(LEAST_BREADTH, most)
     }
 
     /// The best pulses near one that already makes the gate; none unless they are better.
     pub(crate) fn run_from(&self, pulse: Wired) -> Result<Vec<Candidate>> {
         let first = self.weighed(self.search.judge(pulse, FINE)?, FINE, STAGES[1].drawn_pairs)?;
-        let mut field = self.staged(vec![first.clone()], &STAGES[1..]);
+        let mut field = self.staged(vec![first.clone()], &STAGES[1..], 1.0);
         field.retain(|found| found.score(1.0) < first.score(1.0));
         Ok(field.into_iter().map(|found| found.candidate).collect())
     }
 
-    fn stages(&self, field: Vec<Weighed>, stages: &[Stage]) -> Vec<Candidate> {
-        self.staged(field, stages)
-            .into_iter()
-            .map(|found| found.candidate)
-            .collect()
-    }
-
     /// Those that meet the target, the best first.
-    fn staged(&self, mut field: Vec<Weighed>, stages: &[Stage]) -> Vec<Weighed> {
+    fn staged(&self, mut field: Vec<Weighed>, stages: &[Stage], breadth: f64) -> Vec<Weighed> {
         for (number, &stage) in stages.iter().enumerate() {
-            let entries = self.shortlist(field, stage.round);
+            let entries = self.shortlist(field, stage.round, breadth);
             let what = format!(
                 "designing for the real device: round {} of {}",
                 number + 1,
@@ -175,7 +191,7 @@ impl Prudent<'_> {
             let candidate = steady.refine(pulse, self.suited(LAST_FIT, pulse), false)?;
             self.weighed(candidate, FINE, STAGES[2].drawn_pairs)
         };
-        let entries = self.shortlist(field, LAST_FIT);
+        let entries = self.shortlist(field, LAST_FIT, breadth);
         let mut field = self.ranked(
             "bringing the control error down",
             &entries,
@@ -229,6 +245,8 @@ impl Prudent<'_> {
                 .round_trip(&way, duration_ns, &mut draws)
                 .unwrap_or(way);
         }
+        // Such a gate gains nothing from a bold pulse, whose recipe is twice as long.
+        let is_lone_transmon = task.system.modes.len() == 1 && !task.system.has_fluxonium();
         let seed = Seed {
             task,
             dressed: &ensemble[0],
@@ -236,7 +254,7 @@ impl Prudent<'_> {
                 duration_ns,
                 ..limits
             },
-            bold: draws.index(..BOLD_EVERY) == 0,
+            bold: draws.index(..BOLD_EVERY) == 0 && !is_lone_transmon,
             draws,
         };
         seed.pulse(&way)
@@ -266,12 +284,9 @@ impl Prudent<'_> {
     }
 
     /// The best of a ranked field that enter a round, with several durations among them.
-    fn shortlist(&self, field: Vec<Weighed>, round: Round) -> Vec<Weighed> {
-        let places = if self.is_phase_gate() {
-            round.pulses
-        } else {
-            round.pulses / 2
-        };
+    fn shortlist(&self, field: Vec<Weighed>, round: Round, breadth: f64) -> Vec<Weighed> {
+        // An even number keeps two cores busy.
+        let places = 2 * (0.5 * breadth * round.pulses as f64).round().max(1.0) as usize;
         let duration_ns = |entry: &Weighed| entry.candidate.pulse.duration_ns();
         let (mut entries, mut waiting) = (Vec::new(), Vec::new());
         for entry in field {

@@ -6,17 +6,19 @@
 use super::knobs::{Knobs, Wired};
 use crate::error::Result;
 use crate::model::symmetric_eigen;
-use crate::pulse::Envelope;
 use crate::solve::least_squares::stack;
 use crate::solve::{Defect, Family, Member};
 use chirpgate_core::Target;
 use nalgebra::{DMatrix, DVector};
+use std::cell::RefCell;
 
 /// Directions are taken until they carry this share of the mismatch, but no more than this many.
 const CARRIED_SHARE: f64 = 0.95;
 const MOST_DIRECTIONS: usize = 5;
 /// The other directions are mixed into this many devices, lest the fit make the pulse fragile there.
 const MIXTURES: usize = 2;
+/// The other devices' slopes cost most, and change slowly, so one set of them serves this many steps.
+const KEPT_STEPS: usize = 2;
 
 pub(super) struct Spread {
     target: Target,
@@ -24,6 +26,8 @@ pub(super) struct Spread {
     others: Vec<Member>,
     /// How many times the control error counts.
     control_weight: f64,
+    /// Those slopes, once for each step that they may still serve.
+    kept: RefCell<Vec<DMatrix<f64>>>,
 }
 
 impl Spread {
@@ -63,35 +67,38 @@ impl Spread {
                 .map(member)
                 .collect::<Result<_>>()?,
             control_weight,
+            kept: RefCell::default(),
         })
     }
 
-    /// The nominal device's part, and then how far each other device's is from it.
-    fn around(
+    /// How far each other device's part is from the nominal one's.
+    fn apart(
         &self,
-        pulse: &Wired,
-        part: impl Fn(&Member, &[Envelope]) -> DMatrix<f64>,
+        nominal: &DMatrix<f64>,
+        part: impl Fn(&Member) -> DMatrix<f64>,
     ) -> DMatrix<f64> {
-        let played = self.nominal.envelopes(&pulse.lines);
-        let nominal = part(&self.nominal, &played);
-        let others = self
-            .others
-            .iter()
-            .map(|member| part(member, &played) - &nominal);
-        stack(std::iter::once(&nominal * self.control_weight.sqrt()).chain(others))
+        stack(self.others.iter().map(|member| part(member) - nominal))
     }
 
+    /// The nominal device's, and then how far the others' are from those.
     pub(super) fn residuals(&self, pulse: &Wired) -> DVector<f64> {
-        let residuals = self.around(pulse, |member, played| {
-            let residuals = member.defect(&self.target, played).residuals();
+        let played = self.nominal.envelopes(&pulse.lines);
+        let part = |member: &Member| {
+            let residuals = member.defect(&self.target, &played).residuals();
             DMatrix::from_column_slice(residuals.len(), 1, residuals.as_slice())
-        });
-        residuals.column(0).into_owned()
+        };
+        let nominal = part(&self.nominal);
+        let apart = self.apart(&nominal, part);
+        stack([nominal * self.control_weight.sqrt(), apart].into_iter())
+            .column(0)
+            .into_owned()
     }
 
+    /// Every call of one fit must have the same knobs.
     pub(super) fn jacobian(&self, knobs: &Knobs, pulse: &Wired) -> DMatrix<f64> {
-        self.around(pulse, |member, played| {
-            let response = member.respond(played);
+        let played = self.nominal.envelopes(&pulse.lines);
+        let part = |member: &Member| {
+            let response = member.respond(&played);
             let changes = knobs.chain(pulse, &response);
             Defect::of_gate(
                 &self.target,
@@ -100,6 +107,12 @@ impl Spread {
                 response.ends,
             )
             .slopes(&changes)
-        })
+        };
+        let nominal = part(&self.nominal);
+        let mut kept = self.kept.borrow_mut();
+        if kept.is_empty() {
+            *kept = vec![self.apart(&nominal, part); KEPT_STEPS];
+        }
+        stack(std::iter::once(nominal * self.control_weight.sqrt()).chain(kept.pop()))
     }
 }

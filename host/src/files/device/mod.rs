@@ -14,7 +14,6 @@ use section::{Section, Value};
 use std::collections::HashMap;
 use std::path::Path;
 use toml::de::DeTable;
-use wiring::{COVARIANCE_KEYS, CROSSTALK_KEYS, ECHO_KEYS, LINE_KEYS};
 
 const BUILT_IN: [(&str, &str); 3] = [
     ("qubit", include_str!("../../../devices/qubit.toml")),
@@ -60,6 +59,20 @@ const COUPLING_KEYS: &[&str] = &[
     "zz_khz",
     "strength_sigma_mhz",
 ];
+const LINE_KEYS: &[&str] = &[
+    "mode",
+    "gain",
+    "phase_rad",
+    "tilt_db",
+    "gain_sigma",
+    "phase_sigma_rad",
+    "tilt_sigma_db",
+    "crosstalk_sigma",
+    "echo_sigma",
+];
+const CROSSTALK_KEYS: &[&str] = &["line", "onto", "size", "phase_rad", "sigma"];
+const ECHO_KEYS: &[&str] = &["line", "delay_ns", "size", "phase_rad", "sigma"];
+const COVARIANCE_KEYS: &[&str] = &["unknowns", "rows"];
 
 impl Device {
     /// One of the built-in devices `qubit`, `cz` and `cz-always-on`, or else the TOML file at this path.

@@ -6,21 +6,6 @@ use crate::device::{Covariance, Crosstalk, DriveLine, Echo};
 use crate::error::Result;
 use crate::limits::{self, Quantity};
 
-pub(super) const LINE_KEYS: &[&str] = &[
-    "mode",
-    "gain",
-    "phase_rad",
-    "tilt_db",
-    "gain_sigma",
-    "phase_sigma_rad",
-    "tilt_sigma_db",
-    "crosstalk_sigma",
-    "echo_sigma",
-];
-pub(super) const CROSSTALK_KEYS: &[&str] = &["line", "onto", "size", "phase_rad", "sigma"];
-pub(super) const ECHO_KEYS: &[&str] = &["line", "delay_ns", "size", "phase_rad", "sigma"];
-pub(super) const COVARIANCE_KEYS: &[&str] = &["unknowns", "rows"];
-
 fn mode_in(section: &Section<'_>, key: &str, names: &Names<'_>) -> Result<String> {
     section.required(key, |value| names.find(value.name()?, key))
 }

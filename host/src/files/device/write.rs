@@ -4,7 +4,7 @@ use crate::device::Device;
 
 impl Device {
     /// The TOML that [`from_toml`](Self::from_toml) reads back as this device.
-    pub(crate) fn to_toml(&self) -> String {
+    pub fn to_toml(&self) -> String {
         let mut values = self.clone();
         let covariance = values.covariance.take();
         let mut text = toml::to_string(&values).expect("a device has only strings for keys");

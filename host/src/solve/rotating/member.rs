@@ -11,7 +11,7 @@ use num_complex::Complex64;
 use std::f64::consts::TAU;
 
 /// A weaker way from a line to a mode is left out of the derivatives.
-const FAINT_WEIGHT: f64 = 3e-4;
+const FAINT_WEIGHT: f64 = 3e-5;
 
 /// What one mode hears.
 pub(super) struct Feed {

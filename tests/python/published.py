@@ -26,9 +26,9 @@ class Case:
         """The device's file."""
         return DEVICES / f"{self.device}.toml"
 
-    def arguments(self, pulse: Path) -> list[object]:
+    def arguments(self, pulse: Path, minimised: str = "control") -> list[object]:
         """Of the command that designs it."""
-        return ["design", self.gate, "--device", self.path, *self.flags.split(), "-o", pulse]
+        return ["design", self.gate, "--device", self.path, *self.flags.split(), "--minimise", minimised, "-o", pulse]
 
 
 CASES = [

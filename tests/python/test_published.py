@@ -4,10 +4,16 @@ import published
 import pytest
 
 
-@pytest.mark.parametrize("case", published.CASES, ids=lambda case: f"{case.gate}-{case.device}")
-def test_a_designed_gate_holds(chirpgate, tmp_path, case):
+# The default search must meet the same limits. These are the cases that it is quick on.
+QUICK = {"cx-strong-pair", "cx-resonator-bus", "x-fluxonium", "cz-fluxonium-pair"}
+CASES = {f"{case.gate}-{case.device}": case for case in published.CASES}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_designed_gate_holds(chirpgate, tmp_path, name):
+    case = CASES[name]
     pulse = tmp_path / "pulse.json"
-    printed = chirpgate(*case.arguments(pulse))
+    printed = chirpgate(*case.arguments(pulse, "expected" if name in QUICK else "control"))
     assert printed["converged"]
     assert printed["neighbourhood"] == list(case.levels)
     for theirs in published.confirm(case, pulse):

@@ -18,6 +18,8 @@ const DETAIL: Detail = Detail {
 };
 /// Each of these draws is taken with its opposite too.
 const DRAWN_PAIRS: usize = 32;
+/// Under this, an error is the square of its defect.
+const SMALL_ERROR: f64 = 0.01;
 /// A source with less than this share of the mismatch is not listed.
 const LEAST_SHARE: f64 = 1e-3;
 
@@ -113,12 +115,16 @@ impl<'a> Scatter<'a> {
         let doubts = &self.family.doubts;
         let mut random = fastrand::Rng::with_seed(1);
         let draws: Vec<DVector<f64>> = (0..pairs).map(|_| doubts.drawn(&mut random)).collect();
-        let added = |offsets: &DVector<f64>| {
-            Ok(
-                0.5 * (self.defect(offsets)?.error + self.defect(&-offsets)?.error)
-                    - self.nominal.error,
-            )
+        let nominal = self.nominal.residuals();
+        // The difference of two small errors would hold mostly the small model's own flaw.
+        let one_way = |offsets: &DVector<f64>| {
+            self.defect(offsets)
+                .map(|defect| match defect.error < SMALL_ERROR {
+                    true => (defect.residuals() - &nominal).norm_squared(),
+                    false => defect.error - self.nominal.error,
+                })
         };
+        let added = |offsets: &DVector<f64>| Ok(0.5 * (one_way(offsets)? + one_way(&-offsets)?));
         let found: f64 = draws
             .par_iter()
             .map(added)

@@ -186,13 +186,25 @@ impl Folder {
                 self.plan_files(number, round, &pulse)
             }
             None => {
-                let remark = match record.pulses().len() {
-                    1 => "# The device as it was stated, since no counts fitted it.\n\n",
-                    _ => {
-                        "# The device as chirpgate calibrate fitted it. Each sigma is one standard deviation.\n\n"
+                let lab = match record.simulate {
+                    Some(_) => {
+                        "# This is a rehearsal: the lab was simulated, and these numbers are of no real device.\n"
+                    }
+                    None => "",
+                };
+                let remark = match (record.pulses().len(), record.misfit()) {
+                    (1, _) => "as it was stated, since no counts fitted it",
+                    (_, Some(_)) => {
+                        "as it was fitted before the counts that did not fit. No uncertainty is claimed"
+                    }
+                    (_, None) => {
+                        "as chirpgate calibrate fitted it. Each sigma is one standard deviation"
                     }
                 };
-                let device = remark.to_owned() + &pulse.task.device().to_toml();
+                let device = format!(
+                    "{lab}# The device {remark}.\n\n{}",
+                    pulse.task.device().to_toml()
+                );
                 vec![
                     (self.device_path(), device),
                     (self.pulse_path(), pulse.to_json()),

@@ -1,6 +1,6 @@
 //! From one round's counts to a fitted device, a re-trimmed pulse and the next round.
 
-use super::evidence::{Evidence, Fit};
+use super::evidence::{Evidence, Fit, inverse};
 use super::experiment::Amplifier;
 use super::model::{Model, Point};
 use super::observation::{Agreement, Observation};
@@ -192,13 +192,14 @@ impl Lesson<'_> {
         // Counts that scatter more than their noise fix the device less well.
         let covariance = covariance * fit.all.reduced().max(1.0);
         let known = doubts.len();
+        let stated = with_margin(&covariance)?;
         doubts.state(
             &mut device,
             &task.neighbourhood,
-            &covariance.view((0, 0), (known, known)).into_owned(),
+            &stated.view((0, 0), (known, known)).into_owned(),
         );
         let task = on(device)?;
-        finding.parameters = self.parameters(&task, &fit.point, &covariance);
+        finding.parameters = self.parameters(&task, &fit.point, &stated);
         let solver = Solver::new(&task.system, &self.prior.truncation)?;
         let played_error = task
             .target
@@ -305,6 +306,13 @@ impl Lesson<'_> {
             .map(parameter)
             .collect()
     }
+}
+
+/// The covariance if the counts were worth less by the margin. What they do not fix keeps its prior.
+fn with_margin(covariance: &DMatrix<f64>) -> Result<DMatrix<f64>> {
+    let prior = DMatrix::identity(covariance.nrows(), covariance.ncols());
+    let widened = inverse(prior + covariance * (MARGIN - 1.0))? * covariance * MARGIN;
+    Ok(widened.symmetric_part())
 }
 
 /// The error that would account for whatever the fit leaves unexplained in the pulse's own counts, if it

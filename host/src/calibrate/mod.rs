@@ -73,16 +73,10 @@ pub(crate) fn calibrate(
             record
         }
     };
-    if request.simulate.is_some() && request.simulate != record.simulate {
-        ensure!(
-            record.simulate.is_none()
-                && record.findings().next().is_none()
-                && !folder.counts_path(1).exists(),
-            "this run has counts from another lab: leave out `simulate`, or rehearse in another `folder`"
-        );
-        record.simulate = request.simulate;
-        folder.save(&record)?;
-    }
+    ensure!(
+        request.simulate.is_none() || request.simulate == record.simulate,
+        "this run is for another lab: leave out `simulate`, or rehearse in another `folder`"
+    );
     reopen_if_measured_again(&folder, &mut record)?;
 
     let rehearsal = record
@@ -90,6 +84,12 @@ pub(crate) fn calibrate(
         .map(|seed| Rehearsal::new(&prior, seed))
         .transpose()?;
     let mut warnings = Vec::new();
+    if request.simulate != record.simulate {
+        warnings.push(
+            "this run is a rehearsal in a simulated lab: for a real one, name another `folder`"
+                .into(),
+        );
+    }
     while let Some(round) = record.open_round() {
         let number = record.rounds.len();
         if let Some(lab) = rehearsal
@@ -141,19 +141,28 @@ fn check_fits(pulse: &GatePulse) -> Result<()> {
     Ok(())
 }
 
-/// A round whose counts did not fit is opened again when the lab replaces them.
+/// A round that did not fit is opened again when the lab replaces its counts, or an earlier round's.
 fn reopen_if_measured_again(folder: &Folder, record: &mut Record) -> Result<()> {
+    if record.misfit().is_none() {
+        return Ok(());
+    }
+    let mut has_changed = false;
+    for (number, round) in (1..).zip(&mut record.rounds) {
+        if let Some(counts) = folder.counts(number, round)?
+            && let Some(finding) = &mut round.finding
+        {
+            has_changed |= counts.rows != finding.counts;
+            finding.counts = counts.rows;
+        }
+    }
     let number = record.rounds.len();
-    let round = &mut record.rounds[number - 1];
-    if let Some(finding) = round
-        .finding
-        .as_ref()
-        .filter(|finding| finding.misfit.is_some())
-        && folder
-            .counts(number, round)?
-            .is_some_and(|counts| counts.rows != finding.counts)
-    {
-        round.finding = None;
+    if has_changed {
+        ensure!(
+            folder.counts_path(number).exists(),
+            "{} has gone: put it back, to fit the new counts",
+            folder.counts_path(number).display()
+        );
+        record.rounds[number - 1].finding = None;
     }
     Ok(())
 }

@@ -91,6 +91,14 @@ pub(super) fn opened(pulse: &Value) -> Result<GatePulse> {
     GatePulse::from_json(&pulse.to_string())
 }
 
+fn is_trimmed_from(pulse: &GatePulse, start: &GatePulse) -> bool {
+    let (own, first) = (&pulse.task, &start.task);
+    own.gate() == first.gate()
+        && [own.qubits(), own.drives(), own.neighbourhood()]
+            == [first.qubits(), first.drives(), first.neighbourhood()]
+        && pulse.shape().duration_ns == start.shape().duration_ns
+}
+
 impl Round {
     /// The rows that answer it, if it is round `number`.
     pub(super) fn wanted(&self, number: usize) -> Vec<Wanted> {
@@ -151,7 +159,11 @@ impl Record {
         let mut value: Value = serde_json::from_str(text).map_err(damaged)?;
         restore_whole_numbers(&mut value);
         ensure!(
-            value["format_version"].as_u64() == Some(FORMAT_VERSION),
+            value["format_version"].is_u64(),
+            "it has no format_version: {REMEDY}"
+        );
+        ensure!(
+            value["format_version"] == FORMAT_VERSION,
             "format_version is not {FORMAT_VERSION}, which this release reads: upgrade chirpgate"
         );
         let record: Self = serde_json::from_value(value).map_err(damaged)?;
@@ -171,6 +183,12 @@ impl Record {
                 && record.rounds.iter().rev().skip(1).all(leads_on),
             "its rounds do not fit its pulse: {REMEDY}"
         );
+        for pulse in record.pulses() {
+            ensure!(
+                is_trimmed_from(&opened(pulse)?, start),
+                "it holds a pulse of another gate: {REMEDY}"
+            );
+        }
         Ok(record)
     }
 
@@ -190,8 +208,21 @@ impl Record {
         std::iter::once(&self.start).chain(found).collect()
     }
 
+    /// How the last round's counts failed to fit, if they did.
+    pub(super) fn misfit(&self) -> Option<&str> {
+        self.findings().next_back()?.misfit.as_deref()
+    }
+
+    /// Counts that do not fit refute what the earlier ones seemed to have fixed, so its device then has the
+    /// default uncertainties.
     pub(super) fn latest_pulse(&self) -> Result<GatePulse> {
-        opened(self.pulses().pop().unwrap_or(&self.start))
+        let pulses = self.pulses();
+        let mut pulse = opened(pulses[pulses.len() - 1])?;
+        if self.misfit().is_some() && pulses.len() > 1 {
+            let device = pulse.task.device().without_uncertainties();
+            pulse.task = pulse.task.changed(Some(device), None, &[], &[])?;
+        }
+        Ok(pulse)
     }
 
     /// The round that waits for its counts.

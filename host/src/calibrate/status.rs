@@ -74,14 +74,11 @@ impl Calibration {
         let (pulse, last) = (record.latest_pulse()?, record.findings().next_back());
         let calibrated_error = last.and_then(|finding| finding.figures.calibrated_error);
         let target = TARGETS[usize::from(!pulse.task.gate().is_two_qubit())];
-        let missed = match (
-            last.and_then(|finding| finding.misfit.as_ref()),
-            calibrated_error,
-        ) {
+        let missed = match (record.misfit(), calibrated_error) {
             (Some(how), _) => Some(format!(
                 "the counts of round {number} do not fit the model: {how}. The pulse is the best from before that round, and \
                  no error is claimed for it. Check the frames, the signs and the order of the qubits, and look for a drift or a \
-                 defect near the drive. To try again, replace that round's counts, or design the gate at another frequency"
+                 defect near the drive. To try again, replace any round's counts, or design the gate at another frequency"
             )),
             (None, Some(error)) if done && error > target => Some(format!(
                 "the calibrated error is {error:.1e}, above {target:.0e}: design the gate again for the fitted device, and calibrate that"

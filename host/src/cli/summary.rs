@@ -48,7 +48,7 @@ impl Summary {
         };
         self.line(
             "Expected error",
-            format_args!("{expected:.2e} on a real device, before calibration"),
+            format_args!("{expected:.2e} on a real device"),
         );
         self.line(
             "  control",

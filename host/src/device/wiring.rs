@@ -131,6 +131,39 @@ impl Device {
         values(self) == values(other)
     }
 
+    /// The same values, with no word of how well they are known.
+    pub(crate) fn without_uncertainties(&self) -> Self {
+        let mut device = self.clone();
+        let modes = device.modes.iter_mut().flat_map(|mode| {
+            [
+                &mut mode.frequency_sigma_mhz,
+                &mut mode.anharmonicity_sigma_mhz,
+                &mut mode.level3_sigma_mhz,
+            ]
+        });
+        let lines = device.lines.iter_mut().flat_map(|line| {
+            [
+                &mut line.gain_sigma,
+                &mut line.phase_sigma_rad,
+                &mut line.tilt_sigma_db,
+                &mut line.crosstalk_sigma,
+                &mut line.echo_sigma,
+            ]
+        });
+        (modes.chain(lines))
+            .chain(
+                device
+                    .couplings
+                    .iter_mut()
+                    .map(|link| &mut link.strength_sigma_mhz),
+            )
+            .chain(device.crosstalk.iter_mut().map(|leak| &mut leak.sigma))
+            .chain(device.echoes.iter_mut().map(|echo| &mut echo.sigma))
+            .for_each(|sigma| *sigma = None);
+        device.covariance = None;
+        device
+    }
+
     pub(super) fn validate_wiring(&self) -> Result<()> {
         let indices = self.indices();
         let mode = |name: &str| match indices.get(name) {

@@ -27,7 +27,7 @@ pub(super) fn write_expected(page: &mut Page, checked: &Verification) {
         .as_ref()
         .map(|measurement| format!(" It would help most to measure {measurement}."));
     page.paragraph(&format!(
-        "The expected error is what a real device should give before calibration. The mismatch is what is lost, on \
+        "The expected error is what a real device should give with no further tuning. The mismatch is what is lost, on \
          average, because that device differs from its file. {whose}{}",
         advice.unwrap_or_default()
     ));

@@ -53,13 +53,16 @@ fn a_rehearsal_ends_with_a_pulse_and_a_device_to_go_on_from() {
     let pulse = GatePulse::load(folder.path("run/calibrated.json")).unwrap();
     assert_eq!(pulse.task().device(), &device);
     let verified = folder.run("verify run/calibrated.json", 0);
-    assert!(number(&verified["mismatch_error"]) < claimed, "{verified}");
+    assert!(
+        (0.05 * claimed..claimed).contains(&number(&verified["mismatch_error"])),
+        "{verified}"
+    );
     assert_eq!(verified["default_uncertainties"], false);
     let anew = folder.run("design h --device run/calibrated-device.toml", 0);
     assert!(number(&anew["expected_error"]) < 1e-5, "{anew}");
 
     let mut drifted = device;
-    drifted.modes[0].frequency_ghz += 0.002;
+    drifted.modes[0].frequency_ghz += 0.001;
     std::fs::write(folder.path("drifted.toml"), drifted.to_toml()).unwrap();
     let rebuilt = folder.run("regen run/calibrated.json --device drifted.toml", 0);
     assert!(number(&rebuilt["played_gate_error"]) < 0.02 * number(&rebuilt["stale_gate_error"]));
@@ -70,6 +73,11 @@ fn a_rehearsal_ends_with_a_pulse_and_a_device_to_go_on_from() {
             .contains("the line")
     );
 
+    assert!(
+        folder
+            .read("run/calibrated-device.toml")
+            .contains("simulated")
+    );
     let page = folder.read("run/calibration.html");
     assert!(
         page.contains("gain of line q") && page.contains("simulated") && !page.contains("<script")
@@ -131,7 +139,7 @@ fn bad_rows_are_named_and_nothing_is_lost() {
     let third = good.lines().nth(3).unwrap();
     let in_place = |row: &str| good.replace(third, row);
     let cases = [
-        (in_place(""), "no row for \"r1-e3\""),
+        (in_place(""), "no row for [\"r1-e3\"]"),
         (
             format!("{good}{third}\n"),
             "line 32, row \"r1-e3\": it is given twice",
@@ -233,6 +241,33 @@ fn counts_that_do_not_fit_claim_nothing_and_may_be_replaced() {
 }
 
 #[test]
+fn a_later_misfit_withdraws_the_uncertainties() {
+    let folder = planned().with(COUNTS, rehearsed().0.read(COUNTS));
+    folder.run(CALL, 0);
+    let even = (1..=30).map(|index| format!("r2-e{index},750,750\n"));
+    let folder = folder.with(
+        "run/round-2/counts.csv",
+        "id,0,1\n".to_owned() + &even.collect::<String>(),
+    );
+    assert!(folder.run(CALL, 1)["calibrated_error"].is_null());
+    let device = folder.read("run/calibrated-device.toml");
+    assert!(
+        device.contains("[[line]]") && !device.contains("sigma") && !device.contains("covariance")
+    );
+    assert_eq!(
+        folder.run("verify run/calibrated.json", 0)["default_uncertainties"],
+        true
+    );
+    // Any round may hold the fault.
+    assert!(
+        folder
+            .with(COUNTS, "id,0,1\n")
+            .stderr(CALL, 2)
+            .contains("r1-e1")
+    );
+}
+
+#[test]
 fn a_run_refuses_what_is_not_its_own() {
     let other = |name: &str| std::fs::read(fixture(name)).unwrap();
     let folder = planned()
@@ -245,7 +280,6 @@ fn a_run_refuses_what_is_not_its_own() {
     ] {
         assert!(folder.stderr(line, 2).contains(part), "{line}");
     }
-    let folder = folder.with(COUNTS, rehearsed().0.read(COUNTS));
     assert!(
         folder
             .stderr(&format!("{CALL} --simulate 1"), 2)
@@ -254,6 +288,14 @@ fn a_run_refuses_what_is_not_its_own() {
     let record = folder.read("run/run.json");
     let folder = folder.with("run/run.json", &record[..record.len() / 2]);
     assert!(folder.stderr(CALL, 2).contains("not a sound record"));
+    let mut record: Value = serde_json::from_slice(&other("run-v1/run.json")).unwrap();
+    record["rounds"][0]["finding"]["pulse"] = serde_json::from_slice(&other("v1/z.json")).unwrap();
+    assert!(
+        folder
+            .with("run/run.json", record.to_string())
+            .stderr(CALL, 2)
+            .contains("another gate")
+    );
 }
 
 #[test]

@@ -124,9 +124,12 @@ pub(crate) fn sufficient_model(gate: &GatePulse, within: f64) -> Truncation {
 
 /// How far each parameter may drift, either way.
 pub(crate) fn drift_ranges(gate: &GatePulse) -> Vec<Transmon> {
+    // An echo's phase turns with the carrier, which a recipe knows nothing of.
+    let system = &gate.task().system;
+    let has_echo = system.transfers[system.driven()].tail_ns() > 0.0;
     let range = |role: Role| match (gate.task().gate().is_two_qubit(), role) {
         (false, _) => Transmon {
-            frequency_ghz: 0.010,
+            frequency_ghz: if has_echo { 0.0015 } else { 0.010 },
             anharmonicity_ghz: 0.004,
         },
         (true, Role::Qubit) => Transmon {

@@ -43,6 +43,8 @@ WORDS = {"format_version", "gate", "method", "coupling", "precision", "verdict",
 FIGURES = ["gate_error", "leakage", "duration_ns", "peak_amplitude_mhz"]
 # Which keys these parts of a new pulse file have is the search's choice.
 CHOSEN = re.compile(r"\.shape\.(rise|chirp|corrections)$")
+# So is how many rounds and waveforms a calibration takes. A stored run's fixture holds the record's format.
+CHOSEN_FILES = re.compile(r"round-[2-9]|/w(?!1\.)\d+\.csv|/\.lock|/run\.json")
 
 
 def released() -> dict[str, list[str]]:
@@ -121,7 +123,9 @@ def observe(command: str) -> list[str]:
         elif "--help" in words:
             facts += flags(done.stdout)
         for file in sorted(set(folder.rglob("*")) - inputs):
-            facts += written(file.relative_to(folder).as_posix(), file)
+            name = file.relative_to(folder).as_posix()
+            if not CHOSEN_FILES.search(name):
+                facts += written(name, file)
     return list(dict.fromkeys(facts))
 
 

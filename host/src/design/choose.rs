@@ -13,9 +13,6 @@ use crate::pulse::{Gate, Line, Method};
 
 /// A staged pulse is chosen for its expected error among those within this share of the target.
 const STAGED_SHARE: f64 = 0.1;
-/// Sharp edges gain a short pulse a little in the model, and put it out of reach of an instrument of 1 GSa/s.
-/// So a transmon's single-qubit gate is drawn towards this bandwidth, unless the request has its own.
-const USUAL_WIDTH_GHZ: f64 = 0.6;
 /// If no pulse on the ladder of durations meets the target, each rung is tried this much longer.
 const SECOND_LADDER: f64 = 2.0;
 
@@ -53,12 +50,6 @@ impl<'a> Designer<'a> {
         let scales = self
             .scales
             .filter(|_| self.request.method == Method::Free)?;
-        let is_narrow = !self.task.gate().is_two_qubit() && !self.task.system.has_fluxonium();
-        let usual_ghz = is_narrow.then_some(USUAL_WIDTH_GHZ);
-        let limits = Limits {
-            bandwidth_ghz: limits.bandwidth_ghz.or(usual_ghz),
-            ..limits
-        };
         Some(Prudent {
             search: self.general(limits, Pull::Smoothest),
             scales,

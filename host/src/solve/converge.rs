@@ -36,6 +36,8 @@ const MOST_STATES_AHEAD: usize = 1000;
 /// A leak is listed if it has this share of the leakage, and is among this many largest.
 const LISTED_SHARE: f64 = 0.02;
 const LISTED_LEAKS: usize = 5;
+/// A smaller population is rounding.
+const LEAST_LEAK: f64 = 1e-18;
 /// In a converged model, the states with the most quanta never hold more than this.
 const EDGE_POPULATION: f64 = 1e-5;
 
@@ -165,7 +167,7 @@ impl Run {
     fn figures(self, task: &Task, drive: &Drives<'_>, convergence: Vec<Rung>) -> Figures {
         let mut leaks: Vec<Leak> = (self.solver.dressed.states.iter().zip(&self.outcome.leaked))
             .filter(|&(_, &population)| {
-                population > 1e-12f64.max(LISTED_SHARE * self.score.leakage)
+                population > LEAST_LEAK.max(LISTED_SHARE * self.score.leakage)
             })
             .map(|(state, &population)| Leak {
                 state: state.to_string(),

@@ -36,6 +36,9 @@ const PLACES_PER_DURATION: usize = 2;
 /// A fit's pull towards a smooth pulse, against the root of the pulse's expected error.
 const RIDGE: f64 = 0.01;
 
+/// Sharp edges gain a short pulse a little in the model, and put it out of reach of an instrument of 1 GSa/s.
+/// So a transmon's single-qubit gate is drawn towards this bandwidth, unless the request has its own.
+const USUAL_WIDTH_GHZ: f64 = 0.6;
 /// A pulse is worth verifying if its control error here is under this share of the target.
 const TARGET_SHARE: f64 = 0.95;
 
@@ -122,10 +125,26 @@ pub(crate) struct Prudent<'a> {
     pub(crate) scales: &'a Scales<'a>,
 }
 
-impl Prudent<'_> {
+impl<'a> Prudent<'a> {
+    /// The search for all fits but the last, which holds only to what was asked.
+    fn shaping(&self) -> Search<'a> {
+        let Search { task, limits, .. } = self.search;
+        let is_narrow = !task.gate().is_two_qubit() && !task.system.has_fluxonium();
+        let bandwidth_ghz = limits
+            .bandwidth_ghz
+            .or(is_narrow.then_some(USUAL_WIDTH_GHZ));
+        Search {
+            limits: Limits {
+                bandwidth_ghz,
+                ..limits
+            },
+            ..self.search
+        }
+    }
+
     /// The best pulses from these ways, in any of these durations, the best first.
     pub(crate) fn run(&self, ways: &[Way], durations_ns: &[f64]) -> Vec<Candidate> {
-        let search = &self.search;
+        let search = self.shaping();
         let breadth = self.breadth(durations_ns);
         let seeds = match self.is_phase_gate() {
             true => (breadth * PHASE_SEEDS as f64) as usize,
@@ -303,7 +322,7 @@ impl Prudent<'_> {
 
     /// Fits a pulse's control error and its mismatch together.
     fn temper(&self, entry: &Weighed, stage: Stage) -> Result<Weighed> {
-        let (search, pulse) = (&self.search, &entry.candidate.pulse);
+        let (search, pulse) = (self.shaping(), &entry.candidate.pulse);
         let round = self.suited(stage.round, pulse);
         let before = self.scales.weigh(pulse, search.detail(round.detail), 0)?;
         let mut objective = search.blank_objective();

@@ -39,6 +39,8 @@ INPUTS = {
 TYPES = {dict: "object", list: "array", str: "string", bool: "boolean", int: "integer", float: "number"}
 # Scripts compare these keys' values, so those are held as well.
 WORDS = {"format_version", "gate", "method", "coupling", "precision", "verdict", "varied", "arithmetic", "filter"}
+# This one is a sentence for people.
+ADVICE = "mismatch_sources[].method"
 # Held for a stored pulse in a fixed model, where no search and no choice of model can move them.
 FIGURES = ["gate_error", "leakage", "duration_ns", "peak_amplitude_mhz"]
 # Which keys these parts of a new pulse file have is the search's choice.
@@ -75,7 +77,7 @@ def keys(path: str, value: Any) -> Iterator[str]:
     elif isinstance(value, list):
         for inner in value:
             yield from keys(f"{path}[]", inner)
-    elif value is not None and path.rpartition(".")[2] in WORDS:
+    elif value is not None and path.rpartition(".")[2] in WORDS and not path.endswith(ADVICE):
         yield f"{path} = {json.dumps(value)}"
 
 

@@ -3,7 +3,6 @@
 import published
 import pytest
 
-
 # The default search must meet the same limits. These are the cases that it is quick on.
 QUICK = {"cx-strong-pair", "cx-resonator-bus", "x-fluxonium", "cz-fluxonium-pair"}
 CASES = {f"{case.gate}-{case.device}": case for case in published.CASES}

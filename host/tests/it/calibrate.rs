@@ -170,7 +170,8 @@ fn bad_rows_are_named_and_nothing_is_lost() {
             good.replace("id,0,1", "id,00,01,10,11"),
             "is not for the plan's qubits",
         ),
-        (String::new(), "there is no header"),
+        (good.replace("id,0,1", ""), "there is no header"),
+        (String::new(), "the file is empty"),
     ];
     let mut folder = planned();
     let record = folder.read("run/run.json");

@@ -1,6 +1,6 @@
 //! What many tests need: the fixtures, and the program in a folder of its own.
 
-use chirpgate::{Device, GatePulse, Request, Task};
+use chirpgate::{Device, GatePulse, Minimise, Request, Task};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -16,10 +16,13 @@ pub fn task(device: &str, gate: &str) -> Task {
     Task::new(Device::load(device).unwrap(), gate.parse().unwrap(), None).unwrap()
 }
 
-/// A design that must meet its request.
+/// A design that must meet its request. On several modes it is for the control error, which is far quicker.
 #[track_caller]
 pub fn designed(task: &Task, adjust: impl FnOnce(&mut Request)) -> GatePulse {
     let mut request = Request::default();
+    if task.device().modes.len() > 1 {
+        request.minimise = Minimise::Control;
+    }
     adjust(&mut request);
     let found = chirpgate::design(task, &request, &|_, _, _| ()).unwrap();
     assert_eq!(found.missed, None, "{} on {:?}", task.gate(), task.device());

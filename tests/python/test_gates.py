@@ -161,7 +161,9 @@ def added_by_decoherence(model, drive):
         jumps.append(np.sqrt(2e-3 / mode["t2_us"] - relaxation) * qutip.Qobj(model.numbers[k]).to("csr"))
     start, field = model.dressed[:, model.computational], drive.sampled()
     lossless, n = model.evolve(field, start, drive.duration), start.shape[1]
-    solver = qutip.MESolver(model.hamiltonian(field), jumps, options=oracle.TIGHT | {"atol": 1e-10, "rtol": 1e-10})
+    # The ground state stands still until the drive rises, and with no limit the first step may leap the pulse.
+    options = oracle.TIGHT | {"atol": 1e-10, "rtol": 1e-10, "max_step": 0.05}
+    solver = qutip.MESolver(model.hamiltonian(field), jumps, options=options)
     process = kept = 0.0
     for j, k in zip(*np.triu_indices(n), strict=True):
         final = solver.run(qutip.Qobj(np.outer(start[:, j], start[:, k])), [0, drive.duration]).final_state.full()

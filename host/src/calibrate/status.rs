@@ -49,14 +49,26 @@ pub struct Calibration {
     pub warnings: Vec<String>,
     /// For each round, each outcome's share of the shots: as fitted, and as counted.
     #[serde(skip)]
+    #[cfg_attr(
+        not(feature = "plots"),
+        expect(dead_code, reason = "only the page reads it")
+    )]
     pub(crate) shares: Vec<Vec<Share>>,
     /// After the last round that fitted.
     #[serde(skip)]
+    #[cfg_attr(
+        not(feature = "plots"),
+        expect(dead_code, reason = "only the page reads it")
+    )]
     pub(crate) parameters: Vec<Parameter>,
 }
 
 /// How often one outcome of one experiment came.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(
+    not(feature = "plots"),
+    expect(dead_code, reason = "only the page reads it")
+)]
 pub(crate) struct Share {
     pub(crate) fitted: f64,
     pub(crate) counted: f64,

@@ -3,6 +3,7 @@
 
 use crate::analysis::{self, Verification};
 use crate::calibrate::{self, Calibration, CalibrationRequest};
+use crate::chip::{self, Chip, ChipRequest};
 use crate::controller::{
     self, DriftSurvey, Precision, PrecisionRequest, PrecisionStudy, RegenRequest, Regeneration,
 };
@@ -16,6 +17,46 @@ use crate::pulse::{ControlTable, Gate, GatePulse, Samples, Task};
 #[cfg(feature = "plots")]
 use crate::report::{self, Report};
 use std::path::Path;
+
+/// Designs gates for every qubit and coupled pair of a device, and writes them into `folder`.
+///
+/// Gates that the folder holds already are kept, unless their neighbourhood or the request has changed. So
+/// a run that was cut off resumes. A gate that fails is no error: see [`ChipGate::missed`](crate::ChipGate::missed).
+///
+/// ```
+/// use chirpgate::{ChipRequest, Device, Gate, chip};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let mut request = ChipRequest::default();
+/// request.gates = vec![Gate::Sx];
+/// let found = chip(&Device::load("qubit")?, &folder, &request, &|_, _, _| ())?;
+/// assert!(found.gates[0].gate_error.is_some_and(|error| error < 1e-6));
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
+///
+/// # Errors
+/// [`Error::Input`] for a device or a request that is not valid, or a folder from a later release.
+/// [`Error::File`] if the folder cannot be written. The gates that were done by then stay in it.
+pub fn chip(
+    device: &Device,
+    folder: impl AsRef<Path>,
+    request: &ChipRequest,
+    progress: Progress<'_>,
+) -> Result<Chip> {
+    let run = chip::Run::open(device, folder.as_ref(), request)?;
+    run.design_here(progress)?;
+    finish_chip(&run)
+}
+
+/// Writes a run's table and its page.
+pub(crate) fn finish_chip(run: &chip::Run) -> Result<Chip> {
+    let chip = run.finish()?;
+    #[cfg(feature = "plots")]
+    if let Some(page) = &chip.page {
+        crate::files::write_atomically(page, chip.html().as_bytes())?;
+    }
+    Ok(chip)
+}
 
 impl GatePulse {
     /// Scores the pulse afresh, for its own task or another, in a converged model unless `model` fixes one.

@@ -68,6 +68,20 @@ impl Job {
         self.cancelled.store(true, Ordering::Relaxed);
     }
 
+    /// The same job, with nobody listening.
+    pub(crate) fn quiet(&self) -> Self {
+        Self {
+            listener: None,
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn tell(&self, what: &str, done: usize, all: usize) {
+        if let Some(listener) = &self.listener {
+            listener(what, done, all);
+        }
+    }
+
     /// Runs `work`, and waits for it.
     ///
     /// # Errors
@@ -116,10 +130,16 @@ pub(crate) fn checkpoint() -> Result<()> {
 /// Tells the listener of this thread's job, if there is one.
 pub(crate) fn report(what: &str, done: usize, all: usize) {
     CURRENT.with(|current| {
-        if let Some(listener) = current.get().and_then(|job| job.listener.as_ref()) {
-            listener(what, done, all);
-        }
+        current
+            .get()
+            .iter()
+            .for_each(|job| job.tell(what, done, all))
     });
+}
+
+/// This thread's job, or a new one if it has none.
+pub(crate) fn current() -> Job {
+    (CURRENT.with(|current| current.get().cloned())).unwrap_or_default()
 }
 
 /// Tells both a caller's own `progress` and the job's listener.

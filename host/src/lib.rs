@@ -53,6 +53,8 @@ mod design;
 
 mod calibrate;
 
+mod chip;
+
 mod controller;
 
 mod export;
@@ -67,11 +69,21 @@ mod api;
 #[doc(hidden)]
 pub mod internals;
 
+// The `chirpgate` program and the Python package's command both run this.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+// The command line names the library as any other program would.
+#[cfg(feature = "cli")]
+extern crate self as chirpgate;
+
 pub use analysis::{
     AvoidedCrossing, Budget, CoreCheck, CouplerSweep, Sensitivity, Source, Spectrum, SpectrumPoint,
     StaticZz, StaticZzPoint, Sweep, SweptDrive, Verification, spectrum, static_zz,
 };
+pub use api::chip;
 pub use calibrate::{Calibration, CalibrationRequest, CalibrationRound};
+pub use chip::{Chip, ChipGate, ChipRequest, Collision};
 pub use controller::{
     Arithmetic, BoardFigures, Connection, DriftSurvey, Precision, PrecisionRequest, PrecisionRow,
     PrecisionSettings, PrecisionStudy, RegenRequest, Regeneration,
@@ -82,7 +94,7 @@ pub use error::{Error, Result};
 pub use export::{
     Destination, Export, ExportFacts, ExportRequest, ExportedDrive, Format, IdleDrive, Instrument,
 };
-pub use files::{AnyPulse, SampleSettings, write_atomically};
+pub use files::{AnyPulse, Import, SampleSettings, import, write_atomically};
 pub use job::{Job, Progress};
 pub use model::{Coupling, ModelChoice, Truncation};
 pub use paper::{ReproducedGate, Reproduction, SpectralFigure, reproduce};

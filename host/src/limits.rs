@@ -30,6 +30,8 @@ pub(crate) const MAX_COUNTS_MIB: u64 = 1;
 pub(crate) const MAX_RUN_MIB: u64 = 8 * MAX_PULSE_MIB;
 /// The largest device file.
 pub(crate) const MAX_DEVICE_MIB: u64 = 1;
+/// The largest file of a lab's parameters.
+pub(crate) const MAX_IMPORT_MIB: u64 = 32;
 /// The largest text file of samples.
 pub(crate) const MAX_CONTROLS_MIB: u64 = 64;
 /// The largest file of samples that is binary, or that `export` wrote.

@@ -1,7 +1,5 @@
-//! The `chirpgate` command line.
-
-mod cli;
+//! The `chirpgate` program.
 
 fn main() -> std::process::ExitCode {
-    cli::run()
+    chirpgate::cli::run(std::env::args_os().collect()).into()
 }

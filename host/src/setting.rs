@@ -65,6 +65,8 @@ settings! {
     Minimise = "minimise",
     Folder = "folder",
     Simulate = "simulate",
+    Gates = "gates",
+    Thorough = "thorough",
 }
 
 impl Setting {

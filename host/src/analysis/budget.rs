@@ -129,15 +129,30 @@ impl Budget {
     pub(crate) fn new(task: &Task, drive: &Drives<'_>, figures: &Figures) -> Result<Self> {
         job::report("weighing what else limits the gate", 0, 1);
         let model = budget_model(figures);
+        let drift = || match figures.converged {
+            true => sensitivities(task, drive, &model, &OFFSETS),
+            false => Ok(Vec::new()),
+        };
+        let (expected, drift) = rayon::join(|| Self::expected(task, drive, figures), drift);
+        let mut budget = Self {
+            drift: drift?,
+            carrier_phase_error: carrier_phase_error(task, drive, figures)?,
+            ..expected?
+        };
+        if figures.converged && task.system.nonlinearity == Nonlinearity::Cosine {
+            budget.add_offset_charge(task, drive, &model, figures.gate_error)?;
+        }
+        Ok(budget)
+    }
+
+    /// With only the parts of the expected error.
+    pub(crate) fn expected(task: &Task, drive: &Drives<'_>, figures: &Figures) -> Result<Self> {
+        let model = budget_model(figures);
         let mut modes = (0..task.system.modes.len()).map(|place| task.mode(place));
         let has_lifetimes = modes.any(|mode| mode.t1_us.or(mode.t2_us).is_some());
         let decoherence = || {
             let error = || decoherence_error(task, &Solver::new(&task.system, &model)?, drive);
             has_lifetimes.then(error).transpose()
-        };
-        let drift = || match figures.converged {
-            true => sensitivities(task, drive, &model, &OFFSETS),
-            false => Ok(Vec::new()),
         };
         let spectators = || spectator_errors(task, drive, &model);
         let mismatch = || {
@@ -146,28 +161,20 @@ impl Budget {
                 .then(|| Mismatch::new(task, drive, &model))
                 .transpose()
         };
-        let ((decoherence, drift), (spectators, mismatch)) = rayon::join(
-            || rayon::join(decoherence, drift),
-            || rayon::join(spectators, mismatch),
-        );
+        let (decoherence, (spectators, mismatch)) =
+            rayon::join(decoherence, || rayon::join(spectators, mismatch));
         let (spectators, mismatch) = (spectators?, mismatch?);
         let mismatch_error = mismatch.as_ref().map(|mismatch| mismatch.error);
         let mismatch = mismatch.unwrap_or_default();
-        let mut budget = Self {
+        Ok(Self {
             mismatch_error,
             mismatch_sources: mismatch.sources,
             default_uncertainties: mismatch.has_defaults,
-            drift: drift?,
             decoherence_error: decoherence?,
             spectator_error: spectators.map(|added| added.gate),
             idle_spectator_error: spectators.map(|added| added.idle),
-            carrier_phase_error: carrier_phase_error(task, drive, figures)?,
             ..Self::default()
-        };
-        if figures.converged && task.system.nonlinearity == Nonlinearity::Cosine {
-            budget.add_offset_charge(task, drive, &model, figures.gate_error)?;
-        }
-        Ok(budget)
+        })
     }
 
     /// Each level's energy is monotonic in the offset charge between 0 and ½, so those are the extremes.

@@ -42,6 +42,7 @@ pub(super) fn carrier_phase_error(
         let outcome = solver.watch(
             &drive.times(ahead.phasor()),
             figures.step_ns,
+            f64::INFINITY,
             &mut |_, _| (),
         )?;
         let moved = |radians: &[f64], by: f64| {

@@ -157,7 +157,7 @@ impl Mismatch {
         let family = Family::new(
             &slopes,
             doubts,
-            &Outline::of_drives(&task.system.lines, drive, DETAIL),
+            &Outline::of_drives(&task.system.lines, drive, DETAIL).for_differences(),
         );
         let played = family.nominal()?.envelopes_of(drive);
         let scatter = Scatter::new(&family, task.target, &played)?;

@@ -1,9 +1,16 @@
 //! Parses the arguments, runs one command, and turns its outcome into output and an exit status.
 
+#![expect(
+    clippy::field_reassign_with_default,
+    reason = "requests are built as another crate must build them"
+)]
+
 mod calibrate;
+mod chip;
 mod design;
 mod export;
 mod flags;
+mod import;
 mod input;
 mod precision;
 mod progress;
@@ -19,9 +26,9 @@ use chirpgate::{Coupling, Device, Error, Job, ModelChoice, Result};
 use clap::{Args, Parser, Subcommand};
 use flags::with_flags;
 use serde_json::{Value, json};
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::Path;
-use std::process::ExitCode;
 
 /// Chirped microwave gates for superconducting qubits.
 #[derive(Parser)]
@@ -53,6 +60,8 @@ enum Command {
     Design(design::Design),
     Verify(verify::Verify),
     Calibrate(calibrate::Calibrate),
+    Import(import::Import),
+    Chip(chip::Chip),
     Reproduce(reproduce::Reproduce),
     Spectrum(spectrum::Spectrum),
     Regen(regen::Regen),
@@ -67,6 +76,8 @@ impl Command {
             Self::Design(command) => command.run(),
             Self::Verify(command) => command.run(),
             Self::Calibrate(command) => command.run(),
+            Self::Import(command) => command.run(),
+            Self::Chip(command) => command.run(),
             Self::Reproduce(command) => command.run(),
             Self::Spectrum(command) => command.run(),
             Self::Regen(command) => command.run(),
@@ -172,9 +183,11 @@ fn check_output(path: &Path, inputs: &[&Path]) -> Result<()> {
     )))
 }
 
-pub fn run() -> ExitCode {
-    let cli = Cli::try_parse().unwrap_or_else(|error| {
-        if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
+/// Runs the command that `arguments` name after the program's own name, and returns its exit status.
+/// It ends the process itself if they cannot be parsed, or ask for help.
+pub fn run(arguments: Vec<OsString>) -> u8 {
+    let cli = Cli::try_parse_from(&arguments).unwrap_or_else(|error| {
+        if error.use_stderr() && arguments.iter().any(|argument| argument == "--json") {
             _ = writeln!(
                 std::io::stdout(),
                 "{}",
@@ -223,8 +236,8 @@ pub fn run() -> ExitCode {
             say(format_args!(
                 "error: cannot write to standard output: {error}"
             ));
-            ExitCode::from(2)
+            2
         }
-        _ => ExitCode::from(status),
+        _ => status,
     }
 }

@@ -34,7 +34,7 @@ impl<'a> Designer<'a> {
         }
     }
 
-    fn general(&self, limits: Limits, pull: Pull) -> Search<'a> {
+    pub(super) fn general(&self, limits: Limits, pull: Pull) -> Search<'a> {
         Search {
             task: self.task,
             limits,

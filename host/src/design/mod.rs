@@ -3,7 +3,8 @@
 //! There are two searches for the least control error. `single` is the quicker for the paper's kind of gate, with one line on up to three
 //! transmons: it propagates half of the pulse, and it has the five stages and the idle drive. `general`
 //! takes any lines on any neighbourhood. `plan` chooses between them. `general::prudent` seeks the least
-//! expected error, with the general search's parts, and `choose` puts the searches in order.
+//! expected error, with the general search's parts, and `choose` puts the searches in order. `quick` is a
+//! narrow search for the expected error, for a whole chip.
 
 mod bandwidth;
 mod choose;
@@ -13,6 +14,7 @@ mod general;
 mod limits;
 mod outcome;
 mod plan;
+mod quick;
 mod ranking;
 mod request;
 mod retrim;
@@ -25,6 +27,7 @@ pub use outcome::{Design, Shortfall};
 pub use request::{Minimise, Request};
 pub use start::Start;
 
+pub(crate) use quick::{design_quickly, is_quick};
 pub(crate) use retrim::{rescored, retrim};
 pub(crate) use single::idle;
 pub(crate) use single::search::CZ_SEARCH_MODEL;

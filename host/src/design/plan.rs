@@ -32,7 +32,7 @@ const LADDER_SHARES: [f64; 2] = [0.55, 1.6];
 /// A shorter pulse gains little coherence, and few instruments can play it.
 const SHORTEST_RUNG_NS: f64 = 16.0;
 /// The clock cycle of most instruments.
-const CLOCK_NS: f64 = 4.0;
+pub(super) const CLOCK_NS: f64 = 4.0;
 /// A smooth pulse's −40 dB width is about this many cycles over its length.
 const WIDTH_CYCLES: f64 = 10.0;
 
@@ -130,6 +130,16 @@ impl Plan {
         Ok(plan(&survey.ways()?, true))
     }
 
+    /// The time that the gate needs with ease.
+    pub(super) fn easy_ns(&self) -> f64 {
+        self.estimate.easy_ns
+    }
+
+    /// The limits in one duration.
+    pub(super) fn limits(&self, task: &Task, request: &Request, duration_ns: f64) -> Limits {
+        request.limits(task, &self.usual, duration_ns)
+    }
+
     /// The limits to try in turn.
     pub(super) fn attempts(&self, task: &Task, request: &Request) -> Vec<Limits> {
         let durations_ns = match (&request.start, request.max_duration_ns) {
@@ -142,7 +152,7 @@ impl Plan {
         };
         let limits = |(index, &duration_ns): (usize, &f64)| Limits {
             has_successor: index + 1 < durations_ns.len(),
-            ..request.limits(task, &self.usual, duration_ns)
+            ..self.limits(task, request, duration_ns)
         };
         durations_ns.iter().enumerate().map(limits).collect()
     }

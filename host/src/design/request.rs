@@ -105,7 +105,8 @@ impl Request {
         )
     }
 
-    pub(super) fn validate(&self, task: &Task) -> Result<()> {
+    /// Checks what holds whatever the task.
+    pub(crate) fn check_ranges(&self) -> Result<()> {
         let checks = [
             (
                 &limits::DESIGN_DURATION,
@@ -131,6 +132,11 @@ impl Request {
                 "`target_error` is {target}: give a number between 0 and 1, such as 1e-4"
             );
         }
+        Ok(())
+    }
+
+    pub(super) fn validate(&self, task: &Task) -> Result<()> {
+        self.check_ranges()?;
         if let (Some(fixed), Some(most)) = (self.amplitude_mhz, self.max_amplitude_mhz) {
             ensure!(
                 fixed <= most,

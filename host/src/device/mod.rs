@@ -116,6 +116,18 @@ impl Device {
             .collect()
     }
 
+    /// For each mode of a valid device, the positions of those that it is coupled to.
+    pub(crate) fn adjacency(&self) -> Vec<Vec<usize>> {
+        let indices = self.indices();
+        let mut adjacent = vec![Vec::new(); self.modes.len()];
+        for link in self.couplings.iter().filter(|link| link.stated().1 != 0.0) {
+            let [first, second] = link.between.each_ref().map(|name| indices[name.as_str()]);
+            adjacent[first].push(second);
+            adjacent[second].push(first);
+        }
+        adjacent
+    }
+
     /// The names of the modes at these positions.
     pub(crate) fn names(&self, indices: impl IntoIterator<Item = usize>) -> Vec<&str> {
         indices
@@ -134,6 +146,25 @@ impl Device {
     /// The names of all of its qubits, in the file's order.
     pub fn qubit_names(&self) -> Vec<&str> {
         self.names(self.with_role(Role::Qubit))
+    }
+
+    /// The part of it that has only the modes at these positions. It need not be valid.
+    pub(crate) fn part(&self, indices: &[usize]) -> Self {
+        let names: HashSet<&str> = self.names(indices.iter().copied()).into_iter().collect();
+        let has = |name: &String| names.contains(name.as_str());
+        fn kept<T: Clone>(all: &[T], keeps: impl Fn(&T) -> bool) -> Vec<T> {
+            all.iter().filter(|&item| keeps(item)).cloned().collect()
+        }
+        Self {
+            nonlinearity: self.nonlinearity,
+            parameters: self.parameters,
+            modes: kept(&self.modes, |mode| has(&mode.name)),
+            couplings: kept(&self.couplings, |link| link.between.iter().all(has)),
+            lines: kept(&self.lines, |line| has(&line.mode)),
+            crosstalk: kept(&self.crosstalk, |leak| has(&leak.line) && has(&leak.onto)),
+            echoes: kept(&self.echoes, |echo| has(&echo.line)),
+            covariance: self.covariance.clone(),
+        }
     }
 
     /// Whether it is of the paper's kind: one or two qubits among at most three transmons, each with a line.

@@ -36,6 +36,7 @@ use crate::controller::recipe;
 use crate::error::{Result, ensure};
 use crate::pulse::{Columns, Figures, GatePulse, Samples, Task, peak};
 use judge::Judge;
+use num_complex::Complex64;
 use output::Companion;
 use settings::Settings;
 use source::Source;
@@ -45,6 +46,7 @@ struct Written {
     /// The pulse's own score, taken afresh.
     own: Figures,
     facts: ExportFacts,
+    samples: Vec<Vec<Complex64>>,
     sample_files: Vec<Vec<u8>>,
     companion: Companion,
 }
@@ -59,6 +61,7 @@ pub(crate) fn export(pulse: &GatePulse, request: &ExportRequest) -> Result<Expor
             let own = source.score_afresh(&source.designed_model())?;
             Written {
                 facts: ExportFacts::new(&source, &own, request),
+                samples: Vec::new(),
                 sample_files: vec![bytes],
                 companion: Companion::Sidecar,
                 own,
@@ -117,6 +120,7 @@ fn judged(written: Written, source: &Source<'_>, request: &ExportRequest) -> Exp
         warnings: [judge.warnings(), advice].concat(),
         missed: judge.missed(),
         facts: written.facts,
+        samples: written.samples,
         sample_files: written.sample_files,
         companion: written.companion,
     }
@@ -130,6 +134,7 @@ fn as_controls(source: &Source<'_>, request: &ExportRequest) -> Result<Written> 
     Ok(Written {
         own,
         facts,
+        samples: Vec::new(),
         sample_files: vec![formats::controls(&samples)],
         companion: Companion::Sidecar,
     })
@@ -177,6 +182,7 @@ fn as_iq(source: &Source<'_>, format: Format, request: &ExportRequest) -> Result
     Ok(Written {
         own,
         facts,
+        samples: lines,
         sample_files: vec![bytes],
         companion,
     })
@@ -193,6 +199,9 @@ fn on_instrument(
         play::perform(source, instrument, &settings, request)?;
     let file = |line: usize| vendor::file(instrument, line, &codes[line], &facts);
     Ok(Written {
+        samples: (codes.iter())
+            .map(|line| vendor::values(instrument, line, &facts))
+            .collect(),
         sample_files: (0..codes.len()).map(file).collect(),
         companion: Companion::Sidecar,
         own,

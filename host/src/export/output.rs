@@ -6,6 +6,7 @@ use super::{formats, vendor};
 use crate::error::{Result, ensure};
 use crate::files::names::{COLUMNS, FACTS_ENDING, extended, suffixed};
 use crate::files::write_together;
+use num_complex::Complex64;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -19,6 +20,7 @@ pub struct Export {
     pub warnings: Vec<String>,
     /// Why it is not as good as was asked, if it is not.
     pub missed: Option<String>,
+    pub(super) samples: Vec<Vec<Complex64>>,
     pub(super) sample_files: Vec<Vec<u8>>,
     pub(super) companion: Companion,
 }
@@ -41,6 +43,12 @@ impl Export {
     /// of [`ExportFacts::drives`].
     pub fn sample_files(&self) -> &[Vec<u8>] {
         &self.sample_files
+    }
+
+    /// Each line's I + iQ as its file holds them: with [`ExportFacts::q_sign`], and in MHz or in the unit of
+    /// [`ExportFacts::full_scale_value`]. Controls and a recipe have none.
+    pub fn samples(&self) -> &[Vec<Complex64>] {
+        &self.samples
     }
 
     /// The files that [`save`](Self::save) writes: the samples, and then the facts if they need a file of

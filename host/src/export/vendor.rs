@@ -15,6 +15,20 @@ const QBLOX_SWITCH_NS: u32 = 100;
 /// A QUA waveform that states no rate has this one.
 const QUA_RATE_GSPS: f64 = 1.0;
 
+/// The I and the Q that a line's file holds, from `codes` of the drive's own.
+pub(super) fn values(
+    instrument: &Instrument,
+    codes: &[Complex<i32>],
+    facts: &ExportFacts,
+) -> Vec<Complex<f64>> {
+    let top = f64::from(instrument.top_code());
+    let value = |code: i32| f64::from(code) * instrument.full_scale_value() / top;
+    let sample = |code: &Complex<i32>| {
+        Complex::new(value(code.re), value(i32::from(facts.q_sign) * code.im))
+    };
+    codes.iter().map(sample).collect()
+}
+
 /// The file of one line, whose `codes` are of the drive's own I + iQ.
 pub(super) fn file(
     instrument: &Instrument,
@@ -23,13 +37,9 @@ pub(super) fn file(
     facts: &ExportFacts,
 ) -> Vec<u8> {
     let signed = |code: &Complex<i32>| Complex::new(code.re, i32::from(facts.q_sign) * code.im);
+    let samples = values(instrument, codes, facts).into_iter();
+    let (i, q): (Vec<f64>, Vec<f64>) = samples.map(|sample| (sample.re, sample.im)).unzip();
     let codes = codes.iter().map(signed);
-    let top = f64::from(instrument.top_code());
-    let full_scale = instrument.full_scale_value();
-    let value = |code: i32| f64::from(code) * full_scale / top;
-    let (i, q): (Vec<f64>, Vec<f64>) = (codes.clone())
-        .map(|code| (value(code.re), value(code.im)))
-        .unzip();
     match instrument.layout {
         Layout::Columns { .. } => csv("", i.iter().zip(q).map(|(i, q)| format!("{i:.9},{q:.9}"))),
         Layout::Qick { .. } => codes

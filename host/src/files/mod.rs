@@ -4,6 +4,7 @@ mod any_pulse;
 pub(crate) mod board;
 mod counts;
 mod device;
+mod import;
 pub(crate) mod names;
 mod opened;
 mod pulse;
@@ -14,10 +15,11 @@ mod typed;
 mod write;
 
 pub use any_pulse::AnyPulse;
+pub use import::{Import, import};
 pub use samples::SampleSettings;
 pub use write::write_atomically;
 
 pub(crate) use counts::{Counts, Wanted};
 pub(crate) use pulse::restore_whole_numbers;
 pub(crate) use text::read as read_text;
-pub(crate) use write::write_together;
+pub(crate) use write::{csv_text, write_together};

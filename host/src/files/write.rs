@@ -88,6 +88,19 @@ pub(crate) fn write_together(files: &[(&Path, &[u8])]) -> Result<()> {
     Ok(())
 }
 
+/// The CSV that `fill` writes.
+pub(crate) fn csv_text(
+    fill: impl FnOnce(&mut csv::Writer<&mut Vec<u8>>) -> csv::Result<()>,
+) -> String {
+    let mut bytes = Vec::new();
+    let mut writer = csv::WriterBuilder::new()
+        .flexible(true)
+        .from_writer(&mut bytes);
+    fill(&mut writer).expect("rows can be written to memory");
+    drop(writer);
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -183,6 +183,44 @@ impl Dressed {
         }
     }
 
+    /// The same between bare states.
+    pub(crate) fn bare_element(&self, mode: usize, row: usize, column: usize) -> f64 {
+        let (to, from) = (self.states[row], self.states[column]);
+        let level = |state: State| state.levels()[mode];
+        match from.with(mode, level(to)) == to {
+            true => self.ladders[mode].charge[(level(to).into(), level(from).into())],
+            false => 0.0,
+        }
+    }
+
+    /// The dressed states of each parity, as columns over the bare ones.
+    pub(crate) fn vectors(&self) -> &[DMatrix<f64>; 2] {
+        &self.vectors
+    }
+
+    /// An operator that keeps the parity, from its even and its odd block.
+    pub(crate) fn whole(&self, [even, odd]: &[DMatrix<f64>; 2]) -> DMatrix<f64> {
+        let mut whole = even
+            .clone()
+            .resize(self.states.len(), self.states.len(), 0.0);
+        whole
+            .view_range_mut(self.even.., self.even..)
+            .copy_from(odd);
+        whole
+    }
+
+    /// The undriven Hamiltonian between the bare states.
+    pub(crate) fn bare_hamiltonian(&self) -> DMatrix<f64> {
+        self.whole(&[0, 1].map(|parity| self.hamiltonian(&self.system, &self.ladders, parity)))
+    }
+
+    /// An operator between the bare states, from its even and its odd block between the dressed ones.
+    pub(crate) fn to_bare(&self, blocks: &[DMatrix<f64>; 2]) -> DMatrix<f64> {
+        self.whole(&[0, 1].map(|parity| {
+            &self.vectors[parity] * &blocks[parity] * self.vectors[parity].transpose()
+        }))
+    }
+
     /// What a state is multiplied by to make n̂ real and positive between neighbouring levels. Gates are
     /// scored between states with those phases.
     pub(crate) fn phase(&self, index: usize) -> Complex64 {

@@ -24,21 +24,6 @@ pub(crate) struct Neighbourhood {
 struct Graph(Vec<Vec<usize>>);
 
 impl Graph {
-    fn new(device: &Device) -> Self {
-        let indices = device.indices();
-        let mut adjacent = vec![Vec::new(); device.modes.len()];
-        for link in device
-            .couplings
-            .iter()
-            .filter(|link| link.stated().1 != 0.0)
-        {
-            let [first, second] = link.between.each_ref().map(|name| indices[name.as_str()]);
-            adjacent[first].push(second);
-            adjacent[second].push(first);
-        }
-        Self(adjacent)
-    }
-
     /// The modes inside a shortest path between two modes, which may pass only those that are `open`.
     fn path(&self, from: usize, to: usize, open: impl Fn(usize) -> bool) -> Option<Vec<usize>> {
         let mut came_from = vec![None; self.0.len()];
@@ -66,7 +51,7 @@ impl Neighbourhood {
     /// It holds the qubits, the modes between them, every mode that is coupled to one of those, and the
     /// qubits behind such a coupler. A device of up to three modes is solved whole.
     pub(crate) fn around(device: &Device, qubits: &[usize]) -> Self {
-        let graph = Graph::new(device);
+        let graph = Graph(device.adjacency());
         let role = |mode: usize| device.modes[mode].role;
         let mut own: BTreeSet<usize> = qubits.iter().copied().collect();
         let mut connected = true;

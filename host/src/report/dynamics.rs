@@ -78,7 +78,7 @@ impl Subject<'_> {
         let mut sum = vec![[0.0; 4]; self.solver.dressed.states.len()];
         let mut times = Vec::new();
         let step = self.solver.step_ns(&drive).min(0.25 * stretch);
-        self.solver.watch(&drive, step, &mut |time, state| {
+        self.solver.watch(&drive, step, 0.0, &mut |time, state| {
             let last = time >= duration - 1e-9;
             // The last frame is the gate's end alone.
             if last {

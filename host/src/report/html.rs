@@ -98,6 +98,20 @@ impl Page {
         Ok(())
     }
 
+    /// A picture as wide as the page. `svg` must be an element whose text is escaped already.
+    pub(super) fn wide_figure(&mut self, svg: &str, caption: &str) {
+        self.0 += &format!(
+            "<figure class=\"wide\">{svg}{}</figure>\n",
+            tagged("figcaption", caption)
+        );
+    }
+
+    /// Sentences, one below the other.
+    pub(super) fn list(&mut self, items: impl Iterator<Item = String>) {
+        let items: String = items.map(|item| tagged("li", &item) + "\n").collect();
+        self.0 += &format!("<ul>\n{items}</ul>\n");
+    }
+
     pub(super) fn finish(self) -> String {
         self.end(
             "Every figure is simulated. States are named by one letter for each mode of the model, in the device file's order: \

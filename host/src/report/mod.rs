@@ -1,4 +1,4 @@
-//! Pictures: a pulse's report, a calibration, the paper's figures, and sweeps of the spectrum.
+//! Pictures: a pulse's report, a calibration, a chip, the paper's figures, and sweeps of the spectrum.
 //!
 //! `signal`, `modes`, `dynamics`, `scans` and `sweeps` compute charts, which are plain numbers and names.
 //! `findings` gathers those of a pulse, `svg` draws them, and `page` sets them in `html`.
@@ -6,11 +6,14 @@
 mod axis;
 mod calibration;
 mod chart;
+mod chip;
 mod device;
 mod dynamics;
 mod expected;
 mod findings;
 mod html;
+mod layout;
+mod map;
 mod modes;
 mod page;
 mod paper;

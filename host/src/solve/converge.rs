@@ -40,6 +40,8 @@ const LISTED_LEAKS: usize = 5;
 const LEAST_LEAK: f64 = 1e-18;
 /// In a converged model, the states with the most quanta never hold more than this.
 const EDGE_POPULATION: f64 = 1e-5;
+/// Their population is read at least this often. It follows the envelope, or beats at a detuning.
+const EDGE_SPACING_NS: f64 = 0.7;
 
 /// One drive in one model, at one time step.
 struct Run {
@@ -109,7 +111,7 @@ impl Run {
             .filter(|&index| Some(model.weight(&states[index])) == most)
             .collect();
         let (step_ns, mut edge) = (step_factor * solver.step_ns(drive), 0.0f64);
-        let outcome = solver.watch(drive, step_ns, &mut |_, state| {
+        let outcome = solver.watch(drive, step_ns, EDGE_SPACING_NS, &mut |_, state| {
             edge = edge.max(
                 top.iter()
                     .flat_map(|&index| state[index])

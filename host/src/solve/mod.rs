@@ -8,7 +8,7 @@ pub(crate) mod least_squares;
 mod rotating;
 
 pub(crate) use converge::{converge, converge_within};
-pub(crate) use lab::{Solver, SteadyMode, decoherence_error};
+pub(crate) use lab::{Problem, Solver, SteadyMode, decoherence_error};
 pub(crate) use rotating::{
     Defect, Detail, Ends, FAR_GHZ, Family, Frames, HalfModel, Home, Jump, Member, Outline,
     Response, Superoperator, WholeModel,

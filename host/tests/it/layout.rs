@@ -296,9 +296,9 @@ impl Crate {
     }
 }
 
-fn host(root: &str) -> Crate {
+fn host() -> Crate {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    Crate::read(root, &|name| {
+    Crate::read("lib.rs", &|name| {
         std::fs::read_to_string(folder.join(name)).ok()
     })
 }
@@ -310,17 +310,19 @@ fn assert_none(faults: BTreeSet<String>) {
 
 #[test]
 fn each_layer_uses_only_those_before_it() {
-    assert_none(host("lib.rs").uses_against_the_flow());
+    assert_none(host().uses_against_the_flow());
 }
 
 #[test]
 fn no_siblings_import_each_other_in_a_cycle() {
-    assert_none(&host("lib.rs").uses_in_cycles() | &host("main.rs").uses_in_cycles());
+    assert_none(host().uses_in_cycles());
 }
 
 #[test]
 fn only_the_command_line_names_flags() {
-    assert_none(host("lib.rs").flags());
+    let mut faults = host().flags();
+    faults.retain(|fault| !fault.starts_with("cli/"));
+    assert_none(faults);
 }
 
 /// Breaks no rule, though its comments and its tests would.

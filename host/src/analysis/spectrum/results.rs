@@ -1,6 +1,7 @@
 //! A sweep's verdict, and its points as text for other programs.
 
 use super::{Spectrum, StaticZz};
+use crate::files::csv_text;
 use serde::Serialize;
 
 fn missed(converged: bool, uncertainty_mhz: Option<f64>) -> Option<String> {
@@ -13,17 +14,6 @@ fn json(found: impl Serialize, missed: Option<String>) -> String {
     let mut object = serde_json::json!(found);
     object["missed"] = missed.into();
     format!("{object:#}\n")
-}
-
-/// The text that `fill` writes.
-fn csv(fill: impl FnOnce(&mut csv::Writer<&mut Vec<u8>>) -> csv::Result<()>) -> String {
-    let mut bytes = Vec::new();
-    let mut writer = csv::WriterBuilder::new()
-        .flexible(true)
-        .from_writer(&mut bytes);
-    fill(&mut writer).expect("rows of numbers can be written to memory");
-    drop(writer);
-    String::from_utf8_lossy(&bytes).into_owned()
 }
 
 impl Spectrum {
@@ -47,7 +37,7 @@ impl Spectrum {
         if self.uncertainty_mhz.is_some() {
             header.extend(["uncertainty_mhz".into(), "converged".into()]);
         }
-        csv(|writer| {
+        csv_text(|writer| {
             writer.write_record(header)?;
             self.points.iter().try_for_each(|point| {
                 let values = [&point.frequency_ghz, &point.amplitude_mhz]
@@ -77,6 +67,6 @@ impl StaticZz {
 
     /// Its points as CSV, under a header.
     pub fn to_csv(&self) -> String {
-        csv(|writer| (self.points.iter()).try_for_each(|point| writer.serialize(point)))
+        csv_text(|writer| (self.points.iter()).try_for_each(|point| writer.serialize(point)))
     }
 }

@@ -7,7 +7,7 @@
 use super::knobs::{Knobs, Wired};
 use super::objective::Pull;
 use super::search::{Candidate, FAIR, FINE, ROUGH, Round, Search};
-use super::seeds::Seed;
+use super::seeds::{Daring, Seed};
 use super::spread::Spread;
 use super::survey::{Survey, Way};
 use super::weigh::Scales;
@@ -107,9 +107,22 @@ const LAST_FIT: Round = Round {
     iterations: 20,
 };
 
+/// The quick search has this one stage.
+const ONLY_STAGE: Stage = Stage {
+    round: Round {
+        iterations: 4,
+        ..STAGES[1].round
+    },
+    ..STAGES[1]
+};
+/// After its first fit, a pulse with a control error under this is likely to reach the target.
+const NEAR_COST: f64 = 3e-3;
+/// A pulse disturbs its neighbours if their leakage is this share of its other errors.
+const EXPOSED_SHARE: f64 = 0.3;
+
 /// A pulse, and what it will lose besides its control error.
 #[derive(Clone)]
-struct Weighed {
+pub(crate) struct Weighed {
     candidate: Candidate,
     burden: f64,
 }
@@ -117,6 +130,26 @@ struct Weighed {
 impl Weighed {
     fn score(&self, control_weight: f64) -> f64 {
         control_weight * self.candidate.cost + self.candidate.exposure + self.burden
+    }
+
+    pub(crate) fn debug(&self) -> String {
+        format!(
+            "cost {:.1e} exp {:.1e} burden {:.1e}",
+            self.candidate.cost, self.candidate.exposure, self.burden
+        )
+    } // DEBUG
+
+    /// After its first fit: the lower, the better its finished pulse is likely to be.
+    pub(crate) fn promise(&self) -> f64 {
+        f64::from(!self.is_near()) + self.score(STAGES[0].control_weight)
+    }
+
+    pub(crate) fn is_near(&self) -> bool {
+        self.candidate.cost < NEAR_COST
+    }
+
+    pub(crate) fn is_exposed(&self) -> bool {
+        self.candidate.exposure > EXPOSED_SHARE * self.burden
     }
 }
 
@@ -166,6 +199,55 @@ impl<'a> Prudent<'a> {
         field.into_iter().map(|found| found.candidate).collect()
     }
 
+    /// One first pulse of the limits' duration, fitted just far enough to be weighed. It is drawn with
+    /// `seed`, or is the plain pulse of the quickest way.
+    pub(crate) fn first_fit(&self, ways: &[Way], seed: Option<usize>) -> Result<Weighed> {
+        let search = self.shaping();
+        let pulse = match seed {
+            Some(index) => self.seed(ways, search.limits.duration_ns, index)?,
+            None => Seed {
+                task: search.task,
+                dressed: &search.ensemble[0],
+                limits: &search.limits,
+                draws: Draws::new(0),
+                daring: Daring::Plain,
+            }
+            .pulse(&ways[0])?,
+        };
+        let candidate = search.refine(&pulse, self.suited(FIRST_FIT, &pulse), false)?;
+        match candidate.cost < NEAR_COST {
+            true => self.weighed(candidate, ROUGH, 0),
+            false => Ok(Weighed {
+                candidate,
+                burden: 0.0,
+            }),
+        }
+    }
+
+    /// One pulse after its first fit, taken through a single stage and the last fit.
+    pub(crate) fn completed(&self, first: &Weighed) -> Result<Candidate> {
+        let t = std::time::Instant::now(); // DEBUG
+        let tempered = match first.is_near() {
+            true => self.tempered(first, ONLY_STAGE)?,
+            false => first.candidate.pulse.clone(),
+        };
+        eprintln!("tempered {:.2}s", t.elapsed().as_secs_f64()); // DEBUG
+        let candidate = self.last_fit(&tempered)?;
+        if candidate.cost < TARGET_SHARE * self.search.limits.target {
+            return Ok(candidate);
+        }
+        // Terms that are odd in time double the freedom.
+        self.search.refine(&candidate.pulse, LAST_FIT, false)
+    }
+
+    fn last_fit(&self, pulse: &Wired) -> Result<Candidate> {
+        let steady = Search {
+            pull: Pull::Stay,
+            ..self.search
+        };
+        steady.refine(pulse, self.suited(LAST_FIT, pulse), false)
+    }
+
     /// The share of the usual numbers of pulses that is taken, so that long pulses cost no more than short ones.
     /// It falls faster than the duration grows, since the last checks of a long pulse take longer too.
     fn breadth(&self, durations_ns: &[f64]) -> f64 {
@@ -198,16 +280,13 @@ impl<'a> Prudent<'a> {
                 stages.len()
             );
             field = self.ranked(&what, &entries, stage.control_weight, |entry| {
-                self.temper(entry, stage)
+                let pulse = self.tempered(entry, stage)?;
+                let candidate = self.shaping().judge(pulse, stage.round.judge)?;
+                self.weighed(candidate, stage.round.judge, stage.drawn_pairs)
             });
         }
-        let steady = Search {
-            pull: Pull::Stay,
-            ..self.search
-        };
         let last = |entry: &Weighed| {
-            let pulse = &entry.candidate.pulse;
-            let candidate = steady.refine(pulse, self.suited(LAST_FIT, pulse), false)?;
+            let candidate = self.last_fit(&entry.candidate.pulse)?;
             self.weighed(candidate, FINE, STAGES[2].drawn_pairs)
         };
         let entries = self.shortlist(field, LAST_FIT, breadth);
@@ -273,7 +352,7 @@ impl<'a> Prudent<'a> {
                 duration_ns,
                 ..limits
             },
-            bold: draws.index(..BOLD_EVERY) == 0 && !is_lone_transmon,
+            daring: Daring::bold_if(draws.index(..BOLD_EVERY) == 0 && !is_lone_transmon),
             draws,
         };
         seed.pulse(&way)
@@ -321,7 +400,7 @@ impl<'a> Prudent<'a> {
     }
 
     /// Fits a pulse's control error and its mismatch together.
-    fn temper(&self, entry: &Weighed, stage: Stage) -> Result<Weighed> {
+    fn tempered(&self, entry: &Weighed, stage: Stage) -> Result<Wired> {
         let (search, pulse) = (self.shaping(), &entry.candidate.pulse);
         let round = self.suited(stage.round, pulse);
         let before = self.scales.weigh(pulse, search.detail(round.detail), 0)?;
@@ -340,11 +419,6 @@ impl<'a> Prudent<'a> {
             iterations: round.iterations,
             goal: 0.1 * search.limits.aim,
         };
-        let fitted = objective.fit(&Knobs::new(pulse, round.terms, round.odd_terms), effort);
-        self.weighed(
-            search.judge(fitted, round.judge)?,
-            round.judge,
-            stage.drawn_pairs,
-        )
+        Ok(objective.fit(&Knobs::new(pulse, round.terms, round.odd_terms), effort))
     }
 }

@@ -2,7 +2,7 @@
 
 use super::knobs::{Knobs, Wired};
 use super::objective::{Objective, Part, Pull};
-use super::seeds::Seed;
+use super::seeds::{Daring, Seed};
 use super::survey::Way;
 use crate::design::bandwidth::Excess;
 use crate::design::draws::Draws;
@@ -314,7 +314,7 @@ impl<'a> Search<'a> {
                     dressed: &self.ensemble[0],
                     limits: &self.limits,
                     draws: Draws::new(index as u64 + 1),
-                    bold: wave > 0,
+                    daring: Daring::bold_if(wave > 0),
                 };
                 self.judge(seed.pulse(ways[index % ways.len()])?, ROUGH)
             });

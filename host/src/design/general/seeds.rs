@@ -20,6 +20,9 @@ const LEAST_CYCLES: f64 = 0.05;
 const RISE_SHARES: [f64; 2] = [0.05, 0.5];
 /// A ramp takes from this to this many times the integral of its FAQUAD weight, if the pulse has the time.
 const RAMP_FACTORS: [f64; 2] = [2.0, 12.0];
+/// The same two for a plain pulse.
+const PLAIN_RISE_SHARE: f64 = 0.08;
+const PLAIN_RAMP_FACTOR: f64 = 4.0;
 /// How many whole turns the target makes besides, in cross resonance. They even out its detunings.
 const EXTRA_TURNS: [f64; 6] = [0.0, 0.0, 0.0, 0.0, 1.0, -1.0];
 
@@ -34,8 +37,24 @@ pub(super) struct Seed<'a> {
     pub(super) dressed: &'a Dressed,
     pub(super) limits: &'a Limits,
     pub(super) draws: Draws,
-    /// Stray further from the plain pulse, and use every line that was named.
-    pub(super) bold: bool,
+    pub(super) daring: Daring,
+}
+
+/// How far a first pulse strays from the likeliest one.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Daring {
+    /// Not at all.
+    Plain,
+    /// Its ramps and its extra turns are drawn.
+    Drawn,
+    /// It is bent too, and uses every line that was named.
+    Bold,
+}
+
+impl Daring {
+    pub(super) fn bold_if(is_bold: bool) -> Self {
+        if is_bold { Self::Bold } else { Self::Drawn }
+    }
 }
 
 impl Seed<'_> {
@@ -53,7 +72,7 @@ impl Seed<'_> {
                 turns,
             } => self.resonant(mode, carrier_ghz, turns / element)?,
         };
-        if self.bold {
+        if self.daring == Daring::Bold {
             self.add_named_lines(&mut pulse);
             self.wiggle(&mut pulse);
         }
@@ -65,6 +84,13 @@ impl Seed<'_> {
             .iter_mut()
             .for_each(|line| line.phase_turns = (line.phase_turns - first_turns).wrap());
         Ok(pulse)
+    }
+
+    fn unless_plain(&self, drawn: f64, plain: f64) -> f64 {
+        match self.daring {
+            Daring::Plain => plain,
+            _ => drawn,
+        }
     }
 
     /// Makes up for each line's gain and phase, as far as the amplitude limit lets it.
@@ -120,7 +146,8 @@ impl Seed<'_> {
         // Long ramps are the narrowest, but the area must fit under the amplitude limit.
         let longest_ns = (duration_ns - area / self.limits.amplitude_ghz)
             .clamp(0.1 * duration_ns, 0.5 * duration_ns);
-        let rise_ns = longest_ns * self.draws.between(0.6, 1.0);
+        let share = self.draws.between(0.6, 1.0);
+        let rise_ns = longest_ns * self.unless_plain(share, 1.0);
         let line = self.line(
             carrier_ghz,
             area / (duration_ns - rise_ns),
@@ -137,6 +164,8 @@ impl Seed<'_> {
         let duration_ns = self.limits.duration_ns;
         let factor = self.draws.by_ratio(RAMP_FACTORS[0], RAMP_FACTORS[1]);
         let least_share = self.draws.by_ratio(RISE_SHARES[0], RISE_SHARES[1]);
+        let factor = self.unless_plain(factor, PLAIN_RAMP_FACTOR);
+        let least_share = self.unless_plain(least_share, PLAIN_RISE_SHARE);
         let timed = |path: &[Sample]| -> Result<Timed> {
             let rise = profile(path)?;
             let share =
@@ -194,7 +223,8 @@ impl Seed<'_> {
         if effect == Effect::CrossResonance && has_target_line {
             // The target's own line cancels the rotation that it would make with the control in 0.
             let states = self.dressed.computational();
-            let rate_ghz = self.draws.choice(&EXTRA_TURNS) / duration_ns - mean.common_ghz;
+            let extra_turns = *self.draws.choice(&EXTRA_TURNS);
+            let rate_ghz = self.unless_plain(extra_turns, 0.0) / duration_ns - mean.common_ghz;
             let element = self.dressed.element(target, states[0], states[1]);
             let amplitude_ghz = rate_ghz / element * top_ghz / mean.amplitude_ghz;
             pulse.modes.push(target);

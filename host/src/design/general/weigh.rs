@@ -77,7 +77,7 @@ impl<'a> Scales<'a> {
         let family = Family::new(
             &self.slopes,
             doubts,
-            &Outline::of_lines(&pulse.modes, &pulse.lines, detail),
+            &Outline::of_lines(&pulse.modes, &pulse.lines, detail).for_differences(),
         );
         let nominal = family.nominal()?;
         let played = nominal.envelopes(&pulse.lines);

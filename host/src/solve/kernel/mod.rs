@@ -6,10 +6,12 @@
 mod charge;
 mod matrix;
 mod rows;
+mod sparse;
 
 pub(crate) use charge::{Charge, ChargeKick};
 pub(crate) use matrix::Packed;
 pub(crate) use rows::{Rows, add, amplitude, mix};
+pub(crate) use sparse::Sparse;
 
 use crate::error::Result;
 use crate::model::symmetric_eigen;

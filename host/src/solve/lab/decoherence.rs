@@ -14,6 +14,8 @@ use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut};
 
 /// The cost is read about this often; it changes at the pace of the detunings, not of the carrier.
 const READING_NS: f64 = 0.2;
+/// A long pulse is read only this many times. Its detuned terms are small, and average out.
+const MOST_READINGS: f64 = 500.0;
 
 /// A missing T₁ is infinite, and a missing or a longer T₂ is 2T₁.
 pub(crate) fn decoherence_error(task: &Task, solver: &Solver, drive: &Drives<'_>) -> Result<f64> {
@@ -46,13 +48,20 @@ pub(crate) fn decoherence_error(task: &Task, solver: &Solver, drive: &Drives<'_>
         each.sum()
     };
     let (mut error, mut last) = (0.0, None::<(f64, f64)>);
-    solver.watch(drive, solver.step_ns(drive), &mut |time, state| {
-        if last.is_none_or(|(then, _)| time >= (then + READING_NS).min(drive.duration_ns() - 1e-9))
-        {
-            let now = cost(state);
-            error += last.map_or(0.0, |(then, before)| 0.5 * (before + now) * (time - then));
-            last = Some((time, now));
-        }
-    })?;
+    let spacing_ns = READING_NS.max(drive.duration_ns() / MOST_READINGS);
+    solver.watch(
+        drive,
+        solver.step_ns(drive),
+        spacing_ns,
+        &mut |time, state| {
+            if last
+                .is_none_or(|(then, _)| time >= (then + spacing_ns).min(drive.duration_ns() - 1e-9))
+            {
+                let now = cost(state);
+                error += last.map_or(0.0, |(then, before)| 0.5 * (before + now) * (time - then));
+                last = Some((time, now));
+            }
+        },
+    )?;
     Ok(error)
 }

@@ -3,12 +3,15 @@
 mod decoherence;
 mod idle;
 mod pace;
+mod problem;
 mod quasienergies;
 mod received;
 mod smooth;
 mod stepper;
+mod weak;
 
 pub(crate) use decoherence::decoherence_error;
+pub use problem::Problem;
 pub(crate) use quasienergies::SteadyMode;
 
 use crate::error::{Result, ensure};
@@ -77,13 +80,19 @@ impl Solver {
     /// Where up to four dressed states end, in the lab frame.
     pub(crate) fn states_after(&self, drive: &Drives<'_>, starts: &[usize]) -> Result<Rows> {
         let mut state = Rows::basis(self.dressed.states.len(), starts.iter().copied());
-        self.propagate(drive, self.step_ns(drive), &mut state, &mut |_, _| ())?;
+        self.propagate(
+            drive,
+            self.step_ns(drive),
+            &mut state,
+            f64::INFINITY,
+            &mut |_, _| (),
+        )?;
         Ok(state)
     }
 
     /// Runs `drive` at the standard time step.
     pub(crate) fn run(&self, drive: &Drives<'_>) -> Result<Outcome> {
-        self.watch(drive, self.step_ns(drive), &mut |_, _| ())
+        self.watch(drive, self.step_ns(drive), f64::INFINITY, &mut |_, _| ())
     }
 
     /// The propagator between the states `starts` in place of the computational ones, in the frames of those.
@@ -110,11 +119,13 @@ impl Solver {
     }
 
     /// Runs `drive` in steps of at most `step_ns`, and shows `observe` the time and the states, in the
-    /// dressed basis and the lab frame, at the start and after every step.
+    /// dressed basis and the lab frame, at the start, at the end, and after every step. It may skip the
+    /// steps within `spacing_ns` of the last that it showed.
     pub(crate) fn watch(
         &self,
         drive: &Drives<'_>,
         step_ns: f64,
+        spacing_ns: f64,
         observe: &mut dyn FnMut(f64, &[Row<f64>]),
     ) -> Result<Outcome> {
         ensure!(
@@ -124,7 +135,7 @@ impl Solver {
         let [before, after] = drive.idle();
         let start = IdleModes::new(self, before)?;
         let mut state = start.at_phase(self, before);
-        self.propagate(drive, step_ns, &mut state, observe)?;
+        self.propagate(drive, step_ns, &mut state, spacing_ns, observe)?;
         let end = if before.is_some() == after.is_some() {
             start
         } else {

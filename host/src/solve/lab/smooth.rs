@@ -11,6 +11,7 @@
 //! scheme's work.
 
 use super::Solver;
+use super::weak::WeakScheme;
 use crate::error::Result;
 use crate::job;
 use crate::pulse::{Drive, Drives};
@@ -97,30 +98,57 @@ impl Solver {
         (0..even.len()).any(|j| (0..odd.len()).any(|k| skips(j, k)))
     }
 
-    /// Takes equal `steps`. Returns the multiply-adds of doubles in its matrix products.
+    /// Takes equal `steps`, in whichever basis is quicker. Returns the multiply-adds of doubles in its
+    /// matrix products.
     pub(super) fn propagate_smooth(
         &self,
         drive: &Drives<'_>,
         steps: impl Iterator<Item = Step<f64>>,
         state: &mut [Row<f64>],
+        spacing_ns: f64,
         observe: &mut dyn FnMut(f64, &[Row<f64>]),
     ) -> Result<usize> {
         let mut steps = steps.peekable();
         let h = steps.peek().map_or(1.0, |step| step.length_ns);
-        let line = |(index, &mode): (usize, &usize)| LineWork {
-            kick: ChargeKick::new(&self.charges[index]),
-            nudge: self.correction(mode, h, mean_frequency_ghz(&*drive[index], h)),
+        let modes = self.dressed.system.reached_modes();
+        let corrections: Vec<_> = (modes.iter().zip(drive.iter()))
+            .map(|(&mode, line)| self.correction(mode, h, mean_frequency_ghz(&**line, h)))
+            .collect();
+        let work = match WeakScheme::new(self, drive, h, &corrections) {
+            Some(scheme) => scheme.propagate(drive, steps, state, spacing_ns, observe)?,
+            None => self.propagate_dressed(drive, steps, h, &corrections, state, observe)?,
+        };
+        // The corrections are made to first order, which lets the norms creep by about 1e-6.
+        for k in 0..4 {
+            let norm = state
+                .iter()
+                .map(|row| row[k].powi(2) + row[k + 4].powi(2))
+                .sum::<f64>()
+                .sqrt()
+                .max(f64::MIN_POSITIVE);
+            state
+                .iter_mut()
+                .for_each(|row| (row[k], row[k + 4]) = (row[k] / norm, row[k + 4] / norm));
+        }
+        Ok(work)
+    }
+
+    fn propagate_dressed(
+        &self,
+        drive: &Drives<'_>,
+        steps: impl Iterator<Item = Step<f64>>,
+        h: f64,
+        corrections: &[[DMatrix<f64>; 2]],
+        state: &mut [Row<f64>],
+        observe: &mut dyn FnMut(f64, &[Row<f64>]),
+    ) -> Result<usize> {
+        let line = |(charge, correction)| LineWork {
+            kick: ChargeKick::new(charge),
+            nudge: Nudge::new(correction),
             field_ghz: 0.0,
         };
         let mut work = Work {
-            lines: self
-                .dressed
-                .system
-                .reached_modes()
-                .iter()
-                .enumerate()
-                .map(line)
-                .collect(),
+            lines: self.charges.iter().zip(corrections).map(line).collect(),
             half_drift: Phases::new(state.len()),
         };
         work.half_drift.set(
@@ -144,25 +172,14 @@ impl Solver {
             observe(start_ns + h, state);
             count += 1;
         }
-        // The corrections are made to first order, which lets the norms creep by about 1e-6.
-        for k in 0..4 {
-            let norm = state
-                .iter()
-                .map(|row| row[k].powi(2) + row[k + 4].powi(2))
-                .sum::<f64>()
-                .sqrt()
-                .max(f64::MIN_POSITIVE);
-            state
-                .iter_mut()
-                .for_each(|row| (row[k], row[k + 4]) = (row[k] / norm, row[k + 4] / norm));
-        }
         let nudges: usize = work.lines.iter().map(|line| line.nudge.cost()).sum();
         Ok(8 * count * (self.kick_cost() + nudges))
     }
 
-    /// What kicks `h` apart miss of the Hamiltonian, per squared field, less a global phase.
+    /// What kicks `h` apart miss of the Hamiltonian, per squared field, less a global phase: its even
+    /// and its odd block.
     /// Two modes' charges commute, and so does each with the couplings, so no term has the fields of two lines.
-    fn correction(&self, mode: usize, h: f64, frequency_ghz: f64) -> Nudge {
+    fn correction(&self, mode: usize, h: f64, frequency_ghz: f64) -> [DMatrix<f64>; 2] {
         let first_term = |delta: f64| (PI * h).powi(2) * delta / 3.0;
         let whole = |delta: f64| {
             // Near the cotangent's pole lie only matrix elements that are too small to matter.
@@ -202,7 +219,7 @@ impl Solver {
         blocks.iter_mut().for_each(|block| {
             block.set_diagonal(&(block.diagonal() - DVector::repeat(block.nrows(), ground)))
         });
-        Nudge::new(&blocks)
+        blocks
     }
 }
 

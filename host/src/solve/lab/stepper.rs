@@ -39,19 +39,27 @@ impl Solver {
         drive: &Drives<'_>,
         step_ns: f64,
         state: &mut [Row<f64>],
+        spacing_ns: f64,
         observe: &mut dyn FnMut(f64, &[Row<f64>]),
     ) -> Result<usize> {
         let system = &self.dressed.system;
         if system.has_ideal_lines() {
-            return self.propagate_fields(drive, step_ns, state, observe);
+            return self.propagate_fields(drive, step_ns, state, spacing_ns, observe);
         }
         let arrivals = arrivals(system, drive);
         let during = received(system, drive, &arrivals, None);
-        let mut work = self.propagate_fields(&Drives::all(&during), step_ns, state, observe)?;
+        let mut work =
+            self.propagate_fields(&Drives::all(&during), step_ns, state, spacing_ns, observe)?;
         let tail_ns = tail_ns(system);
         if tail_ns > 0.0 {
             let after = received(system, drive, &arrivals, Some(tail_ns));
-            work += self.propagate_fields(&Drives::all(&after), step_ns, state, &mut |_, _| ())?;
+            work += self.propagate_fields(
+                &Drives::all(&after),
+                step_ns,
+                state,
+                f64::INFINITY,
+                &mut |_, _| (),
+            )?;
             let mut back = Phases::new(state.len());
             back.set(
                 self.dressed
@@ -70,6 +78,7 @@ impl Solver {
         drive: &Drives<'_>,
         step_ns: f64,
         state: &mut [Row<f64>],
+        spacing_ns: f64,
         observe: &mut dyn FnMut(f64, &[Row<f64>]),
     ) -> Result<usize> {
         ensure!(
@@ -78,7 +87,7 @@ impl Solver {
         );
         observe(0.0, state);
         if let Some(steps) = self.smooth_steps(drive, step_ns) {
-            return self.propagate_smooth(drive, steps, state, observe);
+            return self.propagate_smooth(drive, steps, state, spacing_ns, observe);
         }
         let mut stepper = Stepper::on(self, arch(), drive.len());
         let (mut pending, mut count) = (Vec::new(), 0);
@@ -242,6 +251,7 @@ mod tests {
                     &Drives::one(&drive),
                     solver.smooth_steps(&Drives::one(&drive), step_ns).unwrap(),
                     &mut state,
+                    f64::INFINITY,
                     &mut |_, _| (),
                 )
                 .unwrap();

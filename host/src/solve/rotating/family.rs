@@ -20,6 +20,8 @@ pub(crate) struct Family<'a> {
     pub(crate) doubts: Doubts,
     /// How many of `modes` have a line that plays.
     lines: usize,
+    /// Whether each of those lines is weak beside the others.
+    is_weak: Vec<bool>,
     /// The modes that may be driven, each with its charge in `matrices`.
     modes: Vec<usize>,
     matrices: Matrices,
@@ -70,9 +72,13 @@ impl<'a> Family<'a> {
         let chirp_ghz = carrier_ghz - reach.band_ghz[0];
         let fastest_ghz = matrices.fastest_ghz() + chirp_ghz + 2.0 * outline.peak_ghz();
         let longest_ns = step_ns(outline.cycles, fastest_ghz, outline.duration_ns);
+        let strongest_ghz = played.iter().map(|line| line.1).fold(0.0, f64::max);
         Self {
             dressed,
             doubts,
+            is_weak: (played.iter())
+                .map(|line| line.1 < outline.weak_share * strongest_ghz)
+                .collect(),
             lines: played.len(),
             modes: sites.lines,
             matrices,
@@ -107,15 +113,13 @@ impl<'a> Family<'a> {
                 .map(|&line| transfers[line].shares[mode])
                 .collect(),
         };
-        let loudest = |feed: &Feed| {
-            feed.shares
-                .iter()
-                .map(|share| share.norm())
-                .fold(0.0, f64::max)
+        let is_strong = |feed: &Feed| {
+            let mut heard = feed.shares.iter().zip(&self.is_weak);
+            heard.any(|(share, is_weak)| share.norm() >= STRONG_SHARE && !is_weak)
         };
         let mut feeds: Vec<Feed> = self.modes.iter().enumerate().map(feed).collect();
-        feeds.retain(|feed| loudest(feed) > 0.0);
-        feeds.sort_by_key(|feed| loudest(feed) < STRONG_SHARE);
+        feeds.retain(|feed| feed.shares.iter().any(|share| share.norm() > 0.0));
+        feeds.sort_by_key(|feed| !is_strong(feed));
 
         let mut matrices = Matrices {
             basis: self.matrices.basis.clone(),
@@ -146,7 +150,7 @@ impl<'a> Family<'a> {
                 .map(|&line| transfers[line].paths(basis.carrier_ghz))
                 .collect(),
             tail_ns: tails_ns.fold(0.0, f64::max),
-            strong: feeds.partition_point(|feed| loudest(feed) >= STRONG_SHARE),
+            strong: feeds.partition_point(is_strong),
             cells: self.cells,
             feeds,
             model: WholeModel::of(matrices)?,

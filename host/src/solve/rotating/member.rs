@@ -25,7 +25,7 @@ pub(crate) struct Member {
     /// With one coupling for each of `feeds`.
     pub(super) model: WholeModel,
     pub(super) feeds: Vec<Feed>,
-    /// How many of `feeds`, from the first, are more than crosstalk.
+    /// How many of `feeds`, from the first, are more than crosstalk or a weak line.
     pub(super) strong: usize,
     /// Each line's.
     pub(super) paths: Vec<Vec<Path>>,

@@ -28,6 +28,8 @@ pub(crate) struct Outline {
     pub(crate) reach: Reach,
     pub(super) cycles: f64,
     pub(super) duration_ns: f64,
+    /// A line under this share of the strongest kicks only once in a step, as crosstalk does.
+    pub(super) weak_share: f64,
 }
 
 impl Outline {
@@ -105,6 +107,17 @@ impl Outline {
             },
             cycles: detail.cycles,
             duration_ns,
+            weak_share: 0.0,
+        }
+    }
+
+    /// The same for a model from which only differences between devices are taken. Its weak lines, such as
+    /// the target's in cross resonance, are stepped coarsely, which may cost its own error 1e-5.
+    pub(crate) fn for_differences(self) -> Self {
+        const WEAK_SHARE: f64 = 0.25;
+        Self {
+            weak_share: WEAK_SHARE,
+            ..self
         }
     }
 

@@ -1,4 +1,4 @@
-//! Handles on the inner loops, for the benchmarks in this repository. Not part of the public interface.
+//! Handles on the inner loops, for the benchmarks in this repository.
 
 use crate::design::CZ_SEARCH_MODEL;
 use crate::error::Result;
@@ -75,7 +75,13 @@ pub fn lab_frame_stepping<'a>(
     let drive = pulse.drives();
     Ok(move || {
         let mut state = Rows::basis(solver.dressed.count(), solver.dressed.computational());
-        let work = solver.propagate(&drive, solver.step_ns(&drive), &mut state, &mut |_, _| ());
+        let work = solver.propagate(
+            &drive,
+            solver.step_ns(&drive),
+            &mut state,
+            f64::INFINITY,
+            &mut |_, _| (),
+        );
         work.expect("a designed pulse is within the limit on steps")
     })
 }

@@ -1,0 +1,72 @@
+"""Designs, verifies, calibrates and exports chirped microwave gates for superconducting qubits.
+
+>>> import chirpgate as cg
+>>> x = cg.design("x", cg.Device.load("qubit"), max_duration_ns=20, minimise="control")
+>>> cg.verify(x.samples(rate_gsps=2.4)).gate_error < 1e-6
+True
+
+The examples of the other functions go on from this one. Frequencies are ordinary ones, never angular, and
+every name carries its unit. Each call that takes long has the keywords ``threads``, which is all cores by
+default, and ``progress``, which is a bool or a function ``(what, done, total)``.
+"""
+
+from ._calibration import Calibration, calibrate
+from ._chip import Chip, ChipGate, chip
+from ._controller import DriftSurvey, PrecisionStudy, Regeneration, precision, regen, survey
+from ._device import Coupling, Device, Fluxonium, Import, Resonator, Transmon, import_device
+from ._errors import Error, FileError, InputError, InputWarning, InternalError, MissedWarning, UnmetError
+from ._export import Export, export
+from ._native import VERSION
+from ._paper import Reproduction, reproduce
+from ._pulse import Pulse, design
+from ._samples import Samples
+from ._scoring import Report, report, verify
+from ._spectra import Spectrum, StaticZz, spectrum, static_zz
+from ._subject import SampleFile
+from ._verification import Verification
+
+__version__ = VERSION
+
+__all__ = [
+    "Calibration",
+    "Chip",
+    "ChipGate",
+    "Coupling",
+    "Device",
+    "DriftSurvey",
+    "Error",
+    "Export",
+    "FileError",
+    "Fluxonium",
+    "Import",
+    "InputError",
+    "InputWarning",
+    "InternalError",
+    "MissedWarning",
+    "PrecisionStudy",
+    "Pulse",
+    "Regeneration",
+    "Report",
+    "Reproduction",
+    "Resonator",
+    "SampleFile",
+    "Samples",
+    "Spectrum",
+    "StaticZz",
+    "Transmon",
+    "UnmetError",
+    "Verification",
+    "calibrate",
+    "chip",
+    "design",
+    "export",
+    "import_device",
+    "precision",
+    "regen",
+    "report",
+    "reproduce",
+    "spectrum",
+    "static_zz",
+    "survey",
+    "verify",
+]

@@ -1,0 +1,47 @@
+"""A pulse's figures."""
+
+from typing import Any
+
+from ._result import Result
+
+
+class Figures(Result):
+    """What the reference solver found of a pulse on one device."""
+
+    gate: str
+    qubits: list[str]
+    """Those that are scored, in the order of the Z corrections. A control comes first."""
+    neighbourhood: list[str]
+    """The modes that were in the model."""
+    gate_error: float
+    """One less the average gate fidelity, on the device as it is stated."""
+    leakage: float
+    duration_ns: float
+    peak_amplitude_mhz: float
+    converged: bool
+    """Whether larger models left the error standing."""
+    uncertainty: float | None
+    z_before_rad: list[float]
+    """The rotation diag(1, exp iφ) to apply to each qubit before the pulse."""
+    z_after_rad: list[float]
+    conditional_phase_rad: float | None
+    idle_zz_khz: float | None
+    leaks: list[dict[str, Any]]
+    model: dict[str, Any]
+
+
+class Verification(Figures):
+    """All that is known of a pulse on a device, as ``chirpgate verify --json`` prints it."""
+
+    expected_error: float | None
+    """The gate error and the next three together; ``None`` unless the model converged."""
+    mismatch_error: float | None
+    """What the device's uncertainties add."""
+    decoherence_error: float | None
+    spectator_error: float | None
+    mismatch_sources: list[dict[str, Any]]
+    best_measurement: str | None
+    """The measurement that would lower the expected error most."""
+    drift: list[dict[str, Any]]
+
+    _SHOWN = ("gate", "qubits", "gate_error", "expected_error", "duration_ns", "converged")

@@ -1,0 +1,43 @@
+//! `chirpgate._native`: the library, as the Python package calls it.
+//!
+//! Each function takes its keywords as one dictionary, and gives its result as the JSON that the command
+//! prints. The classes and the documentation that users see are in `../chirpgate`, as are this module's types.
+
+mod answer;
+mod call;
+mod chip;
+mod controller;
+mod device;
+mod export;
+mod options;
+mod pulse;
+mod samples;
+mod spectrum;
+
+use pyo3::prelude::*;
+use std::ffi::OsString;
+
+/// Runs the `chirpgate` command, and returns its exit status.
+#[pyfunction]
+fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| chirpgate::cli::run(arguments))
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{
+        call::provoke_panic,
+        chip::{ChipRun, fulfil_order},
+        controller::{precision, regen, survey},
+        device::{Device, import_device, write},
+        export::{Export, export},
+        main,
+        pulse::{Pulse, calibrate, design, lab_problem, reproduce},
+        samples::{Samples, load_any, report, verify},
+        spectrum::{spectrum, static_zz},
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,183 @@
+//! Frequencies of nearby transmons that are too close for a drive to tell apart.
+//!
+//! The kinds and their bounds are those of Hertzberg et al., npj Quantum Inf. 7, 129 (2021), for cross
+//! resonance with couplings of a few MHz. They only name suspects: no figure of a gate rests on them.
+
+use super::graph::pairs;
+use super::order::ChipGate;
+use crate::device::{Device, Mode};
+use crate::pulse::Gate;
+use serde::Serialize;
+
+/// Two transitions that are too close.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Collision {
+    /// Those that take part. If the collision is in one `cx`, its control and its target come first.
+    pub qubits: Vec<String>,
+    /// What meets what, in words.
+    pub description: String,
+    /// How far apart they are.
+    pub detuning_mhz: f64,
+    /// The least distance that is thought safe.
+    pub bound_mhz: f64,
+}
+
+/// Between two 0–1 transitions.
+const EQUAL_MHZ: f64 = 17.0;
+/// Between a 0–1 and a 1–2 transition: of two neighbours, and of a target and its control's neighbour.
+const NEIGHBOUR_UPPER_MHZ: f64 = 30.0;
+const SPECTATOR_UPPER_MHZ: f64 = 25.0;
+/// Between a control's 0–2 transition and two photons of the drive.
+const TWO_PHOTON_MHZ: f64 = 4.0;
+/// Between that transition and one photon of the drive with a neighbour's quantum.
+const SHARED_MHZ: f64 = 17.0;
+
+fn lower_mhz(mode: &Mode) -> f64 {
+    1e3 * mode.frequency_ghz
+}
+
+fn upper_mhz(mode: &Mode) -> f64 {
+    lower_mhz(mode) + mode.anharmonicity_mhz
+}
+
+#[derive(Default)]
+struct Found(Vec<Collision>);
+
+impl Found {
+    fn check(&mut self, modes: &[&Mode], detuning_mhz: f64, bound_mhz: f64, description: String) {
+        if detuning_mhz.abs() < bound_mhz && modes.iter().all(|mode| mode.is_transmon()) {
+            self.0.push(Collision {
+                qubits: modes.iter().map(|mode| mode.name.clone()).collect(),
+                description,
+                detuning_mhz: detuning_mhz.abs(),
+                bound_mhz,
+            });
+        }
+    }
+
+    /// The transitions of `first` and `second`, in a collision among `modes`.
+    fn compare(
+        &mut self,
+        modes: &[&Mode],
+        [first, second]: [&Mode; 2],
+        upper_bound_mhz: f64,
+        place: &str,
+    ) {
+        let what = format!(
+            "{} and {} have nearly the same frequency{place}",
+            first.name, second.name
+        );
+        self.check(modes, lower_mhz(first) - lower_mhz(second), EQUAL_MHZ, what);
+        for [low, high] in [[first, second], [second, first]] {
+            let what = format!(
+                "{} is near the 1–2 transition of {}{place}",
+                low.name, high.name
+            );
+            self.check(
+                modes,
+                lower_mhz(low) - upper_mhz(high),
+                upper_bound_mhz,
+                what,
+            );
+        }
+    }
+
+    /// A `cx` drives its control at the target's frequency, which the control's other neighbours feel too.
+    fn in_cx<'a>(
+        &mut self,
+        control: &Mode,
+        target: &Mode,
+        neighbours: impl Iterator<Item = &'a Mode>,
+    ) {
+        let place = format!(", in the cx from {} to {}", control.name, target.name);
+        let double_mhz = lower_mhz(control) + upper_mhz(control);
+        let what = format!("two photons take {} to level 2{place}", control.name);
+        self.check(
+            &[control, target],
+            double_mhz - 2.0 * lower_mhz(target),
+            TWO_PHOTON_MHZ,
+            what,
+        );
+        for other in neighbours {
+            let all = [control, target, other];
+            self.compare(&all, [target, other], SPECTATOR_UPPER_MHZ, &place);
+            let what = format!(
+                "one photon and the quantum of {} take {} to level 2{place}",
+                other.name, control.name
+            );
+            self.check(
+                &all,
+                double_mhz - lower_mhz(target) - lower_mhz(other),
+                SHARED_MHZ,
+                what,
+            );
+        }
+    }
+}
+
+/// Those that touch the `qubits` at these positions, with each `cx` in the direction that it was given.
+pub(super) fn collisions(device: &Device, qubits: &[usize], gates: &[ChipGate]) -> Vec<Collision> {
+    let mut found = Found::default();
+    let mut neighbours = vec![Vec::new(); device.modes.len()];
+    for [first, second] in pairs(device) {
+        neighbours[first].push(second);
+        neighbours[second].push(first);
+        if qubits.contains(&first) || qubits.contains(&second) {
+            let both = [&device.modes[first], &device.modes[second]];
+            found.compare(&both, both, NEIGHBOUR_UPPER_MHZ, "");
+        }
+    }
+    let indices = device.indices();
+    for gate in gates
+        .iter()
+        .filter(|gate| gate.gate == Gate::Cx && gate.file.is_some())
+    {
+        let [control, target] = [0, 1].map(|rank| indices[gate.qubits[rank].as_str()]);
+        let others = neighbours[control].iter().filter(|&&other| other != target);
+        let others = others.map(|&other| &device.modes[other]);
+        found.in_cx(&device.modes[control], &device.modes[target], others);
+    }
+    found.0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::device::Role;
+
+    #[test]
+    fn each_kind_is_found_at_its_own_frequency_and_not_beside_it() {
+        let mode = |name, frequency_ghz| Mode::transmon(name, Role::Qubit, frequency_ghz, -330.0);
+        let found = |target_ghz, other_ghz| {
+            let [control, target, other] =
+                [mode("c", 5.0), mode("t", target_ghz), mode("s", other_ghz)];
+            let mut found = Found::default();
+            found.compare(
+                &[&control, &target],
+                [&control, &target],
+                NEIGHBOUR_UPPER_MHZ,
+                "",
+            );
+            found.in_cx(&control, &target, [&other].into_iter());
+            found
+                .0
+                .into_iter()
+                .map(|one| one.description)
+                .collect::<Vec<_>>()
+        };
+        assert!(found(4.9, 5.1).is_empty());
+        for (target_ghz, other_ghz, words) in [
+            (4.99, 5.1, "c and t have nearly"),
+            (4.836, 5.1, "two photons take c"),
+            (4.69, 5.1, "t is near the 1–2 transition of c"),
+            (4.9, 4.91, "t and s have nearly"),
+            (4.9, 5.21, "t is near the 1–2 transition of s"),
+            (4.9, 4.58, "s is near the 1–2 transition of t"),
+            (4.9, 4.78, "one photon and the quantum of s"),
+        ] {
+            let found = found(target_ghz, other_ghz);
+            assert!(found.len() == 1 && found[0].starts_with(words), "{found:?}");
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! The folder that a chip's gates are kept in. `docs/chip.md` describes it.
+
+use super::order::{ChipGate, Delivery, Order};
+use crate::error::{Error, Result, ensure};
+use crate::files::{read_text, write_atomically, write_together};
+use crate::limits::MAX_PULSE_MIB;
+use crate::pulse::Gate;
+use serde::{Deserialize, Serialize};
+use std::hash::Hasher;
+use std::path::{Path, PathBuf};
+
+const FORMAT_VERSION: u64 = 1;
+const RECORDS: &str = "records";
+/// A name in a file's name is cut to this many characters.
+const LONGEST_NAME: usize = 32;
+
+/// What the folder knows of one gate.
+#[derive(Serialize, Deserialize)]
+struct Record {
+    format_version: u64,
+    /// The digest of all that the gate depends on.
+    input: String,
+    /// Whether the full search had its turn.
+    thorough: bool,
+    /// The digest of its pulse file.
+    pulse: Option<String>,
+    gate: ChipGate,
+}
+
+pub(super) struct Folder(PathBuf);
+
+/// It tells a text from an edited one, and is the same in every release.
+pub(super) fn digest(text: &str) -> String {
+    let mut hasher = fnv::FnvHasher::default();
+    hasher.write(text.as_bytes());
+    format!("{:016x}", hasher.finish())
+}
+
+/// A file's name for a gate on these qubits, such as `cx_q1_q0`. It is the same on any file system.
+fn stem(gate: Gate, qubits: &[String]) -> String {
+    let names: Vec<String> = [gate.to_string()]
+        .into_iter()
+        .chain(qubits.iter().cloned())
+        .collect();
+    let safe = |name: &String| -> String {
+        let letter = |c: char| if c.is_ascii_alphanumeric() { c } else { '-' };
+        name.chars().take(LONGEST_NAME).map(letter).collect()
+    };
+    let stem = names.iter().map(safe).collect::<Vec<_>>().join("_");
+    // Two names may differ only in what was replaced, or in a letter's case, which some systems ignore.
+    match names.iter().all(|name| safe(name).to_lowercase() == *name) {
+        true => stem,
+        false => format!(
+            "{stem}.{}",
+            &digest(&serde_json::json!(names).to_string())[8..]
+        ),
+    }
+}
+
+fn failed(path: &Path) -> impl FnOnce(std::io::Error) -> Error {
+    let path = path.into();
+    move |source| Error::File {
+        action: "write",
+        path,
+        source,
+    }
+}
+
+impl Folder {
+    /// Creates it if need be, and makes sure that it can be written.
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        let records = path.join(RECORDS);
+        std::fs::create_dir_all(&records).map_err(failed(path))?;
+        tempfile::tempfile_in(path).map_err(failed(path))?;
+        Ok(Self(path.into()))
+    }
+
+    pub(super) fn table_path(&self) -> PathBuf {
+        self.0.join("gates.csv")
+    }
+
+    pub(super) fn page_path(&self) -> PathBuf {
+        self.0.join("chip.html")
+    }
+
+    fn record_path(&self, order: &Order) -> PathBuf {
+        self.0
+            .join(RECORDS)
+            .join(stem(order.gate, &order.qubits) + ".json")
+    }
+
+    fn pulse_path(&self, gate: Gate, qubits: &[String]) -> PathBuf {
+        self.0.join(stem(gate, qubits) + ".json")
+    }
+
+    /// A record that is missing or damaged only means that its gate is designed again.
+    fn record(&self, order: &Order) -> Result<Option<Record>> {
+        let path = self.record_path(order);
+        let text = read_text(&path, MAX_PULSE_MIB).unwrap_or_default();
+        let value: serde_json::Value = serde_json::from_str(&text).unwrap_or_default();
+        ensure!(
+            value["format_version"]
+                .as_u64()
+                .is_none_or(|version| version <= FORMAT_VERSION),
+            "{} is from a later release: upgrade chirpgate, or name another `folder`",
+            path.display()
+        );
+        Ok(serde_json::from_value(value).ok())
+    }
+
+    /// Whether the file at `path` is the pulse that `record` speaks of.
+    fn holds(path: &Path, record: &Record) -> bool {
+        read_text(path, MAX_PULSE_MIB).is_ok_and(|text| Some(digest(&text)) == record.pulse)
+    }
+
+    /// The gate that an earlier run designed from this `input`, if its pulse file is as it was left.
+    pub(super) fn kept(&self, order: &Order, input: &str) -> Result<Option<ChipGate>> {
+        let Some(record) = self.record(order)? else {
+            return Ok(None);
+        };
+        let may_do_better = order.thorough && !record.thorough && record.gate.missed.is_some();
+        let file =
+            (record.pulse.as_ref()).map(|_| self.pulse_path(order.gate, &record.gate.qubits));
+        let is_whole = file.iter().all(|path| Self::holds(path, &record));
+        let is_kept = record.input == input && is_whole && !may_do_better;
+        Ok(is_kept.then_some(ChipGate {
+            file,
+            kept: true,
+            ..record.gate
+        }))
+    }
+
+    /// Removes the gate's old pulse, in either direction, lest it be played on a device that has changed. A
+    /// file of that name that is not ours is moved aside. Returns a warning for each of those.
+    pub(super) fn clear(&self, order: &Order) -> Result<Vec<String>> {
+        let record = self.record(order)?;
+        let reversed: Vec<String> = order.qubits.iter().rev().cloned().collect();
+        let mut warnings = Vec::new();
+        for qubits in [&order.qubits, &reversed] {
+            let path = self.pulse_path(order.gate, qubits);
+            if record
+                .as_ref()
+                .is_some_and(|record| Self::holds(&path, record))
+            {
+                std::fs::remove_file(&path).map_err(failed(&path))?;
+            } else if path.exists() {
+                let numbered = |number: u32| path.with_extension(format!("{number}.bak"));
+                let aside = (1..)
+                    .map(numbered)
+                    .find(|aside| !aside.exists())
+                    .unwrap_or_default();
+                std::fs::rename(&path, &aside).map_err(failed(&path))?;
+                warnings.push(format!(
+                    "{} was not as this folder's last run left it, so it is now {}",
+                    path.display(),
+                    aside.display()
+                ));
+            }
+        }
+        Ok(warnings)
+    }
+
+    /// Returns the gate with its file.
+    pub(super) fn save(&self, order: &Order, input: &str, delivery: Delivery) -> Result<ChipGate> {
+        let record = Record {
+            format_version: FORMAT_VERSION,
+            input: input.into(),
+            thorough: order.thorough,
+            pulse: delivery.pulse.as_deref().map(digest),
+            gate: delivery.gate,
+        };
+        let text = format!("{:#}\n", serde_json::json!(record));
+        let record_path = self.record_path(order);
+        let Some(pulse) = delivery.pulse else {
+            write_atomically(&record_path, text.as_bytes())?;
+            return Ok(record.gate);
+        };
+        let file = self.pulse_path(order.gate, &record.gate.qubits);
+        // A kill between the two leaves a record with no pulse, which is designed again.
+        write_together(&[(&record_path, text.as_bytes()), (&file, pulse.as_bytes())])?;
+        Ok(ChipGate {
+            file: Some(file),
+            ..record.gate
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_names_give_safe_file_names_that_differ() {
+        assert_eq!(stem(Gate::Cx, &["q1".into(), "q0".into()]), "cx_q1_q0");
+        let long = "n".repeat(200);
+        let pairs = [
+            ["a_b", "c"],
+            ["a", "b_c"],
+            ["a-b", "c"],
+            ["A-b", "c"],
+            ["../a", "c"],
+            ["é", "c"],
+            ["è", "c"],
+            [&long, "c"],
+            [&long[1..], "c"],
+        ];
+        let stems = pairs.map(|names| stem(Gate::Cx, &names.map(str::to_owned)).to_lowercase());
+        for (index, stem) in stems.iter().enumerate() {
+            assert!(!stems[..index].contains(stem), "{stem}");
+            assert!(
+                stem.is_ascii() && !stem.contains('/') && stem.len() < 100,
+                "{stem}"
+            );
+        }
+    }
+}

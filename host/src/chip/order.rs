@@ -1,0 +1,177 @@
+//! One gate of a chip: what is asked, how it is designed, and what comes back.
+
+use super::request::Limits;
+use crate::analysis::{Budget, Verification};
+use crate::design::{Design, design, design_quickly, is_quick};
+use crate::device::Device;
+use crate::error::{Error, Result};
+use crate::job;
+use crate::pulse::{Gate, Task};
+use serde::{Deserialize, Serialize};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+
+/// One gate of a chip. Its figures are `None` if it has no pulse.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ChipGate {
+    /// The gate.
+    pub gate: Gate,
+    /// Those that it acts on. A control comes first.
+    pub qubits: Vec<String>,
+    /// Its pulse file. A gate that missed its target has one too, if any pulse was found.
+    pub file: Option<PathBuf>,
+    /// The error on the device as it is stated.
+    pub gate_error: Option<f64>,
+    /// That error and the next three together. `None` too if the gate error did not converge.
+    pub expected_error: Option<f64>,
+    /// What the device's uncertainties add.
+    pub mismatch_error: Option<f64>,
+    /// What T₁ and T₂ add; `None` too if the device gives neither.
+    pub decoherence_error: Option<f64>,
+    /// What the neighbours add by being in 0 or 1.
+    pub spectator_error: Option<f64>,
+    /// The pulse's length.
+    pub duration_ns: Option<f64>,
+    /// Why it is not what was asked, if it is not.
+    pub missed: Option<String>,
+    /// Whether an earlier run designed it.
+    pub kept: bool,
+}
+
+/// All that is needed to design one gate.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Order {
+    pub(super) device: Device,
+    pub(super) gate: Gate,
+    /// In the file's order.
+    pub(super) qubits: Vec<String>,
+    pub(super) limits: Limits,
+    pub(super) thorough: bool,
+}
+
+/// What an order came to.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Delivery {
+    pub(super) gate: ChipGate,
+    /// The text of its pulse file.
+    pub(super) pulse: Option<String>,
+}
+
+/// Designs the gate of an order that was sent as JSON, and gives its delivery as JSON.
+pub(crate) fn fulfil(order: &str) -> Result<String> {
+    let order: Order = from_message(order)?;
+    Ok(serde_json::json!(order.fulfil()?).to_string())
+}
+
+pub(super) fn from_message<T: serde::de::DeserializeOwned>(message: &str) -> Result<T> {
+    serde_json::from_str(message).map_err(|error| {
+        Error::Input(format!(
+            "a worker's message cannot be read ({error}): install the same release of chirpgate on every worker"
+        ))
+    })
+}
+
+impl Order {
+    /// Fails only if it is cancelled: any other failure is that of this gate alone.
+    pub(super) fn fulfil(&self) -> Result<Delivery> {
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.delivery()));
+        job::checkpoint()?;
+        Ok(match outcome {
+            Ok(Ok(delivery)) => delivery,
+            Ok(Err(error)) => self.failure(error.to_string()),
+            Err(_) => self.failure(
+                "a fault in chirpgate ended this design: please report it, with the device file"
+                    .into(),
+            ),
+        })
+    }
+
+    pub(super) fn failure(&self, why: String) -> Delivery {
+        Delivery {
+            gate: ChipGate {
+                gate: self.gate,
+                qubits: self.qubits.clone(),
+                file: None,
+                gate_error: None,
+                expected_error: None,
+                mismatch_error: None,
+                decoherence_error: None,
+                spectator_error: None,
+                duration_ns: None,
+                missed: Some(why),
+                kept: false,
+            },
+            pulse: None,
+        }
+    }
+
+    fn delivery(&self) -> Result<Delivery> {
+        let Design { pulse, missed, .. } = self.best_design()?;
+        let task = &pulse.task;
+        let t = std::time::Instant::now(); // DEBUG
+        let budget = Budget::expected(task, &pulse.drives(), &pulse.figures)?;
+        eprintln!("{:?} budget {:.2}s", self.qubits, t.elapsed().as_secs_f64()); // DEBUG
+        let checked = Verification::new(task, pulse.figures.clone(), budget);
+        let name = |place: usize| task.mode(place).name.clone();
+        Ok(Delivery {
+            gate: ChipGate {
+                gate: self.gate,
+                qubits: task.acted().into_iter().map(name).collect(),
+                file: None,
+                gate_error: Some(checked.figures.gate_error),
+                expected_error: checked.expected_error,
+                mismatch_error: checked.budget.mismatch_error,
+                decoherence_error: checked.budget.decoherence_error,
+                spectator_error: checked.budget.spectator_error,
+                duration_ns: Some(checked.figures.duration_ns),
+                missed,
+                kept: false,
+            },
+            pulse: Some(pulse.to_json()),
+        })
+    }
+
+    /// One for each direction.
+    fn tasks(&self) -> Result<Vec<Task>> {
+        let mut qubits: Vec<&str> = self.qubits.iter().map(String::as_str).collect();
+        let mut tasks = vec![Task::on(self.device.clone(), self.gate, &qubits, &[])?];
+        if self.gate == Gate::Cx {
+            qubits.reverse();
+            tasks.push(Task::on(self.device.clone(), self.gate, &qubits, &[])?);
+        }
+        Ok(tasks)
+    }
+
+    fn best_design(&self) -> Result<Design> {
+        let (tasks, request) = (self.tasks()?, self.limits.request());
+        let mut designs = Vec::new();
+        if is_quick(&tasks[0]) {
+            let quick = design_quickly(&tasks, &request);
+            if !self.thorough || quick.as_ref().is_ok_and(|found| found.missed.is_none()) {
+                return quick;
+            }
+            designs.push(quick);
+        }
+        designs.extend(
+            tasks
+                .iter()
+                .map(|task| design(task, &request, &|_, _, _| ())),
+        );
+        let rank = |found: &Result<Design>| found.as_ref().map_or([f64::INFINITY; 2], rank);
+        let best = designs
+            .into_iter()
+            .reduce(|best, other| match rank(&other) < rank(&best) {
+                true => other,
+                false => best,
+            });
+        best.expect("every gate has a direction")
+    }
+}
+
+/// Lower is better: the nearest miss, and among pulses that meet the request the shortest.
+fn rank(found: &Design) -> [f64; 2] {
+    let figures = &found.pulse.figures;
+    let miss = found.missed.as_ref().map_or(0.0, |_| figures.gate_error);
+    [miss, figures.duration_ns]
+}

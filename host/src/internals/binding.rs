@@ -1,0 +1,61 @@
+//! What the Python package needs besides the public interface.
+
+use crate::analysis::sufficient_model;
+use crate::api::finish_chip;
+use crate::chip::{self, Chip, ChipRequest};
+use crate::device::Device;
+use crate::error::Result;
+use crate::model::ModelChoice;
+use crate::pulse::GatePulse;
+use crate::solve::{Problem, Solver};
+use std::path::Path;
+
+/// A pulse's Hamiltonian and states, in the least model that agrees with its converged one unless `model` fixes one.
+pub fn lab_problem(pulse: &GatePulse, model: &ModelChoice) -> Result<Problem> {
+    let task = &pulse.task;
+    let fixed = model.fixed(task.system.modes.len())?;
+    let solver = Solver::new(
+        &task.system,
+        &fixed.unwrap_or_else(|| sufficient_model(&pulse.figures)),
+    )?;
+    solver.problem(task, &pulse.drives(), &pulse.figures)
+}
+
+/// A call on a chip whose gates are designed by others. Orders and deliveries are text, so they travel anywhere.
+pub struct ChipRun(chip::Run);
+
+impl ChipRun {
+    /// Takes what it can from the `folder`.
+    pub fn open(device: &Device, folder: &Path, request: &ChipRequest) -> Result<Self> {
+        chip::Run::open(device, folder, request).map(Self)
+    }
+
+    /// The number and the order of each gate that is still to design.
+    pub fn orders(&self) -> Vec<(usize, String)> {
+        let pending = self.0.pending().into_iter();
+        pending
+            .map(|number| (number, self.0.order(number)))
+            .collect()
+    }
+
+    /// Saves what [`fulfil_order`] made of that gate's order.
+    pub fn receive(&self, number: usize, delivery: &str) -> Result<()> {
+        self.0.receive(number, delivery)
+    }
+
+    /// Notes that the gate's worker failed.
+    pub fn lose(&self, number: usize, why: &str) {
+        self.0.lose(number, why);
+    }
+
+    /// Designs whatever is left in this process, and writes the table and the page.
+    pub fn finish(&self) -> Result<Chip> {
+        self.0.design_here(&|_, _, _| ())?;
+        finish_chip(&self.0)
+    }
+}
+
+/// Designs one gate of a [`ChipRun`].
+pub fn fulfil_order(order: &str) -> Result<String> {
+    chip::fulfil(order)
+}

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _native, _plots
-from ._call import Path, call, write
-from ._errors import InputError, warn
+from ._call import Path, call, file_name, write
+from ._errors import InputError, refusal, warn
 from ._progress import Progress
 from ._pulse import Pulse, native_pulse
 from ._result import answer, framed
@@ -70,7 +70,7 @@ class Calibration(Pulse):
 
 def _read_plan(status: dict[str, Any]) -> Plan:
     """The plan's file, with its waveforms as arrays."""
-    path = pathlib.Path(status["plan"]).absolute()
+    path = pathlib.Path(status["plan"])
     plan: Plan = json.loads(path.read_text(encoding="utf-8"))
     drives = [drive for experiment in plan["experiments"] for drive in experiment["drives"]]
     files = {drive["file"] for drive in drives}
@@ -78,12 +78,15 @@ def _read_plan(status: dict[str, Any]) -> Plan:
     for drive in drives:
         t_ns, i_mhz, q_mhz = columns[drive["file"]]
         drive.update(file=str(path.parent / drive["file"]), t_ns=t_ns.copy(), iq_mhz=i_mhz + 1j * q_mhz)
-    return {**plan, "path": str(path), "counts": os.path.abspath(status["counts"])}
+    return {**plan, "path": str(path), "counts": status["counts"]}
 
 
 def _counts_csv(counts: Counts, qubits: int) -> str:
     if not all(isinstance(row, Mapping) for row in counts.values()):
         raise InputError("`run` must map each experiment's id to a mapping, such as {'r1-e1': {'00': 12, '01': 988}}")
+    for outcome in (str(outcome) for row in counts.values() for outcome in row):
+        if len(outcome) != qubits or not outcome.isdecimal():
+            raise InputError(f"`run` gave the outcome {outcome!r}: give one digit for each qubit, as {'0' * qubits!r}")
     # An outcome that never came may be left out.
     usual = [format(outcome, f"0{qubits}b") for outcome in range(2**qubits)]
     outcomes = dict.fromkeys(usual + [str(outcome) for row in counts.values() for outcome in row])
@@ -97,14 +100,18 @@ def _counts_csv(counts: Counts, qubits: int) -> str:
 
 def _play(run: Lab, status: dict[str, Any]) -> None:
     """Has the lab play the open round, and leaves its counts in the folder."""
-    path = pathlib.Path(status["counts"]).absolute()
+    path = pathlib.Path(status["counts"])
     counts = run(_read_plan(status))
     if isinstance(counts, Mapping):
         write(path, _counts_csv(counts, len(status["qubits"])))
     elif isinstance(counts, str | os.PathLike) and os.path.isfile(counts):
         write(path, pathlib.Path(counts).read_bytes())
     elif counts is not None or not path.exists():
-        raise InputError(f"`run` gave {counts!r:.60}: return the counts or their file, or write them to plan['counts']")
+        shown = (
+            f"the path {counts}, which is no file" if isinstance(counts, str | os.PathLike) else type(counts).__name__
+        )
+        remedy = "return the counts as {id: {outcome: count}} or as a file's path, or write them to plan['counts']"
+        raise InputError(f"`run` gave {shown}: {remedy}")
 
 
 def calibrate(
@@ -130,8 +137,13 @@ def calibrate(
     """
     if (run is None) == (simulate is None):
         raise InputError("give either `run`, which plays a plan in your lab, or the seed `simulate`")
+    if run is not None and not callable(run):
+        raise refusal("run", run, "a function that plays a plan and returns its counts. A folder goes in `dir`")
     options = dict(pulse=native_pulse(pulse), simulate=simulate, threads=threads)
-    folder = tempfile.mkdtemp(prefix="chirpgate-") if dir is None else dir
+    # Absolute, since the lab may change the working directory.
+    folder = (
+        tempfile.mkdtemp(prefix="chirpgate-") if dir is None else os.path.abspath(file_name("dir", dir, "a folder"))
+    )
     try:
         status = answer(call(_native.calibrate, progress, **options, dir=folder))
         while run is not None and not status["done"]:

@@ -4,13 +4,13 @@ import contextlib
 import pathlib
 import queue
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from . import _native
 from ._call import Names, Path, call
 from ._device import AnyDevice, native_device
-from ._errors import InputError
+from ._errors import refusal
 from ._progress import Progress, listening
 from ._pulse import Pulse
 from ._result import Result, answer, framed
@@ -68,6 +68,9 @@ class Chip(Result):
     """The gates of a chip. ``chip["cx", "q0", "q1"]`` finds one, in whichever direction it was designed."""
 
     gates: list[ChipGate]
+    qubits: list[str]
+    pairs: list[list[str]]
+    """The coupled pairs among the qubits."""
     collisions: list[dict[str, Any]]
     """The frequencies that are too close."""
     html: str
@@ -92,6 +95,9 @@ class Chip(Result):
                 return gate
         raise KeyError(key)
 
+    def __iter__(self) -> Iterator[ChipGate]:
+        return iter(self.gates)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Chip) and self.gates == other.gates
 
@@ -110,8 +116,6 @@ def _fulfil(order: str, threads: int) -> str:
 
 def _farm_out(run: _native.ChipRun, executor: Executor, threads: int, progress: Progress) -> None:
     """Saves each gate as it comes back."""
-    if not hasattr(executor, "submit"):
-        raise InputError(f"`executor` cannot be {executor!r:.60}: give a concurrent.futures executor or a Dask client")
     # A Dask client would take a finished task of the same name from an earlier call.
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
@@ -167,6 +171,8 @@ def chip(
     >>> found["sx", "q"].gate_error < 1e-6
     True
     """
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise refusal("executor", executor, "a running concurrent.futures executor or Dask client")
     with tempfile.TemporaryDirectory() if dir is None else contextlib.nullcontext(dir) as folder:
         run = call(
             _native.ChipRun.open,
@@ -183,4 +189,5 @@ def chip(
         )
         if executor is not None:
             _farm_out(run, executor, threads or 1, progress)
+            progress = False
         return Chip(answer(call(run.finish, progress, threads=threads)), is_temporary=dir is None)

@@ -31,7 +31,11 @@ class Regeneration(Result):
     rate_gsps: float
     mixer_ghz: float
     full_scale_mhz: float
-    board: dict[str, Any] | None
+    z_before_rad: list[float]
+    z_after_rad: list[float]
+    carrier_ghz: float
+    board: dict[str, Any] | None = None
+    """With ``firmware`` or ``port``: what the board says of itself and of its work."""
     log: list[str]
     """The lines that a board logged."""
 

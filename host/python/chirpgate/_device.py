@@ -3,22 +3,32 @@
 import dataclasses
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
-
-import numpy as np
+from typing import Any, Literal, get_args
 
 from . import _native
-from ._call import Names, Path, call, write
-from ._errors import InputError, warn
+from ._call import Names, Path, call, file_name, listed, plain, write
+from ._errors import InputError, refusal, warn
 from ._result import Result, answer
 
 Role = Literal["qubit", "coupler", "spectator"]
+Nonlinearity = Literal["kerr", "cosine"]
+Parameters = Literal["bare", "dressed"]
 
 
-@dataclass(frozen=True)
-class _Mode:
+@dataclass(frozen=True, repr=False)
+class _Part:
+    def __repr__(self) -> str:
+        """The call that makes it, without the defaults."""
+        fields = sorted(dataclasses.fields(self), key=lambda field: bool(field.kw_only))
+        shown = {field.name: repr(getattr(self, field.name)) for field in fields}
+        given = [f"{field.name}={shown[field.name]}" for field in fields if shown[field.name] != repr(field.default)]
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+@dataclass(frozen=True, repr=False)
+class _Mode(_Part):
     name: str
     _: KW_ONLY
     role: Role = "qubit"
@@ -28,7 +38,7 @@ class _Mode:
     frequency_sigma_mhz: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Transmon(_Mode):
     """A transmon, whose anharmonicity is negative. The fields are the keys of a ``[[mode]]`` table.
 
@@ -44,7 +54,7 @@ class Transmon(_Mode):
     level3_sigma_mhz: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Resonator(_Mode):
     """A linear mode. Give ``role="spectator"`` for a readout resonator."""
 
@@ -53,7 +63,7 @@ class Resonator(_Mode):
     role: Role = "coupler"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Fluxonium(_Mode):
     """4E_C n² + E_L φ²/2 − E_J cos(φ + 2π·flux), with the flux in flux quanta."""
 
@@ -69,8 +79,8 @@ Mode = Transmon | Resonator | Fluxonium
 _KINDS: dict[str, type[Mode]] = {"transmon": Transmon, "resonator": Resonator, "fluxonium": Fluxonium}
 
 
-@dataclass(frozen=True)
-class Coupling:
+@dataclass(frozen=True, repr=False)
+class Coupling(_Part):
     """A coupling between two modes, by their names. Give its strength in one of the three ways."""
 
     first: str
@@ -82,33 +92,59 @@ class Coupling:
     strength_sigma_mhz: float | None = None
 
 
+def _choice(keyword: str, value: object, names: Any) -> str:
+    """One of the names of a ``Literal``."""
+    if not isinstance(value, str) or value not in get_args(names):
+        raise refusal(keyword, value, " or ".join(map(repr, get_args(names))))
+    return value
+
+
+def _checked(key: str, value: object) -> object:
+    """A field's value, if it is of the right kind. The library checks its range."""
+    if key == "role":
+        return _choice(key, value, Role)
+    if key in ("name", "first", "second"):
+        is_sound, wanted = isinstance(value, str), "a mode's name as text"
+    elif key == "driven":
+        is_sound, wanted = isinstance(value, bool), "True or False"
+    else:
+        is_sound = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < math.inf
+        wanted = "a finite number"
+    if not is_sound:
+        raise refusal(key, value, wanted)
+    return value
+
+
 def _stated(part: Mode | Coupling) -> dict[str, Any]:
     """The keys of its table in a device file."""
-    stated = {}
-    for key, value in dataclasses.asdict(part).items():
-        value = value.item() if isinstance(value, np.generic) else value
-        is_sound = math.isfinite(value) if isinstance(value, float) else isinstance(value, str | int | None)
-        if not is_sound:
-            raise InputError(f"{key} is {value!r} in {part}: give a finite number")
-        if value is not None:
-            stated[key] = value
-    return stated
+    try:
+        return {
+            field.name: _checked(field.name, plain(getattr(part, field.name)))
+            for field in dataclasses.fields(part)
+            if field.default is not None or getattr(part, field.name) is not None
+        }
+    except InputError as error:
+        raise InputError(f"{part}: {error}") from None
+
+
+def _parts(keyword: str, parts: Any, kinds: Any, wanted: str) -> list[Any]:
+    """Modes or couplings as a list. They may come as the mapping of :attr:`Device.modes`."""
+    found = list(parts.values()) if isinstance(parts, Mapping) else listed(keyword, parts)
+    for part in found:
+        if not isinstance(part, kinds):
+            raise refusal(keyword, part, wanted)
+    return found
 
 
 def _mode_table(mode: Mode) -> dict[str, Any]:
-    for kind, cls in _KINDS.items():
-        if isinstance(mode, cls):
-            return {"kind": kind, **_stated(mode)}
-    raise InputError(f"{mode!r} is no mode: give a Transmon, a Resonator or a Fluxonium")
+    return {"kind": next(kind for kind, cls in _KINDS.items() if isinstance(mode, cls)), **_stated(mode)}
 
 
 def _coupling_table(coupling: Coupling) -> dict[str, Any]:
-    if not isinstance(coupling, Coupling):
-        raise InputError(f"{coupling!r} is no coupling: give a Coupling")
     table = _stated(coupling)
     if not table.keys() & {"strength_mhz", "charge_strength_mhz", "zz_khz"}:
-        raise InputError(f"{coupling} has no strength: give strength_mhz, charge_strength_mhz or zz_khz")
-    return {"between": [table.pop("first", None), table.pop("second", None)], **table}
+        raise InputError(f"{coupling} has no strength: give `strength_mhz`, `charge_strength_mhz` or `zz_khz`")
+    return {"between": [table.pop("first"), table.pop("second")], **table}
 
 
 def _mode(table: dict[str, Any]) -> Mode:
@@ -133,16 +169,18 @@ class Device:
 
     def __init__(
         self,
-        modes: Iterable[Mode],
+        modes: Iterable[Mode] | Mapping[str, Mode],
         couplings: Iterable[Coupling] = (),
         *,
-        nonlinearity: Literal["kerr", "cosine"] = "kerr",
-        parameters: Literal["bare", "dressed"] = "bare",
+        nonlinearity: Nonlinearity = "kerr",
+        parameters: Parameters = "bare",
     ) -> None:
+        wanted = "a list of Transmon, Resonator and Fluxonium objects. For a file, use Device.load"
+        couplings = _parts("couplings", couplings, Coupling, "a list of Coupling objects")
         tables = {
-            "nonlinearity": nonlinearity,
-            "parameters": parameters,
-            "mode": [_mode_table(mode) for mode in modes],
+            "nonlinearity": _choice("nonlinearity", nonlinearity, Nonlinearity),
+            "parameters": _choice("parameters", parameters, Parameters),
+            "mode": [_mode_table(mode) for mode in _parts("modes", modes, Mode, wanted)],
             "coupling": [_coupling_table(coupling) for coupling in couplings],
         }
         self._native = _native.Device.from_json(json.dumps(tables))
@@ -195,21 +233,34 @@ class Device:
         """The names of its qubits."""
         return [name for name, mode in self.modes.items() if mode.role == "qubit"]
 
-    def replace(self, name: str, **values: Any) -> "Device":
+    @property
+    def nonlinearity(self) -> Nonlinearity:
+        """How each transmon is modelled."""
+        nonlinearity: Nonlinearity = self._tables()["nonlinearity"]
+        return nonlinearity
+
+    @property
+    def parameters(self) -> Parameters:
+        """Whether the frequencies are those of each mode alone, or those of the coupled device."""
+        parameters: Parameters = self._tables()["parameters"]
+        return parameters
+
+    def replace(self, name: str, /, **values: Any) -> "Device":
         """The same device with other values for one mode.
 
         >>> cg.Device.load("qubit").replace("q", frequency_ghz=5.001).modes["q"].frequency_ghz
         5.001
         """
         modes, tables = self.modes, self._tables()
-        if name not in modes:
+        if not isinstance(name, str) or name not in modes:
             raise InputError(f"no mode is named {name!r}: use one of {list(modes)}")
-        try:
-            changed = dataclasses.replace(modes[name], **values)
-        except TypeError as error:
-            raise InputError(f"{error}: name a field of {type(modes[name]).__name__}") from None
-        tables["mode"][list(modes).index(name)] = _mode_table(changed)
-        return self._of(_native.Device.from_json(json.dumps(tables)))
+        fields = [field.name for field in dataclasses.fields(modes[name])]
+        if unknown := [key for key in values if key not in fields]:
+            raise InputError(f"mode {name!r} has no `{unknown[0]}`: use one of {', '.join(fields)}")
+        tables["mode"][list(modes).index(name)] = _mode_table(dataclasses.replace(modes[name], **values))
+        native, known = _native.Device.from_json(json.dumps(tables)), self._native.warnings()
+        warn(warning for warning in native.warnings() if warning not in known)
+        return self._of(native)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Device) and self._tables() == other._tables()
@@ -234,7 +285,9 @@ def native_device(device: AnyDevice | None) -> _native.Device | None:
     """Wherever a device is asked for, its file or its built-in name will do."""
     if device is None:
         return None
-    return (device if isinstance(device, Device) else Device.load(device))._native
+    if isinstance(device, Device):
+        return device._native
+    return Device.load(file_name("device", device, "a Device, its file's path, or a built-in device's name"))._native
 
 
 class Import(Result):

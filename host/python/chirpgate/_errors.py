@@ -2,8 +2,11 @@
 
 import os
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterable
+
+_SHOWN_CHARACTERS = 80
 
 
 class Error(Exception):
@@ -34,10 +37,16 @@ class MissedWarning(UserWarning):
     """There is a result, but it is not what was asked. Its ``missed`` says the same."""
 
 
+def refusal(keyword: str, value: object, wanted: str) -> InputError:
+    """The error for a value of the wrong kind."""
+    shown = textwrap.shorten(repr(value), _SHOWN_CHARACTERS, placeholder="…")
+    return InputError(f"`{keyword}` cannot be {shown}: give {wanted}")
+
+
 def warn(messages: Iterable[str], category: type[Warning] = InputWarning) -> None:
     """Warns at the user's own line, however deep in the package this is."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__)):
+    while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
         frame, level = frame.f_back, level + 1
     for message in messages:
         warnings.warn(message, category, stacklevel=level)

@@ -28,6 +28,8 @@ class Export(Result):
     """In the order of the Z corrections."""
     drives: list[dict[str, Any]]
     """Each line's ``mode``, ``carrier_ghz``, ``full_scale_mhz`` and oscillators."""
+    carrier_ghz: float
+    """Of the first line."""
     samples: int
     """How many there are on each line."""
     rate_gsps: float

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._call import extra
+from ._errors import refusal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,12 +20,14 @@ _WIDTH, _HEIGHT, _MARGIN = 480, 180, 20
 
 def curves(ax: "Axes | None", x: ArrayLike, ys: Mapping[str, ArrayLike], labels: Sequence[str], **style: Any) -> "Axes":
     """One curve for each entry of ``ys``. ``labels`` are those of the two axes."""
+    if not isinstance(ax, extra("matplotlib.axes", "plot").Axes | None):
+        raise refusal("ax", ax, "one Matplotlib Axes, or leave it out for new ones")
     axes: Axes = extra("matplotlib.pyplot", "plot").subplots()[1] if ax is None else ax
     # A dollar sign in a user's name would start a formula.
-    names = [name.replace("$", r"\$") for name in ys]
-    lines = [axes.plot(x, y, label=name, **style)[0] for name, y in zip(names, ys.values(), strict=True)]
+    for name, y in ys.items():
+        axes.plot(x, y, label=name.replace("$", r"\$"), **style)
     axes.set(xlabel=labels[0], ylabel=labels[1])
-    axes.legend(lines, names, fontsize="small")
+    axes.legend(fontsize="small")
     return axes
 
 

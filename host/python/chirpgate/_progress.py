@@ -8,6 +8,10 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
+from ._errors import refusal
+
 Listener = Callable[[str, int, int], object]
 Progress = bool | Listener
 
@@ -68,6 +72,8 @@ def listening(progress: Progress) -> Iterator[Listener | None]:
     if callable(progress):
         yield progress
         return
+    if not isinstance(progress, bool | np.bool_ | None):
+        raise refusal("progress", progress, "True, False, or a function of (what, done, total)")
     screen = _screen() if progress else None
     if screen is None:
         yield None

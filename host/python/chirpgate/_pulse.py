@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from . import _native, _plots
-from ._call import Names, Numbers, Path, call, write
+from ._call import Names, Numbers, Path, call, file_name, write
 from ._device import AnyDevice, Device, native_device
+from ._errors import InputError, refusal
 from ._progress import Progress
 from ._result import answer, table
 from ._samples import Samples
@@ -35,6 +36,8 @@ class Pulse(Figures):
     _SHOWN: tuple[str, ...] = ("gate", "qubits", "gate_error", "duration_ns")
 
     def __init__(self, native: _native.Pulse, designed: dict[str, Any] | None = None) -> None:
+        if not isinstance(native, _native.Pulse):
+            raise InputError("a Pulse is not built by hand: use design, Pulse.load, or Samples for your own arrays")
         super().__init__(designed or json.loads(native.facts()))
         self._native = native
         self._verification = None if designed is None else Verification(designed)
@@ -144,7 +147,15 @@ class Pulse(Figures):
 
 def native_pulse(pulse: Pulse | Path) -> _native.Pulse:
     """Wherever a designed pulse is asked for, its file will do."""
-    return (pulse if isinstance(pulse, Pulse) else Pulse.load(pulse))._native
+    if isinstance(pulse, Pulse):
+        return pulse._native
+    return Pulse.load(file_name("pulse", pulse, "a designed Pulse, or its file's path"))._native
+
+
+def _start(start: Pulse | Path | None) -> _native.Pulse | str | None:
+    if isinstance(start, Pulse):
+        return start._native
+    return None if start is None else file_name("start", start, "a Pulse, or the path of a pulse file or of controls")
 
 
 def design(
@@ -177,6 +188,8 @@ def design(
     >>> pulse.duration_ns, pulse.gate_error < 1e-6
     (16.0, True)
     """
+    if not isinstance(gate, str):
+        raise refusal("gate", gate, "a gate's name first, such as 'cz', and then the device")
     native, text = call(
         _native.design,
         progress,
@@ -192,7 +205,7 @@ def design(
         max_bandwidth_mhz=max_bandwidth_mhz,
         target_error=target_error,
         robust_mhz=robust_mhz,
-        start=start._native if isinstance(start, Pulse) else start,
+        start=_start(start),
         amplitude_mhz=amplitude_mhz,
         start_frequency_ghz=start_frequency_ghz,
         levels=levels,

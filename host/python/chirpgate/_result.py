@@ -51,8 +51,8 @@ class Result:
 
     def __init__(self, data: dict[str, Any]) -> None:
         self._data = data
-        # A key that the class has a property for is read through that.
-        vars(self).update({key: value for key, value in data.items() if not hasattr(type(self), key)})
+        # A key that the class has a property for is read through that, since a property comes first.
+        vars(self).update(copy.deepcopy(data))
 
     def to_dict(self) -> dict[str, Any]:
         """All of it as plain data, as ``--json`` prints it."""

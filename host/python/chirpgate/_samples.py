@@ -1,14 +1,15 @@
 """A pulse as arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native, _plots
+from ._call import plain
 from ._device import Device
-from ._errors import InputError
+from ._errors import InputError, refusal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,11 +21,28 @@ UNNAMED = ""
 def _array(values: ArrayLike, dtype: type, name: str) -> NDArray[Any]:
     try:
         array: NDArray[Any] = np.asarray(values).astype(dtype, casting="same_kind")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"`{name}` is not an array of {dtype.__name__} numbers ({error}): give one") from None
+    except (TypeError, ValueError):
+        raise refusal(name, values, f"an array of {'real' if dtype is float else 'complex'} numbers") from None
     if array.ndim != 1:
         raise InputError(f"`{name}` has the shape {array.shape}: give one value for each time, in one dimension")
+    if np.ma.is_masked(values) or not np.isfinite(array).all():
+        raise InputError(f"`{name}` has a value that is NaN, infinite or masked: give a finite number for each time")
     return array
+
+
+def _carriers(carriers: Mapping[str, float], modes: Collection[str]) -> dict[str, float]:
+    """In the order of the lines."""
+    if set(carriers) != set(modes):
+        raise InputError(f"`carrier_ghz` is for {list(carriers)} and `iq_mhz` for {list(modes)}: name the same modes")
+    found = {}
+    for mode in modes:
+        if not isinstance(mode, str):
+            raise InputError(f"`iq_mhz` has the key {mode!r}: give each mode's name as text")
+        carrier = plain(carriers[mode])
+        if not isinstance(carrier, int | float) or isinstance(carrier, bool):
+            raise refusal("carrier_ghz", carrier, "one frequency, or a mapping from each mode's name to its own")
+        found[mode] = float(carrier)
+    return found
 
 
 class Samples:
@@ -56,21 +74,23 @@ class Samples:
         iq_mhz: Mapping[str, ArrayLike] | ArrayLike,
         carrier_ghz: Mapping[str, float] | float,
     ) -> None:
-        lines = iq_mhz if isinstance(iq_mhz, Mapping) else {UNNAMED: iq_mhz}
-        carriers = carrier_ghz if isinstance(carrier_ghz, Mapping) else dict.fromkeys(lines, carrier_ghz)
-        if carriers.keys() != lines.keys():
-            raise InputError(f"`carrier_ghz` is for {list(carriers)} and `iq_mhz` for {list(lines)}: name the same modes")
+        if not isinstance(iq_mhz, Mapping):
+            names = list(carrier_ghz) if isinstance(carrier_ghz, Mapping) else []
+            iq_mhz = {names[0] if len(names) == 1 else UNNAMED: iq_mhz}
+        if not isinstance(carrier_ghz, Mapping):
+            carrier_ghz = dict.fromkeys(iq_mhz, carrier_ghz)
         self.t_ns = _array(t_ns, float, "t_ns")
-        self.iq_mhz = {mode: _array(line, complex, "iq_mhz") for mode, line in lines.items()}
-        values = _array([carriers[mode] for mode in lines], float, "carrier_ghz")
-        self.carrier_ghz = dict(zip(lines, values.tolist(), strict=True))
+        self.iq_mhz = {mode: _array(line, complex, "iq_mhz") for mode, line in iq_mhz.items()}
+        self.carrier_ghz = _carriers(carrier_ghz, iq_mhz)
         self._to_native()
 
     def _to_native(self) -> _native.Samples:
         """As they are now, since their arrays may have been changed."""
+        if not isinstance(self.iq_mhz, Mapping) or not isinstance(self.carrier_ghz, Mapping):
+            raise InputError("`iq_mhz` and `carrier_ghz` must stay mappings: change one entry, or make new Samples")
         lines = [_array(line, complex, "iq_mhz") for line in self.iq_mhz.values()]
-        carriers = [self.carrier_ghz[mode] for mode in self.iq_mhz]
-        return _native.Samples.from_iq(_array(self.t_ns, float, "t_ns"), lines, carriers)
+        carriers = _carriers(self.carrier_ghz, self.iq_mhz)
+        return _native.Samples.from_iq(_array(self.t_ns, float, "t_ns"), lines, list(carriers.values()))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draws I and Q of each line against time, on these Matplotlib axes or on new ones."""

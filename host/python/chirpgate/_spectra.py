@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native, _plots
-from ._call import Names, Path, call, write
+from ._call import Names, Numbers, Path, call, file_name, listed, write
 from ._device import AnyDevice, native_device
-from ._errors import InputError
+from ._errors import InputError, refusal
 from ._progress import Progress
 from ._pulse import Terms
 from ._result import Result, answer, table
@@ -19,11 +19,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # One value, or the first and the last of a range.
-Span = float | Sequence[float]
+Span = Numbers
 
 
-def _span(value: Span | None) -> Any:
-    return value if value is None or np.iterable(value) else (value, value)
+def _span(keyword: str, value: Span | None) -> list[float] | None:
+    if value is None:
+        return None
+    ends = listed(keyword, value)
+    if len(ends) not in (1, 2) or any(isinstance(end, str) for end in ends):
+        raise refusal(keyword, value, "one number, or a range as (first, last), whose `points` are evenly spaced")
+    return [ends[0], ends[-1]]
 
 
 class _Sweep(Result):
@@ -32,7 +37,8 @@ class _Sweep(Result):
     points: list[dict[str, Any]]
     converged: bool
     uncertainty_mhz: float | None
-    svg: str
+    svg: str | None
+    """A picture, unless there is only one point."""
     csv: str
 
     def _column(self, key: str) -> NDArray[np.float64]:
@@ -45,13 +51,16 @@ class _Sweep(Result):
 
     def save(self, path: Path) -> None:
         """Writes the picture or every point, as the name ends in ``.svg`` or ``.csv``."""
-        ending = os.path.splitext(path)[1].lower()
+        ending = os.path.splitext(file_name("path", path))[1].lower()
         if ending not in (".svg", ".csv"):
             raise InputError(f"cannot write {os.fspath(path)} in that format: end the name in .svg or .csv")
-        write(path, self.svg if ending == ".svg" else self.csv)
+        contents = self.svg if ending == ".svg" else self.csv
+        if contents is None:
+            raise InputError("one point makes no picture: end the name in .csv, or sweep a range, such as (5.7, 5.8)")
+        write(path, contents)
 
     def _repr_html_(self) -> str:
-        return table(self._rows()) + self.svg
+        return table(self._rows()) + (self.svg or "")
 
 
 class Spectrum(_Sweep):
@@ -97,7 +106,7 @@ class Spectrum(_Sweep):
             modes = dict(zip(self.labels, self.quasienergies_ghz.T, strict=True))
             return _plots.curves(ax, x, modes, (swept, "Quasienergy, GHz"))
         if show != "shifts":
-            raise InputError(f"cannot show {show!r}: use shifts or quasienergies")
+            raise refusal("show", show, "'shifts' or 'quasienergies'")
         each = zip(self.qubits, self.stark_shift_mhz.T, strict=True)
         shifts = {f"Stark shift of {qubit}": shift for qubit, shift in each}
         if self.static_zz_mhz is not None:
@@ -131,9 +140,9 @@ def spectrum(
         _native.spectrum,
         progress,
         device=native_device(device),
-        frequency_ghz=_span(frequency_ghz),
-        amplitude_mhz=_span(amplitude_mhz),
-        second_amplitude_mhz=_span(second_amplitude_mhz),
+        frequency_ghz=_span("frequency_ghz", frequency_ghz),
+        amplitude_mhz=_span("amplitude_mhz", amplitude_mhz),
+        second_amplitude_mhz=_span("second_amplitude_mhz", second_amplitude_mhz),
         phase_rad=phase_rad,
         points=points,
         qubit=qubit,
@@ -179,14 +188,14 @@ def static_zz(
 ) -> StaticZz:
     """Sweeps the coupler with no drive, as ``chirpgate spectrum --coupler-frequency`` does.
 
-    >>> cg.static_zz("cz", coupler_frequency_ghz=(5.4, 5.5), points=5).zz_mhz.shape
+    >>> cg.static_zz("cz", coupler_frequency_ghz=(5.35, 5.45), points=5).zz_mhz.shape
     (5,)
     """
     text = call(
         _native.static_zz,
         progress,
         device=native_device(device),
-        coupler_frequency_ghz=_span(coupler_frequency_ghz),
+        coupler_frequency_ghz=_span("coupler_frequency_ghz", coupler_frequency_ghz),
         points=points,
         qubits=qubits,
         levels=levels,

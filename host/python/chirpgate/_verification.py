@@ -27,7 +27,12 @@ class Figures(Result):
     conditional_phase_rad: float | None
     idle_zz_khz: float | None
     leaks: list[dict[str, Any]]
-    model: dict[str, Any]
+    levels: list[int]
+    """Of each mode of the neighbourhood, in the model that gave these figures."""
+    max_quanta: int | None
+    coupling: str
+    step_ns: float
+    convergence: list[dict[str, Any]]
 
 
 class Verification(Figures):
@@ -42,6 +47,12 @@ class Verification(Figures):
     mismatch_sources: list[dict[str, Any]]
     best_measurement: str | None
     """The measurement that would lower the expected error most."""
+    default_uncertainties: bool | None
     drift: list[dict[str, Any]]
+    offset_charge_error: list[float] | None
+    idle_spectator_error: float | None
+    carrier_phase_error: list[float] | None
+    interpolation: str | None
+    linear_gate_error: float | None
 
-    _SHOWN = ("gate", "qubits", "gate_error", "expected_error", "duration_ns", "converged")
+    _SHOWN: tuple[str, ...] = ("gate", "qubits", "gate_error", "expected_error", "duration_ns", "converged")

@@ -35,3 +35,9 @@ def designed(chirpgate, tmp_path_factory):
         return known[arguments]
 
     return design
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files start first, so that the workers end together."""
+    slowest = ["test_firmware.py", "test_tutorial.py", "test_gates.py", "test_published.py", "test_calibration.py"]
+    items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))

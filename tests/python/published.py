@@ -57,3 +57,18 @@ def confirm(case: Case, path: Path, more: int = 0) -> tuple[float, float]:
     target = circuits.ideal(case.gate, pulse["qubits"])
     with_ours = oracle.error_with(matrix, target, stored["z_before_rad"], stored["z_after_rad"])
     return circuits.least_error(matrix, target), with_ours
+
+
+def confirm_on_chip(chip: Path, path: Path, quanta: int) -> float:
+    """QuTiP's error of a pulse file with its own Z corrections, among the neighbours that the chip's file gives it.
+
+    The gate's qubits have up to `quanta` quanta, as have all modes together.
+    """
+    pulse, table = json.loads(path.read_text()), circuits.read(chip)
+    qubits, stored = pulse["qubits"], pulse["verified"]
+    near = {name for link in table["coupling"] if set(link["between"]) & set(qubits) for name in link["between"]}
+    levels = {name: quanta + 1 if name in qubits else 3 for name in sorted(near)}
+    circuit = circuits.Circuit(circuits.undressed(table, list(levels)), levels, quanta)
+    matrix = circuit.propagator(circuits.fields(pulse), stored["duration_ns"], qubits)
+    target = circuits.ideal(pulse["gate"], qubits)
+    return oracle.error_with(matrix, target, stored["z_before_rad"], stored["z_after_rad"])

@@ -109,9 +109,7 @@ impl Order {
     fn delivery(&self) -> Result<Delivery> {
         let Design { pulse, missed, .. } = self.best_design()?;
         let task = &pulse.task;
-        let t = std::time::Instant::now(); // DEBUG
         let budget = Budget::expected(task, &pulse.drives(), &pulse.figures)?;
-        eprintln!("{:?} budget {:.2}s", self.qubits, t.elapsed().as_secs_f64()); // DEBUG
         let checked = Verification::new(task, pulse.figures.clone(), budget);
         let name = |place: usize| task.mode(place).name.clone();
         Ok(Delivery {

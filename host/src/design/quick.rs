@@ -25,7 +25,7 @@ use rayon::prelude::*;
 /// The durations that are tried, as shares of the time that the gate needs with ease.
 const SHARES: [f64; 7] = [0.9, 1.0, 1.15, 1.35, 1.6, 2.0, 2.6];
 /// Each wave goes up to this share of the quickest direction's time, for a `cx` and for a rotation.
-const CX_REACHES: [f64; 3] = [1.05, 1.45, 2.7];
+const CX_REACHES: [f64; 3] = [1.2, 1.65, 2.7];
 const ROTATION_REACHES: [f64; 3] = [1.7, 2.7, 2.7];
 /// From this wave on, each duration also gets a first pulse that is drawn at random.
 const FIRST_DRAWN_WAVE: usize = 2;
@@ -136,9 +136,9 @@ impl<'a> Quick<'a> {
 
             let is_last = wave + 1 == reaches.len();
             for _ in 0..FINALISTS {
-                let is_ready = |(_, first): &(Trial, Weighed)| match wave {
-                    0 => first.is_near() && !first.is_exposed(),
-                    _ => first.is_near() || (is_last && nearest.is_none()),
+                let is_ready = |(_, first): &(Trial, Weighed)| match is_last {
+                    false => first.will_do(),
+                    true => first.is_near() || nearest.is_none(),
                 };
                 if !field.first().is_some_and(is_ready) {
                     break;
@@ -218,21 +218,9 @@ impl<'a> Quick<'a> {
     fn first_fit(&self, trial: Trial) -> Option<(Trial, Weighed)> {
         job::checkpoint().ok()?;
         let designer = &self.designers[trial.direction];
-        let t = std::time::Instant::now(); // DEBUG
         let fitted = self
             .prudent(trial)
             .first_fit(&designer.plan.ways, trial.seed);
-        if let Ok(w) = &fitted {
-            eprintln!(
-                "{:?} easy {:.0} T {} seed {:?}: {} {:.2}s",
-                designer.task.qubits(),
-                self.easy_ns[trial.direction],
-                trial.duration_ns,
-                trial.seed,
-                w.debug(),
-                t.elapsed().as_secs_f64()
-            );
-        } // DEBUG
         Some((trial, designer.failures.unless_failed(fitted)?))
     }
 
@@ -245,32 +233,17 @@ impl<'a> Quick<'a> {
     ) -> Result<Option<Attempt>> {
         let designer = &self.designers[trial.direction];
         let limits = self.limits(trial);
-        let t = std::time::Instant::now(); // DEBUG
         let Some(candidate) = designer
             .failures
             .unless_failed(self.prudent(trial).completed(first))
         else {
             return job::checkpoint().map(|()| None);
         };
-        eprintln!(
-            "{:?} completed T {} cost {:.1e} {:.2}s",
-            designer.task.qubits(),
-            trial.duration_ns,
-            candidate.cost,
-            t.elapsed().as_secs_f64()
-        ); // DEBUG
         if candidate.cost > limits.target && !in_any_case {
             return Ok(None);
         }
         let search = designer.general(limits, Pull::Stay);
         let attempt = |found: Finished| {
-            eprintln!(
-                "{:?} finished {:.1e} {} {:.2}s",
-                designer.task.qubits(),
-                found.figures.gate_error,
-                found.figures.model,
-                t.elapsed().as_secs_f64()
-            ); // DEBUG
             Ok(Attempt {
                 shortfalls: found.shortfalls(&limits)?,
                 found,

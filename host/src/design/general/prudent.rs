@@ -119,6 +119,8 @@ const ONLY_STAGE: Stage = Stage {
 const NEAR_COST: f64 = 3e-3;
 /// A pulse disturbs its neighbours if their leakage is this share of its other errors.
 const EXPOSED_SHARE: f64 = 0.3;
+/// A pulse that would lose more than this has run into a resonance.
+const FRAGILE_BURDEN: f64 = 0.2;
 
 /// A pulse, and what it will lose besides its control error.
 #[derive(Clone)]
@@ -132,13 +134,6 @@ impl Weighed {
         control_weight * self.candidate.cost + self.candidate.exposure + self.burden
     }
 
-    pub(crate) fn debug(&self) -> String {
-        format!(
-            "cost {:.1e} exp {:.1e} burden {:.1e}",
-            self.candidate.cost, self.candidate.exposure, self.burden
-        )
-    } // DEBUG
-
     /// After its first fit: the lower, the better its finished pulse is likely to be.
     pub(crate) fn promise(&self) -> f64 {
         f64::from(!self.is_near()) + self.score(STAGES[0].control_weight)
@@ -148,8 +143,11 @@ impl Weighed {
         self.candidate.cost < NEAR_COST
     }
 
-    pub(crate) fn is_exposed(&self) -> bool {
-        self.candidate.exposure > EXPOSED_SHARE * self.burden
+    /// Whether it is near, and so sound that no longer pulse need be tried.
+    pub(crate) fn will_do(&self) -> bool {
+        self.is_near()
+            && self.candidate.exposure <= EXPOSED_SHARE * self.burden
+            && self.burden <= FRAGILE_BURDEN
     }
 }
 
@@ -226,12 +224,10 @@ impl<'a> Prudent<'a> {
 
     /// One pulse after its first fit, taken through a single stage and the last fit.
     pub(crate) fn completed(&self, first: &Weighed) -> Result<Candidate> {
-        let t = std::time::Instant::now(); // DEBUG
         let tempered = match first.is_near() {
             true => self.tempered(first, ONLY_STAGE)?,
             false => first.candidate.pulse.clone(),
         };
-        eprintln!("tempered {:.2}s", t.elapsed().as_secs_f64()); // DEBUG
         let candidate = self.last_fit(&tempered)?;
         if candidate.cost < TARGET_SHARE * self.search.limits.target {
             return Ok(candidate);

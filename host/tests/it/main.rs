@@ -1,12 +1,14 @@
 //! The host's integration tests, in one binary to save link time.
 
 mod calibrate;
+mod chip;
 mod command_line;
 mod design;
 mod devices;
 mod expected;
 mod export;
 mod figures;
+mod import;
 mod input;
 mod job;
 mod layout;

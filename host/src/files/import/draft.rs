@@ -7,6 +7,8 @@ use std::collections::{HashMap, HashSet};
 
 /// A list in a sentence names at most this many.
 const LISTED: usize = 8;
+/// A device takes a coupling under this only beside one that is not.
+const LEAST_ALONE_MHZ: f64 = 10.0 * LEAST_COUPLING_MHZ;
 const PREAMBLE: &str = "\n\
 # These are measured values, so they are those of the coupled device.
 parameters = \"dressed\"
@@ -69,6 +71,9 @@ struct Flaw {
 
 fn flaw(qubit: &Qubit) -> Option<Flaw> {
     let flaw = |lack, detail| Some(Flaw { lack, detail });
+    if qubit.name.trim().is_empty() {
+        return flaw("a name", None);
+    }
     let Some(frequency_ghz) = qubit.frequency_ghz else {
         return flaw("a frequency", None);
     };
@@ -117,6 +122,11 @@ impl Writer {
             remarks.extend(flaw.detail);
         }
         remarks.extend(qubit.stand_ins.iter().map(|what| lack(what)));
+        if is_used && qubit.anharmonicity_mhz.is_some_and(|mhz| mhz > 0.0) {
+            remarks.push(lack(
+                "a negative anharmonicity, as a transmon has, so the positive one is used",
+            ));
+        }
         let mut lines = format!(
             "[[mode]]\nname = {}\nrole = \"qubit\"\n",
             quoted(&qubit.name)
@@ -127,16 +137,28 @@ impl Writer {
         ] {
             lines += &value.map_or(format!("# {key} =\n"), |value| assignment(key, value));
         }
-        let is_sound = |time_us: &f64| limits::LIFETIME.check("", *time_us).is_ok();
-        let [t1_us, t2_us] = [qubit.t1_us, qubit.t2_us].map(|time_us| time_us.filter(is_sound));
-        match t1_us {
-            Some(t1_us) => lines += &assignment("t1_us", t1_us),
-            None => remarks.push(lack("a sound T₁, so no relaxation is counted")),
-        }
-        match t2_us {
-            Some(t2_us) => lines += &assignment("t2_us", t2_us),
-            None => remarks.push(lack("a sound T₂, so no dephasing is counted")),
-        }
+        let [t1_us, t2_us] = [
+            (
+                "t1_us",
+                qubit.t1_us,
+                "a sound T₁, so no relaxation is counted",
+            ),
+            (
+                "t2_us",
+                qubit.t2_us,
+                "a sound T₂, so no dephasing is counted",
+            ),
+        ]
+        .map(|(key, stated_us, what)| {
+            let error = stated_us.and_then(|time_us| limits::LIFETIME.check(key, time_us).err());
+            let time_us = stated_us.filter(|_| error.is_none());
+            match time_us {
+                Some(time_us) => lines += &assignment(key, time_us),
+                None => remarks.push(lack(what)),
+            }
+            remarks.extend(error.map(|error| error.to_string()));
+            time_us
+        });
         if t1_us
             .zip(t2_us)
             .is_some_and(|(t1_us, t2_us)| t2_us > 2.0 * t1_us)
@@ -147,17 +169,17 @@ impl Writer {
     }
 
     /// Returns whether the device has the coupling.
-    fn pair(&mut self, pair: &Pair, has_qubits: bool) -> bool {
+    fn pair(&mut self, pair: &Pair, has_qubits: bool, least_mhz: f64) -> bool {
         let [first, second] = &pair.between;
         let mut lines = format!(
             "[[coupling]]\nbetween = [{}, {}]\n",
             quoted(first),
             quoted(second)
         );
-        let is_sound = |mhz: &f64| limits::check_coupling(*mhz, LEAST_COUPLING_MHZ).is_ok();
+        let is_sound = |mhz: &f64| limits::check_coupling(*mhz, least_mhz).is_ok();
         let Some(strength_mhz) = pair.strength_mhz.filter(is_sound) else {
             let what = "a coupling strength, so the pair gets no gate until one is added";
-            self.lacks.note(what, &format!("{first}–{second}"));
+            self.lacks.note(what, &label(pair));
             let mut remarks = vec![
                 "The source lacks this coupling. Give strength_mhz, or a measured zz_khz.".into(),
             ];
@@ -175,26 +197,37 @@ impl Writer {
         let sigma_mhz = pair
             .strength_sigma_mhz
             .filter(|&mhz| limits::SIGMA.check("", mhz).is_ok());
+        if sigma_mhz != pair.strength_sigma_mhz {
+            let what = "a sound uncertainty for a coupling, so our default is assumed";
+            self.lacks.note(what, &label(pair));
+        }
         lines.extend(sigma_mhz.map(|mhz| assignment("strength_sigma_mhz", mhz)));
         self.table(&[], &lines, has_qubits);
         has_qubits
     }
 }
 
-/// Each pair once. A source may list both directions, of which one with a strength is kept.
-fn distinct(pairs: &[Pair]) -> Vec<&Pair> {
+fn label(pair: &Pair) -> String {
+    pair.between.join("–")
+}
+
+/// Each pair once. A source may list both directions, of which the first with a strength is kept.
+fn distinct<'a>(pairs: &'a [Pair], lacks: &mut Lacks) -> Vec<&'a Pair> {
     let mut kept: Vec<&Pair> = Vec::new();
     let mut places = HashMap::new();
-    for pair in pairs
-        .iter()
-        .filter(|pair| pair.between[0] != pair.between[1])
-    {
+    for pair in pairs {
         let mut names = pair.between.each_ref();
         names.sort();
         let place = *places.entry(names).or_insert(kept.len());
         match kept.get_mut(place) {
             None => kept.push(pair),
             Some(known) if known.strength_mhz.is_none() => *known = pair,
+            Some(known)
+                if pair.strength_mhz.is_some() && pair.strength_mhz != known.strength_mhz =>
+            {
+                let what = "one strength for both directions of a pair, so the first is taken";
+                lacks.note(what, &label(known));
+            }
             Some(_) => {}
         }
     }
@@ -217,8 +250,18 @@ impl Draft {
         }
         let used: HashSet<&String> = qubits.iter().collect();
         let mut couplings = Vec::new();
-        for pair in distinct(&listing.pairs) {
-            if writer.pair(pair, pair.between.iter().all(|name| used.contains(name))) {
+        let pairs = distinct(&listing.pairs, &mut writer.lacks);
+        let has_qubits = |pair: &Pair| pair.between.iter().all(|name| used.contains(name));
+        let stands_alone = |pair: &&Pair| {
+            let is_strong = |mhz| limits::check_coupling(mhz, LEAST_ALONE_MHZ).is_ok();
+            has_qubits(pair) && pair.strength_mhz.is_some_and(is_strong)
+        };
+        let least_mhz = match pairs.iter().any(stands_alone) {
+            true => LEAST_COUPLING_MHZ,
+            false => LEAST_ALONE_MHZ,
+        };
+        for pair in pairs {
+            if writer.pair(pair, has_qubits(pair), least_mhz) {
                 couplings.push(pair.between.clone());
             }
         }
@@ -238,7 +281,8 @@ impl Draft {
             "the levels of any couplers and readout resonators, so none is in the file".into(),
         );
         lacks.push(
-            "uncertainties and the drive lines' response, so our defaults are assumed".into(),
+            "the qubits' uncertainties and the drive lines' response, so our defaults are assumed"
+                .into(),
         );
         let title = [&[listing.source.title.to_owned()], &listing.identity[..]].concat();
         let mut toml = comment(&format!("Imported by chirpgate from {}.", title.join(", ")));

@@ -1,9 +1,9 @@
 //! IBM's backend properties: a list of named values for each qubit, each gate, and the chip.
 
-use super::listing::{Listing, Pair, Qubit, Source, measured};
+use super::listing::{Listing, Pair, Qubit, Source, measured, number};
 use crate::device::listed;
 use serde_json::Value;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 const SOURCE: Source = Source {
     key: "ibm",
@@ -21,12 +21,18 @@ const TIME_UNITS: &[(&str, f64)] = &[
     ("s", 1e6),
 ];
 
-/// A list of `{name, unit, value}`, by name.
-struct Values<'a>(HashMap<&'a str, &'a Value>);
+/// A list of `{name, unit, value}`, by name in lower case.
+struct Values<'a>(BTreeMap<String, &'a Value>);
+
+/// Puts values into our units, and keeps each unit that it did not know.
+#[derive(Default)]
+struct Converter<'a> {
+    unknown: BTreeSet<&'a str>,
+}
 
 impl<'a> Values<'a> {
     fn new(list: &'a Value) -> Self {
-        let named = |entry: &'a Value| Some((entry["name"].as_str()?, entry));
+        let named = |entry: &'a Value| Some((entry["name"].as_str()?.trim().to_lowercase(), entry));
         Self(
             list.as_array()
                 .into_iter()
@@ -35,12 +41,18 @@ impl<'a> Values<'a> {
                 .collect(),
         )
     }
+}
 
-    /// `None` too if its unit is not among these.
-    fn get(&self, name: &str, units: &[(&str, f64)]) -> Option<f64> {
-        let entry = self.0.get(name)?;
-        let &(_, size) = units.iter().find(|(unit, _)| entry["unit"] == *unit)?;
-        measured(&entry["value"], size)
+impl<'a> Converter<'a> {
+    fn get(&mut self, values: &Values<'a>, name: &str, units: &[(&str, f64)]) -> Option<f64> {
+        let entry = *values.0.get(name)?;
+        let value = measured(&entry["value"], 1.0)?;
+        let unit = entry["unit"].as_str().unwrap_or_default().trim();
+        let known = units
+            .iter()
+            .find(|(known, _)| known.eq_ignore_ascii_case(unit));
+        self.unknown.extend(known.is_none().then_some(unit));
+        known.map(|(_, size)| value * size)
     }
 }
 
@@ -52,16 +64,16 @@ pub(super) fn read(json: &Value) -> Option<Listing> {
     let lists = json["qubits"]
         .as_array()
         .filter(|lists| lists.first().is_some_and(Value::is_array))?;
-    let qubit = |(index, list): (usize, &Value)| {
+    let mut converter = Converter::default();
+    let qubit = |(index, list)| {
         let values = Values::new(list);
+        let mut get = |name, units| converter.get(&values, name, units);
         Qubit {
             name: name(index),
-            frequency_ghz: values.get("frequency", FREQUENCY_UNITS),
-            anharmonicity_mhz: values
-                .get("anharmonicity", FREQUENCY_UNITS)
-                .map(|ghz| 1e3 * ghz),
-            t1_us: values.get("T1", TIME_UNITS),
-            t2_us: values.get("T2", TIME_UNITS),
+            frequency_ghz: get("frequency", FREQUENCY_UNITS),
+            anharmonicity_mhz: get("anharmonicity", FREQUENCY_UNITS).map(|ghz| 1e3 * ghz),
+            t1_us: get("t1", TIME_UNITS),
+            t2_us: get("t2", TIME_UNITS),
             stand_ins: Vec::new(),
         }
     };
@@ -73,54 +85,84 @@ pub(super) fn read(json: &Value) -> Option<Listing> {
         pairs: Vec::new(),
         lacks: Vec::new(),
     };
-    add_pairs(&mut listing, json);
+    add_pairs(&mut listing, json, &mut converter);
+    if !converter.unknown.is_empty() {
+        listing.source.without_frequencies = "give each in GHz, MHz, kHz or Hz";
+        listing.lacks.push(format!(
+            "a known unit for some values, so they are left out: {}",
+            listed(&Vec::from_iter(converter.unknown))
+        ));
+    }
+    if listing.qubits.iter().any(|qubit| qubit.t2_us.is_some()) {
+        listing
+            .lacks
+            .push("a Ramsey T₂, so IBM's is taken, which is from an echo and is longer".into());
+    }
     Some(listing)
 }
 
-/// A coupling's name runs its two indices together, as in `jq_1213`. So the pairs come from the gates.
-fn add_pairs(listing: &mut Listing, json: &Value) {
-    let count = listing.qubits.len();
+/// The pairs that have a gate, each with its lower index first.
+fn gated_pairs(json: &Value, count: usize) -> BTreeSet<[usize; 2]> {
+    let index = |value: &Value| {
+        let number = number(value).filter(|&number| number >= 0.0 && number.fract() == 0.0)?;
+        Some(number as usize).filter(|&index| index < count)
+    };
     let pair = |gate: &Value| {
         let [first, second] = &gate["qubits"].as_array()?[..] else {
             return None;
         };
-        let [first, second] = [first.as_f64()? as usize, second.as_f64()? as usize];
-        (first != second && first.max(second) < count)
-            .then_some([first.min(second), first.max(second)])
+        let [first, second] = [index(first)?, index(second)?];
+        (first != second).then_some([first.min(second), first.max(second)])
     };
-    let gates = json["gates"].as_array().into_iter().flatten();
-    let pairs: BTreeSet<[usize; 2]> = gates.filter_map(pair).collect();
-    let mut claims: HashMap<String, usize> = HashMap::new();
-    for [low, high] in &pairs {
-        *claims.entry(format!("{low}{high}")).or_default() += 1;
+    json["gates"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(pair)
+        .collect()
+}
+
+/// A coupling's name runs its two indices together, the lower first, as in `jq_1213`. Where that can be
+/// read in several ways, the gates must leave only one.
+fn meant_by(digits: &str, count: usize, gated: &BTreeSet<[usize; 2]>) -> Option<[usize; 2]> {
+    let index = |text: &str| {
+        let index: usize = text.parse().ok()?;
+        (index < count && index.to_string() == text).then_some(index)
+    };
+    let reading = |at| {
+        let (first, second) = digits.split_at_checked(at)?;
+        Some([index(first)?, index(second)?])
+    };
+    let mut readings: Vec<[usize; 2]> = (1..=count.to_string().len()).filter_map(reading).collect();
+    if readings.len() > 1 {
+        readings.retain(|pair| gated.contains(pair));
     }
+    match readings[..] {
+        [[first, second]] => Some([first.min(second), first.max(second)]),
+        _ => None,
+    }
+}
+
+fn add_pairs<'a>(listing: &mut Listing, json: &'a Value, converter: &mut Converter<'a>) {
+    let count = listing.qubits.len();
+    let gated = gated_pairs(json, count);
     let general = Values::new(&json["general"]);
-    let mut unclaimed: BTreeSet<&str> = general
-        .0
-        .keys()
-        .copied()
-        .filter(|key| key.starts_with("jq_"))
-        .collect();
-    for [low, high] in pairs {
-        // The lower index comes first as a rule. A name that two pairs could mean is taken for neither.
-        let rising = Some(format!("{low}{high}")).filter(|digits| claims[digits] == 1);
-        let falling = Some(format!("{high}{low}")).filter(|digits| !claims.contains_key(digits));
-        let mut spellings = rising.into_iter().chain(falling);
-        let digits = spellings.find(|digits| unclaimed.remove(format!("jq_{digits}").as_str()));
-        let value =
-            |prefix: &str| general.get(&format!("{prefix}_{}", digits.as_ref()?), FREQUENCY_UNITS);
-        listing.pairs.push(Pair {
-            between: [name(low), name(high)],
-            strength_mhz: value("jq").map(|ghz| 1e3 * ghz),
-            zz_khz: value("zz").map(|ghz| 1e6 * ghz),
-            ..Pair::default()
+    let bare = |indices: [usize; 2]| Pair {
+        between: indices.map(name),
+        ..Pair::default()
+    };
+    // The gates come first, to give the order and the pairs that have no coupling.
+    listing.pairs.extend(gated.iter().copied().map(bare));
+    listing.add_pairs(general.0.keys().filter_map(|key| {
+        let digits = key.strip_prefix("jq_")?;
+        let mut get = |name: &str| converter.get(&general, name, FREQUENCY_UNITS);
+        let strength_mhz = get(key).map(|ghz| 1e3 * ghz);
+        let zz_khz = get(&format!("zz_{digits}")).map(|ghz| 1e6 * ghz);
+        let pair = meant_by(digits, count, &gated).map(|indices| Pair {
+            strength_mhz,
+            zz_khz,
+            ..bare(indices)
         });
-    }
-    unclaimed.retain(|key| general.get(key, FREQUENCY_UNITS).is_some());
-    if !unclaimed.is_empty() {
-        listing.lacks.push(format!(
-            "a gate that says which qubits are meant by {}, so those couplings are left out",
-            listed(&Vec::from_iter(unclaimed))
-        ));
-    }
+        strength_mhz.or(zz_khz).map(|_| (key.as_str(), pair))
+    }));
 }

@@ -42,12 +42,24 @@ pub(super) struct Pair {
     pub(super) zz_khz: Option<f64>,
 }
 
-/// A number times `unit`. Labs write zero for what they have not measured.
-pub(super) fn measured(value: &Value, unit: f64) -> Option<f64> {
+/// A finite number, which may be in quotes.
+pub(super) fn number(value: &Value) -> Option<f64> {
     let number = value
         .as_f64()
-        .or_else(|| value.as_str()?.trim().parse().ok())?;
-    (number != 0.0 && number.is_finite()).then_some(number * unit)
+        .or_else(|| value.as_str()?.trim().parse().ok());
+    number.filter(|number| number.is_finite())
+}
+
+/// A number times `unit`. Labs write zero for what they have not measured.
+pub(super) fn measured(value: &Value, unit: f64) -> Option<f64> {
+    number(value)
+        .filter(|&number| number != 0.0)
+        .map(|number| number * unit)
+}
+
+/// The anharmonicity in MHz from the two transitions. A lab may start the upper one as a copy of the lower.
+pub(super) fn anharmonicity_mhz(lower_ghz: Option<f64>, upper_ghz: Option<f64>) -> Option<f64> {
+    Some(1e3 * (upper_ghz? - lower_ghz?)).filter(|&mhz| mhz != 0.0)
 }
 
 impl Qubit {
@@ -62,6 +74,23 @@ impl Qubit {
 }
 
 impl Listing {
+    /// Adds each pair that the source has under a key, or notes that its qubits are not known.
+    pub(super) fn add_pairs<'a>(&mut self, found: impl Iterator<Item = (&'a str, Option<Pair>)>) {
+        let mut unclear = Vec::new();
+        for (key, pair) in found {
+            match pair.filter(|pair| pair.between[0] != pair.between[1]) {
+                Some(pair) => self.pairs.push(pair),
+                None => unclear.push(key),
+            }
+        }
+        if !unclear.is_empty() {
+            self.lacks.push(format!(
+                "which two qubits are meant by a pair, so it is left out: {}",
+                listed(&unclear)
+            ));
+        }
+    }
+
     /// Drops all but the named qubits, unless there are none. A number stands for `q` and that number.
     pub(super) fn keep_only(&mut self, names: &[&str]) -> Result<()> {
         let known: Vec<&str> = self

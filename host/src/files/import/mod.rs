@@ -10,9 +10,9 @@ mod qibolab;
 mod quam;
 
 use super::text;
-use crate::device::Device;
+use crate::device::{Device, listed};
 use crate::error::{Error, Result, ensure};
-use crate::limits::MAX_IMPORT_MIB;
+use crate::limits::{MAX_DEVICE_MIB, MAX_IMPORT_MIB};
 use draft::Draft;
 use listing::Listing;
 use serde::Serialize;
@@ -34,7 +34,7 @@ pub struct Import {
     pub couplings: Vec<[String; 2]>,
     /// What the source does not say, and what was done about that.
     pub lacks: Vec<String>,
-    /// Why the file cannot be used until it is completed, if it cannot.
+    /// Why the file must be completed by hand, if it does not load or lacks a qubit that was asked for.
     pub missed: Option<String>,
     /// Its text, which [`Device::from_toml`] reads.
     #[serde(skip)]
@@ -53,12 +53,12 @@ pub fn import(path: impl AsRef<Path>, qubits: &[&str]) -> Result<Import> {
         .map_err(|error| error.within(path.display()))
 }
 
-fn from_text(text: &str, qubits: &[&str]) -> Result<Import> {
+fn from_text(text: &str, asked: &[&str]) -> Result<Import> {
     let json: Value = serde_json::from_str(&without_nan(text)).map_err(|error| {
         Error::Input(format!("this is not sound JSON ({error}): {KNOWN_FILES}"))
     })?;
     let mut listing = recognised(&json)?;
-    listing.keep_only(qubits)?;
+    listing.keep_only(asked)?;
     ensure!(
         listing
             .qubits
@@ -73,7 +73,19 @@ fn from_text(text: &str, qubits: &[&str]) -> Result<Import> {
         couplings,
         lacks,
     } = Draft::new(&listing);
-    let missed = Device::from_toml(&toml).err();
+    ensure!(
+        toml.len() as u64 <= MAX_DEVICE_MIB << 20,
+        "its device file would be over {MAX_DEVICE_MIB} MiB, which is the limit: give `qubits` a part of the chip"
+    );
+    let left_out: Vec<&str> = (listing.qubits.iter())
+        .filter(|qubit| !asked.is_empty() && !qubits.contains(&qubit.name))
+        .map(|qubit| qubit.name.as_str())
+        .collect();
+    let missed = match Device::from_toml(&toml) {
+        Err(error) => Some(error.to_string()),
+        Ok(_) if left_out.is_empty() => None,
+        Ok(_) => Some(format!("it has only a comment for {}", listed(&left_out))),
+    };
     Ok(Import {
         source: listing.source.key,
         missed: missed.map(|error| format!("the device file must be completed by hand: {error}")),
@@ -94,7 +106,7 @@ fn recognised(json: &Value) -> Result<Listing> {
             () if json.get("native_gates").is_some() => {
                 "these are Qibolab's parameters, so give the calibration.json beside them"
             }
-            () if json.get("wiring").is_some() => {
+            () if json.get("wiring").is_some() && json.get("qubits").is_none() => {
                 "this is QUAM's wiring, so give the state.json beside it"
             }
             () => KNOWN_FILES,

@@ -17,7 +17,8 @@ class InputError(Error, ValueError):
     """The input is wrong, or past a stated limit. The command would exit with 2."""
 
 
-class FileError(InputError, OSError):
+# OSError comes first, or Dask could not unpickle it.
+class FileError(OSError, InputError):
     """A file could not be read or written."""
 
 

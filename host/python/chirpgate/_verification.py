@@ -47,7 +47,7 @@ class Verification(Figures):
     mismatch_sources: list[dict[str, Any]]
     best_measurement: str | None
     """The measurement that would lower the expected error most."""
-    default_uncertainties: bool | None
+    default_uncertainties: bool
     drift: list[dict[str, Any]]
     offset_charge_error: list[float] | None
     idle_spectator_error: float | None

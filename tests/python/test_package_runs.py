@@ -1,0 +1,144 @@
+"""The Python package's long runs: a calibration with a lab's own function, and a chip on executors."""
+
+import json
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+import chirpgate as cg
+import drawn
+import lab
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from matplotlib.figure import Figure
+from test_package import assert_pickles
+
+X = Path(__file__).resolve().parents[2] / "host/tests/fixtures/v1/x.json"
+GATES = ["sx", "cx"]
+CHIP = cg.Device(
+    [cg.Transmon("a", 5.1, -320), cg.Transmon("b", 4.9, -320), cg.Transmon("c", 5.3, -320)],
+    [cg.Coupling("a", "b", 3.0)],
+)
+
+
+def test_a_calibration_in_the_qutip_lab_resumes(chirpgate, tmp_path):
+    """Each round gives its counts in another way, and the lab breaks down before the second."""
+    pulse, folder = cg.Pulse.load(X), tmp_path / "run"
+    place, played = lab.Lab(json.loads(pulse.to_json()), 1, lab.Flaws()), []
+
+    def first_round_only(plan):
+        if played:
+            raise ConnectionError("the rack is off")
+        played.append(plan)
+        chances = zip(plan["experiments"], place.predict(Path(plan["path"])), strict=True)
+        return {each["id"]: dict(enumerate(place.random.multinomial(each["shots"], odds))) for each, odds in chances}
+
+    def later_rounds(plan):
+        played.append(plan)
+        own_file = tmp_path / "counts.csv" if len(played) == 2 else None
+        place.play(Path(plan["path"]), own_file or Path(plan["counts"]))
+        return own_file
+
+    with pytest.raises(ConnectionError):
+        cg.calibrate(pulse, first_round_only, dir=folder)
+    tuned = cg.calibrate(pulse, later_rounds, dir=folder)
+    ids = [plan["experiments"][0]["id"] for plan in played]
+    assert len(ids) > 2 and ids == [f"r{number + 1}-e1" for number in range(len(tuned.rounds))]
+
+    for drive in (drive for experiment in played[0]["experiments"] for drive in experiment["drives"]):
+        waveform = lab.read_waveform(Path(drive["file"]), drive["carrier_ghz"])
+        np.testing.assert_allclose(drive["t_ns"], waveform.times, atol=1e-5)
+        np.testing.assert_allclose(drive["iq_mhz"], 1e3 * waveform.samples, atol=1e-9)
+
+    error = drawn.corrected_error(place.device, json.loads(tuned.to_json()), tuned.to_dict())
+    assert tuned.missed is None and error < min(1e-4, 3 * tuned.calibrated_error)
+    assert drawn.refitted_error(place.device, json.loads(pulse.to_json()), ["q"], lab.QUANTA) > 10 * error
+
+    printed = chirpgate("calibrate", X, "--dir", folder)
+    assert tuned == cg.Pulse.load(printed["pulse"]) and tuned.device == cg.Device.load(printed["device"])
+    figures = printed.keys() - {"done", "plan", "counts", "pulse", "device", "page"}
+    assert {key: getattr(tuned, key) for key in figures} == {key: printed[key] for key in figures}
+    assert assert_pickles(tuned) == tuned
+    assert list(tuned.plot(Figure().subplots()).lines[1].get_ydata()) == [r["calibrated_error"] for r in tuned.rounds]
+
+
+@pytest.mark.parametrize(
+    ("counts", "named"),
+    [
+        (None, "`run` gave"),
+        ("missing.csv", "missing.csv"),
+        ({"r1-e1": [1, 2]}, "mapping"),
+        ({"r1-e1": {"g": 1}}, "'g'"),
+    ],
+)
+def test_counts_of_the_wrong_kind_are_refused(counts, named, tmp_path_factory):
+    with pytest.raises(cg.InputError, match=named):
+        cg.calibrate(X, lambda plan: counts, dir=tmp_path_factory.getbasetemp() / "refused")
+
+
+def test_counts_outlive_a_failure_without_a_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.warns(cg.InputWarning, match="dir=") as caught, pytest.raises(cg.InputError, match="no row"):
+        cg.calibrate(X, lambda plan: {"r1-e1": {"1": 1000}})
+    (folder,) = tmp_path.iterdir()
+    assert repr(str(folder)) in str(caught[0].message)
+    assert (folder / "round-1/counts.csv").read_text().split() == ["id,0,1", "r1-e1,0,1000"]
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    return cg.chip(CHIP, gates=GATES, dir=tmp_path_factory.mktemp("chip"))
+
+
+def test_a_chip_is_what_the_command_prints(chirpgate, serial, tmp_path):
+    assert [(gate.gate, sorted(gate.qubits)) for gate in serial] == [*(("sx", [q]) for q in "abc"), ("cx", ["a", "b"])]
+    assert all(gate.missed is None and gate.pulse.gate_error == gate.gate_error < 1e-4 for gate in serial)
+    assert serial["cx", "b", "a"] is serial["cx", "a", "b"] is serial.gates[-1]
+    assert assert_pickles(serial) == serial and assert_pickles(serial.gates[0]) == serial.gates[0]
+
+    CHIP.save(tmp_path / "chip.toml")
+    folder = Path(serial.gates[0].file).parent
+    printed = chirpgate("chip", "--device", tmp_path / "chip.toml", "--dir", folder, "--gates", ",".join(GATES))
+    assert printed["gates"] == [gate.to_dict() | {"kept": True} for gate in serial]
+    assert printed["collisions"] == serial.collisions
+
+
+def test_a_chip_on_threads(serial):
+    heard = []
+    with ThreadPoolExecutor(2) as executor:
+        found = cg.chip(CHIP, gates=GATES, executor=executor, progress=lambda *news: heard.append(news[1:]))
+    assert found == serial and found.gates[0] != serial.gates[1]
+    assert heard == sorted(heard) and heard[-1] == (4, 4)
+    assert [gate.file for gate in found] == [None] * 4
+
+
+def test_a_chip_on_a_dask_cluster(serial, tmp_path):
+    options = dict(host="127.0.0.1", dashboard_address=None, local_directory=tmp_path)
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        assert cg.chip(CHIP, gates=GATES, executor=client) == serial
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == len(serial.gates)
+
+
+class LosesItsFirstTask(ThreadPoolExecutor):
+    has_lost = False
+
+    def submit(self, *task):
+        if self.has_lost:
+            return super().submit(*task)
+        self.has_lost, future = True, Future()
+        future.set_exception(MemoryError("the node went down"))
+        return future
+
+
+def test_a_workers_failure_stops_no_other_gate(serial, tmp_path):
+    with LosesItsFirstTask(1) as executor, pytest.warns(cg.MissedWarning, match="1 of 3"):
+        lost, *rest = cg.chip(CHIP, gates="sx", dir=tmp_path, executor=executor)
+    assert "the node went down" in lost.missed and "`dir`" in lost.missed
+    assert (lost.pulse, lost.gate_error, rest) == (None, None, serial.gates[1:3])
+
+    again = cg.chip(CHIP, gates="sx", dir=tmp_path)
+    assert again.gates == serial.gates[:3]
+    assert [gate.kept for gate in again] == [False, True, True]

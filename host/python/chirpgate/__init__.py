@@ -16,6 +16,14 @@ from ._controller import DriftSurvey, PrecisionStudy, Regeneration, precision, r
 from ._device import Coupling, Device, Fluxonium, Import, Resonator, Transmon, import_device
 from ._errors import Error, FileError, InputError, InputWarning, InternalError, MissedWarning, UnmetError
 from ._export import Export, export
+from ._labs.handover import Handover
+from ._labs.laboneq import to_laboneq
+from ._labs.qblox import to_qblox
+from ._labs.qibolab import to_qibolab
+from ._labs.qick import QickPulse, to_qick
+from ._labs.qua import QuaPulse, to_qua
+from ._labs.qutip import QutipProblem, to_qutip
+from ._labs.scqubits import from_scqubits
 from ._native import VERSION
 from ._paper import Reproduction, reproduce
 from ._pulse import Pulse, design
@@ -38,6 +46,7 @@ __all__ = [
     "Export",
     "FileError",
     "Fluxonium",
+    "Handover",
     "Import",
     "InputError",
     "InputWarning",
@@ -45,6 +54,9 @@ __all__ = [
     "MissedWarning",
     "PrecisionStudy",
     "Pulse",
+    "QickPulse",
+    "QuaPulse",
+    "QutipProblem",
     "Regeneration",
     "Report",
     "Reproduction",
@@ -60,6 +72,7 @@ __all__ = [
     "chip",
     "design",
     "export",
+    "from_scqubits",
     "import_device",
     "precision",
     "regen",
@@ -68,5 +81,11 @@ __all__ = [
     "spectrum",
     "static_zz",
     "survey",
+    "to_laboneq",
+    "to_qblox",
+    "to_qibolab",
+    "to_qick",
+    "to_qua",
+    "to_qutip",
     "verify",
 ]

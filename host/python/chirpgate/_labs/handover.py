@@ -1,0 +1,94 @@
+"""What the hand-overs to all control software share."""
+
+from collections.abc import Collection, Iterable
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._call import Numbers
+from .._errors import InputError
+from .._export import Export, export
+from .._result import Result
+from .._subject import AnyPulse
+
+Native = TypeVar("Native")
+
+# The facts of an export that hold for a vendor's object too. Its sign and its scale are the vendor's own affair.
+_FACTS = (
+    "gate",
+    "qubits",
+    "drives",
+    "samples",
+    "rate_gsps",
+    "duration_ns",
+    "z_before_rad",
+    "z_after_rad",
+    "gate_error",
+    "instrument",
+    "missed",
+    "warnings",
+)
+
+
+class Handover(Result, Generic[Native]):
+    """A gate as a lab's control software takes it, and what must go with it.
+
+    Start all lines on the same sample, with each carrier's phase at zero there.
+    """
+
+    pulses: dict[str, Native]
+    """The software's own object for each line, by the name of the mode that the line drives."""
+    carrier_ghz: dict[str, float]
+    """The frequency that each line must be mixed up by."""
+    gate: str
+    qubits: list[str]
+    """In the order of the Z corrections."""
+    z_before_rad: list[float]
+    """The rotation diag(1, exp iφ) to apply to each qubit before the first sample."""
+    z_after_rad: list[float]
+    """The same after ``duration_ns``. Use both in place of the pulse's own."""
+    gate_error: float
+    """Of these samples, as the instrument would play them."""
+    drives: list[dict[str, Any]]
+    """Each line's ``mode``, ``carrier_ghz``, ``full_scale_mhz`` and oscillators."""
+    samples: int
+    """How many are played on each line."""
+    rate_gsps: float
+    duration_ns: float
+    """With any padding."""
+    instrument: dict[str, Any]
+    """The figures of the chain that was scored."""
+
+    _SHOWN = ("gate", "qubits", "duration_ns", "gate_error", "z_before_rad", "z_after_rad")
+
+    def __init__(self, played: Export, pulses: Iterable[Native]) -> None:
+        facts = played.to_dict()
+        super().__init__({key: facts[key] for key in _FACTS})
+        self.carrier_ghz = {drive["mode"]: drive["carrier_ghz"] for drive in self.drives}
+        self.pulses = dict(zip(self.carrier_ghz, pulses, strict=True))
+
+
+def require_among(instrument: str, known: Collection[str], software: str) -> None:
+    """Refuses an instrument that the software does not play on."""
+    if instrument not in known:
+        raise InputError(f"cannot hand {software} a pulse for {instrument!r}: use one of {', '.join(known)}")
+
+
+def sampled(pulse: AnyPulse, full_scale_mhz: Numbers, **options: Any) -> Export:
+    """The export that a hand-over is made from."""
+    if full_scale_mhz is None:
+        raise InputError("`full_scale_mhz` cannot be guessed: give the Rabi frequency that you measure at full scale")
+    played = export(pulse, full_scale_mhz=full_scale_mhz, **options)
+    if played.idle is not None:
+        raise InputError(
+            "an always-on gate needs its idle drive held between gates, which one pulse object cannot do: "
+            "use `export`, whose result has the samples and `idle`"
+        )
+    return played
+
+
+def fractions(played: Export) -> list[NDArray[np.complex128]]:
+    """Each line's I + iQ as the instrument takes them, with 1 for full scale."""
+    assert played.full_scale_value is not None, "an instrument has a full scale"
+    return [line / played.full_scale_value for line in played.iq.values()]

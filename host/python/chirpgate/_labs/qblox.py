@@ -1,0 +1,50 @@
+"""Qblox's qblox-scheduler."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from .._call import Names, Numbers, extra
+from .._errors import InputError
+from .._subject import AnyPulse
+from .handover import Handover, fractions, require_among, sampled
+
+_NS_PER_S = 1e9
+
+
+def _for_each_line(names: Names, keyword: str, modes: list[str]) -> list[str]:
+    listed = [names] if isinstance(names, str) else list(names)
+    if len(listed) != len(modes):
+        raise InputError(f"`{keyword}` is {names!r}, and the pulse drives {modes}: give one for each, in that order")
+    return listed
+
+
+def to_qblox(
+    pulse: AnyPulse,
+    *,
+    instrument: Literal["qblox-qcm", "qblox-qcm-rf"],
+    full_scale_mhz: Numbers,
+    port: Names,
+    clock: Names,
+    **options: Any,
+) -> Handover[Any]:
+    """A qblox-scheduler ``NumericalPulse`` for each line. Other keywords go to :func:`export`.
+
+    ``full_scale_mhz`` is the Rabi frequency at an amplitude of 1. ``port`` and ``clock`` are the schedule's names,
+    one for each line. Each clock must run at its line's ``carrier_ghz``.
+
+    >>> gate = cg.to_qblox(x, instrument="qblox-qcm-rf", full_scale_mhz=100, port="q:mw", clock="q.01", carrier_ghz=5)
+    >>> round(1e9 * gate.pulses["q"].duration) == gate.duration_ns
+    True
+    """
+    require_among(instrument, ("qblox-qcm", "qblox-qcm-rf"), "qblox-scheduler")
+    operations = extra("qblox_scheduler.operations", "qblox")
+    played = sampled(pulse, full_scale_mhz, instrument=instrument, **options)
+    ports, clocks = _for_each_line(port, "port", list(played.iq)), _for_each_line(clock, "clock", list(played.iq))
+    # The last time marks the end of the pulse, and its sample is never played.
+    times_s = np.arange(played.samples + 1) / (played.rate_gsps * _NS_PER_S)
+    pulses = (
+        operations.NumericalPulse(np.append(line, 0), times_s.tolist(), port=its_port, clock=its_clock)
+        for line, its_port, its_clock in zip(fractions(played), ports, clocks, strict=True)
+    )
+    return Handover(played, pulses)

@@ -39,11 +39,9 @@ def test_qutip_finds_the_gate_error(name):
 @pytest.mark.filterwarnings("ignore::chirpgate.InputWarning", "ignore::chirpgate.MissedWarning")
 @pytest.mark.parametrize(("name", "coupling"), [("cz", "full"), ("cz-always-on", "exchange")])
 def test_qutip_finds_the_gate_error_in_a_small_model(name, coupling):
-    """A converged model of three modes takes QuTiP too long, so the pulse gets the Z corrections of this one."""
+    """A converged model of three modes takes QuTiP too long."""
     path, model = FIXTURES / f"v1/{name}.json", {"levels": [3, 4, 2], "coupling": coupling}
-    scored, stored = cg.verify(path, **model), json.loads(path.read_text())
-    stored["verified"] |= {"z_before_rad": scored.z_before_rad, "z_after_rad": scored.z_after_rad}
-    problem = cg.to_qutip(cg.Pulse.from_json(json.dumps(stored)), **model)
+    scored, problem = cg.verify(path, **model), cg.to_qutip(path, **model)
     assert problem.modes == ["a", "c", "b"]
     assert problem.hamiltonian.dims == [[3, 4, 2]] * 2
     assert problem.labels == list(np.ndindex(3, 4, 2))

@@ -187,6 +187,12 @@ def test_a_spectrum_shows_itself(hostile):
     assert len(spectrum.plot(Figure().subplots(), show="quasienergies").lines) == len(spectrum.labels)
 
 
+def test_a_spectrum_of_one_point_has_figures_and_no_picture():
+    spectrum = cg.spectrum("qubit", frequency_ghz=5.3, amplitude_mhz=50)
+    assert spectrum.svg is None and spectrum.stark_shift_mhz.shape == (1, 1)
+    assert "<table>" in spectrum._repr_html_()
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_calibration_shows_itself_even_if_it_failed(hostile):
     def stuck_at_one(plan):

@@ -1,4 +1,4 @@
-//! Sweeps of a drive or of a coupler.
+//! Sweeps of a drive or of a coupler. One of a single point has no picture.
 
 use crate::answer::Answer;
 use crate::call::run;
@@ -24,7 +24,7 @@ pub(crate) fn spectrum(options: Options<'_>) -> PyResult<String> {
     run(&options, move || {
         let found = chirpgate::spectrum(&device, &sweep)?;
         Ok(Answer::parsed(&found.to_json())
-            .with("svg", found.svg(&device)?)
+            .with("svg", found.svg(&device).ok())
             .with("csv", found.to_csv())
             .text(found.warnings))
     })
@@ -40,7 +40,7 @@ pub(crate) fn static_zz(options: Options<'_>) -> PyResult<String> {
     run(&options, move || {
         let found = chirpgate::static_zz(&device, &sweep)?;
         Ok(Answer::parsed(&found.to_json())
-            .with("svg", found.svg()?)
+            .with("svg", found.svg().ok())
             .with("csv", found.to_csv())
             .text(found.warnings))
     })

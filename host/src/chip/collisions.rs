@@ -56,31 +56,30 @@ impl Found {
         }
     }
 
-    /// The transitions of `first` and `second`, in a collision among `modes`.
-    fn compare(
-        &mut self,
-        modes: &[&Mode],
-        [first, second]: [&Mode; 2],
-        upper_bound_mhz: f64,
-        place: &str,
-    ) {
+    /// The 0–1 transitions of two modes.
+    fn lower(&mut self, both: [&Mode; 2], place: &str) {
+        let [first, second] = both;
         let what = format!(
             "{} and {} have nearly the same frequency{place}",
             first.name, second.name
         );
-        self.check(modes, lower_mhz(first) - lower_mhz(second), EQUAL_MHZ, what);
+        self.check(&both, lower_mhz(first) - lower_mhz(second), EQUAL_MHZ, what);
+    }
+
+    /// The 0–1 transition of each of two modes and the 1–2 of the other, in a collision among `modes`.
+    fn upper(&mut self, modes: &[&Mode], [first, second]: [&Mode; 2], bound_mhz: f64, place: &str) {
         for [low, high] in [[first, second], [second, first]] {
             let what = format!(
                 "{} is near the 1–2 transition of {}{place}",
                 low.name, high.name
             );
-            self.check(
-                modes,
-                lower_mhz(low) - upper_mhz(high),
-                upper_bound_mhz,
-                what,
-            );
+            self.check(modes, lower_mhz(low) - upper_mhz(high), bound_mhz, what);
         }
+    }
+
+    fn in_pair(&mut self, both: [&Mode; 2]) {
+        self.lower(both, "");
+        self.upper(&both, both, NEIGHBOUR_UPPER_MHZ, "");
     }
 
     /// A `cx` drives its control at the target's frequency, which the control's other neighbours feel too.
@@ -101,7 +100,7 @@ impl Found {
         );
         for other in neighbours {
             let all = [control, target, other];
-            self.compare(&all, [target, other], SPECTATOR_UPPER_MHZ, &place);
+            self.upper(&all, [target, other], SPECTATOR_UPPER_MHZ, &place);
             let what = format!(
                 "one photon and the quantum of {} take {} to level 2{place}",
                 other.name, control.name
@@ -124,8 +123,18 @@ pub(super) fn collisions(device: &Device, qubits: &[usize], gates: &[ChipGate]) 
         neighbours[first].push(second);
         neighbours[second].push(first);
         if qubits.contains(&first) || qubits.contains(&second) {
-            let both = [&device.modes[first], &device.modes[second]];
-            found.compare(&both, both, NEIGHBOUR_UPPER_MHZ, "");
+            found.in_pair([&device.modes[first], &device.modes[second]]);
+        }
+    }
+    for (middle, around) in device.modes.iter().zip(&neighbours) {
+        for (rank, &first) in around.iter().enumerate() {
+            for &second in &around[..rank] {
+                let is_new = !neighbours[first].contains(&second);
+                if is_new && (qubits.contains(&first) || qubits.contains(&second)) {
+                    let place = format!(", and share the neighbour {}", middle.name);
+                    found.lower([&device.modes[second], &device.modes[first]], &place);
+                }
+            }
         }
     }
     let indices = device.indices();
@@ -144,7 +153,21 @@ pub(super) fn collisions(device: &Device, qubits: &[usize], gates: &[ChipGate]) 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::device::Role;
+    use crate::device::{Link, Role};
+
+    #[test]
+    fn two_neighbours_of_one_qubit_collide() {
+        let mode = |name, frequency_ghz| Mode::transmon(name, Role::Qubit, frequency_ghz, -330.0);
+        let modes = vec![mode("a", 5.0), mode("b", 4.9), mode("c", 5.01)];
+        let links = vec![Link::new("a", "b", 2.0), Link::new("b", "c", 2.0)];
+        let device = Device::new(modes, links).unwrap();
+        let found = collisions(&device, &[0, 1, 2], &[]);
+        assert!(
+            found.len() == 1 && found[0].qubits == ["a", "c"],
+            "{found:?}"
+        );
+        assert!(collisions(&device, &[1], &[]).is_empty());
+    }
 
     #[test]
     fn each_kind_is_found_at_its_own_frequency_and_not_beside_it() {
@@ -153,12 +176,7 @@ mod tests {
             let [control, target, other] =
                 [mode("c", 5.0), mode("t", target_ghz), mode("s", other_ghz)];
             let mut found = Found::default();
-            found.compare(
-                &[&control, &target],
-                [&control, &target],
-                NEIGHBOUR_UPPER_MHZ,
-                "",
-            );
+            found.in_pair([&control, &target]);
             found.in_cx(&control, &target, [&other].into_iter());
             found
                 .0
@@ -171,7 +189,6 @@ mod tests {
             (4.99, 5.1, "c and t have nearly"),
             (4.836, 5.1, "two photons take c"),
             (4.69, 5.1, "t is near the 1–2 transition of c"),
-            (4.9, 4.91, "t and s have nearly"),
             (4.9, 5.21, "t is near the 1–2 transition of s"),
             (4.9, 4.58, "s is near the 1–2 transition of t"),
             (4.9, 4.78, "one photon and the quantum of s"),

@@ -130,6 +130,20 @@ impl Folder {
         }))
     }
 
+    /// Whether it has the gate as designed from another `input`.
+    pub(super) fn is_stale(&self, order: &Order, input: &str) -> Result<bool> {
+        Ok((self.record(order)?).is_some_and(|record| record.input != input))
+    }
+
+    /// Removes the table and the page, which are about to be out of date.
+    pub(super) fn clear_summaries(&self) -> Result<()> {
+        let mut paths = [self.table_path(), self.page_path()].into_iter();
+        paths.try_for_each(|path| match path.exists() {
+            true => std::fs::remove_file(&path).map_err(failed(&path)),
+            false => Ok(()),
+        })
+    }
+
     /// Removes the gate's old pulse, in either direction, lest it be played on a device that has changed. A
     /// file of that name that is not ours is moved aside. Returns a warning for each of those.
     pub(super) fn clear(&self, order: &Order) -> Result<Vec<String>> {

@@ -31,12 +31,26 @@ pub(super) fn pairs(device: &Device) -> Vec<[usize; 2]> {
 /// One gate's share of a chip.
 pub(super) struct Part {
     /// All that the gate depends on.
-    pub(super) neighbourhood: Device,
+    neighbourhood: Device,
     /// A device on which the gate is the same task as on the chip.
     pub(super) device: Device,
 }
 
 impl Part {
+    /// The neighbourhood's values, in a form that the order of the file's tables does not change. The
+    /// modes keep theirs, since a pulse file's levels and states are listed in it.
+    pub(super) fn values(&self) -> serde_json::Value {
+        let mut device = self.neighbourhood.clone();
+        (device.couplings.iter_mut()).for_each(|link| link.between.sort());
+        let mut values = serde_json::json!(device);
+        let entries = values.as_object_mut().into_iter().flatten();
+        let lists = entries.filter(|(key, _)| *key != "mode");
+        for list in lists.filter_map(|(_, value)| value.as_array_mut()) {
+            list.sort_by_cached_key(serde_json::Value::to_string);
+        }
+        values
+    }
+
     /// For a gate on the qubits at these positions.
     pub(super) fn around(chip: &Device, qubits: &[usize]) -> Self {
         let all_qubits = chip.with_role(Role::Qubit);

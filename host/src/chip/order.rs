@@ -56,6 +56,8 @@ pub(super) struct Delivery {
     pub(super) gate: ChipGate,
     /// The text of its pulse file.
     pub(super) pulse: Option<String>,
+    /// Whether it failed by accident, so that the next run should try again.
+    pub(super) is_accident: bool,
 }
 
 /// Designs the gate of an order that was sent as JSON, and gives its delivery as JSON.
@@ -80,10 +82,12 @@ impl Order {
         Ok(match outcome {
             Ok(Ok(delivery)) => delivery,
             Ok(Err(error)) => self.failure(error.to_string()),
-            Err(_) => self.failure(
-                "a fault in chirpgate ended this design: please report it, with the device file"
-                    .into(),
-            ),
+            Err(_) => Delivery {
+                is_accident: true,
+                ..self.failure(
+                    "a fault in chirpgate ended this design: please report it, with the device file".into(),
+                )
+            },
         })
     }
 
@@ -103,6 +107,7 @@ impl Order {
                 kept: false,
             },
             pulse: None,
+            is_accident: false,
         }
     }
 
@@ -127,6 +132,7 @@ impl Order {
                 kept: false,
             },
             pulse: Some(pulse.to_json()),
+            is_accident: false,
         })
     }
 

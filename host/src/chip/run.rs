@@ -73,6 +73,7 @@ impl Run {
             for acted in places {
                 job::checkpoint()?;
                 let part = Part::around(device, acted);
+                let values = part.values();
                 let order = Order {
                     device: part.device,
                     gate,
@@ -83,7 +84,7 @@ impl Run {
                     limits: request.limits(),
                     thorough: request.thorough,
                 };
-                let input = json!([part.neighbourhood, gate, order.qubits, order.limits]);
+                let input = json!([values, gate, order.qubits, order.limits]);
                 let input = digest(&input.to_string());
                 let gate = folder.kept(&order, &input)?.map(OnceLock::from);
                 slots.push(Slot {
@@ -93,9 +94,17 @@ impl Run {
                 });
             }
         }
-        let warns = lacks_pairs && qubits.len() > 1;
+        let mut warnings = Vec::new();
+        warnings.extend((lacks_pairs && qubits.len() > 1).then(|| NO_PAIRS.into()));
+        // What is out of date goes now, so that a run that is killed leaves nothing that only looks current.
+        for slot in slots.iter().filter(|slot| slot.gate.get().is_none()) {
+            folder.clear_summaries()?;
+            if folder.is_stale(&slot.order, &slot.input)? {
+                warnings.extend(folder.clear(&slot.order)?);
+            }
+        }
         Ok(Self {
-            warnings: Mutex::new(warns.then(|| NO_PAIRS.into()).into_iter().collect()),
+            warnings: Mutex::new(warnings),
             device: device.clone(),
             qubits,
             pairs,
@@ -131,6 +140,10 @@ impl Run {
 
     fn accept(&self, number: usize, delivery: Delivery) -> Result<()> {
         let Slot { order, input, gate } = &self.slots[number];
+        if delivery.is_accident {
+            _ = gate.set(delivery.gate);
+            return Ok(());
+        }
         let moved = self.folder.clear(order)?;
         (self.warnings.lock().unwrap_or_else(PoisonError::into_inner)).extend(moved);
         _ = gate.set(self.folder.save(order, input, delivery)?);
@@ -170,21 +183,32 @@ impl Run {
         })
     }
 
+    fn missed(&self, gates: &[ChipGate]) -> Option<String> {
+        let failed: Vec<&ChipGate> = gates.iter().filter(|gate| gate.missed.is_some()).collect();
+        let is_thorough = self.slots.iter().all(|slot| slot.order.thorough);
+        // A phase gate has had the full search already.
+        let may_gain = |gate: &&ChipGate| gate.file.is_some() && gate.gate.phase_turns().is_none();
+        let advice = match !is_thorough && failed.iter().any(may_gain) {
+            true => ". The full search may do better: run again with `thorough`",
+            false => "",
+        };
+        (!failed.is_empty()).then(|| {
+            format!(
+                "{} of {} gates did not meet the request, and the table says why{advice}",
+                failed.len(),
+                gates.len()
+            )
+        })
+    }
+
     /// Writes the table of the gates that have come back.
     pub(crate) fn finish(&self) -> Result<Chip> {
         let gates: Vec<ChipGate> = (self.slots.iter())
             .filter_map(|slot| slot.gate.get().cloned())
             .collect();
-        let failed = gates.iter().filter(|gate| gate.missed.is_some()).count();
-        let missed = (failed > 0).then(|| {
-            format!(
-                "{failed} of {} gates did not meet the request, and the table says why. \
-                 The full search may do better: run again with `thorough`",
-                gates.len()
-            )
-        });
+        let missed = self.missed(&gates);
         let name = |qubit: usize| self.device.modes[qubit].name.clone();
-        let chip = Chip {
+        let mut chip = Chip {
             collisions: collisions(&self.device, &self.qubits, &gates),
             qubits: self.qubits.iter().copied().map(name).collect(),
             pairs: self.pairs.iter().map(|pair| pair.map(name)).collect(),
@@ -194,6 +218,7 @@ impl Run {
             gates,
             missed,
         };
+        chip.warnings.extend(chip.doubt());
         write_atomically(&chip.table, chip.to_csv().as_bytes())?;
         Ok(chip)
     }

@@ -62,6 +62,20 @@ fn text_cell(text: &str) -> String {
 }
 
 impl Chip {
+    /// A sentence on the gates that meet the request, and would be of little use all the same.
+    pub(crate) fn doubt(&self) -> Option<String> {
+        const POOR_ERROR: f64 = 0.05;
+        let met = self.gates.iter().filter(|gate| gate.missed.is_none());
+        let poor = met.filter(|gate| gate.expected_error.is_some_and(|error| error > POOR_ERROR));
+        let count = poor.count();
+        (count > 0).then(|| {
+            format!(
+                "the expected error is above {POOR_ERROR} for {count} of the gates that meet the request: \
+                 see its parts in the table. Through a coupler, cz is usually far better than cx"
+            )
+        })
+    }
+
     /// One for each kind of gate, in the request's order.
     #[cfg(feature = "plots")]
     pub(crate) fn tallies(&self) -> Vec<Tally> {

@@ -31,6 +31,23 @@ impl Covariance {
         })
     }
 
+    /// That of the unknowns whose names mention any of these modes; `None` if there are none.
+    pub(super) fn of_modes(&self, modes: &[&str]) -> Option<Self> {
+        let is_word = |unknown: &str, at: usize, length: usize| {
+            !unknown[..at].ends_with(char::is_alphanumeric)
+                && !unknown[at + length..].starts_with(char::is_alphanumeric)
+        };
+        let is_mentioned = |unknown: &&String| {
+            let mut found = modes.iter().flat_map(|mode| unknown.match_indices(mode));
+            found.any(|(at, mode)| is_word(unknown, at, mode.len()))
+        };
+        let unknowns: Vec<String> = self.unknowns.iter().filter(is_mentioned).cloned().collect();
+        let matrix = self.between(&unknowns);
+        let row = |row: usize| (0..=row).map(|column| matrix[(row, column)]).collect();
+        let rows = (0..unknowns.len()).map(row).collect();
+        (!unknowns.is_empty()).then_some(Self { unknowns, rows })
+    }
+
     /// A matrix L for which LLᵀ is `covariance`; `None` if that is no covariance.
     pub(crate) fn root(covariance: DMatrix<f64>) -> Option<DMatrix<f64>> {
         let size = covariance.nrows();

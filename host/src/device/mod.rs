@@ -163,7 +163,8 @@ impl Device {
             lines: kept(&self.lines, |line| has(&line.mode)),
             crosstalk: kept(&self.crosstalk, |leak| has(&leak.line) && has(&leak.onto)),
             echoes: kept(&self.echoes, |echo| has(&echo.line)),
-            covariance: self.covariance.clone(),
+            covariance: (self.covariance.as_ref())
+                .and_then(|all| all.of_modes(&Vec::from_iter(names))),
         }
     }
 

@@ -7,18 +7,18 @@ use crate::device::Device;
 use crate::error::Result;
 use crate::model::ModelChoice;
 use crate::pulse::GatePulse;
-use crate::solve::{Problem, Solver};
+use crate::solve::{Problem, Solver, converge};
 use std::path::Path;
 
-/// A pulse's Hamiltonian and states, in the least model that agrees with its converged one unless `model` fixes one.
+/// A pulse's Hamiltonian and states, in the least model that agrees with its converged one. In any other
+/// `model`, its Z corrections are fitted anew.
 pub fn lab_problem(pulse: &GatePulse, model: &ModelChoice) -> Result<Problem> {
-    let task = &pulse.task;
-    let fixed = model.fixed(task.system.modes.len())?;
-    let solver = Solver::new(
-        &task.system,
-        &fixed.unwrap_or_else(|| sufficient_model(&pulse.figures)),
-    )?;
-    solver.problem(task, &pulse.drives(), &pulse.figures)
+    let (task, drives) = (&pulse.task, pulse.drives());
+    let figures = match *model == ModelChoice::default() {
+        true => pulse.figures.clone(),
+        false => converge(task, &drives, model)?,
+    };
+    Solver::new(&task.system, &sufficient_model(&figures))?.problem(task, &drives, &figures)
 }
 
 /// A call on a chip whose gates are designed by others. Orders and deliveries are text, so they travel anywhere.

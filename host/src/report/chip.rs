@@ -47,7 +47,7 @@ impl Chip {
             .filter(|gate| gate.missed.is_some())
             .count();
         let tone = match missed {
-            0 => Tone::Good,
+            0 if self.doubt().is_none() => Tone::Good,
             _ if missed as f64 <= BAD_SHARE * all as f64 => Tone::Doubtful,
             _ => Tone::Bad,
         };
@@ -57,6 +57,9 @@ impl Chip {
             "The control error is that on the device as its file states it. The expected error adds decoherence, \
              neighbours in 1, and the mismatch between the file and the real device. It is for one gate at a time.",
         );
+        if let Some(doubt) = self.doubt() {
+            page.paragraph(&format!("Beware: {doubt}."));
+        }
         let rows = self.tallies().into_iter().map(|tally| {
             [
                 tally.gate.to_string(),

@@ -15,6 +15,7 @@ const MARGIN: f64 = 30.0;
 const LEGEND_HEIGHT: f64 = 50.0;
 /// A small chip is drawn in a picture this wide, so that it does not swell.
 const LEAST_WIDTH: f64 = 640.0;
+const PAGE_WIDTH: f64 = 900.0;
 /// The characters of a name that fit in a qubit.
 const LABEL_LENGTH: usize = 4;
 const NO_GATE: &str = "#c9ced6";
@@ -199,11 +200,13 @@ impl Chip {
         let at = |number: usize| corner + COUPLING * places[number];
         let scale = Scale::new(&self.gates);
 
+        // The page shrinks a large chip, and its legend must not shrink with it.
+        let zoom = (width / PAGE_WIDTH).max(1.0);
         let bottom = size.y + 2.0 * MARGIN;
         let mut svg = format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width:.0} {:.0}\" role=\"img\" \
              aria-label=\"The chip, coloured by expected error\" font-size=\"12\" text-anchor=\"middle\" fill=\"{INK}\">\n",
-            bottom + LEGEND_HEIGHT
+            bottom + zoom * LEGEND_HEIGHT
         );
         for pair in pairs {
             let spot = spots.remove(&pair[..]).unwrap_or_default();
@@ -224,6 +227,9 @@ impl Chip {
             let drawn = qubit(name, at(number), &spot, &scale, collides);
             svg += &format!("<g>{}{drawn}</g>\n", spot.title(name));
         }
-        svg + &scale.legend(0.5 * width - 100.0, bottom + 10.0) + "</svg>"
+        svg + &format!(
+            "<g transform=\"scale({zoom:.3})\">{}</g></svg>",
+            scale.legend(0.5 * width / zoom - 100.0, bottom / zoom + 10.0)
+        )
     }
 }

@@ -70,8 +70,11 @@ fn a_run_that_was_stopped_resumes_and_an_edit_designs_only_its_neighbours_again(
     let (stopped, whole) = (folder.path("stopped"), folder.path("whole"));
     let job = Job::new().with_threads(1);
     let handle = job.clone();
-    let job =
-        job.with_progress(move |_, done, _| (done == 2).then(|| handle.cancel()).unwrap_or(()));
+    let job = job.with_progress(move |_, done, _| {
+        if done == 2 {
+            handle.cancel();
+        }
+    });
     let outcome = job.run(|| chirpgate::chip(&chain(), &stopped, &request, &|_, _, _| ()));
     assert!(matches!(outcome, Err(Error::Cancelled)));
 
@@ -85,6 +88,18 @@ fn a_run_that_was_stopped_resumes_and_an_edit_designs_only_its_neighbours_again(
 
     let mut edited = chain();
     edited.modes[4].frequency_ghz += 0.002;
+    // Neither of these changes a value of the other gates' neighbourhoods.
+    edited.couplings.reverse();
+    let covariance = "[covariance]\nunknowns = ['frequency of q4']\nrows = [[1.0]]\n";
+    let edited = Device::from_toml(&(edited.to_toml() + covariance)).unwrap();
+    let job = Job::new();
+    let stop = |_: &str, _, _| job.cancel();
+    assert!(
+        job.run(|| chirpgate::chip(&edited, &stopped, &request, &stop))
+            .is_err()
+    );
+    let is_there = |name: &str| stopped.join(name).exists();
+    assert!(is_there("sx_q2.json") && !is_there("sx_q4.json") && !is_there("gates.csv"));
     let after = run(&edited, &stopped, &request);
     assert_eq!(designed(&after), ["q3", "q4"]);
     // A pulse file has only a part of the chip, on which its gate is the same task.

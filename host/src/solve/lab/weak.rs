@@ -80,10 +80,11 @@ impl<'a> WeakScheme<'a> {
             .zip(drive.iter())
             .zip(corrections)
         {
-            let charge = Sparse::from_fn(size, 0.0, |row, column| {
+            let largest_angle = TAU * length_ns * line.peak_amplitude_ghz();
+            let charge = Sparse::from_fn(size, least / largest_angle, |row, column| {
                 [dressed.bare_element(mode, row, column)]
             });
-            let largest_angle = TAU * length_ns * line.peak_amplitude_ghz().powi(2);
+            let largest_angle = largest_angle * line.peak_amplitude_ghz();
             let correction = dressed.to_bare(blocks);
             lines.push(LineWork {
                 norm: charge.norm(),
@@ -305,7 +306,7 @@ mod tests {
             let mut device = Device::from_toml(chain).unwrap();
             device.nonlinearity = nonlinearity;
             let task = Task::on(device, Gate::Cx, &["q2", "q3"], &["q2", "q3"]).unwrap();
-            let solver = Solver::new(&task.system, &task.system.up_to(7, Coupling::Full)).unwrap();
+            let solver = Solver::new(&task.system, &task.system.up_to(10, Coupling::Full)).unwrap();
             let start = || Rows::basis(solver.dressed.states.len(), solver.dressed.computational());
 
             let mut exact = start();
@@ -318,7 +319,7 @@ mod tests {
             let mut count = |_: f64, _: &[Row<f64>]| sightings += 1;
             (solver.propagate(&drive, 0.02, &mut found, f64::INFINITY, &mut count)).unwrap();
             // The other schemes show every step.
-            assert_eq!(sightings, 2);
+            assert_eq!(sightings, 2, "{nonlinearity:?}");
 
             let overlaps = super::super::overlaps(&exact, &found);
             let phase = overlaps[(0, 0)];

@@ -40,7 +40,15 @@ def run(backend: str, folder: Path) -> list[dict[str, Any]]:
         medians = [statistics.median(gate[key] for gate in met) for key in ("gate_error", "expected_error")]
         duration_ns = statistics.median(gate["duration_ns"] for gate in met)
         seconds, count = printed["seconds"], len(printed["gates"])
-        row(backend, kind, f"{len(met)} of {count}", f"{duration_ns:.0f}", *medians, round(seconds), f"{seconds / count:.2f}")
+        row(
+            backend,
+            kind,
+            f"{len(met)} of {count}",
+            f"{duration_ns:.0f}",
+            *medians,
+            round(seconds),
+            f"{seconds / count:.2f}",
+        )
         gates += printed["gates"]
     return gates
 

@@ -71,7 +71,7 @@ impl Chip {
         (count > 0).then(|| {
             format!(
                 "the expected error is above {POOR_ERROR} for {count} of the gates that meet the request: \
-                 see its parts in the table. Through a coupler, cz is usually far better than cx"
+                 the table has its parts, and the page the collisions"
             )
         })
     }

@@ -14,6 +14,7 @@ use super::limits::Limits;
 use super::outcome::{Design, Finished};
 use super::plan::{CLOCK_NS, Plan};
 use super::request::Request;
+use super::suspects::suspects;
 use super::{Attempt, Designer, pool};
 use crate::error::{Error, Result};
 use crate::job;
@@ -106,7 +107,16 @@ pub(crate) fn design_quickly(tasks: &[Task], request: &Request) -> Result<Design
     };
     let (direction, attempt) = quick.search()?;
     let duration_ns = attempt.limits.duration_ns;
-    quick.designers[direction].conclude(attempt, duration_ns)
+    let mut design = quick.designers[direction].conclude(attempt, duration_ns)?;
+    // The usual advice is a longer pulse, and those were tried unless the request forbade them.
+    if design.missed.is_some() && request.max_duration_ns != Some(duration_ns) {
+        let Direction { task, ensemble, .. } = &directions[direction];
+        let what: Vec<String> = design.shortfalls.iter().map(ToString::to_string).collect();
+        let mut sentences = vec![what.join("; ")];
+        sentences.extend(suspects(task, request, &ensemble[0]));
+        design.missed = Some(sentences.join(". "));
+    }
+    Ok(design)
 }
 
 /// Each list has one entry for each direction.

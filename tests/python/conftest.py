@@ -39,5 +39,12 @@ def designed(chirpgate, tmp_path_factory):
 
 def pytest_collection_modifyitems(items):
     """The slowest files start first, so that the workers end together."""
-    slowest = ["test_firmware.py", "test_tutorial.py", "test_gates.py", "test_published.py", "test_calibration.py"]
+    slowest = [
+        "test_firmware.py",
+        "test_tutorial.py",
+        "test_published.py",
+        "test_calibration.py",
+        "test_gates.py",
+        "test_paper.py",
+    ]
     items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))

@@ -24,6 +24,4 @@ def test_the_program_compiles_from_nothing_but_its_crates(tmp_path):
     workspace = f'[workspace]\nresolver = "3"\nmembers = ["chirpgate-{version}"]\n[patch.crates-io]\n{patches}'
     (tmp_path / "Cargo.toml").write_text(workspace + manifest[manifest.index("[profile.dev]") :])
     shutil.copy(ROOT / "Cargo.lock", tmp_path)
-    subprocess.run(
-        ["cargo", "check", "-p", "chirpgate", "--target-dir", ROOT / "target/lint"], cwd=tmp_path, check=True
-    )
+    subprocess.run(["cargo", "check", "-p", "chirpgate", "--target-dir", ROOT / "target"], cwd=tmp_path, check=True)

@@ -1,6 +1,5 @@
 """QuTiP scores the pulses that chirpgate designs and exports."""
 
-import json
 import tomllib
 from pathlib import Path
 
@@ -35,30 +34,6 @@ def one_qubit(folder, frequency, anharmonicity, top="", more=""):
     return path
 
 
-@pytest.fixture(scope="module")
-def paper(chirpgate, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("paper")
-    chirpgate("reproduce", "-o", folder)
-    return folder
-
-
-@pytest.mark.parametrize(
-    ("gate", "device", "levels", "limit"),
-    [
-        ("z", "qubit", [3], 3e-6),
-        ("x", "qubit", [3], 7e-4),
-        ("h", "qubit", [3], 7e-4),
-        ("cz", "cz", [3, 3, 3], 3.5e-4),
-        ("cz-always-on", "cz-always-on", [3, 4, 3], 4.5e-4),
-    ],
-)
-def test_the_papers_gates_in_the_paper_model(chirpgate, paper, gate, device, levels, limit):
-    pulse = paper / f"{gate}.json"
-    model = oracle.Model(DEVICES / f"{device}.toml", levels, exchange=True)
-    result = oracle.score(model, gate, controls(chirpgate, pulse, gate == "cz-always-on"))
-    assert_confirmed(json.loads(pulse.read_text())["verified"], result, limit)
-
-
 @pytest.mark.parametrize(
     ("gate", "nonlinearity", "frequency", "anharmonicity"),
     [
@@ -80,11 +55,13 @@ def test_single_qubit_gates(chirpgate, tmp_path, gate, nonlinearity, frequency, 
     assert_confirmed(printed, oracle.score(oracle.Model(device, [10]), gate, controls(chirpgate, pulse)), 1e-6)
 
 
-@pytest.mark.parametrize(("gate", "qubit"), [("y", "a"), ("ry:1.1", "b")])
-def test_the_corrections_of_y_beside_a_second_qubit(chirpgate, tmp_path, gate, qubit):
+@pytest.mark.parametrize(
+    ("gate", "qubit", "start"), [("y", "a", ["--start", FIXTURES / "v1/x-on-a.json"]), ("ry:1.1", "b", [])]
+)
+def test_the_corrections_of_y_beside_a_second_qubit(chirpgate, tmp_path, gate, qubit, start):
     device, pulse = DEVICES / "cz.toml", tmp_path / "pulse.json"
     model = ["--levels", "3,2,3", "--max-duration", 40, "--target-error", 1e-2]
-    printed = chirpgate("design", gate, "--device", device, "--qubit", qubit, *model, "-o", pulse)
+    printed = chirpgate("design", gate, "--device", device, "--qubit", qubit, *model, *start, "-o", pulse)
     result = oracle.score(oracle.Model(device, [3, 2, 3], qubit=qubit), gate, controls(chirpgate, pulse))
     assert_confirmed(printed, result, 1e-2)
 

@@ -23,6 +23,8 @@ ROOT = HERE.parents[1]
 LISTING = HERE / "commands.txt"
 PROGRAM = Path(os.environ.get("CHIRPGATE", ROOT / "target/debug/chirpgate")).resolve()
 FIXTURES = ROOT / "host/tests/fixtures"
+# This line takes a minute, so tests/python/test_paper.py checks it on the run that it needs anyway.
+REPRODUCE = "reproduce -o paper --json"
 # The folders that a command finds beside it.
 INPUTS = {
     "v1": FIXTURES / "v1",
@@ -105,30 +107,34 @@ def written(name: str, file: Path) -> Iterator[str]:
         yield f"{name} starts with {file.read_bytes()[:6]!r}"
 
 
+def observe_in(folder: Path, command: str) -> tuple[list[str], str]:
+    """Runs a command line in an empty folder. Returns what it shows, and what it printed."""
+    words = [firmware() if word == "FIRMWARE" else word for word in command.split()]
+    for copy, source in INPUTS.items():
+        shutil.copytree(source, folder / copy)
+    inputs = set(folder.rglob("*"))
+    done = subprocess.run([PROGRAM, *words], cwd=folder, stdout=subprocess.PIPE, text=True, check=False)
+    facts = [f"status {done.returncode}"]
+    if "--json" in words and done.stdout:
+        printed = json.loads(done.stdout)
+        facts += keys("out:", printed)
+        if words[0] == "verify" and "--levels" in words:
+            facts += [f"out:.{key} ~ {printed[key]:.7g}" for key in FIGURES if isinstance(printed.get(key), float)]
+    elif "--csv" in words:
+        facts += columns("out:", done.stdout)
+    elif "--help" in words:
+        facts += flags(done.stdout)
+    for file in sorted(set(folder.rglob("*")) - inputs):
+        name = file.relative_to(folder).as_posix()
+        if not CHOSEN_FILES.search(name):
+            facts += written(name, file)
+    return list(dict.fromkeys(facts)), done.stdout
+
+
 def observe(command: str) -> list[str]:
     """Runs a command line, and returns what it shows."""
-    words = [firmware() if word == "FIRMWARE" else word for word in command.split()]
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for copy, source in INPUTS.items():
-            shutil.copytree(source, folder / copy)
-        inputs = set(folder.rglob("*"))
-        done = subprocess.run([PROGRAM, *words], cwd=folder, stdout=subprocess.PIPE, text=True, check=False)
-        facts = [f"status {done.returncode}"]
-        if "--json" in words and done.stdout:
-            printed = json.loads(done.stdout)
-            facts += keys("out:", printed)
-            if words[0] == "verify" and "--levels" in words:
-                facts += [f"out:.{key} ~ {printed[key]:.7g}" for key in FIGURES if isinstance(printed.get(key), float)]
-        elif "--csv" in words:
-            facts += columns("out:", done.stdout)
-        elif "--help" in words:
-            facts += flags(done.stdout)
-        for file in sorted(set(folder.rglob("*")) - inputs):
-            name = file.relative_to(folder).as_posix()
-            if not CHOSEN_FILES.search(name):
-                facts += written(name, file)
-    return list(dict.fromkeys(facts))
+        return observe_in(Path(name), command)[0]
 
 
 def holds(fact: str, now: list[str]) -> bool:

@@ -6,7 +6,7 @@ import pytest
 RELEASED = commands.released()
 
 
-@pytest.mark.parametrize("command", RELEASED)
+@pytest.mark.parametrize("command", [command for command in RELEASED if command != commands.REPRODUCE])
 def test_a_released_command_line(command):
     assert RELEASED[command], "nothing is recorded for it: run `tests/release/run record`"
     now = commands.observe(command)

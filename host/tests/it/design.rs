@@ -5,54 +5,6 @@ use chirpgate::{Coupling, Device, Gate, GatePulse, Method, ModelChoice, Nonlinea
 use chirpgate_core::Controls;
 
 #[test]
-fn the_papers_five_gates_are_found_and_the_core_agrees_on_them() {
-    let folder = Folder::new();
-    let printed = folder.run("reproduce -o paper", 0);
-    let goals = [
-        ("z", 3e-6, 35.5),
-        ("x", 7e-4, 30.1),
-        ("h", 7e-4, 37.4),
-        ("cz", 3.5e-4, 135.6),
-        ("cz-always-on", 4.5e-4, 86.8),
-    ];
-    for (index, (gate, error, duration_ns)) in goals.into_iter().enumerate() {
-        let pulse = GatePulse::load(folder.path(&format!("paper/{gate}.json"))).unwrap();
-        let levels = [&[3][..], &[3, 3, 3], &[3, 4, 3]][index.saturating_sub(2)];
-        let checked = pulse
-            .verify(
-                pulse.task(),
-                &ModelChoice::new(Some(levels.to_vec()), Coupling::Exchange),
-            )
-            .unwrap();
-        let (figures, core) = (checked.figures, checked.core.unwrap());
-        assert!(
-            figures.gate_error <= error && figures.duration_ns <= duration_ns,
-            "{figures:?}"
-        );
-        assert_near(core.gate_error_f64, figures.gate_error, 1e-6);
-        assert_near(core.gate_error_f32, figures.gate_error, 2e-5);
-        assert!(
-            printed["gates"][index]["converged_model"]["gate_error"]
-                .as_f64()
-                .unwrap()
-                > 0.01
-        );
-    }
-    // The paper has 5.892 GHz and 12.3 MHz for the always-on crossing, and 4.78 GHz where we find 4.89.
-    for (index, matched) in [(6, true), (7, true), (8, false)] {
-        assert_eq!(printed["spectral"][index]["matched"], matched);
-    }
-    assert!(folder.read("paper/index.html").contains("<svg"));
-    assert!(
-        printed["spectral"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .all(|figure| figure["ours"].is_f64())
-    );
-}
-
-#[test]
 fn single_qubit_gates_hold_on_random_transmons() {
     let mut rng = fastrand::Rng::with_seed(11);
     for (index, gate) in [

@@ -241,11 +241,7 @@ impl Reproduction {
     /// [`Error::File`] if the folder or a file cannot be written.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
         let folder = folder.as_ref();
-        std::fs::create_dir_all(folder).map_err(|source| Error::File {
-            action: "write",
-            path: folder.into(),
-            source,
-        })?;
+        std::fs::create_dir_all(folder).map_err(Error::writing(folder))?;
         for gate in &self.gates {
             gate.pulse
                 .save(folder.join(format!("{}.json", gate.gate)))?;

@@ -1,7 +1,7 @@
 //! The library's one error type.
 
 use crate::setting::Setting;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Why a request was refused or could not be finished. Each message names the cause and the remedy.
 #[derive(Debug, thiserror::Error)]
@@ -51,6 +51,15 @@ impl Error {
             });
         }
         settings
+    }
+
+    /// Turns what the system said into a failure to write `path`.
+    pub(crate) fn writing(path: &Path) -> impl FnOnce(std::io::Error) -> Self {
+        move |source| Self::File {
+            action: "write",
+            path: path.into(),
+            source,
+        }
     }
 
     /// Says where bad input was found.

@@ -176,19 +176,24 @@ def uploaded(setup, experiment):
     return i + 1j * q
 
 
+def uploaded_alone(instrument, pulse, oscillator):
+    """The samples that LabOne Q uploads to play one pulse on this oscillator."""
+    from laboneq import simple as lq
+
+    setup, line = zurich_setup(instrument)
+    line.calibration = lq.SignalCalibration(oscillator=oscillator, local_oscillator=lq.Oscillator(frequency=5e9))
+    experiment = lq.Experiment(signals=[lq.ExperimentSignal("drive", map_to=line)])
+    with experiment.acquire_loop_rt(count=1), experiment.section():
+        experiment.play("drive", pulse)
+    return uploaded(setup, experiment)
+
+
 def as_zurich_plays(instrument, samples):
     """The drive's I + iQ for these uploaded samples, by the way that LabOne Q turns a tone above the carrier."""
     from laboneq import simple as lq
 
-    setup, line = zurich_setup(instrument)
-    line.calibration = lq.SignalCalibration(
-        oscillator=lq.Oscillator(frequency=100e6, modulation_type=lq.ModulationType.SOFTWARE),
-        local_oscillator=lq.Oscillator(frequency=5e9),
-    )
-    experiment = lq.Experiment(signals=[lq.ExperimentSignal("drive", map_to=line)])
-    with experiment.acquire_loop_rt(count=1), experiment.section():
-        experiment.play("drive", lq.pulse_library.const(length=40e-9, amplitude=0.5))
-    tone = uploaded(setup, experiment)
+    oscillator = lq.Oscillator(frequency=100e6, modulation_type=lq.ModulationType.SOFTWARE)
+    tone = uploaded_alone(instrument, lq.pulse_library.const(length=40e-9, amplitude=0.5), oscillator)
     return samples.real + 1j * np.sign(np.vdot(tone[:-1], tone[1:]).imag) * samples.imag
 
 

@@ -18,8 +18,7 @@ from test_export_vendors import (
     as_zurich_plays,
     in_qua,
     qua_config,
-    uploaded,
-    zurich_setup,
+    uploaded_alone,
 )
 
 X = FIXTURES / "v1/x.json"
@@ -83,15 +82,8 @@ def assert_is_x(gate, samples, rate_gsps, carrier_ghz):
 def through_laboneq(pulse, instrument):
     from laboneq import simple as lq
 
-    setup, line = zurich_setup(instrument)
-    line.calibration = lq.SignalCalibration(
-        oscillator=lq.Oscillator(frequency=0, modulation_type=lq.ModulationType.HARDWARE),
-        local_oscillator=lq.Oscillator(frequency=5e9),
-    )
-    experiment = lq.Experiment(signals=[lq.ExperimentSignal("drive", map_to=line)])
-    with experiment.acquire_loop_rt(count=1), experiment.section():
-        experiment.play("drive", pulse)
-    return as_zurich_plays(instrument, uploaded(setup, experiment))
+    oscillator = lq.Oscillator(frequency=0, modulation_type=lq.ModulationType.HARDWARE)
+    return as_zurich_plays(instrument, uploaded_alone(instrument, pulse, oscillator))
 
 
 @pytest.mark.parametrize(("instrument", "rate"), [("zurich-hdawg", 2.4), ("zurich-shfsg", 2.0)])

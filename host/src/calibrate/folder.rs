@@ -47,14 +47,6 @@ struct PlannedDrive<'a> {
     file: String,
 }
 
-fn unwritable(path: &Path) -> impl FnOnce(std::io::Error) -> Error {
-    |source| Error::File {
-        action: "write",
-        path: path.into(),
-        source,
-    }
-}
-
 fn waveform_csv(envelope: &Envelope) -> String {
     let row = |(index, sample): (usize, &num_complex::Complex64)| {
         format!(
@@ -81,13 +73,13 @@ impl Folder {
             "{} is a file: give `folder` a folder for the run",
             path.display()
         );
-        std::fs::create_dir_all(path).map_err(unwritable(path))?;
+        std::fs::create_dir_all(path).map_err(Error::writing(path))?;
         let lock_path = path.join(".lock");
         let lock = File::options()
             .create(true)
             .append(true)
             .open(&lock_path)
-            .map_err(unwritable(&lock_path))?;
+            .map_err(Error::writing(&lock_path))?;
         // Some network drives have no locks, and a run works without.
         ensure!(
             !matches!(lock.try_lock(), Err(TryLockError::WouldBlock)),
@@ -182,7 +174,7 @@ impl Folder {
         let files = match record.open_round() {
             Some(round) => {
                 let folder = self.plan_path(number).with_file_name("");
-                std::fs::create_dir_all(&folder).map_err(unwritable(&folder))?;
+                std::fs::create_dir_all(&folder).map_err(Error::writing(&folder))?;
                 self.plan_files(number, round, &pulse)
             }
             None => {

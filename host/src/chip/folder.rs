@@ -57,21 +57,12 @@ fn stem(gate: Gate, qubits: &[String]) -> String {
     }
 }
 
-fn failed(path: &Path) -> impl FnOnce(std::io::Error) -> Error {
-    let path = path.into();
-    move |source| Error::File {
-        action: "write",
-        path,
-        source,
-    }
-}
-
 impl Folder {
     /// Creates it if need be, and makes sure that it can be written.
     pub(super) fn open(path: &Path) -> Result<Self> {
         let records = path.join(RECORDS);
-        std::fs::create_dir_all(&records).map_err(failed(path))?;
-        tempfile::tempfile_in(path).map_err(failed(path))?;
+        std::fs::create_dir_all(&records).map_err(Error::writing(path))?;
+        tempfile::tempfile_in(path).map_err(Error::writing(path))?;
         Ok(Self(path.into()))
     }
 
@@ -139,7 +130,7 @@ impl Folder {
     pub(super) fn clear_summaries(&self) -> Result<()> {
         let mut paths = [self.table_path(), self.page_path()].into_iter();
         paths.try_for_each(|path| match path.exists() {
-            true => std::fs::remove_file(&path).map_err(failed(&path)),
+            true => std::fs::remove_file(&path).map_err(Error::writing(&path)),
             false => Ok(()),
         })
     }
@@ -156,14 +147,14 @@ impl Folder {
                 .as_ref()
                 .is_some_and(|record| Self::holds(&path, record))
             {
-                std::fs::remove_file(&path).map_err(failed(&path))?;
+                std::fs::remove_file(&path).map_err(Error::writing(&path))?;
             } else if path.exists() {
                 let numbered = |number: u32| path.with_extension(format!("{number}.bak"));
                 let aside = (1..)
                     .map(numbered)
                     .find(|aside| !aside.exists())
                     .unwrap_or_default();
-                std::fs::rename(&path, &aside).map_err(failed(&path))?;
+                std::fs::rename(&path, &aside).map_err(Error::writing(&path))?;
                 warnings.push(format!(
                     "{} was not as this folder's last run left it, so it is now {}",
                     path.display(),

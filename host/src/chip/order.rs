@@ -82,16 +82,22 @@ impl Order {
         Ok(match outcome {
             Ok(Ok(delivery)) => delivery,
             Ok(Err(error)) => self.failure(error.to_string()),
-            Err(_) => Delivery {
-                is_accident: true,
-                ..self.failure(
-                    "a fault in chirpgate ended this design: please report it, with the device file".into(),
-                )
-            },
+            Err(_) => self.accident(
+                "a fault in chirpgate ended this design: please report it, with the device file"
+                    .into(),
+            ),
         })
     }
 
-    pub(super) fn failure(&self, why: String) -> Delivery {
+    /// A failure that the folder is not told of, so that the next run tries again.
+    pub(super) fn accident(&self, why: String) -> Delivery {
+        Delivery {
+            is_accident: true,
+            ..self.failure(why)
+        }
+    }
+
+    fn failure(&self, why: String) -> Delivery {
         Delivery {
             gate: ChipGate {
                 gate: self.gate,

@@ -97,8 +97,11 @@ impl Run {
         let mut warnings = Vec::new();
         warnings.extend((lacks_pairs && qubits.len() > 1).then(|| NO_PAIRS.into()));
         // What is out of date goes now, so that a run that is killed leaves nothing that only looks current.
-        for slot in slots.iter().filter(|slot| slot.gate.get().is_none()) {
+        let is_pending = |slot: &&Slot| slot.gate.get().is_none();
+        if slots.iter().any(|slot| is_pending(&slot)) {
             folder.clear_summaries()?;
+        }
+        for slot in slots.iter().filter(is_pending) {
             if folder.is_stale(&slot.order, &slot.input)? {
                 warnings.extend(folder.clear(&slot.order)?);
             }
@@ -135,7 +138,7 @@ impl Run {
     pub(crate) fn lose(&self, number: usize, why: &str) {
         let slot = &self.slots[number];
         let why = format!("its worker failed with {why:?}: run again with the same `folder`");
-        _ = slot.gate.set(slot.order.failure(why).gate);
+        _ = slot.gate.set(slot.order.accident(why).gate);
     }
 
     fn accept(&self, number: usize, delivery: Delivery) -> Result<()> {

@@ -197,12 +197,13 @@ fn on_instrument(
     let settings = Settings::new(source, request)?;
     let play::Performance { own, codes, facts } =
         play::perform(source, instrument, &settings, request)?;
-    let file = |line: usize| vendor::file(instrument, line, &codes[line], &facts);
+    let samples: Vec<_> = (codes.iter())
+        .map(|line| vendor::values(instrument, line, &facts))
+        .collect();
+    let file = |line: usize| vendor::file(instrument, line, &codes[line], &samples[line], &facts);
     Ok(Written {
-        samples: (codes.iter())
-            .map(|line| vendor::values(instrument, line, &facts))
-            .collect(),
         sample_files: (0..codes.len()).map(file).collect(),
+        samples,
         companion: Companion::Sidecar,
         own,
         facts,

@@ -29,16 +29,16 @@ pub(super) fn values(
     codes.iter().map(sample).collect()
 }
 
-/// The file of one line, whose `codes` are of the drive's own I + iQ.
+/// The file of one line, whose `codes` are of the drive's own I + iQ. `samples` are their [`values`].
 pub(super) fn file(
     instrument: &Instrument,
     line: usize,
     codes: &[Complex<i32>],
+    samples: &[Complex<f64>],
     facts: &ExportFacts,
 ) -> Vec<u8> {
     let signed = |code: &Complex<i32>| Complex::new(code.re, i32::from(facts.q_sign) * code.im);
-    let samples = values(instrument, codes, facts).into_iter();
-    let (i, q): (Vec<f64>, Vec<f64>) = samples.map(|sample| (sample.re, sample.im)).unzip();
+    let (i, q): (Vec<f64>, Vec<f64>) = samples.iter().map(|sample| (sample.re, sample.im)).unzip();
     let codes = codes.iter().map(signed);
     match instrument.layout {
         Layout::Columns { .. } => csv("", i.iter().zip(q).map(|(i, q)| format!("{i:.9},{q:.9}"))),

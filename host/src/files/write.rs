@@ -47,11 +47,6 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Replaces all of the files, or none of them.
 pub(crate) fn write_together(files: &[(&Path, &[u8])]) -> Result<()> {
-    let failed = |path: &Path, source| Error::File {
-        action: "write",
-        path: path.into(),
-        source,
-    };
     // A device or a pipe is written to, not replaced.
     let (streams, regular): (Vec<_>, Vec<_>) = files
         .iter()
@@ -70,10 +65,10 @@ pub(crate) fn write_together(files: &[(&Path, &[u8])]) -> Result<()> {
                 old.map(|old| Staged::new(path, &old)).transpose()?,
             ))
         };
-        staged.push(stage().map_err(|source| failed(path, source))?);
+        staged.push(stage().map_err(Error::writing(path))?);
     }
     for (path, bytes) in streams {
-        std::fs::write(path, bytes).map_err(|source| failed(path, source))?;
+        std::fs::write(path, bytes).map_err(Error::writing(path))?;
     }
     let mut replaced: Vec<(&Path, Option<Staged>)> = Vec::new();
     for (path, new, old) in staged {
@@ -81,7 +76,7 @@ pub(crate) fn write_together(files: &[(&Path, &[u8])]) -> Result<()> {
             for (path, old) in replaced {
                 _ = old.map_or_else(|| std::fs::remove_file(path), Staged::commit);
             }
-            return Err(failed(path, source));
+            return Err(Error::writing(path)(source));
         }
         replaced.push((path, old));
     }

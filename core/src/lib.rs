@@ -31,6 +31,7 @@
 mod arena;
 mod error;
 mod faquad;
+mod fixed;
 mod floquet;
 mod jacobi;
 mod kerr;
@@ -67,7 +68,7 @@ pub use pulse::{Controls, Corrections, MAX_TERMS, Pulse};
 pub use ramp::{MAX_KNOTS, Profile, Ramp};
 pub use real::{FastMath, Real, turns_of};
 pub use recipe::{Recipe, Refusal, Transmon};
-pub use regenerate::{Regenerated, Trial};
+pub use regenerate::{Conditions, Line, MAX_LINES, Rebuilt, Regenerated, Trial};
 pub use residual::Residual;
 pub use scheme::{DRIFTS, GAUSS_NODES, GAUSS_WEIGHTS, KICKS, Scheme, Stage, Step};
 pub use score::{GateMatrix, Operation, Qubits, Score, Target};

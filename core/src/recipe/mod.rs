@@ -200,6 +200,31 @@ impl<'a> Recipe<'a> {
         self.design.levels_ghz[2]
     }
 
+    /// How many lines the gate plays on: 1 or 2.
+    pub fn lines(&self) -> usize {
+        1
+    }
+
+    /// How many qubits have Z corrections: 1 or 2.
+    pub fn qubits(&self) -> usize {
+        self.model.qubits.len()
+    }
+
+    /// The gate's length, which no drift changes.
+    pub fn duration_ns(&self) -> f32 {
+        self.design.times_ns[0]
+    }
+
+    /// The first line's carrier on the undrifted device.
+    pub fn carrier_ghz(&self) -> f64 {
+        self.design.carrier_ghz
+    }
+
+    /// An arena of this many numbers serves this recipe, at any drift.
+    pub fn workspace(&self) -> usize {
+        Self::WORKSPACE
+    }
+
     fn read(reader: &mut Reader<'a>) -> Result<Self, Refusal> {
         let target = read_target(reader)?;
         let modes = usize::from(reader.u8()?);

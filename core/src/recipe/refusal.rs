@@ -32,6 +32,13 @@ pub enum Refusal {
     NotConverged(f32),
     /// A solver failed, or the arena is too small.
     Solver(Error),
+    /// A line's gain is not a number within [`Conditions::GAINS`](crate::Conditions::GAINS).
+    Gain {
+        /// The line, counted from zero.
+        line: u8,
+    },
+    /// The gate is more than one pulse that starts at phase zero, so it needs [`Recipe::rebuild`](crate::Recipe::rebuild).
+    Lines,
 }
 
 impl From<Error> for Refusal {
@@ -56,6 +63,8 @@ impl fmt::Display for Refusal {
             Self::NotConverged(_) => {
                 "the re-trim did not reach the recipe's limit: design the gate again"
             }
+            Self::Gain { .. } => "a line's gain is out of range: design the gate again",
+            Self::Lines => "the gate has two lines, or a phase of its own: use Recipe::rebuild",
             Self::Solver(error) => return error.fmt(f),
         })
     }

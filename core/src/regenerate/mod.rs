@@ -6,9 +6,11 @@
 //! up to date, take out the rest.
 
 mod backbone;
+mod gate;
 mod levels;
 mod trial;
 
+pub use gate::{Conditions, Line, MAX_LINES, Rebuilt};
 pub use trial::Trial;
 
 use crate::vector::{add_scaled, dot, scale};
@@ -76,6 +78,26 @@ impl Recipe<'_> {
             z_after_turns,
             error_bound,
             propagations: best.propagations,
+        })
+    }
+
+    /// Rebuilds the gate under `conditions`.
+    pub fn rebuild<T: Real>(
+        &self,
+        conditions: &Conditions<'_>,
+        arena: &mut Arena<'_, T>,
+        progress: &mut dyn FnMut(),
+    ) -> Result<Rebuilt<T>, Refusal> {
+        conditions.check_gains(self.lines())?;
+        let gate = self.regenerate(conditions.device, arena, progress)?;
+        let mut line = Line::new(gate.pulse, T::ZERO);
+        line.make_up_for(conditions.gains[0]);
+        Ok(Rebuilt {
+            lines: heapless::Vec::from_array([line]),
+            z_before_turns: gate.z_before_turns,
+            z_after_turns: gate.z_after_turns,
+            error_bound: gate.error_bound,
+            propagations: gate.propagations,
         })
     }
 

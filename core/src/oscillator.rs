@@ -88,9 +88,37 @@ impl Oscillator {
     /// Fills `block` with what comes between two of these gates: silence, or an always-on gate's idle drive.
     pub fn idle(&mut self, waveform: Waveform<'_>, block: &mut [[i16; 2]]) {
         let idle = waveform.idle();
+        self.tone(idle, idle.phase[1], block);
+    }
+
+    /// Starts a gate on two lines, which were compiled for one mixer frequency.
+    ///
+    /// Both start at the oscillator's phase, and only the first moves it on. So the phase between the lines is
+    /// the same in every gate, whatever was played before.
+    pub fn play_together<'a>(&mut self, [first, second]: [Waveform<'a>; 2]) -> [Playing<'a>; 2] {
+        let mut follower = *self;
+        [self.play(first), follower.play(second)]
+    }
+
+    /// As [`idle`](Self::idle), for two lines. Both idle at the first one's carrier, and the oscillator moves on
+    /// by the first block's length.
+    pub fn idle_together(
+        &mut self,
+        [first, second]: [Waveform<'_>; 2],
+        blocks: [&mut [[i16; 2]]; 2],
+    ) {
+        let mut follower = *self;
+        self.idle(first, blocks[0]);
+        follower.tone(second.idle(), first.idle().phase[1], blocks[1]);
+    }
+
+    fn tone(&mut self, idle: Segment, step: u32, block: &mut [[i16; 2]]) {
         for out in block {
-            *out = sample(idle.amplitude[0] as i32, self.phase);
-            self.shift(idle.phase[1]);
+            *out = sample(
+                idle.amplitude[0] as i32,
+                self.phase.wrapping_add(idle.phase[2]),
+            );
+            self.shift(step);
         }
     }
 }

@@ -4,7 +4,7 @@
 //! samples stays within 0.3 LSB in amplitude and in phase. That is checked in the integers that are played.
 
 use crate::error::require;
-use crate::{Error, Pulse, Real, Synthesizer};
+use crate::{Error, Line, Pulse, Real, Synthesizer};
 use heapless::Deque;
 
 /// The distances between a cubic's four points that are tried, in samples.
@@ -76,12 +76,33 @@ impl<'a> Waveform<'a> {
     /// Compiles the samples at t = 0, 1/rate, ... before the pulse's end, into the start of `storage`.
     ///
     /// Two segments more than a quarter of the samples always suffice. A pulse past full scale is refused.
-    #[inline(never)]
     pub fn compile<T: Real>(
         pulse: &Pulse<T>,
         dac: &Dac,
         storage: &'a mut [Segment],
     ) -> Result<Self, Error> {
+        Self::compile_from(pulse, T::ZERO, dac, storage)
+    }
+
+    /// As [`compile`](Self::compile), with every sample turned by the line's phase, those of its idle drive too.
+    ///
+    /// That phase is no part of the one by which the gate moves an [`Oscillator`](crate::Oscillator) on.
+    pub fn compile_line<T: Real>(
+        line: &Line<T>,
+        dac: &Dac,
+        storage: &'a mut [Segment],
+    ) -> Result<Self, Error> {
+        Self::compile_from(&line.pulse, line.phase_turns, dac, storage)
+    }
+
+    #[inline(never)]
+    fn compile_from<T: Real>(
+        pulse: &Pulse<T>,
+        phase_turns: T,
+        dac: &Dac,
+        storage: &'a mut [Segment],
+    ) -> Result<Self, Error> {
+        require(phase_turns.finite(), "the line's phase")?;
         require(
             (2..=16).contains(&dac.bits) && (4..=32).contains(&dac.phase_bits),
             "a word's width",
@@ -107,6 +128,7 @@ impl<'a> Waveform<'a> {
                 (turns.wide().wrap() * 4_294_967_296.0) as i64 as u32,
             ])
         };
+        let line_phase = rounded(words((T::ZERO, phase_turns))?[1], quantum);
         // 0.3 LSB, along the radius and around the circle of full scale.
         let slack = [9830, (13_400u32 << (16 - dac.bits)) / 2].map(i64::from);
         let mut storage_left = storage.iter_mut();
@@ -125,7 +147,12 @@ impl<'a> Waveform<'a> {
             if left == 0 {
                 let turns = ((pulse.carrier_ghz - dac.mixer_ghz) / dac.rate_gsps).wrap();
                 let idle = words((pulse.idle_amplitude_ghz, T::ZERO))?[0];
-                let phase = [points[0][1], (turns * 4_294_967_296.0) as i64 as u32, 0, 0];
+                let phase = [
+                    points[0][1],
+                    (turns * 4_294_967_296.0) as i64 as u32,
+                    line_phase,
+                    0,
+                ];
                 push(Segment {
                     amplitude: [idle, 0, 0, 0],
                     phase: phase.map(|word| rounded(word, quantum)),
@@ -133,7 +160,8 @@ impl<'a> Waveform<'a> {
                 })?;
                 return Ok(Self(&storage[..used]));
             }
-            let segment = longest_fit(&points[..left.min(points.len())], slack, quantum);
+            let mut segment = longest_fit(&points[..left.min(points.len())], slack, quantum);
+            segment.phase[0] = segment.phase[0].wrapping_add(line_phase);
             push(segment)?;
             (0..segment.samples).for_each(|_| _ = window.pop_front());
             (left, used) = (left - segment.samples as usize, used + 1);

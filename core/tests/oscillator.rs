@@ -113,3 +113,54 @@ fn full_scale_never_wraps_and_more_is_refused() {
         Error::Capacity(_)
     ));
 }
+
+#[test]
+fn two_lines_keep_their_phases_through_gates_and_idles() {
+    const RATE_GSPS: f64 = 2.0;
+    const MIXER_GHZ: f64 = 5.0;
+    const GATE_SAMPLES: usize = 60;
+    let line = |carrier_ghz, chirp_span_ghz, phase_turns| {
+        let mut pulse = Pulse::staged(carrier_ghz, 0.2, chirp_span_ghz, [0.0, 5.0, 20.0]);
+        pulse.idle_amplitude_ghz = 0.2;
+        pulse.chirp = Profile::HalfCosine;
+        Line::new(pulse, phase_turns)
+    };
+    // The first line runs 0.0515 turns a sample ahead of the mixer, and its chirp adds a quarter turn.
+    // The second ends each gate at another phase, which must leave no trace.
+    let lines = [line(5.103, 0.01, 0.1), line(5.09, -0.017, -0.37)];
+    let dac = Dac::new(RATE_GSPS, MIXER_GHZ, 0.2);
+    let mut storage = [[Segment::EMPTY; 17]; 2];
+    let [first, second] = &mut storage;
+    let waveforms = [
+        Waveform::compile_line(&lines[0], &dac, first).unwrap(),
+        Waveform::compile_line(&lines[1], &dac, second).unwrap(),
+    ];
+    let full_scale = |turns: f64| (32767.0 * (TAU * turns).cos(), 32767.0 * (TAU * turns).sin());
+
+    let mut oscillator = Oscillator::default();
+    let mut turns = 0.0;
+    for idle_samples in 0..40 {
+        for (mut playing, line) in oscillator.play_together(waveforms).into_iter().zip(&lines) {
+            let mut block = [[0; 2]; GATE_SAMPLES + 1];
+            assert_eq!(playing.fill(&mut block), GATE_SAMPLES);
+            let exact = Synthesizer::new(&line.pulse, RATE_GSPS, MIXER_GHZ).unwrap();
+            let exact = exact.map(|z| full_scale(turns + line.phase_turns + turns_of(z)));
+            assert!(distance(&block[..GATE_SAMPLES], exact) < 1.0);
+        }
+        turns += 0.0515 * GATE_SAMPLES as f64 + 0.25;
+
+        let mut blocks = [(); 2].map(|()| vec![[0; 2]; idle_samples]);
+        oscillator.idle_together(waveforms, blocks.each_mut().map(Vec::as_mut_slice));
+        for (block, line) in blocks.iter().zip(&lines) {
+            let tone = (0..).map(|k| full_scale(turns + line.phase_turns + 0.0515 * f64::from(k)));
+            assert!(distance(block, tone) < 1.0);
+        }
+        turns += 0.0515 * idle_samples as f64;
+    }
+
+    let no_phase = line(5.1, 0.0, f64::NAN);
+    assert!(matches!(
+        Waveform::compile_line(&no_phase, &dac, &mut storage[0]),
+        Err(Error::Invalid(_))
+    ));
+}

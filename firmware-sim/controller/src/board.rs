@@ -16,6 +16,9 @@ pub trait Board {
     /// Takes each block of [I, Q] samples as it is made, for the DAC.
     fn output(&mut self, _block: &[[i16; 2]]) {}
 
+    /// Takes each block of a gate's second line, just after the first line's block for the same times.
+    fn output_second(&mut self, _block: &[[i16; 2]]) {}
+
     /// A running count of instructions, or on real hardware of cycles.
     fn instructions(&mut self) -> u64 {
         0
@@ -40,6 +43,6 @@ pub struct Storage<'a> {
     pub workspace: &'a mut [f64],
     /// For all recipes, and one more while it arrives.
     pub recipes: &'a mut [u8],
-    /// For all waveforms, and one more while it is compiled.
+    /// For the waveforms of all gates, and those of one more gate while they are compiled.
     pub segments: &'a mut [Segment],
 }

@@ -1,60 +1,40 @@
 //! The application: one request at a time.
 
-use crate::frame::{Decoder, Header, encode};
+use crate::describe::describe;
+use crate::frame::{Decoder, Header};
+use crate::link::{BLOCK, Link};
 use crate::message::{CHUNK, Precision, Reply, Request, Summary};
 use crate::pool::Pool;
-use crate::{Board, Fault, Storage};
+use crate::waveforms::{Gate, Waveforms};
+use crate::{Board, Fault, REVISION, Storage};
 use chirpgate_core::{
-    Arena, Dac, Error, MAX_MODES, Oscillator, Profile, Real, Recipe, Regenerated, Segment,
-    Transmon, Waveform,
+    Arena, Conditions, Dac, MAX_LINES, MAX_MODES, Oscillator, Real, Recipe, Transmon,
 };
 use heapless::Vec;
 
 /// How many gates a controller holds.
 pub const SLOTS: usize = 8;
 
-/// The board, and the place of the next reply.
-struct Link<B> {
-    board: B,
-    header: Header,
+/// What a slot is next regenerated for.
+#[derive(Default)]
+struct Setting {
+    device: Vec<Transmon, MAX_MODES>,
+    gains: [f64; MAX_LINES],
 }
 
-impl<B: Board> Link<B> {
-    fn send(&mut self, reply: &Reply<'_>) {
-        if let Ok(frame) = encode(self.header, reply) {
-            self.board.send(&frame);
-        }
-        self.header.part = self.header.part.wrapping_add(1);
-    }
-
-    fn send_table(&mut self, table: u8, numbers: &mut dyn Iterator<Item = f64>) {
-        let mut bytes = numbers.flat_map(f64::to_le_bytes).peekable();
-        while bytes.peek().is_some() {
-            self.send(&Reply::Table(
-                table,
-                &bytes.by_ref().take(CHUNK).collect::<Vec<u8, CHUNK>>(),
-            ));
+impl Setting {
+    /// What the recipe's gate was designed for.
+    fn nominal(recipe: &Recipe<'_>) -> Self {
+        Self {
+            device: recipe.nominal().iter().copied().collect(),
+            gains: [1.0; MAX_LINES],
         }
     }
 
-    /// Sends the blocks that `fill` makes until one is empty. Returns the instructions that it took.
-    fn stream(&mut self, fill: &mut dyn FnMut(&mut [[i16; 2]]) -> usize) -> u64 {
-        let (mut block, mut spent) = ([[0; 2]; CHUNK / 4], 0);
-        loop {
-            let start = self.board.instructions();
-            let count = fill(&mut block);
-            spent += self.board.instructions() - start;
-            if count == 0 {
-                return spent;
-            }
-            self.board.output(&block[..count]);
-            let bytes: Vec<u8, CHUNK> = block[..count]
-                .as_flattened()
-                .iter()
-                .flat_map(|x| x.to_le_bytes())
-                .collect();
-            self.send(&Reply::Samples(&bytes));
-        }
+    fn conditions(&self) -> Conditions<'_> {
+        let mut conditions = Conditions::new(&self.device);
+        conditions.gains = self.gains;
+        conditions
     }
 }
 
@@ -66,8 +46,8 @@ pub struct Controller<'a, B> {
     recipes: Pool<'a, u8>,
     /// The slot and the length of the recipe that is arriving, and how much of it has.
     arriving: Option<(usize, u32, usize)>,
-    devices: [Vec<Transmon, MAX_MODES>; SLOTS],
-    waveforms: Pool<'a, Segment>,
+    settings: [Setting; SLOTS],
+    waveforms: Waveforms<'a>,
     oscillator: Oscillator,
 }
 
@@ -77,10 +57,11 @@ fn slot_index(slot: u8) -> Result<usize, Fault> {
         .ok_or(Fault::EmptySlot)
 }
 
-fn filled<'a, T: Copy>(pool: &'a Pool<'_, T>, slot: u8) -> Result<&'a [T], Fault> {
-    Some(pool.get(slot_index(slot)?))
-        .filter(|items| !items.is_empty())
-        .ok_or(Fault::EmptySlot)
+fn recipe_in<'a>(recipes: &'a Pool<'_, u8>, slot: usize) -> Result<Recipe<'a>, Fault> {
+    match recipes.get(slot) {
+        [] => Err(Fault::EmptySlot),
+        bytes => Ok(Recipe::parse(bytes)?),
+    }
 }
 
 impl<'a, B: Board> Controller<'a, B> {
@@ -96,8 +77,8 @@ impl<'a, B: Board> Controller<'a, B> {
             workspace: storage.workspace,
             recipes: Pool::new(storage.recipes),
             arriving: None,
-            devices: Default::default(),
-            waveforms: Pool::new(storage.segments),
+            settings: Default::default(),
+            waveforms: Waveforms::new(storage.segments),
             oscillator: Oscillator::default(),
         }
     }
@@ -144,64 +125,38 @@ impl<'a, B: Board> Controller<'a, B> {
             } => self.load(slot_index(slot)?, length, offset, bytes)?,
             Request::Unload(slot) => {
                 self.recipes.commit(slot_index(slot)?, 0);
-                self.waveforms.commit(slot_index(slot)?, 0);
+                self.waveforms.remove(slot_index(slot)?);
                 self.arriving = None;
             }
             Request::SetDevice { slot, modes_ghz } => {
-                let mode = |&[frequency_ghz, anharmonicity_ghz]: &[f64; 2]| Transmon {
-                    frequency_ghz,
-                    anharmonicity_ghz,
-                };
-                let device: Vec<Transmon, MAX_MODES> = modes_ghz.iter().map(mode).collect();
-                Recipe::parse(filled(&self.recipes, slot)?)?.admit(&device)?;
-                self.devices[slot_index(slot)?] = device;
+                self.set_device(slot_index(slot)?, &modes_ghz)?
             }
+            Request::SetGains { slot, gains } => self.set_gains(slot_index(slot)?, gains)?,
             Request::Regenerate {
                 slot,
                 precision,
                 output,
             } => {
                 let workspace = core::mem::take(&mut self.workspace);
+                let dac = Dac::from(output);
                 let outcome = match precision {
-                    Precision::F32 => self.regenerate::<f32>(
+                    Precision::F32 | Precision::Fixed => self.regenerate::<f32>(
                         slot,
+                        precision,
                         bytemuck::cast_slice_mut(workspace),
-                        &output.into(),
+                        &dac,
                     ),
                     Precision::F64 if B::DOUBLE => {
-                        self.regenerate::<f64>(slot, workspace, &output.into())
+                        self.regenerate::<f64>(slot, precision, workspace, &dac)
                     }
                     Precision::F64 => Err(Fault::NoDouble),
                 };
                 self.workspace = workspace;
                 return outcome.map(Reply::Regenerated);
             }
-            Request::Play(slot) => {
-                let mut playing = self
-                    .oscillator
-                    .play(Waveform::from_segments(filled(&self.waveforms, slot)?));
-                let instructions = self.link.stream(&mut |block| playing.fill(block));
-                return Ok(Reply::Played {
-                    instructions,
-                    phase: self.oscillator.phase(),
-                });
-            }
-            Request::Idle { slot, samples } => {
-                let (waveform, mut left) = (
-                    Waveform::from_segments(filled(&self.waveforms, slot)?),
-                    usize::from(samples),
-                );
-                let instructions = self.link.stream(&mut |block| {
-                    let count = left.min(block.len());
-                    self.oscillator.idle(waveform, &mut block[..count]);
-                    left -= count;
-                    count
-                });
-                return Ok(Reply::Played {
-                    instructions,
-                    phase: self.oscillator.phase(),
-                });
-            }
+            Request::Play(slot) => return self.play(slot_index(slot)?),
+            Request::Idle { slot, samples } => return self.idle(slot_index(slot)?, samples.into()),
+            Request::Revision => return Ok(Reply::Revision(REVISION)),
             Request::SetPhase(phase) => self
                 .oscillator
                 .shift(phase.wrapping_sub(self.oscillator.phase())),
@@ -235,7 +190,7 @@ impl<'a, B: Board> Controller<'a, B> {
             self.arriving = Some((slot, length, end));
             return Ok(());
         }
-        self.devices[slot] = Recipe::parse(whole)?.nominal().iter().copied().collect();
+        self.settings[slot] = Setting::nominal(&Recipe::parse(whole)?);
         self.recipes.commit(slot, end);
         log!(
             info,
@@ -246,92 +201,98 @@ impl<'a, B: Board> Controller<'a, B> {
         Ok(())
     }
 
+    fn set_device(&mut self, slot: usize, modes_ghz: &[[f64; 2]]) -> Result<(), Fault> {
+        let mode = |&[frequency_ghz, anharmonicity_ghz]: &[f64; 2]| Transmon {
+            frequency_ghz,
+            anharmonicity_ghz,
+        };
+        let device: Vec<Transmon, MAX_MODES> = modes_ghz.iter().map(mode).collect();
+        recipe_in(&self.recipes, slot)?.admit(&device)?;
+        self.settings[slot].device = device;
+        Ok(())
+    }
+
+    fn set_gains(&mut self, slot: usize, gains: [f64; MAX_LINES]) -> Result<(), Fault> {
+        let mut conditions = self.settings[slot].conditions();
+        conditions.gains = gains;
+        conditions.check_gains(recipe_in(&self.recipes, slot)?.lines())?;
+        self.settings[slot].gains = gains;
+        Ok(())
+    }
+
     #[inline(never)]
     fn regenerate<T: Real>(
         &mut self,
         slot: u8,
+        precision: Precision,
         workspace: &mut [T],
         dac: &Dac,
     ) -> Result<Summary, Fault> {
-        let (link, index) = (&mut self.link, slot_index(slot)?);
+        let slot = slot_index(slot)?;
+        let link = &mut self.link;
         let start = link.board.instructions();
-        let recipe = Recipe::parse(filled(&self.recipes, slot)?)?;
-        let outcome = recipe.regenerate(
-            &self.devices[index],
+        let mut conditions = self.settings[slot].conditions();
+        conditions.fixed_point = precision == Precision::Fixed;
+        let outcome = recipe_in(&self.recipes, slot)?.rebuild(
+            &conditions,
             &mut Arena::new(workspace),
             &mut || link.send(&Reply::Working),
         );
+        // Borrowed, since a move would put a second copy of the pulses on the stack.
         let gate = outcome.as_ref().map_err(|&refusal| Fault::from(refusal))?;
-        let segments = match Waveform::compile(&gate.pulse, dac, self.waveforms.spare()) {
-            Ok(waveform) => waveform.segments().len(),
-            Err(Error::Capacity(_)) => return Err(Fault::NoRoom),
-            Err(_) => return Err(Fault::BadOutput),
-        };
-        self.waveforms.commit(index, segments);
+        self.waveforms.replace(slot, &gate.lines, dac)?;
         let summary = describe(gate, link.board.instructions() - start, link);
         log!(
             info,
-            "slot {=u8}: error at most {=f32} after {=u8} propagations; {=usize} segments",
+            "slot {=usize}: error at most {=f32} after {=u8} propagations; {=usize} segments",
             slot,
             summary.error_bound as f32,
             summary.propagations,
-            segments
+            self.waveforms.segments(slot).len()
         );
         Ok(summary)
     }
-}
 
-/// Sends a gate's tables, and returns the rest of it.
-#[inline(never)]
-fn describe<T: Real, B: Board>(
-    gate: &Regenerated<T>,
-    instructions: u64,
-    link: &mut Link<B>,
-) -> Summary {
-    let pulse = &gate.pulse;
-    for (table, list) in (0..).zip(pulse.corrections.iter().flat_map(|terms| terms.lists())) {
-        link.send_table(table, &mut list.iter().map(|term| term.wide()));
+    fn play(&mut self, slot: usize) -> Result<Reply<'static>, Fault> {
+        let instructions = match self.waveforms.get(slot)? {
+            Gate::OneLine(waveform) => {
+                let mut playing = self.oscillator.play(waveform);
+                self.link.stream(&mut |[block, _]| [playing.fill(block), 0])
+            }
+            Gate::TwoLines(waveforms) => {
+                let [mut first, mut second] = self.oscillator.play_together(waveforms);
+                self.link
+                    .stream(&mut |blocks| [first.fill(&mut blocks[0]), second.fill(&mut blocks[1])])
+            }
+        };
+        Ok(self.played(instructions))
     }
-    for (table, profile) in [(4, &pulse.rise), (5, &pulse.chirp)] {
-        if let Profile::Faquad { ramp, .. } = profile {
-            link.send_table(
-                table,
-                &mut ramp
-                    .samples()
-                    .flat_map(|(position, weight)| [position.wide(), weight.wide()]),
-            );
+
+    fn idle(&mut self, slot: usize, samples: usize) -> Result<Reply<'static>, Fault> {
+        let gate = self.waveforms.get(slot)?;
+        let mut left = samples;
+        let instructions = self.link.stream(&mut |[first, second]| {
+            let count = left.min(BLOCK);
+            left -= count;
+            match gate {
+                Gate::OneLine(waveform) => {
+                    self.oscillator.idle(waveform, &mut first[..count]);
+                    [count, 0]
+                }
+                Gate::TwoLines(waveforms) => {
+                    let blocks = [&mut first[..count], &mut second[..count]];
+                    self.oscillator.idle_together(waveforms, blocks);
+                    [count, count]
+                }
+            }
+        });
+        Ok(self.played(instructions))
+    }
+
+    fn played(&self, instructions: u64) -> Reply<'static> {
+        Reply::Played {
+            instructions,
+            phase: self.oscillator.phase(),
         }
-    }
-    let ceiling = pulse
-        .corrections
-        .as_ref()
-        .map_or(T::ZERO, |terms| terms.ceiling_ghz);
-    Summary {
-        carrier_ghz: pulse.carrier_ghz,
-        times_ns: [
-            pulse.duration_ns,
-            pulse.rise_time_ns,
-            pulse.chirp_start_ns,
-            pulse.chirp_time_ns,
-        ]
-        .map(T::wide),
-        levels_ghz: [
-            pulse.idle_amplitude_ghz,
-            pulse.amplitude_ghz,
-            ceiling,
-            pulse.chirp_span_ghz,
-        ]
-        .map(T::wide),
-        smoothing: [
-            pulse.rise.smoothing().wide(),
-            pulse.chirp.smoothing().wide(),
-        ],
-        z_turns: [
-            gate.z_before_turns.map(T::wide),
-            gate.z_after_turns.map(T::wide),
-        ],
-        error_bound: gate.error_bound.wide(),
-        propagations: gate.propagations,
-        instructions,
     }
 }

@@ -49,6 +49,11 @@ pub enum Fault {
     NoDouble,
     /// A setting of the DAC is out of range, or the pulse is past its full scale.
     BadOutput,
+    /// A line's gain is not a number within [`Conditions::GAINS`](chirpgate_core::Conditions::GAINS).
+    Gain {
+        /// The line, counted from zero.
+        line: u8,
+    },
 }
 
 impl From<Refusal> for Fault {
@@ -66,6 +71,7 @@ impl From<Refusal> for Fault {
             },
             Refusal::NoIdlePoint => Self::NoIdlePoint,
             Refusal::NotConverged(bound) => Self::NotConverged(bound),
+            Refusal::Gain { line } => Self::Gain { line },
             Refusal::Solver(Error::Capacity("the matrices")) => Self::NoRoom,
             Refusal::Solver(_) => Self::Solver,
             _ => Self::BadRecipe,
@@ -103,6 +109,7 @@ impl fmt::Display for Fault {
             Self::BadOutput => f.write_str(
                 "the DAC's settings are out of range, or the pulse is past full scale: correct them",
             ),
+            Self::Gain { line } => Refusal::Gain { line }.fmt(f),
         }
     }
 }

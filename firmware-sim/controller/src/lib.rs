@@ -14,11 +14,18 @@ macro_rules! log {
 
 mod board;
 mod controller;
+mod describe;
 mod fault;
 pub mod frame;
+mod link;
 pub mod message;
 mod pool;
+mod waveforms;
 
 pub use board::{Board, Storage};
 pub use controller::{Controller, SLOTS};
 pub use fault::Fault;
+
+/// The revision of the arithmetic. It rises whenever the same recipe gives other bits, so two controllers agree
+/// bit for bit only if their revisions are equal.
+pub const REVISION: u16 = 1;

@@ -1,12 +1,15 @@
 //! The messages, in `postcard`'s wire format. New variants are added at the end.
 
 use crate::Fault;
-use chirpgate_core::{Dac, MAX_MODES};
+use chirpgate_core::{Dac, MAX_LINES, MAX_MODES};
 use heapless::Vec;
 use serde::{Deserialize, Serialize};
 
 /// The most bytes of a recipe, of samples or of a log in one message.
 pub const CHUNK: usize = 256;
+
+/// How many [tables](Reply::Table) each line has.
+pub const TABLES_PER_LINE: u8 = 6;
 
 /// The arithmetic of a regeneration.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -18,6 +21,8 @@ pub enum Precision {
     F32,
     /// Double.
     F64,
+    /// Single, with the inner loops in 32-bit integers, for a core with no floating-point unit.
+    Fixed,
 }
 
 /// From the host. Each request gets any number of partial replies, and then one last reply or a fault.
@@ -26,7 +31,8 @@ pub enum Precision {
 pub enum Request<'a> {
     /// Asks for [`Reply::Info`].
     Hello,
-    /// The next piece of a recipe. The last piece replaces the slot's recipe, and sets its device to the recipe's own.
+    /// The next piece of a recipe. The last piece replaces the slot's recipe, sets its device to the
+    /// recipe's own, and sets its gains to 1.
     Load {
         /// Which of the [`SLOTS`](crate::SLOTS).
         slot: u8,
@@ -46,7 +52,8 @@ pub enum Request<'a> {
         /// Each mode's frequency and anharmonicity.
         modes_ghz: Vec<[f64; 2], MAX_MODES>,
     },
-    /// Rebuilds a slot's waveform. Answered by [`Reply::Working`], [`Reply::Table`] and [`Reply::Regenerated`].
+    /// Rebuilds a slot's waveform. Answered by [`Reply::Working`], [`Reply::Table`], [`Reply::Line`] and
+    /// [`Reply::Regenerated`].
     Regenerate {
         /// The slot.
         slot: u8,
@@ -55,7 +62,7 @@ pub enum Request<'a> {
         /// What the waveform is for.
         output: Output,
     },
-    /// Plays a slot's gate. Answered by [`Reply::Samples`] and [`Reply::Played`].
+    /// Plays a slot's gate. Answered by [`Reply::Samples`], [`Reply::SecondSamples`] and [`Reply::Played`].
     Play(u8),
     /// Plays what comes between a slot's gates, with the same replies.
     Idle {
@@ -66,6 +73,15 @@ pub enum Request<'a> {
     },
     /// Sets the oscillator's phase, in 2⁻³² turns.
     SetPhase(u32),
+    /// Asks for [`Reply::Revision`]. Firmware of revision 0 answers [`Fault::UnknownMessage`].
+    Revision,
+    /// Sets the gains that a slot is next regenerated for.
+    SetGains {
+        /// The slot.
+        slot: u8,
+        /// Each line's gain now, over its gain when the gate was designed. A gate on one line ignores the second.
+        gains: [f64; MAX_LINES],
+    },
 }
 
 /// A [`Dac`], field for field.
@@ -115,18 +131,26 @@ pub enum Reply<'a> {
     Log(&'a [u8]),
     /// Partial: the next little-endian `f64`s of one of the new pulse's tables. Tables 0 to 3 are its lists of
     /// correction terms; 4 and 5 are the positions and weights, in turn, of its amplitude ramp and its chirp.
+    /// Tables 6 to 11 are the same for the second line.
     Table(u8, &'a [u8]),
     /// The slot has a new waveform.
     Regenerated(Summary),
-    /// Partial: samples, as little-endian `i16` I and Q in turn.
+    /// Partial: the first line's samples, as little-endian `i16` I and Q in turn.
     Samples(&'a [u8]),
     /// The samples are all sent.
     Played {
-        /// What making them took.
+        /// What making them took, on all lines.
         instructions: u64,
         /// The oscillator's phase now.
         phase: u32,
     },
+    /// The firmware's [`REVISION`](crate::REVISION).
+    Revision(u16),
+    /// Partial: one line of the new gate. It is sent for each line, but only if the gate has two lines or a
+    /// start phase other than zero.
+    Line(LineSummary),
+    /// Partial: the second line's samples, which go with the block of [`Samples`](Self::Samples) just before.
+    SecondSamples(&'a [u8]),
 }
 
 /// A board's use of memory. All zero if it does not know.
@@ -140,7 +164,7 @@ pub struct Memory {
     pub stack_bytes: u32,
 }
 
-/// A regenerated gate, less its tables.
+/// A regenerated gate, less its tables. The pulse is that of its first line.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
@@ -160,4 +184,22 @@ pub struct Summary {
     pub propagations: u8,
     /// What it all took, from reading the recipe to compiling the waveform.
     pub instructions: u64,
+}
+
+/// One line of a regenerated gate, less its tables.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LineSummary {
+    /// Which line, counted from zero.
+    pub line: u8,
+    /// Its pulse's carrier.
+    pub carrier_ghz: f64,
+    /// As [`Summary::times_ns`].
+    pub times_ns: [f64; 4],
+    /// As [`Summary::levels_ghz`].
+    pub levels_ghz: [f64; 4],
+    /// The smoothing of its two ramps.
+    pub smoothing: [f64; 2],
+    /// Its phase at the gate's start.
+    pub phase_turns: f64,
 }

@@ -45,3 +45,43 @@ pub(crate) fn sin_cos(phase: u32) -> (i32, i32) {
         cos - high(sin + (high(cos, angle) >> 1), angle),
     )
 }
+
+/// The mantissa of an `f32` has this many bits after its leading one.
+const MANTISSA_BITS: u32 = f32::MANTISSA_DIGITS - 1;
+
+/// The low 32 bits of the whole number nearest to `number` · 2^`bits`. With 32 bits that takes turns to a
+/// phase, which leaves out whole turns. `number` must be finite.
+#[inline(always)]
+pub(crate) fn low_word(number: f32, bits: u32) -> u32 {
+    let stored = number.to_bits();
+    let mantissa = stored & ((1 << MANTISSA_BITS) - 1) | 1 << MANTISSA_BITS;
+    let exponent = (stored << 1 >> (MANTISSA_BITS + 1)) as i32 - (f32::MAX_EXP - 1);
+    let size = match exponent + bits as i32 - MANTISSA_BITS as i32 {
+        left @ 0..32 => mantissa << left,
+        right @ -31..0 => ((mantissa >> (-right - 1)) + 1) >> 1,
+        _ => 0,
+    };
+    if number.is_sign_negative() {
+        size.wrapping_neg()
+    } else {
+        size
+    }
+}
+
+/// `number` in units of 2^−`bits`; `None` if a word cannot hold it.
+#[inline(always)]
+pub(crate) fn from_float(number: f32, bits: u32) -> Option<i32> {
+    // Positive floats are in the order of their bits, with infinity and NaN last.
+    let limit = ((1u32 << (31 - bits)) as f32).to_bits();
+    (number.abs().to_bits() < limit).then(|| low_word(number, bits).cast_signed())
+}
+
+/// The `f32` nearest to `word` · 2^−`bits`.
+#[inline(always)]
+pub(crate) fn to_float(word: i32, bits: u32) -> f32 {
+    match word {
+        0 => 0.0,
+        // Lowering the exponent spares a multiplication.
+        _ => f32::from_bits((word as f32).to_bits() - (bits << MANTISSA_BITS)),
+    }
+}

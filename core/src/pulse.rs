@@ -239,8 +239,8 @@ impl<T: Real> Pulse<T> {
                 ) {
                     for (node, weight) in GAUSS_NODES.into_iter().zip(GAUSS_WEIGHTS) {
                         let time = step.start_ns + step.length_ns * T::of(node);
-                        let point = self.at(if mirrored { end - time } else { time });
-                        total += step.length_ns * T::of(weight) * point.detuning_ghz;
+                        let time = if mirrored { end - time } else { time };
+                        total += step.length_ns * T::of(weight) * self.detuning_at(time);
                     }
                 }
             }
@@ -251,49 +251,20 @@ impl<T: Real> Pulse<T> {
     /// The drive at a time, and its exact derivatives in the correction terms.
     ///
     /// A control's derivative in one of its terms is the returned factor times that term's cosine.
+    #[inline(always)]
     pub fn at_with_gain(&self, time_ns: T) -> (Point<T>, Point<T>) {
-        let time = time_ns
-            .at_most(self.duration_ns - time_ns)
-            .at_least(T::ZERO);
-        let along = |profile: &Profile<T>, elapsed: T, length: T| {
-            if elapsed <= T::ZERO {
-                T::ZERO
-            } else {
-                profile.at(elapsed.at_most(length) / length.at_least(T::of(1e-30)))
-            }
-        };
-        let rise = if self.rise_time_ns > T::ZERO {
-            along(&self.rise, time, self.rise_time_ns)
-        } else {
-            T::ONE
-        };
-        let chirp = match time - self.chirp_start_ns {
-            elapsed if elapsed > self.chirp_time_ns => T::ONE,
-            elapsed => along(&self.chirp, elapsed, self.chirp_time_ns),
-        };
-        let (mut top, mut detuning_ghz) = (self.amplitude_ghz, self.chirp_span_ghz * chirp);
+        let time = self.folded(time_ns);
+        let rise = self.risen(time);
+        let mut top = self.amplitude_ghz;
+        let mut detuning_ghz = self.chirped(time);
         let mut gain = Point {
             amplitude_ghz: T::ZERO,
             detuning_ghz: T::ZERO,
         };
         if let Some(terms) = &self.corrections {
-            let (_, cos) = (time / self.duration_ns).sin_cos_turns();
-            let half_cos = match self.is_symmetric() {
-                true => T::ZERO,
-                false => {
-                    (T::of(0.5)
-                        * (time_ns / self.duration_ns)
-                            .at_least(T::ZERO)
-                            .at_most(T::ONE))
-                    .sin_cos_turns()
-                    .1
-                }
-            };
-            let series = |even: &[T], odd: &[T]| {
-                let (even, odd) = (clenshaw(even, cos), clenshaw(odd, cos));
-                even.0 - cos * even.1 + half_cos * (odd.0 - odd.1)
-            };
-            let (sin_y, cos_y) = series(&terms.amplitude, &terms.odd_amplitude).sin_cos_turns();
+            let cosines = self.cosines(time_ns, time);
+            let series = cosines.series(&terms.amplitude, &terms.odd_amplitude);
+            let (sin_y, cos_y) = series.sin_cos_turns();
             top = (terms.ceiling_ghz * sin_y * sin_y).at_most(terms.ceiling_ghz);
             gain.amplitude_ghz =
                 rise * terms.ceiling_ghz * T::of(2.0 * core::f64::consts::TAU) * sin_y * cos_y;
@@ -303,7 +274,7 @@ impl<T: Real> Pulse<T> {
                 T::ONE
             };
             detuning_ghz +=
-                gain.detuning_ghz * series(&terms.frequency_ghz, &terms.odd_frequency_ghz);
+                gain.detuning_ghz * cosines.series(&terms.frequency_ghz, &terms.odd_frequency_ghz);
         }
         let amplitude_ghz = self.idle_amplitude_ghz + (top - self.idle_amplitude_ghz) * rise;
         (
@@ -313,6 +284,58 @@ impl<T: Real> Pulse<T> {
             },
             gain,
         )
+    }
+
+    /// The detuning alone, at about half the cost of the whole drive.
+    pub(crate) fn detuning_at(&self, time_ns: T) -> T {
+        let time = self.folded(time_ns);
+        let Some(terms) = &self.corrections else {
+            return self.chirped(time);
+        };
+        let cosines = self.cosines(time_ns, time);
+        let mut series = cosines.series(&terms.frequency_ghz, &terms.odd_frequency_ghz);
+        if self.idle_amplitude_ghz > T::ZERO {
+            series *= self.risen(time);
+        }
+        self.chirped(time) + series
+    }
+
+    /// The time from the nearer end.
+    fn folded(&self, time_ns: T) -> T {
+        time_ns
+            .at_most(self.duration_ns - time_ns)
+            .at_least(T::ZERO)
+    }
+
+    /// How far the amplitude ramp has gone, at a time in the first half.
+    fn risen(&self, time: T) -> T {
+        if time >= self.rise_time_ns {
+            T::ONE
+        } else {
+            self.rise.at(time / self.rise_time_ns)
+        }
+    }
+
+    /// The chirp's detuning, at a time in the first half.
+    fn chirped(&self, time: T) -> T {
+        match time - self.chirp_start_ns {
+            elapsed if elapsed <= T::ZERO => T::ZERO,
+            elapsed if elapsed >= self.chirp_time_ns => self.chirp_span_ghz,
+            elapsed => self.chirp_span_ghz * self.chirp.at(elapsed / self.chirp_time_ns),
+        }
+    }
+
+    fn cosines(&self, time_ns: T, folded_ns: T) -> Cosines<T> {
+        let half = || {
+            let share = (time_ns / self.duration_ns)
+                .at_least(T::ZERO)
+                .at_most(T::ONE);
+            (T::of(0.5) * share).sin_cos_turns().1
+        };
+        Cosines {
+            whole: (folded_ns / self.duration_ns).sin_cos_turns().1,
+            half: (!self.is_symmetric()).then(half),
+        }
     }
 
     /// The same pulse in another arithmetic.
@@ -342,8 +365,28 @@ impl<T: Real> Pulse<T> {
 
 impl<T: Real> Controls<T> for Pulse<T> {
     /// Before and after the pulse, its first and its last value.
+    #[inline(never)]
     fn at(&self, time_ns: T) -> Point<T> {
         self.at_with_gain(time_ns).0
+    }
+}
+
+/// What the series of correction terms need of a time t.
+struct Cosines<T> {
+    /// cos(2πt/T).
+    whole: T,
+    /// cos(πt/T), if there are odd terms.
+    half: Option<T>,
+}
+
+impl<T: Real> Cosines<T> {
+    fn series(&self, even: &[T], odd: &[T]) -> T {
+        let (last, before) = clenshaw(even, self.whole);
+        let sum = last - self.whole * before;
+        self.half.map_or(sum, |half| {
+            let (last, before) = clenshaw(odd, self.whole);
+            sum + half * (last - before)
+        })
     }
 }
 

@@ -1,5 +1,6 @@
 //! The arithmetic that the core is generic over.
 
+use crate::fixed;
 use core::f64::consts::{PI, TAU};
 use core::fmt::Debug;
 use core::ops::{AddAssign, MulAssign, Neg, SubAssign};
@@ -9,10 +10,47 @@ use num_complex::Complex;
 pub type FastMath = micromath::F32;
 
 mod sealed {
-    pub trait Sealed {}
-    impl Sealed for f32 {}
-    impl Sealed for f64 {}
-    impl Sealed for super::FastMath {}
+    /// A number's storage can hold a fixed-point word instead, so one arena serves both arithmetics.
+    pub trait Sealed: Sized {
+        /// Whether it has the 24 bits of an `f32`.
+        const SINGLE: bool;
+        /// The word that [`holding`](Self::holding) put here.
+        fn word(self) -> i32;
+        /// Storage with this word in it. It is no number until it is converted.
+        fn holding(word: i32) -> Self;
+    }
+
+    impl Sealed for f32 {
+        const SINGLE: bool = true;
+        #[inline(always)]
+        fn word(self) -> i32 {
+            self.to_bits().cast_signed()
+        }
+        #[inline(always)]
+        fn holding(word: i32) -> Self {
+            Self::from_bits(word.cast_unsigned())
+        }
+    }
+
+    impl Sealed for f64 {
+        const SINGLE: bool = false;
+        fn word(self) -> i32 {
+            self as i32
+        }
+        fn holding(word: i32) -> Self {
+            word.into()
+        }
+    }
+
+    impl Sealed for super::FastMath {
+        const SINGLE: bool = true;
+        fn word(self) -> i32 {
+            self.0.word()
+        }
+        fn holding(word: i32) -> Self {
+            Self(f32::holding(word))
+        }
+    }
 }
 
 /// `f32`, `f64` or [`FastMath`]. Each gives the same bits on every target.
@@ -47,7 +85,7 @@ pub trait Real:
     fn root(self) -> Self;
     /// The number less the nearest whole number. Exact below 2²² in `f32` and 2⁵¹ in `f64`.
     fn wrap(self) -> Self;
-    /// Sine and cosine of 2π·`self`, without branches, within 6 [`Real::EPSILON`] in `f32` and `f64`.
+    /// Sine and cosine of 2π·`self`, within 6 [`Real::EPSILON`] in `f32` and `f64`.
     fn sin_cos_turns(self) -> (Self, Self);
 
     /// Neither NaN nor infinite.
@@ -75,7 +113,18 @@ pub trait Real:
 
 /// The argument of `z` in turns, from −½ to ½.
 pub fn turns_of<T: Real>(z: Complex<T>) -> T {
-    T::of(libm::atan2(z.im.wide(), z.re.wide()) / TAU)
+    if T::SINGLE {
+        let radians = libm::atan2f(single(z.im), single(z.re));
+        T::of((radians / core::f32::consts::TAU).into())
+    } else {
+        T::of(libm::atan2(z.im.wide(), z.re.wide()) / TAU)
+    }
+}
+
+/// The nearest `f32`. For an `f32` the compiler drops both conversions.
+#[inline(always)]
+pub(crate) fn single<T: Real>(number: T) -> f32 {
+    number.wide() as f32
 }
 
 /// Taylor coefficients in y², highest first, of cos πy (`odd` = 0) or sin(πy)/y (`odd` = 1).
@@ -92,8 +141,38 @@ const fn taylor<const N: usize>(odd: usize) -> [f64; N] {
     coefficients
 }
 
+/// By a series with no branches, which the compiler can vectorise.
+#[inline(always)]
+fn double_sin_cos(turns: f64) -> (f64, f64) {
+    // The half angle lies within ±π/2, where a short series serves with no quadrants.
+    const TERMS: usize = 11;
+    const SIN: [f64; TERMS] = taylor(1);
+    const COS: [f64; TERMS + 1] = taylor(0);
+    let y = turns.wrap();
+    let square = y * y;
+    let (mut sin, mut cos) = (SIN[0], COS[0]);
+    for k in 1..TERMS {
+        sin = sin * square + SIN[k];
+        cos = cos * square + COS[k];
+    }
+    let (sin, cos) = (sin * y, cos * square + 1.0);
+    (2.0 * sin * cos, 1.0 - 2.0 * sin * sin)
+}
+
+/// In integers, which cost no more than a series with an FPU, and a twentieth as much without one.
+fn single_sin_cos(turns: f32) -> (f32, f32) {
+    if !turns.is_finite() {
+        return (f32::NAN, f32::NAN);
+    }
+    let (sin, cos) = fixed::sin_cos(fixed::low_word(turns, u32::BITS));
+    (
+        fixed::to_float(sin, fixed::SINE_BITS),
+        fixed::to_float(cos, fixed::SINE_BITS),
+    )
+}
+
 macro_rules! ieee_real {
-    ($float:ty, $sqrt:path, $terms:expr) => {
+    ($float:ty, $sqrt:path, $sin_cos:path) => {
         impl Real for $float {
             const ZERO: Self = 0.0;
             const ONE: Self = 1.0;
@@ -127,24 +206,13 @@ macro_rules! ieee_real {
             }
             #[inline(always)]
             fn sin_cos_turns(self) -> (Self, Self) {
-                // The half angle lies within ±π/2, where a short series serves with no quadrants.
-                const SIN: [f64; $terms] = taylor(1);
-                const COS: [f64; $terms + 1] = taylor(0);
-                let y = self.wrap();
-                let square = y * y;
-                let (mut sin, mut cos) = (SIN[0] as $float, COS[0] as $float);
-                for k in 1..$terms {
-                    sin = sin * square + SIN[k] as $float;
-                    cos = cos * square + COS[k] as $float;
-                }
-                let (sin, cos) = (sin * y, cos * square + 1.0);
-                (2.0 * sin * cos, 1.0 - 2.0 * sin * sin)
+                $sin_cos(self)
             }
         }
     };
 }
-ieee_real!(f32, libm::sqrtf, 6);
-ieee_real!(f64, libm::sqrt, 11);
+ieee_real!(f32, libm::sqrtf, single_sin_cos);
+ieee_real!(f64, libm::sqrt, double_sin_cos);
 
 impl Real for FastMath {
     const ZERO: Self = Self(0.0);

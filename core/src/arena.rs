@@ -7,12 +7,17 @@ use nalgebra::SMatrix;
 #[derive(Debug)]
 pub struct Arena<'a, T> {
     free: &'a mut [T],
+    /// Whether the eigensolvers and the propagators that are built in it compute in integers.
+    fixed_point: bool,
 }
 
 impl<'a, T: Real> Arena<'a, T> {
     /// An arena over `storage`.
     pub fn new(storage: &'a mut [T]) -> Self {
-        Self { free: storage }
+        Self {
+            free: storage,
+            fixed_point: false,
+        }
     }
 
     /// Takes `count` zeros for good.
@@ -28,7 +33,19 @@ impl<'a, T: Real> Arena<'a, T> {
 
     /// An arena over what is left, whose pieces come back when it and they are dropped.
     pub fn scope(&mut self) -> Arena<'_, T> {
-        Arena { free: self.free }
+        self.scope_in(self.fixed_point)
+    }
+
+    /// The same, in either arithmetic.
+    pub(crate) fn scope_in(&mut self, fixed_point: bool) -> Arena<'_, T> {
+        Arena {
+            free: self.free,
+            fixed_point,
+        }
+    }
+
+    pub(crate) fn is_fixed_point(&self) -> bool {
+        self.fixed_point
     }
 
     /// How many numbers are left.

@@ -1,5 +1,6 @@
 //! The cyclic Jacobi eigensolver for real symmetric matrices, with a warm start.
 
+use crate::arithmetic::{Arithmetic, Fixed, Floating, Scale};
 use crate::error::require;
 use crate::vector::{
     add_rows, dot, dot_rows, map_pairs, mirror_row, one_vector_a_round, scale, swap_rows, two_rows,
@@ -17,6 +18,7 @@ const MAX_SWEEPS: usize = 40;
 #[derive(Debug)]
 pub struct Eigen<'a, T> {
     size: usize,
+    fixed_point: bool,
     /// The matrix in the current basis.
     matrix: &'a mut [T],
     /// One vector per row.
@@ -31,11 +33,32 @@ impl<'a, T: Real> Eigen<'a, T> {
         let area = size.saturating_mul(size);
         let mut eigen = Self {
             size,
+            fixed_point: arena.is_fixed_point(),
             matrix: arena.take(area)?,
             vectors: arena.take(area)?,
             values: arena.take(size)?,
         };
         eigen.reset();
+        Ok(eigen)
+    }
+
+    /// Diagonalises a matrix from a cold start. `element` is asked for its upper triangle, row by row.
+    #[inline(never)]
+    pub(crate) fn of_matrix(
+        size: usize,
+        element: &mut dyn FnMut(usize, usize) -> T,
+        arena: &mut Arena<'a, T>,
+    ) -> Result<Self, Error> {
+        let mut eigen = Self::new(size, arena)?;
+        for j in 0..size {
+            for k in j..size {
+                let value = element(j, k);
+                eigen.matrix[j * size + k] = value;
+                eigen.matrix[k * size + j] = value;
+            }
+        }
+        let floor = eigen.largest_element()? * T::EPSILON * T::of(0.25);
+        eigen.diagonalise(T::EPSILON, floor)?;
         Ok(eigen)
     }
 
@@ -82,9 +105,10 @@ impl<'a, T: Real> Eigen<'a, T> {
                 });
                 let fully = tolerance == T::ZERO;
                 self.orthonormalise(fully);
-                let floor = self.project(apply)? * T::EPSILON * T::of(0.25);
+                self.project(apply);
+                let floor = self.largest_element()? * T::EPSILON * T::of(0.25);
                 let rotations =
-                    self.sweep_until_diagonal(if fully { commuting } else { tolerance }, floor)?;
+                    self.diagonalise(if fully { commuting } else { tolerance }, floor)?;
                 if fully {
                     self.rotate_to_first_order(floor);
                 }
@@ -112,15 +136,20 @@ impl<'a, T: Real> Eigen<'a, T> {
         }
     }
 
-    /// Writes H in the current basis, and returns its largest element.
+    /// Writes H in the current basis.
     #[inline(always)]
-    fn project(&mut self, apply: impl Fn(&[T], &mut [T])) -> Result<T, Error> {
+    fn project(&mut self, apply: impl Fn(&[T], &mut [T])) {
         let n = self.size;
         for p in 0..n {
             apply(&self.vectors[p * n..][..n], self.values);
             dot_rows(self.vectors, self.values, &mut self.matrix[p * n..][..=p]);
             mirror_row(self.matrix, n, p, p);
         }
+    }
+
+    #[inline(always)]
+    fn largest_element(&self) -> Result<T, Error> {
+        let n = self.size;
         // A square is a multiple of four, or one more: only the last element can be left over.
         let last = self.matrix[n * n - 1];
         let (mut largest, mut zero) = ([last.magnitude(); 4], [last * T::ZERO; 4]);
@@ -139,8 +168,41 @@ impl<'a, T: Real> Eigen<'a, T> {
         Ok(norm)
     }
 
+    /// Rotates until no element is above `floor` plus `tolerance` times its gap; returns the rotation count.
+    #[cfg_attr(feature = "simd", inline(always))]
+    #[cfg_attr(not(feature = "simd"), inline(never))]
+    fn diagonalise(&mut self, tolerance: T, floor: T) -> Result<usize, Error> {
+        // The test of the type keeps the integer loops out of an `f64` build.
+        if T::SINGLE && self.fixed_point {
+            self.diagonalise_in_fixed_point(tolerance, floor)
+        } else {
+            self.sweep_until_diagonal::<Floating>(tolerance, floor)
+        }
+    }
+
+    /// Rotations keep the sum of the elements' squares. With that scaled to one, no element can pass one.
+    #[inline(never)]
+    fn diagonalise_in_fixed_point(&mut self, tolerance: T, floor: T) -> Result<usize, Error> {
+        let norm = dot(self.matrix, self.matrix).root().at_least(T::EPSILON);
+        scale(self.matrix, T::ONE / norm);
+        Fixed::encode_all(self.matrix, Scale::Unit)?;
+        Fixed::encode_all(self.vectors, Scale::Unit)?;
+        let floor = (floor / norm).at_least(T::of(<Fixed as Arithmetic<T>>::NOISE));
+        let rotations = self.sweep_until_diagonal::<Fixed>(tolerance, floor)?;
+        Fixed::decode_all(self.matrix);
+        Fixed::decode_all(self.vectors);
+        scale(self.matrix, norm);
+        scale(self.values, norm);
+        Ok(rotations)
+    }
+
+    /// The matrix and the vectors are encoded for `A`. The values stay numbers.
     #[inline(always)]
-    fn sweep_until_diagonal(&mut self, tolerance: T, floor: T) -> Result<usize, Error> {
+    fn sweep_until_diagonal<A: Arithmetic<T>>(
+        &mut self,
+        tolerance: T,
+        floor: T,
+    ) -> Result<usize, Error> {
         let n = self.size;
         // Slices of known length, held apart from `self`, stay in registers.
         let (matrix, vectors, values) = (
@@ -149,7 +211,7 @@ impl<'a, T: Real> Eigen<'a, T> {
             &mut self.values[..n],
         );
         for p in 0..n {
-            values[p] = matrix[p * n + p];
+            values[p] = A::decode(matrix[p * n + p]);
         }
         let mut rotations = 0;
         for _ in 0..MAX_SWEEPS {
@@ -157,9 +219,9 @@ impl<'a, T: Real> Eigen<'a, T> {
             for p in 0..n {
                 let (row_start, mut own) = (rotations, values[p]);
                 for q in p + 1..n {
-                    let (element, gap) = (matrix[p * n + q], values[q] - own);
+                    let (element, gap) = (A::decode(matrix[p * n + q]), values[q] - own);
                     if element.magnitude() > floor + tolerance * gap.magnitude() {
-                        let shift = rotate(matrix, vectors, n, (p, q), element, gap);
+                        let shift = rotate::<T, A>(matrix, vectors, n, (p, q), element, gap)?;
                         own -= shift;
                         values[q] += shift;
                         rotations += 1;
@@ -217,24 +279,26 @@ impl<'a, T: Real> Eigen<'a, T> {
 /// Zeroes `element` (p, q), and returns how far that pushes the two values apart.
 /// Column p is left stale: nothing reads it until row p is finished.
 #[inline(always)]
-fn rotate<T: Real>(
+fn rotate<T: Real, A: Arithmetic<T>>(
     matrix: &mut [T],
     vectors: &mut [T],
     n: usize,
     (p, q): (usize, usize),
     element: T,
     gap: T,
-) -> T {
+) -> Result<T, Error> {
     let (tan, cos) = rotation(element, gap);
-    let sin = tan * cos;
-    let turn = |x, y| (cos * x - sin * y, sin * x + cos * y);
+    let sin = A::encode(tan * cos, Scale::Unit)?;
+    let cos = A::encode(cos, Scale::Unit)?;
+    let minus_sin = A::negated(sin);
+    let turn = |x, y| (A::mix(cos, x, minus_sin, y), A::mix(sin, x, cos, y));
     let (first, second) = two_rows(matrix, n, p, q);
     map_pairs(first, second, turn);
     second[p] = T::ZERO;
     let (first, second) = two_rows(vectors, n, p, q);
     map_pairs(first, second, turn);
     mirror_row(matrix, n, q, n);
-    tan * element
+    Ok(tan * element)
 }
 
 /// Tangent and cosine of the smaller angle that zeroes `element` between values `gap` apart.

@@ -29,6 +29,7 @@
 #![no_std]
 
 mod arena;
+mod arithmetic;
 mod error;
 mod faquad;
 mod fixed;
@@ -47,6 +48,7 @@ mod residual;
 mod scheme;
 mod score;
 mod simulate;
+mod stepper;
 mod synthesis;
 mod tracker;
 mod vector;

@@ -26,7 +26,18 @@ impl<'a, T: Real> Idle<'a, T> {
         amplitude_ghz: T,
         arena: &mut Arena<'a, T>,
     ) -> Result<Self, Error> {
-        let modes: &mut [Row<T>] = arena.take(8 * floquet.size())?.as_chunks_mut().0;
+        let modes = arena.take(8 * floquet.size())?.as_chunks_mut().0;
+        Self::within(modes, floquet, amplitude_ghz, arena)
+    }
+
+    /// The same in `modes`, a row of zeros for each site.
+    #[inline(never)]
+    pub(crate) fn within(
+        modes: &'a mut [Row<T>],
+        floquet: &Floquet<'_, T>,
+        amplitude_ghz: T,
+        arena: &mut Arena<'_, T>,
+    ) -> Result<Self, Error> {
         let mut energies = [T::ZERO; 4];
         let sites = floquet.computational().iter().copied().enumerate();
         if amplitude_ghz == T::ZERO {

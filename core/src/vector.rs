@@ -54,8 +54,13 @@ pub(crate) fn map_pairs<T: Real>(x: &mut [T], y: &mut [T], map: impl Fn(T, T) ->
         }
         (x_rest, y_rest)
     }
-    let (x, y) = chunks::<T, 8>(x, y, map);
-    let (x, y) = chunks::<T, 4>(x, y, map);
+    // Without vectors, wide chunks would only fill the flash.
+    let (x, y) = if cfg!(feature = "simd") {
+        let (x, y) = chunks::<T, 8>(x, y, map);
+        chunks::<T, 4>(x, y, map)
+    } else {
+        (x, y)
+    };
     chunks::<T, 1>(x, y, map);
 }
 

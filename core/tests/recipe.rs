@@ -114,10 +114,10 @@ fn every_flipped_bit_and_every_cut_is_refused() {
         assert!(length < 12 || Recipe::parse(&sealed(X[..length].to_vec())).is_err());
     }
     let mut newer = X.to_vec();
-    newer[4] = 2;
+    newer[4] = 3;
     assert_eq!(
         Recipe::parse(&sealed(newer)).unwrap_err(),
-        Refusal::Version(2)
+        Refusal::Version(3)
     );
 }
 

@@ -2,11 +2,14 @@
 
 mod read;
 mod refusal;
+mod size;
+mod wiring;
 
 pub(crate) use read::{Packed, Reader};
 pub use refusal::Refusal;
+pub(crate) use wiring::Wiring;
 
-use crate::{MAX_KNOTS, MAX_MODES, MAX_TERMS, Operation, Qubits, State, Target};
+use crate::{MAX_KNOTS, MAX_MODES, MAX_TERMS, Operation, Qubits, Real, State, Target};
 use heapless::Vec;
 use read::sound;
 
@@ -32,7 +35,13 @@ pub(crate) enum StoredRamp<'a> {
     },
 }
 
-/// The pulse for the undrifted device.
+impl StoredRamp<'_> {
+    pub(crate) fn is_swept(&self) -> bool {
+        matches!(self, Self::Table { swept: true, .. })
+    }
+}
+
+/// One line's pulse for the undrifted device.
 #[derive(Clone, Debug)]
 pub(crate) struct Design<'a> {
     pub(crate) carrier_ghz: f64,
@@ -146,16 +155,21 @@ pub struct Recipe<'a> {
     pub(crate) numerics: Numerics,
     pub(crate) offsets: Offsets<'a>,
     pub(crate) trim: Trim<'a>,
+    /// `None` for one ideal line.
+    pub(crate) wiring: Option<Wiring<'a>>,
 }
 
 impl<'a> Recipe<'a> {
     /// The first four bytes.
     pub const MAGIC: [u8; 4] = *b"CGRC";
-    /// The format version that this release writes and reads.
+    /// The format version of a gate on one ideal line, which every release reads.
     pub const VERSION: u16 = 1;
+    /// The format version of any other gate. This release reads both.
+    pub const WIRED_VERSION: u16 = 2;
     /// The most dressed states.
     pub const MAX_STATES: usize = 56;
-    /// An arena of this many numbers serves every recipe that `chirpgate` writes.
+    /// An arena of this many numbers serves every recipe that `chirpgate` writes. Most need fewer: see
+    /// [`workspace`](Self::workspace).
     pub const WORKSPACE: usize = 8960;
 
     /// The CRC-32 (that of zlib and Ethernet) that ends a recipe.
@@ -175,7 +189,8 @@ impl<'a> Recipe<'a> {
         match (reader.u16()?, reader.u16()?) {
             (_, length) if usize::from(length) != bytes.len() => Err(Refusal::Length),
             _ if Self::checksum(body) != u32::from_le_bytes(*checksum) => Err(Refusal::Corrupt),
-            (Self::VERSION, _) => Self::read(&mut reader),
+            (Self::VERSION, _) => Self::read(&mut reader, false),
+            (Self::WIRED_VERSION, _) => Self::read(&mut reader, true),
             (version, _) => Err(Refusal::Version(version)),
         }
     }
@@ -195,14 +210,11 @@ impl<'a> Recipe<'a> {
         self.trim.limit
     }
 
-    /// No regenerated pulse has a larger amplitude, so a DAC's full scale of this much is never exceeded.
+    /// No line of a regenerated gate has a larger amplitude, so a DAC's full scale of this much is never
+    /// exceeded. A line whose gain has fallen needs this much over its gain.
     pub fn ceiling_ghz(&self) -> f32 {
-        self.design.levels_ghz[2]
-    }
-
-    /// How many lines the gate plays on: 1 or 2.
-    pub fn lines(&self) -> usize {
-        1
+        let ceilings = self.designs().map(|design| design.levels_ghz[2]);
+        ceilings.fold(0.0, Real::at_least)
     }
 
     /// How many qubits have Z corrections: 1 or 2.
@@ -220,12 +232,7 @@ impl<'a> Recipe<'a> {
         self.design.carrier_ghz
     }
 
-    /// An arena of this many numbers serves this recipe, at any drift.
-    pub fn workspace(&self) -> usize {
-        Self::WORKSPACE
-    }
-
-    fn read(reader: &mut Reader<'a>) -> Result<Self, Refusal> {
+    fn read(reader: &mut Reader<'a>, wired: bool) -> Result<Self, Refusal> {
         let target = read_target(reader)?;
         let modes = usize::from(reader.u8()?);
         sound((1..=MAX_MODES).contains(&modes))?;
@@ -243,7 +250,8 @@ impl<'a> Recipe<'a> {
             }]);
             *follow = share;
         }
-        let (design, model) = (Design::read(reader)?, Model::read(reader, modes)?);
+        let design = Design::read(reader)?;
+        let mut model = Model::read(reader, modes)?;
         let [step_ns, tolerance, weight_floor] = reader.f32s()?;
         let numerics = Numerics {
             step_ns,
@@ -260,14 +268,24 @@ impl<'a> Recipe<'a> {
             defect: reader.row()?,
         };
         let trim = Trim::read(reader, modes)?;
+        let duration_ns = design.times_ns[0];
+        sound(step_ns > 0.0 && duration_ns > 0.0 && step_ns * 1e5 >= duration_ns)?;
+        let mut wiring = None;
+        if wired {
+            if reader.u8()? != 0 {
+                model.qubits.reverse();
+            }
+            let read = wiring.insert(Wiring::read(reader, step_ns)?);
+            let second = read
+                .second
+                .as_ref()
+                .map_or(&design, |second| &second.design);
+            let idles =
+                tuned || design.idle_amplitude_ghz() != 0.0 || second.idle_amplitude_ghz() != 0.0;
+            sound(second.times_ns[0] == duration_ns && !idles)?;
+        }
         sound(reader.0.is_empty() && 1 << model.qubits.len() == target.dimension())?;
-        sound(step_ns > 0.0 && step_ns * 1e5 >= design.times_ns[0])?;
-        sound(
-            trim.counts
-                .iter()
-                .zip(&design.terms)
-                .all(|(&count, list)| usize::from(count) <= list.len()),
-        )?;
+        sound(design.has_terms(trim.counts))?;
         Ok(Self {
             target,
             nominal,
@@ -278,6 +296,7 @@ impl<'a> Recipe<'a> {
             numerics,
             offsets,
             trim,
+            wiring,
         })
     }
 }
@@ -293,6 +312,7 @@ fn read_target(reader: &mut Reader<'_>) -> Result<Target, Refusal> {
         Operation::Hadamard,
         Operation::Rz { turns },
         Operation::ControlledPhase { turns },
+        Operation::ControlledX,
     ];
     let choices = [Qubits::One, Qubits::First, Qubits::Second, Qubits::Both];
     let target = operations
@@ -303,6 +323,16 @@ fn read_target(reader: &mut Reader<'_>) -> Result<Target, Refusal> {
 }
 
 impl<'a> Design<'a> {
+    fn idle_amplitude_ghz(&self) -> f32 {
+        self.levels_ghz[0]
+    }
+
+    /// Whether each list has at least as many terms as are to be trimmed.
+    fn has_terms(&self, counts: &[u8]) -> bool {
+        let mut lists = counts.iter().zip(&self.terms);
+        lists.all(|(&count, list)| usize::from(count) <= list.len())
+    }
+
     fn read(reader: &mut Reader<'a>) -> Result<Self, Refusal> {
         let (carrier_ghz, times_ns, levels_ghz) = (reader.f64()?, reader.f32s()?, reader.f32s()?);
         let terms = [reader.row()?, reader.row()?, reader.row()?, reader.row()?];

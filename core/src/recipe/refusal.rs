@@ -37,7 +37,7 @@ pub enum Refusal {
         /// The line, counted from zero.
         line: u8,
     },
-    /// The gate is more than one pulse that starts at phase zero, so it needs [`Recipe::rebuild`](crate::Recipe::rebuild).
+    /// The gate plays on two lines, so it needs [`Recipe::rebuild`](crate::Recipe::rebuild).
     Lines,
 }
 
@@ -64,7 +64,7 @@ impl fmt::Display for Refusal {
                 "the re-trim did not reach the recipe's limit: design the gate again"
             }
             Self::Gain { .. } => "a line's gain is out of range: design the gate again",
-            Self::Lines => "the gate has two lines, or a phase of its own: use Recipe::rebuild",
+            Self::Lines => "the gate plays on two lines: use Recipe::rebuild",
             Self::Solver(error) => return error.fmt(f),
         })
     }

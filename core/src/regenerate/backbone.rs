@@ -1,6 +1,7 @@
 //! The pulse before its re-trim: the design's terms, on a new idle point and new FAQUAD ramps.
 
-use crate::recipe::StoredRamp;
+use super::{Line, MAX_LINES};
+use crate::recipe::{Design, StoredRamp};
 use crate::{
     Arena, Axis, Corrections, Faquad, Floquet, Levels, MAX_KNOTS, Profile, Pulse, Ramp, Real,
     Recipe, Refusal, Tracker, Tracking,
@@ -10,25 +11,19 @@ use heapless::Vec;
 /// The idle amplitude is settled when ZZ is this near its goal, and refused at ten times as much.
 const ZZ_TOLERANCE_GHZ: f64 = 2e-7;
 
-impl Recipe<'_> {
+impl Design<'_> {
     /// The designed pulse, with linear ramps.
     #[inline(never)]
-    pub(super) fn designed<T: Real>(&self) -> Pulse<T> {
-        let [duration, rise, start, chirp] = self.design.times_ns.map(|x| T::of(x.into()));
-        let [idle, amplitude, ceiling_ghz, span] = self.design.levels_ghz.map(|x| T::of(x.into()));
-        let mut pulse = Pulse::staged(
-            self.design.carrier_ghz,
-            amplitude,
-            span,
-            [rise, chirp, T::ZERO],
-        );
+    fn pulse<T: Real>(&self) -> Pulse<T> {
+        let [duration, rise, start, chirp] = self.times_ns.map(|x| T::of(x.into()));
+        let [idle, amplitude, ceiling_ghz, span] = self.levels_ghz.map(|x| T::of(x.into()));
+        let mut pulse = Pulse::staged(self.carrier_ghz, amplitude, span, [rise, chirp, T::ZERO]);
         (
             pulse.duration_ns,
             pulse.chirp_start_ns,
             pulse.idle_amplitude_ghz,
         ) = (duration, start, idle);
         let [amplitude, frequency_ghz, odd_amplitude, odd_frequency_ghz] = self
-            .design
             .terms
             .map(|list| (0..list.len()).map(|k| list.at(k)).collect());
         pulse.corrections = Some(Corrections {
@@ -39,6 +34,17 @@ impl Recipe<'_> {
             odd_frequency_ghz,
         });
         pulse
+    }
+}
+
+impl Recipe<'_> {
+    /// Adds the designed lines, with linear ramps, to an empty list.
+    #[inline(never)]
+    pub(super) fn designed<T: Real>(&self, lines: &mut Vec<Line<T>, MAX_LINES>) {
+        let second_turns = self.second_line().map_or(0.0, |second| second.phase_turns);
+        for (design, phase_turns) in self.designs().zip([0.0, second_turns]) {
+            _ = lines.push(Line::new(design.pulse(), T::of(phase_turns.into())));
+        }
     }
 
     /// Moves an always-on gate's idle amplitude until ZZ is what it was, by the secant method in its square.
@@ -90,19 +96,19 @@ impl Recipe<'_> {
     pub(super) fn shape<T: Real>(
         &self,
         pulse: &mut Pulse<T>,
+        design: &Design<'_>,
         levels: &dyn Levels,
         arena: &mut Arena<'_, T>,
     ) -> Result<(), Refusal> {
-        let swept = |ramp: &StoredRamp<'_>| matches!(ramp, StoredRamp::Table { swept: true, .. });
-        if !swept(&self.design.ramps[1]) {
+        if !design.ramps[1].is_swept() {
             pulse.chirp = Profile::HalfCosine;
         }
-        if self.design.ramps.iter().any(swept) {
+        if design.ramps.iter().any(StoredRamp::is_swept) {
             self.sweep(pulse, levels, arena)?;
         }
         [&mut pulse.rise, &mut pulse.chirp]
             .into_iter()
-            .zip(&self.design.ramps)
+            .zip(&design.ramps)
             .try_for_each(|(profile, stored)| stored.apply(profile))
     }
 

@@ -3,7 +3,7 @@
 //! In the old dressed basis the drift is a small matrix, which mixes only states of equal quanta. Each
 //! such block is diagonalised again, so states that are nearly degenerate need no series.
 
-use crate::recipe::Model;
+use crate::recipe::{Model, Packed};
 use crate::vector::dot;
 use crate::{Arena, Eigen, Levels, MAX_MODES, Real, Recipe, Refusal, State};
 use heapless::Vec;
@@ -15,21 +15,27 @@ pub(super) type Drift<T> = [T; 2 * MAX_MODES];
 const MEASURED_GHZ: f64 = 2e-6;
 const MAX_CORRECTIONS: u8 = 24;
 
+/// How far each parameter has moved, and a row of slopes in it.
+type Slopes<'a, T> = Vec<(T, Packed<'a>), { 2 * MAX_MODES }>;
+
 type Indices = Vec<u8, { Recipe::MAX_STATES }>;
 
 /// A recipe's states on a drifted device.
 #[derive(Clone, Copy)]
 pub(super) struct Drifted<'a, T> {
+    recipe: &'a Recipe<'a>,
     model: &'a Model<'a>,
     /// Only this many of the first states are shown.
     count: usize,
-    /// The recipe's carrier, which the energies are counted from.
-    carrier_ghz: f64,
+    /// Less one photon of the recipe's carrier for each quantum.
     energies: &'a [T],
-    /// n̂ between the states of even quanta (rows) and of odd quanta (columns).
-    drive: &'a [T],
+    /// For each driven mode in turn, n̂ between the states of even quanta (rows) and of odd quanta (columns).
+    drives: &'a [T],
+    /// The driven mode that is shown.
+    channel: usize,
     /// Each state's row or column there.
     ranks: [u8; Recipe::MAX_STATES],
+    even: usize,
     odd: usize,
 }
 
@@ -46,15 +52,18 @@ impl<'a, T: Real> Drifted<'a, T> {
             let size = &mut sizes[state.quanta() as usize % 2];
             (*rank, *size) = (*size, *size + 1);
         }
-        let (carrier_ghz, odd) = (recipe.design.carrier_ghz, usize::from(sizes[1]));
-        let (energies, drive) = (arena.take(count)?, arena.take(usize::from(sizes[0]) * odd)?);
+        let [even, odd] = sizes.map(usize::from);
+        let energies = arena.take(count)?;
+        let drives = arena.take(recipe.channels() * even * odd)?;
         let layout = Self {
+            recipe,
             model,
             count,
-            carrier_ghz,
             energies: &[],
-            drive: &[],
+            drives: &[],
+            channel: 0,
             ranks,
+            even,
             odd,
         };
 
@@ -65,12 +74,12 @@ impl<'a, T: Real> Drifted<'a, T> {
                 &[T::ZERO; 2 * MAX_MODES][..parameters],
                 2,
                 energies,
-                drive,
+                &mut [],
                 arena,
             )?;
             let nominal = layout.measure(energies);
             for round in 0.. {
-                layout.diagonalise(&drift[..parameters], 2, energies, drive, arena)?;
+                layout.diagonalise(&drift[..parameters], 2, energies, &mut [], arena)?;
                 let found = layout.measure(energies);
                 let miss = |k: usize| wanted[k] - (found[k] - nominal[k]);
                 let Some(k) = (0..parameters).find(|&k| miss(k).magnitude() > T::of(MEASURED_GHZ))
@@ -87,10 +96,10 @@ impl<'a, T: Real> Drifted<'a, T> {
                 (0..parameters).for_each(|k| drift[k] += miss(k));
             }
         }
-        layout.diagonalise(&drift[..parameters], i16::MAX, energies, drive, arena)?;
+        layout.diagonalise(&drift[..parameters], i16::MAX, energies, drives, arena)?;
         Ok(Self {
             energies,
-            drive,
+            drives,
             ..layout
         })
     }
@@ -100,6 +109,22 @@ impl<'a, T: Real> Drifted<'a, T> {
         Self {
             count: count.min(self.count),
             ..*self
+        }
+    }
+
+    /// The same states under the drive on another mode.
+    pub(super) fn driven_on(&self, channel: usize) -> Self {
+        Self { channel, ..*self }
+    }
+
+    /// A driven mode's shifts and elements on the undrifted device.
+    fn stored(&self, channel: usize) -> (Packed<'a>, Packed<'a>) {
+        match &self.recipe.wiring {
+            Some(wiring) if channel > 0 => {
+                let own = &wiring.channels[channel];
+                (own.shifts, own.drive)
+            }
+            _ => (self.model.shifts, self.model.drive),
         }
     }
 
@@ -137,85 +162,87 @@ impl<'a, T: Real> Drifted<'a, T> {
         })
     }
 
-    /// Writes the energies and the drive, rotating the blocks of up to `most_quanta`.
+    /// Writes the energies, rotating the blocks of up to `most_quanta`, and the drives unless they are empty.
     fn diagonalise(
         &self,
         drift: &[T],
         most_quanta: i16,
         energies: &mut [T],
-        drive: &mut [T],
+        drives: &mut [T],
         arena: &mut Arena<'_, T>,
     ) -> Result<(), Refusal> {
-        let (mut stored, mut rows, mut slopes) =
-            (self.model.energies, self.model.slopes, Vec::<_, 6>::new());
+        let mut stored = self.model.energies;
         for energy in energies.iter_mut() {
             *energy = T::of(stored.f32s::<1>()?[0].into());
         }
+        let mut rows = self.model.slopes;
+        let mut hamiltonian_slopes = Slopes::new();
+        let mut drive_slopes = Slopes::new();
         for &moved in drift {
-            slopes.extend([(moved, rows.row()?, rows.row()?)]);
+            hamiltonian_slopes.extend([(moved, rows.row()?)]);
+            drive_slopes.extend(Some((moved, rows.row()?)).filter(|(_, row)| row.len() > 0));
         }
-        let mut next = 0;
-        for (j, state) in self.model.states.iter().enumerate() {
-            for k in self.with_quanta(|quanta| quanta == state.quanta() + 1) {
-                let moved = |sum, (by, _, row): &(T, _, crate::recipe::Packed<'_>)| {
-                    sum + *by * row.at(next)
-                };
-                drive[self.place(j, k.into())] =
-                    slopes.iter().fold(self.model.drive.at(next), moved);
-                next += 1;
-            }
+        let area = (self.even * self.odd).max(1);
+        for (channel, drive) in drives.chunks_exact_mut(area).enumerate() {
+            self.unpack(self.stored(channel).1, &drive_slopes, drive);
+            // Only the first driven mode's elements have slopes.
+            drive_slopes.clear();
         }
-        let top = self
-            .model
-            .states
-            .iter()
-            .map(State::quanta)
-            .max()
-            .unwrap_or(0);
-        next = 0;
-        for quanta in 0..=top.min(most_quanta) {
+
+        let top = self.model.states.iter().map(State::quanta).max();
+        let mut places = 0..;
+        for quanta in 0..=top.unwrap_or(0).min(most_quanta) {
             let block = self.with_quanta(|own| own == quanta);
-            let (n, mut scratch) = (block.len(), arena.scope());
             let Some(&first) = block.first() else {
                 continue;
             };
             // Counting from one of the block's energies keeps the digits that the drift moves.
-            let (matrix, base) = (scratch.take(n * n)?, energies[usize::from(first)]);
-            for (j, k) in (0..n).flat_map(|j| (j..n).map(move |k| (j, k))) {
-                let own = if j == k {
-                    energies[usize::from(block[j])] - base
-                } else {
-                    T::ZERO
+            let base = energies[usize::from(first)];
+            let mut element = |j: usize, k: usize| {
+                let own = match j == k {
+                    true => energies[usize::from(block[j])] - base,
+                    false => T::ZERO,
                 };
-                let element = slopes
-                    .iter()
-                    .fold(own, |sum, (by, row, _)| sum + *by * row.at(next));
-                (matrix[j * n + k], matrix[k * n + j], next) = (element, element, next + 1);
+                moved(own, &hamiltonian_slopes, places.next().unwrap_or(0))
+            };
+            let mut scratch = arena.scope();
+            let eigen = Eigen::of_matrix(block.len(), &mut element, &mut scratch)?;
+            for (&j, &value) in block.iter().zip(eigen.values()) {
+                energies[usize::from(j)] = base + value;
             }
-            let mut eigen = Eigen::new(n, &mut scratch)?;
-            eigen.solve(T::ZERO, |x, y| {
-                y.iter_mut()
-                    .zip(matrix.chunks_exact(n))
-                    .for_each(|(y, row)| *y = dot(row, x))
-            })?;
-            block
-                .iter()
-                .zip(eigen.values())
-                .for_each(|(&j, &value)| energies[usize::from(j)] = base + value);
-            let column = scratch.take(n)?;
-            for other in self.with_quanta(|own| own.abs_diff(quanta) == 1) {
-                let places = || block.iter().map(|&j| self.place(j.into(), other.into()));
-                column
-                    .iter_mut()
-                    .zip(places())
-                    .for_each(|(x, place)| *x = drive[place]);
-                places()
-                    .enumerate()
-                    .for_each(|(j, place)| drive[place] = dot(eigen.vector(j), column));
+            let column = scratch.take(block.len())?;
+            for drive in drives.chunks_exact_mut(area) {
+                for other in self.with_quanta(|own| own.abs_diff(quanta) == 1) {
+                    let places = || block.iter().map(|&j| self.place(j.into(), other.into()));
+                    for (x, place) in column.iter_mut().zip(places()) {
+                        *x = drive[place];
+                    }
+                    for (j, place) in places().enumerate() {
+                        drive[place] = dot(eigen.vector(j), column);
+                    }
+                }
             }
         }
         Ok(())
     }
+
+    /// Writes the elements from each state to those with one more quantum, in the old dressed basis.
+    fn unpack(&self, elements: Packed<'_>, slopes: &Slopes<'_, T>, drive: &mut [T]) {
+        let mut next = 0;
+        for (j, state) in self.model.states.iter().enumerate() {
+            let above = state.quanta() + 1;
+            for k in self.with_quanta(|quanta| quanta == above) {
+                drive[self.place(j, k.into())] = moved(elements.at(next), slopes, next);
+                next += 1;
+            }
+        }
+    }
+}
+
+/// A number of a row, after the drift.
+fn moved<T: Real>(undrifted: T, slopes: &Slopes<'_, T>, index: usize) -> T {
+    let terms = slopes.iter();
+    terms.fold(undrifted, |sum, (by, row)| sum + *by * row.at(index))
 }
 
 impl<T: Real> Levels for Drifted<'_, T> {
@@ -226,7 +253,8 @@ impl<T: Real> Levels for Drifted<'_, T> {
         self.model.states[index]
     }
     fn energy_ghz(&self, index: usize) -> f64 {
-        self.energies[index].wide() + f64::from(self.state(index).quanta()) * self.carrier_ghz
+        self.energies[index].wide()
+            + f64::from(self.state(index).quanta()) * self.recipe.carrier_ghz()
     }
     fn drive(&self, row: usize, column: usize) -> f64 {
         let neighbours = self
@@ -235,7 +263,7 @@ impl<T: Real> Levels for Drifted<'_, T> {
             .abs_diff(self.state(column).quanta())
             == 1;
         if neighbours {
-            self.drive[self.place(row, column)].wide()
+            self.drives[self.channel * self.even * self.odd + self.place(row, column)].wide()
         } else {
             0.0
         }
@@ -244,6 +272,6 @@ impl<T: Real> Levels for Drifted<'_, T> {
         self.model.qubits.clone()
     }
     fn counter_rotating_shift(&self, index: usize, _: f64) -> f64 {
-        self.model.shifts.at(index)
+        self.stored(self.channel).0.at(index)
     }
 }

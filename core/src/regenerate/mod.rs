@@ -6,13 +6,16 @@
 //! up to date, take out the rest.
 
 mod backbone;
+mod fields;
 mod gate;
 mod levels;
 mod trial;
 
+pub(crate) use fields::Grid;
 pub use gate::{Conditions, Line, MAX_LINES, Rebuilt};
 pub use trial::Trial;
 
+use crate::error::require;
 use crate::vector::{add_scaled, dot, scale};
 use crate::{Arena, Pulse, Real, Recipe, Refusal, Transmon};
 
@@ -44,44 +47,38 @@ struct Best<T> {
 }
 
 impl Recipe<'_> {
-    /// Rebuilds the gate for `device`, whose modes are in the order of the device's file.
+    /// [`rebuild`](Self::rebuild) for a gate on one line, whose gain has not moved, in floating point.
     ///
-    /// `progress` is called between stages and after each propagation, to feed a watchdog. The same input
-    /// gives the same bits on every target.
+    /// # Errors
+    /// As `rebuild`, and [`Refusal::Lines`] for a gate on two lines.
     pub fn regenerate<T: Real>(
         &self,
         device: &[Transmon],
         arena: &mut Arena<'_, T>,
         progress: &mut dyn FnMut(),
     ) -> Result<Regenerated<T>, Refusal> {
-        let mut pulse = self.designed();
-        let best = self.trial_on(
-            &mut pulse,
-            device,
-            arena,
-            progress,
-            |trial, arena, progress| self.retrim(trial, arena, progress),
-        )?;
-        let error_bound = self.error_bound(best.cost);
-        if !self.accepts(best.cost) {
-            return Err(Refusal::NotConverged(error_bound.wide() as f32));
+        if self.lines() > 1 {
+            return Err(Refusal::Lines);
         }
-        let [z_before_turns, z_after_turns] = core::array::from_fn(|side| {
-            core::array::from_fn(|qubit| {
-                (best.z_turns[side][qubit] - T::of(self.offsets.z_turns[2 * side + qubit].into()))
-                    .wrap()
-            })
-        });
+        let mut gate = self.rebuild(&Conditions::new(device), arena, progress)?;
         Ok(Regenerated {
-            pulse,
-            z_before_turns,
-            z_after_turns,
-            error_bound,
-            propagations: best.propagations,
+            pulse: gate.lines.swap_remove(0).pulse,
+            z_before_turns: gate.z_before_turns,
+            z_after_turns: gate.z_after_turns,
+            error_bound: gate.error_bound,
+            propagations: gate.propagations,
         })
     }
 
-    /// Rebuilds the gate under `conditions`.
+    /// Rebuilds the gate for the device as it is now, and checks it.
+    ///
+    /// `progress` is called between stages and after each propagation, to feed a watchdog. The same input
+    /// gives the same bits on every target.
+    ///
+    /// # Errors
+    /// A [`Refusal`] that names the drift that is out of range, or [`Refusal::NotConverged`] if no pulse
+    /// passes the check. [`Refusal::Solver`] stands for an arena under [`workspace`](Self::workspace), a
+    /// number that fixed point cannot hold, or fixed point in an arena of `f64`.
     pub fn rebuild<T: Real>(
         &self,
         conditions: &Conditions<'_>,
@@ -89,15 +86,38 @@ impl Recipe<'_> {
         progress: &mut dyn FnMut(),
     ) -> Result<Rebuilt<T>, Refusal> {
         conditions.check_gains(self.lines())?;
-        let gate = self.regenerate(conditions.device, arena, progress)?;
-        let mut line = Line::new(gate.pulse, T::ZERO);
-        line.make_up_for(conditions.gains[0]);
+        require(
+            T::SINGLE || !conditions.fixed_point,
+            "the choice of fixed point",
+        )?;
+        let mut lines = heapless::Vec::new();
+        self.designed(&mut lines);
+        let best = self.trial_on(
+            &mut lines,
+            conditions.device,
+            &mut arena.scope_in(conditions.fixed_point),
+            progress,
+            |trial, arena, progress| self.retrim(trial, arena, progress),
+        )?;
+        let error_bound = self.error_bound(best.cost);
+        if !self.accepts(best.cost) {
+            return Err(Refusal::NotConverged(error_bound.wide() as f32));
+        }
+        for (line, &gain) in lines.iter_mut().zip(&conditions.gains) {
+            line.make_up_for(gain);
+        }
+        let [z_before_turns, z_after_turns] = core::array::from_fn(|side| {
+            core::array::from_fn(|qubit| {
+                (best.z_turns[side][qubit] - T::of(self.offsets.z_turns[2 * side + qubit].into()))
+                    .wrap()
+            })
+        });
         Ok(Rebuilt {
-            lines: heapless::Vec::from_array([line]),
-            z_before_turns: gate.z_before_turns,
-            z_after_turns: gate.z_after_turns,
-            error_bound: gate.error_bound,
-            propagations: gate.propagations,
+            lines,
+            z_before_turns,
+            z_after_turns,
+            error_bound,
+            propagations: best.propagations,
         })
     }
 
@@ -155,10 +175,8 @@ impl Recipe<'_> {
         progress: &mut dyn FnMut(),
     ) -> Result<Best<T>, Refusal> {
         let trim = &self.trim;
-        let (terms, count) = (
-            trim.counts.iter().map(|&count| usize::from(count)).sum(),
-            trim.components.len(),
-        );
+        let terms = self.terms();
+        let count = trim.components.len();
         let (changes, step, tried) = (arena.take(terms)?, arena.take(terms)?, arena.take(terms)?);
         let (jacobian, defect, kept) = (
             arena.take(count * terms)?,

@@ -1,20 +1,27 @@
 //! A recipe's pulse on one drifted device, ready to be propagated with other terms.
 
+use super::fields::Fields;
 use super::levels::{Drift, Drifted};
+use super::{Line, MAX_LINES};
 use crate::residual::amplitude;
 use crate::simulate::normalise;
+use crate::stepper::Stepper;
 use crate::{
-    Arena, Floquet, Idle, Levels, Propagator, Pulse, Real, Recipe, Refusal, Residual, Row, Score,
+    Arena, Controls, Floquet, Idle, MAX_MODES, Pulse, Real, Recipe, Refusal, Residual, Row, Score,
     Transmon,
 };
+use heapless::Vec;
 
-/// What [`Recipe::regenerate`] works on. A program that writes recipes measures its model with this.
+/// What [`Recipe::rebuild`] works on. A program that writes recipes measures its model with this.
 pub struct Trial<'a, T> {
     recipe: &'a Recipe<'a>,
     pub(super) drift: Drift<T>,
-    pulse: &'a mut Pulse<T>,
+    lines: &'a mut [Line<T>],
     idle: Idle<'a, T>,
-    propagator: Propagator<'a, T>,
+    /// One for each driven mode.
+    steppers: Vec<Stepper<'a, T>, MAX_MODES>,
+    /// What the lines deliver, unless there is one line, and it is ideal.
+    fields: Option<Fields<'a, T>>,
     /// The states at the middle of the pulse, then of its reverse if that differs.
     state: &'a mut [Row<T>],
     chirp_turns: T,
@@ -22,7 +29,7 @@ pub struct Trial<'a, T> {
 
 impl Recipe<'_> {
     /// Rebuilds the levels, the idle point and the ramps for `device`, and runs `work` on the result.
-    /// Returns the pulse as `work` left it.
+    /// Returns the first line's pulse as `work` left it.
     pub fn trial<T: Real, R>(
         &self,
         device: &[Transmon],
@@ -30,74 +37,43 @@ impl Recipe<'_> {
         progress: &mut dyn FnMut(),
         work: impl FnOnce(&mut Trial<'_, T>, &mut Arena<'_, T>, &mut dyn FnMut()) -> Result<R, Refusal>,
     ) -> Result<(Pulse<T>, R), Refusal> {
-        let mut pulse = self.designed();
-        self.trial_on(&mut pulse, device, arena, progress, work)
-            .map(|result| (pulse, result))
+        let mut lines = Vec::<_, MAX_LINES>::new();
+        self.designed(&mut lines);
+        let result = self.trial_on(&mut lines, device, arena, progress, work)?;
+        Ok((lines.swap_remove(0).pulse, result))
     }
 
-    /// The same in the caller's copy of the designed pulse, which is large for a controller's stack.
+    /// The same in the caller's copy of the designed lines, which are large for a controller's stack.
     #[inline(never)]
     pub(super) fn trial_on<T: Real, R>(
         &self,
-        pulse: &mut Pulse<T>,
+        lines: &mut [Line<T>],
         device: &[Transmon],
         arena: &mut Arena<'_, T>,
         progress: &mut dyn FnMut(),
         work: impl FnOnce(&mut Trial<'_, T>, &mut Arena<'_, T>, &mut dyn FnMut()) -> Result<R, Refusal>,
     ) -> Result<R, Refusal> {
         let wide = self.drift(device)?;
-        let followed: f64 = self
-            .follow
-            .iter()
-            .zip(wide.iter().step_by(2))
-            .map(|(&share, by)| f64::from(share) * by)
-            .sum();
+        let shares = self.follow.iter().zip(wide.iter().step_by(2));
+        let followed: f64 = shares.map(|(&share, by)| f64::from(share) * by).sum();
         let drift = wide.map(T::of);
-        pulse.carrier_ghz += followed;
-        pulse.validate()?;
         let mut arena = arena.scope();
         let levels = Drifted::new(self, &drift, &mut arena)?;
-        if let Some(zz_ghz) = self.offsets.zz_ghz {
-            self.settle(pulse, T::of(zz_ghz.into()), &levels, &mut arena)?;
-            progress();
+        for (line, design) in lines.iter_mut().zip(self.designs()) {
+            line.pulse.carrier_ghz += followed;
+            line.pulse.validate()?;
+            if let Some(zz_ghz) = self.offsets.zz_ghz {
+                self.settle(&mut line.pulse, T::of(zz_ghz.into()), &levels, &mut arena)?;
+                progress();
+            }
+            let few = levels.first(self.numerics.ramp_states.into());
+            self.shape(&mut line.pulse, design, &few, &mut arena)?;
+            line.pulse.validate()?;
         }
-        self.shape(
-            pulse,
-            &levels.first(self.numerics.ramp_states.into()),
-            &mut arena,
-        )?;
-        pulse.validate()?;
         progress();
-        self.propagating(pulse, drift, &levels, &mut arena, |trial, arena| {
-            work(trial, arena, progress)
-        })
-    }
-
-    #[inline(never)]
-    fn propagating<T: Real, R>(
-        &self,
-        pulse: &mut Pulse<T>,
-        drift: Drift<T>,
-        levels: &dyn Levels,
-        arena: &mut Arena<'_, T>,
-        work: impl FnOnce(&mut Trial<'_, T>, &mut Arena<'_, T>) -> Result<R, Refusal>,
-    ) -> Result<R, Refusal> {
         let mut arena = arena.scope();
-        let floquet = Floquet::new(levels, pulse.carrier_ghz, 0, &mut arena)?;
-        let idle = Idle::new(&floquet, pulse.idle_amplitude_ghz, &mut arena)?;
-        let propagator = Propagator::new(&floquet, &mut arena)?;
-        let halves = if pulse.is_symmetric() { 1 } else { 2 };
-        let state = arena.take(8 * halves * floquet.size())?.as_chunks_mut().0;
-        let mut trial = Trial {
-            recipe: self,
-            drift,
-            pulse,
-            idle,
-            propagator,
-            state,
-            chirp_turns: T::ZERO,
-        };
-        work(&mut trial, &mut arena)
+        let mut trial = Trial::new(self, lines, drift, &levels, &mut arena)?;
+        work(&mut trial, &mut arena, progress)
     }
 
     /// Checks a device against the recipe's ranges.
@@ -133,33 +109,86 @@ impl Recipe<'_> {
     }
 }
 
+impl<'a, T: Real> Trial<'a, T> {
+    #[inline(never)]
+    fn new(
+        recipe: &'a Recipe<'a>,
+        lines: &'a mut [Line<T>],
+        drift: Drift<T>,
+        levels: &Drifted<'_, T>,
+        arena: &mut Arena<'a, T>,
+    ) -> Result<Self, Refusal> {
+        let pulse = &lines[0].pulse;
+        // Real lines are described about the recipe's own carrier.
+        let carrier_ghz = match recipe.wiring {
+            Some(_) => recipe.design.carrier_ghz,
+            None => pulse.carrier_ghz,
+        };
+        let sites = recipe.model.states.len();
+        let modes = arena.take(8 * sites)?.as_chunks_mut().0;
+        let idle = {
+            let mut scratch = arena.scope();
+            let floquet = Floquet::new(levels, carrier_ghz, 0, &mut scratch)?;
+            Idle::within(modes, &floquet, pulse.idle_amplitude_ghz, &mut scratch)?
+        };
+        let mut steppers = Vec::new();
+        for channel in 0..recipe.channels() {
+            let mut stepper = Stepper::reserve(sites, recipe.model.even_states(), arena)?;
+            let driven = levels.driven_on(channel);
+            let mut scratch = arena.scope();
+            stepper.factor(
+                &Floquet::new(&driven, carrier_ghz, 0, &mut scratch)?,
+                &mut scratch,
+            )?;
+            steppers.extend([stepper]);
+        }
+        let wiring = recipe.wiring.as_ref();
+        let fields = wiring.map(|wiring| Fields::new(wiring, recipe.grid(wiring), arena));
+        Ok(Self {
+            recipe,
+            drift,
+            lines,
+            idle,
+            steppers,
+            fields: fields.transpose()?,
+            state: arena.take(8 * recipe.halves() * sites)?.as_chunks_mut().0,
+            chirp_turns: T::ZERO,
+        })
+    }
+}
+
 impl<T: Real> Trial<'_, T> {
     /// The ZZ interaction between gates.
     pub fn zz_ghz(&self) -> T {
         self.idle.zz_ghz
     }
 
+    /// What each line played in the last run, or before the first one with the designed terms.
+    pub fn lines(&self) -> &[Line<T>] {
+        self.lines
+    }
+
     /// The length of a defect.
     pub fn defect_len(&self) -> usize {
-        self.state.len() * Residual::<T>::width_for(&self.recipe.target, !self.pulse.is_symmetric())
+        self.recipe.defect_len()
     }
 
     /// Sets the trimmed terms to the design's plus `changes`, in the recipe's units.
     pub(super) fn set(&mut self, changes: &[T]) {
-        let (design, trim) = (&self.recipe.design, &self.recipe.trim);
-        let mut changes = changes.iter().enumerate();
-        let lists = self
-            .pulse
-            .corrections
-            .iter_mut()
-            .flat_map(|terms| terms.lists_mut());
-        for ((list, designed), &count) in lists.zip(&design.terms).zip(trim.counts) {
-            for (k, term) in list.iter_mut().enumerate().take(count.into()) {
-                let change = changes
-                    .next()
-                    .map_or(T::ZERO, |(index, &change)| change * trim.units.at(index));
-                *term = designed.at::<T>(k) + change;
+        let recipe = self.recipe;
+        let mut changes = (changes.iter().enumerate()).map(|(k, &by)| by * recipe.trim.units.at(k));
+        let mut next = || changes.next().unwrap_or(T::ZERO);
+        let designs = recipe.designs().zip(recipe.trimmed_counts());
+        for (line, (design, counts)) in self.lines.iter_mut().zip(designs) {
+            let lists = (line.pulse.corrections.iter_mut()).flat_map(|terms| terms.lists_mut());
+            for ((list, designed), &count) in lists.zip(&design.terms).zip(counts) {
+                for (k, term) in list.iter_mut().enumerate().take(count.into()) {
+                    *term = designed.at::<T>(k) + next();
+                }
             }
+        }
+        if let Some((line, second)) = self.lines.get_mut(1).zip(recipe.second_line()) {
+            line.phase_turns = T::of(second.phase_turns.into()) + next();
         }
     }
 
@@ -167,57 +196,63 @@ impl<T: Real> Trial<'_, T> {
     /// recipe's offset: see [`Residual`].
     pub fn run(&mut self, changes: &[T], defect: &mut [T]) -> Result<(), Refusal> {
         self.set(changes);
-        let (pulse, recipe) = (&*self.pulse, self.recipe);
-        self.chirp_turns = T::ZERO;
-        for (half, state) in self
-            .state
-            .chunks_exact_mut(self.idle.modes.len())
-            .enumerate()
-        {
-            let controls = |time| {
-                crate::Controls::at(
-                    pulse,
-                    if half == 0 {
-                        time
-                    } else {
-                        pulse.duration_ns - time
-                    },
-                )
-            };
-            state.copy_from_slice(self.idle.modes);
-            let mut steps = pulse.half_steps(T::of(recipe.numerics.step_ns.into()));
-            self.chirp_turns += self.propagator.run(&controls, &mut steps, state)?;
-            normalise(state);
-        }
-        let fit = if pulse.is_symmetric() {
-            Residual::fit
-        } else {
-            Residual::fit_halves
+        self.chirp_turns = self.propagate()?;
+        let recipe = self.recipe;
+        let fit = match recipe.halves() {
+            1 => Residual::fit,
+            _ => Residual::fit_halves,
         };
-        if pulse.is_symmetric() {
-            self.chirp_turns += self.chirp_turns;
-        }
-        let residual = fit(
-            &recipe.target,
-            self.state,
-            self.idle.frame_turns(pulse.duration_ns, self.chirp_turns),
-        );
+        let frame_turns = self.idle.frame_turns(self.duration_ns(), self.chirp_turns);
+        let residual = fit(&recipe.target, self.state, frame_turns);
         residual.write_anchored(self.state, recipe.offsets.anchors, defect);
         recipe.offsets.defect.add_to(defect, -T::ONE);
         Ok(())
     }
 
+    /// Takes the states to the middle of the pulse. Returns the phase that the first line gains in all.
+    fn propagate(&mut self) -> Result<T, Refusal> {
+        let recipe = self.recipe;
+        let pulse = &self.lines[0].pulse;
+        let mut chirp_turns = match &mut self.fields {
+            Some(fields) => fields.sample(self.lines, recipe.design.carrier_ghz),
+            None => T::ZERO,
+        };
+        let halves = self.state.chunks_exact_mut(self.idle.modes.len());
+        for (state, backwards) in halves.zip([false, true]) {
+            state.copy_from_slice(self.idle.modes);
+            if let Some(fields) = &self.fields {
+                fields.run_half(backwards, &mut self.steppers, state)?;
+            } else {
+                let controls = |time| {
+                    pulse.at(if backwards {
+                        pulse.duration_ns - time
+                    } else {
+                        time
+                    })
+                };
+                let mut steps = pulse.half_steps(T::of(recipe.numerics.step_ns.into()));
+                chirp_turns += self.steppers[0].run(&controls, &mut steps, state)?;
+            }
+            normalise(state);
+        }
+        // One half may stand for both.
+        Ok(chirp_turns * T::from_count(2 / recipe.halves() as i32))
+    }
+
+    fn duration_ns(&self) -> T {
+        self.lines[0].pulse.duration_ns
+    }
+
     /// The model's own score of the last run.
     pub fn score(&self) -> Score<T> {
-        let matrix = if self.pulse.is_symmetric() {
-            Residual::gate_matrix
-        } else {
-            Residual::gate_matrix_of_halves
+        let matrix = match self.recipe.halves() {
+            1 => Residual::gate_matrix(self.state),
+            _ => Residual::gate_matrix_of_halves(self.state),
         };
         self.idle.score(
             &self.recipe.target,
-            matrix(self.state),
-            self.pulse.duration_ns,
+            matrix,
+            self.duration_ns(),
             self.chirp_turns,
         )
     }

@@ -1,9 +1,9 @@
 //! The application in this process, driven byte by byte as a UART would.
 
-use chirpgate_controller::frame::{Decoder, Header, MAX_FRAME, encode};
+use chirpgate_controller::frame::{Decoder, Frame, Header, MAX_FRAME, encode};
 use chirpgate_controller::message::{CHUNK, Precision, Reply, Request};
-use chirpgate_controller::{Board, Controller, Fault, SLOTS, Storage};
-use chirpgate_core::{Arena, Dac, Oscillator, Recipe, Segment, Transmon, Waveform};
+use chirpgate_controller::{Board, Controller, Fault, REVISION, SLOTS, Storage};
+use chirpgate_core::{Arena, Conditions, Dac, Oscillator, Recipe, Segment, Transmon, Waveform};
 
 const X: &[u8] = include_bytes!("../../../core/tests/fixtures/x-v1.recipe");
 const ALWAYS_ON: &[u8] = include_bytes!("../../../core/tests/fixtures/cz-always-on-v1.recipe");
@@ -45,14 +45,20 @@ impl Bench {
         bench
     }
 
-    /// The samples that come back, or the first fault.
-    fn feed(&mut self, bytes: &[u8]) -> Result<Vec<u8>, Fault> {
+    /// The frames that come back.
+    fn exchange(&mut self, bytes: &[u8]) -> Vec<Frame> {
         bytes.iter().for_each(|&byte| self.0.receive(byte));
-        let (mut decoder, mut samples) = (Decoder::default(), Vec::new());
-        for mut frame in std::mem::take(&mut self.0.board().0)
+        let mut decoder = Decoder::default();
+        std::mem::take(&mut self.0.board().0)
             .into_iter()
             .filter_map(|byte| decoder.push(byte))
-        {
+            .collect()
+    }
+
+    /// The samples that come back, or the first fault.
+    fn feed(&mut self, bytes: &[u8]) -> Result<Vec<u8>, Fault> {
+        let mut samples = Vec::new();
+        for mut frame in self.exchange(bytes) {
             match frame
                 .open()
                 .1
@@ -92,6 +98,10 @@ impl Bench {
             modes_ghz: modes_ghz.iter().copied().collect(),
         })
         .map(drop)
+    }
+
+    fn set_gains(&mut self, slot: u8, gains: [f64; 2]) -> Result<(), Fault> {
+        self.ask(&Request::SetGains { slot, gains }).map(drop)
     }
 
     fn regenerate(&mut self, slot: u8) -> Result<(), Fault> {
@@ -195,6 +205,87 @@ fn it_plays_what_the_core_makes_and_keeps_the_phase() {
 }
 
 #[test]
+fn it_tells_its_revision() {
+    let mut frames = Bench::new().exchange(&encode(FIRST, &Request::Revision).unwrap());
+    let replies: Vec<_> = frames.iter_mut().map(Frame::open).collect();
+    assert_eq!(replies, [(FIRST, Ok(Reply::Revision(REVISION)))]);
+}
+
+#[test]
+fn a_gain_divides_the_samples_until_the_next_load() {
+    let codes = |bytes: Vec<u8>| -> Vec<f64> {
+        let pairs = bytes.as_chunks().0.iter();
+        pairs.map(|&pair| i16::from_le_bytes(pair).into()).collect()
+    };
+    let mut bench = Bench::new();
+    let nominal = bench.play(0).unwrap();
+    // X has no second line, so that gain is not looked at.
+    bench.set_gains(0, [1.2, f64::NAN]).unwrap();
+    assert_eq!(bench.set_gains(0, [2.0, 1.0]), Err(Fault::Gain { line: 0 }));
+    bench.set(0, &[[5.0, -0.15]]).unwrap();
+    assert_eq!(bench.play(0).unwrap(), nominal);
+
+    bench.regenerate(0).unwrap();
+    let weaker = codes(bench.play(0).unwrap());
+    assert_eq!(weaker.len(), 80);
+    for (weaker, nominal) in weaker.iter().zip(codes(nominal.clone())) {
+        assert!((weaker - nominal / 1.2).abs() < 2.0, "{weaker} {nominal}");
+    }
+
+    bench.load(0, X).unwrap();
+    bench.regenerate(0).unwrap();
+    assert_eq!(bench.play(0).unwrap(), nominal);
+}
+
+#[test]
+fn fixed_point_plays_what_the_core_makes_in_fixed_point() {
+    let mut bench = Bench::new();
+    bench.set(0, &[[5.004, -0.151]]).unwrap();
+    let request = Request::Regenerate {
+        slot: 0,
+        precision: Precision::Fixed,
+        output: dac().into(),
+    };
+    let mut frames = bench.exchange(&encode(FIRST, &request).unwrap());
+    let replies: Vec<Reply<'_>> = frames
+        .iter_mut()
+        .map(|frame| frame.open().1.unwrap())
+        .collect();
+
+    let device = [Transmon {
+        frequency_ghz: 5.004,
+        anharmonicity_ghz: -0.151,
+    }];
+    let mut conditions = Conditions::new(&device);
+    conditions.fixed_point = true;
+    let gate = Recipe::parse(X)
+        .unwrap()
+        .rebuild(&conditions, &mut Arena::new(&mut [0f32; 2000]), &mut || ())
+        .unwrap();
+    let Some((Reply::Regenerated(summary), partial)) = replies.split_last() else {
+        panic!("{replies:?}");
+    };
+    assert_eq!(summary.error_bound, f64::from(gate.error_bound));
+    assert_eq!(summary.z_turns[1], gate.z_after_turns.map(f64::from));
+    // One line that starts at phase zero needs no reply that an older host lacks.
+    assert!(
+        partial
+            .iter()
+            .all(|reply| matches!(reply, Reply::Working | Reply::Table(0..6, _)))
+    );
+
+    let mut segments = [Segment::EMPTY; 12];
+    let waveform = Waveform::compile_line(&gate.lines[0], &dac(), &mut segments).unwrap();
+    let mut own = [[0; 2]; 40];
+    Oscillator::default().play(waveform).fill(&mut own);
+    let own = own
+        .as_flattened()
+        .iter()
+        .flat_map(|code| code.to_le_bytes());
+    assert_eq!(bench.play(0), Ok(own.collect()));
+}
+
+#[test]
 fn slots_do_not_disturb_each_other() {
     let mut bench = Bench::new();
     for (slot, recipe) in [(5, X), (2, ALWAYS_ON), (2, ALWAYS_ON)] {
@@ -287,6 +378,16 @@ fn each_fault_has_its_type_and_leaves_the_pulse_playable() {
         },
         &|bench| bench.set(0, &[[5.05, -0.15]]).err(),
     );
+    for gain in [0.79, 1.26, f64::NAN] {
+        check(Fault::Gain { line: 0 }, &|bench| {
+            bench.set_gains(0, [gain, 1.0]).err()
+        });
+    }
+    for slot in [1, SLOTS as u8] {
+        check(Fault::EmptySlot, &|bench| {
+            bench.set_gains(slot, [1.0; 2]).err()
+        });
+    }
     check(Fault::BadRecipe, &|bench| {
         bench.load(0, &X[..X.len() - 1]).err()
     });
@@ -338,11 +439,18 @@ fn any_message_survives_the_round_trip_and_no_flipped_bit_does() {
         let bytes: Vec<u8> = (0..random.usize(..=CHUNK))
             .map(|_| random.u8(..=top))
             .collect();
-        let request = Request::Load {
-            slot: random.u8(..),
-            length: random.u32(..),
-            offset: random.u32(..),
-            bytes: &bytes,
+        let request = match random.u8(..8) {
+            0 => Request::Revision,
+            1 => Request::SetGains {
+                slot: random.u8(..),
+                gains: [random.f64(), random.f64()],
+            },
+            _ => Request::Load {
+                slot: random.u8(..),
+                length: random.u32(..),
+                offset: random.u32(..),
+                bytes: &bytes,
+            },
         };
         let header = Header {
             request: random.u8(..),
@@ -393,6 +501,16 @@ fn after_any_bytes_the_link_resynchronises_and_the_pulse_plays() {
             samples: 100,
         },
         Request::Play(1),
+        Request::Revision,
+        Request::SetGains {
+            slot: 1,
+            gains: [1.1, 0.9],
+        },
+        Request::Regenerate {
+            slot: 1,
+            precision: Precision::Fixed,
+            output: dac().into(),
+        },
     ];
     for round in 0..rounds {
         if round % 50 == 0 {
@@ -401,7 +519,7 @@ fn after_any_bytes_the_link_resynchronises_and_the_pulse_plays() {
         // Noise, or a damaged message inside a sound frame. Slot 0 is kept out of the sound ones.
         let mut plain = [
             &[1, 1, 0],
-            &*postcard::to_slice(&seeds[random.usize(..5)], &mut [0; MAX_FRAME]).unwrap(),
+            &*postcard::to_slice(&seeds[random.usize(..seeds.len())], &mut [0; MAX_FRAME]).unwrap(),
         ]
         .concat();
         for _ in 0..random.usize(..4) {

@@ -2,11 +2,12 @@
 //! rustdoc does not show. `tests/release/run` checks the rest.
 
 use chirpgate_controller::frame::{Decoder, Header, encode};
-use chirpgate_controller::message::{Memory, Reply, Request};
+use chirpgate_controller::message::{Memory, Precision, Reply, Request};
 use chirpgate_controller::{Board, Controller, Fault, Storage};
-use chirpgate_core::{DRIFTS, GAUSS_NODES, GAUSS_WEIGHTS, KICKS, Recipe, Segment};
+use chirpgate_core::{DRIFTS, Dac, GAUSS_NODES, GAUSS_WEIGHTS, KICKS, Recipe, Segment};
 
 const TRANSCRIPT: &str = include_str!("../../../tests/release/protocol-v1.txt");
+const REVISION_1: &str = include_str!("../../../tests/release/protocol-v1-revision-1.txt");
 
 struct Recorder {
     sent: Vec<u8>,
@@ -92,6 +93,7 @@ fn the_released_requests_get_the_released_replies() {
 fn a_host_reads_and_writes_the_released_frames() {
     let frames: Vec<_> = TRANSCRIPT
         .lines()
+        .chain(REVISION_1.lines())
         .filter(|line| line.starts_with(['>', '<']))
         .collect();
     assert!(!frames.is_empty());
@@ -110,6 +112,63 @@ fn a_host_reads_and_writes_the_released_frames() {
         };
         assert_eq!(hex(&again.unwrap()), line[2..]);
     }
+}
+
+#[test]
+fn the_frames_of_revision_1_keep_their_meaning() {
+    let frames = |mark: &str| -> Vec<_> {
+        let mut decoder = Decoder::default();
+        REVISION_1
+            .lines()
+            .filter_map(|line| line.strip_prefix(mark))
+            .flat_map(bytes)
+            .filter_map(|byte| decoder.push(byte))
+            .collect()
+    };
+    let mut requests = frames("> ");
+    let requests: Vec<Request<'_>> = requests
+        .iter_mut()
+        .map(|frame| frame.open().1.unwrap())
+        .collect();
+    assert_eq!(
+        requests,
+        [
+            Request::Revision,
+            Request::SetGains {
+                slot: 3,
+                gains: [0.875, 1.5]
+            },
+            Request::Regenerate {
+                slot: 3,
+                precision: Precision::Fixed,
+                output: Dac::new(2.4, 5.0, 0.25).into()
+            },
+        ]
+    );
+
+    let mut replies = frames("< ");
+    let mut replies: Vec<Reply<'_>> = replies
+        .iter_mut()
+        .map(|frame| frame.open().1.unwrap())
+        .collect();
+    let Reply::Line(line) = replies.remove(3) else {
+        panic!("the fourth reply is no line");
+    };
+    assert_eq!(line.line, 1);
+    assert_eq!(line.carrier_ghz, 4.75);
+    assert_eq!(line.times_ns, [280.0, 50.0, 10.0, 20.0]);
+    assert_eq!(line.levels_ghz, [0.001, 0.05, 0.125, -0.02]);
+    assert_eq!(line.smoothing, [0.5, 0.25]);
+    assert_eq!(line.phase_turns, -0.375);
+    assert_eq!(
+        replies,
+        [
+            Reply::Revision(300),
+            Reply::Fault(Fault::Gain { line: 1 }),
+            Reply::Table(11, &0.5f64.to_le_bytes()),
+            Reply::SecondSamples(&[0xFF, 0x7F, 0xFE, 0xFF]),
+        ]
+    );
 }
 
 #[test]

@@ -296,3 +296,6 @@ impl<'a, B: Board> Controller<'a, B> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

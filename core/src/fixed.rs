@@ -85,3 +85,32 @@ pub(crate) fn to_float(word: i32, bits: u32) -> f32 {
         _ => f32::from_bits((word as f32).to_bits() - (bits << MANTISSA_BITS)),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ONE: i32 = 1 << SINE_BITS;
+
+    #[test]
+    fn sin_cos_is_within_its_stated_error() {
+        // A prime stride meets every step of the table about a thousand times, at ever different offsets.
+        let mut worst = 0f64;
+        for phase in (0..=u32::MAX).step_by(4093).chain([u32::MAX]) {
+            let angle = core::f64::consts::TAU * f64::from(phase) / (1u64 << 32) as f64;
+            let (sin, cos) = sin_cos(phase);
+            for (found, exact) in [(sin, libm::sin(angle)), (cos, libm::cos(angle))] {
+                worst = worst.max((f64::from(found) / f64::from(ONE) - exact).abs());
+            }
+        }
+        assert!(worst <= 8e-9, "{worst:e}");
+    }
+
+    #[test]
+    fn sin_cos_is_exact_at_each_quarter_turn() {
+        assert_eq!(
+            [0, 1, 2, 3].map(|quarters| sin_cos(quarters << 30)),
+            [(0, ONE), (ONE, 0), (0, -ONE), (-ONE, 0)]
+        );
+    }
+}

@@ -1,50 +1,17 @@
-//! Integer synthesis: a phase accumulator and a sine table, for cores without an FPU.
+//! Integer synthesis, for cores without an FPU: a gate's cubics, turned by the phase at which it starts.
 //!
-//! At 16 bits a sample is within 2 LSB of the exact waveform: ½ from rounding, 0.15 from the table,
-//! 0.6 from the segments' fit, and the rest for a pulse that was compiled in `f32`.
+//! At 16 bits a sample is within 2 LSB of the exact waveform: ½ from rounding, under ½ from the segments' fit,
+//! and the rest for the phase integral and for a pulse that was compiled in `f32`.
 
-use crate::Waveform;
-use crate::waveform::Segment;
+use crate::fixed::{SINE_BITS, high, sin_cos};
+use crate::segment::{FRACTION_BITS, Sample, Tail};
+use crate::{Segment, Waveform};
 
-/// Table entries per turn, as a power of two.
-const TABLE_BITS: u32 = 10;
-const TURN: usize = 1 << TABLE_BITS;
-
-/// 2³⁰ sin, at the middle of each of the turn's steps and of a quarter turn more.
-static SINE: [i32; TURN + TURN / 4] = {
-    let mut table = [0; TURN + TURN / 4];
-    let mut k = 0;
-    while k < table.len() {
-        let angle = core::f64::consts::TAU * ((k % TURN) as f64 + 0.5) / TURN as f64;
-        let (mut sum, mut term, mut power) = (0.0, angle, 1.0);
-        while power < 45.0 {
-            sum += term;
-            term *= -angle * angle / ((power + 1.0) * (power + 2.0));
-            power += 2.0;
-        }
-        table[k] = (sum * (1 << 30) as f64) as i32;
-        k += 1;
-    }
-    table
-};
-
-/// The upper word of a product: one instruction on Cortex-M4 and RV32IM.
+/// The converter's code nearest to the [`high`] product of an amplitude and a sine.
 #[inline(always)]
-fn high(a: i32, b: i32) -> i32 {
-    ((i64::from(a) * i64::from(b)) >> 32) as i32
-}
-
-/// I and Q from an amplitude in 2⁻¹⁵ LSB and a phase in 2⁻³² turns.
-#[inline(always)]
-fn sample(amplitude: i32, phase: u32) -> [i16; 2] {
-    /// 2π·2¹⁶, which takes the phase within a step to radians times 2³².
-    const RADIANS: i32 = 411_775;
-    let index = (phase >> (32 - TABLE_BITS)) as usize;
-    let within = ((phase << TABLE_BITS) ^ (1 << 31)) as i32;
-    let offset = high(within, RADIANS << (16 - TABLE_BITS));
-    let (sin, cos) = (SINE[index], SINE[index + TURN / 4]);
-    let code = |x: i32| ((high(amplitude, x) + (1 << 12)) >> 13) as i16;
-    [code(cos - high(sin, offset)), code(sin + high(cos, offset))]
+fn code(product: i32) -> i16 {
+    const BITS: u32 = FRACTION_BITS + SINE_BITS - 32;
+    ((product + (1 << (BITS - 1))) >> BITS) as i16
 }
 
 /// The phase of one drive line, which runs on from block to block, gate to gate, and through the idle between.
@@ -56,8 +23,10 @@ pub struct Oscillator {
 /// A gate on its way through an [`Oscillator`].
 #[derive(Debug)]
 pub struct Playing<'a> {
-    /// The oscillator's phase when the gate began.
-    start: u32,
+    /// The sine of the oscillator's phase when the gate began.
+    sin: i32,
+    /// Its cosine.
+    cos: i32,
     /// What is left of the segment under way.
     segment: Segment,
     rest: &'a [Segment],
@@ -76,10 +45,11 @@ impl Oscillator {
 
     /// Starts a gate, and moves the oscillator on to its end.
     pub fn play<'a>(&mut self, waveform: Waveform<'a>) -> Playing<'a> {
-        let start = self.phase;
-        self.shift(waveform.idle().phase[0]);
+        let (sin, cos) = sin_cos(self.phase);
+        self.shift(waveform.tail().end_phase);
         Playing {
-            start,
+            sin,
+            cos,
             segment: Segment::EMPTY,
             rest: waveform.gate(),
         }
@@ -87,8 +57,7 @@ impl Oscillator {
 
     /// Fills `block` with what comes between two of these gates: silence, or an always-on gate's idle drive.
     pub fn idle(&mut self, waveform: Waveform<'_>, block: &mut [[i16; 2]]) {
-        let idle = waveform.idle();
-        self.tone(idle, idle.phase[1], block);
+        self.tone(waveform.tail(), block);
     }
 
     /// Starts a gate on two lines, which were compiled for one mixer frequency.
@@ -109,16 +78,26 @@ impl Oscillator {
     ) {
         let mut follower = *self;
         self.idle(first, blocks[0]);
-        follower.tone(second.idle(), first.idle().phase[1], blocks[1]);
+        let tail = Tail {
+            phase_step: first.tail().phase_step,
+            ..second.tail()
+        };
+        follower.tone(tail, blocks[1]);
     }
 
-    fn tone(&mut self, idle: Segment, step: u32, block: &mut [[i16; 2]]) {
+    fn tone(&mut self, tail: Tail, block: &mut [[i16; 2]]) {
+        let mut phase = self.phase.wrapping_add(tail.line_phase);
+        self.shift(tail.phase_step.wrapping_mul(block.len() as u32));
+        if tail.amplitude == 0 {
+            return block.fill([0; 2]);
+        }
         for out in block {
-            *out = sample(
-                idle.amplitude[0] as i32,
-                self.phase.wrapping_add(idle.phase[2]),
-            );
-            self.shift(step);
+            let (sin, cos) = sin_cos(phase);
+            *out = [
+                code(high(tail.amplitude, cos)),
+                code(high(tail.amplitude, sin)),
+            ];
+            phase = phase.wrapping_add(tail.phase_step);
         }
     }
 }
@@ -126,24 +105,51 @@ impl Oscillator {
 impl Playing<'_> {
     /// Writes the next samples as [I, Q], and returns how many: fewer than fit only at the gate's end.
     pub fn fill(&mut self, block: &mut [[i16; 2]]) -> usize {
-        let mut filled = 0;
-        while filled < block.len() {
-            if self.segment.samples == 0 {
-                let Some(next) = self.rest.split_off_first() else {
-                    break;
-                };
-                self.segment = *next;
-                self.segment.phase[0] = next.phase[0].wrapping_add(self.start);
+        let room = block.len();
+        let mut free = block;
+        let mut segment = self.segment;
+        let mut rest = self.rest.iter();
+        // Segments that fit whole stay in registers, and never pass through `self`.
+        while segment.samples as usize <= free.len() {
+            let (whole, after) = free.split_at_mut(segment.samples as usize);
+            match whole {
+                // The shortest segment is the dearest for each sample, so it is spared the loop.
+                [a, b, c, d] => {
+                    *a = self.turned(segment.step());
+                    *b = self.turned(segment.step());
+                    *c = self.turned(segment.step());
+                    *d = self.turned(segment.step());
+                }
+                _ => self.write(&mut segment, whole),
             }
-            let (mut segment, block) = (self.segment, &mut block[filled..]);
-            let count = block.len().min(segment.samples as usize);
-            for out in &mut block[..count] {
-                *out = sample(segment.amplitude[0] as i32, segment.phase[0]);
-                segment.advance();
-            }
-            segment.samples -= count as u32;
-            (self.segment, filled) = (segment, filled + count);
+            free = after;
+            let Some(next) = rest.next() else {
+                self.segment.samples = 0;
+                self.rest = &[];
+                return room - free.len();
+            };
+            segment = *next;
         }
-        filled
+        self.write(&mut segment, free);
+        segment.samples -= free.len() as u32;
+        self.segment = segment;
+        self.rest = rest.as_slice();
+        room
+    }
+
+    #[inline(always)]
+    fn write(&self, segment: &mut Segment, block: &mut [[i16; 2]]) {
+        for out in block {
+            *out = self.turned(segment.step());
+        }
+    }
+
+    /// The codes of a sample that is turned by the phase at which the gate began.
+    #[inline(always)]
+    fn turned(&self, Sample { i, q }: Sample) -> [i16; 2] {
+        [
+            code(high(i, self.cos) - high(q, self.sin)),
+            code(high(i, self.sin) + high(q, self.cos)),
+        ]
     }
 }

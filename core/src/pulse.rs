@@ -1,15 +1,14 @@
 //! The pulse: amplitude and frequency against time.
 
 use crate::error::require;
-use crate::{Error, GAUSS_NODES, GAUSS_WEIGHTS, Point, Profile, Ramp, Real, Step};
+use crate::phase::ChirpIntegral;
+use crate::{Error, Point, Profile, Ramp, Real, Step};
 use heapless::Vec;
 
 /// The most correction terms on each control.
 pub const MAX_TERMS: usize = 16;
 /// The longest pulse.
 const MAX_DURATION_NS: f64 = 1e5;
-/// The longest stretch that one Gauss rule of the phase integral covers.
-const PHASE_STEP_NS: f64 = 0.0625;
 
 /// Anything that gives the drive at each time.
 pub trait Controls<T> {
@@ -227,25 +226,7 @@ impl<T: Real> Pulse<T> {
 
     /// The integral of the detuning between two times: the drive's phase θ less the carrier's.
     pub fn chirp_turns(&self, from_ns: T, to_ns: T) -> T {
-        let joins = self.joins_ns();
-        let mut total = T::ZERO;
-        let end = self.duration_ns;
-        for (from, to, mirrored) in [(from_ns, to_ns, false), (end - to_ns, end - from_ns, true)] {
-            for pair in joins.windows(2) {
-                for step in Step::cover(
-                    pair[0].at_least(from),
-                    pair[1].at_most(to),
-                    T::of(PHASE_STEP_NS),
-                ) {
-                    for (node, weight) in GAUSS_NODES.into_iter().zip(GAUSS_WEIGHTS) {
-                        let time = step.start_ns + step.length_ns * T::of(node);
-                        let time = if mirrored { end - time } else { time };
-                        total += step.length_ns * T::of(weight) * self.detuning_at(time);
-                    }
-                }
-            }
-        }
-        total
+        ChirpIntegral::new(self).exact(from_ns, to_ns)
     }
 
     /// The drive at a time, and its exact derivatives in the correction terms.

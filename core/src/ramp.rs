@@ -175,6 +175,21 @@ impl<T: Real> Profile<T> {
         }
     }
 
+    /// How many inner knots the ramp has passed, `elapsed` into a time of `length`. Its curvature jumps at each.
+    pub(crate) fn knots_passed(&self, elapsed: T, length: T) -> usize {
+        match self {
+            Self::Faquad { ramp, smoothing } if elapsed > T::ZERO => {
+                let inner = &ramp.knots[1..ramp.knots.len() - 1];
+                if elapsed >= length {
+                    return inner.len();
+                }
+                let progress = smoothed(elapsed / length, *smoothing);
+                inner.partition_point(|knot| knot.progress <= progress)
+            }
+            _ => 0,
+        }
+    }
+
     /// The envelope's r; zero if the profile has no joins inside.
     pub fn smoothing(&self) -> T {
         match self {

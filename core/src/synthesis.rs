@@ -1,8 +1,42 @@
 //! Streaming I/Q samples of a pulse, in floating point.
 
 use crate::error::require;
+use crate::phase::ChirpIntegral;
 use crate::{Controls, Error, Pulse, Real};
 use num_complex::Complex;
+
+/// The times at which a pulse is sampled.
+#[derive(Clone, Debug)]
+pub(crate) struct Grid<T> {
+    period_ns: T,
+    /// How many samples lie before the pulse's end.
+    pub(crate) periods: i32,
+    /// The turns per sample by which the pulse's carrier runs ahead of the mixer's.
+    pub(crate) offset_turns: f64,
+}
+
+impl<T: Real> Grid<T> {
+    /// Checks the pulse too.
+    pub(crate) fn new(pulse: &Pulse<T>, rate_gsps: f64, mixer_ghz: f64) -> Result<Self, Error> {
+        pulse.validate()?;
+        require(mixer_ghz.is_finite(), "the carrier frequency")?;
+        let periods = pulse.duration_ns.wide() * rate_gsps;
+        require(
+            rate_gsps > 0.0 && periods < f64::from(1 << 24),
+            "the sample rate",
+        )?;
+        Ok(Self {
+            period_ns: T::of(1.0 / rate_gsps),
+            // The margin keeps rounding from adding a sample to a whole number of periods.
+            periods: libm::ceil(periods * (1.0 - 1e-7)) as i32,
+            offset_turns: (pulse.carrier_ghz - mixer_ghz) / rate_gsps,
+        })
+    }
+
+    pub(crate) fn time_ns(&self, index: i32) -> T {
+        self.period_ns * T::from_count(index)
+    }
+}
 
 /// Yields I + iQ in GHz at t = 0, 1/rate, ... through the pulse's end. The drive is
 /// Re[(I + iQ)·exp(2πi·carrier·t)], and the phase is the running integral of the frequency, so it never jumps.
@@ -11,45 +45,22 @@ use num_complex::Complex;
 #[derive(Clone, Debug)]
 pub struct Synthesizer<'a, T> {
     pulse: &'a Pulse<T>,
-    period_ns: T,
-    /// The turns per sample by which the pulse's carrier runs ahead of the mixer's.
-    offset_turns: f64,
+    grid: Grid<T>,
+    chirp: ChirpIntegral<'a, T>,
     chirp_turns: T,
     next: i32,
-    count: i32,
 }
 
 impl<'a, T: Real> Synthesizer<'a, T> {
     /// Samples `pulse` at `rate_gsps`, for a mixer at `carrier_ghz`. At most 2²⁴ samples.
     pub fn new(pulse: &'a Pulse<T>, rate_gsps: f64, carrier_ghz: f64) -> Result<Self, Error> {
-        pulse.validate()?;
-        require(carrier_ghz.is_finite(), "the carrier frequency")?;
-        let periods = pulse.duration_ns.wide() * rate_gsps;
-        require(
-            rate_gsps > 0.0 && periods < f64::from(1 << 24),
-            "the sample rate",
-        )?;
         Ok(Self {
             pulse,
-            period_ns: T::of(1.0 / rate_gsps),
-            offset_turns: (pulse.carrier_ghz - carrier_ghz) / rate_gsps,
+            grid: Grid::new(pulse, rate_gsps, carrier_ghz)?,
+            chirp: ChirpIntegral::new(pulse),
             chirp_turns: T::ZERO,
             next: 0,
-            count: libm::ceil(periods * (1.0 - 1e-7)) as i32 + 1,
         })
-    }
-
-    /// The next sample's amplitude, and its phase in turns.
-    pub(crate) fn next_polar(&mut self) -> Option<(T, T)> {
-        if self.next == self.count {
-            return None;
-        }
-        let [now, then] =
-            [self.next, self.next + 1].map(|index| self.period_ns * T::from_count(index));
-        let turns = self.chirp_turns + T::of((self.offset_turns * f64::from(self.next)).wrap());
-        self.chirp_turns = (self.chirp_turns + self.pulse.chirp_turns(now, then)).wrap();
-        self.next += 1;
-        Some((self.pulse.at(now).amplitude_ghz, turns))
     }
 }
 
@@ -57,12 +68,20 @@ impl<T: Real> Iterator for Synthesizer<'_, T> {
     type Item = Complex<T>;
 
     fn next(&mut self) -> Option<Complex<T>> {
-        self.next_polar()
-            .map(|(amplitude, turns)| turns.phasor().scale(amplitude))
+        if self.next > self.grid.periods {
+            return None;
+        }
+        let now_ns = self.grid.time_ns(self.next);
+        let offset_turns = (self.grid.offset_turns * f64::from(self.next)).wrap();
+        let turns = self.chirp_turns + T::of(offset_turns);
+        self.next += 1;
+        let gained_turns = self.chirp.exact(now_ns, self.grid.time_ns(self.next));
+        self.chirp_turns = (self.chirp_turns + gained_turns).wrap();
+        Some(turns.phasor().scale(self.pulse.at(now_ns).amplitude_ghz))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        let left = (self.count - self.next) as usize;
+        let left = (self.grid.periods + 1 - self.next) as usize;
         (left, Some(left))
     }
 }

@@ -164,3 +164,86 @@ fn two_lines_keep_their_phases_through_gates_and_idles() {
         Err(Error::Invalid(_))
     ));
 }
+
+/// The exact samples of a pulse, in LSB, turned by a phase.
+fn exact_codes(pulse: &Pulse<f64>, dac: &Dac, turns: f64) -> Vec<(f64, f64)> {
+    let gain = f64::from((1 << (dac.bits - 1)) - 1) / dac.full_scale_ghz;
+    Synthesizer::new(pulse, dac.rate_gsps, dac.mixer_ghz)
+        .unwrap()
+        .map(|z| z * turns.phasor() * gain)
+        .map(|z| (z.re, z.im))
+        .collect()
+}
+
+#[test]
+fn sharp_knots_jumps_and_low_rates_stay_within_one_lsb_at_any_start_phase() {
+    let mut random = fastrand::Rng::with_seed(4);
+    for round in 0..300 {
+        let mut pulse = chirped(&mut random);
+        // Up to the most knots, with weights over two decades.
+        let knots: Vec<_> = (0..random.usize(3..=MAX_KNOTS))
+            .map(|knot| (knot as f64, 100f64.powf(random.f64())))
+            .collect();
+        pulse.chirp = Profile::Faquad {
+            ramp: Ramp::new(&knots, 0.0).unwrap(),
+            smoothing: 0.5 * random.f64(),
+        };
+        if round % 10 == 0 {
+            pulse.chirp_time_ns = 0.0;
+        }
+        let rate_gsps = 0.1 * 100f64.powf(random.f64());
+        let dac = Dac::new(rate_gsps, 5.0, pulse.amplitude_ghz);
+        let mut storage = [Segment::EMPTY; 400];
+        let waveform = Waveform::compile(&pulse, &dac, &mut storage).unwrap();
+        let mut oscillator = Oscillator::default();
+        oscillator.shift(random.u32(..));
+        let turns = f64::from(oscillator.phase()) / 2f64.powi(32);
+        let samples = play(&mut oscillator, waveform, 64);
+        let miss = distance(&samples, exact_codes(&pulse, &dac, turns).into_iter());
+        assert!(
+            miss <= 1.0,
+            "round {round}: {miss} LSB at {rate_gsps} GSa/s"
+        );
+    }
+}
+
+#[test]
+fn full_scale_stays_within_the_codes_at_any_start_phase() {
+    let mut random = fastrand::Rng::with_seed(7);
+    for _ in 0..2000 {
+        // So slow a tone that the segments use up their slack, and that every axis is met at full scale.
+        let pulse = Pulse::staged(5.0 + 0.004 * random.f64(), 0.2, 0.0, [0.0, 0.0, 1000.0]);
+        let mut dac = Dac::new(1.0, 5.0, 0.2);
+        dac.bits = [16, 12, 8, 2][random.usize(..4)];
+        let mut storage = [Segment::EMPTY; 252];
+        let waveform = Waveform::compile(&pulse, &dac, &mut storage).unwrap();
+        let mut oscillator = Oscillator::default();
+        oscillator.shift(random.u32(..));
+        let samples = play(&mut oscillator, waveform, 64);
+        let largest = samples
+            .as_flattened()
+            .iter()
+            .map(|code| code.unsigned_abs());
+        assert!(largest.max().unwrap() < 1 << (dac.bits - 1));
+    }
+}
+
+#[test]
+fn a_narrow_phase_word_rounds_each_sample_and_the_oscillator() {
+    // The tone gains 0.7 of a 6-bit step in each sample.
+    let pulse = Pulse::staged(5.0 + 0.7 / 64.0, 0.2, 0.0, [0.0, 0.0, 4.0]);
+    let mut dac = Dac::new(1.0, 5.0, 0.2);
+    dac.phase_bits = 6;
+    let mut storage = [Segment::EMPTY; 3];
+    let waveform = Waveform::compile(&pulse, &dac, &mut storage).unwrap();
+    let mut oscillator = Oscillator::default();
+    let samples = play(&mut oscillator, waveform, 64);
+    let steps = [0.0, 1.0, 1.0, 2.0].map(|steps: f64| (steps / 64.0).phasor() * 32767.0);
+    assert!(distance(&samples, steps.iter().map(|z| (z.re, z.im))) < 0.51);
+    assert_eq!(oscillator.phase(), 3 << 26);
+
+    let mut silence = [[1; 2]; 5];
+    oscillator.idle(waveform, &mut silence);
+    assert_eq!(silence, [[0; 2]; 5]);
+    assert_eq!(oscillator.phase(), 8 << 26);
+}

@@ -108,6 +108,7 @@ impl<'a, B: Board> Controller<'a, B> {
         self.link.send(&reply);
     }
 
+    // Requests that parse a recipe are not inlined here, or their frames would lie under every regeneration.
     fn serve(&mut self, request: Request<'_>) -> Result<Reply<'static>, Fault> {
         match request {
             Request::Hello => {
@@ -164,6 +165,7 @@ impl<'a, B: Board> Controller<'a, B> {
         Ok(Reply::Done)
     }
 
+    #[inline(never)]
     fn load(&mut self, slot: usize, length: u32, offset: u32, bytes: &[u8]) -> Result<(), Fault> {
         let (offset, before) = (offset as usize, self.arriving.take());
         // A recipe that fits only in its predecessor's place gets it. The waveform stays playable.
@@ -201,6 +203,7 @@ impl<'a, B: Board> Controller<'a, B> {
         Ok(())
     }
 
+    #[inline(never)]
     fn set_device(&mut self, slot: usize, modes_ghz: &[[f64; 2]]) -> Result<(), Fault> {
         let mode = |&[frequency_ghz, anharmonicity_ghz]: &[f64; 2]| Transmon {
             frequency_ghz,
@@ -212,6 +215,7 @@ impl<'a, B: Board> Controller<'a, B> {
         Ok(())
     }
 
+    #[inline(never)]
     fn set_gains(&mut self, slot: usize, gains: [f64; MAX_LINES]) -> Result<(), Fault> {
         let mut conditions = self.settings[slot].conditions();
         conditions.gains = gains;

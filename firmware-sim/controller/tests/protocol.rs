@@ -391,8 +391,8 @@ fn each_fault_has_its_type_and_leaves_the_pulse_playable() {
     check(Fault::BadRecipe, &|bench| {
         bench.load(0, &X[..X.len() - 1]).err()
     });
-    check(Fault::RecipeVersion(2), &|bench| {
-        bench.load(0, &resealed(X, |body| body[4] = 2)).err()
+    check(Fault::RecipeVersion(3), &|bench| {
+        bench.load(0, &resealed(X, |body| body[4] = 3)).err()
     });
     check(Fault::NoRoom, &|bench| bench.load(0, &[1; 30_000]).err());
     check(Fault::OutOfOrder, &|bench| {

@@ -217,37 +217,30 @@ pub(crate) fn stepper_numbers(sites: usize, even: usize) -> usize {
     3 * sites + (17 + sites) * even
 }
 
-/// Σ weight·row.
+/// Σ weight·row for two lists of weights at once, which halves the loads of the rows.
 #[inline(always)]
-fn combination<T: Real, A: Arithmetic<T>>(
-    weights: impl Iterator<Item = T>,
+fn combinations<T: Real, A: Arithmetic<T>>(
+    weights: impl Iterator<Item = [T; 2]>,
     rows: &[Row<T>],
-) -> Row<T> {
-    let mut sums = [A::start(rows.len()); 8];
-    for (weight, row) in weights.zip(rows) {
-        // Written out, so that a build for size keeps the sums in registers too.
-        let next = |lane: usize| A::gather(sums[lane], weight, row[lane]);
-        sums = [
-            next(0),
-            next(1),
-            next(2),
-            next(3),
-            next(4),
-            next(5),
-            next(6),
-            next(7),
-        ];
+) -> [Row<T>; 2] {
+    /// Written out, so that a build for size keeps the sums in registers too.
+    macro_rules! each_lane {
+        ($lane:ident => $value:expr) => {
+            each_lane!($lane => $value; 0 1 2 3 4 5 6 7)
+        };
+        ($lane:ident => $value:expr; $($index:literal)*) => {
+            [$({ let $lane = $index; $value }),*]
+        };
     }
-    let done = |lane: usize| A::finish(sums[lane]);
+    let mut first = [A::start(rows.len()); 8];
+    let mut second = first;
+    for ([first_weight, second_weight], row) in weights.zip(rows) {
+        first = each_lane!(lane => A::gather(first[lane], first_weight, row[lane]));
+        second = each_lane!(lane => A::gather(second[lane], second_weight, row[lane]));
+    }
     [
-        done(0),
-        done(1),
-        done(2),
-        done(3),
-        done(4),
-        done(5),
-        done(6),
-        done(7),
+        each_lane!(lane => A::finish(first[lane])),
+        each_lane!(lane => A::finish(second[lane])),
     ]
 }
 
@@ -255,8 +248,14 @@ fn combination<T: Real, A: Arithmetic<T>>(
 #[cfg_attr(feature = "simd", inline(always))]
 #[cfg_attr(not(feature = "simd"), inline(never))]
 fn project<T: Real, A: Arithmetic<T>>(vectors: &[T], state: &[Row<T>], parts: &mut [Row<T>]) {
-    for (vector, part) in vectors.chunks_exact(state.len()).zip(parts) {
-        *part = combination::<T, A>(vector.iter().copied(), state);
+    let sites = state.len();
+    for (two, parts) in vectors.chunks(2 * sites).zip(parts.chunks_mut(2)) {
+        // A last vector that has no partner is taken twice.
+        let (first, second) = (&two[..sites], &two[two.len() - sites..]);
+        let sums = combinations::<T, A>(first.iter().zip(second).map(|(&a, &b)| [a, b]), state);
+        for (part, sum) in parts.iter_mut().zip(&sums) {
+            *part = *sum;
+        }
     }
 }
 
@@ -265,11 +264,16 @@ fn project<T: Real, A: Arithmetic<T>>(vectors: &[T], state: &[Row<T>], parts: &m
 #[cfg_attr(not(feature = "simd"), inline(never))]
 fn expand<T: Real, A: Arithmetic<T>>(vectors: &[T], parts: &[Row<T>], state: &mut [Row<T>]) {
     let sites = state.len();
-    for (site, row) in state.iter_mut().enumerate() {
-        let column = vectors.chunks_exact(sites).map(|vector| vector[site]);
-        let change = combination::<T, A>(column, parts);
-        for lane in 0..8 {
-            row[lane] = A::plus(row[lane], change[lane]);
+    for (first, rows) in (0..sites).step_by(2).zip(state.chunks_mut(2)) {
+        let second = (first + 1).min(sites - 1);
+        let columns = vectors
+            .chunks_exact(sites)
+            .map(|vector| [vector[first], vector[second]]);
+        let changes = combinations::<T, A>(columns, parts);
+        for (row, change) in rows.iter_mut().zip(&changes) {
+            for lane in 0..8 {
+                row[lane] = A::plus(row[lane], change[lane]);
+            }
         }
     }
 }

@@ -68,15 +68,22 @@ impl<'a> Wiring<'a> {
         let strong = usize::from(reader.u8()?);
         sound(count <= MAX_MODES && (1..=count).contains(&strong))?;
         let mut channels = Vec::new();
-        for _ in 0..count {
+        for index in 0..count {
             let mut shares = [Complex::new(0.0, 0.0); MAX_LINES];
             for share in &mut shares[..lines] {
                 [share.re, share.im] = reader.f32s()?;
             }
+            let mut row = || {
+                if index == 0 {
+                    Ok(Packed::default())
+                } else {
+                    reader.row()
+                }
+            };
             channels.extend([Channel {
                 shares,
-                shifts: reader.row()?,
-                drive: reader.row()?,
+                shifts: row()?,
+                drive: row()?,
             }]);
         }
         Ok(Self {

@@ -90,3 +90,16 @@ pub struct Rebuilt<T> {
     /// How many pulses the re-trim propagated.
     pub propagations: u8,
 }
+
+impl<T: Real> Default for Rebuilt<T> {
+    /// No lines: storage for [`Recipe::rebuild_into`](crate::Recipe::rebuild_into).
+    fn default() -> Self {
+        Self {
+            lines: Vec::new(),
+            z_before_turns: [T::ZERO; 2],
+            z_after_turns: [T::ZERO; 2],
+            error_bound: T::ONE,
+            propagations: 0,
+        }
+    }
+}

@@ -85,15 +85,32 @@ impl Recipe<'_> {
         arena: &mut Arena<'_, T>,
         progress: &mut dyn FnMut(),
     ) -> Result<Rebuilt<T>, Refusal> {
+        let mut gate = Rebuilt::default();
+        self.rebuild_into(&mut gate, conditions, arena, progress)?;
+        Ok(gate)
+    }
+
+    /// As [`rebuild`](Self::rebuild), in the caller's storage, which spares the stack two copies of the pulses.
+    ///
+    /// # Errors
+    /// Those of [`rebuild`](Self::rebuild). `gate` then holds nothing that may be played.
+    pub fn rebuild_into<T: Real>(
+        &self,
+        gate: &mut Rebuilt<T>,
+        conditions: &Conditions<'_>,
+        arena: &mut Arena<'_, T>,
+        progress: &mut dyn FnMut(),
+    ) -> Result<(), Refusal> {
         conditions.check_gains(self.lines())?;
         require(
             T::SINGLE || !conditions.fixed_point,
             "the choice of fixed point",
         )?;
-        let mut lines = heapless::Vec::new();
-        self.designed(&mut lines);
+        let lines = &mut gate.lines;
+        lines.clear();
+        self.designed(lines);
         let best = self.trial_on(
-            &mut lines,
+            lines,
             conditions.device,
             &mut arena.scope_in(conditions.fixed_point),
             progress,
@@ -112,13 +129,11 @@ impl Recipe<'_> {
                     .wrap()
             })
         });
-        Ok(Rebuilt {
-            lines,
-            z_before_turns,
-            z_after_turns,
-            error_bound,
-            propagations: best.propagations,
-        })
+        gate.z_before_turns = z_before_turns;
+        gate.z_after_turns = z_after_turns;
+        gate.error_bound = error_bound;
+        gate.propagations = best.propagations;
+        Ok(())
     }
 
     fn error_bound<T: Real>(&self, cost: T) -> T {

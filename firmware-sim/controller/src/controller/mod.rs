@@ -8,7 +8,7 @@ use crate::pool::Pool;
 use crate::waveforms::{Gate, Waveforms};
 use crate::{Board, Fault, REVISION, Storage};
 use chirpgate_core::{
-    Arena, Conditions, Dac, MAX_LINES, MAX_MODES, Oscillator, Real, Recipe, Transmon,
+    Arena, Conditions, Dac, MAX_LINES, MAX_MODES, Oscillator, Real, Rebuilt, Recipe, Transmon,
 };
 use heapless::Vec;
 
@@ -237,13 +237,13 @@ impl<'a, B: Board> Controller<'a, B> {
         let start = link.board.instructions();
         let mut conditions = self.settings[slot].conditions();
         conditions.fixed_point = precision == Precision::Fixed;
-        let outcome = recipe_in(&self.recipes, slot)?.rebuild(
+        let gate = &mut Rebuilt::default();
+        recipe_in(&self.recipes, slot)?.rebuild_into(
+            gate,
             &conditions,
             &mut Arena::new(workspace),
             &mut || link.send(&Reply::Working),
-        );
-        // Borrowed, since a move would put a second copy of the pulses on the stack.
-        let gate = outcome.as_ref().map_err(|&refusal| Fault::from(refusal))?;
+        )?;
         self.waveforms.replace(slot, &gate.lines, dac)?;
         let summary = describe(gate, link.board.instructions() - start, link);
         log!(

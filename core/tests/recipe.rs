@@ -4,6 +4,13 @@ use chirpgate_core::*;
 
 const X: &[u8] = include_bytes!("fixtures/x-v1.recipe");
 const ALWAYS_ON: &[u8] = include_bytes!("fixtures/cz-always-on-v1.recipe");
+const CX: &[u8] = include_bytes!("fixtures/cx-v2.recipe");
+
+/// In an arena of just the size that the recipe asks for.
+fn rebuild(recipe: &Recipe<'_>, conditions: &Conditions<'_>) -> Result<Rebuilt<f32>, Refusal> {
+    let mut storage = vec![0.0; recipe.workspace().min(Recipe::WORKSPACE)];
+    recipe.rebuild(conditions, &mut Arena::new(&mut storage), &mut || ())
+}
 
 fn regenerate<T: Real>(
     recipe: &Recipe<'_>,
@@ -127,22 +134,31 @@ fn fuzzed_recipes_with_sound_checksums_never_panic() {
     let rounds = std::env::var("FUZZ_ROUNDS").map_or(3000, |rounds| rounds.parse().unwrap());
     let (mut random, mut outcomes) = (fastrand::Rng::with_seed(2), [0; 3]);
     for round in 0..rounds {
-        let mut bytes = if round % 100 == 0 { ALWAYS_ON } else { X }.to_vec();
+        // The long recipes are slow. Their first and their last bytes say the most about their shape.
+        let mut bytes = match round % 100 {
+            0 => ALWAYS_ON,
+            1..8 => CX,
+            _ => X,
+        }
+        .to_vec();
         for _ in 0..random.usize(1..4) {
-            let place = random.usize(8..bytes.len().min(900));
+            let mut place = random.usize(8..bytes.len().min(900));
+            if random.bool() {
+                place = bytes.len() + 7 - place;
+            }
             bytes[place] =
                 [0, 0x7F, 0xFF, bytes[place].wrapping_add(1), random.u8(..)][random.usize(..5)];
         }
         let bytes = sealed(bytes);
-        let outcome =
-            Recipe::parse(&bytes).map(|recipe| regenerate::<f32>(&recipe, recipe.nominal()));
-        if let Ok(Ok(gate)) = &outcome {
-            gate.pulse.validate().unwrap();
-            _ = Waveform::compile(
-                &gate.pulse,
-                &Dac::new(1.0, 5.0, 0.3),
-                &mut [Segment::EMPTY; 64],
-            );
+        // This build checks for overflow, so a word that wrapped in fixed point would panic.
+        let outcome = Recipe::parse(&bytes).map(|recipe| {
+            let mut conditions = Conditions::new(recipe.nominal());
+            conditions.fixed_point = random.bool();
+            rebuild(&recipe, &conditions)
+        });
+        for line in outcome.iter().flatten().flat_map(|gate| &gate.lines) {
+            line.pulse.validate().unwrap();
+            _ = Waveform::compile_line(line, &Dac::new(1.0, 5.0, 0.3), &mut [Segment::EMPTY; 64]);
         }
         outcomes[outcome.map_or(0, |gate| 1 + usize::from(gate.is_ok()))] += 1;
     }
@@ -168,5 +184,97 @@ fn the_always_on_gate_moves_its_idle_point_alike_in_both_arithmetics() {
     assert!((double.pulse.idle_amplitude_ghz - old.idle_amplitude_ghz).abs() > 5e-5);
     assert!(
         (double.pulse.idle_amplitude_ghz - f64::from(single.pulse.idle_amplitude_ghz)).abs() < 2e-5
+    );
+}
+
+/// The recipe's device with each parameter moved by up to half of its range.
+fn drifted(recipe: &Recipe<'_>, random: &mut fastrand::Rng) -> Vec<Transmon> {
+    let mut moved = |own: f64, range: f64| own + range * (random.f64() - 0.5);
+    let modes = recipe.nominal().iter().zip(recipe.ranges());
+    Vec::from_iter(modes.map(|(own, range)| Transmon {
+        frequency_ghz: moved(own.frequency_ghz, range.frequency_ghz),
+        anharmonicity_ghz: moved(own.anharmonicity_ghz, range.anharmonicity_ghz),
+    }))
+}
+
+#[test]
+fn fixed_point_finds_the_defect_and_the_z_corrections_that_floats_do() {
+    let mut random = fastrand::Rng::with_seed(3);
+    for bytes in [X, ALWAYS_ON, CX] {
+        let recipe = Recipe::parse(bytes).unwrap();
+        let device = drifted(&recipe, &mut random);
+        let mut conditions = Conditions::new(&device);
+        let floating = rebuild(&recipe, &conditions).unwrap();
+        conditions.fixed_point = true;
+        let fixed = rebuild(&recipe, &conditions).unwrap();
+        assert_ne!(fixed.z_after_turns, floating.z_after_turns);
+        for (a, b) in fixed.z_after_turns.iter().zip(floating.z_after_turns) {
+            assert!((a - b).wrap().abs() < 2e-4, "{a} against {b}");
+        }
+        assert!((fixed.error_bound.sqrt() - floating.error_bound.sqrt()).abs() < 1e-4);
+    }
+}
+
+#[test]
+fn what_fixed_point_cannot_hold_is_refused() {
+    // The energy of X's fourth state, which is 450 MHz or more from the first.
+    let is_energy =
+        |word: &[u8]| (-0.6..-0.57).contains(&f32::from_le_bytes(word.try_into().unwrap()));
+    let place = X.windows(4).position(is_energy).unwrap();
+    let mut bytes = X.to_vec();
+    bytes[place..place + 4].copy_from_slice(&200f32.to_le_bytes());
+    let bytes = sealed(bytes);
+    let recipe = Recipe::parse(&bytes).unwrap();
+    let mut conditions = Conditions::new(recipe.nominal());
+    assert!(!matches!(
+        rebuild(&recipe, &conditions),
+        Err(Refusal::Solver(_))
+    ));
+    conditions.fixed_point = true;
+    let too_large = Refusal::Solver(Error::Invalid("a number in fixed point"));
+    assert_eq!(rebuild(&recipe, &conditions).unwrap_err(), too_large);
+
+    let mut doubles = vec![0f64; Recipe::WORKSPACE];
+    let refusal = recipe.rebuild(&conditions, &mut Arena::new(&mut doubles), &mut || ());
+    assert!(matches!(refusal, Err(Refusal::Solver(Error::Invalid(_)))));
+}
+
+#[test]
+fn a_recipe_asks_for_the_workspace_that_it_needs() {
+    for bytes in [X, ALWAYS_ON, CX] {
+        let recipe = Recipe::parse(bytes).unwrap();
+        let conditions = Conditions::new(recipe.nominal());
+        assert!(recipe.workspace() <= Recipe::WORKSPACE && rebuild(&recipe, &conditions).is_ok());
+        let mut storage = vec![0f32; recipe.workspace() * 9 / 10 - 40];
+        let cramped = recipe.rebuild(&conditions, &mut Arena::new(&mut storage), &mut || ());
+        assert!(matches!(cramped, Err(Refusal::Solver(Error::Capacity(_)))));
+    }
+}
+
+#[test]
+fn each_line_makes_up_for_its_own_gain() {
+    let recipe = Recipe::parse(CX).unwrap();
+    let mut conditions = Conditions::new(recipe.nominal());
+    let usual = rebuild(&recipe, &conditions).unwrap();
+    conditions.gains = [0.9, 1.2];
+    let scaled = rebuild(&recipe, &conditions).unwrap();
+    assert_eq!((recipe.lines(), scaled.lines.len()), (2, 2));
+    for ((usual, scaled), gain) in usual.lines.iter().zip(&scaled.lines).zip(conditions.gains) {
+        let [usual, scaled] = [usual, scaled].map(|line| line.pulse.at(70.0));
+        let arrives = f64::from(scaled.amplitude_ghz / usual.amplitude_ghz) * gain;
+        assert!((arrives - 1.0).abs() < 1e-6 && scaled.detuning_ghz == usual.detuning_ghz);
+    }
+
+    for gain in [0.79, 1.26, f64::NAN] {
+        conditions.gains[1] = gain;
+        assert_eq!(
+            rebuild(&recipe, &conditions).unwrap_err(),
+            Refusal::Gain { line: 1 }
+        );
+    }
+    // A program that knows of only one line must not play half of the gate.
+    assert_eq!(
+        regenerate::<f32>(&recipe, recipe.nominal()).unwrap_err(),
+        Refusal::Lines
     );
 }

@@ -135,8 +135,8 @@ impl GatePulse {
     /// mode and 3e-4 for coupled ones, or twice this pulse's own error if that is more.
     ///
     /// # Errors
-    /// [`Error::Input`] if `target_error` is not between 0 and 1.
-    /// [`Error::Unmet`] if a controller's model cannot take this pulse, or cannot vouch
+    /// [`Error::Input`] if `target_error` is not between 0 and 1, or no recipe holds such a gate, as none
+    /// holds a fluxonium's. [`Error::Unmet`] if a controller's model cannot take this pulse, or cannot vouch
     /// for it to that error.
     pub fn recipe(&self, target_error: Option<f64>) -> Result<Vec<u8>> {
         controller::recipe(self, target_error)
@@ -163,8 +163,8 @@ impl GatePulse {
         controller::regenerate(self, device, request, progress, log)
     }
 
-    /// Regenerates in this process at `drifts` seeded drifts, and scores each result with the reference
-    /// solver.
+    /// Regenerates in this process at `drifts` seeded drifts over the whole ranges, and scores each result
+    /// with the reference solver.
     ///
     /// # Errors
     /// Those of [`recipe`](Self::recipe), and [`Error::Input`] unless `drifts` is from 1
@@ -176,7 +176,26 @@ impl GatePulse {
         target_error: Option<f64>,
         progress: Progress<'_>,
     ) -> Result<DriftSurvey> {
-        controller::survey_drifts(self, drifts, precision, target_error, progress)
+        let request = RegenRequest {
+            precision,
+            target_error,
+            ..RegenRequest::default()
+        };
+        self.survey_drifts_with(drifts, &request, progress)
+    }
+
+    /// The same on any controller. A board also counts its instructions.
+    ///
+    /// # Errors
+    /// Those of [`survey_drifts`](Self::survey_drifts), and of the connection as in
+    /// [`regenerate`](Self::regenerate).
+    pub fn survey_drifts_with(
+        &self,
+        drifts: usize,
+        request: &RegenRequest,
+        progress: Progress<'_>,
+    ) -> Result<DriftSurvey> {
+        controller::survey_drifts(self, drifts, request, progress)
     }
 
     /// Regenerates and synthesises this gate on a drifted device with one setting changed at a time.

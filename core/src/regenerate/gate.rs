@@ -87,7 +87,7 @@ pub struct Rebuilt<T> {
     pub z_after_turns: [T; 2],
     /// The check's result: the defect that is left, added in amplitude to the model's measured error.
     pub error_bound: T,
-    /// How many pulses the re-trim propagated.
+    /// How many pulses the re-trim propagated, up to 255.
     pub propagations: u8,
 }
 

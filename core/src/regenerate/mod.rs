@@ -1,14 +1,10 @@
 //! Rebuilds a gate for a drifted device, and checks the result.
-//!
-//! The model is small, but its error hardly moves with a small drift. So the goal is not a defect of
-//! zero: it is the defect that the model gives for the designed pulse, which is known to be good. The
-//! recipe predicts the terms, and damped Gauss–Newton steps on its Jacobian, which Broyden's rule keeps
-//! up to date, take out the rest.
 
 mod backbone;
 mod fields;
 mod gate;
 mod levels;
+mod retrim;
 mod trial;
 
 pub(crate) use fields::Grid;
@@ -16,11 +12,7 @@ pub use gate::{Conditions, Line, MAX_LINES, Rebuilt};
 pub use trial::Trial;
 
 use crate::error::require;
-use crate::vector::{add_scaled, dot, scale};
 use crate::{Arena, Pulse, Real, Recipe, Refusal, Transmon};
-
-/// A re-trim gives up after this many propagations.
-const MAX_PROPAGATIONS: u8 = 24;
 
 /// A gate for a drifted device, which has passed the controller's own check.
 #[derive(Clone, Debug)]
@@ -36,14 +28,6 @@ pub struct Regenerated<T> {
     pub error_bound: T,
     /// How many pulses the re-trim propagated.
     pub propagations: u8,
-}
-
-/// The best pulse so far.
-struct Best<T> {
-    /// The squared norm of its defect.
-    cost: T,
-    z_turns: [[T; 2]; 2],
-    propagations: u8,
 }
 
 impl Recipe<'_> {
@@ -114,7 +98,7 @@ impl Recipe<'_> {
             conditions.device,
             &mut arena.scope_in(conditions.fixed_point),
             progress,
-            |trial, arena, progress| self.retrim(trial, arena, progress),
+            |trial, arena, progress| retrim::retrim(self, trial, arena, progress),
         )?;
         let error_bound = self.error_bound(best.cost);
         if !self.accepts(best.cost) {
@@ -145,148 +129,4 @@ impl Recipe<'_> {
     fn accepts<T: Real>(&self, cost: T) -> bool {
         self.error_bound(cost) <= T::of(self.trim.limit.into())
     }
-
-    /// Writes the changes that the recipe predicts, and its Jacobian, at this drift.
-    fn predict<T: Real>(
-        &self,
-        drift: &[T],
-        changes: &mut [T],
-        jacobian: &mut [T],
-    ) -> Result<(), Refusal> {
-        let ranges = self
-            .ranges()
-            .iter()
-            .flat_map(|range| [range.frequency_ghz, range.anharmonicity_ghz]);
-        let scaled: heapless::Vec<T, 6> = drift
-            .iter()
-            .zip(ranges)
-            .map(|(&by, range)| by / T::of(range))
-            .collect();
-        let products = (0..scaled.len()).flat_map(|j| (j..scaled.len()).map(move |k| (j, k)));
-        let mut rows = self.trim.predictor;
-        for factor in scaled
-            .iter()
-            .copied()
-            .chain(products.map(|(j, k)| scaled[j] * scaled[k]))
-        {
-            rows.row()?.add_to(changes, factor);
-        }
-        rows = self.trim.jacobian;
-        for slopes in jacobian.chunks_exact_mut(changes.len().max(1)) {
-            for factor in [T::ONE]
-                .into_iter()
-                .chain(scaled.iter().copied().step_by(2))
-            {
-                rows.row()?.add_to(slopes, factor);
-            }
-        }
-        Ok(())
-    }
-
-    fn retrim<T: Real>(
-        &self,
-        trial: &mut Trial<'_, T>,
-        arena: &mut Arena<'_, T>,
-        progress: &mut dyn FnMut(),
-    ) -> Result<Best<T>, Refusal> {
-        let trim = &self.trim;
-        let terms = self.terms();
-        let count = trim.components.len();
-        let (changes, step, tried) = (arena.take(terms)?, arena.take(terms)?, arena.take(terms)?);
-        let (jacobian, defect, kept) = (
-            arena.take(count * terms)?,
-            arena.take(trial.defect_len())?,
-            arena.take(count)?,
-        );
-        self.predict(&trial.drift, changes, jacobian)?;
-
-        let mut best = Best {
-            cost: T::of(f64::INFINITY),
-            z_turns: [[T::ZERO; 2]; 2],
-            propagations: 0,
-        };
-        let (least, mut damping) = (T::of(trim.damping.into()), T::of(trim.damping.into()));
-        loop {
-            tried.copy_from_slice(changes);
-            add_scaled(tried, T::ONE, step);
-            trial.run(tried, defect)?;
-            best.propagations += 1;
-            progress();
-            let found = || {
-                let component =
-                    |&index| defect.get(usize::from(u16::from_le_bytes(index))).copied();
-                trim.components
-                    .iter()
-                    .map(component)
-                    .map(|value| value.unwrap_or(T::ZERO))
-            };
-            let length = dot(step, step);
-            if length > T::ZERO {
-                for ((slopes, new), &old) in
-                    jacobian.chunks_exact_mut(terms).zip(found()).zip(&*kept)
-                {
-                    add_scaled(slopes, (new - old - dot(slopes, step)) / length, step);
-                }
-            }
-            let cost = dot(defect, defect);
-            if cost < best.cost {
-                let score = trial.score();
-                (best.cost, best.z_turns) = (cost, [score.z_before_turns, score.z_after_turns]);
-                changes.copy_from_slice(tried);
-                kept.iter_mut()
-                    .zip(found())
-                    .for_each(|(kept, new)| *kept = new);
-                damping = (damping * T::of(0.25)).at_least(least);
-            } else {
-                damping *= T::of(8.0);
-            }
-            let enough = best.propagations >= trim.effort || best.cost <= T::of(trim.goal.into());
-            if (enough && self.accepts(best.cost))
-                || best.propagations == MAX_PROPAGATIONS
-                || jacobian.is_empty()
-            {
-                trial.set(changes);
-                return Ok(best);
-            }
-            damped_step(jacobian, kept, damping, step, &mut arena.scope())?;
-        }
-    }
-}
-
-/// The step s that minimises |defect + Js|² + damping·|s|², by conjugate gradients.
-fn damped_step<T: Real>(
-    jacobian: &[T],
-    defect: &[T],
-    damping: T,
-    step: &mut [T],
-    arena: &mut Arena<'_, T>,
-) -> Result<(), Refusal> {
-    let terms = step.len();
-    let (downhill, direction, image) = (arena.take(terms)?, arena.take(terms)?, arena.take(terms)?);
-    jacobian
-        .chunks_exact(terms)
-        .zip(defect)
-        .for_each(|(slopes, &x)| add_scaled(downhill, -x, slopes));
-    step.fill(T::ZERO);
-    direction.copy_from_slice(downhill);
-    let mut size = dot(downhill, downhill);
-    let settled = size * T::of(1e-9);
-    for _ in 0..3 * terms {
-        image.fill(T::ZERO);
-        add_scaled(image, damping, direction);
-        jacobian
-            .chunks_exact(terms)
-            .for_each(|slopes| add_scaled(image, dot(slopes, direction), slopes));
-        let curvature = dot(direction, image);
-        if !(size > settled && curvature > T::ZERO) {
-            break;
-        }
-        add_scaled(step, size / curvature, direction);
-        add_scaled(downhill, -size / curvature, image);
-        let smaller = dot(downhill, downhill);
-        scale(direction, smaller / size);
-        add_scaled(direction, T::ONE, downhill);
-        size = smaller;
-    }
-    Ok(())
 }

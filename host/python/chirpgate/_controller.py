@@ -12,7 +12,7 @@ from ._progress import Progress
 from ._pulse import Pulse, native_pulse
 from ._result import Result, answer
 
-Arithmetic = Literal["f32", "f64"]
+Arithmetic = Literal["f32", "f64", "fixed"]
 
 
 class Regeneration(Result):
@@ -21,7 +21,9 @@ class Regeneration(Result):
     pulse: Pulse
     """The new pulse. Play it only if ``missed`` is ``None``."""
     iq: NDArray[np.int16]
-    """The controller's samples, with the columns I and Q."""
+    """The controller's samples, with the columns I and Q, and for a gate on two lines the second's I and Q too."""
+    gains: list[float]
+    """Each line's gain over the one that the gate was designed for."""
     gate_error: float
     stale_gate_error: float
     """Of the old pulse on the drifted device."""
@@ -81,7 +83,7 @@ def regen(
         threads=threads,
     )
     found = Regeneration(answer(text))
-    found.pulse, found.iq = Pulse(native), samples.reshape(-1, 2)
+    found.pulse, found.iq = Pulse(native), samples.reshape(-1, 2 * len(found.gains))
     found.pulse.missed = found.missed
     return found
 
@@ -92,11 +94,23 @@ class DriftSurvey(Result):
     good: int
     refused: int
     wrongly_accepted: int
+    over_bound: int
+    """How many were accepted with an ``error_bound`` under their true error."""
+    modes: list[str]
+    ranges_mhz: list[list[float]]
+    """How far each of ``modes`` may drift in frequency and in anharmonicity."""
     error_limit: float
     median_gate_error: float | None
     worst_gate_error: float | None
+    predicted_good: int
+    """How many pulses are within the limit as the recipe predicts them, before any re-trim."""
+    predicted_median_error: float | None
+    predicted_worst_error: float | None
+    median_instructions: int | None
+    """With ``firmware`` or ``port``: what an accepted regeneration took."""
+    worst_instructions: int | None
 
-    _SHOWN = ("good", "refused", "wrongly_accepted", "worst_gate_error")
+    _SHOWN = ("good", "refused", "wrongly_accepted", "over_bound", "worst_gate_error")
 
 
 def survey(
@@ -104,17 +118,25 @@ def survey(
     drifts: int,
     *,
     precision: Arithmetic = "f32",
+    firmware: Path | None = None,
+    port: Path | None = None,
+    baud: int = 115_200,
+    elf: Path | None = None,
+    slot: int = 0,
     target_error: float | None = None,
+    rate_gsps: float | None = None,
+    timeout_s: float | None = None,
     threads: int | None = None,
     progress: Progress = True,
 ) -> DriftSurvey:
-    """Regenerates at so many seeded drifts, as ``chirpgate regen --survey`` does.
+    """Regenerates at so many seeded drifts over the whole ranges, as ``chirpgate regen --survey`` does.
 
     >>> cg.survey(x, 3).good
     3
     """
+    board = dict(firmware=firmware, port=port, baud=baud, elf=elf, slot=slot, rate_gsps=rate_gsps, timeout_s=timeout_s)
     options = dict(drifts=drifts, precision=precision, target_error=target_error, threads=threads)
-    return DriftSurvey(answer(call(_native.survey, progress, pulse=native_pulse(pulse), **options)))
+    return DriftSurvey(answer(call(_native.survey, progress, pulse=native_pulse(pulse), **board, **options)))
 
 
 class PrecisionStudy(Result):

@@ -15,8 +15,9 @@ fn arithmetic(options: &Options<'_>) -> PyResult<Precision> {
     match name.to_lowercase().as_str() {
         "f32" => Ok(Precision::F32),
         "f64" => Ok(Precision::F64),
+        "fixed" => Ok(Precision::Fixed),
         _ => Err(InputError::new_err(format!(
-            "unknown `precision` {name:?}: use f32 or f64"
+            "unknown `precision` {name:?}: use f32, f64 or fixed"
         ))),
     }
 }
@@ -36,20 +37,25 @@ fn connection(options: &Options<'_>) -> PyResult<Connection> {
     }
 }
 
-/// The new pulse, the controller's I and Q in turn, and the figures.
+fn request(options: &Options<'_>) -> PyResult<RegenRequest> {
+    let mut request = RegenRequest::default();
+    request.precision = arithmetic(options)?;
+    request.connection = connection(options)?;
+    request.slot = options.or_default("slot")?;
+    request.target_error = options.get("target_error")?;
+    request.rate_gsps = options.get("rate_gsps")?.unwrap_or(request.rate_gsps);
+    request.timeout_s = options.get("timeout_s")?.unwrap_or(request.timeout_s);
+    Ok(request)
+}
+
+/// The new pulse, each sample's I and Q on each line in turn, and the figures.
 #[pyfunction]
 pub(crate) fn regen<'py>(
     options: Options<'py>,
 ) -> PyResult<(Pulse, Bound<'py, PyArray1<i16>>, String)> {
     let Pulse(pulse) = options.required("pulse")?;
     let Device(device) = options.required("device")?;
-    let mut request = RegenRequest::default();
-    request.precision = arithmetic(&options)?;
-    request.connection = connection(&options)?;
-    request.slot = options.or_default("slot")?;
-    request.target_error = options.get("target_error")?;
-    request.rate_gsps = options.get("rate_gsps")?.unwrap_or(request.rate_gsps);
-    request.timeout_s = options.get("timeout_s")?.unwrap_or(request.timeout_s);
+    let request = request(&options)?;
     let (found, answer) = run(&options, move || {
         let log = RefCell::new(Vec::new());
         let hear = |line: &str| log.borrow_mut().push(line.to_owned());
@@ -57,7 +63,9 @@ pub(crate) fn regen<'py>(
         let answer = Answer::parsed(&found.to_json()).with("log", log.take());
         Ok((found, answer.text([])))
     })?;
-    let samples = PyArray1::from_slice(options.py(), found.samples.as_flattened());
+    let on_each_line = |k: usize| [found.samples.get(k), found.second_samples.get(k)];
+    let codes = (0..found.samples.len()).flat_map(on_each_line).flatten();
+    let samples = PyArray1::from_iter(options.py(), codes.flatten().copied());
     Ok((found.pulse.into(), samples, answer))
 }
 
@@ -65,10 +73,9 @@ pub(crate) fn regen<'py>(
 pub(crate) fn survey(options: Options<'_>) -> PyResult<String> {
     let Pulse(pulse) = options.required("pulse")?;
     let drifts = options.required("drifts")?;
-    let precision = arithmetic(&options)?;
-    let target_error = options.get("target_error")?;
+    let request = request(&options)?;
     run(&options, move || {
-        let found = pulse.survey_drifts(drifts, precision, target_error, &|_, _, _| ())?;
+        let found = pulse.survey_drifts_with(drifts, &request, &|_, _, _| ())?;
         Ok(Answer::parsed(&found.to_json()).text([]))
     })
 }

@@ -11,6 +11,8 @@ use std::path::{Path, PathBuf};
 enum Arithmetic {
     F32,
     F64,
+    /// Integers in the inner loops, for a core with no floating-point unit
+    Fixed,
 }
 
 /// Rebuild a pulse for a drifted device as a controller does, and check the result
@@ -23,7 +25,7 @@ Examples:
 pub(super) struct Regen {
     /// A pulse file
     pulse: PathBuf,
-    /// The pulse's device with its new frequencies and anharmonicities
+    /// The pulse's device with its new frequencies, anharmonicities and gains
     #[arg(long, value_name = "DRIFTED", required_unless_present = "survey")]
     device: Option<PathBuf>,
     /// Write the new pulse, if it passes every check
@@ -53,23 +55,39 @@ pub(super) struct Regen {
     /// Samples per ns
     #[arg(long, default_value_t = RegenRequest::default().rate_gsps, value_name = "GSPS")]
     rate: f64,
-    /// Write the controller's 16-bit samples, as a CSV with the columns i and q
+    /// Write the controller's 16-bit samples, as a CSV with the columns i and q, or i1, q1, i2 and q2
     #[arg(long, value_name = "FILE")]
     samples: Option<PathBuf>,
     /// The longest that the controller may be silent
     #[arg(long, default_value_t = RegenRequest::default().timeout_s, value_name = "SECONDS")]
     timeout: f64,
-    /// In place of one device, try N seeded drifts and count how many regenerate well
-    #[arg(long, value_name = "N", conflicts_with_all = ["device", "output", "firmware", "port", "samples"])]
+    /// In place of one device, try N seeded drifts over the whole ranges, and count how many regenerate well
+    #[arg(long, value_name = "N", conflicts_with_all = ["device", "output", "samples"])]
     survey: Option<usize>,
 }
 
 impl Regen {
-    fn precision(&self) -> Precision {
-        match self.precision {
+    fn request(&self) -> RegenRequest {
+        let mut request = RegenRequest::default();
+        request.precision = match self.precision {
             Arithmetic::F32 => Precision::F32,
             Arithmetic::F64 => Precision::F64,
-        }
+            Arithmetic::Fixed => Precision::Fixed,
+        };
+        request.slot = self.slot;
+        request.target_error = self.target_error;
+        request.rate_gsps = self.rate;
+        request.timeout_s = self.timeout;
+        request.connection = match (self.firmware.clone(), self.port.clone()) {
+            (Some(image), _) => Connection::Firmware(image),
+            (_, Some(path)) => Connection::Port {
+                path,
+                baud: self.baud,
+                image: self.elf.clone(),
+            },
+            _ => Connection::InProcess,
+        };
+        request
     }
 
     pub(super) fn run(self) -> Result<Outcome> {
@@ -98,21 +116,7 @@ impl Regen {
                 "--output and --samples name the same file: change one".into(),
             ));
         }
-        let mut request = RegenRequest::default();
-        request.precision = self.precision();
-        request.slot = self.slot;
-        request.target_error = self.target_error;
-        request.rate_gsps = self.rate;
-        request.timeout_s = self.timeout;
-        request.connection = match (self.firmware.clone(), self.port.clone()) {
-            (Some(image), _) => Connection::Firmware(image),
-            (_, Some(path)) => Connection::Port {
-                path,
-                baud: self.baud,
-                image: self.elf.clone(),
-            },
-            _ => Connection::InProcess,
-        };
+        let request = self.request();
         // These are the board's words, and name none of our settings.
         let log = |line: &str| say_verbatim(format_args!("controller: {}", plain(line)));
         let found =
@@ -135,9 +139,17 @@ impl Regen {
     fn survey(&self, pulse: &GatePulse) -> Result<Outcome> {
         let drifts = self.survey.unwrap_or(0);
         let found = progress::shown(|progress| {
-            pulse.survey_drifts(drifts, self.precision(), self.target_error, progress)
+            pulse.survey_drifts_with(drifts, &self.request(), progress)
         })?;
         let mut summary = Summary::default();
+        for (mode, [frequency, anharmonicity]) in found.modes.iter().zip(&found.ranges_mhz) {
+            summary.line(
+                &format!("Range of {}", plain(mode)),
+                format_args!(
+                    "±{frequency} MHz in frequency, ±{anharmonicity} MHz in anharmonicity"
+                ),
+            );
+        }
         summary.line(
             "Within the limit",
             format_args!(
@@ -147,6 +159,7 @@ impl Regen {
         );
         summary.line("Refused", found.refused);
         summary.line("Wrongly accepted", found.wrongly_accepted);
+        summary.line("Over their bound", found.over_bound);
         if let Some((median, worst)) = found.median_gate_error.zip(found.worst_gate_error) {
             summary.line(
                 "Gate error",
@@ -157,7 +170,28 @@ impl Regen {
             }
             summary.line(
                 "Propagations",
-                format_args!("at most {}", found.most_propagations),
+                format_args!(
+                    "median {}, worst {}",
+                    found.median_propagations, found.most_propagations
+                ),
+            );
+        }
+        if let Some((median, worst)) = found.median_instructions.zip(found.worst_instructions) {
+            let [median, worst] = [median, worst].map(|count| 1e-6 * count as f64);
+            let counted = counted(self.firmware.is_some());
+            summary.line(
+                "Instructions",
+                format_args!("median {median:.1} million, worst {worst:.1} million ({counted})"),
+            );
+        }
+        if let Some((median, worst)) = found
+            .predicted_median_error
+            .zip(found.predicted_worst_error)
+        {
+            let good = found.predicted_good;
+            summary.line(
+                "Prediction alone",
+                format_args!("{good} within the limit; median {median:.1e}, worst {worst:.1e}"),
             );
         }
         summary.line("Recipe", format_args!("{} bytes", found.recipe_bytes));
@@ -166,6 +200,14 @@ impl Regen {
             text: summary.0,
             missed: found.missed,
         })
+    }
+}
+
+fn counted(emulated: bool) -> &'static str {
+    if emulated {
+        "under QEMU; these are not cycles"
+    } else {
+        "by the board's own counter"
     }
 }
 
@@ -222,25 +264,18 @@ fn describe(found: &Regeneration, emulated: bool) -> String {
         ),
     );
     if let Some(board) = &found.board {
-        let agreement = if board.matches_in_process {
-            "the same bits as"
-        } else {
-            "DIFFERS from"
+        let agreement = match (board.matches_in_process, board.same_revision) {
+            (true, _) => "the same bits as the core in this process",
+            (false, true) => "DIFFERS from the core in this process",
+            (false, false) => "firmware of another release, judged by its gate error",
         };
         summary.line(
             "Board",
-            format_args!(
-                "{}: {agreement} the core in this process",
-                plain(&board.board)
-            ),
+            format_args!("{}: {agreement}", plain(&board.board)),
         );
         let millions = 1e-6 * board.instructions as f64;
         let each = board.instructions_per_sample;
-        let counted = if emulated {
-            "under QEMU; these are not cycles"
-        } else {
-            "by the board's own counter"
-        };
+        let counted = counted(emulated);
         summary.line(
             "Instructions",
             format_args!("{millions:.1} million, then {each:.1} per sample ({counted})"),

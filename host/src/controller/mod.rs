@@ -1,6 +1,7 @@
 //! The controller's side: recipes, regeneration, what precision costs, and the link to a board.
 
 mod link;
+mod outcome;
 mod precision;
 mod recipe;
 mod regen;
@@ -14,3 +15,10 @@ pub use regen::{BoardFigures, DriftSurvey, Precision, RegenRequest, Regeneration
 pub(crate) use precision::study_precision;
 pub(crate) use recipe::recipe;
 pub(crate) use regen::{regenerate, survey_drifts};
+
+use chirpgate_core::Transmon;
+
+/// A change of a mode's frequency and of its anharmonicity, to the nearest hertz.
+fn in_mhz(change: &Transmon) -> [f64; 2] {
+    [change.frequency_ghz, change.anharmonicity_ghz].map(|ghz| (1e9 * ghz).round() / 1e6)
+}

@@ -103,32 +103,22 @@ impl Device {
         self.lines.iter().find(|line| line.mode == mode)
     }
 
+    /// A mode's line, which is listed as an ideal one if it was not.
+    pub(crate) fn line_mut(&mut self, mode: &str) -> &mut DriveLine {
+        let known = self.lines.iter().position(|line| line.mode == mode);
+        let index = known.unwrap_or_else(|| {
+            self.lines.push(DriveLine::ideal(mode));
+            self.lines.len() - 1
+        });
+        &mut self.lines[index]
+    }
+
     pub(crate) fn crosstalk_of(&self, line: &str, onto: &str) -> Option<&Crosstalk> {
         (self.crosstalk.iter()).find(|leak| leak.line == line && leak.onto == onto)
     }
 
     pub(crate) fn echoes_of<'a>(&'a self, line: &'a str) -> impl Iterator<Item = &'a Echo> {
         self.echoes.iter().filter(move |echo| echo.line == line)
-    }
-
-    /// Whether this mode's line does the same to a waveform in `other`, however well it is known.
-    pub(crate) fn has_same_line(&self, other: &Self, mode: &str) -> bool {
-        let values = |device: &Self| {
-            let ideal = DriveLine::ideal(mode);
-            let line = device.line_of(mode).unwrap_or(&ideal);
-            let leaks = self
-                .modes
-                .iter()
-                .filter_map(|onto| device.crosstalk_of(mode, &onto.name));
-            let leaks = leaks.filter(|leak| leak.size > 0.0);
-            let echoes = device.echoes_of(mode).filter(|echo| echo.size > 0.0);
-            (
-                [line.gain, line.phase_rad, line.tilt_db],
-                Vec::from_iter(leaks.map(|leak| (leak.onto.clone(), leak.size, leak.phase_rad))),
-                Vec::from_iter(echoes.map(|echo| [echo.delay_ns, echo.size, echo.phase_rad])),
-            )
-        };
-        values(self) == values(other)
     }
 
     /// The same values, with no word of how well they are known.

@@ -190,6 +190,20 @@ impl Doubts {
         doubts.correlated(device, &modes)
     }
 
+    /// An unknown's standard deviation; zero if it is not in doubt.
+    pub(crate) fn sigma_of(&self, unknown: Unknown) -> f64 {
+        let is_it = |doubt: &&Doubt| match doubt.unknown {
+            Unknown::Coupling(j, k) => {
+                [Unknown::Coupling(j, k), Unknown::Coupling(k, j)].contains(&unknown)
+            }
+            own => own == unknown,
+        };
+        self.each
+            .iter()
+            .find(is_it)
+            .map_or(0.0, |doubt| doubt.sigma)
+    }
+
     /// Of a device that is known exactly.
     pub(crate) fn none() -> Self {
         Self {

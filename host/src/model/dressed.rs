@@ -233,14 +233,10 @@ impl Dressed {
     }
 
     /// A nearby system of transmons in this basis: its Hamiltonian's block of each parity, and its drive.
-    pub(crate) fn project(
-        &self,
-        system: &System,
-        truncation: &Truncation,
-    ) -> Result<[DMatrix<f64>; 3]> {
+    pub(crate) fn project(&self, system: &System) -> Result<[DMatrix<f64>; 3]> {
         let mut ladders = Vec::new();
         for (mode, own) in self.ladders.iter().enumerate() {
-            let mut ladder = system.ladder(mode, truncation.levels[mode])?;
+            let mut ladder = system.ladder(mode, own.energies_ghz.len() as u8)?;
             // A junction's eigenvectors come with any signs.
             ladder
                 .charge

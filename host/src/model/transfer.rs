@@ -67,9 +67,14 @@ impl Transfer {
     }
 
     pub(crate) fn is_ideal(&self) -> bool {
+        self.gain == 1.0 && self.phase_rad == 0.0 && self.is_flat()
+    }
+
+    /// Whether it only multiplies a waveform by a constant, and reaches no other mode.
+    pub(crate) fn is_flat(&self) -> bool {
         let is_heard =
             |(mode, share): (usize, &Complex64)| mode != self.own && share.norm_sqr() > 0.0;
-        (self.gain, self.phase_rad, self.tilt_db) == (1.0, 0.0, 0.0)
+        self.tilt_db == 0.0
             && !self.shares.iter().enumerate().any(is_heard)
             && self.tail_ns() == 0.0
     }
@@ -90,11 +95,15 @@ impl Transfer {
         &mut self.echoes[index].1
     }
 
+    /// The gain at a frequency, without the echoes.
+    pub(crate) fn direct_gain(&self, frequency_ghz: f64) -> f64 {
+        self.gain * (SLOPE_PER_DB * self.tilt_db * (frequency_ghz - self.reference_ghz)).exp()
+    }
+
     /// The direct path, and then each echo's.
     pub(crate) fn paths(&self, carrier_ghz: f64) -> Vec<Path> {
         let slope = SLOPE_PER_DB * self.tilt_db;
-        let size = self.gain * (slope * (carrier_ghz - self.reference_ghz)).exp();
-        let direct = Complex64::from_polar(size, self.phase_rad);
+        let direct = Complex64::from_polar(self.direct_gain(carrier_ghz), self.phase_rad);
         let path = |&(delay_ns, amplitude): &(f64, Complex64)| Path {
             weight: direct * amplitude * (-carrier_ghz * delay_ns).phasor(),
             delay_ns: Complex64::new(delay_ns, slope / TAU),

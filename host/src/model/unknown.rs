@@ -1,5 +1,6 @@
 //! The numbers of a real device that its file may have wrong.
 
+use super::system::System;
 use super::transfer::Transfer;
 use num_complex::Complex64;
 
@@ -58,6 +59,56 @@ impl Part {
 }
 
 impl Unknown {
+    /// All of a system's numbers but its frequencies, its anharmonicities and its gains.
+    pub(crate) fn fixed_in(system: &System) -> impl Iterator<Item = Self> {
+        let modes = system.modes.len();
+        let mut all = Vec::new();
+        for mode in 0..modes {
+            all.push(Self::Level3(mode));
+            all.extend((0..mode).map(|other| Self::Coupling(other, mode)));
+        }
+        for &line in &system.lines {
+            all.extend([Self::Phase(line), Self::Tilt(line)]);
+            for part in Part::BOTH {
+                let others = (0..modes).filter(|&onto| onto != line);
+                all.extend(others.map(|onto| Self::Crosstalk { line, onto, part }));
+                let echoes = system.transfers[line].echoes.iter();
+                all.extend(echoes.map(|&(delay_ns, _)| Self::Echo {
+                    line,
+                    delay_ns,
+                    part,
+                }));
+            }
+        }
+        all.into_iter()
+    }
+
+    /// Its value in a system, whose frequencies and anharmonicities are the bare ones.
+    pub(crate) fn bare_value(self, system: &System) -> f64 {
+        let transfers = &system.transfers;
+        match self {
+            Self::Frequency(mode) => 1e3 * system.modes[mode].frequency_ghz,
+            Self::Anharmonicity(mode) => 1e3 * system.modes[mode].anharmonicity_ghz,
+            Self::Level3(mode) => 1e3 * system.modes[mode].level3_ghz,
+            Self::Coupling(first, second) => 1e3 * system.couplings_ghz[(first, second)],
+            Self::Gain(line) => transfers[line].gain,
+            Self::Phase(line) => transfers[line].phase_rad,
+            Self::Tilt(line) => transfers[line].tilt_db,
+            Self::Crosstalk { line, onto, part } => part.of(transfers[line].shares[onto]),
+            Self::Echo {
+                line,
+                delay_ns,
+                part,
+            } => {
+                let echo = transfers[line]
+                    .echoes
+                    .iter()
+                    .find(|echo| echo.0 == delay_ns);
+                echo.map_or(0.0, |&(_, amplitude)| part.of(amplitude))
+            }
+        }
+    }
+
     /// The line that it belongs to; `None` if it belongs to the chip.
     pub(crate) fn line(self) -> Option<usize> {
         match self {

@@ -12,14 +12,15 @@ mod wire;
 
 pub(crate) use rebuilt::Rebuilt;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::job;
 use chirpgate_controller::Fault;
 use chirpgate_controller::frame::{Decoder, Header, encode};
 use chirpgate_controller::message::{CHUNK, Memory, Precision, Reply, Request};
-use chirpgate_core::{Dac, Transmon};
+use chirpgate_core::{Dac, MAX_LINES, Transmon};
 #[cfg(not(feature = "serial"))]
 use no_serial::{self as log, self as serial};
+use rebuilt::Parts;
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -52,6 +53,14 @@ pub enum Connection {
     },
 }
 
+/// What a controller is told for one regeneration.
+pub(crate) struct Order<'a> {
+    pub(crate) device: &'a [Transmon],
+    pub(crate) gains: [f64; MAX_LINES],
+    pub(crate) precision: Precision,
+    pub(crate) dac: Dac,
+}
+
 /// A controller that has answered.
 pub(crate) struct Remote {
     wire: Box<dyn Wire>,
@@ -59,6 +68,9 @@ pub(crate) struct Remote {
     arrived: VecDeque<u8>,
     decoder: Decoder,
     request: u8,
+    /// Which bits its firmware gives: see [`REVISION`](chirpgate_controller::REVISION). The oldest cannot
+    /// say, and count as 0.
+    revision: u16,
     /// The board's firmware, which holds the text of its log.
     image: Option<Vec<u8>>,
     log: Vec<u8>,
@@ -102,11 +114,29 @@ impl Remote {
             arrived: VecDeque::new(),
             decoder: Decoder::default(),
             request: 0,
+            revision: 0,
             image,
             log: Vec::new(),
         };
         remote.greet(timeout.min(Duration::from_secs(10)))?;
+        let revision = remote.exchange(&Request::Revision, |reply| match reply {
+            Reply::Revision(revision) => Some(revision),
+            _ => None,
+        })?;
+        remote.revision = match revision {
+            Err(Fault::UnknownMessage) => 0,
+            known => known.map_err(refused)?,
+        };
         Ok(remote)
+    }
+
+    pub(crate) fn revision(&self) -> u16 {
+        self.revision
+    }
+
+    /// Whether it reads only format 1, and knows neither gains nor fixed point.
+    pub(crate) fn is_oldest(&self) -> bool {
+        self.revision == 0
     }
 
     /// Repeats one greeting until a last reply to it comes. Whatever was on the line before is passed over.
@@ -175,8 +205,17 @@ impl Remote {
     fn ask<R>(
         &mut self,
         request: &Request<'_>,
-        mut read: impl FnMut(Reply<'_>) -> Option<R>,
+        read: impl FnMut(Reply<'_>) -> Option<R>,
     ) -> Result<R> {
+        self.exchange(request, read)?.map_err(refused)
+    }
+
+    /// The same, with the controller's refusal apart from a failure of the link.
+    fn exchange<R>(
+        &mut self,
+        request: &Request<'_>,
+        mut read: impl FnMut(Reply<'_>) -> Option<R>,
+    ) -> Result<std::result::Result<R, Fault>> {
         // 0 marks replies to unreadable frames, and 1 the greeting.
         self.request = self.request.wrapping_add(1).max(2);
         self.send(request)?;
@@ -192,11 +231,11 @@ impl Remote {
                 _ if header.part != part => {
                     return Err(broken("a reply was lost: check the cable and try again"));
                 }
-                Reply::Fault(fault) => return Err(refused(fault)),
+                Reply::Fault(fault) => return Ok(Err(fault)),
                 Reply::Log(bytes) => self.log.extend(bytes),
                 reply => {
                     if let Some(result) = read(reply) {
-                        return Ok(result);
+                        return Ok(Ok(result));
                     }
                 }
             }
@@ -236,47 +275,57 @@ impl Remote {
     }
 
     /// Rebuilds a slot's gate for a device, and plays it once from phase zero.
-    pub(crate) fn regenerate(
-        &mut self,
-        slot: u8,
-        device: &[Transmon],
-        precision: Precision,
-        dac: Dac,
-    ) -> Result<Rebuilt> {
-        let modes_ghz = device
-            .iter()
+    pub(crate) fn regenerate(&mut self, slot: u8, order: &Order<'_>) -> Result<Rebuilt> {
+        let modes = order.device.iter();
+        let modes_ghz = modes
             .map(|mode| [mode.frequency_ghz, mode.anharmonicity_ghz])
             .collect();
         self.tell(&Request::SetDevice { slot, modes_ghz })?;
-        let (mut tables, mut bytes): ([Vec<u8>; 6], Vec<u8>) = Default::default();
-        let summary = self.ask(
-            &Request::Regenerate {
+        let mut dac = order.dac;
+        if self.is_oldest() {
+            ensure!(
+                order.precision != Precision::Fixed,
+                "the controller's firmware is too old for fixed point: build it from this release, or use `precision = f32`"
+            );
+            // A line that has lost gain is a DAC that has lost as much of its full scale.
+            dac.full_scale_ghz *= order.gains[0];
+        } else {
+            self.tell(&Request::SetGains {
                 slot,
-                precision,
-                output: dac.into(),
-            },
-            |reply| match reply {
-                Reply::Regenerated(summary) => Some(summary),
-                Reply::Table(table, bytes) => tables
-                    .get_mut(usize::from(table))
-                    .map(|table| table.extend(bytes))
-                    .and(None),
-                _ => None,
-            },
-        )?;
-        self.tell(&Request::SetPhase(0))?;
-        let instructions = self.ask(&Request::Play(slot), |reply| {
-            if let Reply::Samples(block) = reply {
-                bytes.extend(block);
-            }
-            if let Reply::Played { instructions, .. } = reply {
-                Some(instructions)
-            } else {
+                gains: order.gains,
+            })?;
+        }
+
+        let mut parts = Parts::default();
+        let request = Request::Regenerate {
+            slot,
+            precision: order.precision,
+            output: dac.into(),
+        };
+        let summary = self.ask(&request, |reply| match reply {
+            Reply::Regenerated(summary) => Some(summary),
+            partial => {
+                parts.add(partial);
                 None
             }
         })?;
-        Rebuilt::new(summary, &tables, &bytes, instructions)
-            .map_err(|_| broken("the pulse that it sent is not sound: reset the board"))
+        self.tell(&Request::SetPhase(0))?;
+        let instructions = self.ask(&Request::Play(slot), |reply| match reply {
+            Reply::Played { instructions, .. } => Some(instructions),
+            partial => {
+                parts.add(partial);
+                None
+            }
+        })?;
+        let unsound = |_| broken("the pulse that it sent is not sound: reset the board");
+        let mut rebuilt = parts.finish(summary, instructions).map_err(unsound)?;
+        if self.is_oldest() {
+            let shape = &mut rebuilt.gate.lines[0].shape;
+            let mut line = chirpgate_core::Line::new(shape.clone(), 0.0);
+            line.make_up_for(order.gains[0]);
+            *shape = line.pulse;
+        }
+        Ok(rebuilt)
     }
 
     /// The lines that the controller has logged since the last call, if its image is known.

@@ -1,88 +1,151 @@
 //! A gate as a controller reports it.
 
-use chirpgate_controller::message::Summary;
-use chirpgate_core::{Corrections, Error, Profile, Pulse, Ramp};
+use crate::controller::outcome::Outcome;
+use crate::pulse::Line;
+use chirpgate_controller::message::{LineSummary, Reply, Summary};
+use chirpgate_core::{Corrections, Error, MAX_LINES, Profile, Pulse, Ramp};
 
-/// The pulse, the figures and the samples of one regeneration.
+/// Each line has four lists of terms and two ramps.
+const TABLES: usize = 6;
+
+/// The gate, the samples and the cost of one regeneration.
 #[derive(Clone, Debug)]
 pub(crate) struct Rebuilt {
-    pub(crate) pulse: Pulse<f64>,
-    pub(crate) summary: Summary,
-    pub(crate) samples: Vec<[i16; 2]>,
+    pub(in crate::controller) gate: Outcome,
+    /// Each line's.
+    pub(crate) samples: Vec<Vec<[i16; 2]>>,
+    /// From reading the recipe to compiling the waveforms.
+    pub(crate) instructions: u64,
     /// What making the samples took.
     synthesis_instructions: u64,
 }
 
-impl Rebuilt {
-    pub(super) fn new(
+/// The partial replies of a regeneration, and of playing its result.
+#[derive(Default)]
+pub(super) struct Parts {
+    tables: [[Vec<u8>; TABLES]; MAX_LINES],
+    /// Empty for a gate on one line, which the summary describes.
+    lines: Vec<LineSummary>,
+    samples: [Vec<u8>; MAX_LINES],
+}
+
+/// A line's numbers, less its tables.
+struct Outline {
+    carrier_ghz: f64,
+    times_ns: [f64; 4],
+    levels_ghz: [f64; 4],
+    smoothing: [f64; 2],
+    phase_turns: f64,
+}
+
+impl Parts {
+    pub(super) fn add(&mut self, reply: Reply<'_>) {
+        match reply {
+            Reply::Table(table, bytes) => {
+                if let Some(table) = self.tables.as_flattened_mut().get_mut(usize::from(table)) {
+                    table.extend(bytes);
+                }
+            }
+            Reply::Line(line) => self.lines.push(line),
+            Reply::Samples(bytes) => self.samples[0].extend(bytes),
+            Reply::SecondSamples(bytes) => self.samples[1].extend(bytes),
+            _ => (),
+        }
+    }
+
+    pub(super) fn finish(
+        self,
         summary: Summary,
-        tables: &[Vec<u8>; 6],
-        samples: &[u8],
-        instructions: u64,
-    ) -> Result<Self, Error> {
+        synthesis_instructions: u64,
+    ) -> Result<Rebuilt, Error> {
+        let first = Outline {
+            carrier_ghz: summary.carrier_ghz,
+            times_ns: summary.times_ns,
+            levels_ghz: summary.levels_ghz,
+            smoothing: summary.smoothing,
+            phase_turns: self.lines.first().map_or(0.0, |line| line.phase_turns),
+        };
+        let second = self.lines.get(1).map(|line| Outline {
+            carrier_ghz: line.carrier_ghz,
+            times_ns: line.times_ns,
+            levels_ghz: line.levels_ghz,
+            smoothing: line.smoothing,
+            phase_turns: line.phase_turns,
+        });
+        let outlines = [first].into_iter().chain(second).zip(&self.tables);
+        let lines = outlines.map(|(outline, tables)| outline.line(tables));
+        let lines = lines.collect::<Result<Vec<_>, _>>()?;
+        let sample =
+            |&[a, b, c, d]: &[u8; 4]| [i16::from_le_bytes([a, b]), i16::from_le_bytes([c, d])];
+        let samples = |bytes: &Vec<u8>| bytes.as_chunks().0.iter().map(sample).collect();
+        Ok(Rebuilt {
+            samples: self.samples[..lines.len()].iter().map(samples).collect(),
+            gate: Outcome {
+                lines,
+                z_turns: summary.z_turns,
+                error_bound: summary.error_bound,
+                propagations: summary.propagations,
+            },
+            instructions: summary.instructions,
+            synthesis_instructions,
+        })
+    }
+}
+
+impl Outline {
+    fn line(&self, tables: &[Vec<u8>; TABLES]) -> Result<Line, Error> {
         let numbers = |table: usize| {
-            tables[table]
-                .as_chunks()
-                .0
-                .iter()
-                .map(|&bytes| f64::from_le_bytes(bytes))
-                .collect::<Vec<_>>()
+            let words = tables[table].as_chunks().0.iter();
+            Vec::from_iter(words.map(|&bytes| f64::from_le_bytes(bytes)))
         };
         let list = |table| {
             heapless::Vec::from_slice(&numbers(table)).map_err(|_| Error::Capacity("the terms"))
         };
         let profile = |index: usize| {
-            let knots: Vec<_> = numbers(4 + index)
-                .as_chunks()
-                .0
-                .iter()
-                .map(|&[position, weight]| (position, weight))
-                .collect();
-            let smoothing = summary.smoothing[index];
+            let numbers = numbers(4 + index);
+            let pairs = numbers.as_chunks().0.iter();
+            let knots = Vec::from_iter(pairs.map(|&[position, weight]| (position, weight)));
             Ok(if knots.is_empty() {
                 Profile::HalfCosine
             } else {
                 Profile::Faquad {
                     ramp: Ramp::new(&knots, 0.0)?,
-                    smoothing,
+                    smoothing: self.smoothing[index],
                 }
             })
         };
-        let ([duration, rise, start, chirp], [idle, amplitude, ceiling_ghz, span]) =
-            (summary.times_ns, summary.levels_ghz);
-        let mut pulse = Pulse::staged(summary.carrier_ghz, amplitude, span, [rise, chirp, 0.0]);
-        (
-            pulse.duration_ns,
-            pulse.chirp_start_ns,
-            pulse.idle_amplitude_ghz,
-        ) = (duration, start, idle);
-        (pulse.rise, pulse.chirp) = (profile(0)?, profile(1)?);
-        pulse.corrections = Some(Corrections {
+        let [duration, rise, start, chirp] = self.times_ns;
+        let [idle, amplitude, ceiling_ghz, span] = self.levels_ghz;
+        let mut shape = Pulse::staged(self.carrier_ghz, amplitude, span, [rise, chirp, 0.0]);
+        shape.duration_ns = duration;
+        shape.chirp_start_ns = start;
+        shape.idle_amplitude_ghz = idle;
+        shape.rise = profile(0)?;
+        shape.chirp = profile(1)?;
+        shape.corrections = Some(Corrections {
             ceiling_ghz,
             amplitude: list(0)?,
             frequency_ghz: list(1)?,
             odd_amplitude: list(2)?,
             odd_frequency_ghz: list(3)?,
         });
-        pulse.validate()?;
-        let sample =
-            |&[a, b, c, d]: &[u8; 4]| [i16::from_le_bytes([a, b]), i16::from_le_bytes([c, d])];
-        Ok(Self {
-            pulse,
-            summary,
-            samples: samples.as_chunks().0.iter().map(sample).collect(),
-            synthesis_instructions: instructions,
+        shape.validate()?;
+        Ok(Line {
+            shape,
+            phase_turns: self.phase_turns,
         })
     }
+}
 
+impl Rebuilt {
+    /// For each I/Q sample of each line.
     pub(crate) fn instructions_per_sample(&self) -> f64 {
-        self.synthesis_instructions as f64 / self.samples.len().max(1) as f64
+        let count: usize = self.samples.iter().map(Vec::len).sum();
+        self.synthesis_instructions as f64 / count.max(1) as f64
     }
 
     /// Whether another controller gave the same bits.
     pub(crate) fn same_as(&self, other: &Self) -> bool {
-        self.samples == other.samples
-            && self.pulse == other.pulse
-            && self.summary.z_turns == other.summary.z_turns
+        self.samples == other.samples && self.gate == other.gate
     }
 }

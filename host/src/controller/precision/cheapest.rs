@@ -3,7 +3,7 @@
 use super::run::Joined;
 use super::settings::Knob;
 use super::{Arithmetic, Bench, PrecisionRow, PrecisionSettings};
-use crate::controller::recipe::{Draft, error_with, model_choice, refused, task_on, vouch};
+use crate::controller::recipe::{Draft, error_with, model_choice, refused, vouch};
 use crate::error::{Error, Result};
 use crate::pulse::Drives;
 use crate::solve::converge;
@@ -22,7 +22,7 @@ impl Bench<'_> {
         base: PrecisionSettings,
         knobs: &[Knob],
         rows: &[PrecisionRow],
-        exact: &Joined,
+        exact: &[Joined],
     ) -> Option<PrecisionRow> {
         let mut tried = Vec::new();
         let starts = [base, base.floating(Arithmetic::F64)].into_iter();
@@ -89,17 +89,18 @@ impl Bench<'_> {
         for device in [self.device.clone(), opposite.collect()] {
             let (run, task) = (
                 self.run(&row.recipe, &settings, &device)?,
-                task_on(self.gate, &device)?,
+                draft.scope.task_on(self.gate.task(), &device)?,
             );
             run.refusal
                 .map_or(Ok(()), |refusal| Err(refused(refusal)))?;
-            let figures = converge(&task, &Drives::one(&run.drive), &model_choice(self.gate))?;
+            let drives = Drives::all(&run.drives);
+            let figures = converge(&task, &drives, &model_choice(self.gate))?;
             if figures.is_unsettled() {
                 return Err(Error::Unmet("the error did not converge".into()));
             }
             row.gate_error =
                 row.gate_error
-                    .max(error_with(&task, &figures.model, &run.drive, run.z_turns)?);
+                    .max(error_with(&task, &figures.model, &drives, run.z_turns)?);
         }
         Ok(row)
     }

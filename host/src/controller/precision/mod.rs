@@ -6,15 +6,17 @@ mod settings;
 
 pub use settings::{Arithmetic, PrecisionSettings};
 
-use crate::controller::link::{Connection, Remote};
-use crate::controller::recipe::{self, Draft, error_with, refused, sufficient_model, task_on};
-use crate::controller::regen::{Precision, drifted};
+use crate::controller::link::{Connection, Order, Remote};
+use crate::controller::recipe::{
+    self, Draft, Numerics, Scope, error_with, refused, sufficient_model,
+};
+use crate::controller::regen::{Drift, Precision};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::job::{self, Progress};
 use crate::model::Truncation;
-use crate::pulse::{GatePulse, Task};
-use chirpgate_core::{Dac, Recipe, Transmon};
+use crate::pulse::{Drives, GatePulse, Task};
+use chirpgate_core::{Dac, MAX_LINES, Recipe, Transmon};
 use rayon::prelude::*;
 use run::{Attempt, Joined, Run};
 use serde::Serialize;
@@ -48,7 +50,7 @@ pub struct PrecisionRow {
     pub settings: PrecisionSettings,
     /// The reference solver's error of the samples, joined by a cubic spline, with the controller's Z corrections.
     pub gate_error: f64,
-    /// The largest distance of I + iQ from that of the `f64` row, over its peak.
+    /// The largest distance of I + iQ from that of the `f64` row, over its peak, on any line.
     pub waveform_deviation: f64,
     /// The recipe, the matrices and the compiled waveform.
     pub memory_bytes: usize,
@@ -129,11 +131,12 @@ pub(crate) fn study_precision(
     progress: Progress<'_>,
 ) -> Result<PrecisionStudy> {
     let progress = job::relayed(progress);
+    let scope = &Scope::of(gate.task())?;
     let given = request
         .device
         .as_ref()
-        .map(|device| drifted(gate, device))
-        .transpose()?;
+        .map(|device| Drift::new(gate, scope, device));
+    let given = given.transpose()?;
     let open = |image: &PathBuf| {
         Remote::open(
             &Connection::Firmware(image.clone()),
@@ -144,18 +147,28 @@ pub(crate) fn study_precision(
     progress("making recipes", 0, 1);
     let gate = &recipe::rescored(gate, request.target_error)?;
     // A loose target must not loosen the re-trim of every row.
-    let usual = recipe::blank(gate, None)?;
+    let usual = recipe::blank(gate, scope, None)?;
     let tighter = |&target: &f64| !(usual.limit..1.0).contains(&target);
     let blank = request
         .target_error
         .filter(tighter)
-        .map_or(Ok(usual), |target| recipe::blank(gate, Some(target)))?;
-    let (base, knobs) = PrecisionSettings::plan(blank.nominal.len() == 1, blank.state_counts());
+        .map_or(Ok(usual), |target| recipe::blank(gate, scope, Some(target)))?;
+    let (base, knobs) = PrecisionSettings::plan(
+        blank.nominal.len() == 1,
+        blank.state_counts(),
+        blank.numerics.intervals > 0,
+    );
     let arithmetics = [Arithmetic::F64, Arithmetic::F32, Arithmetic::Micromath]
         .map(|arithmetic| base.floating(arithmetic));
     let mut plan: Vec<_> = arithmetics
         .into_iter()
-        .chain([base])
+        .chain([
+            base,
+            PrecisionSettings {
+                arithmetic: Arithmetic::Fixed,
+                ..base
+            },
+        ])
         .map(|settings| ("arithmetic", settings))
         .collect();
     plan.extend(
@@ -168,10 +181,15 @@ pub(crate) fn study_precision(
         .iter()
         .map(|(_, settings)| (settings.floquet_states, ()))
         .collect();
+    let fitted = recipe::fit(gate, blank.clone())?;
     let fit = |(states, ())| {
-        let mut draft = blank.clone();
-        draft.numerics.states = states;
-        (states, recipe::fit(gate, draft))
+        (
+            states,
+            fitted.refitted(Numerics {
+                states,
+                ..fitted.numerics
+            }),
+        )
     };
     let anharmonicity = if gate.task().gate().is_two_qubit() {
         0.0
@@ -180,7 +198,7 @@ pub(crate) fn study_precision(
     };
     let device = given.map_or_else(
         || blank.device(&[0.5, anharmonicity, -0.5, 0.0, 0.5, 0.0]),
-        |(_, modes)| modes,
+        |drift| drift.modes,
     );
     let (drafts, model) = (
         sizes.into_par_iter().map(fit).collect(),
@@ -191,12 +209,12 @@ pub(crate) fn study_precision(
     let bench = Bench {
         gate,
         drafts,
-        task: task_on(gate, &device)?,
+        task: scope.task_on(gate.task(), &device)?,
         device,
         model,
     };
 
-    let (exact, done) = (bench.unchecked(&plan[0].1)?.0.drive, AtomicUsize::new(0));
+    let (exact, done) = (bench.unchecked(&plan[0].1)?.0.drives, AtomicUsize::new(0));
     let each = |&(varied, settings): &(&'static str, PrecisionSettings)| {
         progress(
             "running the core",
@@ -220,11 +238,10 @@ pub(crate) fn study_precision(
         }
     }
     let moved = |(new, old): (&Transmon, &Transmon)| {
-        [
-            new.frequency_ghz - old.frequency_ghz,
-            new.anharmonicity_ghz - old.anharmonicity_ghz,
-        ]
-        .map(|by| (1e9 * by).round() / 1e6)
+        super::in_mhz(&Transmon {
+            frequency_ghz: new.frequency_ghz - old.frequency_ghz,
+            anharmonicity_ghz: new.anharmonicity_ghz - old.anharmonicity_ghz,
+        })
     };
     let missed = request.target_error.filter(|_| cheapest.is_none()).map(|target| {
         format!("no combination that was tried keeps the error within {target:.1e}: raise `target_error`, or design a better pulse")
@@ -267,7 +284,7 @@ impl Bench<'_> {
             [0, 1].map(|qubit| radians.get(qubit).map_or(0.0, |angle| angle / TAU))
         };
         let stale = (
-            self.gate.shape(),
+            self.gate.lines(),
             [&figures.z_before_rad, &figures.z_after_rad].map(turns),
         );
         job::checkpoint()?;
@@ -282,8 +299,7 @@ impl Bench<'_> {
 
     /// A run with the controller's check turned off, so that a bad pulse can be scored, and its draft.
     fn unchecked(&self, settings: &PrecisionSettings) -> Result<(Run, Draft)> {
-        let mut draft = self.draft(settings)?;
-        draft.limit = 100.0;
+        let draft = self.draft(settings)?.unchecked();
         Ok((self.run(&draft.bytes(), settings, &self.device)?, draft))
     }
 
@@ -291,15 +307,22 @@ impl Bench<'_> {
         &self,
         varied: &'static str,
         settings: PrecisionSettings,
-        exact: &Joined,
+        exact: &[Joined],
     ) -> Result<PrecisionRow> {
         let (run, draft) = self.unchecked(&settings)?;
         let recipe = draft.bytes();
         Ok(PrecisionRow {
             varied,
             settings,
-            gate_error: error_with(&self.task, &self.model, &run.drive, run.z_turns)?,
-            waveform_deviation: run.drive.deviation(exact),
+            gate_error: error_with(
+                &self.task,
+                &self.model,
+                &Drives::all(&run.drives),
+                run.z_turns,
+            )?,
+            waveform_deviation: (run.drives.iter().zip(exact))
+                .map(|(own, exact)| own.deviation(exact))
+                .fold(0.0, f64::max),
             memory_bytes: run.memory_bytes + recipe.len(),
             instructions: None,
             instructions_per_sample: None,
@@ -319,16 +342,23 @@ impl Bench<'_> {
         let precision = match row.settings.arithmetic {
             Arithmetic::F64 => Precision::F64,
             Arithmetic::F32 | Arithmetic::Integer => Precision::F32,
-            Arithmetic::Micromath => return Ok(()),
+            Arithmetic::Fixed if !remote.is_oldest() => Precision::Fixed,
+            Arithmetic::Fixed | Arithmetic::Micromath => return Ok(()),
         };
         if *loaded != row.recipe {
             remote.load(0, &row.recipe)?;
             loaded.clone_from(&row.recipe);
         }
         let dac = self.dac(&row.settings, &Recipe::parse(&row.recipe).map_err(refused)?);
-        match remote.regenerate(0, &self.device, precision, dac) {
+        let order = Order {
+            device: &self.device,
+            gains: [1.0; MAX_LINES],
+            precision,
+            dac,
+        };
+        match remote.regenerate(0, &order) {
             Ok(rebuilt) => {
-                row.instructions = Some(rebuilt.summary.instructions);
+                row.instructions = Some(rebuilt.instructions);
                 row.instructions_per_sample = row
                     .settings
                     .dac_bits

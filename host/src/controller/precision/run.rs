@@ -1,10 +1,11 @@
 //! The core from a recipe to samples, in any arithmetic, and the drive that the samples make.
 
 use super::{Arithmetic, PrecisionSettings};
+use crate::controller::outcome::rebuilt;
 use crate::error::Result;
-use crate::pulse::{Drive, Spline, Tone};
+use crate::pulse::{Drive, Line, Spline, Tone};
 use chirpgate_core::{
-    Arena, Dac, FastMath, Oscillator, Pulse, Real, Recipe, Refusal, Segment, Synthesizer, Transmon,
+    Dac, FastMath, Oscillator, Pulse, Real, Recipe, Refusal, Segment, Synthesizer, Transmon,
     Waveform,
 };
 use num_complex::Complex64;
@@ -21,11 +22,12 @@ pub(super) struct Joined {
 
 /// What one run of the core made.
 pub(super) struct Run {
-    pub(super) drive: Joined,
+    /// One for each line.
+    pub(super) drives: Vec<Joined>,
     pub(super) z_turns: [[f64; 2]; 2],
     /// Why the old pulse is what plays, if it is.
     pub(super) refusal: Option<Refusal>,
-    /// The arena's high-water mark and the waveform's segments.
+    /// The arena and the waveforms' segments.
     pub(super) memory_bytes: usize,
     pub(super) propagations: u8,
 }
@@ -35,69 +37,72 @@ pub(super) struct Attempt<'a> {
     pub(super) recipe: &'a Recipe<'a>,
     pub(super) device: &'a [Transmon],
     pub(super) dac: Dac,
-    pub(super) stale: (&'a Pulse<f64>, [[f64; 2]; 2]),
+    pub(super) stale: (&'a [Line], [[f64; 2]; 2]),
 }
 
 impl Attempt<'_> {
     pub(super) fn run(&self, settings: &PrecisionSettings) -> Result<Run> {
         match settings.arithmetic {
-            Arithmetic::F64 => self.run_in::<f64>(false),
-            Arithmetic::F32 => self.run_in::<f32>(false),
-            Arithmetic::Micromath => self.run_in::<FastMath>(false),
-            Arithmetic::Integer => self.run_in::<f32>(true),
+            Arithmetic::F64 => self.run_in::<f64>(settings),
+            Arithmetic::Micromath => self.run_in::<FastMath>(settings),
+            Arithmetic::F32 | Arithmetic::Integer | Arithmetic::Fixed => {
+                self.run_in::<f32>(settings)
+            }
         }
     }
 
-    fn run_in<T: Real>(&self, integer: bool) -> Result<Run> {
-        // The arena zeroes what it hands out, so what is still NaN was never used.
-        let mut storage = vec![T::of(f64::NAN); Recipe::WORKSPACE];
-        let outcome =
-            self.recipe
-                .regenerate(self.device, &mut Arena::new(&mut storage), &mut || ());
-        let mut memory_bytes = size_of::<T>()
-            * storage
-                .iter()
-                .rposition(|x| x.finite())
-                .map_or(0, |last| last + 1);
-        let propagations = outcome.as_ref().map_or(0, |gate| gate.propagations);
-        let (pulse, z_turns, refusal) = match outcome {
-            Ok(gate) => (
-                gate.pulse,
-                [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide)),
-                None,
-            ),
-            Err(refusal) => (self.stale.0.convert(), self.stale.1, Some(refusal)),
+    fn run_in<T: Real>(&self, settings: &PrecisionSettings) -> Result<Run> {
+        let fixed_point = settings.arithmetic == Arithmetic::Fixed;
+        let outcome = rebuilt::<T>(self.recipe, self.device, fixed_point);
+        let (stale_lines, stale_z_turns) = self.stale;
+        let mut run = Run {
+            drives: Vec::new(),
+            z_turns: stale_z_turns,
+            refusal: outcome.as_ref().err().copied(),
+            memory_bytes: size_of::<T>() * self.recipe.workspace(),
+            propagations: 0,
         };
-        let floating = Synthesizer::new(&pulse, self.dac.rate_gsps, self.dac.mixer_ghz)?;
-        let samples: Vec<Complex64> = if integer {
-            let (mut segments, mut codes) = (
-                vec![Segment::EMPTY; floating.len() / 4 + 2],
-                vec![[0; 2]; floating.len()],
-            );
-            let (waveform, mut oscillator) = (
-                Waveform::compile(&pulse, &self.dac, &mut segments)?,
-                Oscillator::default(),
-            );
-            let count = oscillator.play(waveform).fill(&mut codes);
-            oscillator.idle(waveform, &mut codes[count..]);
-            memory_bytes += size_of_val(waveform.segments());
-            let lsb_ghz = self.dac.full_scale_ghz / f64::from((1 << (self.dac.bits - 1)) - 1);
-            codes
-                .iter()
-                .map(|&[i, q]| Complex64::new(i.into(), q.into()) * lsb_ghz)
-                .collect()
-        } else {
-            floating
-                .map(|z| Complex64::new(z.re.wide(), z.im.wide()))
-                .collect()
-        };
-        Ok(Run {
-            drive: Joined::new(&samples, self.dac, &pulse.convert()),
-            z_turns,
-            refusal,
-            memory_bytes,
-            propagations,
-        })
+        let narrowed =
+            |line: &Line| chirpgate_core::Line::new(line.shape.convert(), T::of(line.phase_turns));
+        let mut lines: Vec<_> = stale_lines.iter().map(narrowed).collect();
+        if let Ok(gate) = outcome {
+            lines = gate.lines.to_vec();
+            run.z_turns = [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide));
+            run.propagations = gate.propagations;
+        }
+        for line in &lines {
+            let floating = Synthesizer::new(&line.pulse, self.dac.rate_gsps, self.dac.mixer_ghz)?;
+            let samples = if settings.dac_bits.is_some() {
+                self.in_integers(line, floating.len(), &mut run.memory_bytes)?
+            } else {
+                let turned = floating.map(|z| z * line.phase_turns.phasor());
+                turned
+                    .map(|z| Complex64::new(z.re.wide(), z.im.wide()))
+                    .collect()
+            };
+            run.drives
+                .push(Joined::new(&samples, self.dac, &line.pulse.convert()));
+        }
+        Ok(run)
+    }
+
+    /// The first `count` samples as the DAC plays them. Adds the segments' size to `memory_bytes`.
+    fn in_integers<T: Real>(
+        &self,
+        line: &chirpgate_core::Line<T>,
+        count: usize,
+        memory_bytes: &mut usize,
+    ) -> Result<Vec<Complex64>> {
+        let mut segments = vec![Segment::EMPTY; count / 4 + 2];
+        let waveform = Waveform::compile_line(line, &self.dac, &mut segments)?;
+        *memory_bytes += size_of_val(waveform.segments());
+        let mut codes = vec![[0; 2]; count];
+        let mut oscillator = Oscillator::default();
+        let played = oscillator.play(waveform).fill(&mut codes);
+        oscillator.idle(waveform, &mut codes[played..]);
+        let lsb_ghz = self.dac.full_scale_ghz / f64::from((1 << (self.dac.bits - 1)) - 1);
+        let in_ghz = |&[i, q]: &[i16; 2]| Complex64::new(i.into(), q.into()) * lsb_ghz;
+        Ok(codes.iter().map(in_ghz).collect())
     }
 }
 

@@ -18,6 +18,8 @@ pub enum Arithmetic {
     Micromath,
     /// Regeneration in `f32`, and synthesis in integers: what the firmware runs.
     Integer,
+    /// The same with the regeneration's inner loops in fixed point: what a core with no floating-point unit runs.
+    Fixed,
 }
 
 impl fmt::Display for Arithmetic {
@@ -69,8 +71,13 @@ fn knob<V: Copy + Sync + 'static>(
 }
 
 impl PrecisionSettings {
-    /// The settings that each row differs from in one way, and the ways. `states` are the model sizes that exist.
-    pub(super) fn plan(one_mode: bool, states: RangeInclusive<usize>) -> (Self, Vec<Knob>) {
+    /// The settings that each row differs from in one way, and the ways. `states` are the model sizes that exist,
+    /// and `sweeps` tells whether the gate's usual recipe has its ramps swept afresh.
+    pub(super) fn plan(
+        one_mode: bool,
+        states: RangeInclusive<usize>,
+        sweeps: bool,
+    ) -> (Self, Vec<Knob>) {
         let sizes: &[usize] = if one_mode {
             &[10, 6, 5, 4, 3, 2]
         } else {
@@ -85,7 +92,7 @@ impl PrecisionSettings {
             arithmetic: Arithmetic::Integer,
             floquet_states: sizes[0],
             step_ns: 0.25,
-            faquad_intervals: 16,
+            faquad_intervals: if sweeps { 16 } else { 0 },
             jacobi_tolerance: 1e-5,
             rate_gsps: 10.0,
             dac_bits: Some(16),
@@ -98,9 +105,11 @@ impl PrecisionSettings {
             knob("step_ns", &[0.5, 0.75, 1.0, 1.5, 2.0], |settings, step| {
                 settings.step_ns = step
             }),
-            knob("faquad_intervals", &[8, 2, 0], |settings, count| {
-                settings.faquad_intervals = count
-            }),
+            knob(
+                "faquad_intervals",
+                if sweeps { &[8, 2, 0] } else { &[16, 8, 2] },
+                |settings, count| settings.faquad_intervals = count,
+            ),
             knob(
                 "jacobi_tolerance",
                 &[1e-3, 1e-2, 1e-1],

@@ -1,19 +1,21 @@
 //! How a draft's defect moves with the drift and with the terms, to first order.
 
 use super::draft::Draft;
+use super::predictor::monomials;
 use super::rehearse::{UNDRIFTED, defect};
 use crate::error::Result;
+use chirpgate_core::Recipe;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-/// The step of the Jacobian's differences, in the terms' units.
-const TERM_STEP: f64 = 1e-5;
+/// The step of the Jacobian's differences, in the terms' units. They are taken in `f32`, for speed.
+const TERM_STEP: f64 = 2e-3;
 /// The step in a mode's frequency while the carrier stands still. The defect is then steep in it.
 const FREQUENCY_STEP_GHZ: f64 = 2e-5;
 /// The step, either way, of the defect's slope in a parameter, as a share of its range.
 const DRIFT_STEP: f64 = 0.05;
-/// The same for the Jacobian's own change. It is wide, so that the line holds over the usual drifts.
-const JACOBIAN_DRIFT_STEP: f64 = 0.35;
+/// The same for the Jacobian's own change. It is wide, so that the line holds over the ranges.
+const JACOBIAN_DRIFT_STEP: f64 = 0.6;
 /// A larger share of a mode's drift means that the modes' slopes nearly cancel, and fix no carrier.
 const LARGEST_SHARE: f64 = 2.0;
 
@@ -55,54 +57,63 @@ impl Draft {
         Ok(())
     }
 
-    /// Fits the Jacobian and the first-order predictor, and keeps as many components as `budget` bytes hold.
-    pub(super) fn linearise(&mut self, budget: usize) -> Result<()> {
+    /// For each parameter, predicts the damped Gauss–Newton step that cancels the defect's slope in it.
+    pub(super) fn predict_to_first_order(&mut self) -> Result<()> {
         let terms = self.terms();
-        let (jacobian, slopes) = rayon::join(
-            || self.jacobian(UNDRIFTED, &DVector::zeros(terms)),
+        let (nominal, slopes) = rayon::join(
+            || self.linearised(UNDRIFTED, &DVector::zeros(terms)),
             || self.drift_slopes(),
         );
-        let jacobian = jacobian?;
-        let slopes = slopes?;
-
-        // For each parameter, the damped Gauss–Newton step that cancels its slope.
+        let (_, jacobian) = nominal?;
         let damping = DMatrix::identity(terms, terms) * self.damping;
         let normal = (jacobian.tr_mul(&jacobian) + damping).lu();
-        let step = |slope| {
-            let step = normal.solve(&-jacobian.tr_mul(slope));
-            step.unwrap_or_else(|| DVector::zeros(terms))
-        };
-        self.predictor = slopes.iter().map(step).collect();
-
-        self.jacobians = vec![jacobian];
-        // A lone mode's frequency is all taken up by the carrier, and changes nothing.
-        let modes = self.nominal.len();
-        if modes > 1 {
-            for mode in 0..modes {
-                let change = self.jacobian_change(mode);
-                let change = change.unwrap_or_else(|| &self.jacobians[0] * 0.0);
-                self.jacobians.push(change);
+        self.predictor = DMatrix::zeros(terms, monomials(&vec![0.0; self.parameters()]).len());
+        for (parameter, slope) in slopes?.iter().enumerate() {
+            if let Some(step) = normal.solve(&-jacobian.tr_mul(slope)) {
+                self.predictor.set_column(parameter, &step);
             }
         }
-
-        let mut components = self.components_by_weight(&slopes);
-        components.truncate(self.room_for_components(budget));
-        self.components = components;
         Ok(())
     }
 
-    /// The defect's slope in each term, at a drift and with the terms changed by `changes`.
-    fn jacobian(&self, scaled: &[f64], changes: &DVector<f64>) -> Result<DMatrix<f64>> {
-        let (_, columns) = self.trial(scaled, |trial| {
+    /// Fits the Jacobian about the predicted pulses, and keeps as much of it as there is room for.
+    pub(super) fn linearise(&mut self) -> Result<()> {
+        let (_, jacobian) = self.linearised(UNDRIFTED, &DVector::zeros(self.terms()))?;
+        // A lone mode's frequency is taken up by the carrier, and changes next to nothing.
+        let modes = self.nominal.len();
+        let change = |mode| {
+            self.jacobian_change(mode)
+                .unwrap_or_else(|| &jacobian * 0.0)
+        };
+        let changes: Vec<_> = (0..modes).filter(|_| modes > 1).map(change).collect();
+        self.jacobians = [jacobian].into_iter().chain(changes).collect();
+
+        self.components.clear();
+        let mut components = self.components_by_weight(&self.drift_slopes()?);
+        components.truncate(self.room_for_components());
+        self.components = components;
+        while self.workspace()? > Recipe::WORKSPACE && self.components.pop().is_some() {}
+        self.effort = self.affordable();
+        Ok(())
+    }
+
+    /// The defect and its slope in each term, at a drift and with the terms changed by `changes`.
+    pub(super) fn linearised(
+        &self,
+        scaled: &[f64],
+        changes: &DVector<f64>,
+    ) -> Result<(DVector<f64>, DMatrix<f64>)> {
+        let (_, found) = self.trial::<f32, _>(scaled, |trial| {
             let here = defect(trial, changes.as_slice())?;
             let column = |term: usize| {
                 let mut moved = changes.clone();
                 moved[term] += TERM_STEP;
                 Ok((defect(trial, moved.as_slice())? - &here) / TERM_STEP)
             };
-            (0..changes.len()).map(column).collect::<Result<Vec<_>>>()
+            let columns = (0..changes.len()).map(column).collect::<Result<Vec<_>>>()?;
+            Ok((here, DMatrix::from_columns(&columns)))
         })?;
-        Ok(DMatrix::from_columns(&columns))
+        Ok(found)
     }
 
     /// The defect's slope in each scaled parameter.
@@ -119,8 +130,9 @@ impl Draft {
     fn jacobian_change(&self, mode: usize) -> Option<DMatrix<f64>> {
         let parameter = 2 * mode;
         let side = |by: f64| {
-            let predicted = &self.predictor[parameter] * by;
-            self.jacobian(&self.along(parameter, by), &predicted).ok()
+            let scaled = self.along(parameter, by);
+            let (_, jacobian) = self.linearised(&scaled, &self.predicted(&scaled)).ok()?;
+            Some(jacobian)
         };
         let step = JACOBIAN_DRIFT_STEP;
         let (up, down) = rayon::join(|| side(step), || side(-step));
@@ -140,17 +152,14 @@ impl Draft {
         components
     }
 
-    /// How many components fit both in a recipe of `budget` bytes and in the controller's arena.
-    fn room_for_components(&self, budget: usize) -> usize {
+    /// How many components fit both in the class's bytes and in the arena of any release's controller.
+    fn room_for_components(&self) -> usize {
         let terms = self.terms();
-        // The predictor's rows for products are still empty. Each gets an exponent and 16-bit mantissas.
-        let products = self.predictor_factors() - self.parameters();
-        let spent = self.bytes().len() + products * (1 + 2 * terms);
         // A component has an index and 1 + M rows, each with a count. Those that are not empty have an
         // exponent and 8-bit mantissas.
         let rows = 1 + self.nominal.len();
         let bytes_each = 2 + 2 * rows + self.jacobians.len() * (1 + terms);
-        let in_recipe = budget.saturating_sub(spent) / bytes_each;
+        let in_recipe = self.class.bytes.saturating_sub(self.bytes().len()) / bytes_each;
 
         let numbers = if self.numerics.states > LARGE_MODEL_STATES {
             JACOBIAN_NUMBERS / 2

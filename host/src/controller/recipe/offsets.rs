@@ -3,10 +3,13 @@
 //! That model's error hardly moves with a small drift. So it is measured once, here, and the controller
 //! takes it off: from the ramps, from the idle ZZ, from the defect and from the Z corrections.
 
-use super::draft::{Draft, Numerics, knots};
+use super::draft::{Draft, Numerics};
 use super::rehearse::{UNDRIFTED, defect};
+use super::write::knots;
+use crate::controller::outcome::widened;
 use crate::error::Result;
-use chirpgate_core::{Pulse, Real, Score};
+use crate::pulse::Line;
+use chirpgate_core::{Real, Score};
 
 /// A swept ramp is like the designed one if their ratio varies by less than this factor along it. The
 /// ratio is frozen in the recipe, so a feature that only one of them has would not move with the drift.
@@ -30,12 +33,12 @@ fn z_turns(score: &Score<f64>) -> [f64; 4] {
 impl Draft {
     /// Has the controller sweep each FAQUAD ramp, if its small model gives nearly the designed one.
     pub(super) fn sweep_ramps(&mut self) {
-        let designed = [&self.pulse.rise, &self.pulse.chirp].map(|profile| knots(profile).1);
+        let designed = [&self.pulse().rise, &self.pulse().chirp].map(|profile| knots(profile).1);
         // With factors of one, the pulse shows the ramps just as the controller sweeps them.
         self.factors = designed.each_ref().map(|roots| {
             (roots.len() > 2 && self.numerics.intervals > 0).then(|| vec![1.0; roots.len()])
         });
-        let Ok((pulse, ())) = self.trial(UNDRIFTED, |_| Ok(())) else {
+        let Ok((pulse, ())) = self.trial::<f64, _>(UNDRIFTED, |_| Ok(())) else {
             self.factors = [None, None];
             return;
         };
@@ -47,29 +50,44 @@ impl Draft {
     }
 
     /// Fixes the phase of each state's defect, and the ZZ that an idle drive is tuned to. Returns the
-    /// undrifted pulse as the controller builds it.
-    pub(super) fn anchor(&mut self) -> Result<Pulse<f64>> {
+    /// undrifted lines as the controller builds them.
+    pub(super) fn anchor(&mut self) -> Result<Vec<Line>> {
         self.zz_ghz = None;
         self.defect.clear();
-        let (pulse, (anchors, zz_ghz)) = self.trial(UNDRIFTED, |trial| {
+        let (pulse, (anchors, zz_ghz, lines)) = self.trial::<f64, _>(UNDRIFTED, |trial| {
             defect(trial, &[])?;
-            Ok((trial.fullest_sites(), trial.zz_ghz()))
+            let lines = trial.lines().iter().map(widened).collect();
+            Ok((trial.fullest_sites(), trial.zz_ghz(), lines))
         })?;
         self.anchors = anchors;
         self.zz_ghz = (pulse.idle_amplitude_ghz > 0.0).then_some(zz_ghz);
-        Ok(pulse)
+        Ok(lines)
     }
 
     /// Makes the model agree with the reference solver on the undrifted pulse.
     pub(super) fn offset(&mut self) -> Result<()> {
         self.defect.clear();
         let (_, (defect, score)) =
-            self.trial(UNDRIFTED, |trial| Ok((defect(trial, &[])?, trial.score())))?;
+            self.trial::<f64, _>(UNDRIFTED, |trial| Ok((defect(trial, &[])?, trial.score())))?;
         let own = z_turns(&score);
         let truth = self.truth.as_ref().map_or([0.0; 4], z_turns);
         self.z_turns = std::array::from_fn(|k| (own[k] - truth[k]).wrap());
         self.defect = defect.as_slice().to_vec();
         Ok(())
+    }
+
+    /// A fitted draft with another model. The predictor is of the gate and not of the model, so it stays.
+    pub(crate) fn refitted(&self, numerics: Numerics) -> Result<Self> {
+        let mut draft = Self {
+            numerics,
+            components: Vec::new(),
+            ..self.clone()
+        };
+        draft.sweep_ramps();
+        draft.anchor()?;
+        draft.offset()?;
+        draft.linearise()?;
+        Ok(draft)
     }
 
     /// A fitted draft with another step, tolerance or sweep. Those leave its Jacobian and its predictor good.

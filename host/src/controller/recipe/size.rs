@@ -1,36 +1,61 @@
 //! How large a model the controller gets, and how much work it may spend.
 
-use super::draft::{Draft, Numerics, RAMP_STATES};
+use super::draft::{Draft, Numerics};
+use super::refused;
 use super::rehearse::UNDRIFTED;
-use crate::error::Result;
+use super::scope::{Format, Scope};
+use super::write::RAMP_STATES;
+use crate::error::{Result, ensure};
+use crate::pulse::GatePulse;
+use chirpgate_core::Recipe;
 
-/// What a kind of device is held to.
+/// The time steps that are tried.
+pub(super) const STEPS_NS: [f64; 10] = [0.0625, 0.125, 0.18, 0.25, 0.35, 0.5, 0.65, 0.8, 1.0, 1.25];
+/// A smaller model or a longer step may move the squared defect by this share of the limit.
+const ALLOWED_SHARE: f64 = 0.03;
+/// A model must leave this many numbers of the arena to the Jacobian.
+const LEAST_JACOBIAN_NUMBERS: usize = 1000;
+/// A re-trim aims at its goal for as long as a Cortex-M4F would have spent under this many instructions.
+const AFFORDABLE_INSTRUCTIONS: f64 = 100e6;
+
+/// What a kind of gate is held to.
+#[derive(Clone, Copy)]
 pub(super) struct Class {
-    pub(super) limit: f64,
     pub(super) bytes: usize,
-    pub(super) instructions: f64,
     /// The terms that are trimmed on each control.
     pub(super) terms: usize,
     /// The sizes of model that are tried.
-    pub(super) states: &'static [usize],
+    states: &'static [usize],
+    /// A propagation of this many instructions on a Cortex-M4F is too cheap to save on.
+    cheap_instructions: f64,
 }
 
-pub(super) const ONE_MODE: Class = Class {
-    limit: 1e-5,
-    bytes: 1024,
-    instructions: 20e6,
-    terms: 6,
-    states: &[4, 5, 6, 7, 8, 10, 12, 14],
-};
-pub(super) const COUPLED: Class = Class {
-    limit: 3e-4,
-    bytes: 16 * 1024,
-    instructions: 400e6,
-    terms: 12,
-    states: &[12, 18, 24, 30, 36, 42, 48, 56],
-};
-/// The time steps that are tried.
-pub(super) const STEPS_NS: [f64; 9] = [0.0625, 0.125, 0.18, 0.25, 0.35, 0.5, 0.65, 0.8, 1.0];
+impl Class {
+    pub(super) fn of(scope: &Scope, gate: &GatePulse) -> Self {
+        match scope.places.len() {
+            1 => Self {
+                bytes: if scope.format == Format::Plain {
+                    1024
+                } else {
+                    2048
+                },
+                terms: 6,
+                states: &[4, 5, 6, 7, 8, 10, 12, 14],
+                cheap_instructions: 0.0,
+            },
+            _ => Self {
+                // A two-qubit gate's ranges are narrow, and a smaller Jacobian serves it as well.
+                bytes: match (gate.task().gate().is_two_qubit(), scope.format) {
+                    (true, Format::Plain) => 12 * 1024,
+                    _ => 16 * 1024,
+                },
+                terms: if gate.lines().len() == 1 { 12 } else { 8 },
+                states: &[8, 10, 12, 15, 18, 24, 30, 36, 42, 48, 56],
+                cheap_instructions: 4e6,
+            },
+        }
+    }
+}
 
 impl Draft {
     /// The fewest and the most states that its model may have.
@@ -38,28 +63,49 @@ impl Draft {
         self.tables.fewest..=self.tables.states.len()
     }
 
-    /// The fewest states and then the longest step that leave the defect as it is in the largest model.
-    pub(super) fn cheapest(&mut self, class: &Class) -> Result<Numerics> {
-        self.anchor()?;
+    /// The numbers of an arena that it takes.
+    pub(crate) fn workspace(&self) -> Result<usize> {
+        Ok(Recipe::parse(&self.bytes()).map_err(refused)?.workspace())
+    }
+
+    /// The class's sizes of model under `states`, from the largest down.
+    fn sizes_under(&self, states: usize) -> impl Iterator<Item = usize> + use<> {
+        let smaller = self.tables.fewest..states;
+        let sizes = self.class.states.iter().rev().copied();
+        sizes.filter(move |states| smaller.contains(states))
+    }
+
+    fn with(&self, numerics: Numerics) -> Self {
+        Self {
+            numerics,
+            components: Vec::new(),
+            ..self.clone()
+        }
+    }
+
+    /// Whether a controller's arena holds this model, and a Jacobian beside it.
+    fn has_room_for(&self, numerics: Numerics) -> bool {
+        let mut draft = self.with(numerics);
+        draft.components = vec![0; LEAST_JACOBIAN_NUMBERS / self.terms()];
+        draft
+            .workspace()
+            .is_ok_and(|numbers| numbers <= Recipe::WORKSPACE)
+    }
+
+    /// The fewest states and then the longest step that leave the defect nearly as it is in the largest
+    /// model. They need not be exact: the offsets take off what they miss on the undrifted device.
+    pub(super) fn cheapest(&self) -> Result<Numerics> {
         let defect = |numerics: Numerics| {
-            let mut draft = Self {
-                numerics,
-                ..self.clone()
-            };
+            let mut draft = self.with(numerics);
             draft.anchor()?;
             draft.defect_at(UNDRIFTED)
         };
-        let (mut numerics, allowed) = (self.numerics, 0.03 * self.limit);
+        let allowed = ALLOWED_SHARE * self.limit;
+        let mut numerics = self.numerics;
         let best = defect(numerics)?.norm_squared();
-        for &states in class
-            .states
-            .iter()
-            .rev()
-            .filter(|&&states| (self.tables.fewest..self.numerics.states).contains(&states))
-        {
-            if !defect(Numerics { states, ..numerics })
-                .is_ok_and(|defect| (defect.norm_squared() - best).abs() <= allowed)
-            {
+        for states in self.sizes_under(numerics.states) {
+            let smaller = defect(Numerics { states, ..numerics });
+            if !smaller.is_ok_and(|defect| (defect.norm_squared() - best).abs() <= allowed) {
                 break;
             }
             numerics.states = states;
@@ -78,7 +124,50 @@ impl Draft {
             }
             numerics.step_ns = step_ns;
         }
+        // A drift brings other states near, so a model that costs little keeps more of them.
+        let is_cheap = |&states: &usize| {
+            self.with(Numerics { states, ..numerics }).instructions(1)
+                <= self.class.cheap_instructions
+        };
+        let cheap = self
+            .sizes_under(self.tables.states.len() + 1)
+            .find(is_cheap);
+        numerics.states = numerics.states.max(cheap.unwrap_or(0));
+
+        // What does not fit is cut down, and the check's floor then shows what that has cost.
+        let mut smaller = self.sizes_under(numerics.states);
+        while !self.has_room_for(numerics) {
+            let states = smaller.next();
+            ensure!(
+                states.is_some(),
+                "a controller has no room for this pulse: {:.0} ns in steps of {} ns is too long for its workspace. \
+                 Design a shorter one, or export samples",
+                self.pulse().duration_ns,
+                numerics.step_ns
+            );
+            numerics.states = states.unwrap_or(0);
+        }
         Ok(numerics)
+    }
+
+    /// A third more states and a shorter step, as far as there is room for them.
+    pub(super) fn finer(&self) -> Numerics {
+        let own = self.numerics;
+        let states = (own.states * 4 / 3).min(self.tables.states.len());
+        let step_ns = 0.7 * own.step_ns;
+        let choices = [
+            Numerics {
+                states,
+                step_ns,
+                ..own
+            },
+            Numerics { step_ns, ..own },
+            Numerics { states, ..own },
+        ];
+        choices
+            .into_iter()
+            .find(|&numerics| self.has_room_for(numerics))
+            .unwrap_or(own)
     }
 
     /// About how many instructions a Cortex-M4F takes with this many propagations, by counts measured under QEMU.
@@ -89,19 +178,20 @@ impl Draft {
             intervals,
             ..
         } = self.numerics;
-        let halves = if self.pulse.is_symmetric() { 1 } else { 2 };
-        let step = 140 * states * states + 1200 * states + 3000;
+        let pulse = self.pulse();
+        let is_halved = pulse.is_symmetric() && self.scope.format == Format::Plain;
+        let steps = pulse.half_steps(step_ns).count() * if is_halved { 1 } else { 2 };
+        let strong = self.wiring.strong().len();
+        let kicks = 6 * strong + (self.wiring.channels.len() - strong);
+        let step = kicks * (16 * states * states + 230 * states) + 3000;
         let points = self.factors.iter().flatten().count() * (usize::from(intervals) + 2);
         let sweeps = 20 * points * states.min(RAMP_STATES.into()).pow(3);
-        (sweeps
-            + usize::from(propagations) * halves * self.pulse.half_steps(step_ns).count() * step)
-            as f64
+        (sweeps + usize::from(propagations) * steps * step) as f64
     }
 
-    /// How many propagations fit well within a budget of instructions.
-    pub(super) fn affordable(&self, budget: f64) -> u8 {
-        (2..=10)
-            .rfind(|&propagations| self.instructions(propagations) <= 0.75 * budget)
-            .unwrap_or(2)
+    /// How many propagations are affordable. Ten tells a controller that it may measure a Jacobian too.
+    pub(super) fn affordable(&self) -> u8 {
+        let is_affordable = |&count: &u8| self.instructions(count) <= AFFORDABLE_INSTRUCTIONS;
+        (2..=10).rfind(is_affordable).unwrap_or(2)
     }
 }

@@ -1,24 +1,95 @@
 //! Which changes of a device count as drift.
+//!
+//! A controller is told the frequencies and anharmonicities of the modes that it follows, and the lines'
+//! gains. Any other value is fixed in a recipe. If one has moved a little, the recipe is made for the new
+//! value, so that what the move costs is in the controller's bound.
 
-use crate::controller::recipe::{check_fits, drift_ranges, transmons};
+use crate::controller::recipe::Scope;
 use crate::device::Device;
 use crate::error::{Error, Result, ensure};
-use crate::pulse::GatePulse;
-use chirpgate_core::Transmon;
+use crate::model::{Doubts, Outlook, Unknown};
+use crate::pulse::{GatePulse, Task};
+use chirpgate_core::{Conditions, MAX_LINES, Transmon};
 
-/// `device` with its modes in the pulse's order, and their parameters. Only frequencies,
-/// anharmonicities, lifetimes and uncertainties may differ from the pulse's own device, within a recipe's ranges.
-pub(crate) fn drifted(gate: &GatePulse, device: &Device) -> Result<(Device, Vec<Transmon>)> {
-    check_fits(gate)?;
+/// A fixed value may move by this share of its standard deviation.
+const TOLERATED_SIGMAS: f64 = 0.25;
+/// A smaller change, in the value's own unit, is rounding.
+const ROUNDING: f64 = 1e-9;
+
+/// A device, against the one that a gate was designed for.
+pub(crate) struct Drift {
+    /// The gate on the device as it is now.
+    pub(crate) task: Task,
+    /// What a controller is told of it.
+    pub(crate) modes: Vec<Transmon>,
+    pub(crate) gains: [f64; MAX_LINES],
+    /// `None` unless a fixed value has moved.
+    pub(crate) rebased: Option<Rebased>,
+}
+
+/// The gate with the fixed values as they are now, and all that a controller is told as it was.
+pub(crate) struct Rebased {
+    pub(crate) task: Task,
+    /// The names of the values that have moved.
+    pub(crate) moved: Vec<String>,
+}
+
+fn out_of_range(what: String) -> Error {
+    Error::Unmet(format!(
+        "the drift is out of range: {what}. Design the gate again for this device"
+    ))
+}
+
+impl Drift {
+    /// Refuses a device that has moved further than a recipe of this scope allows.
+    pub(crate) fn new(gate: &GatePulse, scope: &Scope, device: &Device) -> Result<Self> {
+        let own = gate.task();
+        let device = in_the_order_of(own.device(), device)?;
+        check_ranges(own, scope, &device)?;
+        let task = own.changed(Some(device), None, &[], &[])?;
+        if task.neighbourhood() != own.neighbourhood() {
+            return Err(out_of_range(format!(
+                "the modes around the gate went from {:?} to {:?}",
+                own.neighbourhood(),
+                task.neighbourhood()
+            )));
+        }
+        let mut moved = moved_fixed_values(own, &task)?;
+        moved.extend(moved_left_out_modes(own, scope, &task));
+
+        let mut gains = [1.0; MAX_LINES];
+        for (gain, &line) in gains.iter_mut().zip(&own.system.lines) {
+            let frequency_ghz = own.mode(line).frequency_ghz;
+            let of = |task: &Task| task.system.transfers[line].direct_gain(frequency_ghz);
+            *gain = of(&task) / of(own);
+            if !Conditions::GAINS.contains(gain) {
+                return Err(out_of_range(format!(
+                    "the gain of the line of {:?} is {gain:.3} times what it was, and a recipe takes from {} to {} times",
+                    own.mode(line).name,
+                    Conditions::GAINS.start(),
+                    Conditions::GAINS.end()
+                )));
+            }
+        }
+        Ok(Self {
+            modes: scope.transmons(&task),
+            rebased: (!moved.is_empty())
+                .then(|| Rebased::new(own, scope, &task, moved))
+                .transpose()?,
+            gains,
+            task,
+        })
+    }
+}
+
+/// `device` with its modes in the order of `own`, if it has the same ones.
+fn in_the_order_of(own: &Device, device: &Device) -> Result<Device> {
     device.validate()?;
-    let (own, mut device) = (gate.task().device(), device.clone());
+    let mut device = device.clone();
     device.modes.sort_by_key(|mode| own.index_of(&mode.name));
     let outline = |device: &Device| {
-        device
-            .modes
-            .iter()
-            .map(|mode| (mode.name.clone(), mode.role))
-            .collect::<Vec<_>>()
+        let modes = device.modes.iter();
+        Vec::from_iter(modes.map(|mode| (mode.name.clone(), mode.role)))
     };
     ensure!(
         outline(own) == outline(&device),
@@ -30,63 +101,92 @@ pub(crate) fn drifted(gate: &GatePulse, device: &Device) -> Result<(Device, Vec<
         (own.nonlinearity, own.parameters) == (device.nonlinearity, device.parameters),
         "`device` has another `nonlinearity` or `parameters` than the pulse's device: keep them, or design the gate again"
     );
-    let again = |what: String| {
-        Err(Error::Unmet(format!(
-            "the drift is out of range: {what}. Design the gate again for this device"
-        )))
-    };
-    for link in own.couplings.iter().chain(&device.couplings) {
-        let strength = |device: &Device| {
-            let same = device
-                .couplings
-                .iter()
-                .find(|other| link.between.iter().all(|name| other.between.contains(name)));
-            same.map_or(0.0, |link| link.strength_mhz)
-        };
-        let (old, new) = (strength(own), strength(&device));
-        if (old - new).abs() > 1e-6 {
-            return again(format!(
-                "the coupling between {:?} went from {old} to {new} MHz, and a recipe keeps couplings fixed",
-                link.between
-            ));
-        }
-    }
-    for (old, new) in own.modes.iter().zip(&device.modes) {
-        let name = &old.name;
-        if old.level3_shift_mhz != new.level3_shift_mhz || !own.has_same_line(&device, name) {
-            return again(format!(
-                "the line or the level 3 of {name:?} differs from that in the pulse's device, and a recipe keeps those fixed"
-            ));
-        }
-    }
-    let modes = transmons(&device);
-    for (((new, old), range), mode) in modes
-        .iter()
-        .zip(transmons(own))
-        .zip(drift_ranges(gate))
-        .zip(&own.modes)
-    {
-        for (what, moved, most) in [
+    Ok(device)
+}
+
+/// Checks the frequency and the anharmonicity of each mode around the gate.
+fn check_ranges(own: &Task, scope: &Scope, device: &Device) -> Result<()> {
+    for (place, &index) in own.neighbourhood.modes.iter().enumerate() {
+        let (old, new) = (own.mode(place), &device.modes[index]);
+        let range = scope.range(own, place);
+        for (what, moved_mhz, most_ghz) in [
             (
                 "frequency",
-                new.frequency_ghz - old.frequency_ghz,
+                1e3 * (new.frequency_ghz - old.frequency_ghz),
                 range.frequency_ghz,
             ),
             (
                 "anharmonicity",
-                new.anharmonicity_ghz - old.anharmonicity_ghz,
+                new.anharmonicity_mhz - old.anharmonicity_mhz,
                 range.anharmonicity_ghz,
             ),
         ] {
-            if moved.abs() > most + 1e-12 {
-                return again(format!(
-                    "the {what} of {:?} moved by {:+.3} MHz, and a recipe takes ±{} MHz",
-                    mode.name,
-                    1e3 * moved,
-                    1e3 * most
-                ));
+            let most_mhz = 1e3 * most_ghz;
+            if moved_mhz.abs() > most_mhz + ROUNDING {
+                return Err(out_of_range(format!(
+                    "the {what} of {:?} moved by {moved_mhz:+.3} MHz, and a recipe takes ±{most_mhz} MHz",
+                    old.name
+                )));
             }
         }
     }
-    Ok((device, modes))
+    Ok(())
+}
+
+/// The modes around the gate that a controller does not follow, if they have moved.
+fn moved_left_out_modes(own: &Task, scope: &Scope, new: &Task) -> Vec<String> {
+    let values = |task: &Task, place: usize| {
+        let mode = task.mode(place);
+        (mode.frequency_ghz, mode.anharmonicity_mhz)
+    };
+    let left_out = (0..own.system.modes.len()).filter(|place| !scope.places.contains(place));
+    let moved = left_out.filter(|&place| values(own, place) != values(new, place));
+    moved
+        .map(|place| format!("mode {}", own.mode(place).name))
+        .collect()
+}
+
+/// Refuses a fixed value that has moved by more than a sliver of its uncertainty. Returns the names of
+/// those that have moved by less.
+fn moved_fixed_values(own: &Task, new: &Task) -> Result<Vec<String>> {
+    // Either file may be the one that states an uncertainty, or has the coupling at all.
+    let doubts = [own, new].map(|task| task.doubts(Outlook::Stated));
+    let sigma = |unknown: Unknown| {
+        let mut sigmas = doubts
+            .iter()
+            .map(|doubts: &Doubts| doubts.sigma_of(unknown));
+        sigmas.find(|&sigma| sigma > 0.0).unwrap_or(0.0)
+    };
+    let mut names = Vec::new();
+    for unknown in Unknown::fixed_in(&own.system).chain(Unknown::fixed_in(&new.system)) {
+        let [old, now] = [own, new].map(|task| unknown.bare_value(&task.system));
+        let moved = (now - old).abs();
+        let most = TOLERATED_SIGMAS * sigma(unknown);
+        if moved > most + ROUNDING {
+            let unit = unknown.unit();
+            return Err(out_of_range(format!(
+                "the {} went from {old:.6} to {}, and a recipe keeps it fixed, to within a quarter of its uncertainty: ±{}",
+                unknown.name(&own.neighbourhood()),
+                format!("{now:.6} {unit}").trim_end(),
+                format!("{most:.6} {unit}").trim_end()
+            )));
+        }
+        let name = unknown.source(&own.neighbourhood());
+        if moved > ROUNDING && !names.contains(&name) {
+            names.push(name);
+        }
+    }
+    Ok(names)
+}
+
+impl Rebased {
+    fn new(own: &Task, scope: &Scope, new: &Task, moved: Vec<String>) -> Result<Self> {
+        let task = scope.task_on(new, &scope.transmons(own))?;
+        let mut device = task.device().clone();
+        for &line in &own.system.lines {
+            device.line_mut(&own.mode(line).name).gain = own.system.transfers[line].gain;
+        }
+        let task = task.changed(Some(device), None, &[], &[])?;
+        Ok(Self { task, moved })
+    }
 }

@@ -7,17 +7,22 @@ mod survey;
 pub use chirpgate_controller::message::Precision;
 pub use survey::DriftSurvey;
 
-pub(super) use drift::drifted;
+pub(super) use drift::Drift;
 pub(crate) use survey::survey_drifts;
 
-use crate::controller::link::{Connection, Rebuilt, Remote};
-use crate::controller::recipe::{MAKING, draft, error_with, model_choice, refused, rescored};
+use crate::controller::link::{Connection, Order, Rebuilt, Remote};
+use crate::controller::outcome::Outcome;
+use crate::controller::recipe::{
+    Draft, MAKING, Scope, draft, error_with, model_choice, refused, rescored, usual_limit,
+};
 use crate::device::Device;
 use crate::error::{Result, ensure};
 use crate::job::{self, Progress};
-use crate::pulse::{Drives, Entry, Figures, Gate, GatePulse, Line, Shaped, Task};
+use crate::pulse::{DriveSettings, Drives, Entry, Figures, Gate, GatePulse, Line, Shaped, Task};
 use crate::solve::converge;
-use chirpgate_core::{Dac, Pulse, Recipe, Synthesizer};
+use chirpgate_controller::REVISION;
+use chirpgate_core::{Dac, Real, Recipe, Synthesizer};
+use drift::Rebased;
 use serde::Serialize;
 use serde_json::json;
 use std::f64::consts::TAU;
@@ -35,7 +40,8 @@ pub struct RegenRequest {
     pub slot: u8,
     /// The largest error to accept: see [`GatePulse::recipe`].
     pub target_error: Option<f64>,
-    /// The rate of the samples. They have 16 bits, with full scale at the pulse's ceiling and the mixer at its old carrier.
+    /// The rate of the samples. They have 16 bits, with full scale at the pulse's ceiling
+    /// (over the gain of a line that has lost some) and the mixer at its old carrier.
     pub rate_gsps: f64,
     /// The longest that the controller may be silent.
     pub timeout_s: f64,
@@ -78,9 +84,14 @@ pub struct Regeneration {
     pub propagations: u8,
     /// The recipe's length.
     pub recipe_bytes: usize,
-    /// The gate as [I, Q] codes at t = 0, 1/rate, ...
+    /// Each line's gain over the one that the gate was designed for.
+    pub gains: Vec<f64>,
+    /// The gate's first line as [I, Q] codes at t = 0, 1/rate, ...
     #[serde(skip)]
     pub samples: Vec<[i16; 2]>,
+    /// The same for its second line, with the same mixer and full scale. Empty if it has none.
+    #[serde(skip)]
+    pub second_samples: Vec<[i16; 2]>,
     /// Their rate.
     #[serde(skip)]
     pub rate_gsps: f64,
@@ -118,16 +129,19 @@ pub struct BoardFigures {
     pub flash_bytes: u32,
     /// Whether its pulse and its samples are those of the core in this process, bit for bit.
     pub matches_in_process: bool,
+    /// Whether they should be. Firmware of another release may round otherwise, and is judged by its gate error alone.
+    pub same_revision: bool,
 }
 
 /// The largest distance of a code from the exact waveform.
-fn sample_error_lsb(pulse: &Pulse<f64>, dac: &Dac, samples: &[[i16; 2]]) -> Result<f64> {
-    let exact = Synthesizer::new(pulse, dac.rate_gsps, dac.mixer_ghz)?;
+fn sample_error_lsb(line: &Line, dac: &Dac, samples: &[[i16; 2]]) -> Result<f64> {
+    let exact = Synthesizer::new(&line.shape, dac.rate_gsps, dac.mixer_ghz)?;
     let (gain, complete) = (
         f64::from((1 << (dac.bits - 1)) - 1) / dac.full_scale_ghz,
         exact.len() == samples.len() + 1,
     );
     let misses = exact
+        .map(|z| z * line.phase_turns.phasor())
         .zip(samples)
         .flat_map(|(z, &[i, q])| [gain * z.re - f64::from(i), gain * z.im - f64::from(q)]);
     Ok(
@@ -138,6 +152,24 @@ fn sample_error_lsb(pulse: &Pulse<f64>, dac: &Dac, samples: &[[i16; 2]]) -> Resu
 }
 
 impl RegenRequest {
+    /// Connects to the controller, and narrows `scope` to what its firmware reads.
+    fn open(&self, task: &Task, scope: Scope) -> Result<(Remote, Scope)> {
+        let remote = Remote::open(&self.connection, Duration::from_secs_f64(self.timeout_s))?;
+        let scope = if remote.is_oldest() {
+            scope.for_old_firmware(task)?
+        } else {
+            scope
+        };
+        Ok((remote, scope))
+    }
+
+    /// The DAC for a recipe's gate, on lines with these gains.
+    fn dac(&self, recipe: &Recipe<'_>, gains: &[f64]) -> Dac {
+        let least_gain = gains.iter().copied().fold(1.0, f64::min);
+        let full_scale_ghz = f64::from(recipe.ceiling_ghz()) / least_gain;
+        Dac::new(self.rate_gsps, recipe.carrier_ghz(), full_scale_ghz)
+    }
+
     fn validate(&self) -> Result<()> {
         let (rate, timeout, slots) = (self.rate_gsps, self.timeout_s, chirpgate_controller::SLOTS);
         ensure!(
@@ -168,34 +200,37 @@ pub(crate) fn regenerate(
 ) -> Result<Regeneration> {
     let progress = job::relayed(progress);
     request.validate()?;
-    let (device, modes) = drifted(gate, device)?;
-    let task = Task::new(device, gate.task().gate(), gate.task().qubit())?;
-    let mut remote = Remote::open(
-        &request.connection,
-        Duration::from_secs_f64(request.timeout_s),
-    )?;
+    let scope = Scope::of(gate.task())?;
+    // A drift that no controller takes is refused before one is started.
+    Drift::new(gate, &scope, device)?;
+    let (mut remote, scope) = request.open(gate.task(), scope)?;
+    let drift = Drift::new(gate, &scope, device)?;
+    let task = &drift.task;
     progress(MAKING, 0, 3);
     let gate = &rescored(gate, request.target_error)?;
-    let bytes = draft(gate, request.target_error)?.bytes();
+    let bytes = draft_for(gate, &scope, &drift, request.target_error)?.bytes();
     let recipe = Recipe::parse(&bytes).map_err(refused)?;
-    let dac = Dac::new(
-        request.rate_gsps,
-        gate.shape().carrier_ghz,
-        recipe.ceiling_ghz().into(),
-    );
+    let dac = request.dac(&recipe, &drift.gains);
+    let order = Order {
+        device: &drift.modes,
+        gains: drift.gains,
+        precision: request.precision,
+        dac,
+    };
 
     progress("regenerating on the controller", 1, 3);
     let run = |remote: &mut Remote| {
         remote.load(request.slot, &bytes)?;
-        remote.regenerate(request.slot, &modes, request.precision, dac)
+        remote.regenerate(request.slot, &order)
     };
     let rebuilt = run(&mut remote);
     remote.take_log().iter().for_each(|line| log(line));
     let (rebuilt, (board, memory)) = (rebuilt?, remote.info()?);
+    let same_revision = remote.revision() == REVISION;
     drop(remote);
     let board = (request.connection != Connection::InProcess).then(|| BoardFigures {
         board,
-        instructions: rebuilt.summary.instructions,
+        instructions: rebuilt.instructions,
         instructions_per_sample: rebuilt.instructions_per_sample(),
         ram_bytes: memory.static_bytes.saturating_add(memory.stack_bytes),
         stack_bytes: memory.stack_bytes,
@@ -203,41 +238,48 @@ pub(crate) fn regenerate(
         matches_in_process: Remote::open(&Connection::InProcess, Duration::from_secs(600))
             .and_then(|mut own| run(&mut own))
             .is_ok_and(|own| own.same_as(&rebuilt)),
+        same_revision,
     });
 
     // A comparison that was cancelled must not pass for a board that differs.
     job::checkpoint()?;
 
     progress("verifying in the lab frame", 2, 3);
-    let stale = || {
-        converge(
-            &task,
-            &Drives::one(&Shaped::new(gate.shape())),
-            &model_choice(gate),
-        )
-    };
-    let (stale, new) = rayon::join(stale, || scored(gate, &task, &rebuilt));
+    let Rebuilt {
+        gate: outcome,
+        samples,
+        ..
+    } = rebuilt;
+    let stale = || converge(task, &gate.drives(), &model_choice(gate));
+    let (stale, new) = rayon::join(stale, || scored(gate, task, &outcome));
     let (pulse, played_gate_error) = new?;
     let radians = |side: usize| {
-        rebuilt.summary.z_turns[side][..task.system.qubits.len()]
+        outcome.z_turns[side][..task.system.qubits.len()]
             .iter()
             .map(|turns| TAU * turns)
             .collect()
     };
+    let mut misses = outcome.lines.iter().zip(&samples);
+    let sample_error_lsb = misses.try_fold(0.0, |most, (line, samples)| {
+        sample_error_lsb(line, &dac, samples).map(|miss| miss.max(most))
+    })?;
+    let mut samples = samples.into_iter();
     let mut found = Regeneration {
         pulse,
         stale_gate_error: stale?.gate_error,
         played_gate_error,
-        error_bound: rebuilt.summary.error_bound,
+        error_bound: outcome.error_bound,
         error_limit: recipe.error_limit().into(),
         controller_z_before_rad: radians(0),
         controller_z_after_rad: radians(1),
-        propagations: rebuilt.summary.propagations,
+        propagations: outcome.propagations,
         recipe_bytes: bytes.len(),
         mixer_ghz: dac.mixer_ghz,
         full_scale_mhz: 1e3 * dac.full_scale_ghz,
-        sample_error_lsb: sample_error_lsb(&rebuilt.pulse, &dac, &rebuilt.samples)?,
-        samples: rebuilt.samples,
+        sample_error_lsb,
+        gains: drift.gains[..recipe.lines()].to_vec(),
+        samples: samples.next().unwrap_or_default(),
+        second_samples: samples.next().unwrap_or_default(),
         rate_gsps: request.rate_gsps,
         precision: request.precision,
         board,
@@ -247,14 +289,39 @@ pub(crate) fn regenerate(
     Ok(found)
 }
 
+/// The draft for a [`rescored`] gate, with any fixed value that has moved as it is now.
+fn draft_for(
+    gate: &GatePulse,
+    scope: &Scope,
+    drift: &Drift,
+    target_error: Option<f64>,
+) -> Result<Draft> {
+    let Some(Rebased { task, moved }) = &drift.rebased else {
+        return draft(gate, scope, target_error, Some(&drift.modes));
+    };
+    let rebased = GatePulse {
+        figures: converge(task, &gate.drives(), &model_choice(gate))?,
+        task: task.clone(),
+        ..gate.clone()
+    };
+    // What the move costs must not raise the limit.
+    let limit = target_error.unwrap_or(usual_limit(gate));
+    draft(&rebased, scope, Some(limit), Some(&drift.modes)).map_err(|error| {
+        error.within(format!(
+            "a recipe does not follow the {}",
+            moved.join(" or the ")
+        ))
+    })
+}
+
 /// A controller's pulse with the reference solver's figures, and its error as the controller plays it.
-fn scored(gate: &GatePulse, task: &Task, rebuilt: &Rebuilt) -> Result<(GatePulse, f64)> {
-    let (pulse, choice) = (rebuilt.pulse.clone(), model_choice(gate));
-    let drive = Shaped::new(&pulse);
-    let figures = converge(task, &Drives::one(&drive), &choice)?;
-    let played = error_with(task, &figures.model, &drive, rebuilt.summary.z_turns)?;
+fn scored(gate: &GatePulse, task: &Task, outcome: &Outcome) -> Result<(GatePulse, f64)> {
+    let choice = model_choice(gate);
+    let drives = Drives::shaped(&outcome.lines);
+    let figures = converge(task, &drives, &choice)?;
+    let played = error_with(task, &figures.model, &drives, outcome.z_turns)?;
     let entry = |old: &Entry| {
-        let ramp = entry::led_to(old, &pulse);
+        let ramp = entry::led_to(old, &outcome.lines[0].shape);
         let identity = task.for_entry()?;
         let figures = converge(&identity, &Drives::one(&Shaped::first_half(&ramp)), &choice);
         figures.map(|figures| Entry {
@@ -266,7 +333,7 @@ fn scored(gate: &GatePulse, task: &Task, rebuilt: &Rebuilt) -> Result<(GatePulse
     Ok((
         GatePulse {
             task: task.clone(),
-            lines: vec![Line::new(pulse.clone())],
+            lines: outcome.lines.clone(),
             figures,
             entry,
             ..gate.clone()
@@ -284,6 +351,7 @@ struct Record<'a> {
     measured: &'a Regeneration,
     gate: Gate,
     precision: Precision,
+    drives: Vec<DriveSettings>,
     carrier_ghz: f64,
     idle_amplitude_mhz: f64,
     entry: Option<&'a Figures>,
@@ -300,6 +368,7 @@ impl Regeneration {
             measured: self,
             gate: self.pulse.task().gate(),
             precision: self.precision,
+            drives: self.pulse.drive_settings(),
             carrier_ghz: shape.carrier_ghz,
             idle_amplitude_mhz: 1e3 * shape.idle_amplitude_ghz,
             entry: self.pulse.entry_figures(),
@@ -309,11 +378,16 @@ impl Regeneration {
         format!("{:#}", json!(record))
     }
 
-    /// The controller's samples, as a CSV with the columns `i` and `q`.
+    /// The controller's samples, as a CSV with the columns `i` and `q`, or for two lines `i1`, `q1`, `i2` and `q2`.
     pub fn to_csv(&self) -> String {
-        let mut csv = String::from("i,q\n");
-        csv.extend(self.samples.iter().map(|[i, q]| format!("{i},{q}\n")));
-        csv
+        let first = self.samples.iter().map(|[i, q]| format!("{i},{q}"));
+        if self.second_samples.is_empty() {
+            return first.fold("i,q\n".into(), |csv, row| csv + &row + "\n");
+        }
+        let rows = first.zip(&self.second_samples);
+        rows.fold("i1,q1,i2,q2\n".into(), |csv, (row, [i, q])| {
+            csv + &format!("{row},{i},{q}\n")
+        })
     }
 
     fn shortfall(&self) -> Option<String> {
@@ -333,7 +407,7 @@ impl Regeneration {
         } else if self
             .board
             .as_ref()
-            .is_some_and(|board| !board.matches_in_process)
+            .is_some_and(|board| board.same_revision && !board.matches_in_process)
         {
             "the board's result differs from the core's in this process: build its firmware from this release"
                 .into()

@@ -1,16 +1,19 @@
 //! How well a gate regenerates, over many drifts.
 
-use super::{Precision, entry};
+use super::{Precision, RegenRequest, entry};
 use crate::analysis;
+use crate::controller::in_mhz;
+use crate::controller::link::{Connection, Order, Rebuilt, Remote};
+use crate::controller::outcome::Outcome;
 use crate::controller::recipe::{
-    Draft, MAKING, draft, model_choice, played_error, rescored, sufficient_model, task_on,
+    Draft, MAKING, Scope, draft, error_with, model_choice, refused, rescored, sufficient_model,
 };
 use crate::error::{Error, Result, ensure};
 use crate::job::{self, Progress};
 use crate::model::Truncation;
 use crate::pulse::{Drives, Entry, GatePulse, Shaped, Task};
 use crate::solve::{Solver, converge};
-use chirpgate_core::Real;
+use chirpgate_core::{MAX_LINES, MAX_MODES, Recipe};
 use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::json;
@@ -19,7 +22,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 /// The draws that one drift may take to find a device.
 const MOST_DRAWS: usize = 20;
 
-/// The outcome of regenerating at seeded drifts, each within half of the recipe's ranges.
+/// The outcome of regenerating at seeded drifts, drawn evenly from the whole of the recipe's ranges.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct DriftSurvey {
@@ -30,6 +33,12 @@ pub struct DriftSurvey {
     pub refused: usize,
     /// How many it accepted although they, or their ramps into the idle drive, are above the limit.
     pub wrongly_accepted: usize,
+    /// How many it accepted with an `error_bound` under their true error.
+    pub over_bound: usize,
+    /// The modes that drift.
+    pub modes: Vec<String>,
+    /// How far the recipe lets each one's frequency and anharmonicity drift, either way.
+    pub ranges_mhz: Vec<[f64; 2]>,
     /// The limit.
     pub error_limit: f64,
     /// The median error of the accepted pulses.
@@ -40,12 +49,24 @@ pub struct DriftSurvey {
     pub worst_entry_error: Option<f64>,
     /// The most pulses that one accepted regeneration propagated.
     pub most_propagations: u8,
+    /// The median of that count.
+    pub median_propagations: u8,
+    /// On a board, the median of the instructions that an accepted regeneration took.
+    pub median_instructions: Option<u64>,
+    /// The most of those.
+    pub worst_instructions: Option<u64>,
+    /// How many of the pulses that the recipe predicts are within the limit before any re-trim.
+    pub predicted_good: usize,
+    /// The median error of those pulses, at the refused drifts too.
+    pub predicted_median_error: Option<f64>,
+    /// Their largest error.
+    pub predicted_worst_error: Option<f64>,
     /// The recipe's length.
     pub recipe_bytes: usize,
     /// The model that the errors are from, in which the designed pulse's error has settled.
     #[serde(flatten)]
     pub model: Truncation,
-    /// Why the gate must not be regenerated unchecked, if any pulse was wrongly accepted.
+    /// Why the gate must not be regenerated unchecked, if any pulse was wrongly accepted or over its bound.
     pub missed: Option<String>,
 }
 
@@ -56,48 +77,84 @@ impl DriftSurvey {
     }
 }
 
-/// Regenerates in this process at `drifts` seeded drifts, and scores each result with the reference solver.
+/// Regenerates at `drifts` seeded drifts, and scores each result with the reference solver.
 pub(crate) fn survey_drifts(
     gate: &GatePulse,
     drifts: usize,
-    precision: Precision,
-    target_error: Option<f64>,
+    request: &RegenRequest,
     progress: Progress<'_>,
 ) -> Result<DriftSurvey> {
     ensure!(
         (1..=10_000).contains(&drifts),
         "`drifts` is {drifts}: give from 1 to 10000 drifts"
     );
+    request.validate()?;
     let progress = job::relayed(progress);
+    let (mut remote, scope) = request.open(gate.task(), Scope::of(gate.task())?)?;
     progress(MAKING, 0, 1);
-    let gate = &rescored(gate, target_error)?;
-    let draft = draft(gate, target_error)?;
+    let gate = &rescored(gate, request.target_error)?;
+    let draft = draft(gate, &scope, request.target_error, None)?;
     let entry = |entry| Ok::<_, Error>((entry, entry_model(gate, entry)?));
     let judge = Judge {
         model: sufficient_model(gate, 0.003 * draft.limit),
         entry: gate.entry.as_ref().map(entry).transpose()?,
-        draft: &draft,
+        prediction: draft.prediction_alone(),
+        precision: request.precision,
     };
-    let done = AtomicUsize::new(0);
-    let each = |seed: usize| {
-        progress("regenerating", done.fetch_add(1, Ordering::Relaxed), drifts);
-        let (task, scaled) = drawn(gate, &draft, seed)?;
-        match precision {
-            Precision::F64 => judge.attempt::<f64>(&task, &scaled),
-            _ => judge.attempt::<f32>(&task, &scaled),
-        }
-    };
-    let mut accepted = (0..drifts)
+
+    let draw = |seed: usize| drawn(gate, &draft, seed);
+    let drawn = (0..drifts)
         .into_par_iter()
-        .filter_map(|seed| each(seed).transpose())
+        .map(draw)
         .collect::<Result<Vec<_>>>()?;
-    accepted.sort_by(|a, b| a.gate_error.total_cmp(&b.gate_error));
+    let told = |done| progress("regenerating on the controller", done, drifts);
+    let is_remote = request.connection != Connection::InProcess;
+    let boards = is_remote.then(|| on_board(&mut remote, &draft, &drawn, request, &told));
+    let boards = boards.transpose()?;
+    drop(remote);
+
+    let done = AtomicUsize::new(0);
+    let judged = |(index, drift): (usize, &Drawn)| {
+        progress("regenerating", done.fetch_add(1, Ordering::Relaxed), drifts);
+        let outcome = match &boards {
+            Some(boards) => boards[index].as_ref().map(|rebuilt| rebuilt.gate.clone()),
+            None => draft.rebuild(&drift.scaled, request.precision)?,
+        };
+        judge.verdict(drift, outcome.as_ref())
+    };
+    let verdicts = drawn
+        .par_iter()
+        .enumerate()
+        .map(judged)
+        .collect::<Result<Vec<_>>>()?;
+    let predicted = sorted(
+        verdicts
+            .iter()
+            .filter_map(|verdict| verdict.predicted_error),
+    );
+    let accepted: Vec<&Accepted> = verdicts
+        .iter()
+        .flat_map(|verdict| &verdict.accepted)
+        .collect();
+    let errors = sorted(accepted.iter().map(|found| found.gate_error));
+    let propagations = sorted(accepted.iter().map(|found| found.propagations));
+    let instructions = sorted(
+        boards
+            .iter()
+            .flatten()
+            .flatten()
+            .map(|rebuilt| rebuilt.instructions),
+    );
     let limit = draft.limit;
-    let is_good = |found: &&Accepted| {
+    let is_good = |found: &&&Accepted| {
         found.gate_error <= limit && found.entry_error.is_none_or(|error| error <= limit)
     };
     let good = accepted.iter().filter(is_good).count();
-    let worst_gate_error = accepted.last().map(|found| found.gate_error);
+    let over_bound = accepted
+        .iter()
+        .filter(|found| found.gate_error > found.error_bound)
+        .count();
+    let worst_gate_error = errors.last().copied();
     let entry_errors = accepted.iter().filter_map(|found| found.entry_error);
     let worst_entry_error = entry_errors.reduce(f64::max);
     let missed = (good < accepted.len()).then(|| match (worst_gate_error, worst_entry_error) {
@@ -107,33 +164,93 @@ pub(crate) fn survey_drifts(
         ),
         _ => "the controller accepted pulses that are above the limit: do not regenerate this gate unchecked".into(),
     });
+    let missed = missed.or_else(|| {
+        (over_bound > 0).then(|| format!(
+            "{over_bound} of the pulses are within the limit, but above the controller's bound on them: rely on the limit, or check each with `device`"
+        ))
+    });
     Ok(DriftSurvey {
         good,
         refused: drifts - accepted.len(),
         wrongly_accepted: accepted.len() - good,
         error_limit: limit,
-        median_gate_error: accepted
-            .get(accepted.len() / 2)
-            .map(|found| found.gate_error),
+        over_bound,
+        modes: (scope
+            .places
+            .iter()
+            .map(|&place| gate.task().mode(place).name.clone()))
+        .collect(),
+        ranges_mhz: draft.ranges.iter().map(in_mhz).collect(),
+        median_gate_error: median(&errors),
         worst_gate_error,
         worst_entry_error,
-        most_propagations: accepted
-            .iter()
-            .map(|found| found.propagations)
-            .max()
-            .unwrap_or(0),
+        most_propagations: propagations.last().copied().unwrap_or(0),
+        median_propagations: median(&propagations).unwrap_or(0),
+        median_instructions: median(&instructions),
+        worst_instructions: instructions.last().copied(),
+        predicted_good: predicted.partition_point(|&error| error <= limit),
+        predicted_median_error: median(&predicted),
+        predicted_worst_error: predicted.last().copied(),
         recipe_bytes: draft.bytes().len(),
         model: judge.model,
         missed,
     })
 }
 
-/// A seeded drift, and the task on its device.
-fn drawn(gate: &GatePulse, draft: &Draft, seed: usize) -> Result<(Task, [f64; 6])> {
+fn sorted<T: PartialOrd>(values: impl Iterator<Item = T>) -> Vec<T> {
+    let mut values: Vec<T> = values.collect();
+    values.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+    values
+}
+
+fn median<T: Copy>(sorted: &[T]) -> Option<T> {
+    sorted.get(sorted.len() / 2).copied()
+}
+
+/// Has a board regenerate at each drift. `None` stands for a refusal.
+fn on_board(
+    remote: &mut Remote,
+    draft: &Draft,
+    drifts: &[Drawn],
+    request: &RegenRequest,
+    progress: &dyn Fn(usize),
+) -> Result<Vec<Option<Rebuilt>>> {
+    let bytes = draft.bytes();
+    let gains = [1.0; MAX_LINES];
+    let dac = request.dac(&Recipe::parse(&bytes).map_err(refused)?, &gains);
+    remote.load(request.slot, &bytes)?;
+    let mut outcomes = Vec::new();
+    for drift in drifts {
+        progress(outcomes.len());
+        let order = Order {
+            device: &draft.device(&drift.scaled),
+            gains,
+            precision: request.precision,
+            dac,
+        };
+        outcomes.push(match remote.regenerate(request.slot, &order) {
+            Ok(rebuilt) => Some(rebuilt),
+            // A controller that still answers has only refused.
+            Err(Error::Unmet(_)) if remote.info().is_ok() => None,
+            Err(error) => return Err(error),
+        });
+    }
+    Ok(outcomes)
+}
+
+/// One drift, as shares of the ranges, and the task on its device.
+struct Drawn {
+    scaled: [f64; 2 * MAX_MODES],
+    task: Task,
+}
+
+fn drawn(gate: &GatePulse, draft: &Draft, seed: usize) -> Result<Drawn> {
     let mut random = fastrand::Rng::with_seed(1000 + seed as u64);
     let mut draw = || {
-        let scaled = [(); 6].map(|()| random.f64() - 0.5);
-        task_on(gate, &draft.device(&scaled)).map(|task| (task, scaled))
+        let scaled = std::array::from_fn(|_| 2.0 * random.f64() - 1.0);
+        draft
+            .task_at(gate, &scaled)
+            .map(|task| Drawn { scaled, task })
     };
     // Near an avoided crossing, some dressed parameters belong to no device.
     let found = (1..MOST_DRAWS).fold(draw(), |found, _| found.or_else(|_| draw()));
@@ -158,33 +275,70 @@ fn entry_model(gate: &GatePulse, entry: &Entry) -> Result<Truncation> {
 struct Accepted {
     gate_error: f64,
     entry_error: Option<f64>,
+    error_bound: f64,
     propagations: u8,
+}
+
+/// What it finds at one drift.
+struct Verdict {
+    /// `None` if the controller refused.
+    accepted: Option<Accepted>,
+    /// `None` if there is not even a prediction, as when an always-on gate has no idle point.
+    predicted_error: Option<f64>,
 }
 
 /// What the drifts of one survey share.
 struct Judge<'a> {
-    draft: &'a Draft,
     model: Truncation,
     /// The ramp into the idle drive, and its own model.
     entry: Option<(&'a Entry, Truncation)>,
+    /// The draft that stops at its prediction.
+    prediction: Draft,
+    precision: Precision,
 }
 
 impl Judge<'_> {
-    /// `None` if the controller refuses this drift.
-    fn attempt<T: Real>(&self, task: &Task, scaled: &[f64]) -> Result<Option<Accepted>> {
-        let Some(gate) = self.draft.regenerate::<T>(scaled)? else {
-            return Ok(None);
+    fn verdict(&self, drift: &Drawn, outcome: Option<&Outcome>) -> Result<Verdict> {
+        let accepted = outcome
+            .map(|outcome| self.accepted(&drift.task, outcome))
+            .transpose()?;
+        let predicted_error = match &accepted {
+            // One propagation only checks the prediction.
+            Some(found) if found.propagations == 1 => Some(found.gate_error),
+            _ => {
+                let predicted = self.prediction.rebuild(&drift.scaled, self.precision)?;
+                predicted
+                    .map(|gate| self.error(&drift.task, &gate))
+                    .transpose()?
+            }
         };
+        Ok(Verdict {
+            accepted,
+            predicted_error,
+        })
+    }
+
+    fn error(&self, task: &Task, gate: &Outcome) -> Result<f64> {
+        error_with(
+            task,
+            &self.model,
+            &Drives::shaped(&gate.lines),
+            gate.z_turns,
+        )
+    }
+
+    fn accepted(&self, task: &Task, gate: &Outcome) -> Result<Accepted> {
         let entry_error = |(old, model): &(&Entry, Truncation)| {
-            let ramp = entry::led_to(old, &gate.pulse.convert());
+            let ramp = entry::led_to(old, &gate.lines[0].shape);
             let outcome =
                 Solver::new(&task.system, model)?.run(&Drives::one(&Shaped::first_half(&ramp)))?;
             Ok::<_, Error>(task.for_entry()?.target.score(&outcome.matrix).error)
         };
-        Ok(Some(Accepted {
-            gate_error: played_error(task, &self.model, &gate)?,
+        Ok(Accepted {
+            gate_error: self.error(task, gate)?,
             entry_error: self.entry.as_ref().map(entry_error).transpose()?,
+            error_bound: gate.error_bound,
             propagations: gate.propagations,
-        }))
+        })
     }
 }

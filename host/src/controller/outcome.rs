@@ -1,0 +1,58 @@
+//! A gate that the core rebuilt, in the host's own terms.
+
+use crate::pulse::Line;
+use chirpgate_controller::message::Precision;
+use chirpgate_core::{Arena, Conditions, Real, Rebuilt, Recipe, Refusal, Transmon};
+
+/// What [`Rebuilt`] holds, in any arithmetic.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Outcome {
+    pub(super) lines: Vec<Line>,
+    /// Each qubit's Z correction before the pulse, and then after it.
+    pub(super) z_turns: [[f64; 2]; 2],
+    pub(super) error_bound: f64,
+    pub(super) propagations: u8,
+}
+
+/// Runs the core in an arena of just the size that the recipe asks for.
+pub(super) fn rebuilt<T: Real>(
+    recipe: &Recipe<'_>,
+    device: &[Transmon],
+    fixed_point: bool,
+) -> Result<Rebuilt<T>, Refusal> {
+    let mut conditions = Conditions::new(device);
+    conditions.fixed_point = fixed_point;
+    let mut storage = vec![T::ZERO; recipe.workspace()];
+    recipe.rebuild(&conditions, &mut Arena::new(&mut storage), &mut || ())
+}
+
+pub(super) fn widened<T: Real>(line: &chirpgate_core::Line<T>) -> Line {
+    Line {
+        shape: line.pulse.convert(),
+        phase_turns: line.phase_turns.wide(),
+    }
+}
+
+impl Outcome {
+    /// Runs the core in this process.
+    pub(super) fn new(
+        recipe: &Recipe<'_>,
+        device: &[Transmon],
+        precision: Precision,
+    ) -> Result<Self, Refusal> {
+        let fixed_point = precision == Precision::Fixed;
+        Ok(match precision {
+            Precision::F64 => Self::of(&rebuilt::<f64>(recipe, device, fixed_point)?),
+            _ => Self::of(&rebuilt::<f32>(recipe, device, fixed_point)?),
+        })
+    }
+
+    pub(super) fn of<T: Real>(gate: &Rebuilt<T>) -> Self {
+        Self {
+            lines: gate.lines.iter().map(widened).collect(),
+            z_turns: [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide)),
+            error_bound: gate.error_bound.wide(),
+            propagations: gate.propagations,
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! The widest ranges and the smallest model over which a recipe keeps its word.
+
+use super::draft::Draft;
+use super::{Scope, blank, fit, refused, vouch};
+use crate::controller::Precision;
+use crate::controller::outcome::Outcome;
+use crate::error::{Error, Result};
+use crate::job;
+use crate::pulse::GatePulse;
+use chirpgate_core::{Recipe, Refusal, Transmon};
+use rayon::prelude::*;
+use std::f64::consts::PI;
+
+/// A check's floor should be under this share of the limit, plus this many times the pulse's own error.
+const FLOOR_SHARE: f64 = 0.1;
+const FLOOR_OWN_ERRORS: f64 = 1.2;
+/// A model is made finer at most this often, and only while each time takes its floor under this share.
+const MOST_REFINEMENTS: usize = 3;
+const WORTHWHILE: f64 = 0.7;
+
+/// Ranges are tried at this many seeded drifts, which crowd towards their edges. The seed is not the
+/// predictor's, which has seen its own drifts.
+const REHEARSALS: u64 = 48;
+const SEED: u64 = 500;
+/// The ranges stand if at most this many of those are refused.
+const MOST_REFUSALS: usize = 1;
+/// A refusal is slow, so they are counted after each batch of this many.
+const BATCH: u64 = 16;
+/// The ranges are narrowed to no less than this share.
+const LEAST_SHARE: f64 = 0.02;
+
+/// The measured draft for a [`rescored`](super::rescored) gate.
+///
+/// No terms can mend some drifts: a Z rotation has no hold on the ZZ of its neighbour, for one. The ranges
+/// are then narrowed, all alike, until the controller takes nearly every drift in them. They are never
+/// narrowed so far as to leave out `covered`.
+pub(crate) fn draft(
+    gate: &GatePulse,
+    scope: &Scope,
+    target_error: Option<f64>,
+    covered: Option<&[Transmon]>,
+) -> Result<Draft> {
+    let blank = blank(gate, scope, target_error)?;
+    let least_share = covered
+        .map_or(0.0, |device| blank.share_for(device))
+        .clamp(LEAST_SHARE, 1.0);
+    let wanted_floor = FLOOR_SHARE * blank.limit + FLOOR_OWN_ERRORS * gate.figures().gate_error;
+    let mut share = 1.0;
+    loop {
+        // A limit that is under the pulse's own error is out of reach at any range.
+        let is_last = share <= least_share || gate.figures().gate_error >= blank.limit;
+        let mut draft = fit(gate, blank.narrowed(share))?;
+        draft.floor = wanted_floor.min(blank.limit);
+        let refused = |draft: &Draft| {
+            if is_last {
+                Ok(None)
+            } else {
+                draft.share_refused()
+            }
+        };
+        let mut too_many = refused(&draft)?;
+        if too_many.is_none() {
+            draft = refined(gate, draft, wanted_floor)?;
+            if draft.floor > wanted_floor {
+                too_many = refused(&draft)?;
+            }
+        }
+        match too_many {
+            Some(refused) => share = (share * narrowing(refused)).max(least_share),
+            None => return vouched_for(draft),
+        }
+    }
+}
+
+/// What to multiply the ranges by, after this share of the rehearsals was refused.
+fn narrowing(refused: f64) -> f64 {
+    match refused {
+        ..0.3 => 0.75,
+        ..0.8 => 0.5,
+        _ => 0.25,
+    }
+}
+
+fn vouched_for(draft: Draft) -> Result<Draft> {
+    if draft.floor < draft.limit {
+        return Ok(draft);
+    }
+    Err(Error::Unmet(format!(
+        "a controller can vouch for this pulse only to {:.1e}, which is above the limit of {:.1e}: raise `target_error`, or design a better or weaker pulse",
+        draft.floor, draft.limit
+    )))
+}
+
+/// Measures a fitted draft's floor. Drift shows flaws that the undrifted model hid, so it tries finer
+/// models until the floor is low enough.
+fn refined(gate: &GatePulse, fitted: Draft, wanted_floor: f64) -> Result<Draft> {
+    let mut best = vouch(gate, fitted)?;
+    for _ in 0..MOST_REFINEMENTS {
+        let numerics = best.finer();
+        if best.floor <= wanted_floor || numerics == best.numerics {
+            break;
+        }
+        let finer = best.refitted(numerics).and_then(|draft| vouch(gate, draft));
+        // Any failure of the finer model is passed over, but not a cancellation.
+        job::checkpoint()?;
+        match finer {
+            Ok(finer) if finer.floor < WORTHWHILE * best.floor => best = finer,
+            _ => break,
+        }
+    }
+    Ok(best)
+}
+
+impl Draft {
+    /// The least share of the ranges that holds a device.
+    fn share_for(&self, device: &[Transmon]) -> f64 {
+        let share = |((now, own), range): ((&Transmon, &Transmon), &Transmon)| {
+            let frequency = (now.frequency_ghz - own.frequency_ghz) / range.frequency_ghz;
+            let anharmonicity =
+                (now.anharmonicity_ghz - own.anharmonicity_ghz) / range.anharmonicity_ghz;
+            frequency.abs().max(anharmonicity.abs())
+        };
+        let modes = device.iter().zip(&self.nominal).zip(&self.ranges);
+        modes.map(share).fold(0.0, f64::max)
+    }
+
+    fn narrowed(&self, share: f64) -> Self {
+        let mut draft = self.clone();
+        for range in &mut draft.ranges {
+            range.frequency_ghz *= share;
+            range.anharmonicity_ghz *= share;
+        }
+        draft
+    }
+
+    /// The share of the rehearsals in which the controller finds no pulse within the limit, if it is too large.
+    fn share_refused(&self) -> Result<Option<f64>> {
+        // Any pulse within the limit will do.
+        let hasty = Self {
+            goal: self.limit,
+            ..self.clone()
+        };
+        let bytes = hasty.bytes();
+        let recipe = Recipe::parse(&bytes).map_err(refused)?;
+        let is_refused = |seed: u64| {
+            job::checkpoint()?;
+            let mut random = fastrand::Rng::with_seed(SEED + seed);
+            let scaled = Vec::from_iter((0..self.parameters()).map(|_| (PI * random.f64()).cos()));
+            let outcome = Outcome::new(&recipe, &self.device(&scaled), Precision::F32);
+            // Dressed parameters that belong to no device are out of range, and no failure.
+            Ok(usize::from(!matches!(
+                outcome,
+                Ok(_) | Err(Refusal::OutOfRange { .. })
+            )))
+        };
+        let mut refusals = 0;
+        for first in (0..REHEARSALS).step_by(BATCH as usize) {
+            let batch = (first..first + BATCH).into_par_iter();
+            refusals += batch.map(is_refused).sum::<Result<usize>>()?;
+            if refusals > MOST_REFUSALS {
+                return Ok(Some(refusals as f64 / (first + BATCH) as f64));
+            }
+        }
+        Ok(None)
+    }
+}

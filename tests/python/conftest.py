@@ -42,6 +42,7 @@ def pytest_collection_modifyitems(items):
     slowest = [
         "test_firmware.py",
         "test_tutorial.py",
+        "test_regen.py",
         "test_published.py",
         "test_calibration.py",
         "test_gates.py",

@@ -1,12 +1,11 @@
-"""Cross-compiled images under QEMU, and regeneration over many drifts."""
+"""Cross-compiled images under QEMU."""
 
 import contextlib
 import csv
-import json
 import os
-import random
 import re
 import select
+import shutil
 import struct
 import subprocess
 import time
@@ -18,16 +17,11 @@ import numpy as np
 import oracle
 import pytest
 from conftest import ROOT
+from drifts import DEVICES, MANUAL_DRIFTS, STORED, drifted, limits, moved, written
 
+OLDEST_RELEASE = "957c8ac"
 BOARDS = ["cortex-m4f", "cortex-m7", "rv32imac"]
-DEVICES = {"x": "qubit", "h": "qubit", "z": "qubit", "y": "qubit", "cz": "cz", "cz-always-on": "cz-always-on"}
 PROGRAM = os.environ.get("CHIRPGATE", ROOT / "target/debug/chirpgate")
-STORED = ROOT / "host/tests/fixtures/v1"
-
-
-def limits(gate):
-    """The error, the Cortex-M4F's instructions and the recipe's bytes."""
-    return (3e-4, 400e6, 16384) if gate.startswith("cz") else (1e-5, 20e6, 1024)
 
 
 def last_line(*command):
@@ -44,20 +38,16 @@ def default(designed):
     return lambda gate: designed(gate, "--device", DEVICES[gate])[0]
 
 
-def drifted(pulse, folder, seed):
-    """The pulse's device, at a seeded drift."""
-    device, draw = json.loads(pulse.read_text())["device"], random.Random(seed).uniform
-    lines = [f'nonlinearity = "{device["nonlinearity"]}"', f'parameters = "{device["parameters"]}"']
-    for mode in device["mode"]:
-        most = (5, 2) if len(device["mode"]) == 1 else (1 if mode["role"] == "qubit" else 3, 0)
-        mode["frequency_ghz"] += draw(-1, 1) * most[0] / 1e3
-        mode["anharmonicity_mhz"] += draw(-1, 1) * most[1]
-    for table in ("mode", "coupling"):
-        for entry in device[table]:
-            lines += [f"[[{table}]]", *(f"{key} = {json.dumps(value)}" for key, value in entry.items())]
-    path = folder / "drifted.toml"
-    path.write_text("\n".join(lines))
-    return path
+@pytest.fixture(scope="module")
+def oldest_image(images, tmp_path_factory):
+    """The Cortex-M4F's image, as the first release builds it."""
+    folder = tmp_path_factory.mktemp("oldest")
+    archive = subprocess.run(["git", "-C", ROOT, "archive", OLDEST_RELEASE], stdout=subprocess.PIPE, check=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    # The dependencies that today's image shares with it need not be built again.
+    for part in ("release", "thumbv7em-none-eabihf"):
+        shutil.copytree(images["cortex-m4f"].parents[2] / part, folder / "firmware-sim/boards/target" / part)
+    return last_line(folder / "firmware-sim/build", "cortex-m4f")
 
 
 def flash_bytes(image):
@@ -66,34 +56,6 @@ def flash_bytes(image):
     (start,), (size, count) = struct.unpack_from("<I", elf, 28), struct.unpack_from("<HH", elf, 42)
     headers = [struct.unpack_from("<6I", elf, start + k * size) for k in range(count)]
     return sum(stored for kind, _, _, _, stored, _ in headers if kind == 1)
-
-
-def check_survey(found, gate, drifts):
-    error, _, size = limits(gate)
-    assert found["error_limit"] == pytest.approx(error)
-    assert found["good"] >= 0.95 * drifts and found["good"] + found["refused"] == drifts
-    assert found["worst_gate_error"] <= error and found["recipe_bytes"] <= size
-
-
-@pytest.mark.parametrize("gate", DEVICES)
-def test_default_designs_regenerate_at_a_hundred_drifts(chirpgate, default, gate):
-    check_survey(chirpgate("regen", default(gate), "--survey", 100), gate, 100)
-
-
-@pytest.mark.parametrize("gate", ["x", "z", "cz"])
-def test_staged_pulses_regenerate_as_well(chirpgate, gate):
-    check_survey(chirpgate("regen", STORED / f"{gate}-staged.json", "--survey", 40), gate, 40)
-
-
-def test_a_device_in_dressed_parameters_regenerates(chirpgate, tmp_path):
-    stored, path = json.loads((STORED / "cz.json").read_text()), tmp_path / "dressed.json"
-    model = oracle.Model(stored["device"], [7, 7, 7])
-    for k, mode in enumerate(stored["device"]["mode"]):
-        ground, first, second = (model.dressed_energies[model.index({k: level})] / oracle.TAU for level in range(3))
-        mode.update(frequency_ghz=first - ground, anharmonicity_mhz=1e3 * (second - 2 * first + ground))
-    stored["device"]["parameters"] = "dressed"
-    path.write_text(json.dumps(stored))
-    check_survey(chirpgate("regen", path, "--survey", 8), "cz", 8)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +71,7 @@ def test_each_board_keeps_its_budgets(chirpgate, default, images, tmp_path, boar
     assert found["gate_error"] <= found["played_gate_error"] + 2e-8 and found["played_gate_error"] <= error
     assert found["gate_error"] < found["stale_gate_error"]
     assert 1e5 < found["instructions"] <= (instructions if board == "cortex-m4f" else 20 * instructions)
-    assert 20 < found["instructions_per_sample"] <= 80 and found["sample_error_lsb"] <= 2
+    assert 10 < found["instructions_per_sample"] <= 35 and found["sample_error_lsb"] <= 2
     # A stack that had run into static RAM would show as all 128 KiB.
     assert 2000 < found["stack_bytes"] < found["ram_bytes"] < 128 * 1024
     assert found["flash_bytes"] == pytest.approx(flash_bytes(images[board]), abs=1024)
@@ -119,6 +81,55 @@ def test_each_board_keeps_its_budgets(chirpgate, default, images, tmp_path, boar
     if gate in ("x", "h"):
         chirpgate(*command, "--samples", tmp_path / "own.csv")
         assert (tmp_path / "board.csv").read_text() == (tmp_path / "own.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("board", "gate", "precision", "most_instructions", "most_error"),
+    [
+        ("rv32imac", "x", "fixed", 3e6, 1e-6),
+        ("rv32imac", "cz", "fixed", 250e6, 1e-5),
+        ("cortex-m4f", "x", "fixed", 1e6, 1e-6),
+        ("cortex-m7", "x", "fixed", 1e6, 1e-6),
+        ("cortex-m4f", "cz", "f32", 35e6, 1e-5),
+        ("cortex-m4f", "cx", "f32", 60e6, 3e-4),
+    ],
+)
+def test_the_manuals_drifts_keep_their_budgets(
+    chirpgate, default, images, tmp_path, board, gate, precision, most_instructions, most_error
+):
+    pulse = default(gate) if gate == "cx" else STORED / f"{gate}.json"
+    device = written(moved(pulse, MANUAL_DRIFTS[gate]), tmp_path)
+    found = chirpgate("regen", pulse, "--device", device, "--precision", precision, "--firmware", images[board])
+    assert found["matches_in_process"] and found["same_revision"] and found["precision"] == precision
+    assert found["instructions"] <= most_instructions and found["instructions_per_sample"] <= 35
+    assert found["played_gate_error"] <= min(most_error, found["error_bound"])
+
+
+def test_a_cz_keeps_its_budget_anywhere_in_the_ranges(chirpgate, images):
+    found = chirpgate("regen", STORED / "cz.json", "--survey", 20, "--firmware", images["cortex-m4f"])
+    assert found["good"] == 20 and found["ranges_mhz"] == [[2, 2], [6, 2], [2, 2]]
+    assert found["median_instructions"] < found["worst_instructions"] <= 120e6
+
+
+@pytest.mark.parametrize("gate", ["x", "cz"])
+def test_the_oldest_firmware_takes_todays_recipes(chirpgate, oldest_image, tmp_path, gate):
+    pulse = STORED / f"{gate}.json"
+    device = moved(pulse, MANUAL_DRIFTS[gate])
+    device["line"] = [{"mode": "q" if gate == "x" else "c", "gain": 0.95}]
+    found = chirpgate("regen", pulse, "--device", written(device, tmp_path), "--firmware", oldest_image)
+    assert not found["same_revision"] and found["missed"] is None and found["gains"] == [pytest.approx(0.95)]
+    assert found["played_gate_error"] <= found["error_bound"] <= limits(gate)[0] and found["sample_error_lsb"] <= 2
+
+
+def test_the_oldest_firmware_gets_what_it_can_read_and_a_reason_for_the_rest(chirpgate, oldest_image, default):
+    calibrated = STORED.parent / "v3/x-calibrated"
+    command = ["regen", calibrated.with_suffix(".json"), "--device", calibrated.with_suffix(".toml")]
+    assert chirpgate(*command, "--firmware", oldest_image)["played_gate_error"] < 1e-6
+    for options in (
+        [default("cx"), "--device", DEVICES["cx"]],
+        [STORED / "x.json", "--device", "qubit", "--precision", "fixed"],
+    ):
+        assert "too old" in chirpgate("regen", *options, "--firmware", oldest_image, status=2)["error"]
 
 
 @pytest.mark.parametrize(("gate", "levels"), [("h", [8]), ("z", [8]), ("y", [8]), ("cz", [5, 6, 5])])
@@ -244,14 +255,8 @@ def test_precision_counts_the_rows_that_the_image_can_run(chirpgate, images, tmp
     found = chirpgate("precision", STORED / "x.json", *options)
     rows, cheapest = found["rows"], found["cheapest"]
     assert {row["arithmetic"] for row in rows if row["instructions"] is None} == {"f64", "micromath"}
+    assert rows[4]["arithmetic"] == "fixed" and rows[4]["gate_error"] < 1e-7
     assert cheapest["gate_error"] <= 1e-5 and cheapest["instructions"] < rows[3]["instructions"] / 2
     written = [float(row["gate_error"]) for row in csv.DictReader(table.read_text().splitlines())]
     assert written == [row["gate_error"] for row in [*rows, cheapest]]
     assert recipe.read_bytes()[-4:] == struct.pack("<I", zlib.crc32(recipe.read_bytes()[:-4]))
-
-
-def test_precision_finds_a_cheaper_cz(chirpgate):
-    found = chirpgate("precision", STORED / "cz.json", "--target-error", 3e-4)
-    error = {row["arithmetic"]: row["gate_error"] for row in found["rows"] if row["varied"] == "arithmetic"}
-    assert max(error["f32"], error["integer"]) < error["f64"] + 1e-6 < 1e-5 < error["micromath"]
-    assert found["cheapest"]["gate_error"] <= 3e-4 and found["cheapest"]["floquet_states"] < 56

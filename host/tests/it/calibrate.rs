@@ -70,7 +70,7 @@ fn a_rehearsal_ends_with_a_pulse_and_a_device_to_go_on_from() {
     assert!(
         folder
             .stderr("regen run/calibrated.json --device qubit", 1)
-            .contains("the line")
+            .contains("a recipe keeps it fixed")
     );
 
     assert!(

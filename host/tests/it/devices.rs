@@ -214,8 +214,6 @@ fn what_cannot_be_solved_exits_with_two_and_names_the_remedy() {
         ("design x --device short.toml", "no el_ghz"),
         ("verify p.csv --device pair.toml --gate cz", "--drive"),
         ("verify cx.json --drive q0", "2 waveforms"),
-        ("regen cx.json --device pair.toml", "--start"),
-        ("export cx.json --format recipe -o cx.recipe", "one line"),
     ] {
         let printed = folder.run(line, 2);
         assert!(

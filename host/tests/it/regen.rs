@@ -5,6 +5,7 @@ use chirpgate::{
     Arithmetic, Device, Error, GatePulse, Nonlinearity, Precision, PrecisionRequest, RegenRequest,
     Regeneration, Result, Task,
 };
+use chirpgate_core::Recipe;
 use serde_json::Value;
 use std::path::PathBuf;
 
@@ -96,8 +97,8 @@ fn what_is_not_a_small_drift_is_refused() {
         "anharmonicity of \"a\"",
     );
     unmet(
-        refusal(|device| device.couplings[0].strength_mhz += 0.1),
-        "coupling",
+        refusal(|device| device.couplings[0].strength_mhz += 0.5),
+        "coupling of a and c",
     );
     unmet(refusal(|device| device.couplings.clear()), "coupling");
     assert!(matches!(
@@ -112,6 +113,78 @@ fn what_is_not_a_small_drift_is_refused() {
         refusal(|device| *device = Device::load("qubit").unwrap()),
         Error::Input(_)
     ));
+}
+
+#[test]
+fn a_coupling_may_move_by_a_sliver_of_its_uncertainty_and_the_bound_pays_for_it() {
+    let pulse = GatePulse::load(fixture("v2/cx.json")).unwrap();
+    let moved =
+        |by_mhz: f64| regenerate(&pulse, |device| device.couplings[0].strength_mhz += by_mhz);
+    let [tiny, larger] = [50e-6, 0.008].map(|by_mhz| moved(by_mhz).unwrap());
+    for found in [&tiny, &larger] {
+        assert!(
+            found.missed.is_none() && found.played_gate_error <= found.error_bound,
+            "{found:?}"
+        );
+        assert_eq!(found.samples.len(), found.second_samples.len());
+    }
+    assert!(larger.played_gate_error > tiny.error_bound);
+    // Its uncertainty is 2 %, or 0.038 MHz.
+    assert!(matches!(moved(0.01), Err(Error::Unmet(text)) if text.contains("±0.009")));
+}
+
+#[test]
+fn a_gate_on_a_chip_follows_its_own_qubits_and_is_made_for_its_neighbours() {
+    let pulse = GatePulse::load(fixture("v2/cx-five-qubits.json")).unwrap();
+    let task = pulse.task();
+    assert!(task.neighbourhood().len() > 3);
+    let recipe = pulse.recipe(None).unwrap();
+    assert_eq!(Recipe::parse(&recipe).unwrap().nominal().len(), 2);
+    let found = regenerate(&pulse, |device| {
+        for (index, mode) in device.modes.iter_mut().enumerate() {
+            mode.frequency_ghz += [0.001, -0.001][index % 2];
+        }
+    });
+    let found = found.unwrap();
+    assert!(
+        found.missed.is_none() && found.played_gate_error <= found.error_bound,
+        "{found:?}"
+    );
+    assert!(
+        found.stale_gate_error > 30.0 * found.played_gate_error,
+        "{found:?}"
+    );
+}
+
+#[test]
+fn a_recipe_is_of_the_oldest_format_that_holds_its_gate() {
+    let version = |name: &str| {
+        let recipe = GatePulse::load(fixture(name)).unwrap().recipe(None)?;
+        Ok(u16::from_le_bytes([recipe[4], recipe[5]]))
+    };
+    assert_eq!(version("v1/x.json").unwrap(), 1);
+    assert_eq!(version("v3/x-calibrated.json").unwrap(), 2);
+    let refusal = version("v2/x-fluxonium.json");
+    assert!(matches!(refusal, Err(Error::Input(text)) if text.contains("fluxonium")));
+}
+
+#[test]
+fn a_calibrated_gate_follows_its_echoes_and_its_gain_over_the_whole_range() {
+    let pulse = GatePulse::load(fixture("v3/x-calibrated.json")).unwrap();
+    let text = std::fs::read_to_string(fixture("v3/x-calibrated.toml")).unwrap();
+    let drifted = |gain: &str| {
+        let text = text
+            .replace("= 5.0001", "= 4.9911")
+            .replace("gain = 1.0093", gain);
+        regenerate(&pulse, |device| *device = Device::from_toml(&text).unwrap())
+    };
+    let found = drifted("gain = 0.9093").unwrap();
+    assert!(found.missed.is_none() && found.played_gate_error <= found.error_bound);
+    assert!(
+        found.error_bound < 1e-6 && (found.gains[0] - 0.901).abs() < 2e-3,
+        "{found:?}"
+    );
+    assert!(matches!(drifted("gain = 0.7093"), Err(Error::Unmet(text)) if text.contains("gain")));
 }
 
 #[test]
@@ -159,12 +232,12 @@ fn precision_shows_what_each_saving_costs() {
     );
     request.target_error = Some(1e-5);
     let study = pulse.study_precision(&request, &|_, _, _| ()).unwrap();
-    let [double, single, fast, integer] = &study.rows[..4] else {
+    let [double, single, fast, integer, fixed] = &study.rows[..5] else {
         unreachable!()
     };
     assert_eq!(
-        [double, fast].map(|row| row.settings.arithmetic),
-        [Arithmetic::F64, Arithmetic::Micromath]
+        [double, fast, fixed].map(|row| row.settings.arithmetic),
+        [Arithmetic::F64, Arithmetic::Micromath, Arithmetic::Fixed]
     );
     assert!(
         double.waveform_deviation == 0.0
@@ -173,7 +246,7 @@ fn precision_shows_what_each_saving_costs() {
     );
     assert!(
         single.gate_error < double.gate_error + 1e-8
-            && integer.gate_error < 1e-7
+            && integer.gate_error.max(fixed.gate_error) < 1e-7
             && fast.gate_error > 1e-5
     );
 

@@ -6,7 +6,7 @@ use crate::controller::in_mhz;
 use crate::controller::link::{Connection, Order, Rebuilt, Remote};
 use crate::controller::outcome::Outcome;
 use crate::controller::recipe::{
-    Draft, MAKING, Scope, draft, error_with, model_choice, refused, rescored, sufficient_model,
+    Draft, MAKING, Scope, draft, model_choice, refused, rescored, sufficient_model,
 };
 use crate::error::{Error, Result, ensure};
 use crate::job::{self, Progress};
@@ -299,17 +299,21 @@ struct Judge<'a> {
 
 impl Judge<'_> {
     fn verdict(&self, drift: &Drawn, outcome: Option<&Outcome>) -> Result<Verdict> {
-        let accepted = outcome
-            .map(|outcome| self.accepted(&drift.task, outcome))
-            .transpose()?;
+        // Building the solver costs as much as a run, so the two pulses share one.
+        let solver = Solver::new(&drift.task.system, &self.model)?;
+        let error = |gate: &Outcome| {
+            let matrix = solver.run(&Drives::shaped(&gate.lines))?.matrix;
+            let [before, after] = gate.z_turns;
+            Ok::<_, Error>(drift.task.target.score_with(&matrix, before, after).error)
+        };
+        let accepted = outcome.map(|gate| self.accepted(&drift.task, gate, error(gate)?));
+        let accepted = accepted.transpose()?;
         let predicted_error = match &accepted {
             // One propagation only checks the prediction.
             Some(found) if found.propagations == 1 => Some(found.gate_error),
             _ => {
                 let predicted = self.prediction.rebuild(&drift.scaled, self.precision)?;
-                predicted
-                    .map(|gate| self.error(&drift.task, &gate))
-                    .transpose()?
+                predicted.as_ref().map(error).transpose()?
             }
         };
         Ok(Verdict {
@@ -318,16 +322,7 @@ impl Judge<'_> {
         })
     }
 
-    fn error(&self, task: &Task, gate: &Outcome) -> Result<f64> {
-        error_with(
-            task,
-            &self.model,
-            &Drives::shaped(&gate.lines),
-            gate.z_turns,
-        )
-    }
-
-    fn accepted(&self, task: &Task, gate: &Outcome) -> Result<Accepted> {
+    fn accepted(&self, task: &Task, gate: &Outcome, gate_error: f64) -> Result<Accepted> {
         let entry_error = |(old, model): &(&Entry, Truncation)| {
             let ramp = entry::led_to(old, &gate.lines[0].shape);
             let outcome =
@@ -335,7 +330,7 @@ impl Judge<'_> {
             Ok::<_, Error>(task.for_entry()?.target.score(&outcome.matrix).error)
         };
         Ok(Accepted {
-            gate_error: self.error(task, gate)?,
+            gate_error,
             entry_error: self.entry.as_ref().map(entry_error).transpose()?,
             error_bound: gate.error_bound,
             propagations: gate.propagations,

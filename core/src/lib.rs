@@ -4,7 +4,8 @@
 //!
 //! [`KerrDevice`] → [`Levels`] → [`Floquet`] → [`Tracker`] → [`Ramp`] → [`Pulse`] → [`Propagator`] →
 //! [`Score`], and [`Pulse`] → [`Synthesizer`] → samples. A controller needs only [`Recipe`], which runs all
-//! of that for a drifted device, and [`Oscillator`], which plays the result in integers.
+//! of that for a drifted device, and [`Oscillator`], which plays the result in integers. On a core with no
+//! floating-point unit, [`Conditions::fixed_point`] runs the inner loops in integers too.
 //!
 //! Frequencies and amplitudes are in GHz, times in ns, and phases in turns, so 2π appears only in
 //! [`Real::sin_cos_turns`] and [`turns_of`]. Matrices live in an [`Arena`] that the caller lends.

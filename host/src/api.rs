@@ -139,7 +139,7 @@ impl GatePulse {
     /// holds a fluxonium's. [`Error::Unmet`] if a controller's model cannot take this pulse, or cannot vouch
     /// for it to that error.
     pub fn recipe(&self, target_error: Option<f64>) -> Result<Vec<u8>> {
-        controller::recipe(self, target_error)
+        Ok(controller::recipe(self, target_error, None)?.bytes)
     }
 
     /// Sends this gate's recipe to a controller, has it rebuild the gate for `device`, and scores the old

@@ -67,6 +67,7 @@ settings! {
     Simulate = "simulate",
     Gates = "gates",
     Thorough = "thorough",
+    RecipeVersion = "recipe_version",
 }
 
 impl Setting {

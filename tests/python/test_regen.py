@@ -37,6 +37,8 @@ def test_a_z_rotation_beside_a_second_qubit_gets_the_ranges_that_it_can_hold(chi
     found = chirpgate("regen", pulse, "--survey", 40)
     check_survey(found, "cz", 40)
     assert 0.5 < found["ranges_mhz"][0][0] < 5 and found["median_gate_error"] < found["predicted_median_error"]
+    exported = chirpgate("export", pulse, "--format", "recipe", "-o", tmp_path / "t.recipe")
+    assert any(f"±{found['ranges_mhz'][0][0]:.2f}" in warning for warning in exported["warnings"])
     # A drift of all modes alike leaves the ZZ as it is, so it is followed although it is past those ranges.
     device = written(moved(pulse, [(9, 0)] * 3), tmp_path)
     assert chirpgate("regen", pulse, "--device", device)["played_gate_error"] < 3e-4

@@ -155,14 +155,14 @@ pub struct Recipe<'a> {
     pub(crate) numerics: Numerics,
     pub(crate) offsets: Offsets<'a>,
     pub(crate) trim: Trim<'a>,
-    /// `None` for one ideal line.
+    /// `None` in format 1.
     pub(crate) wiring: Option<Wiring<'a>>,
 }
 
 impl<'a> Recipe<'a> {
     /// The first four bytes.
     pub const MAGIC: [u8; 4] = *b"CGRC";
-    /// The format version of a gate on one ideal line, which every release reads.
+    /// The format version of a gate on one line that only scales its waveform, which every release reads.
     pub const VERSION: u16 = 1;
     /// The format version of any other gate. This release reads both.
     pub const WIRED_VERSION: u16 = 2;
@@ -269,13 +269,18 @@ impl<'a> Recipe<'a> {
         };
         let trim = Trim::read(reader, modes)?;
         let duration_ns = design.times_ns[0];
-        sound(step_ns > 0.0 && duration_ns > 0.0 && step_ns * 1e5 >= duration_ns)?;
+        sound(
+            step_ns > 0.0
+                && duration_ns.is_normal()
+                && duration_ns > 0.0
+                && step_ns * 1e5 >= duration_ns,
+        )?;
         let mut wiring = None;
         if wired {
             if reader.u8()? != 0 {
                 model.qubits.reverse();
             }
-            let read = wiring.insert(Wiring::read(reader, step_ns)?);
+            let read = wiring.insert(Wiring::read(reader, step_ns.min(duration_ns))?);
             let second = read
                 .second
                 .as_ref()

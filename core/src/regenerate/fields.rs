@@ -6,6 +6,7 @@
 //! field's own frame before each kick.
 
 use super::Line;
+use crate::real::single;
 use crate::recipe::Wiring;
 use crate::residual::zero;
 use crate::stepper::Stepper;
@@ -30,8 +31,7 @@ impl Grid {
         let step_ns = duration_ns / steps as f32;
         Self {
             steps,
-            // A count that no arena has room for stays one.
-            tail_steps: (libm::ceilf(wiring.tail_ns() / step_ns) as u16).into(),
+            tail_steps: libm::ceilf(wiring.tail_ns() / step_ns) as usize,
             step_ns,
         }
     }
@@ -146,8 +146,8 @@ impl<'a, T: Real> Fields<'a, T> {
         let samples = self.grid.samples();
         for path in self.wiring.paths::<T>(line) {
             let delay = path.delay_ns.unscale(self.step_ns());
-            let whole = (delay.re.wide() as u16).saturating_add(1);
-            let taps = cubic_weights(-delay + T::from_count(whole.into()));
+            let whole = single(delay.re) as i32 + 1;
+            let taps = cubic_weights(-delay + T::from_count(whole));
             let taps = taps.map(|tap| tap * path.weight);
             for k in 0..samples {
                 let first = k as isize - whole as isize - 1;

@@ -3,19 +3,22 @@
 //! The model is small, but its error hardly moves with a small drift. So the goal is not a defect of
 //! zero: it is the defect that the model gives for the designed pulse, which is known to be good. The
 //! recipe predicts the terms, and damped Gauss–Newton steps on its Jacobian, which Broyden's rule keeps
-//! up to date, take out the rest.
+//! up to date, take out the rest. A drift that bends the terms' effect too far for that gets a new Jacobian.
 
 use super::Trial;
 use crate::vector::{add_scaled, dot, scale};
 use crate::{Arena, Real, Recipe, Refusal};
 
-/// A re-trim gives up after this many steps.
-const MAX_STEPS: u8 = 24;
-/// A recipe of this effort has a model so cheap that a re-trim which is still above the limit after as many
-/// steps measures the Jacobian afresh, at one propagation for each term.
-const CHEAP_EFFORT: u8 = 10;
-/// It does so again after this many steps.
-const STEPS_PER_JACOBIAN: u8 = 4;
+/// A re-trim that is still above the limit after this many steps measures the Jacobian afresh, at one
+/// propagation for each term.
+const STORED_STEPS: u8 = 10;
+/// It does so again after this many steps, and gives up after this many Jacobians.
+const STEPS_PER_JACOBIAN: u8 = 6;
+const MOST_JACOBIANS: u8 = 8;
+/// A measured Jacobian is trusted further, so the damping may then fall to this share of the recipe's.
+const MEASURED_DAMPING: f64 = 0.03;
+/// If not even a perfect pulse would pass the check, this many steps find a bound to report.
+const HOPELESS_STEPS: u8 = 24;
 /// The step of those differences, in the terms' units. A shorter one would drown in the rounding of `f32`.
 const TERM_STEP: f64 = 4e-3;
 
@@ -72,11 +75,15 @@ pub(super) fn retrim<T: Real>(
     };
     recipe.predict(&search.trial.drift, search.changes, search.jacobian)?;
 
-    // No Jacobian helps if even a perfect pulse would fail the check.
-    let may_measure = trim.effort >= CHEAP_EFFORT && recipe.accepts(T::ZERO);
-    let least_damping = T::of(trim.damping.into());
-    let mut damping = least_damping;
-    for steps in 1..=MAX_STEPS {
+    let has_hope = recipe.accepts(T::ZERO);
+    let most_steps = match has_hope {
+        true => STORED_STEPS + MOST_JACOBIANS * STEPS_PER_JACOBIAN,
+        false => HOPELESS_STEPS,
+    };
+    let usual_damping = T::of(trim.damping.into());
+    let mut least_damping = usual_damping;
+    let mut damping = usual_damping;
+    for steps in 1..=most_steps {
         damping = if search.try_step(step)? {
             (damping * T::of(0.25)).at_least(least_damping)
         } else {
@@ -84,13 +91,14 @@ pub(super) fn retrim<T: Real>(
         };
         let cost = search.best.cost;
         let enough = steps >= trim.effort || cost <= T::of(trim.goal.into());
-        if (enough && recipe.accepts(cost)) || steps == MAX_STEPS || search.jacobian.is_empty() {
+        if (enough && recipe.accepts(cost)) || steps == most_steps || search.jacobian.is_empty() {
             break;
         }
         let is_due = |late: u8| late.is_multiple_of(STEPS_PER_JACOBIAN);
-        if may_measure && steps.checked_sub(trim.effort).is_some_and(is_due) {
+        if has_hope && steps.checked_sub(STORED_STEPS).is_some_and(is_due) {
             search.measure_jacobian()?;
-            damping = least_damping;
+            least_damping = usual_damping * T::of(MEASURED_DAMPING);
+            damping = usual_damping;
         }
         damped_step(
             search.jacobian,

@@ -20,7 +20,7 @@ pub struct Trial<'a, T> {
     idle: Idle<'a, T>,
     /// One for each driven mode.
     steppers: Vec<Stepper<'a, T>, MAX_MODES>,
-    /// What the lines deliver, unless there is one line, and it is ideal.
+    /// What the lines deliver. In format 1 that is the pulse itself.
     fields: Option<Fields<'a, T>>,
     /// The states at the middle of the pulse, then of its reverse if that differs.
     state: &'a mut [Row<T>],

@@ -107,6 +107,7 @@ pub(crate) fn export(options: Options<'_>) -> PyResult<Export> {
     request.compensate = options.get("compensate")?.unwrap_or(request.compensate);
     request.model = options.model()?;
     request.target_error = options.get("target_error")?;
+    request.recipe_version = options.get("recipe_version")?;
     request.flip_q = options.or_default("flip_q")?;
     let export = run(&options, move || {
         let task = subject.own_task()?;

@@ -53,6 +53,9 @@ pub(super) struct Export {
     /// Exit with 1 above this error [default: twice the pulse's own, plus 1e-3]. For a recipe, the controller's limit
     #[arg(long, value_name = "E")]
     target_error: Option<f64>,
+    /// For a recipe, the newest format that its controller reads: 1 for the oldest firmware, or 2
+    #[arg(long, value_name = "N")]
+    recipe_version: Option<u16>,
     #[command(flatten)]
     model: ModelArgs,
     #[command(flatten)]
@@ -123,6 +126,7 @@ impl Export {
         request.model = self.model.choice();
         request.target_error = self.target_error;
         request.flip_q = self.flip_q;
+        request.recipe_version = self.recipe_version;
         Ok(request)
     }
 

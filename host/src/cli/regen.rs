@@ -250,9 +250,15 @@ fn describe(found: &Regeneration, emulated: bool) -> String {
     let bound = found.error_bound;
     let limit = found.error_limit;
     let count = found.propagations;
+    let flaw = match found.played_gate_error > bound {
+        true => ", which is UNDER the true error",
+        false => "",
+    };
     summary.line(
         "Controller's check",
-        format_args!("at most {bound:.1e}, against a limit of {limit:.1e}; propagations: {count}"),
+        format_args!(
+            "at most {bound:.1e}{flaw}, against a limit of {limit:.1e}; propagations: {count}"
+        ),
     );
     summary.line("Recipe", format_args!("{} bytes", found.recipe_bytes));
     summary.line(

@@ -33,6 +33,13 @@ pub(super) fn widened<T: Real>(line: &chirpgate_core::Line<T>) -> Line {
     }
 }
 
+/// Divides a line's amplitude by `gain`.
+pub(super) fn make_up_for(line: &mut Line, gain: f64) {
+    let mut scaled = chirpgate_core::Line::new(line.shape.clone(), line.phase_turns);
+    scaled.make_up_for(gain);
+    line.shape = scaled.pulse;
+}
+
 impl Outcome {
     /// Runs the core in this process.
     pub(super) fn new(

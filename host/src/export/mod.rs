@@ -55,21 +55,25 @@ struct Written {
 pub(crate) fn export(pulse: &GatePulse, request: &ExportRequest) -> Result<Export> {
     request.validate()?;
     let source = Source::designed(pulse, request.entry)?;
+    let mut warnings = Vec::new();
     let written = match request.destination {
         Destination::Format(Format::Recipe) => {
-            let bytes = recipe(pulse, request.target_error)?;
+            let made = recipe(pulse, request.target_error, request.recipe_version)?;
+            warnings = made.warnings;
             let own = source.score_afresh(&source.designed_model())?;
             Written {
                 facts: ExportFacts::new(&source, &own, request),
                 samples: Vec::new(),
-                sample_files: vec![bytes],
+                sample_files: vec![made.bytes],
                 companion: Companion::Sidecar,
                 own,
             }
         }
         _ => write(&source, request)?,
     };
-    Ok(judged(written, &source, request))
+    let mut export = judged(written, &source, request);
+    export.warnings.extend(warnings);
+    Ok(export)
 }
 
 /// Samples anew the drive that some samples stand for.

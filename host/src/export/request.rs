@@ -113,6 +113,8 @@ pub struct ExportRequest {
     /// Write Q with the other sign than the destination's own, for a mixer that is wired the other way.
     /// It is for an instrument, [`Format::Iq`] and [`Format::Npy`].
     pub flip_q: bool,
+    /// For a recipe, the newest format that its controller reads: 1 or 2. By default, any.
+    pub recipe_version: Option<u16>,
 }
 
 impl ExportRequest {
@@ -130,6 +132,7 @@ impl ExportRequest {
             model: ModelChoice::default(),
             target_error: None,
             flip_q: false,
+            recipe_version: None,
         }
     }
 
@@ -181,6 +184,16 @@ impl ExportRequest {
                 .is_none_or(|error| error > 0.0 && error <= 1.0),
             "`target_error` must be above 0 and at most 1"
         );
+        if let Some(version) = self.recipe_version {
+            ensure!(
+                self.destination == Destination::Format(Format::Recipe),
+                "`recipe_version` is only for `format = recipe`: leave it out"
+            );
+            ensure!(
+                (1..=2).contains(&version),
+                "`recipe_version` is {version}: give 1 or 2"
+            );
+        }
         let format = match &self.destination {
             Destination::Format(format) => *format,
             Destination::Instrument(instrument) => return instrument.check_bits(),

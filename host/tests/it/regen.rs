@@ -164,6 +164,16 @@ fn a_recipe_is_of_the_oldest_format_that_holds_its_gate() {
     };
     assert_eq!(version("v1/x.json").unwrap(), 1);
     assert_eq!(version("v3/x-calibrated.json").unwrap(), 2);
+    let folder = Folder::new().with(
+        "x.json",
+        std::fs::read(fixture("v3/x-calibrated.json")).unwrap(),
+    );
+    let export = "export x.json --format recipe -o x.recipe";
+    assert!(folder.stderr(export, 0).contains("--recipe-version 1"));
+    folder.run(&format!("{export} --recipe-version 1"), 0);
+    assert_eq!(std::fs::read(folder.path("x.recipe")).unwrap()[4], 1);
+    folder.run(&format!("{export} --recipe-version 3"), 2);
+
     let refusal = version("v2/x-fluxonium.json");
     assert!(matches!(refusal, Err(Error::Input(text)) if text.contains("fluxonium")));
 }

@@ -12,6 +12,7 @@ mod wire;
 
 pub(crate) use rebuilt::Rebuilt;
 
+use crate::controller::outcome::make_up_for;
 use crate::error::{Error, Result, ensure};
 use crate::job;
 use chirpgate_controller::Fault;
@@ -276,6 +277,15 @@ impl Remote {
 
     /// Rebuilds a slot's gate for a device, and plays it once from phase zero.
     pub(crate) fn regenerate(&mut self, slot: u8, order: &Order<'_>) -> Result<Rebuilt> {
+        self.attempt(slot, order)?.map_err(refused)
+    }
+
+    /// The same, with a refusal of this drift apart from any other failure.
+    pub(crate) fn attempt(
+        &mut self,
+        slot: u8,
+        order: &Order<'_>,
+    ) -> Result<std::result::Result<Rebuilt, Fault>> {
         let modes = order.device.iter();
         let modes_ghz = modes
             .map(|mode| [mode.frequency_ghz, mode.anharmonicity_ghz])
@@ -302,13 +312,24 @@ impl Remote {
             precision: order.precision,
             output: dac.into(),
         };
-        let summary = self.ask(&request, |reply| match reply {
+        let outcome = self.exchange(&request, |reply| match reply {
             Reply::Regenerated(summary) => Some(summary),
             partial => {
                 parts.add(partial);
                 None
             }
         })?;
+        let summary = match outcome {
+            Err(
+                fault @ (Fault::NotConverged(_)
+                | Fault::NoIdlePoint
+                | Fault::OutOfRange { .. }
+                | Fault::Solver),
+            ) => {
+                return Ok(Err(fault));
+            }
+            other => other.map_err(refused)?,
+        };
         self.tell(&Request::SetPhase(0))?;
         let instructions = self.ask(&Request::Play(slot), |reply| match reply {
             Reply::Played { instructions, .. } => Some(instructions),
@@ -320,12 +341,14 @@ impl Remote {
         let unsound = |_| broken("the pulse that it sent is not sound: reset the board");
         let mut rebuilt = parts.finish(summary, instructions).map_err(unsound)?;
         if self.is_oldest() {
-            let shape = &mut rebuilt.gate.lines[0].shape;
-            let mut line = chirpgate_core::Line::new(shape.clone(), 0.0);
-            line.make_up_for(order.gains[0]);
-            *shape = line.pulse;
+            make_up_for(&mut rebuilt.gate.lines[0], order.gains[0]);
         }
-        Ok(rebuilt)
+        Ok(Ok(rebuilt))
+    }
+
+    /// Empties a slot.
+    pub(crate) fn unload(&mut self, slot: u8) -> Result<()> {
+        self.tell(&Request::Unload(slot))
     }
 
     /// The lines that the controller has logged since the last call, if its image is known.

@@ -2,11 +2,10 @@
 
 use crate::controller::outcome::Outcome;
 use crate::pulse::Line;
-use chirpgate_controller::message::{LineSummary, Reply, Summary};
+use chirpgate_controller::message::{LineSummary, Reply, Summary, TABLES_PER_LINE};
 use chirpgate_core::{Corrections, Error, MAX_LINES, Profile, Pulse, Ramp};
 
-/// Each line has four lists of terms and two ramps.
-const TABLES: usize = 6;
+const TABLES: usize = TABLES_PER_LINE as usize;
 
 /// The gate, the samples and the cost of one regeneration.
 #[derive(Clone, Debug)]

@@ -7,6 +7,7 @@ mod settings;
 pub use settings::{Arithmetic, PrecisionSettings};
 
 use crate::controller::link::{Connection, Order, Remote};
+use crate::controller::outcome::make_up_for;
 use crate::controller::recipe::{
     self, Draft, Numerics, Scope, error_with, refused, sufficient_model,
 };
@@ -15,7 +16,7 @@ use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::job::{self, Progress};
 use crate::model::Truncation;
-use crate::pulse::{Drives, GatePulse, Task};
+use crate::pulse::{Drives, GatePulse, Line, Task};
 use chirpgate_core::{Dac, MAX_LINES, Recipe, Transmon};
 use rayon::prelude::*;
 use run::{Attempt, Joined, Run};
@@ -119,6 +120,8 @@ struct Bench<'a> {
     gate: &'a GatePulse,
     /// A fitted draft for each size of model, or why there is none.
     drafts: BTreeMap<usize, Result<Draft>>,
+    /// The old pulse, as it now arrives.
+    stale: Vec<Line>,
     device: Vec<Transmon>,
     task: Task,
     model: Truncation,
@@ -131,11 +134,11 @@ pub(crate) fn study_precision(
     progress: Progress<'_>,
 ) -> Result<PrecisionStudy> {
     let progress = job::relayed(progress);
-    let scope = &Scope::of(gate.task())?;
+    let mut scope = Scope::of(gate.task())?;
     let given = request
         .device
         .as_ref()
-        .map(|device| Drift::new(gate, scope, device));
+        .map(|device| Drift::new(gate, &scope, device));
     let given = given.transpose()?;
     let open = |image: &PathBuf| {
         Remote::open(
@@ -144,8 +147,21 @@ pub(crate) fn study_precision(
         )
     };
     let mut remote = request.firmware.as_ref().map(open).transpose()?;
+    if remote.as_ref().is_some_and(Remote::is_oldest) {
+        scope = scope.for_old_firmware(gate.task())?;
+    }
+    let scope = &scope;
     progress("making recipes", 0, 1);
-    let gate = &recipe::rescored(gate, request.target_error)?;
+    let mut gate = recipe::rescored(gate, request.target_error)?;
+    // A controller makes up for a gain exactly, so that shows only in the old pulse.
+    let mut stale = gate.lines().to_vec();
+    if let Some(drift) = &given {
+        gate = drift.designed(&gate)?;
+        for (line, gain) in stale.iter_mut().zip(drift.gains) {
+            make_up_for(line, 1.0 / gain);
+        }
+    }
+    let gate = &gate;
     // A loose target must not loosen the re-trim of every row.
     let usual = recipe::blank(gate, scope, None)?;
     let tighter = |&target: &f64| !(usual.limit..1.0).contains(&target);
@@ -209,6 +225,7 @@ pub(crate) fn study_precision(
     let bench = Bench {
         gate,
         drafts,
+        stale,
         task: scope.task_on(gate.task(), &device)?,
         device,
         model,
@@ -284,7 +301,7 @@ impl Bench<'_> {
             [0, 1].map(|qubit| radians.get(qubit).map_or(0.0, |angle| angle / TAU))
         };
         let stale = (
-            self.gate.lines(),
+            &self.stale[..],
             [&figures.z_before_rad, &figures.z_after_rad].map(turns),
         );
         job::checkpoint()?;

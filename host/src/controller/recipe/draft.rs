@@ -46,7 +46,10 @@ pub(crate) struct Draft {
     pub(super) effort: u8,
     /// A column of the terms' changes for each scaled drift, then for each product of two.
     pub(super) predictor: DMatrix<f64>,
+    /// Those components of the defect that a re-trim works on.
     pub(super) components: Vec<usize>,
+    /// The recipe has the slopes of this many of the first. A controller may measure the others'.
+    pub(super) stored_components: usize,
     /// The whole Jacobian, then its change with each mode's frequency.
     pub(super) jacobians: Vec<DMatrix<f64>>,
     /// The reference solver's score of the undrifted pulse, which the offsets are against.

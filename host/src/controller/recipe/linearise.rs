@@ -1,8 +1,9 @@
 //! How a draft's defect moves with the drift and with the terms, to first order.
 
 use super::draft::Draft;
-use super::predictor::monomials;
+use super::predictor::{FIRST_DAMPING, monomials};
 use super::rehearse::{UNDRIFTED, defect};
+use super::scope::Format;
 use crate::error::Result;
 use chirpgate_core::Recipe;
 use nalgebra::{DMatrix, DVector};
@@ -19,12 +20,12 @@ const JACOBIAN_DRIFT_STEP: f64 = 0.6;
 /// A larger share of a mode's drift means that the modes' slopes nearly cancel, and fix no carrier.
 const LARGEST_SHARE: f64 = 2.0;
 
-/// The Jacobian covers at least this many of the defect's components, whatever the budget of bytes.
+/// A recipe holds the slopes of at least this many of the defect's components, whatever the budget of bytes.
 const FEWEST_COMPONENTS: usize = 12;
 /// A recipe counts them in one byte.
 const MOST_COMPONENTS: usize = u8::MAX as usize;
-/// The numbers of the Jacobian that the controller's arena has room for.
-const JACOBIAN_NUMBERS: usize = 3200;
+/// The numbers of the Jacobian that the oldest firmware's arena has room for.
+const OLDEST_JACOBIAN_NUMBERS: usize = 3200;
 /// A model of more states than this leaves half of that room.
 const LARGE_MODEL_STATES: usize = 36;
 
@@ -65,7 +66,7 @@ impl Draft {
             || self.drift_slopes(),
         );
         let (_, jacobian) = nominal?;
-        let damping = DMatrix::identity(terms, terms) * self.damping;
+        let damping = DMatrix::identity(terms, terms) * (FIRST_DAMPING * self.damping);
         let normal = (jacobian.tr_mul(&jacobian) + damping).lu();
         self.predictor = DMatrix::zeros(terms, monomials(&vec![0.0; self.parameters()]).len());
         for (parameter, slope) in slopes?.iter().enumerate() {
@@ -88,11 +89,14 @@ impl Draft {
         let changes: Vec<_> = (0..modes).filter(|_| modes > 1).map(change).collect();
         self.jacobians = [jacobian].into_iter().chain(changes).collect();
 
-        self.components.clear();
-        let mut components = self.components_by_weight(&self.drift_slopes()?);
-        components.truncate(self.room_for_components());
-        self.components = components;
+        self.stored_components = 0;
+        self.components = self.components_by_weight(&self.drift_slopes()?);
+        self.components.truncate(self.most_components());
         while self.workspace()? > Recipe::WORKSPACE && self.components.pop().is_some() {}
+        // A component's rows that are not empty have an exponent and 8-bit mantissas.
+        let bytes_each = self.jacobians.len() * (1 + self.terms());
+        let spare_bytes = self.class.bytes.saturating_sub(self.bytes().len());
+        self.stored_components = (spare_bytes / bytes_each).max(FEWEST_COMPONENTS);
         self.effort = self.affordable();
         Ok(())
     }
@@ -152,23 +156,15 @@ impl Draft {
         components
     }
 
-    /// How many components fit both in the class's bytes and in the arena of any release's controller.
-    fn room_for_components(&self) -> usize {
-        let terms = self.terms();
-        // A component has an index and 1 + M rows, each with a count. Those that are not empty have an
-        // exponent and 8-bit mantissas.
-        let rows = 1 + self.nominal.len();
-        let bytes_each = 2 + 2 * rows + self.jacobians.len() * (1 + terms);
-        let in_recipe = self.class.bytes.saturating_sub(self.bytes().len()) / bytes_each;
-
-        let numbers = if self.numerics.states > LARGE_MODEL_STATES {
-            JACOBIAN_NUMBERS / 2
-        } else {
-            JACOBIAN_NUMBERS
+    /// The most components that the Jacobian may cover. Format 1 must fit the arena of the oldest firmware too.
+    fn most_components(&self) -> usize {
+        let numbers = match self.scope.format {
+            Format::Plain if self.numerics.states > LARGE_MODEL_STATES => {
+                OLDEST_JACOBIAN_NUMBERS / 2
+            }
+            Format::Plain => OLDEST_JACOBIAN_NUMBERS,
+            Format::Wired => Recipe::WORKSPACE,
         };
-        in_recipe
-            .max(FEWEST_COMPONENTS)
-            .min(numbers / terms)
-            .min(MOST_COMPONENTS)
+        (numbers / self.terms()).min(MOST_COMPONENTS)
     }
 }

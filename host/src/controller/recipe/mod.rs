@@ -24,8 +24,9 @@ use crate::job;
 use crate::model::{ModelChoice, Truncation};
 use crate::pulse::{Drives, GatePulse, Method, Task};
 use crate::solve::{Solver, converge};
-use chirpgate_core::Refusal;
+use chirpgate_core::{Recipe, Refusal};
 use nalgebra::DMatrix;
+use scope::Format;
 use size::{Class, STEPS_NS};
 use tables::Tables;
 use terms::Trimmed;
@@ -50,11 +51,42 @@ pub(crate) fn refused(refusal: Refusal) -> Error {
     ))
 }
 
-/// The bytes of a gate's recipe.
-pub(crate) fn recipe(gate: &GatePulse, target_error: Option<f64>) -> Result<Vec<u8>> {
+/// A gate's recipe, and what its user should know of it.
+pub(crate) struct Made {
+    pub(crate) bytes: Vec<u8>,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// Makes a gate's recipe, in the oldest format that holds it, or in format 1 if `newest_version` allows no other.
+pub(crate) fn recipe(
+    gate: &GatePulse,
+    target_error: Option<f64>,
+    newest_version: Option<u16>,
+) -> Result<Made> {
     job::report(MAKING, 0, 1);
-    let scope = Scope::of(gate.task())?;
-    Ok(draft(&rescored(gate, target_error)?, &scope, target_error, None)?.bytes())
+    let mut scope = Scope::of(gate.task())?;
+    if newest_version == Some(Recipe::VERSION) {
+        scope = scope
+            .for_old_firmware(gate.task())
+            .map_err(|error| error.within("`recipe_version = 1`"))?;
+    }
+    let gate = &rescored(gate, target_error)?;
+    let draft = draft(gate, &scope, target_error, None)?;
+    let mut warnings = Vec::from_iter(draft.narrowing_warning(gate));
+    // Such a gate is one that older firmware can take, but only without what is known of its line.
+    if newest_version.is_none()
+        && scope.format == Format::Wired
+        && scope.for_old_firmware(gate.task()).is_ok()
+    {
+        warnings.push(
+            "the line's tilt, echoes or crosstalk need a recipe of format 2, which older firmware cannot read: \
+             give `recipe_version = 1` to leave them out, or `recipe_version = 2` to say that it can".into(),
+        );
+    }
+    Ok(Made {
+        bytes: draft.bytes(),
+        warnings,
+    })
 }
 
 /// The gate with fresh figures. A recipe's limit, its models and the stale Z corrections all follow from
@@ -166,6 +198,7 @@ pub(crate) fn blank(gate: &GatePulse, scope: &Scope, target_error: Option<f64>) 
         trimmed,
         predictor: DMatrix::zeros(0, 0),
         components: Vec::new(),
+        stored_components: 0,
         jacobians: Vec::new(),
         truth: None,
     };

@@ -1,7 +1,7 @@
 //! The predictor: the terms' changes as a quadratic in the drift, from which a re-trim starts.
 //!
 //! Many sets of terms mend a given drift, and most of them are no quadratic in it. So the predictor is not
-//! fitted to re-trimmed terms. Gauss–Newton steps on its own coefficients minimise the defects of the
+//! fitted to re-trimmed terms. Levenberg–Marquardt steps on its own coefficients minimise the defects of the
 //! pulses that it predicts, at seeded drifts that spread outwards until they fill the ranges.
 
 use super::draft::Draft;
@@ -17,13 +17,19 @@ const SEED: u64 = 4;
 /// The fit has at least this many drifts, and this many for each coefficient of a term.
 const FEWEST_DRIFTS: usize = 16;
 const DRIFTS_PER_FACTOR: usize = 2;
-/// How far the drifts of each round reach, as a share of the ranges.
-const REACHES: [f64; 3] = [0.5, 1.0, 1.0];
-/// A round takes this many steps, and after one that fails they are this much shorter.
+/// How far the drifts of each round reach, as a share of the ranges. More rounds would fit only these drifts better.
+const REACHES: [f64; 2] = [0.5, 1.0];
+/// A round tries this many steps.
 const STEPS: usize = 4;
-const SHORTER: f64 = 0.4;
-/// The steps' damping, as a share of a controller's.
-const DAMPING_SHARE: f64 = 0.3;
+/// The first step's damping, over a controller's, and the factor by which it then falls or rises.
+pub(super) const FIRST_DAMPING: f64 = 10.0;
+const DAMPING_FACTOR: f64 = 4.0;
+/// A step is taken if it gains this share of what the Jacobians promise.
+const LEAST_GAIN: f64 = 0.25;
+/// A squared coefficient of a drift, and one of a product of drifts, cost this many mean squared defects.
+/// Without that, a gate that no quadratic can follow gets a predictor that is wild between the fit's drifts.
+const LINEAR_PENALTY: f64 = 0.05;
+const QUADRATIC_PENALTY: f64 = 10.0;
 
 /// The factor of each of the predictor's rows at a drift: the scaled parameters, and then their products.
 pub(super) fn monomials(scaled: &[f64]) -> DVector<f64> {
@@ -35,9 +41,97 @@ pub(super) fn monomials(scaled: &[f64]) -> DVector<f64> {
 /// One drift of a round, linearised about the pulse that was predicted when the round began.
 struct Point {
     scaled: Vec<f64>,
+    monomials: DVector<f64>,
     jacobian: DMatrix<f64>,
     defect: DVector<f64>,
     weight: f64,
+}
+
+/// The least-squares problem of one round. Its cost is the points' mean squared defect, plus the penalties.
+struct Round {
+    /// Their weights add up to one.
+    points: Vec<Point>,
+    /// One for each column of the predictor.
+    penalties: Vec<f64>,
+    /// Σ weight·(φφᵀ ⊗ JᵀJ) over the points, with φ the monomials, plus the penalties.
+    normal: DMatrix<f64>,
+}
+
+fn flat(matrix: &DMatrix<f64>) -> DVector<f64> {
+    DVector::from_column_slice(matrix.as_slice())
+}
+
+impl Round {
+    fn new(mut points: Vec<Point>, parameters: usize) -> Self {
+        let total: f64 = points.iter().map(|point| point.weight).sum();
+        points.iter_mut().for_each(|point| point.weight /= total);
+        let mean_cost: f64 = points
+            .iter()
+            .map(|point| point.weight * point.defect.norm_squared())
+            .sum();
+        let terms = points[0].jacobian.ncols();
+        let factors = points[0].monomials.len();
+        let penalty = |factor: usize| match factor < parameters {
+            true => mean_cost * LINEAR_PENALTY,
+            false => mean_cost * QUADRATIC_PENALTY,
+        };
+        let penalties: Vec<f64> = (0..factors).map(penalty).collect();
+
+        // One matrix product makes all the sums, in another order than the normal matrix has them.
+        let gram =
+            |point: &Point| flat(&(point.jacobian.transpose() * &point.jacobian * point.weight));
+        let outer = |point: &Point| flat(&(&point.monomials * point.monomials.transpose()));
+        let grams = DMatrix::from_columns(&Vec::from_iter(points.iter().map(gram)));
+        let outers = DMatrix::from_columns(&Vec::from_iter(points.iter().map(outer)));
+        let sums = grams * outers.transpose();
+        let normal = DMatrix::from_fn(terms * factors, terms * factors, |j, k| {
+            let sum = sums[(
+                j % terms * terms + k % terms,
+                j / terms * factors + k / terms,
+            )];
+            if j == k {
+                sum + penalties[j / terms]
+            } else {
+                sum
+            }
+        });
+        Self {
+            points,
+            penalties,
+            normal,
+        }
+    }
+
+    fn cost<'a>(
+        &self,
+        predictor: &DMatrix<f64>,
+        defects: impl Iterator<Item = &'a DVector<f64>>,
+    ) -> f64 {
+        let defects = self.points.iter().zip(defects);
+        let defects = defects.map(|(point, defect)| point.weight * defect.norm_squared());
+        let columns = predictor.column_iter().zip(&self.penalties);
+        let penalties = columns.map(|(column, penalty)| penalty * column.norm_squared());
+        defects.chain(penalties).sum()
+    }
+
+    /// The damped step from the predictor that has the points' defects, and the gain that it promises.
+    fn step(&self, predictor: &DMatrix<f64>, damping: f64) -> Option<(DMatrix<f64>, f64)> {
+        let mut gradient = predictor.map_with_location(|_, factor, x| self.penalties[factor] * x);
+        for point in &self.points {
+            let uphill = point.jacobian.tr_mul(&point.defect);
+            gradient.ger(point.weight, &uphill, &point.monomials, 1.0);
+        }
+        let gradient = flat(&gradient);
+        let mut damped = self.normal.clone();
+        damped.set_diagonal(&self.normal.diagonal().add_scalar(damping));
+        let step = -damped.cholesky()?.solve(&gradient);
+        let promised = damping * step.norm_squared() - step.dot(&gradient);
+        let (terms, factors) = predictor.shape();
+        Some((
+            DMatrix::from_column_slice(terms, factors, step.as_slice()),
+            promised,
+        ))
+    }
 }
 
 impl Draft {
@@ -49,103 +143,70 @@ impl Draft {
     /// Improves the predictor, from the first-order one.
     pub(super) fn fit_predictor(&mut self) -> Result<()> {
         let drifts = self.seeded_drifts();
+        let mut damping = FIRST_DAMPING * self.damping;
         for reach in REACHES {
-            let drifts: Vec<Vec<f64>> = (drifts.iter())
-                .map(|drift| drift.iter().map(|share| reach * share).collect())
-                .collect();
-            let worst_cost = self.fit_round(drifts)?;
-            if reach == 1.0 && worst_cost <= self.goal {
+            let point =
+                |drift: &Vec<f64>| self.point(drift.iter().map(|share| reach * share).collect());
+            let points: Vec<Point> = drifts.par_iter().filter_map(point).collect();
+            job::checkpoint()?;
+            if points.len() < self.predictor.ncols() {
                 break;
+            }
+            // The steps share the round's Jacobians, which cost far more than the defects.
+            let mut round = Round::new(points, self.parameters());
+            for _ in 0..STEPS {
+                match self.try_step(&mut round, damping)? {
+                    true => damping /= DAMPING_FACTOR,
+                    false => damping *= DAMPING_FACTOR * DAMPING_FACTOR,
+                }
             }
         }
         Ok(())
     }
 
-    /// A few steps on one set of Jacobians, which cost far more than the defects. Returns the largest squared
-    /// defect that is left.
-    fn fit_round(&mut self, drifts: Vec<Vec<f64>>) -> Result<f64> {
-        let linearised = |scaled: Vec<f64>| {
-            let (defect, jacobian) = self.linearised(&scaled, &self.predicted(&scaled)).ok()?;
-            Some(Point {
-                weight: self.weight(defect.norm_squared()),
-                scaled,
-                jacobian,
-                defect,
-            })
-        };
-        // A drift that the model refuses is left out.
-        let mut points: Vec<Point> = drifts.into_par_iter().filter_map(linearised).collect();
-        job::checkpoint()?;
-        if points.len() < self.predictor.ncols() {
-            return Ok(f64::INFINITY);
-        }
-        let Some(normal) = self.normal_matrix(&points).cholesky() else {
-            return Ok(f64::INFINITY);
-        };
-        let mut length = 1.0;
-        for _ in 0..STEPS {
-            let mut gradient = DMatrix::zeros(self.terms(), self.predictor.ncols());
-            for point in &points {
-                let downhill = point.jacobian.tr_mul(&point.defect);
-                gradient.ger(point.weight, &downhill, &monomials(&point.scaled), 1.0);
-            }
-            let step = normal.solve(&DVector::from_column_slice(gradient.as_slice()));
-            let step = DMatrix::from_column_slice(self.terms(), gradient.ncols(), step.as_slice());
-            let tried = &self.predictor - length * step;
-            let defect_at = |point: &Point| {
-                let changes = &tried * monomials(&point.scaled);
-                Ok(self
-                    .trial::<f32, _>(&point.scaled, |trial| defect(trial, changes.as_slice()))?
-                    .1)
-            };
-            let defects: Vec<_> = points.par_iter().map(defect_at).collect::<Result<_>>()?;
-            let gain = |(point, new): (&Point, &DVector<f64>)| {
-                point.weight * (point.defect.norm_squared() - new.norm_squared())
-            };
-            if points.iter().zip(&defects).map(gain).sum::<f64>() > 0.0 {
-                self.predictor = tried;
-                for (point, new) in points.iter_mut().zip(defects) {
-                    point.defect = new;
-                }
-            } else {
-                length *= SHORTER;
-            }
-        }
-        Ok(points
-            .iter()
-            .map(|point| point.defect.norm_squared())
-            .fold(0.0, f64::max))
-    }
-
-    /// Far above the limit a defect counts by its size and not by its square, so that a drift which no terms
-    /// can mend does not spoil the others.
-    fn weight(&self, cost: f64) -> f64 {
-        1.0 / (1.0 + cost / self.limit).sqrt()
-    }
-
-    /// Σ weight·(φφᵀ ⊗ JᵀJ) over the points, with φ the monomials, and damped.
-    fn normal_matrix(&self, points: &[Point]) -> DMatrix<f64> {
-        let terms = self.terms();
-        let factors = self.predictor.ncols();
-        let flat = |matrix: DMatrix<f64>| DVector::from_column_slice(matrix.as_slice());
-        let gram =
-            |point: &Point| flat(point.jacobian.transpose() * &point.jacobian * point.weight);
-        let outer = |point: &Point| {
-            let monomials = monomials(&point.scaled);
-            flat(&monomials * monomials.transpose())
-        };
-        let grams = DMatrix::from_columns(&Vec::from_iter(points.iter().map(gram)));
-        let outers = DMatrix::from_columns(&Vec::from_iter(points.iter().map(outer)));
-        let sums = grams * outers.transpose();
-        let damping =
-            DAMPING_SHARE * self.damping * points.iter().map(|point| point.weight).sum::<f64>();
-        DMatrix::from_fn(terms * factors, terms * factors, |j, k| {
-            let sum = sums[(
-                j % terms * terms + k % terms,
-                j / terms * factors + k / terms,
-            )];
-            if j == k { sum + damping } else { sum }
+    /// `None` if the model refuses this drift.
+    fn point(&self, scaled: Vec<f64>) -> Option<Point> {
+        let (defect, jacobian) = self.linearised(&scaled, &self.predicted(&scaled)).ok()?;
+        Some(Point {
+            // Far above the limit a defect counts by its size and not by its square, so that a drift which
+            // no terms can mend does not spoil the others.
+            weight: 1.0 / (1.0 + defect.norm_squared() / self.limit).sqrt(),
+            monomials: monomials(&scaled),
+            scaled,
+            jacobian,
+            defect,
         })
+    }
+
+    /// Takes a step if it gains enough, and returns whether it did.
+    fn try_step(&mut self, round: &mut Round, damping: f64) -> Result<bool> {
+        let Some((step, promised)) = round.step(&self.predictor, damping) else {
+            return Ok(false);
+        };
+        let tried = &self.predictor + step;
+        let defect_at = |point: &Point| {
+            let changes = &tried * &point.monomials;
+            Ok(self
+                .trial::<f32, _>(&point.scaled, |trial| defect(trial, changes.as_slice()))?
+                .1)
+        };
+        let defects: Vec<_> = round
+            .points
+            .par_iter()
+            .map(defect_at)
+            .collect::<Result<_>>()?;
+        let before = round.cost(
+            &self.predictor,
+            round.points.iter().map(|point| &point.defect),
+        );
+        let is_taken = before - round.cost(&tried, defects.iter()) > LEAST_GAIN * promised;
+        if is_taken {
+            self.predictor = tried;
+            for (point, new) in round.points.iter_mut().zip(defects) {
+                point.defect = new;
+            }
+        }
+        Ok(is_taken)
     }
 
     /// Pairs of opposite drifts, which part the linear terms from the quadratic ones. Like Chebyshev's

@@ -2,8 +2,8 @@
 
 use super::draft::Draft;
 use super::{Scope, blank, fit, refused, vouch};
-use crate::controller::Precision;
 use crate::controller::outcome::Outcome;
+use crate::controller::{Precision, in_mhz};
 use crate::error::{Error, Result};
 use crate::job;
 use crate::pulse::GatePulse;
@@ -60,8 +60,10 @@ pub(crate) fn draft(
         };
         let mut too_many = refused(&draft)?;
         if too_many.is_none() {
+            let rehearsed = draft.numerics;
             draft = refined(gate, draft, wanted_floor)?;
-            if draft.floor > wanted_floor {
+            // A finer model leaves less room for the Jacobian.
+            if draft.floor > wanted_floor || draft.numerics != rehearsed {
                 too_many = refused(&draft)?;
             }
         }
@@ -112,6 +114,25 @@ fn refined(gate: &GatePulse, fitted: Draft, wanted_floor: f64) -> Result<Draft> 
 }
 
 impl Draft {
+    /// A warning for its user, if its ranges are narrower than the usual ones.
+    pub(super) fn narrowing_warning(&self, gate: &GatePulse) -> Option<String> {
+        let task = gate.task();
+        let modes = || self.scope.places.iter().copied().zip(&self.ranges);
+        let is_narrowed = modes().any(|(place, range)| *range != self.scope.range(task, place));
+        let each = modes().map(|(place, range)| {
+            let [frequency, anharmonicity] = in_mhz(range);
+            format!(
+                "±{frequency:.2} and ±{anharmonicity:.2} MHz on {:?}",
+                task.mode(place).name
+            )
+        });
+        is_narrowed.then(|| format!(
+            "this pulse cannot be re-trimmed over the usual ranges, so its recipe takes a drift of frequency and anharmonicity of only {}. \
+             After a larger drift, try `chirpgate regen`, or design the gate again",
+            Vec::from_iter(each).join(", ")
+        ))
+    }
+
     /// The least share of the ranges that holds a device.
     fn share_for(&self, device: &[Transmon]) -> f64 {
         let share = |((now, own), range): ((&Transmon, &Transmon), &Transmon)| {

@@ -79,7 +79,7 @@ impl Scope {
     pub(crate) fn for_old_firmware(self, task: &Task) -> Result<Self> {
         ensure!(
             fits_first_format(task),
-            "the controller's firmware is too old for a gate on two lines, a cx, or qubits that are not in the \
+            "firmware that reads only format 1 is too old for a gate on two lines, a cx, or qubits that are not in the \
              order of the device file: build it from this release"
         );
         Ok(Self {

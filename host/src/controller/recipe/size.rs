@@ -189,7 +189,7 @@ impl Draft {
         (sweeps + usize::from(propagations) * steps * step) as f64
     }
 
-    /// How many propagations are affordable. Ten tells a controller that it may measure a Jacobian too.
+    /// How many propagations are affordable.
     pub(super) fn affordable(&self) -> u8 {
         let is_affordable = |&count: &u8| self.instructions(count) <= AFFORDABLE_INSTRUCTIONS;
         (2..=10).rfind(is_affordable).unwrap_or(2)

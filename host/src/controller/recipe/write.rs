@@ -198,11 +198,12 @@ impl Draft {
                 .iter()
                 .flat_map(|&index| (index as u16).to_le_bytes()),
         );
-        for &component in &self.components {
+        for (rank, &component) in self.components.iter().enumerate() {
             for part in 0..=modes {
                 let slopes = self
                     .jacobians
                     .get(part)
+                    .filter(|_| rank < self.stored_components)
                     .map(|matrix| matrix.row(component).transpose());
                 out.row(1, slopes.as_ref().map_or(&[], |slopes| slopes.as_slice()));
             }

@@ -4,11 +4,12 @@
 //! gains. Any other value is fixed in a recipe. If one has moved a little, the recipe is made for the new
 //! value, so that what the move costs is in the controller's bound.
 
-use crate::controller::recipe::Scope;
+use crate::controller::recipe::{Scope, model_choice};
 use crate::device::Device;
 use crate::error::{Error, Result, ensure};
 use crate::model::{Doubts, Outlook, Unknown};
 use crate::pulse::{GatePulse, Task};
+use crate::solve::converge;
 use chirpgate_core::{Conditions, MAX_LINES, Transmon};
 
 /// A fixed value may move by this share of its standard deviation.
@@ -80,6 +81,16 @@ impl Drift {
             task,
         })
     }
+
+    /// A [`rescored`](crate::controller::recipe::rescored) gate, on the device that its recipe is to be made for.
+    pub(crate) fn designed(&self, gate: &GatePulse) -> Result<GatePulse> {
+        let mut designed = gate.clone();
+        if let Some(rebased) = &self.rebased {
+            designed.figures = converge(&rebased.task, &gate.drives(), &model_choice(gate))?;
+            designed.task = rebased.task.clone();
+        }
+        Ok(designed)
+    }
 }
 
 /// `device` with its modes in the order of `own`, if it has the same ones.
@@ -124,7 +135,7 @@ fn check_ranges(own: &Task, scope: &Scope, device: &Device) -> Result<()> {
             let most_mhz = 1e3 * most_ghz;
             if moved_mhz.abs() > most_mhz + ROUNDING {
                 return Err(out_of_range(format!(
-                    "the {what} of {:?} moved by {moved_mhz:+.3} MHz, and a recipe takes ±{most_mhz} MHz",
+                    "the {what} of {:?} moved by {moved_mhz:+.3} MHz, and a recipe takes ±{most_mhz} MHz at most",
                     old.name
                 )));
             }
@@ -150,7 +161,12 @@ fn moved_left_out_modes(own: &Task, scope: &Scope, new: &Task) -> Vec<String> {
 /// those that have moved by less.
 fn moved_fixed_values(own: &Task, new: &Task) -> Result<Vec<String>> {
     // Either file may be the one that states an uncertainty, or has the coupling at all.
-    let doubts = [own, new].map(|task| task.doubts(Outlook::Stated));
+    // Where neither does, a calibration's prior stands in.
+    let doubts = [
+        own.doubts(Outlook::Stated),
+        new.doubts(Outlook::Stated),
+        own.doubts(Outlook::Prior),
+    ];
     let sigma = |unknown: Unknown| {
         let mut sigmas = doubts
             .iter()
@@ -161,7 +177,11 @@ fn moved_fixed_values(own: &Task, new: &Task) -> Result<Vec<String>> {
     for unknown in Unknown::fixed_in(&own.system).chain(Unknown::fixed_in(&new.system)) {
         let [old, now] = [own, new].map(|task| unknown.bare_value(&task.system));
         let moved = (now - old).abs();
-        let most = TOLERATED_SIGMAS * sigma(unknown);
+        let most = match unknown {
+            // A lone line's phase changes only the Z corrections.
+            Unknown::Phase(_) if own.system.lines.len() == 1 => f64::INFINITY,
+            _ => TOLERATED_SIGMAS * sigma(unknown),
+        };
         if moved > most + ROUNDING {
             let unit = unknown.unit();
             return Err(out_of_range(format!(

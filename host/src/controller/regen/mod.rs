@@ -10,6 +10,7 @@ pub use survey::DriftSurvey;
 pub(super) use drift::Drift;
 pub(crate) use survey::survey_drifts;
 
+use crate::controller::in_mhz;
 use crate::controller::link::{Connection, Order, Rebuilt, Remote};
 use crate::controller::outcome::Outcome;
 use crate::controller::recipe::{
@@ -84,6 +85,8 @@ pub struct Regeneration {
     pub propagations: u8,
     /// The recipe's length.
     pub recipe_bytes: usize,
+    /// How far the recipe lets the frequency and the anharmonicity of each mode that it follows drift.
+    pub ranges_mhz: Vec<[f64; 2]>,
     /// Each line's gain over the one that the gate was designed for.
     pub gains: Vec<f64>,
     /// The gate's first line as [I, Q] codes at t = 0, 1/rate, ...
@@ -277,6 +280,7 @@ pub(crate) fn regenerate(
         mixer_ghz: dac.mixer_ghz,
         full_scale_mhz: 1e3 * dac.full_scale_ghz,
         sample_error_lsb,
+        ranges_mhz: recipe.ranges().iter().map(in_mhz).collect(),
         gains: drift.gains[..recipe.lines()].to_vec(),
         samples: samples.next().unwrap_or_default(),
         second_samples: samples.next().unwrap_or_default(),
@@ -296,21 +300,20 @@ fn draft_for(
     drift: &Drift,
     target_error: Option<f64>,
 ) -> Result<Draft> {
-    let Some(Rebased { task, moved }) = &drift.rebased else {
-        return draft(gate, scope, target_error, Some(&drift.modes));
-    };
-    let rebased = GatePulse {
-        figures: converge(task, &gate.drives(), &model_choice(gate))?,
-        task: task.clone(),
-        ..gate.clone()
-    };
-    // What the move costs must not raise the limit.
+    // What a move costs must not raise the limit.
     let limit = target_error.unwrap_or(usual_limit(gate));
-    draft(&rebased, scope, Some(limit), Some(&drift.modes)).map_err(|error| {
-        error.within(format!(
+    let draft = draft(
+        &drift.designed(gate)?,
+        scope,
+        Some(limit),
+        Some(&drift.modes),
+    );
+    draft.map_err(|error| match &drift.rebased {
+        Some(Rebased { moved, .. }) => error.within(format!(
             "a recipe does not follow the {}",
             moved.join(" or the ")
-        ))
+        )),
+        None => error,
     })
 }
 

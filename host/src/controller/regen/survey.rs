@@ -166,7 +166,7 @@ pub(crate) fn survey_drifts(
     });
     let missed = missed.or_else(|| {
         (over_bound > 0).then(|| format!(
-            "{over_bound} of the pulses are within the limit, but above the controller's bound on them: rely on the limit, or check each with `device`"
+            "{over_bound} of the pulses are within the limit, but above the controller's bound on them: rely on the limit and not on the bound"
         ))
     });
     Ok(DriftSurvey {
@@ -219,23 +219,20 @@ fn on_board(
     let gains = [1.0; MAX_LINES];
     let dac = request.dac(&Recipe::parse(&bytes).map_err(refused)?, &gains);
     remote.load(request.slot, &bytes)?;
-    let mut outcomes = Vec::new();
-    for drift in drifts {
-        progress(outcomes.len());
+    let attempt = |(done, drift): (usize, &Drawn)| {
+        progress(done);
         let order = Order {
             device: &draft.device(&drift.scaled),
             gains,
             precision: request.precision,
             dac,
         };
-        outcomes.push(match remote.regenerate(request.slot, &order) {
-            Ok(rebuilt) => Some(rebuilt),
-            // A controller that still answers has only refused.
-            Err(Error::Unmet(_)) if remote.info().is_ok() => None,
-            Err(error) => return Err(error),
-        });
-    }
-    Ok(outcomes)
+        Ok(remote.attempt(request.slot, &order)?.ok())
+    };
+    let outcomes: Result<_> = drifts.iter().enumerate().map(attempt).collect();
+    // The slot now holds a pulse for a made-up device, which must not be played.
+    let unloaded = remote.unload(request.slot);
+    outcomes.and_then(|outcomes| unloaded.map(|()| outcomes))
 }
 
 /// One drift, as shares of the ranges, and the task on its device.

@@ -11,7 +11,7 @@ pub(crate) use wiring::Wiring;
 
 use crate::{MAX_KNOTS, MAX_MODES, MAX_TERMS, Operation, Qubits, Real, State, Target};
 use heapless::Vec;
-use read::sound;
+use read::{Malformed, sound};
 
 /// A transmon as the device's file gives it: bare, or dressed if the file says so.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -189,8 +189,9 @@ impl<'a> Recipe<'a> {
         match (reader.u16()?, reader.u16()?) {
             (_, length) if usize::from(length) != bytes.len() => Err(Refusal::Length),
             _ if Self::checksum(body) != u32::from_le_bytes(*checksum) => Err(Refusal::Corrupt),
-            (Self::VERSION, _) => Self::read(&mut reader, false),
-            (Self::WIRED_VERSION, _) => Self::read(&mut reader, true),
+            (version @ (Self::VERSION | Self::WIRED_VERSION), _) => {
+                Ok(Self::read(&mut reader, version == Self::WIRED_VERSION)?)
+            }
             (version, _) => Err(Refusal::Version(version)),
         }
     }
@@ -232,22 +233,22 @@ impl<'a> Recipe<'a> {
         self.design.carrier_ghz
     }
 
-    fn read(reader: &mut Reader<'a>, wired: bool) -> Result<Self, Refusal> {
+    fn read(reader: &mut Reader<'a>, wired: bool) -> Result<Self, Malformed> {
         let target = read_target(reader)?;
         let modes = usize::from(reader.u8()?);
         sound((1..=MAX_MODES).contains(&modes))?;
         let (mut nominal, mut ranges, mut follow) = (Vec::new(), Vec::new(), [0.0; MAX_MODES]);
         for follow in &mut follow[..modes] {
-            nominal.extend([Transmon {
+            _ = nominal.push(Transmon {
                 frequency_ghz: reader.f64()?,
                 anharmonicity_ghz: reader.f64()?,
-            }]);
+            });
             let [frequency, anharmonicity, share] = reader.f32s()?;
             sound(frequency > 0.0 && anharmonicity > 0.0)?;
-            ranges.extend([Transmon {
+            _ = ranges.push(Transmon {
                 frequency_ghz: frequency.into(),
                 anharmonicity_ghz: anharmonicity.into(),
-            }]);
+            });
             *follow = share;
         }
         let design = Design::read(reader)?;
@@ -306,25 +307,23 @@ impl<'a> Recipe<'a> {
     }
 }
 
-fn read_target(reader: &mut Reader<'_>) -> Result<Target, Refusal> {
+fn read_target(reader: &mut Reader<'_>) -> Result<Target, Malformed> {
     let (kind, qubits, turns) = (
         usize::from(reader.u8()?),
         usize::from(reader.u8()?),
         reader.f64()?,
     );
-    let operations = [
-        Operation::Rx { turns },
-        Operation::Hadamard,
-        Operation::Rz { turns },
-        Operation::ControlledPhase { turns },
-        Operation::ControlledX,
-    ];
+    let operation = match kind {
+        0 => Operation::Rx { turns },
+        1 => Operation::Hadamard,
+        2 => Operation::Rz { turns },
+        3 => Operation::ControlledPhase { turns },
+        4 => Operation::ControlledX,
+        _ => return Err(Malformed),
+    };
     let choices = [Qubits::One, Qubits::First, Qubits::Second, Qubits::Both];
-    let target = operations
-        .get(kind)
-        .zip(choices.get(qubits))
-        .map(|(&what, &on)| Target::new(what, on));
-    target.and_then(Result::ok).ok_or(Refusal::Malformed)
+    let &qubits = choices.get(qubits).ok_or(Malformed)?;
+    Target::new(operation, qubits).map_err(|_| Malformed)
 }
 
 impl<'a> Design<'a> {
@@ -338,7 +337,7 @@ impl<'a> Design<'a> {
         lists.all(|(&count, list)| usize::from(count) <= list.len())
     }
 
-    fn read(reader: &mut Reader<'a>) -> Result<Self, Refusal> {
+    fn read(reader: &mut Reader<'a>) -> Result<Self, Malformed> {
         let (carrier_ghz, times_ns, levels_ghz) = (reader.f64()?, reader.f32s()?, reader.f32s()?);
         let terms = [reader.row()?, reader.row()?, reader.row()?, reader.row()?];
         sound(terms.iter().all(|list| list.len() <= MAX_TERMS))?;
@@ -355,7 +354,7 @@ impl<'a> Design<'a> {
                     roots,
                 })
             }
-            _ => Err(Refusal::Malformed),
+            _ => Err(Malformed),
         };
         Ok(Self {
             carrier_ghz,
@@ -368,7 +367,7 @@ impl<'a> Design<'a> {
 }
 
 impl<'a> Model<'a> {
-    fn read(reader: &mut Reader<'a>, modes: usize) -> Result<Self, Refusal> {
+    fn read(reader: &mut Reader<'a>, modes: usize) -> Result<Self, Malformed> {
         let (dressed, mask, count) = (reader.u8()?, reader.u8()?, usize::from(reader.u8()?));
         sound(
             dressed <= 1
@@ -378,7 +377,7 @@ impl<'a> Model<'a> {
         )?;
         let mut states = Vec::new();
         for levels in reader.bytes(count * modes)?.chunks_exact(modes) {
-            states.extend([State::new(levels)?]);
+            _ = states.push(State::new(levels).map_err(|_| Malformed)?);
         }
         Ok(Self {
             dressed: dressed == 1,
@@ -393,7 +392,7 @@ impl<'a> Model<'a> {
 }
 
 impl<'a> Trim<'a> {
-    fn read(reader: &mut Reader<'a>, modes: usize) -> Result<Self, Refusal> {
+    fn read(reader: &mut Reader<'a>, modes: usize) -> Result<Self, Malformed> {
         let [limit, floor, goal, damping] = reader.f32s()?;
         sound(floor >= 0.0 && damping > 0.0)?;
         let (effort, counts, units) = (reader.u8()?, reader.bytes(4)?, reader.row()?);

@@ -1,7 +1,7 @@
 //! What format 2 adds to a recipe: a second line, and what the lines do to a waveform on its way to the chip.
 
-use super::read::sound;
-use super::{Design, Packed, Reader, Refusal, StoredRamp};
+use super::read::{Malformed, sound};
+use super::{Design, Packed, Reader, StoredRamp};
 use crate::{MAX_LINES, MAX_MODES, Real};
 use heapless::Vec;
 use num_complex::Complex;
@@ -49,7 +49,7 @@ pub(crate) struct Path<T> {
 }
 
 impl<'a> Wiring<'a> {
-    pub(super) fn read(reader: &mut Reader<'a>, step_ns: f32) -> Result<Self, Refusal> {
+    pub(super) fn read(reader: &mut Reader<'a>, step_ns: f32) -> Result<Self, Malformed> {
         let lines = usize::from(reader.u8()?);
         sound((1..=MAX_LINES).contains(&lines))?;
         let mut paths = Vec::new();
@@ -60,7 +60,7 @@ impl<'a> Wiring<'a> {
                 let [delay_ns, _, _, _] = Reader(path).f32s()?;
                 sound((0.0..=LONGEST_DELAY_STEPS * step_ns).contains(&delay_ns))?;
             }
-            paths.extend([own]);
+            _ = paths.push(own);
         }
         let second = (lines > 1).then(|| SecondLine::read(reader)).transpose()?;
 
@@ -80,11 +80,11 @@ impl<'a> Wiring<'a> {
                     reader.row()
                 }
             };
-            channels.extend([Channel {
+            _ = channels.push(Channel {
                 shares,
                 shifts: row()?,
                 drive: row()?,
-            }]);
+            });
         }
         Ok(Self {
             paths,
@@ -117,7 +117,7 @@ impl<'a> Wiring<'a> {
 }
 
 impl<'a> SecondLine<'a> {
-    fn read(reader: &mut Reader<'a>) -> Result<Self, Refusal> {
+    fn read(reader: &mut Reader<'a>) -> Result<Self, Malformed> {
         let design = Design::read(reader)?;
         let [phase_turns] = reader.f32s()?;
         let counts = reader.bytes(4)?;

@@ -179,7 +179,7 @@ impl<'a, T: Real> Drifted<'a, T> {
         let mut hamiltonian_slopes = Slopes::new();
         let mut drive_slopes = Slopes::new();
         for &moved in drift {
-            hamiltonian_slopes.extend([(moved, rows.row()?)]);
+            _ = hamiltonian_slopes.push((moved, rows.row()?));
             drive_slopes.extend(Some((moved, rows.row()?)).filter(|(_, row)| row.len() > 0));
         }
         let area = (self.even * self.odd).max(1);

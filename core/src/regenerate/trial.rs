@@ -140,7 +140,7 @@ impl<'a, T: Real> Trial<'a, T> {
                 &Floquet::new(&driven, carrier_ghz, 0, &mut scratch)?,
                 &mut scratch,
             )?;
-            steppers.extend([stepper]);
+            _ = steppers.push(stepper);
         }
         let wiring = recipe.wiring.as_ref();
         let fields = wiring.map(|wiring| Fields::new(wiring, recipe.grid(wiring), arena));

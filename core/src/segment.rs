@@ -42,10 +42,6 @@ impl Cubic {
     fn through(values: [i32; 4], spacing: usize) -> Self {
         let h = spacing as i64;
         let rise = |k: usize| i64::from(values[k + 1]) - i64::from(values[k]);
-        let nearest = |top: i64, bottom: i64| match bottom {
-            1 => top,
-            _ => (top + top.signum() * (bottom / 2)) / bottom,
-        };
         // Newton's formula: k samples on, the value has risen by k·first + C(k, 2)·second + C(k, 3)·third.
         // Each difference is solved for after the higher ones are rounded, and so makes up for them.
         let pairs = spacing * (spacing - 1) / 2;
@@ -70,6 +66,18 @@ impl Cubic {
         self.second = self.second.wrapping_add(self.third);
         value
     }
+}
+
+/// The whole number nearest to `top` / `bottom`, for a `top` under 2⁴⁷ in size and a `bottom` from 1 to 2¹⁶.
+///
+/// This is long division in two steps, each one instruction. A 64-bit division would link a routine of 1 KB.
+fn nearest(top: i64, bottom: i64) -> i64 {
+    let bottom = bottom as u32;
+    let size = top.unsigned_abs() + u64::from(bottom / 2);
+    let upper = (size >> 16) as u32;
+    let lower = (upper % bottom) << 16 | u32::from(size as u16);
+    let quotient = i64::from(upper / bottom) << 16 | i64::from(lower / bottom);
+    if top < 0 { -quotient } else { quotient }
 }
 
 /// Storage for one piece of a [`Waveform`](crate::Waveform). A piece lasts from 4 to 64 samples, except a gate's last.
@@ -163,6 +171,22 @@ impl Tail {
             amplitude: segment.i.first,
             phase_step: segment.i.second as u32,
             line_phase: segment.i.third as u32,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn long_division_rounds_to_the_nearest() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..100_000 {
+            let top = random.i64(1 - (1 << 47)..1 << 47) >> random.u32(..47);
+            let bottom = 1 + (random.i64(0..1 << 16) >> random.u32(..=16));
+            let exact = (top + top.signum() * (bottom / 2)) / bottom;
+            assert_eq!(nearest(top, bottom), exact, "{top} / {bottom}");
         }
     }
 }

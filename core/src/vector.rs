@@ -139,14 +139,15 @@ pub(crate) fn add_rows<T: Real>(matrix: &mut [T], n: usize, target: usize, facto
         }
         from
     }
+    // Without vectors, more widths would only fill the flash.
     let from = if cfg!(feature = "simd") {
-        columns::<T, 32>(matrix, n, target, factors, 0)
+        let from = columns::<T, 32>(matrix, n, target, factors, 0);
+        let from = columns::<T, 8>(matrix, n, target, factors, from);
+        let from = columns::<T, 4>(matrix, n, target, factors, from);
+        columns::<T, 2>(matrix, n, target, factors, from)
     } else {
-        0
+        columns::<T, 4>(matrix, n, target, factors, 0)
     };
-    let from = columns::<T, 8>(matrix, n, target, factors, from);
-    let from = columns::<T, 4>(matrix, n, target, factors, from);
-    let from = columns::<T, 2>(matrix, n, target, factors, from);
     columns::<T, 1>(matrix, n, target, factors, from);
 }
 

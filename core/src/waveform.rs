@@ -76,7 +76,8 @@ impl<'a> Waveform<'a> {
         storage: &'a mut [Segment],
     ) -> Result<Self, Error> {
         let mut sampler = Sampler::new(pulse, phase_turns, dac)?;
-        let mut window = Vec::<Sample, LONGEST>::new();
+        let mut window = &mut Vec::<Sample, LONGEST>::new();
+        let mut spare = &mut Vec::new();
         for used in 0..storage.len() {
             while !window.is_full() && !sampler.is_finished() {
                 _ = window.push(sampler.next_sample()?);
@@ -85,8 +86,11 @@ impl<'a> Waveform<'a> {
                 storage[used] = sampler.tail()?.pack();
                 return Ok(Self(&storage[..=used]));
             }
-            storage[used] = Segment::fit(&window);
-            window.drain(..storage[used].samples as usize);
+            storage[used] = Segment::fit(window);
+            // Moving the rest down in place would link `memmove`, which is 1.5 KB on a Cortex-M.
+            spare.clear();
+            _ = spare.extend_from_slice(&window[storage[used].samples as usize..]);
+            core::mem::swap(&mut window, &mut spare);
         }
         Err(Error::Capacity("the segments"))
     }

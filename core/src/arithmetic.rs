@@ -14,6 +14,16 @@ use crate::{Error, Real};
 /// a unit vector of up to 62 elements do.
 pub(crate) const MOST_WEIGHT: f64 = 7.9;
 
+/// Whether the inner loops run in [`Fixed`], given what was `asked` for. It is a constant for `f64`, and in a
+/// build with only one of the two arithmetics, so the other's loops take no flash there.
+#[inline(always)]
+pub(crate) fn runs_in_fixed_point<T: Real>(asked: bool) -> bool {
+    let has_fixed = cfg!(feature = "fixed-point");
+    let has_floating = cfg!(feature = "floating-point");
+    let only_one = has_fixed != has_floating;
+    T::SINGLE && if only_one { has_fixed } else { asked }
+}
+
 /// What a number is, which sets how many bits of a word lie behind the point.
 #[derive(Clone, Copy)]
 pub(crate) enum Scale {

@@ -6,10 +6,20 @@ pub(crate) const SINE_BITS: u32 = 30;
 /// Table entries per turn, as a power of two.
 const TABLE_BITS: u32 = 10;
 const TURN: usize = 1 << TABLE_BITS;
+const QUARTER: usize = TURN / 4;
 
-/// The sine at each of the turn's steps, and at those of a quarter turn more.
-static SINE: [i32; TURN + TURN / 4] = {
-    let mut table = [0; TURN + TURN / 4];
+/// Whether the table holds only the first quarter turn, from which [`reflected`] gives the same numbers.
+const IS_SHORT: bool = cfg!(feature = "short-sine-table");
+
+static SINE: [i32; if IS_SHORT {
+    QUARTER + 1
+} else {
+    TURN + QUARTER
+}] = sines();
+
+/// The sine at each of the first `N` steps.
+const fn sines<const N: usize>() -> [i32; N] {
+    let mut table = [0; N];
     let mut k = 0;
     while k < table.len() {
         let angle = core::f64::consts::TAU * (k % TURN) as f64 / TURN as f64;
@@ -23,7 +33,21 @@ static SINE: [i32; TURN + TURN / 4] = {
         k += 1;
     }
     table
-};
+}
+
+/// The sine and the cosine at any step of the turn, from the sines of its first quarter.
+#[inline(always)]
+fn reflected(sines: &[i32], step: usize) -> (i32, i32) {
+    let (sin, cos) = (sines[step % QUARTER], sines[QUARTER - step % QUARTER]);
+    let (sin, cos) = match step & QUARTER {
+        0 => (sin, cos),
+        _ => (cos, -sin),
+    };
+    match step & (2 * QUARTER) {
+        0 => (sin, cos),
+        _ => (-sin, -cos),
+    }
+}
 
 /// The upper word of a product: one instruction on Cortex-M4 and RV32IM.
 #[inline(always)]
@@ -38,7 +62,10 @@ pub(crate) fn sin_cos(phase: u32) -> (i32, i32) {
     const RADIANS: i32 = 26_353_589;
     let nearest = (phase.wrapping_add(1 << (31 - TABLE_BITS)) >> (32 - TABLE_BITS)) as usize;
     let angle = high((phase << TABLE_BITS) as i32, RADIANS);
-    let (sin, cos) = (SINE[nearest], SINE[nearest + TURN / 4]);
+    let (sin, cos) = match IS_SHORT {
+        true => reflected(&SINE, nearest),
+        false => (SINE[nearest], SINE[nearest + QUARTER]),
+    };
     // The angle is under π/1024, so a series to its square will do.
     (
         sin + high(cos - (high(sin, angle) >> 1), angle),
@@ -104,6 +131,15 @@ mod tests {
             }
         }
         assert!(worst <= 8e-9, "{worst:e}");
+    }
+
+    #[test]
+    fn the_short_table_gives_the_long_ones_numbers() {
+        let short = sines::<{ QUARTER + 1 }>();
+        let long = sines::<{ TURN + QUARTER }>();
+        for step in 0..TURN {
+            assert_eq!(reflected(&short, step), (long[step], long[step + QUARTER]));
+        }
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! The cyclic Jacobi eigensolver for real symmetric matrices, with a warm start.
 
-use crate::arithmetic::{Arithmetic, Fixed, Floating, Scale};
+use crate::arithmetic::{Arithmetic, Fixed, Floating, Scale, runs_in_fixed_point};
 use crate::error::require;
 use crate::vector::{
     add_rows, dot, dot_rows, map_pairs, mirror_row, one_vector_a_round, scale, swap_rows, two_rows,
@@ -172,8 +172,7 @@ impl<'a, T: Real> Eigen<'a, T> {
     #[cfg_attr(feature = "simd", inline(always))]
     #[cfg_attr(not(feature = "simd"), inline(never))]
     fn diagonalise(&mut self, tolerance: T, floor: T) -> Result<usize, Error> {
-        // The test of the type keeps the integer loops out of an `f64` build.
-        if T::SINGLE && self.fixed_point {
+        if runs_in_fixed_point::<T>(self.fixed_point) {
             self.diagonalise_in_fixed_point(tolerance, floor)
         } else {
             self.sweep_until_diagonal::<Floating>(tolerance, floor)

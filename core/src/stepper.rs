@@ -3,7 +3,7 @@
 //! The coupling block is factored once as B = U·diag(σ)·Vᵀ. A kick then rotates each pair of singular
 //! vectors, and adds only the change to the state, so that rounding in U and V stays proportional to the kick.
 
-use crate::arithmetic::{Arithmetic, Fixed, Floating, MOST_WEIGHT, Scale};
+use crate::arithmetic::{Arithmetic, Fixed, Floating, MOST_WEIGHT, Scale, runs_in_fixed_point};
 use crate::error::require;
 use crate::residual::amplitude;
 use crate::vector::{add_scaled, dot, scale, vectorised};
@@ -107,9 +107,9 @@ impl<'a, T: Real> Stepper<'a, T> {
         self.rates.len()
     }
 
-    /// The test of the type keeps the integer loops out of an `f64` build.
+    #[inline(always)]
     fn is_fixed_point(&self) -> bool {
-        T::SINGLE && self.fixed_point
+        runs_in_fixed_point::<T>(self.fixed_point)
     }
 
     /// Prepares states of norm one, or zero, for [`advance`](Self::advance).

@@ -11,6 +11,7 @@ pub(crate) use fields::Grid;
 pub use gate::{Conditions, Line, MAX_LINES, Rebuilt};
 pub use trial::Trial;
 
+use crate::arithmetic::runs_in_fixed_point;
 use crate::error::require;
 use crate::{Arena, Pulse, Real, Recipe, Refusal, Transmon};
 
@@ -62,7 +63,8 @@ impl Recipe<'_> {
     /// # Errors
     /// A [`Refusal`] that names the drift that is out of range, or [`Refusal::NotConverged`] if no pulse
     /// passes the check. [`Refusal::Solver`] stands for an arena under [`workspace`](Self::workspace), a
-    /// number that fixed point cannot hold, or fixed point in an arena of `f64`.
+    /// number that fixed point cannot hold, fixed point in an arena of `f64`, or an arithmetic that the crate's
+    /// features leave out.
     pub fn rebuild<T: Real>(
         &self,
         conditions: &Conditions<'_>,
@@ -87,7 +89,7 @@ impl Recipe<'_> {
     ) -> Result<(), Refusal> {
         conditions.check_gains(self.lines())?;
         require(
-            T::SINGLE || !conditions.fixed_point,
+            runs_in_fixed_point::<T>(conditions.fixed_point) == conditions.fixed_point,
             "the choice of fixed point",
         )?;
         let lines = &mut gate.lines;

@@ -16,6 +16,7 @@ SOURCE = ROOT / "core/c"
 PULSES = {
     "x": ROOT / "host/tests/fixtures/v1/x.json",
     "cz": ROOT / "host/tests/fixtures/v1/cz.json",
+    "cx": ROOT / "host/tests/fixtures/v2/cx.json",
 }
 EMULATORS = {
     "cortex-m4f": ["qemu-system-arm", "-M", "mps2-an386", "-semihosting"],
@@ -29,6 +30,7 @@ STATUSES = """
     OK NULL MISALIGNED OVERLAP BAD_LENGTH SHORT_WORKSPACE SHORT_GATE NOT_INITIALISED NO_WAVEFORM NOT_PLAYING
     RECIPE_LENGTH RECIPE_CORRUPT RECIPE_VERSION RECIPE_MALFORMED MODE_COUNT NOT_FINITE FREQUENCY_RANGE
     ANHARMONICITY_RANGE GAIN_RANGE BAD_DAC OVER_FULL_SCALE NO_IDLE_POINT NOT_CONVERGED SOLVER_FAILED
+    NO_ARITHMETIC
 """
 
 

@@ -9,6 +9,12 @@ if(NOT EXISTS "${RECIPE}")
   message(FATAL_ERROR "No recipe: pass -DRECIPE=FILE, from `chirpgate export PULSE --format recipe -o FILE`")
 endif()
 
+# A board carries only the inner loops that it runs.
+if(BOARD AND FIXED_POINT)
+  set(CHIRPGATE_ARITHMETIC fixed-point CACHE STRING "" FORCE)
+elseif(BOARD)
+  set(CHIRPGATE_ARITHMETIC floating-point CACHE STRING "" FORCE)
+endif()
 add_subdirectory(.. chirpgate)
 
 # The recipe becomes a constant array, which the linker puts in flash.

@@ -40,12 +40,12 @@ static void measure_device(const chirpgate_recipe *recipe, chirpgate_transmon *m
 }
 
 /* Plays the gate once, and prints its samples as CSV. Returns the instructions that making them took. */
-static uint64_t stream(chirpgate_gate *gate, size_t line_count)
+static uint32_t stream(chirpgate_gate *gate, size_t line_count)
 {
     chirpgate_oscillator oscillator = {.phase = 0};
     chirpgate_sample blocks[CHIRPGATE_MAX_LINES][BLOCK_SAMPLES];
     chirpgate_sample *second_line = line_count == 2 ? blocks[1] : NULL;
-    uint64_t instructions = 0;
+    uint32_t instructions = 0;
     size_t count;
 
     print_text(line_count == 2 ? "i1,q1,i2,q2\n" : "i,q\n");
@@ -53,7 +53,7 @@ static uint64_t stream(chirpgate_gate *gate, size_t line_count)
     do {
         uint64_t start = board_instructions();
         check(chirpgate_fill(gate, blocks[0], second_line, BLOCK_SAMPLES, &count));
-        instructions += board_instructions() - start;
+        instructions += (uint32_t)(board_instructions() - start);
 
         /* A real controller would hand the blocks to its DACs here. */
         for (size_t index = 0; index < count; index++) {
@@ -115,7 +115,7 @@ int main(void)
     uint64_t regenerating = board_instructions() - start;
 
     /* 4. Stream the samples. */
-    uint64_t streaming = stream(gate, recipe.line_count);
+    uint32_t streaming = stream(gate, recipe.line_count);
 
     /* 5. Read the Z corrections and the error bound. */
     chirpgate_report report;

@@ -2,20 +2,30 @@
 
 #include "board.h"
 
+#define MOST_DIGITS 20
 #define DECIMALS 12
 #define PARTS_PER_UNIT UINT64_C(1000000000000)
 
-/* Prints at least `width` digits. */
-static void print_digits(uint64_t value, int width)
+/* Prints a number whose last `decimals` digits lie behind the point. It subtracts, since a 32-bit processor
+ * would need a routine of 1 KB to divide. */
+static void print_digits(uint64_t value, int decimals)
 {
-    char digits[20];
-    int count = 0;
-    while (value > 0 || count < width) {
-        digits[count++] = (char)('0' + value % 10);
-        value /= 10;
+    uint64_t powers[MOST_DIGITS];
+    powers[0] = 1;
+    int place = 0;
+    while (place + 1 < MOST_DIGITS && (place < decimals || 10 * powers[place] <= value)) {
+        powers[place + 1] = 10 * powers[place];
+        place++;
     }
-    while (count > 0) {
-        board_put(digits[--count]);
+    for (; place >= 0; place--) {
+        char digit = '0';
+        for (; value >= powers[place]; value -= powers[place]) {
+            digit++;
+        }
+        if (place + 1 == decimals) {
+            board_put('.');
+        }
+        board_put(digit);
     }
 }
 
@@ -29,14 +39,14 @@ void print_text(const char *text)
 void print_integer(int64_t value)
 {
     print_text(value < 0 ? "-" : "");
-    print_digits(value < 0 ? -(uint64_t)value : (uint64_t)value, 1);
+    print_digits(value < 0 ? -(uint64_t)value : (uint64_t)value, 0);
 }
 
 void print_count(const char *name, uint64_t value)
 {
     print_text(name);
     print_text(": ");
-    print_digits(value, 1);
+    print_digits(value, 0);
     print_text("\n");
 }
 
@@ -46,8 +56,6 @@ void print_real(const char *name, double value)
     uint64_t parts = (uint64_t)(size * PARTS_PER_UNIT + 0.5);
     print_text(name);
     print_text(value < 0 ? ": -" : ": ");
-    print_digits(parts / PARTS_PER_UNIT, 1);
-    print_text(".");
-    print_digits(parts % PARTS_PER_UNIT, DECIMALS);
+    print_digits(parts, DECIMALS);
     print_text("\n");
 }

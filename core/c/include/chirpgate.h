@@ -136,6 +136,10 @@ enum chirpgate_status
    * A solver could not work with the recipe's model at this drift.
    */
   CHIRPGATE_SOLVER_FAILED = 23,
+  /**
+   * The library was built without the arithmetic that `fixed_point` asks for.
+   */
+  CHIRPGATE_NO_ARITHMETIC = 24,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -238,6 +242,7 @@ typedef struct chirpgate_conditions {
   double gains[CHIRPGATE_MAX_LINES];
   /**
    * If not zero, the inner loops run in 32-bit integers, for a core with no floating-point unit.
+   * A library that was built with only the other arithmetic gives CHIRPGATE_NO_ARITHMETIC.
    */
   uint32_t fixed_point;
   /**

@@ -10,6 +10,11 @@
 //! watchdog may use that memory, as `chirpgate_conditions` allows.
 #![cfg_attr(target_os = "none", no_std)]
 
+#[cfg(not(any(feature = "fixed-point", feature = "floating-point")))]
+compile_error!(
+    "the library has no arithmetic: turn on the feature fixed-point, floating-point, or both"
+);
+
 mod dac;
 mod gate;
 mod memory;

@@ -23,6 +23,7 @@ pub struct Conditions {
     /// That of a line that the gate does not use is ignored.
     pub gains: [f64; CHIRPGATE_MAX_LINES],
     /// If not zero, the inner loops run in 32-bit integers, for a core with no floating-point unit.
+    /// A library that was built with only the other arithmetic gives CHIRPGATE_NO_ARITHMETIC.
     pub fixed_point: u32,
     /// If not null, it is called after each stage and each trial pulse, and must return. It may play any
     /// gate, even the one being regenerated, but must leave the workspace and the recipe's bytes alone.
@@ -62,6 +63,11 @@ pub unsafe extern "C" fn chirpgate_regenerate(
         )?;
         // SAFETY: the pointer is checked. This is a copy, so the watchdog may change the original.
         let conditions = unsafe { conditions.read() };
+        let has_arithmetic = match conditions.fixed_point {
+            0 => cfg!(feature = "floating-point"),
+            _ => cfg!(feature = "fixed-point"),
+        };
+        require(has_arithmetic, Status::CHIRPGATE_NO_ARITHMETIC)?;
         let modes = Span::array(conditions.modes, conditions.mode_count)?;
         // SAFETY: the pointer is checked.
         require_apart(&written, &[modes, unsafe { (*recipe).span() }?])?;
@@ -81,15 +87,13 @@ pub unsafe extern "C" fn chirpgate_regenerate(
         };
         // SAFETY: the workspace is aligned, large enough for these numbers, and apart from all else.
         let numbers = unsafe { filled(workspace.cast(), view.workspace(), 0.0) };
+        let rebuilt = &mut Rebuilt::default();
         // SAFETY: the modes are checked, and the contract covers the watchdog.
-        let outcome = unsafe { rebuild(view, &conditions, numbers) };
-        // Borrowed, since a copy would take 4 KiB of stack.
-        let rebuilt = outcome.as_ref().map_err(|&refusal| {
+        unsafe { rebuild(rebuilt, view, &conditions, numbers) }.inspect_err(|&refusal| {
             if let Refusal::OutOfRange { mode: index, .. } | Refusal::Gain { line: index } = refusal
             {
                 blame(index.into());
             }
-            refusal
         })?;
 
         // SAFETY: as for the numbers, which are no longer in use.
@@ -107,10 +111,11 @@ pub unsafe extern "C" fn chirpgate_regenerate(
 /// # Safety
 /// The conditions' modes can be read, and their watchdog can be called.
 unsafe fn rebuild(
+    rebuilt: &mut Rebuilt<f32>,
     recipe: &chirpgate_core::Recipe<'_>,
     conditions: &Conditions,
     numbers: &mut [f32],
-) -> Result<Rebuilt<f32>, Refusal> {
+) -> Result<(), Refusal> {
     let mut modes = [chirpgate_core::Transmon::default(); CHIRPGATE_MAX_MODES];
     let device = modes
         .get_mut(..conditions.mode_count)
@@ -130,7 +135,7 @@ unsafe fn rebuild(
             unsafe { watchdog(conditions.watchdog_context) };
         }
     };
-    recipe.rebuild(&now, &mut Arena::new(numbers), &mut progress)
+    recipe.rebuild_into(rebuilt, &now, &mut Arena::new(numbers), &mut progress)
 }
 
 /// Compiles each line into its own share of `segments`. `blame` is told of one that is over full scale.

@@ -48,7 +48,7 @@ pub unsafe extern "C" fn chirpgate_get_report(gate: *const Gate, report: *mut Re
         // SAFETY: the contract covers both pointers, and each is checked before it is used.
         unsafe {
             require_apart(&[Span::one(report)?], &[Gate::span(gate)?])?;
-            report.write((*gate).kept()?.report);
+            report.copy_from_nonoverlapping(&(*gate).kept()?.report, 1);
         }
         Ok(())
     })

@@ -56,6 +56,8 @@ pub enum Status {
     CHIRPGATE_NOT_CONVERGED = 22,
     /// A solver could not work with the recipe's model at this drift.
     CHIRPGATE_SOLVER_FAILED = 23,
+    /// The library was built without the arithmetic that `fixed_point` asks for.
+    CHIRPGATE_NO_ARITHMETIC = 24,
 }
 
 /// Each status's cause, and then its remedy.
@@ -109,6 +111,8 @@ const TEXTS: &[(Status, &CStr)] = &[
         c"the new pulse did not reach the recipe's error limit: design the gate again"),
     (Status::CHIRPGATE_SOLVER_FAILED,
         c"a solver failed on the recipe's model: design the gate again"),
+    (Status::CHIRPGATE_NO_ARITHMETIC,
+        c"the library was built without this arithmetic: change fixed_point or CHIRPGATE_ARITHMETIC"),
 ];
 
 /// A status's cause and its remedy, in English. The text is never null, and lasts for good.

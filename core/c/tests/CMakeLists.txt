@@ -2,6 +2,8 @@
 cmake_minimum_required(VERSION 3.18)
 project(chirpgate_checks LANGUAGES C)
 
+# With one arithmetic left out, the status for that can be provoked too.
+set(CHIRPGATE_ARITHMETIC floating-point CACHE STRING "" FORCE)
 add_subdirectory(.. chirpgate)
 
 add_executable(checks main.c rig.c arguments.c recipes.c conditions.c streams.c)

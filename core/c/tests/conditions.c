@@ -46,6 +46,13 @@ static void check_bad_gains(rig *r)
     }
 }
 
+static void check_the_arithmetic_that_is_left_out(rig *r)
+{
+    request asked = r->good;
+    asked.conditions.fixed_point = 1;
+    FAILS(r, regenerate(&asked), CHIRPGATE_NO_ARITHMETIC);
+}
+
 static void check_bad_dacs(rig *r)
 {
     const chirpgate_dac dacs[] = {
@@ -104,6 +111,7 @@ void check_conditions(rig *r)
 {
     check_modes(r);
     check_bad_gains(r);
+    check_the_arithmetic_that_is_left_out(r);
     check_bad_dacs(r);
     check_gains_and_bits_scale_the_codes(r);
 }

@@ -11,10 +11,14 @@ list(APPEND CMAKE_TRY_COMPILE_PLATFORM_VARIABLES CMAKE_C_COMPILER)
 
 if(CMAKE_C_COMPILER MATCHES "clang[^/]*$")
   set(CMAKE_C_COMPILER_TARGET ${clang_target})
-  # Clang needs LLVM's linker. Rust comes with a copy.
+  # Clang needs LLVM's linker. Rust comes with a copy. It can fold functions that are the same into one.
   execute_process(COMMAND rustc --print target-libdir OUTPUT_VARIABLE rust_lib OUTPUT_STRIP_TRAILING_WHITESPACE)
   find_program(LLD ld.lld HINTS "${rust_lib}/../bin/gcc-ld" REQUIRED)
-  set(CMAKE_EXE_LINKER_FLAGS_INIT "\"--ld-path=${LLD}\"")
+  set(CMAKE_EXE_LINKER_FLAGS_INIT "\"--ld-path=${LLD}\" -Wl,--icf=all")
+  # Only that copy is sure to read the bitcode that Rust writes.
+  if(LLD MATCHES "/gcc-ld/")
+    set(CHIRPGATE_LINKER_LTO ON CACHE BOOL "")
+  endif()
 else()
   string(APPEND CMAKE_C_FLAGS_INIT " ${gcc_flags}")
 endif()

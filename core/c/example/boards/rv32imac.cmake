@@ -2,6 +2,8 @@
 set(BOARD rv32imac)
 set(BOARD_LACKS_FPU ON)
 set(CHIRPGATE_RUST_TARGET riscv32imac-unknown-none-elf CACHE STRING "")
+# Its code is larger than Arm's, and every operation on a float is a call.
+set(CHIRPGATE_OPT_LEVEL z CACHE STRING "")
 set(CMAKE_SYSTEM_PROCESSOR riscv32)
 set(CMAKE_C_FLAGS_INIT "-march=rv32imac -mabi=ilp32")
 set(gcc_names riscv32-unknown-elf-gcc riscv64-unknown-elf-gcc riscv-none-elf-gcc)

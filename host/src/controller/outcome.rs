@@ -1,6 +1,7 @@
 //! A gate that the core rebuilt, in the host's own terms.
 
-use crate::pulse::Line;
+use crate::pulse::{Drives, Line, Task};
+use crate::solve::Solver;
 use chirpgate_controller::message::Precision;
 use chirpgate_core::{Arena, Conditions, Real, Rebuilt, Recipe, Refusal, Transmon};
 
@@ -54,7 +55,14 @@ impl Outcome {
         })
     }
 
-    pub(super) fn of<T: Real>(gate: &Rebuilt<T>) -> Self {
+    /// The reference solver's error of the pulse, with its own Z corrections.
+    pub(super) fn error(&self, task: &Task, solver: &Solver) -> crate::error::Result<f64> {
+        let matrix = solver.run(&Drives::shaped(&self.lines))?.matrix;
+        let [before, after] = self.z_turns;
+        Ok(task.target.score_with(&matrix, before, after).error)
+    }
+
+    fn of<T: Real>(gate: &Rebuilt<T>) -> Self {
         Self {
             lines: gate.lines.iter().map(widened).collect(),
             z_turns: [gate.z_before_turns, gate.z_after_turns].map(|side| side.map(T::wide)),

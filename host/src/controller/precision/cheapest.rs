@@ -3,7 +3,7 @@
 use super::run::Joined;
 use super::settings::Knob;
 use super::{Arithmetic, Bench, PrecisionRow, PrecisionSettings};
-use crate::controller::recipe::{Draft, error_with, model_choice, refused, vouch};
+use crate::controller::recipe::{Draft, error_with, model_choice, refused};
 use crate::error::{Error, Result};
 use crate::pulse::Drives;
 use crate::solve::converge;
@@ -71,7 +71,7 @@ impl Bench<'_> {
     fn vouched(&self, target: f64, settings: &PrecisionSettings) -> Result<Draft> {
         let mut draft = self.draft(settings)?;
         draft.limit = target;
-        vouch(self.gate, draft)
+        self.corners.vouch(draft)
     }
 
     /// A combination with the controller's check on, at this drift and the opposite one, in a converged model.

@@ -9,7 +9,7 @@ pub use settings::{Arithmetic, PrecisionSettings};
 use crate::controller::link::{Connection, Order, Remote};
 use crate::controller::outcome::make_up_for;
 use crate::controller::recipe::{
-    self, Draft, Numerics, Scope, error_with, refused, sufficient_model,
+    self, Corners, Draft, Numerics, Scope, error_with, refused, sufficient_model,
 };
 use crate::controller::regen::{Drift, Precision};
 use crate::device::Device;
@@ -120,6 +120,7 @@ struct Bench<'a> {
     gate: &'a GatePulse,
     /// A fitted draft for each size of model, or why there is none.
     drafts: BTreeMap<usize, Result<Draft>>,
+    corners: Corners<'a>,
     /// The old pulse, as it now arrives.
     stale: Vec<Line>,
     device: Vec<Transmon>,
@@ -225,6 +226,7 @@ pub(crate) fn study_precision(
     let bench = Bench {
         gate,
         drafts,
+        corners: Corners::new(gate, &blank),
         stale,
         task: scope.task_on(gate.task(), &device)?,
         device,

@@ -17,7 +17,7 @@ mod write;
 pub(crate) use draft::{Draft, Numerics};
 pub(crate) use reach::draft;
 pub(crate) use scope::Scope;
-pub(crate) use vouch::vouch;
+pub(crate) use vouch::Corners;
 
 use crate::error::{Error, Result, ensure};
 use crate::job;

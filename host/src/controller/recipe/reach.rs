@@ -1,7 +1,7 @@
 //! The widest ranges and the smallest model over which a recipe keeps its word.
 
 use super::draft::Draft;
-use super::{Scope, blank, fit, refused, vouch};
+use super::{Corners, Scope, blank, fit, refused};
 use crate::controller::outcome::Outcome;
 use crate::controller::{Precision, in_mhz};
 use crate::error::{Error, Result};
@@ -14,8 +14,12 @@ use std::f64::consts::PI;
 /// A check's floor should be under this share of the limit, plus this many times the pulse's own error.
 const FLOOR_SHARE: f64 = 0.1;
 const FLOOR_OWN_ERRORS: f64 = 1.2;
-/// A model is made finer at most this often, and only while each time takes its floor under this share.
+/// A floor of this many times as much is not worth a finer model.
+const TOLERATED: f64 = 1.5;
+/// A model is made finer at most this often.
 const MOST_REFINEMENTS: usize = 3;
+/// A finer one is taken if its floor is under this share of the best. If not, the search ends, unless the best
+/// is above this share of the limit.
 const WORTHWHILE: f64 = 0.7;
 
 /// Ranges are tried at this many seeded drifts, which crowd towards their edges. The seed is not the
@@ -96,18 +100,27 @@ fn vouched_for(draft: Draft) -> Result<Draft> {
 /// Measures a fitted draft's floor. Drift shows flaws that the undrifted model hid, so it tries finer
 /// models until the floor is low enough.
 fn refined(gate: &GatePulse, fitted: Draft, wanted_floor: f64) -> Result<Draft> {
-    let mut best = vouch(gate, fitted)?;
+    let corners = Corners::new(gate, &fitted);
+    let mut best = corners.vouch(fitted)?;
+    let mut last = best.clone();
     for _ in 0..MOST_REFINEMENTS {
-        let numerics = best.finer();
-        if best.floor <= wanted_floor || numerics == best.numerics {
+        let numerics = last.finer();
+        if best.floor <= TOLERATED * wanted_floor || numerics == last.numerics {
             break;
         }
-        let finer = best.refitted(numerics).and_then(|draft| vouch(gate, draft));
+        let finer = last
+            .refitted(numerics)
+            .and_then(|draft| corners.vouch(draft));
         // Any failure of the finer model is passed over, but not a cancellation.
         job::checkpoint()?;
-        match finer {
-            Ok(finer) if finer.floor < WORTHWHILE * best.floor => best = finer,
-            _ => break,
+        let Ok(finer) = finer else {
+            break;
+        };
+        last = finer;
+        if last.floor < WORTHWHILE * best.floor {
+            best = last.clone();
+        } else if best.floor < WORTHWHILE * best.limit {
+            break;
         }
     }
     Ok(best)

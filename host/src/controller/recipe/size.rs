@@ -51,7 +51,12 @@ impl Class {
                 },
                 terms: if gate.lines().len() == 1 { 12 } else { 8 },
                 states: &[8, 10, 12, 15, 18, 24, 30, 36, 42, 48, 56],
-                cheap_instructions: 4e6,
+                // Format 2 propagates both halves of a pulse, on several modes.
+                cheap_instructions: if scope.format == Format::Plain {
+                    4e6
+                } else {
+                    11e6
+                },
             },
         }
     }

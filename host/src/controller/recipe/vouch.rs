@@ -1,11 +1,15 @@
 //! The floor of a controller's check: the error that its small model cannot see.
 
 use super::draft::Draft;
-use super::{error_with, sufficient_model};
+use super::sufficient_model;
 use crate::controller::Precision;
 use crate::error::Result;
-use crate::pulse::{Drives, GatePulse};
+use crate::job;
+use crate::model::Truncation;
+use crate::pulse::GatePulse;
+use crate::solve::Solver;
 use rayon::prelude::*;
+use std::sync::OnceLock;
 
 /// The floor holds this many times the most that was found at the corners, since few of them are tried.
 const MARGIN: f64 = 3.0;
@@ -20,33 +24,81 @@ const CORNERS: [u8; 12] = [
     0b000111, 0b001110, 0b011101,
 ];
 
-/// Measures the floor of a fitted draft's check, against the reference solver at corners of the ranges.
-pub(crate) fn vouch(gate: &GatePulse, mut draft: Draft) -> Result<Draft> {
-    let model = sufficient_model(gate, LEAST_SHARE * draft.limit);
-    let own = draft.truth.map_or(0.0, |truth| truth.error);
-    draft.floor = 0.0;
-    // What the reference solver finds beyond the defect that the controller saw is the model's own error.
-    let unseen = |corner: &Vec<f64>| {
-        for reach in REACHES {
-            let scaled: Vec<f64> = corner.iter().map(|x| reach * x).collect();
-            if let Some(found) = draft.rebuild(&scaled, Precision::F32)?
-                && let Ok(task) = draft.task_at(gate, &scaled)
-            {
-                let played =
-                    error_with(&task, &model, &Drives::shaped(&found.lines), found.z_turns)?;
-                return Ok(Some(played - own - found.error_bound));
-            }
+/// The reference solver at corners of one set of ranges. Each is built when it is first needed and then kept,
+/// since that costs more than its runs.
+pub(crate) struct Corners<'a> {
+    gate: &'a GatePulse,
+    model: Truncation,
+    /// For each corner, each of its reaches.
+    places: Vec<[Place; REACHES.len()]>,
+}
+
+struct Place {
+    scaled: Vec<f64>,
+    /// `None` if no device has these dressed parameters.
+    solver: OnceLock<Option<Solver>>,
+}
+
+impl<'a> Corners<'a> {
+    /// For drafts with the ranges and the limit of this one.
+    pub(crate) fn new(gate: &'a GatePulse, draft: &Draft) -> Self {
+        let place = |corner: &[f64], reach: f64| Place {
+            scaled: corner.iter().map(|share| reach * share).collect(),
+            solver: OnceLock::new(),
+        };
+        let places = |corner: Vec<f64>| REACHES.map(|reach| place(&corner, reach));
+        Self {
+            gate,
+            model: sufficient_model(gate, LEAST_SHARE * draft.limit),
+            places: corners(draft.parameters())
+                .into_iter()
+                .map(places)
+                .collect(),
         }
-        Ok(None)
-    };
-    let unseen = corners(draft.parameters())
-        .par_iter()
-        .filter_map(|corner| unseen(corner).transpose())
-        .collect::<Result<Vec<f64>>>()?;
-    let unmeasured = if unseen.len() < 2 { draft.limit } else { 0.0 };
-    let beyond = unseen.into_iter().fold(unmeasured, f64::max);
-    draft.floor = own + MARGIN * beyond + LEAST_SHARE * draft.limit;
-    Ok(draft)
+    }
+
+    /// Measures the floor of a fitted draft's check.
+    pub(crate) fn vouch(&self, mut draft: Draft) -> Result<Draft> {
+        let own = draft.truth.map_or(0.0, |truth| truth.error);
+        // With no floor, a bound is the squared defect alone.
+        draft.floor = 0.0;
+        let unseen = |places: &[Place; REACHES.len()]| {
+            let mut found = places.iter().map(|place| self.unseen(&draft, place));
+            found.find_map(Result::transpose)
+        };
+        let unseen: Vec<f64> = self
+            .places
+            .par_iter()
+            .filter_map(unseen)
+            .collect::<Result<_>>()?;
+        let unmeasured = if unseen.len() < 2 { draft.limit } else { 0.0 };
+        let beyond = unseen
+            .iter()
+            .map(|error| error - own)
+            .fold(unmeasured, f64::max);
+        draft.floor = own + MARGIN * beyond + LEAST_SHARE * draft.limit;
+        Ok(draft)
+    }
+
+    /// What the reference solver finds beyond the defect that the controller saw; `None` if it refuses.
+    fn unseen(&self, draft: &Draft, place: &Place) -> Result<Option<f64>> {
+        let Some(found) = draft.rebuild(&place.scaled, Precision::F32)? else {
+            return Ok(None);
+        };
+        // No lock is held while it is built, since that work may be shared among threads.
+        if place.solver.get().is_none() {
+            let task = draft.task_at(self.gate, &place.scaled);
+            job::checkpoint()?;
+            let solver = task.ok().map(|task| Solver::new(&task.system, &self.model));
+            _ = place.solver.set(solver.transpose()?);
+        }
+        let Some(Some(solver)) = place.solver.get() else {
+            return Ok(None);
+        };
+        Ok(Some(
+            found.error(self.gate.task(), solver)? - found.error_bound,
+        ))
+    }
 }
 
 /// Those of [`CORNERS`] that differ in this many parameters, as shares of the ranges.

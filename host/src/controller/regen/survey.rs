@@ -298,11 +298,7 @@ impl Judge<'_> {
     fn verdict(&self, drift: &Drawn, outcome: Option<&Outcome>) -> Result<Verdict> {
         // Building the solver costs as much as a run, so the two pulses share one.
         let solver = Solver::new(&drift.task.system, &self.model)?;
-        let error = |gate: &Outcome| {
-            let matrix = solver.run(&Drives::shaped(&gate.lines))?.matrix;
-            let [before, after] = gate.z_turns;
-            Ok::<_, Error>(drift.task.target.score_with(&matrix, before, after).error)
-        };
+        let error = |gate: &Outcome| gate.error(&drift.task, &solver);
         let accepted = outcome.map(|gate| self.accepted(&drift.task, gate, error(gate)?));
         let accepted = accepted.transpose()?;
         let predicted_error = match &accepted {

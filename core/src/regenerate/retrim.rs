@@ -187,31 +187,25 @@ impl Recipe<'_> {
         changes: &mut [T],
         jacobian: &mut [T],
     ) -> Result<(), Refusal> {
-        let ranges = self
-            .ranges()
-            .iter()
-            .flat_map(|range| [range.frequency_ghz, range.anharmonicity_ghz]);
-        let scaled: heapless::Vec<T, 6> = drift
-            .iter()
-            .zip(ranges)
-            .map(|(&by, range)| by / T::of(range))
-            .collect();
-        let products = (0..scaled.len()).flat_map(|j| (j..scaled.len()).map(move |k| (j, k)));
+        let mut scaled = heapless::Vec::<T, 6>::new();
+        for (by, range) in drift.as_chunks::<2>().0.iter().zip(self.ranges()) {
+            _ = scaled.push(by[0] / T::of(range.frequency_ghz));
+            _ = scaled.push(by[1] / T::of(range.anharmonicity_ghz));
+        }
         let mut rows = self.trim.predictor;
-        for factor in scaled
-            .iter()
-            .copied()
-            .chain(products.map(|(j, k)| scaled[j] * scaled[k]))
-        {
+        for &factor in &scaled {
             rows.row()?.add_to(changes, factor);
+        }
+        for (j, &first) in scaled.iter().enumerate() {
+            for &second in &scaled[j..] {
+                rows.row()?.add_to(changes, first * second);
+            }
         }
         rows = self.trim.jacobian;
         for slopes in jacobian.chunks_exact_mut(changes.len().max(1)) {
-            for factor in [T::ONE]
-                .into_iter()
-                .chain(scaled.iter().copied().step_by(2))
-            {
-                rows.row()?.add_to(slopes, factor);
+            rows.row()?.add_to(slopes, T::ONE);
+            for &[frequency, _] in scaled.as_chunks::<2>().0 {
+                rows.row()?.add_to(slopes, frequency);
             }
         }
         Ok(())

@@ -157,7 +157,7 @@ impl Draft {
     }
 
     /// The most components that the Jacobian may cover. Format 1 must fit the arena of the oldest firmware too.
-    fn most_components(&self) -> usize {
+    pub(super) fn most_components(&self) -> usize {
         let numbers = match self.scope.format {
             Format::Plain if self.numerics.states > LARGE_MODEL_STATES => {
                 OLDEST_JACOBIAN_NUMBERS / 2

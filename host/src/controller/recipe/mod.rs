@@ -219,7 +219,7 @@ pub(crate) fn fit(gate: &GatePulse, mut draft: Draft) -> Result<Draft> {
     draft.offset()?;
     draft.fit_carrier()?;
     draft.predict_to_first_order()?;
-    draft.fit_predictor()?;
+    draft.fit_predictor(&predictor::REACHES)?;
     draft.linearise()?;
     Ok(draft)
 }

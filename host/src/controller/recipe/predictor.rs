@@ -18,7 +18,7 @@ const SEED: u64 = 4;
 const FEWEST_DRIFTS: usize = 16;
 const DRIFTS_PER_FACTOR: usize = 2;
 /// How far the drifts of each round reach, as a share of the ranges. More rounds would fit only these drifts better.
-const REACHES: [f64; 2] = [0.5, 1.0];
+pub(super) const REACHES: [f64; 2] = [0.5, 1.0];
 /// A round tries this many steps.
 const STEPS: usize = 4;
 /// The first step's damping, over a controller's, and the factor by which it then falls or rises.
@@ -140,11 +140,11 @@ impl Draft {
         &self.predictor * monomials(scaled)
     }
 
-    /// Improves the predictor, from the first-order one.
-    pub(super) fn fit_predictor(&mut self) -> Result<()> {
+    /// Improves the predictor, in a round for each of `reaches`.
+    pub(super) fn fit_predictor(&mut self, reaches: &[f64]) -> Result<()> {
         let drifts = self.seeded_drifts();
         let mut damping = FIRST_DAMPING * self.damping;
-        for reach in REACHES {
+        for reach in reaches {
             let point =
                 |drift: &Vec<f64>| self.point(drift.iter().map(|share| reach * share).collect());
             let points: Vec<Point> = drifts.par_iter().filter_map(point).collect();

@@ -1,6 +1,7 @@
 //! The widest ranges and the smallest model over which a recipe keeps its word.
 
 use super::draft::Draft;
+use super::predictor::monomials;
 use super::{Corners, Scope, blank, fit, refused};
 use crate::controller::outcome::Outcome;
 use crate::controller::{Precision, in_mhz};
@@ -8,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::job;
 use crate::pulse::GatePulse;
 use chirpgate_core::{Recipe, Refusal, Transmon};
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 use std::f64::consts::PI;
 
@@ -49,12 +51,12 @@ pub(crate) fn draft(
         .map_or(0.0, |device| blank.share_for(device))
         .clamp(LEAST_SHARE, 1.0);
     let wanted_floor = FLOOR_SHARE * blank.limit + FLOOR_OWN_ERRORS * gate.figures().gate_error;
+    // A limit that is under the pulse's own error is out of reach at any range.
+    let is_hopeless = gate.figures().gate_error >= blank.limit;
+    let mut draft = fit(gate, blank)?;
     let mut share = 1.0;
     loop {
-        // A limit that is under the pulse's own error is out of reach at any range.
-        let is_last = share <= least_share || gate.figures().gate_error >= blank.limit;
-        let mut draft = fit(gate, blank.narrowed(share))?;
-        draft.floor = wanted_floor.min(blank.limit);
+        let is_last = share <= least_share || is_hopeless;
         let refused = |draft: &Draft| {
             if is_last {
                 Ok(None)
@@ -62,19 +64,22 @@ pub(crate) fn draft(
                 draft.share_refused()
             }
         };
+        // The floor is slow to measure, so the ranges are first tried with the one that is hoped for.
+        draft.floor = wanted_floor.min(draft.limit);
         let mut too_many = refused(&draft)?;
         if too_many.is_none() {
             let rehearsed = draft.numerics;
             draft = refined(gate, draft, wanted_floor)?;
-            // A finer model leaves less room for the Jacobian.
             if draft.floor > wanted_floor || draft.numerics != rehearsed {
                 too_many = refused(&draft)?;
             }
         }
-        match too_many {
-            Some(refused) => share = (share * narrowing(refused)).max(least_share),
-            None => return vouched_for(draft),
-        }
+        let Some(refused) = too_many else {
+            return vouched_for(draft);
+        };
+        let narrower = (share * narrowing(refused)).max(least_share);
+        draft.narrow(narrower / share)?;
+        share = narrower;
     }
 }
 
@@ -158,13 +163,17 @@ impl Draft {
         modes.map(share).fold(0.0, f64::max)
     }
 
-    fn narrowed(&self, share: f64) -> Self {
-        let mut draft = self.clone();
-        for range in &mut draft.ranges {
-            range.frequency_ghz *= share;
-            range.anharmonicity_ghz *= share;
+    /// Multiplies a fitted draft's ranges by `factor`, and fits it to them.
+    fn narrow(&mut self, factor: f64) -> Result<()> {
+        for range in &mut self.ranges {
+            range.frequency_ghz *= factor;
+            range.anharmonicity_ghz *= factor;
         }
-        draft
+        // The predictor takes shares of the ranges. With this it predicts what it did.
+        let factors = monomials(&vec![factor; self.parameters()]);
+        self.predictor *= DMatrix::from_diagonal(&factors);
+        self.fit_predictor(&[1.0])?;
+        self.linearise()
     }
 
     /// The share of the rehearsals in which the controller finds no pulse within the limit, if it is too large.

@@ -13,8 +13,9 @@ use chirpgate_core::Recipe;
 pub(super) const STEPS_NS: [f64; 10] = [0.0625, 0.125, 0.18, 0.25, 0.35, 0.5, 0.65, 0.8, 1.0, 1.25];
 /// A smaller model or a longer step may move the squared defect by this share of the limit.
 const ALLOWED_SHARE: f64 = 0.03;
-/// A model must leave this many numbers of the arena to the Jacobian.
-const LEAST_JACOBIAN_NUMBERS: usize = 1000;
+/// A model must leave room for a Jacobian of this many components, and a refined one for this many.
+const LEAST_COMPONENTS: usize = 24;
+const AMPLE_COMPONENTS: usize = 60;
 /// A re-trim aims at its goal for as long as a Cortex-M4F would have spent under this many instructions.
 const AFFORDABLE_INSTRUCTIONS: f64 = 100e6;
 
@@ -88,13 +89,14 @@ impl Draft {
         }
     }
 
-    /// Whether a controller's arena holds this model, and a Jacobian beside it.
-    fn has_room_for(&self, numerics: Numerics) -> bool {
+    /// Whether a controller's arena holds this model, and a Jacobian of this many components beside it.
+    fn has_room_for(&self, numerics: Numerics, components: usize) -> bool {
         let mut draft = self.with(numerics);
-        draft.components = vec![0; LEAST_JACOBIAN_NUMBERS / self.terms()];
-        draft
+        draft.components = vec![0; components];
+        let fits = draft
             .workspace()
-            .is_ok_and(|numbers| numbers <= Recipe::WORKSPACE)
+            .is_ok_and(|numbers| numbers <= Recipe::WORKSPACE);
+        fits && components <= draft.most_components()
     }
 
     /// The fewest states and then the longest step that leave the defect nearly as it is in the largest
@@ -141,7 +143,7 @@ impl Draft {
 
         // What does not fit is cut down, and the check's floor then shows what that has cost.
         let mut smaller = self.sizes_under(numerics.states);
-        while !self.has_room_for(numerics) {
+        while !self.has_room_for(numerics, LEAST_COMPONENTS) {
             let states = smaller.next();
             ensure!(
                 states.is_some(),
@@ -171,7 +173,7 @@ impl Draft {
         ];
         choices
             .into_iter()
-            .find(|&numerics| self.has_room_for(numerics))
+            .find(|&numerics| self.has_room_for(numerics, AMPLE_COMPONENTS))
             .unwrap_or(own)
     }
 

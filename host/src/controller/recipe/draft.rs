@@ -1,7 +1,7 @@
 //! A recipe while it is being made.
 
+use super::class::Class;
 use super::scope::Scope;
-use super::size::Class;
 use super::tables::Tables;
 use super::terms::Trimmed;
 use super::wiring::Wiring;

@@ -1,5 +1,6 @@
 //! Turns a designed gate into the recipe from which a controller rebuilds it.
 
+mod class;
 mod draft;
 mod linearise;
 mod offsets;
@@ -25,9 +26,10 @@ use crate::model::{ModelChoice, Truncation};
 use crate::pulse::{Drives, GatePulse, Method, Task};
 use crate::solve::{Solver, converge};
 use chirpgate_core::{Recipe, Refusal};
+use class::Class;
 use nalgebra::DMatrix;
 use scope::Format;
-use size::{Class, STEPS_NS};
+use size::STEPS_NS;
 use tables::Tables;
 use terms::Trimmed;
 use wiring::Wiring;

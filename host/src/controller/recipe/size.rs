@@ -3,10 +3,9 @@
 use super::draft::{Draft, Numerics};
 use super::refused;
 use super::rehearse::UNDRIFTED;
-use super::scope::{Format, Scope};
+use super::scope::Format;
 use super::write::RAMP_STATES;
 use crate::error::{Result, ensure};
-use crate::pulse::GatePulse;
 use chirpgate_core::Recipe;
 
 /// The time steps that are tried.
@@ -18,50 +17,6 @@ const LEAST_COMPONENTS: usize = 24;
 const AMPLE_COMPONENTS: usize = 60;
 /// A re-trim aims at its goal for as long as a Cortex-M4F would have spent under this many instructions.
 const AFFORDABLE_INSTRUCTIONS: f64 = 100e6;
-
-/// What a kind of gate is held to.
-#[derive(Clone, Copy)]
-pub(super) struct Class {
-    pub(super) bytes: usize,
-    /// The terms that are trimmed on each control.
-    pub(super) terms: usize,
-    /// The sizes of model that are tried.
-    states: &'static [usize],
-    /// A propagation of this many instructions on a Cortex-M4F is too cheap to save on.
-    cheap_instructions: f64,
-}
-
-impl Class {
-    pub(super) fn of(scope: &Scope, gate: &GatePulse) -> Self {
-        match scope.places.len() {
-            1 => Self {
-                bytes: if scope.format == Format::Plain {
-                    1024
-                } else {
-                    2048
-                },
-                terms: 6,
-                states: &[4, 5, 6, 7, 8, 10, 12, 14],
-                cheap_instructions: 0.0,
-            },
-            _ => Self {
-                // A two-qubit gate's ranges are narrow, and a smaller Jacobian serves it as well.
-                bytes: match (gate.task().gate().is_two_qubit(), scope.format) {
-                    (true, Format::Plain) => 12 * 1024,
-                    _ => 16 * 1024,
-                },
-                terms: if gate.lines().len() == 1 { 12 } else { 8 },
-                states: &[8, 10, 12, 15, 18, 24, 30, 36, 42, 48, 56],
-                // Format 2 propagates both halves of a pulse, on several modes.
-                cheap_instructions: if scope.format == Format::Plain {
-                    4e6
-                } else {
-                    11e6
-                },
-            },
-        }
-    }
-}
 
 impl Draft {
     /// The fewest and the most states that its model may have.

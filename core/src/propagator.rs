@@ -7,14 +7,20 @@ use crate::{Arena, Controls, Error, Floquet, Real, Scheme, Step};
 pub type Row<T> = [T; 8];
 
 /// Steps states under a [`Floquet`] Hamiltonian, to fourth order and unitarily.
-pub struct Propagator<'a, T>(Stepper<'a, T>);
+pub struct Propagator<'a, T> {
+    stepper: Stepper<'a, T>,
+    scheme: Scheme<T>,
+}
 
 impl<'a, T: Real> Propagator<'a, T> {
     /// Factors the coupling.
     pub fn new(floquet: &'a Floquet<'a, T>, arena: &mut Arena<'a, T>) -> Result<Self, Error> {
         let mut stepper = Stepper::reserve(floquet.size(), floquet.even_sites(), arena)?;
         stepper.factor(floquet, arena)?;
-        Ok(Self(stepper))
+        Ok(Self {
+            stepper,
+            scheme: Scheme::default(),
+        })
     }
 
     /// Advances `state`, one row per site, through `steps`. Returns the detuning's integral in turns.
@@ -24,7 +30,7 @@ impl<'a, T: Real> Propagator<'a, T> {
         steps: &mut dyn Iterator<Item = Step<T>>,
         state: &mut [Row<T>],
     ) -> Result<T, Error> {
-        self.0.run(controls, steps, state)
+        self.stepper.run(&self.scheme, controls, steps, state)
     }
 }
 
@@ -33,11 +39,11 @@ impl<T: Real> Stepper<'_, T> {
     #[inline(never)]
     pub(crate) fn run(
         &mut self,
+        scheme: &Scheme<T>,
         controls: &dyn Controls<T>,
         steps: &mut dyn Iterator<Item = Step<T>>,
         state: &mut [Row<T>],
     ) -> Result<T, Error> {
-        let scheme = Scheme::default();
         self.begin(state)?;
         // Compensated: the sum reaches tens of turns, and its fraction matters.
         let (mut chirp, mut lost) = (T::ZERO, T::ZERO);

@@ -16,12 +16,11 @@ from pathlib import Path
 import numpy as np
 import oracle
 import pytest
-from conftest import ROOT
+from conftest import PROGRAM, ROOT
 from drifts import DEVICES, MANUAL_DRIFTS, STORED, drifted, limits, moved, written
 
 OLDEST_RELEASE = "957c8ac"
 BOARDS = ["cortex-m4f", "cortex-m7", "rv32imac"]
-PROGRAM = os.environ.get("CHIRPGATE", ROOT / "target/debug/chirpgate")
 
 
 def last_line(*command):

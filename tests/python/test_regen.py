@@ -1,12 +1,14 @@
 """Regeneration in the host's own process: over the whole ranges, on real lines, and at what precision."""
 
 import json
+import subprocess
 
 import circuits
 import drawn
 import numpy as np
 import oracle
 import pytest
+from conftest import PROGRAM
 from drifts import DEVICES, DIRECT_PAIR, STORED, limits, moved, written
 
 
@@ -37,8 +39,9 @@ def test_a_z_rotation_beside_a_second_qubit_gets_the_ranges_that_it_can_hold(chi
     found = chirpgate("regen", pulse, "--survey", 40)
     check_survey(found, "cz", 40)
     assert 0.5 < found["ranges_mhz"][0][0] < 5 and found["median_gate_error"] < found["predicted_median_error"]
-    exported = chirpgate("export", pulse, "--format", "recipe", "-o", tmp_path / "t.recipe")
-    assert any(f"±{found['ranges_mhz'][0][0]:.2f}" in warning for warning in exported["warnings"])
+    export = [PROGRAM, "export", pulse, "--format", "recipe", "-o", tmp_path / "t.recipe"]
+    warned = subprocess.run(export, capture_output=True, text=True, check=True).stderr
+    assert f"only ±{found['ranges_mhz'][0][0]:.2f}" in warned
     # A drift of all modes alike leaves the ZZ as it is, so it is followed although it is past those ranges.
     device = written(moved(pulse, [(9, 0)] * 3), tmp_path)
     assert chirpgate("regen", pulse, "--device", device)["played_gate_error"] < 3e-4

@@ -5,7 +5,7 @@
 #include "recipe.h"
 
 /* How many samples go to the DAC at a time. Any number gives the same samples. */
-#define BLOCK_SAMPLES 32
+#define BLOCK_SAMPLES 128
 
 /* This stands for a measurement: how far each mode has moved since the gate was designed. */
 static const struct {

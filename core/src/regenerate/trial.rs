@@ -7,8 +7,8 @@ use crate::residual::amplitude;
 use crate::simulate::normalise;
 use crate::stepper::Stepper;
 use crate::{
-    Arena, Controls, Floquet, Idle, MAX_MODES, Pulse, Real, Recipe, Refusal, Residual, Row, Score,
-    Transmon,
+    Arena, Controls, Floquet, Idle, MAX_MODES, Pulse, Real, Recipe, Refusal, Residual, Row, Scheme,
+    Score, Transmon,
 };
 use heapless::Vec;
 
@@ -231,7 +231,8 @@ impl<T: Real> Trial<'_, T> {
                     })
                 };
                 let mut steps = pulse.half_steps(T::of(recipe.numerics.step_ns.into()));
-                chirp_turns += self.steppers[0].run(&controls, &mut steps, state)?;
+                chirp_turns +=
+                    self.steppers[0].run(&Scheme::default(), &controls, &mut steps, state)?;
             }
             normalise(state);
         }

@@ -353,6 +353,7 @@ struct Record<'a> {
     #[serde(flatten)]
     measured: &'a Regeneration,
     gate: Gate,
+    qubits: Vec<&'a str>,
     precision: Precision,
     drives: Vec<DriveSettings>,
     carrier_ghz: f64,
@@ -370,6 +371,7 @@ impl Regeneration {
             figures: self.pulse.figures(),
             measured: self,
             gate: self.pulse.task().gate(),
+            qubits: self.pulse.task().qubits(),
             precision: self.precision,
             drives: self.pulse.drive_settings(),
             carrier_ghz: shape.carrier_ghz,

@@ -118,7 +118,7 @@ fn table(pulse: &GatePulse, study: &PrecisionStudy) -> String {
         study
             .rows
             .iter()
-            .rfind(|row| row.varied == "arithmetic")
+            .find(|row| row.settings.arithmetic == chirpgate::Arithmetic::Integer)
             .map(|base| format!("Each row changes one of: {}\n", settings(base))),
     );
     let counted = study.rows.iter().any(|row| row.instructions.is_some());

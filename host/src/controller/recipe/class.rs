@@ -13,6 +13,8 @@ pub(super) struct Class {
     pub(super) states: &'static [usize],
     /// A propagation of this many instructions on a Cortex-M4F is too cheap to save on.
     pub(super) cheap_instructions: f64,
+    /// A re-trim aims at its goal for as long as it would have spent under this many there.
+    pub(super) affordable_instructions: f64,
 }
 
 impl Class {
@@ -27,6 +29,7 @@ impl Class {
                 terms: 6,
                 states: &[4, 5, 6, 7, 8, 10, 12, 14],
                 cheap_instructions: 0.0,
+                affordable_instructions: 100e6,
             },
             _ => Self {
                 // A two-qubit gate's ranges are narrow, and a smaller Jacobian serves it as well.
@@ -42,6 +45,8 @@ impl Class {
                 } else {
                     11e6
                 },
+                // Two lines are predicted well, and more steps gain them little.
+                affordable_instructions: if gate.lines().len() == 1 { 100e6 } else { 55e6 },
             },
         }
     }

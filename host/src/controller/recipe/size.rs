@@ -15,8 +15,6 @@ const ALLOWED_SHARE: f64 = 0.03;
 /// A model must leave room for a Jacobian of this many components, and a refined one for this many.
 const LEAST_COMPONENTS: usize = 24;
 const AMPLE_COMPONENTS: usize = 60;
-/// A re-trim aims at its goal for as long as a Cortex-M4F would have spent under this many instructions.
-const AFFORDABLE_INSTRUCTIONS: f64 = 100e6;
 
 impl Draft {
     /// The fewest and the most states that its model may have.
@@ -153,7 +151,8 @@ impl Draft {
 
     /// How many propagations are affordable.
     pub(super) fn affordable(&self) -> u8 {
-        let is_affordable = |&count: &u8| self.instructions(count) <= AFFORDABLE_INSTRUCTIONS;
+        let is_affordable =
+            |&count: &u8| self.instructions(count) <= self.class.affordable_instructions;
         (2..=10).rfind(is_affordable).unwrap_or(2)
     }
 }

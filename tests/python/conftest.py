@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from drifts import DEVICES
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = os.environ.get("CHIRPGATE", ROOT / "target/debug/chirpgate")
@@ -42,6 +43,12 @@ def designed(chirpgate, tmp_path_factory):
         return pulse, json.loads(printed.read_text())
 
     return design
+
+
+@pytest.fixture(scope="session")
+def default(designed):
+    """The pulse file of a gate's default design."""
+    return lambda gate: designed(gate, "--device", DEVICES[gate])[0]
 
 
 def pytest_collection_modifyitems(items):

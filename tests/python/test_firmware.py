@@ -32,11 +32,6 @@ def images():
     return {board: last_line(ROOT / "firmware-sim/build", board) for board in BOARDS}
 
 
-@pytest.fixture(scope="session")
-def default(designed):
-    return lambda gate: designed(gate, "--device", DEVICES[gate])[0]
-
-
 @pytest.fixture(scope="module")
 def oldest_image(images, tmp_path_factory):
     """The Cortex-M4F's image, as the first release builds it."""

@@ -12,11 +12,6 @@ from conftest import PROGRAM
 from drifts import DEVICES, DIRECT_PAIR, STORED, limits, moved, written
 
 
-@pytest.fixture(scope="session")
-def default(designed):
-    return lambda gate: designed(gate, "--device", DEVICES[gate])[0]
-
-
 def check_survey(found, gate, drifts):
     error, _, size = limits(gate)
     assert found["error_limit"] == pytest.approx(error)

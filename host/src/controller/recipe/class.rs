@@ -46,7 +46,7 @@ impl Class {
                     11e6
                 },
                 // Two lines are predicted well, and more steps gain them little.
-                affordable_instructions: if gate.lines().len() == 1 { 100e6 } else { 55e6 },
+                affordable_instructions: if gate.lines().len() == 1 { 100e6 } else { 45e6 },
             },
         }
     }

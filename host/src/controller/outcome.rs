@@ -41,6 +41,17 @@ pub(super) fn make_up_for(line: &mut Line, gain: f64) {
     line.shape = scaled.pulse;
 }
 
+/// The reference solver's error of some drives, with given Z corrections before and after them.
+pub(super) fn played_error(
+    task: &Task,
+    solver: &Solver,
+    drives: &Drives<'_>,
+    [before, after]: [[f64; 2]; 2],
+) -> crate::error::Result<f64> {
+    let matrix = solver.run(drives)?.matrix;
+    Ok(task.target.score_with(&matrix, before, after).error)
+}
+
 impl Outcome {
     /// Runs the core in this process.
     pub(super) fn new(
@@ -57,9 +68,7 @@ impl Outcome {
 
     /// The reference solver's error of the pulse, with its own Z corrections.
     pub(super) fn error(&self, task: &Task, solver: &Solver) -> crate::error::Result<f64> {
-        let matrix = solver.run(&Drives::shaped(&self.lines))?.matrix;
-        let [before, after] = self.z_turns;
-        Ok(task.target.score_with(&matrix, before, after).error)
+        played_error(task, solver, &Drives::shaped(&self.lines), self.z_turns)
     }
 
     fn of<T: Real>(gate: &Rebuilt<T>) -> Self {

@@ -20,6 +20,7 @@ pub(crate) use reach::draft;
 pub(crate) use scope::Scope;
 pub(crate) use vouch::Corners;
 
+use crate::controller::outcome::played_error;
 use crate::error::{Error, Result, ensure};
 use crate::job;
 use crate::model::{ModelChoice, Truncation};
@@ -226,14 +227,13 @@ pub(crate) fn fit(gate: &GatePulse, mut draft: Draft) -> Result<Draft> {
     Ok(draft)
 }
 
-/// The reference solver's error of some drives, with given Z corrections before and after them.
+/// [`played_error`] in a model that is used only once.
 pub(crate) fn error_with(
     task: &Task,
     model: &Truncation,
     drives: &Drives<'_>,
-    [before, after]: [[f64; 2]; 2],
+    z_turns: [[f64; 2]; 2],
 ) -> Result<f64> {
     job::checkpoint()?;
-    let matrix = Solver::new(&task.system, model)?.run(drives)?.matrix;
-    Ok(task.target.score_with(&matrix, before, after).error)
+    played_error(task, &Solver::new(&task.system, model)?, drives, z_turns)
 }

@@ -78,11 +78,7 @@ impl Draft {
 
     /// A fitted draft with another model. The predictor is of the gate and not of the model, so it stays.
     pub(crate) fn refitted(&self, numerics: Numerics) -> Result<Self> {
-        let mut draft = Self {
-            numerics,
-            components: Vec::new(),
-            ..self.clone()
-        };
+        let mut draft = self.with(numerics);
         draft.sweep_ramps();
         draft.anchor()?;
         draft.offset()?;

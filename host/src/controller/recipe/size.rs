@@ -34,7 +34,8 @@ impl Draft {
         sizes.filter(move |states| smaller.contains(states))
     }
 
-    fn with(&self, numerics: Numerics) -> Self {
+    /// The same draft with another model, and none of its Jacobian's components.
+    pub(super) fn with(&self, numerics: Numerics) -> Self {
         Self {
             numerics,
             components: Vec::new(),

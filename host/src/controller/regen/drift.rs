@@ -116,7 +116,7 @@ fn in_the_order_of(own: &Device, device: &Device) -> Result<Device> {
 }
 
 /// Checks the frequency and the anharmonicity of each mode around the gate.
-fn check_ranges(own: &Task, scope: &Scope, device: &Device) -> Result<()> {
+pub(super) fn check_ranges(own: &Task, scope: &Scope, device: &Device) -> Result<()> {
     for (place, &index) in own.neighbourhood.modes.iter().enumerate() {
         let (old, new) = (own.mode(place), &device.modes[index]);
         let range = scope.range(own, place);

@@ -25,7 +25,7 @@ use crate::pulse::{Drives, Entry, GatePulse, Line, Shaped, Task};
 use crate::solve::converge;
 use chirpgate_controller::REVISION;
 use chirpgate_core::{Dac, Real, Recipe, Synthesizer};
-use drift::Rebased;
+use drift::{Rebased, check_ranges};
 use std::f64::consts::TAU;
 use std::time::Duration;
 
@@ -131,9 +131,10 @@ pub(crate) fn regenerate(
     request.validate()?;
     let scope = Scope::of(gate.task())?;
     // A drift that no controller takes is refused before one is started.
-    Drift::new(gate, &scope, device)?;
-    let (mut remote, scope) = request.open(gate.task(), scope)?;
     let drift = Drift::new(gate, &scope, device)?;
+    let (mut remote, scope) = request.open(gate.task(), scope)?;
+    // The oldest firmware may take less.
+    check_ranges(gate.task(), &scope, drift.task.device())?;
     let task = &drift.task;
     progress(MAKING, 0, 3);
     let gate = &rescored(gate, request.target_error)?;

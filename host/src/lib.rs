@@ -33,6 +33,10 @@ mod setting;
 
 mod error;
 
+mod parallel;
+
+mod sort;
+
 mod job;
 
 mod limits;

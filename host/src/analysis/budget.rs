@@ -8,9 +8,9 @@ use crate::device::Nonlinearity;
 use crate::error::Result;
 use crate::job;
 use crate::model::{System, Truncation};
+use crate::parallel;
 use crate::pulse::{Drives, Figures, Task};
 use crate::solve::{Solver, decoherence_error};
-use rayon::prelude::*;
 use serde::Serialize;
 
 /// The offsets that are reported: MHz for a frequency, per cent for the amplitude.
@@ -114,14 +114,14 @@ pub(crate) fn sensitivities(
                 &drive.times((1.0 + 1e-2 * offset).into()),
             ),
         };
-        let gate_errors = offsets.par_iter().map(error).collect::<Result<_>>()?;
+        let gate_errors = parallel::try_map(offsets, error)?;
         Ok(Sensitivity {
             mode: modes.get(index).map(|&mode| task.mode(mode).name.clone()),
             offsets: offsets.to_vec(),
             gate_errors,
         })
     };
-    (0..=modes.len()).into_par_iter().map(sensitivity).collect()
+    parallel::try_map(0..=modes.len(), sensitivity)
 }
 
 impl Budget {
@@ -133,7 +133,7 @@ impl Budget {
             true => sensitivities(task, drive, &model, &OFFSETS),
             false => Ok(Vec::new()),
         };
-        let (expected, drift) = rayon::join(|| Self::expected(task, drive, figures), drift);
+        let (expected, drift) = parallel::join(|| Self::expected(task, drive, figures), drift);
         let mut budget = Self {
             drift: drift?,
             carrier_phase_error: carrier_phase_error(task, drive, figures)?,
@@ -162,7 +162,7 @@ impl Budget {
                 .transpose()
         };
         let (decoherence, (spectators, mismatch)) =
-            rayon::join(decoherence, || rayon::join(spectators, mismatch));
+            parallel::join(decoherence, || parallel::join(spectators, mismatch));
         let (spectators, mismatch) = (spectators?, mismatch?);
         let mismatch_error = mismatch.as_ref().map(|mismatch| mismatch.error);
         let mismatch = mismatch.unwrap_or_default();
@@ -197,10 +197,7 @@ impl Budget {
             }
             Solver::new(&system, model)?.run(drive)
         };
-        let outcomes: Vec<_> = (0..1usize << transmons.len())
-            .into_par_iter()
-            .map(outcome)
-            .collect::<Result<_>>()?;
+        let outcomes: Vec<_> = parallel::try_map(0..1usize << transmons.len(), outcome)?;
         let refitted = || {
             outcomes[1..]
                 .iter()

@@ -4,10 +4,10 @@
 //! up. The counter-rotating drive does not follow suit, and a slow or a strongly driven qubit shows it.
 
 use crate::error::Result;
+use crate::parallel;
 use crate::pulse::{Drives, Figures, Task};
 use crate::solve::Solver;
 use chirpgate_core::Real;
-use rayon::prelude::*;
 use std::f64::consts::TAU;
 
 /// The phases that are tried in one period of the error.
@@ -52,10 +52,7 @@ pub(super) fn carrier_phase_error(
         let after = moved(&figures.z_after_rad, ahead);
         Ok(task.target.score_with(&outcome.matrix, before, after).error)
     };
-    let errors: Vec<f64> = (1..PHASES)
-        .into_par_iter()
-        .map(error)
-        .collect::<Result<_>>()?;
+    let errors: Vec<f64> = parallel::try_map(1..PHASES, error)?;
     Ok(Some([f64::min, f64::max].map(|pick| {
         errors.iter().copied().fold(figures.gate_error, pick)
     })))

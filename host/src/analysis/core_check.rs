@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::model::{Dressed, Truncation};
+use crate::parallel;
 use crate::pulse::{Figures, Task};
 use crate::solve::floquet::{storage, with_floquet};
 use chirpgate_core::{Arena, Levels, Pulse, Real, simulate};
@@ -29,7 +30,7 @@ pub struct CoreCheck {
 impl CoreCheck {
     pub(super) fn new(task: &Task, pulse: &Pulse<f64>, figures: &Figures) -> Result<Self> {
         let states = figures.model.states().len();
-        let (double, single) = rayon::join(
+        let (double, single) = parallel::join(
             || core_error::<f64>(task, pulse, &figures.model),
             || core_error::<f32>(task, pulse, &figures.model),
         );

@@ -3,11 +3,12 @@
 use crate::error::{Error, Result};
 use crate::job;
 use crate::model::{Doubts, Dressed, Outlook, Slopes, Truncation, Unknown};
+use crate::parallel;
 use crate::pulse::{Drives, Envelope, Task, mean_frequency_ghz};
 use crate::solve::{Defect, Detail, Family, Outline, Solver};
+use crate::sort::Sort;
 use chirpgate_core::Target;
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 use serde::Serialize;
 
 /// The model of a verified pulse's mismatch. Only differences between devices are taken from it.
@@ -96,10 +97,7 @@ impl<'a> Scatter<'a> {
                 .try_normalize(0.0)
                 .map_or(up, |direction| direction * size))
         };
-        let columns = (0..doubts.len())
-            .into_par_iter()
-            .map(column)
-            .collect::<Result<Vec<_>>>()?;
+        let columns = parallel::try_map(0..doubts.len(), column)?;
         Ok(DMatrix::from_fn(
             nominal.len(),
             columns.len(),
@@ -125,12 +123,7 @@ impl<'a> Scatter<'a> {
                 })
         };
         let added = |offsets: &DVector<f64>| Ok(0.5 * (one_way(offsets)? + one_way(&-offsets)?));
-        let found: f64 = draws
-            .par_iter()
-            .map(added)
-            .collect::<Result<Vec<f64>>>()?
-            .iter()
-            .sum();
+        let found: f64 = parallel::try_map(&draws, added)?.iter().sum();
         let linear: f64 = draws
             .iter()
             .map(|offsets| (moves * offsets).norm_squared())
@@ -199,10 +192,7 @@ impl Mismatch {
                 error_at(doubts.along(index, 1.0))? + error_at(doubts.along(index, -1.0))?;
             Ok((0.5 * either_way - nominal).max(0.0))
         };
-        let each = (0..doubts.len())
-            .into_par_iter()
-            .map(added)
-            .collect::<Result<Vec<f64>>>()?;
+        let each = parallel::try_map(0..doubts.len(), added)?;
         let error = each.iter().sum::<f64>().min(1.0 - nominal);
         Ok(Self::ranked(task, doubts, error, |group| {
             group.iter().map(|&index| each[index]).sum()
@@ -234,7 +224,7 @@ impl Mismatch {
         }
         let has_defaults = sources.iter().any(|source| source.is_default);
         sources.retain(|source| source.error > LEAST_SHARE * error);
-        sources.sort_by(|a, b| b.error.total_cmp(&a.error));
+        sources.sort_falling(|source| source.error);
         Self {
             error,
             sources,

@@ -5,11 +5,11 @@
 
 use crate::error::Result;
 use crate::model::{Dressed, Truncation};
+use crate::parallel;
 use crate::pulse::{Drives, Task};
 use crate::solve::Solver;
 use chirpgate_core::{GateMatrix, Operation, Qubits, Real, Target};
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 /// A gate that leaks more than this cannot be divided out of another.
 const MOST_LEAKAGE: f64 = 0.01;
@@ -42,13 +42,8 @@ pub(super) fn spectator_errors(
     if drive.idle() != [None; 2] {
         return Ok(None);
     }
-    let each = || {
-        spectators
-            .par_iter()
-            .map(|&mode| beside(task, drive, model, mode))
-            .collect::<Result<Vec<_>>>()
-    };
-    let (quiet, each) = rayon::join(|| Solver::new(&task.system, model)?.run(drive), each);
+    let each = || parallel::try_map(&spectators, |&mode| beside(task, drive, model, mode));
+    let (quiet, each) = parallel::join(|| Solver::new(&task.system, model)?.run(drive), each);
     let (quiet, each) = (quiet?.matrix, each?);
 
     let gates: Vec<_> = each.iter().map(|beside| beside.gate).collect();

@@ -6,6 +6,7 @@ use super::reading::{OtherReading, other_reading};
 use crate::error::{Error, Result, ensure};
 use crate::job;
 use crate::model::ModelChoice;
+use crate::parallel;
 use crate::pulse::{Drives, Figures, Gate, GatePulse, Interpolation, Samples, Task, Waveform};
 use crate::solve::converge;
 use serde::Serialize;
@@ -159,7 +160,7 @@ pub(crate) fn verify_pulse(
         false => task,
     };
     check_lines(task, pulse.lines.len())?;
-    let (figures, entry) = rayon::join(
+    let (figures, entry) = parallel::join(
         || converge(task, &pulse.drives(), model),
         || score_entry(pulse, task, model),
     );
@@ -193,7 +194,7 @@ pub(crate) fn assess(
             .then(check)
             .transpose()
     };
-    let (budget, core) = rayon::join(budget, core);
+    let (budget, core) = parallel::join(budget, core);
     job::checkpoint()?;
     let mut checked = Verification::new(task, figures, budget?);
     checked.entry = entry;
@@ -215,7 +216,7 @@ pub(crate) fn verify_samples(
     let lines = samples.waveforms(task.gate())?;
     let drives = Drives::all(&lines);
     let figures = converge(task, &drives, model)?;
-    let (budget, other) = rayon::join(
+    let (budget, other) = parallel::join(
         || Budget::new(task, &drives, &figures),
         || other_reading(samples, task, model, &figures),
     );

@@ -12,10 +12,10 @@ use super::probe::{Period, Probe, shortest_period_ns};
 use super::sequence::Sequence;
 use crate::error::Result;
 use crate::model::normals;
+use crate::parallel;
 use crate::pulse::{Drives, GatePulse, mean_frequency_ghz};
 use chirpgate_core::Real;
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 use std::f64::consts::TAU;
 
 /// The experiments of a round, and the most waveform files that they may play.
@@ -162,10 +162,9 @@ impl Knowledge<'_> {
         };
         let experiments: Vec<Experiment> =
             (0..CANDIDATES).map(|_| draw()).filter(is_short).collect();
-        Ok(experiments
-            .into_par_iter()
-            .map(|experiment| model.sequence(round, experiment, self.frames_ghz))
-            .collect())
+        Ok(parallel::map(experiments, |experiment| {
+            model.sequence(round, experiment, self.frames_ghz)
+        }))
     }
 
     /// How far the carrier should turn in the shortest period. Half of the time that is any angle, and else
@@ -206,10 +205,7 @@ impl Knowledge<'_> {
         let steps: Vec<Point> = (0..DRAWS).map(|_| step()).collect();
         let candidates = model.by_probe(sequences, |probe, own| {
             let nudged = model.nudged(probe, point)?;
-            let drawn = steps
-                .par_iter()
-                .map(|step| model.period(probe, &(point + step)))
-                .collect::<Result<Vec<_>>>()?;
+            let drawn = parallel::try_map(&steps, |step| model.period(probe, &(point + step)))?;
             let candidate = |sequence: &&Sequence| {
                 let experiment = &sequence.experiment;
                 let (shots, here) = (
@@ -237,7 +233,7 @@ impl Knowledge<'_> {
                     slopes: slopes * self.root / variance.sqrt(),
                 })
             };
-            Ok(own.par_iter().map(candidate).collect())
+            Ok(parallel::map(own, candidate))
         })?;
         Ok(candidates.into_iter().flatten().collect())
     }
@@ -288,12 +284,10 @@ impl Knowledge<'_> {
                     surprise(index).dot(&(rows(&valued) * rows(&pulls).transpose())),
                 )
             };
-            let open: Vec<usize> = (0..candidates.len())
-                .into_par_iter()
-                .filter(is_open)
-                .collect();
+            let open: Vec<usize> =
+                parallel::filter_map(0..candidates.len(), |index| Some(index).filter(is_open));
             let best = || {
-                let gains: Vec<(usize, f64)> = open.par_iter().map(|&index| gain(index)).collect();
+                let gains: Vec<(usize, f64)> = parallel::map(&open, |&index| gain(index));
                 gains
                     .into_iter()
                     .max_by(|a, b| a.1.total_cmp(&b.1))

@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::job;
 use crate::model::normals;
 use crate::solve::least_squares::{Effort, Problem, minimise_to, stack};
+use crate::sort::Sort;
 use nalgebra::{DMatrix, DVector};
 use std::cell::OnceCell;
 use std::f64::consts::FRAC_PI_2;
@@ -173,7 +174,7 @@ impl Evidence<'_> {
             }
             turned.push(self.judged(point)?);
         }
-        turned.sort_by(|a, b| a.all.chi_square.total_cmp(&b.all.chi_square));
+        turned.sort_rising(|fit| fit.all.chi_square);
         let unturned = self.judged(start.clone())?.all.chi_square;
         let helpful = turned
             .into_iter()
@@ -189,7 +190,7 @@ impl Evidence<'_> {
             job::checkpoint()?;
             drawn.extend(newest.judged(start + step).ok());
         }
-        drawn.sort_by(|a, b| a.newest.chi_square.total_cmp(&b.newest.chi_square));
+        drawn.sort_rising(|fit| fit.newest.chi_square);
         starts.extend(drawn.into_iter().take(DRAWN_STARTS).map(|fit| fit.point));
         starts.push(start.clone());
         Ok(starts)

@@ -11,10 +11,10 @@ use crate::design::{rescored, retrim};
 use crate::device::{Covariance, Device};
 use crate::error::{Error, Result};
 use crate::job::{self, Progress};
+use crate::parallel;
 use crate::pulse::{GatePulse, Task};
 use crate::solve::Solver;
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 
 /// A calibrated error is good enough within this many times the control error, which no counts can lower.
 const FLOOR_FACTOR: f64 = 1.15;
@@ -46,11 +46,7 @@ impl Prior<'_> {
         counts: Vec<Vec<u64>>,
         progress: Progress<'_>,
     ) -> Result<()> {
-        let pulses = record
-            .pulses()
-            .into_par_iter()
-            .map(opened)
-            .collect::<Result<Vec<_>>>()?;
+        let pulses = parallel::try_map(record.pulses(), opened)?;
         let lesson = Lesson {
             prior: self,
             record,

@@ -7,10 +7,10 @@ use super::experiment::{Experiment, Variation};
 use super::probe::{Period, Probe, Setting};
 use super::sequence::{Outcomes, Sequence, read_out};
 use crate::error::Result;
+use crate::parallel;
 use crate::pulse::{Line, Task};
 use crate::solve::{Jump, Superoperator};
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 use std::ops::Range;
 
 /// The prior of the share that the amplifiers lose at the pulse's peak.
@@ -97,10 +97,10 @@ impl<'a> Model<'a> {
             }
         }
         let setting = self.setting;
-        let probes = new
-            .par_iter()
-            .map(|(_, lines, variation)| Probe::new(setting, lines, variation));
-        self.probes.extend(probes.collect::<Result<Vec<_>>>()?);
+        let probes = parallel::try_map(&new, |(_, lines, variation)| {
+            Probe::new(setting, lines, variation)
+        });
+        self.probes.extend(probes?);
         self.rounds.extend(new.iter().map(|probe| probe.0));
         Ok(())
     }
@@ -222,11 +222,7 @@ impl<'a> Model<'a> {
             };
             Ok(results.into_iter())
         };
-        let mut results = (0..self.probes.len())
-            .into_par_iter()
-            .with_max_len(1)
-            .map(each)
-            .collect::<Result<Vec<_>>>()?;
+        let mut results = parallel::try_map(0..self.probes.len(), each)?;
         Ok(sequences
             .iter()
             .filter_map(|sequence| results[sequence.probe].next())
@@ -245,10 +241,9 @@ impl<'a> Model<'a> {
         point: &Point,
     ) -> Vec<Outcomes> {
         let (decay, misreadings) = (self.decay(probe, point), self.misreadings(point));
-        sequences
-            .par_iter()
-            .map(|sequence| read_out(&sequence.decohered(period, &decay), &misreadings))
-            .collect()
+        parallel::map(sequences, |sequence| {
+            read_out(&sequence.decohered(period, &decay), &misreadings)
+        })
     }
 
     /// The probabilities of what the lab reads.
@@ -269,12 +264,10 @@ impl<'a> Model<'a> {
     }
 
     pub(super) fn nudged(&self, probe: usize, point: &Point) -> Result<Nudged> {
-        let moved = (0..=self.unknowns())
-            .into_par_iter()
-            .map(|index| self.period(probe, &nudge(point, index)));
+        let moved = |index| self.period(probe, &nudge(point, index));
         Ok(Nudged {
             here: self.period(probe, point)?,
-            moved: moved.collect::<Result<_>>()?,
+            moved: parallel::try_map(0..=self.unknowns(), moved)?,
         })
     }
 
@@ -339,10 +332,7 @@ impl<'a> Model<'a> {
                 change.iter().flat_map(|z| [z.re, z.im]),
             ))
         };
-        let columns = (0..=self.unknowns())
-            .into_par_iter()
-            .map(column)
-            .collect::<Result<Vec<_>>>()?;
+        let columns = parallel::try_map(0..=self.unknowns(), column)?;
         Ok(DMatrix::from_columns(&columns).resize_horizontally(self.size(), 0.0))
     }
 }

@@ -10,6 +10,7 @@ use crate::model::{Doubts, Slopes};
 use crate::pulse::{Drives, Envelope, Line};
 use crate::solve::kernel::amplitude;
 use crate::solve::{Detail, Ends, Family, Home, Jump, Member, Outline, Solver, Superoperator};
+use crate::sort::Sort;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
@@ -235,7 +236,7 @@ fn fullest(member: &Member, played: &[Envelope], homes: &[Home], qubit_states: u
     let mut others: Vec<usize> = (qubit_states..homes.len())
         .filter(|&level| scores[level] > LEAST_POPULATION)
         .collect();
-    others.sort_by(|&a, &b| f64::total_cmp(&scores[b], &scores[a]));
+    others.sort_falling(|&level| scores[level]);
     (0..qubit_states)
         .chain(others)
         .take(MOST_CARRIED)

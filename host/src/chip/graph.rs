@@ -2,6 +2,7 @@
 
 use crate::device::{Device, Role};
 use crate::model::Neighbourhood;
+use crate::sort::Sort;
 use chirpgate_core::MAX_MODES;
 use std::collections::BTreeSet;
 
@@ -68,7 +69,8 @@ impl Part {
             .filter(|mode| !modes.contains(mode))
             .collect();
         let is_qubit = |mode: &usize| chip.modes[*mode].role == Role::Qubit;
-        spares.sort_by_key(|mode| (!is_qubit(mode), mode.abs_diff(qubits[0])));
+        spares.sort_rising(|mode| mode.abs_diff(qubits[0]));
+        spares.sort_rising(|mode| !is_qubit(mode));
         for spare in spares {
             let qubit_count = modes.iter().filter(|mode| is_qubit(mode)).count();
             if modes.len() > MAX_MODES && qubit_count > SCORED_TOGETHER {

@@ -10,6 +10,7 @@ use crate::device::{Device, Role, listed};
 use crate::error::{Error, Result, ensure};
 use crate::files::write_atomically;
 use crate::job::{self, Progress};
+use crate::sort::Sort;
 use serde_json::json;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -120,7 +121,7 @@ impl Run {
     pub(crate) fn pending(&self) -> Vec<usize> {
         let mut pending: Vec<usize> = (0..self.slots.len()).collect();
         pending.retain(|&number| self.slots[number].gate.get().is_none());
-        pending.sort_by_key(|&number| !self.slots[number].order.gate.is_two_qubit());
+        pending.sort_rising(|&number| !self.slots[number].order.gate.is_two_qubit());
         pending
     }
 

@@ -3,6 +3,7 @@
 use super::collisions::Collision;
 use super::order::ChipGate;
 use crate::files::csv_text;
+use crate::sort::Sort;
 use serde::Serialize;
 use std::path::PathBuf;
 
@@ -83,7 +84,7 @@ impl Chip {
             let met = || all.iter().filter(|gate| gate.missed.is_none());
             let median = |figure: fn(&ChipGate) -> Option<f64>| {
                 let mut values: Vec<f64> = met().filter_map(figure).collect();
-                values.sort_by(f64::total_cmp);
+                values.sort_rising(|&value| value);
                 let above = values.get(values.len() / 2)?;
                 Some(0.5 * (values[(values.len() - 1) / 2] + above))
             };

@@ -20,8 +20,9 @@ use crate::error::{Error, Result};
 use crate::job;
 use crate::limits::LONGEST_DESIGN_NS;
 use crate::model::Dressed;
+use crate::parallel;
 use crate::pulse::{Gate, Task};
-use rayon::prelude::*;
+use crate::sort::Sort;
 
 /// The durations that are tried, as shares of the time that the gate needs with ease.
 const SHARES: [f64; 7] = [0.9, 1.0, 1.15, 1.35, 1.6, 2.0, 2.6];
@@ -139,10 +140,12 @@ impl<'a> Quick<'a> {
         for (wave, reach) in reaches.into_iter().enumerate() {
             let mut trials = self.trials(reach, wave >= FIRST_DRAWN_WAVE);
             trials.retain(|trial| !tried.contains(trial));
-            field.par_extend(trials.par_iter().filter_map(|&trial| self.first_fit(trial)));
+            field.extend(parallel::filter_map(&trials, |&trial| {
+                self.first_fit(trial)
+            }));
             job::checkpoint()?;
             tried.extend(trials);
-            field.sort_by(|a, b| a.1.promise().total_cmp(&b.1.promise()));
+            field.sort_rising(|(_, first)| first.promise());
 
             let is_last = wave + 1 == reaches.len();
             for _ in 0..FINALISTS {

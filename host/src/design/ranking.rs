@@ -3,8 +3,9 @@
 use crate::error::Result;
 use crate::job::{self, Progress};
 use crate::model::{Dressed, Truncation};
+use crate::parallel;
 use crate::pulse::Task;
-use rayon::prelude::*;
+use crate::sort::Sort;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// The dressed device, and with a drift its copies with each of the gate's own modes that far up and down.
@@ -23,10 +24,7 @@ pub(super) fn ensemble(
     let systems: Vec<_> = std::iter::once(task.system.clone())
         .chain(drifted)
         .collect();
-    systems
-        .par_iter()
-        .map(|system| Dressed::new(system, truncation))
-        .collect()
+    parallel::try_map(&systems, |system| Dressed::new(system, truncation))
 }
 
 /// A device's share of the cost. Half is the undrifted one's, and its copies share the rest.
@@ -55,7 +53,7 @@ pub(super) fn ranked<I: Sync, R: Send>(
         progress(what, done.fetch_add(1, Ordering::Relaxed) + 1, items.len());
         result
     };
-    let mut results: Vec<R> = items.par_iter().with_max_len(1).filter_map(each).collect();
-    results.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
+    let mut results: Vec<R> = parallel::filter_map(items, each);
+    results.sort_rising(rank);
     results
 }

@@ -3,10 +3,10 @@
 
 use crate::error::Result;
 use crate::job;
+use crate::parallel;
 use chirpgate_core::Real;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
-use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// Each line has three terms of the amplitude, and three of the phase.
@@ -102,8 +102,8 @@ fn expand(count: usize, change: impl Fn(&DVector<f64>) -> Result<f64> + Sync) ->
         job::report("trimming", done.fetch_add(1, Ordering::Relaxed), probes);
         change(&terms)
     };
-    let cells = (0..count * (count + 1)).into_par_iter().map(probe);
-    let changes = DMatrix::from_vec(count, count + 1, cells.collect::<Result<_>>()?);
+    let cells = parallel::try_map(0..count * (count + 1), probe)?;
+    let changes = DMatrix::from_vec(count, count + 1, cells);
     let raised = |term: usize| changes[(term, term)];
     let lowered = |term: usize| changes[(term, count)];
     Ok(Expansion {

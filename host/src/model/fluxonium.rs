@@ -8,6 +8,7 @@ use super::ladder::Ladder;
 use crate::device::Mode;
 use crate::error::{Result, ensure};
 use crate::limits::MAX_LEVELS;
+use crate::sort::Sort;
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::{PI, TAU};
 
@@ -104,7 +105,7 @@ fn sorted_levels(hamiltonian: DMatrix<f64>) -> Result<Vec<Level>> {
     let (values, vectors) = symmetric_eigen(hamiltonian)?;
     let columns = vectors.column_iter().map(|column| column.into_owned());
     let mut levels: Vec<Level> = values.iter().copied().zip(columns).collect();
-    levels.sort_by(|a, b| a.0.total_cmp(&b.0));
+    levels.sort_rising(|&(value, _)| value);
     Ok(levels)
 }
 

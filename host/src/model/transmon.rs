@@ -3,6 +3,7 @@
 use super::eigen::symmetric_eigen;
 use super::ladder::Ladder;
 use crate::error::{Error, Result};
+use crate::sort::Sort;
 use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
 
 impl Ladder {
@@ -90,7 +91,7 @@ fn junction(energies: Vector2<f64>, half_charge: bool, levels: usize) -> Result<
             .zip(vectors.column_iter())
             .map(|(&value, vector)| (value, vector.into_owned().insert_rows(0, first, 0.0)))
             .collect();
-        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        pairs.sort_rising(|&(value, _)| value);
         Ok::<_, Error>(pairs)
     };
     let halves = [solve(false)?, solve(true)?];

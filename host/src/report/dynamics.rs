@@ -5,6 +5,7 @@ use super::subject::Subject;
 use crate::error::Result;
 use crate::pulse::Drives;
 use crate::solve::kernel::amplitude;
+use crate::sort::Sort;
 use chirpgate_core::{Real, Row};
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -143,11 +144,8 @@ impl Subject<'_> {
         let mut states: Vec<usize> = (0..dressed.states.len())
             .filter(|&state| peak(state) > LEAST_POPULATION)
             .collect();
-        states.sort_by(|&a, &b| {
-            (b == own)
-                .cmp(&(a == own))
-                .then(peak(b).total_cmp(&peak(a)))
-        });
+        states.sort_falling(|&state| peak(state));
+        states.sort_rising(|&state| state != own);
         let mut chart = Chart::new(
             format!("Populations, starting in |{}⟩", dressed.states[own]),
             TIME,

@@ -11,6 +11,7 @@ use crate::analysis::{
 use crate::error::{Error, Result};
 use crate::job;
 use crate::model::{ModelChoice, Truncation};
+use crate::parallel;
 use crate::pulse::{Drive, Drives, Figures, GatePulse, Reading, Samples, Task, Tone, Waveform};
 use crate::solve::converge;
 use serde::Serialize;
@@ -109,7 +110,7 @@ impl Report {
         let figures = converge(task, &Drives::all(&lines), &ModelChoice::default())?;
         job::report("computing the charts", 0, 1);
         let subject = Subject::of(task, lines, pictured_model(&figures))?;
-        let (margins, (modes, dynamics)) = rayon::join(
+        let (margins, (modes, dynamics)) = parallel::join(
             || margins(&subject, &Drives::all(&subject.lines), &figures),
             || (mode_charts(&subject), subject.dynamics()),
         );

@@ -10,8 +10,8 @@ use crate::analysis::{CouplerSweep, static_zz};
 use crate::error::Result;
 use crate::model::ModelChoice;
 use crate::paper::{ReproducedGate, Reproduction};
+use crate::parallel;
 use crate::pulse::Gate;
-use rayon::prelude::*;
 
 impl ReproducedGate {
     /// The paper's figures of this gate.
@@ -80,11 +80,7 @@ impl ReproducedGate {
 impl Reproduction {
     /// One HTML page with the comparison, and our versions of the paper's result figures.
     pub fn html(&self) -> Result<String> {
-        let charts: Vec<Vec<Chart>> = self
-            .gates
-            .par_iter()
-            .map(ReproducedGate::charts)
-            .collect::<Result<_>>()?;
+        let charts: Vec<Vec<Chart>> = parallel::try_map(&self.gates, ReproducedGate::charts)?;
         let count =
             |test: fn(&ReproducedGate) -> bool| self.gates.iter().filter(|gate| test(gate)).count();
         let (all, matched) = (self.gates.len(), count(|gate| gate.matched));

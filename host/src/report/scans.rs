@@ -6,11 +6,12 @@ use super::text::short;
 use crate::analysis::Sensitivity;
 use crate::error::Result;
 use crate::job;
+use crate::parallel;
 use crate::pulse::Figures;
 use crate::solve::HalfModel;
 use crate::solve::floquet::with_floquet;
+use crate::sort::Sort;
 use chirpgate_core::{Faquad, Levels, Operation, Pulse, Real};
-use rayon::prelude::*;
 
 /// The points on each side of the pulse's own value in a scan.
 const SIDE: usize = 28;
@@ -88,10 +89,7 @@ impl Subject<'_> {
             };
             Ok((frequency, score.error, phase))
         };
-        let mut scores: Vec<(f64, f64, f64)> = around(own, ends_ghz)
-            .par_iter()
-            .map(score)
-            .collect::<Result<_>>()?;
+        let mut scores: Vec<(f64, f64, f64)> = parallel::try_map(&around(own, ends_ghz), score)?;
         let ramps = if reshape {
             "FAQUAD ramps made anew for each"
         } else {
@@ -141,7 +139,7 @@ impl Subject<'_> {
         let mut times: Vec<f64> = spaced([0.3 * own, 2.0 * own + 2.0], 160)
             .chain([own])
             .collect();
-        times.sort_by(f64::total_cmp);
+        times.sort_rising(|&time| time);
         Ok(
             Chart::of_error("Error against the amplitude ramp's time", "Ramp time, ns")
                 .with("", Style::Line(0), times.into_iter().map(error))
@@ -203,10 +201,7 @@ impl Subject<'_> {
             ));
         chart.map = Some(Map {
             label: "Mean overlap".into(),
-            rows: (0..cells[1])
-                .into_par_iter()
-                .map(row)
-                .collect::<Result<_>>()?,
+            rows: parallel::try_map(0..cells[1], row)?,
         });
         (chart.x.range, chart.y.range) = (Some(ranges[0]), Some(ranges[1]));
         Ok(Some(chart))
@@ -224,7 +219,8 @@ pub(super) fn drift(sensitivities: &[Sensitivity], gate_error: f64, lines: usize
             .map(|offset| offset.abs())
             .zip(drift.gate_errors.iter().copied())
             .collect();
-        points.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.total_cmp(&a.1)));
+        points.sort_falling(|&(_, error)| error);
+        points.sort_rising(|&(offset, _)| offset);
         points.dedup_by_key(|point| point.0);
         let name = drift.mode.as_ref().map_or("amplitude, %".into(), |mode| {
             format!("{}, MHz", short(mode))

@@ -5,6 +5,8 @@ use super::picture::Picture;
 use super::subject::Subject;
 use crate::error::{Error, Result};
 use crate::job;
+use crate::parallel;
+use crate::sort::Sort;
 use chirpgate_core::{Axis, Floquet, Point, Pulse, Tracker};
 use std::ops::ControlFlow;
 
@@ -107,7 +109,7 @@ impl Subject<'_> {
         if let Some(stages) = self.stages() {
             let both_halves = |time_ns: f64| [time_ns, duration_ns - time_ns];
             times_ns.extend(stages.joins_ns().into_iter().flat_map(both_halves));
-            times_ns.sort_by(f64::total_cmp);
+            times_ns.sort_rising(|&time| time);
         }
         let points: Vec<_> = times_ns.iter().map(|&time_ns| pulse.at(time_ns)).collect();
         let far = paper_end_ghz.map(|end_ghz| Point {
@@ -183,7 +185,7 @@ impl<'a> Walk<'a> {
             let mut others: Vec<usize> = (0..shares.len())
                 .filter(|site| shares[*site] > LEAST_SHARE && !listed.contains(site))
                 .collect();
-            others.sort_by(|&a, &b| shares[b].total_cmp(&shares[a]));
+            others.sort_falling(|&site| shares[site]);
             let large = others
                 .iter()
                 .filter(|&&site| shares[site] > LARGE_SHARE)
@@ -213,7 +215,7 @@ impl<'a> Walk<'a> {
         let [low, high] = route.cut_ghz;
         let to_peak = &route.points[..=route.peak];
         let side = |end| self.sweep(to_peak, Axis::Frequency, end, (high - low) / CUT_STEPS);
-        let (path, (below, above)) = rayon::join(|| self.path(), || (side(low), side(high)));
+        let (path, (below, above)) = parallel::join(|| self.path(), || (side(low), side(high)));
         let top_ghz = route.points[route.peak].amplitude_ghz;
         let ramp = match route.far {
             Some(_) => self.sweep(&[], Axis::Amplitude, 1.1 * top_ghz, top_ghz / RAMP_STEPS)?,
@@ -286,7 +288,7 @@ impl<'a> Walk<'a> {
             (Some(qubit), _) => tracker.stark_shift_ghz(qubit),
             (None, Some(pairs)) => {
                 // On resonance the target's two modes are even mixtures, and only their order tells them apart.
-                energies_mhz.sort_by(f64::total_cmp);
+                energies_mhz.sort_rising(|&energy| energy);
                 let [kept, flipped] = pairs.map(|pair| rabi_ghz(tracker, pair.map(site)));
                 Some(kept - flipped)
             }

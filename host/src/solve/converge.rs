@@ -5,8 +5,10 @@ use crate::error::Result;
 use crate::job;
 use crate::limits::{MAX_LEVELS, MAX_STATES};
 use crate::model::{Coupling, Dressed, ModelChoice, State, Truncation};
+use crate::parallel;
 use crate::pulse::{Drives, Task};
 use crate::pulse::{Figures, Leak, Rung};
+use crate::sort::Sort;
 use chirpgate_core::Score;
 use std::collections::HashSet;
 use std::f64::consts::TAU;
@@ -88,7 +90,7 @@ impl Run {
                 states.extend(ladder.filter(|state| !known.contains(state)));
             }
         }
-        states.sort_by_key(|state| model.weight(state));
+        states.sort_rising(|state| model.weight(state));
         Self::with(
             Solver::on(Dressed::on(&task.system, &model, states)?)?,
             task,
@@ -176,7 +178,7 @@ impl Run {
                 population,
             })
             .collect();
-        leaks.sort_by(|a, b| b.population.total_cmp(&a.population));
+        leaks.sort_falling(|leak| leak.population);
         leaks.truncate(LISTED_LEAKS);
         let radians = |turns: [f64; 2]| {
             turns[..task.system.qubits.len()]
@@ -310,7 +312,7 @@ impl Study<'_> {
                 // A second thread works one model ahead. That changes the time taken, never the result.
                 None if rayon::current_num_threads() > 1 && quanta < most_ahead => {
                     let (next, after) =
-                        rayon::join(|| self.run(quanta, 1.0), || self.run(quanta + 1, 1.0));
+                        parallel::join(|| self.run(quanta, 1.0), || self.run(quanta + 1, 1.0));
                     ahead = Some(after);
                     next
                 }
@@ -324,7 +326,7 @@ impl Study<'_> {
             if !last.is_settled(uncertainty) {
                 continue;
             }
-            let (longer, finer) = rayon::join(
+            let (longer, finer) = parallel::join(
                 || last.with_long_ladders(self.task, self.drive),
                 || self.run(quanta, STEP_FACTORS[0]),
             );

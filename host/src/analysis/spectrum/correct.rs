@@ -8,8 +8,9 @@ use super::exact::{CHECKING, Offsets, PROBES};
 use super::path::Path;
 use crate::error::Result;
 use crate::job;
+use crate::parallel;
 use crate::solve::Solver;
-use rayon::prelude::*;
+use crate::sort::Sort;
 use std::collections::BTreeMap;
 
 /// The most points of one sweep that are solved in the lab frame.
@@ -49,7 +50,7 @@ pub(super) fn correct(
 ) -> Result<Vec<f64>> {
     let solve = |indices: Vec<usize>| -> Result<BTreeMap<usize, Offsets>> {
         let each = |index: usize| Ok((index, Offsets::at(solver, path, &points[index])?));
-        indices.into_par_iter().map(each).collect()
+        parallel::try_map(indices, each).map(BTreeMap::from_iter)
     };
     job::report(CHECKING, 0, MOST_PROBES);
     let last = points.len() - 1;
@@ -71,7 +72,7 @@ pub(super) fn correct(
             break;
         }
         // If the probes run out, the longest gaps get the last of them.
-        halved.sort_by_key(|gap| std::cmp::Reverse(gap.inside().len()));
+        halved.sort_falling(|gap| gap.inside().len());
         kept.extend(halved.split_off(halved.len().min(MOST_PROBES - known.len())));
         known.extend(solve(halved.iter().map(Gap::middle).collect())?);
         job::report(CHECKING, known.len(), MOST_PROBES);

@@ -6,8 +6,8 @@ use crate::error::{Result, ensure};
 use crate::job;
 use crate::limits;
 use crate::model::{Dressed, ModelChoice, Truncation};
+use crate::parallel;
 use crate::pulse::{CLEAR_SHARE, Task};
-use rayon::prelude::*;
 use serde::Serialize;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -182,7 +182,7 @@ impl Pair {
             qubits: owned(self.task.qubits()),
             coupler: self.task.mode(self.coupler).name.clone(),
             neighbourhood: owned(self.task.neighbourhood()),
-            points: (0..count).into_par_iter().map(at).collect::<Result<_>>()?,
+            points: parallel::try_map(0..count, at)?,
             device: self.point(&model, self.task.system.modes[self.coupler].frequency_ghz)?,
             zeros_ghz: Vec::new(),
             model,
@@ -268,12 +268,9 @@ impl Pair {
             failure.map(Err).or(root.map(Ok))
         };
         let changes_sign = |pair: &&[StaticZzPoint]| pair[0].zz_mhz * pair[1].zz_mhz < -1e-18;
-        found
-            .points
-            .par_windows(2)
-            .filter(changes_sign)
-            .filter_map(zero)
-            .collect()
+        let pairs = found.points.windows(2).filter(changes_sign);
+        let zeros = parallel::try_map(pairs, |pair| zero(pair).transpose())?;
+        Ok(zeros.into_iter().flatten().collect())
     }
 }
 

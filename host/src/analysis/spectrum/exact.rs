@@ -5,9 +5,9 @@ use super::path::Path;
 use crate::error::Result;
 use crate::job;
 use crate::model::State;
+use crate::parallel;
 use crate::solve::{Solver, SteadyMode};
 use chirpgate_core::Real;
-use rayon::prelude::*;
 
 /// The points that are solved in the lab frame too.
 pub(super) const PROBES: usize = 5;
@@ -96,10 +96,11 @@ impl Offsets {
 /// Gives each point its values in the lab frame.
 pub(super) fn put_right(solver: &Solver, path: &Path, points: &mut [SpectrumPoint]) -> Result<()> {
     job::report(CHECKING, 0, 1);
-    points.par_iter_mut().try_for_each(|point| {
-        Offsets::at(solver, path, point)?.apply(point);
-        Ok(())
-    })
+    let offsets = parallel::try_map(&*points, |point| Offsets::at(solver, path, point))?;
+    for (offsets, point) in offsets.iter().zip(points) {
+        offsets.apply(point);
+    }
+    Ok(())
 }
 
 /// The most that a quasienergy, a Stark shift or the ZZ is off at a few of the points. It is zero if those
@@ -117,8 +118,6 @@ pub(super) fn against_lab_frame(
         let point = &points[k * (points.len() - 1) / (PROBES - 1)];
         Ok(Offsets::at(solver, path, point)?.largest_mhz())
     };
-    (0..PROBES)
-        .into_par_iter()
-        .map(off)
-        .try_reduce(|| 0.0, |a, b| Ok(a.max(b)))
+    let offs_mhz = parallel::try_map(0..PROBES, off)?;
+    Ok(offs_mhz.into_iter().fold(0.0, f64::max))
 }

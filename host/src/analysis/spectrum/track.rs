@@ -6,7 +6,9 @@ use super::{AvoidedCrossing, SpectrumPoint};
 use crate::error::{Error, Result};
 use crate::job;
 use crate::model::{Dressed, State, Subset};
+use crate::parallel;
 use crate::solve::floquet::{tracking, with_floquet};
+use crate::sort::Sort;
 use chirpgate_core::{Axis, Floquet, Levels, Tracker};
 use std::collections::HashSet;
 use std::ops::ControlFlow;
@@ -140,7 +142,7 @@ impl<'a> Track<'a> {
                 })
             })
         };
-        let (found, crossings) = rayon::join(points, crossings);
+        let (found, crossings) = parallel::join(points, crossings);
         let (crossings, at_crossings) = crossings?.into_iter().unzip();
         Ok(Followed {
             crossings,
@@ -253,7 +255,7 @@ impl Walk<'_, '_, '_> {
         let mut modes: Vec<usize> = (0..weights.len())
             .filter(|&mode| weights[mode] > 0.0)
             .collect();
-        modes.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
+        modes.sort_falling(|&mode| weights[mode]);
         let mut names: HashSet<String> = self.listed.iter().map(|&mode| self.name(mode)).collect();
         modes.retain(|&mode| names.insert(self.name(mode)));
         modes.truncate(NEIGHBOURS);

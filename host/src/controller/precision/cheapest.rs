@@ -5,10 +5,11 @@ use super::settings::Knob;
 use super::{Arithmetic, Bench, PrecisionRow, PrecisionSettings};
 use crate::controller::recipe::{Draft, error_with, model_choice, refused};
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::pulse::Drives;
 use crate::solve::converge;
+use crate::sort::Sort;
 use chirpgate_core::Transmon;
-use rayon::prelude::*;
 
 /// The shares of the target that a search may spend, in the order that they are tried.
 const SHARES: [f64; 4] = [0.7, 0.2, 0.02, 0.0];
@@ -44,15 +45,13 @@ impl Bench<'_> {
                         .filter(|row| row.varied == *name)
                         .take_while(|row| good(row))
                         .count();
-                    let candidates = changes[..passing]
-                        .par_iter()
-                        .rev()
-                        .filter_map(|change| self.row("all", change(best.settings), exact).ok());
+                    let mut candidates =
+                        parallel::filter_map(changes[..passing].iter().rev(), |change| {
+                            self.row("all", change(best.settings), exact).ok()
+                        });
                     // A coarser solver may need more propagations, and then it saves nothing.
-                    let mut candidates: Vec<_> = candidates
-                        .filter(|row| good(row) && row.work <= best.work)
-                        .collect();
-                    candidates.sort_by(|a, b| a.work.total_cmp(&b.work));
+                    candidates.retain(|row| good(row) && row.work <= best.work);
+                    candidates.sort_rising(|row| row.work);
                     let numerics = best.settings.numerics();
                     best = candidates
                         .into_iter()

@@ -16,9 +16,9 @@ use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::job::{self, Progress};
 use crate::model::Truncation;
+use crate::parallel;
 use crate::pulse::{Drives, GatePulse, Line, Task};
 use chirpgate_core::{Dac, MAX_LINES, Recipe, Transmon};
-use rayon::prelude::*;
 use run::{Attempt, Joined, Run};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -218,7 +218,7 @@ pub(crate) fn study_precision(
         |drift| drift.modes,
     );
     let (drafts, model) = (
-        sizes.into_par_iter().map(fit).collect(),
+        parallel::map(sizes, fit).into_iter().collect(),
         sufficient_model(gate, 0.001 * blank.limit),
     );
     // A draft that failed is kept with its error, which must not be a cancellation.
@@ -242,7 +242,7 @@ pub(crate) fn study_precision(
         );
         bench.row(varied, settings, &exact)
     };
-    let mut rows = plan.par_iter().map(each).collect::<Result<Vec<_>>>()?;
+    let mut rows = parallel::try_map(&plan, each)?;
     progress("combining", 0, 1);
     let mut cheapest = request
         .target_error

@@ -5,9 +5,10 @@ use super::predictor::{FIRST_DAMPING, monomials};
 use super::rehearse::{UNDRIFTED, defect};
 use super::scope::Format;
 use crate::error::Result;
+use crate::parallel;
+use crate::sort::Sort;
 use chirpgate_core::Recipe;
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 
 /// The step of the Jacobian's differences, in the terms' units. They are taken in `f32`, for speed.
 const TERM_STEP: f64 = 2e-3;
@@ -42,10 +43,7 @@ impl Draft {
             let by = FREQUENCY_STEP_GHZ / self.ranges[mode].frequency_ghz;
             fixed.defect_at(&self.along(2 * mode, by))
         };
-        let slopes: Vec<_> = (0..modes)
-            .into_par_iter()
-            .map(slope)
-            .collect::<Result<_>>()?;
+        let slopes: Vec<_> = parallel::try_map(0..modes, slope)?;
         // Moving all modes is the same as moving the carrier the other way.
         let common: DVector<f64> = slopes.iter().sum();
         let shares: Vec<f64> = slopes
@@ -61,7 +59,7 @@ impl Draft {
     /// For each parameter, predicts the damped Gauss–Newton step that cancels the defect's slope in it.
     pub(super) fn predict_to_first_order(&mut self) -> Result<()> {
         let terms = self.terms();
-        let (nominal, slopes) = rayon::join(
+        let (nominal, slopes) = parallel::join(
             || self.linearised(UNDRIFTED, &DVector::zeros(terms)),
             || self.drift_slopes(),
         );
@@ -126,7 +124,7 @@ impl Draft {
             let side = |by| self.defect_at(&self.along(parameter, by));
             Ok((side(DRIFT_STEP)? - side(-DRIFT_STEP)?) / (2.0 * DRIFT_STEP))
         };
-        (0..self.parameters()).into_par_iter().map(slope).collect()
+        parallel::try_map(0..self.parameters(), slope)
     }
 
     /// The Jacobian's slope in a mode's scaled frequency, with the terms moved as the predictor moves
@@ -139,7 +137,7 @@ impl Draft {
             Some(jacobian)
         };
         let step = JACOBIAN_DRIFT_STEP;
-        let (up, down) = rayon::join(|| side(step), || side(-step));
+        let (up, down) = parallel::join(|| side(step), || side(-step));
         Some((up? - down?) / (2.0 * step))
     }
 
@@ -152,7 +150,7 @@ impl Draft {
             by_drift + by_terms
         };
         let mut components: Vec<usize> = (0..self.defect.len()).collect();
-        components.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)));
+        components.sort_falling(|&component| weight(component));
         components
     }
 

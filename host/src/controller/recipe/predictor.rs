@@ -8,8 +8,8 @@ use super::draft::Draft;
 use super::rehearse::defect;
 use crate::error::Result;
 use crate::job;
+use crate::parallel;
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 use std::f64::consts::PI;
 
 /// Any seed would do. A fixed one makes the same pulse give the same recipe.
@@ -147,7 +147,7 @@ impl Draft {
         for reach in reaches {
             let point =
                 |drift: &Vec<f64>| self.point(drift.iter().map(|share| reach * share).collect());
-            let points: Vec<Point> = drifts.par_iter().filter_map(point).collect();
+            let points: Vec<Point> = parallel::filter_map(&drifts, point);
             job::checkpoint()?;
             if points.len() < self.predictor.ncols() {
                 break;
@@ -190,11 +190,7 @@ impl Draft {
                 .trial::<f32, _>(&point.scaled, |trial| defect(trial, changes.as_slice()))?
                 .1)
         };
-        let defects: Vec<_> = round
-            .points
-            .par_iter()
-            .map(defect_at)
-            .collect::<Result<_>>()?;
+        let defects: Vec<_> = parallel::try_map(&round.points, defect_at)?;
         let before = round.cost(
             &self.predictor,
             round.points.iter().map(|point| &point.defect),

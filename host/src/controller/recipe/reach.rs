@@ -7,10 +7,10 @@ use crate::controller::outcome::Outcome;
 use crate::controller::{Precision, in_mhz};
 use crate::error::{Error, Result};
 use crate::job;
+use crate::parallel;
 use crate::pulse::GatePulse;
 use chirpgate_core::{Recipe, Refusal, Transmon};
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 use std::f64::consts::PI;
 
 /// A check's floor should be under this share of the limit, plus this many times the pulse's own error.
@@ -198,8 +198,8 @@ impl Draft {
         };
         let mut refusals = 0;
         for first in (0..REHEARSALS).step_by(BATCH as usize) {
-            let batch = (first..first + BATCH).into_par_iter();
-            refusals += batch.map(is_refused).sum::<Result<usize>>()?;
+            let batch = parallel::try_map(first..first + BATCH, is_refused)?;
+            refusals += batch.iter().sum::<usize>();
             if refusals > MOST_REFUSALS {
                 return Ok(Some(refusals as f64 / (first + BATCH) as f64));
             }

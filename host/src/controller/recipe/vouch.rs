@@ -6,9 +6,10 @@ use crate::controller::Precision;
 use crate::error::Result;
 use crate::job;
 use crate::model::Truncation;
+use crate::parallel;
 use crate::pulse::GatePulse;
 use crate::solve::Solver;
-use rayon::prelude::*;
+use crate::sort::Sort;
 use std::sync::OnceLock;
 
 /// The floor holds this many times the most that was found at the corners, since few of them are tried.
@@ -66,11 +67,8 @@ impl<'a> Corners<'a> {
             let mut found = places.iter().map(|place| self.unseen(&draft, place));
             found.find_map(Result::transpose)
         };
-        let unseen: Vec<f64> = self
-            .places
-            .par_iter()
-            .filter_map(unseen)
-            .collect::<Result<_>>()?;
+        let unseen = parallel::try_map(&self.places, |place| unseen(place).transpose())?;
+        let unseen: Vec<f64> = unseen.into_iter().flatten().collect();
         let unmeasured = if unseen.len() < 2 { draft.limit } else { 0.0 };
         let beyond = unseen
             .iter()
@@ -106,7 +104,7 @@ fn corners(parameters: usize) -> Vec<Vec<f64>> {
     let mut signs = CORNERS
         .map(|signs| signs & ((1 << parameters) - 1))
         .to_vec();
-    signs.sort_unstable();
+    signs.sort_rising(|&signs| signs);
     signs.dedup();
     let share = |signs: u8, parameter: usize| {
         if signs >> parameter & 1 == 1 {

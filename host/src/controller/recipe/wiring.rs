@@ -3,6 +3,7 @@
 use super::scope::{Format, Scope};
 use crate::model::Path;
 use crate::pulse::GatePulse;
+use crate::sort::Sort;
 use num_complex::Complex64;
 
 /// A mode whose drive is under this share of the strongest is kicked once in a time step, not six times.
@@ -64,7 +65,7 @@ impl Wiring {
         let reached = system.reached_modes().into_iter();
         let followed = reached.filter(|place| scope.places.contains(place));
         let mut channels: Vec<_> = followed.map(channel).collect();
-        channels.sort_by(|a, b| b.peak_ghz.total_cmp(&a.peak_ghz));
+        channels.sort_falling(|channel| channel.peak_ghz);
         Self {
             paths: transfers()
                 .map(|transfer| transfer.paths(carrier_ghz))

@@ -10,6 +10,7 @@ use crate::error::{Error, Result, ensure};
 use crate::model::{Doubts, Outlook, Unknown};
 use crate::pulse::{GatePulse, Task};
 use crate::solve::converge;
+use crate::sort::Sort;
 use chirpgate_core::{Conditions, MAX_LINES, Transmon};
 
 /// A fixed value may move by this share of its standard deviation.
@@ -97,7 +98,9 @@ impl Drift {
 fn in_the_order_of(own: &Device, device: &Device) -> Result<Device> {
     device.validate()?;
     let mut device = device.clone();
-    device.modes.sort_by_key(|mode| own.index_of(&mode.name));
+    device
+        .modes
+        .sort_rising(|mode| own.index_of(&mode.name).map_or(0, |index| index + 1));
     let outline = |device: &Device| {
         let modes = device.modes.iter();
         Vec::from_iter(modes.map(|mode| (mode.name.clone(), mode.role)))

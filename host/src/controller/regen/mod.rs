@@ -21,6 +21,7 @@ use crate::controller::recipe::{
 use crate::device::Device;
 use crate::error::{Result, ensure};
 use crate::job::{self, Progress};
+use crate::parallel;
 use crate::pulse::{Drives, Entry, GatePulse, Line, Shaped, Task};
 use crate::solve::converge;
 use chirpgate_controller::REVISION;
@@ -181,7 +182,7 @@ pub(crate) fn regenerate(
         ..
     } = rebuilt;
     let stale = || converge(task, &gate.drives(), &model_choice(gate));
-    let (stale, new) = rayon::join(stale, || scored(gate, task, &outcome));
+    let (stale, new) = parallel::join(stale, || scored(gate, task, &outcome));
     let (pulse, played_gate_error) = new?;
     let radians = |side: usize| {
         outcome.z_turns[side][..task.system.qubits.len()]

@@ -11,10 +11,11 @@ use crate::controller::recipe::{
 use crate::error::{Error, Result, ensure};
 use crate::job::{self, Progress};
 use crate::model::Truncation;
+use crate::parallel;
 use crate::pulse::{Drives, Entry, GatePulse, Shaped, Task};
 use crate::solve::{Solver, converge};
+use crate::sort::{Key, Sort};
 use chirpgate_core::{MAX_LINES, MAX_MODES, Recipe};
-use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::json;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -103,10 +104,7 @@ pub(crate) fn survey_drifts(
     };
 
     let draw = |seed: usize| drawn(gate, &draft, seed);
-    let drawn = (0..drifts)
-        .into_par_iter()
-        .map(draw)
-        .collect::<Result<Vec<_>>>()?;
+    let drawn = parallel::try_map(0..drifts, draw)?;
     let told = |done| progress("regenerating on the controller", done, drifts);
     let is_remote = request.connection != Connection::InProcess;
     let boards = is_remote.then(|| on_board(&mut remote, &draft, &drawn, request, &told));
@@ -122,11 +120,7 @@ pub(crate) fn survey_drifts(
         };
         judge.verdict(drift, outcome.as_ref())
     };
-    let verdicts = drawn
-        .par_iter()
-        .enumerate()
-        .map(judged)
-        .collect::<Result<Vec<_>>>()?;
+    let verdicts = parallel::try_map(drawn.iter().enumerate(), judged)?;
     let predicted = sorted(
         verdicts
             .iter()
@@ -197,9 +191,9 @@ pub(crate) fn survey_drifts(
     })
 }
 
-fn sorted<T: PartialOrd>(values: impl Iterator<Item = T>) -> Vec<T> {
+fn sorted<T: Key>(values: impl Iterator<Item = T>) -> Vec<T> {
     let mut values: Vec<T> = values.collect();
-    values.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+    values.sort_rising(|&value| value);
     values
 }
 

@@ -15,6 +15,7 @@ use crate::model::Dressed;
 use crate::pulse::{Line, Task};
 use crate::solve::Detail;
 use crate::solve::least_squares::Effort;
+use crate::sort::Sort;
 
 /// The first pulses of a wave.
 const SEEDS: usize = 96;
@@ -319,7 +320,7 @@ impl<'a> Search<'a> {
                 self.judge(seed.pulse(ways[index % ways.len()])?, ROUGH)
             });
             best.extend(self.rounds(wave, field, breadth));
-            best.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
+            best.sort_rising(|candidate| self.rank(candidate));
             // Another wave is not worth its time to a pulse that is well within the target, or far from it.
             let near = (0.1 * self.limits.target).max(self.limits.aim);
             let far = if self.limits.has_successor {
@@ -367,7 +368,7 @@ impl<'a> Search<'a> {
                 self.refine(&entry.pulse, round, false)
             });
             field.extend(refined);
-            field.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
+            field.sort_rising(|candidate| self.rank(candidate));
         }
         self.cleared(field)
     }
@@ -413,7 +414,7 @@ impl<'a> Search<'a> {
                 }
             });
             field.extend(cleared);
-            field.sort_by(|a, b| self.rank(a).total_cmp(&self.rank(b)));
+            field.sort_rising(|candidate| self.rank(candidate));
         }
         field
     }

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::model::symmetric_eigen;
 use crate::solve::least_squares::stack;
 use crate::solve::{Defect, Family, Member};
+use crate::sort::Sort;
 use chirpgate_core::Target;
 use nalgebra::{DMatrix, DVector};
 use std::cell::RefCell;
@@ -42,7 +43,7 @@ impl Spread {
         let independent = moves * root;
         let (variances, directions) = symmetric_eigen(independent.transpose() * &independent)?;
         let mut order: Vec<usize> = (0..variances.len()).collect();
-        order.sort_by(|&a, &b| variances[b].total_cmp(&variances[a]));
+        order.sort_falling(|&index| variances[index]);
 
         let mut chosen: Vec<DVector<f64>> = Vec::new();
         let mut mixtures = vec![DVector::zeros(order.len()); MIXTURES];

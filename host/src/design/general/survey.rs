@@ -8,9 +8,10 @@ use crate::design::limits::Estimate;
 use crate::error::Result;
 use crate::job;
 use crate::model::Dressed;
+use crate::parallel;
 use crate::pulse::Task;
+use crate::sort::Sort;
 use chirpgate_core::{Operation, Qubits, Real};
-use rayon::prelude::*;
 
 /// Operating points are drawn in batches of this many, and at most this many batches on each set of lines.
 const BATCH: u64 = 48;
@@ -146,13 +147,11 @@ impl Survey<'_> {
                 // A path that the tracker cannot follow is no operating point.
                 self.ramped(chord, effect, top_ghz, FIRST).ok()
             };
-            let mut drawn: Vec<Way> = (batch * BATCH..(batch + 1) * BATCH)
-                .into_par_iter()
-                .filter_map(draw)
-                .collect();
+            let mut drawn: Vec<Way> =
+                parallel::filter_map(batch * BATCH..(batch + 1) * BATCH, draw);
             sort(&mut drawn);
             drawn.truncate(CONFIRMED);
-            ways.par_extend(drawn.into_par_iter().filter_map(|way| self.confirmed(way)));
+            ways.extend(parallel::filter_map(drawn, |way| self.confirmed(way)));
             sort(&mut ways);
             if ways
                 .first()
@@ -384,5 +383,5 @@ impl Survey<'_> {
 }
 
 fn sort(ways: &mut [Way]) {
-    ways.sort_by(|a, b| a.estimate.easy_ns.total_cmp(&b.estimate.easy_ns));
+    ways.sort_rising(|way| way.estimate.easy_ns);
 }

@@ -3,6 +3,7 @@
 //! Below the idle amplitude the static ZZ is not yet cancelled, and would leave a conditional phase.
 //! So the ramp overshoots, by just enough to take that phase back.
 
+use crate::parallel;
 use crate::pulse::Drives;
 use crate::solve::HalfModel;
 
@@ -13,7 +14,6 @@ use crate::pulse::{Entry, Shaped, Task};
 use crate::solve::floquet::with_floquet;
 use crate::solve::{Solver, converge};
 use chirpgate_core::{Faquad, Levels, Profile, Pulse, Ramp, Real};
-use rayon::prelude::*;
 
 /// The ramp times that are tried, in turn.
 const TIMES_NS: [f64; 10] = [
@@ -109,13 +109,7 @@ pub(crate) fn entry(
     };
     let mut best = (f64::INFINITY, plain.clone());
     for times in TIMES_NS.chunks(2) {
-        for tried in times
-            .par_iter()
-            .map(trial)
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .flatten()
-        {
+        for tried in parallel::try_map(times, trial)?.into_iter().flatten() {
             best = if tried.0 < best.0 && best.0 > GOAL {
                 tried
             } else {

@@ -8,11 +8,12 @@ use crate::design::ranking::ensemble;
 use crate::design::start::stretch;
 use crate::error::Result;
 use crate::model::ModelChoice;
+use crate::parallel;
 use crate::pulse::{Drive, Line, Method, Shaped};
 use crate::setting::Setting;
 use crate::solve::Solver;
+use crate::sort::Sort;
 use chirpgate_core::{MAX_TERMS, Pulse};
-use rayon::prelude::*;
 
 /// The last round: many states, a short step, and in a small model the counter-rotating sidebands.
 fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
@@ -126,8 +127,8 @@ pub(crate) fn finish(
         polish(search, candidate, polish_round(search, candidate))
             .unwrap_or_else(|| candidate.clone())
     };
-    let mut polished: Vec<Candidate> = field.par_iter().take(2).map(each).collect();
-    polished.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    let mut polished: Vec<Candidate> = parallel::map(field.iter().take(2), each);
+    polished.sort_rising(|candidate| candidate.cost);
     let holds = |finished: &[Finished]| {
         finished
             .last()
@@ -201,15 +202,13 @@ pub(crate) fn binding_limit(search: &Search<'_>, pulse: &Pulse<f64>) -> Option<S
         iterations: 40,
         ..Round::PLAIN
     };
-    let tried: Vec<(Option<Setting>, f64)> = trials
-        .into_par_iter()
-        .filter_map(|(setting, limits, start)| {
+    let tried: Vec<(Option<Setting>, f64)> =
+        parallel::filter_map(trials, |(setting, limits, start)| {
             Some((
                 setting,
                 Search { limits, ..*search }.refine(&start, round)?.cost,
             ))
-        })
-        .collect();
+        });
     let unchanged = tried.first()?.1;
     let helpful = tried
         .into_iter()

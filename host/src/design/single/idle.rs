@@ -3,11 +3,11 @@
 use super::entry;
 use crate::design::limits::Limits;
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::pulse::Task;
 use crate::solve::Solver;
 use crate::solve::floquet::{tracking, with_tracker};
 use chirpgate_core::{Axis, Levels, Tracker};
-use rayon::prelude::*;
 use std::ops::ControlFlow;
 
 /// The spacing of the frequencies that are tried.
@@ -100,9 +100,8 @@ pub(crate) fn scan(
     let (low, high) = limits
         .fixed_carrier_ghz
         .map_or(task.system.drive_range_ghz(), |fixed| (fixed, fixed));
-    let mut points: Vec<IdlePoint> = (0..=((high - low) / SCAN_GHZ) as usize)
-        .into_par_iter()
-        .filter_map(|k| {
+    let mut points: Vec<IdlePoint> =
+        parallel::filter_map(0..=((high - low) / SCAN_GHZ) as usize, |k| {
             zero_zz(
                 levels,
                 low + SCAN_GHZ * k as f64,
@@ -110,15 +109,14 @@ pub(crate) fn scan(
             )
             .ok()
             .flatten()
-        })
-        .collect();
+        });
     if points.iter().any(|point| point.clear) {
         points.retain(|point| point.clear);
     }
     let estimate = |point: &IdlePoint| {
         entry::estimate(task, levels, point.carrier_ghz, point.amplitude_ghz).unwrap_or(1.0)
     };
-    let errors: Vec<f64> = points.par_iter().map(estimate).collect();
+    let errors: Vec<f64> = parallel::map(&points, estimate);
     let bar = errors
         .iter()
         .fold(1.0, |least: f64, error| least.min(3.0 * error))
@@ -156,7 +154,7 @@ pub(crate) fn settle(solver: &Solver, carrier_ghz: f64, amplitude_ghz: f64) -> R
             solver.zz_ghz(amplitude, carrier_ghz)?.unwrap_or(0.0),
         ))
     };
-    let (here, there) = rayon::join(|| zz(amplitude_ghz), || zz(amplitude_ghz * 1.001));
+    let (here, there) = parallel::join(|| zz(amplitude_ghz), || zz(amplitude_ghz * 1.001));
     let (mut here, mut there) = (here?, there?);
     for _ in 0..6 {
         let next = here.0 - here.1 * (there.0 - here.0) / (there.1 - here.1);

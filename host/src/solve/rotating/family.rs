@@ -10,6 +10,7 @@ use super::outline::Outline;
 use super::whole::{WholeModel, step_ns};
 use crate::error::Result;
 use crate::model::{Doubts, Dressed, Sites, Slopes, Unknown};
+use crate::sort::Sort;
 use nalgebra::{DMatrix, DVector};
 
 /// Crosstalk above this share is stepped as finely as a line's own drive.
@@ -119,7 +120,7 @@ impl<'a> Family<'a> {
         };
         let mut feeds: Vec<Feed> = self.modes.iter().enumerate().map(feed).collect();
         feeds.retain(|feed| feed.shares.iter().any(|share| share.norm() > 0.0));
-        feeds.sort_by_key(|feed| !is_strong(feed));
+        feeds.sort_rising(|feed| !is_strong(feed));
 
         let mut matrices = Matrices {
             basis: self.matrices.basis.clone(),

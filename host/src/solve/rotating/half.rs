@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::pulse::{Term, terms};
 use crate::solve::floquet::with_floquet;
 use crate::solve::kernel::{Factored, Kick, Phases, Rows, arch};
+use crate::sort::Sort;
 use chirpgate_core::{
     Axis, GateMatrix, Idle, Levels, Pulse, Real, Residual, Scheme, Stage, Step, Target,
 };
@@ -144,7 +145,7 @@ impl HalfModel {
             _ => peaks[site] * (0.3 + self.diagonal[0][site].abs()),
         };
         let mut sites: Vec<usize> = (0..peaks.len()).collect();
-        sites.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)));
+        sites.sort_falling(|&site| weight(site));
         sites.into_iter().map(|site| self.levels[site]).collect()
     }
 

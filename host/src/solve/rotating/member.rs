@@ -5,6 +5,7 @@ use super::schedule::Schedule;
 use super::whole::{Response, WholeModel};
 use crate::model::{Dressed, Path};
 use crate::pulse::{Drives, Envelope, Line, Taps};
+use crate::sort::Sort;
 use chirpgate_core::Target;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
@@ -73,7 +74,7 @@ impl Member {
         homes.retain(|home| {
             basis.photons[home.site] == -f64::from(dressed.states[home.level].quanta())
         });
-        homes.sort_by_key(|home| home.row);
+        homes.sort_rising(|home| home.row);
         homes
     }
 

@@ -21,6 +21,9 @@ impl<'a, T: Real> Arena<'a, T> {
     }
 
     /// Takes `count` zeros for good.
+    ///
+    /// # Errors
+    /// [`Error::Capacity`] if fewer than `count` [remain](Self::remaining). Nothing is taken then.
     pub fn take(&mut self, count: usize) -> Result<&'a mut [T], Error> {
         if count > self.free.len() {
             return Err(Error::Capacity("the matrices"));

@@ -6,11 +6,15 @@ use core::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Error {
-    /// The named storage is too small for the problem.
+    /// The named storage is too small for the problem. "the matrices" are the
+    /// [`Arena`](crate::Arena)'s and "the segments" are a waveform's: lend more. Any other is a
+    /// fixed limit, such as [`MAX_SITES`](crate::MAX_SITES): use a smaller model.
     Capacity(&'static str),
-    /// The named parameter is NaN, infinite or outside its documented range.
+    /// The named parameter is NaN, infinite or outside its documented range. The same call will
+    /// fail again, so correct the input.
     Invalid(&'static str),
-    /// The named iteration reached its bound.
+    /// The named iteration reached its bound: the eigensolver's sweeps, or the steps of a tracker
+    /// that is caught among crossings. Try a shorter range or a weaker drive.
     NotConverged(&'static str),
 }
 

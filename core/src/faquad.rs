@@ -31,6 +31,14 @@ impl<T: Real> Default for Faquad<T> {
 
 impl<T: Real> Faquad<T> {
     /// Sweeps `tracker` to `to`, and returns the ramp for that stretch.
+    ///
+    /// # Errors
+    /// - [`Error::Capacity`] if the sweep takes more than [`MAX_KNOTS`] points: lower `intervals`,
+    ///   raise the stride or the resolution, or keep clear of narrow crossings.
+    /// - [`Error::Invalid`] if `floor` or a pair's weight is negative or not finite.
+    /// - Those of [`Tracker::sweep`].
+    ///
+    /// The tracker stays where the sweep stopped.
     #[inline(never)]
     pub fn ramp(&self, tracker: &mut Tracker<'_, T>, axis: Axis, to: T) -> Result<Ramp<T>, Error> {
         let range = (to - *tracker.point().along(axis)).magnitude();
@@ -63,6 +71,10 @@ impl<T: Real> Faquad<T> {
 impl<T: Real> Pulse<T> {
     /// Recomputes the tables of the pulse's FAQUAD ramps from a spectrum, for the amplitude at the
     /// carrier and then for the chirp at full amplitude. After an error the pulse is unchanged.
+    ///
+    /// # Errors
+    /// Those of [`Tracker::new`], which needs room in `arena`, and of [`Faquad::ramp`] on either
+    /// stretch.
     pub fn shape_ramps(
         &mut self,
         floquet: &Floquet<'_, T>,

@@ -80,6 +80,12 @@ pub struct Floquet<'a, T> {
 impl<'a, T: Real> Floquet<'a, T> {
     /// Builds the Hamiltonian of at most 256 levels around a carrier. Its n sites keep at most
     /// n²/4 + 3n numbers of the arena.
+    ///
+    /// # Errors
+    /// - [`Error::Invalid`] if the carrier is not positive and finite, `levels` lacks a
+    ///   computational state, or an energy or a matrix element is not finite.
+    /// - [`Error::Capacity`] if the arena is too small, or there are more than 256 levels or
+    ///   [`MAX_SITES`] sites: keep fewer levels or `sidebands`.
     pub fn new(
         levels: &'a dyn Levels,
         carrier_ghz: f64,

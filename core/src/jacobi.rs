@@ -28,6 +28,10 @@ pub struct Eigen<'a, T> {
 
 impl<'a, T: Real> Eigen<'a, T> {
     /// Starts from the identity basis. Takes 2·`size`² + `size` numbers.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if `size` is zero, and [`Error::Capacity`] if the arena has fewer numbers
+    /// left.
     pub fn new(size: usize, arena: &mut Arena<'a, T>) -> Result<Self, Error> {
         require(size > 0, "the matrix size")?;
         let area = size.saturating_mul(size);
@@ -88,7 +92,11 @@ impl<'a, T: Real> Eigen<'a, T> {
     ///
     /// Rotations by less than `tolerance` radians are left out, so vectors are good to about
     /// `tolerance` and values to its square. Zero asks for the arithmetic's full precision.
-    /// After an error the basis is reset.
+    ///
+    /// # Errors
+    /// - [`Error::Invalid`] if `tolerance` is negative or not finite. The basis is kept.
+    /// - [`Error::Invalid`] if an element of H is not finite or is large enough to overflow, and
+    ///   [`Error::NotConverged`] if 40 sweeps do not diagonalise it. The basis is then reset.
     pub fn solve(&mut self, tolerance: T, apply: impl Fn(&[T], &mut [T])) -> Result<usize, Error> {
         require(
             tolerance.finite() && tolerance >= T::ZERO,
@@ -323,6 +331,9 @@ fn rotation<T: Real>(element: T, gap: T) -> (T, T) {
 ///
 /// The largest overlaps are matched first, so every label is used once even in a 50/50 mixture.
 /// `swapped` hears of each exchange, to keep other arrays in step.
+///
+/// # Errors
+/// [`Error::Invalid`] unless the length of `vectors` is the square of that of `done`.
 pub fn match_rows_to_basis<T: Real>(
     vectors: &mut [T],
     done: &mut [bool],

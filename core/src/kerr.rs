@@ -63,6 +63,13 @@ impl KerrDevice {
     }
 
     /// Diagonalises the device. Its n states keep n² numbers of the arena, and borrow 2n² + n more.
+    ///
+    /// # Errors
+    /// - [`Error::Invalid`] if there is no qubit, a qubit or the driven mode does not exist, a mode
+    ///   has fewer than 2 levels, or a parameter is not finite.
+    /// - [`Error::Capacity`] if there are more than [`MAX_KERR_STATES`] states, or the arena is too
+    ///   small.
+    /// - [`Error::NotConverged`] if the eigensolver reaches its bound.
     pub fn dress<'a, T: Real>(&self, arena: &mut Arena<'a, T>) -> Result<KerrLevels<'a, T>, Error> {
         let states = self.states()?;
         let n = states.len();

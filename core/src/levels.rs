@@ -16,6 +16,9 @@ pub struct State {
 
 impl State {
     /// The state with these levels.
+    ///
+    /// # Errors
+    /// [`Error::Capacity`] for more than [`MAX_MODES`] modes.
     pub fn new(levels: &[u8]) -> Result<Self, Error> {
         let mut state = Self {
             levels: [0; MAX_MODES],
@@ -30,6 +33,10 @@ impl State {
     }
 
     /// State `index` of a product space with `counts` levels per mode; the last mode runs fastest.
+    ///
+    /// # Errors
+    /// [`Error::Capacity`] for more than [`MAX_MODES`] modes. An `index` past the last state is no
+    /// error: it wraps around.
     pub fn in_product(counts: &[u8], mut index: usize) -> Result<Self, Error> {
         let mut state = Self::new(counts)?;
         for level in state.levels[..counts.len()].iter_mut().rev() {

@@ -14,6 +14,10 @@ pub struct Propagator<'a, T> {
 
 impl<'a, T: Real> Propagator<'a, T> {
     /// Factors the coupling.
+    ///
+    /// # Errors
+    /// [`Error::Capacity`] if the arena is too small: see [`Workspace`](crate::Workspace) for the
+    /// size. Otherwise those of [`Eigen::solve`](crate::Eigen::solve) on the coupling.
     pub fn new(floquet: &'a Floquet<'a, T>, arena: &mut Arena<'a, T>) -> Result<Self, Error> {
         let mut stepper = Stepper::reserve(floquet.size(), floquet.even_sites(), arena)?;
         stepper.factor(floquet, arena)?;
@@ -24,6 +28,10 @@ impl<'a, T: Real> Propagator<'a, T> {
     }
 
     /// Advances `state`, one row per site, through `steps`. Returns the detuning's integral in turns.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless `state` has one row for each site, or if it ends up not finite, as
+    /// it does when a control or a step is not. In that case `state` is of no more use.
     pub fn run(
         &mut self,
         controls: &dyn Controls<T>,

@@ -118,6 +118,11 @@ impl<T: Real> Pulse<T> {
     }
 
     /// Checks that every number is finite and that both ramps end by the middle.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] names the first fault: a number that is not finite, a carrier that is not
+    /// positive, a duration that is not above 0 and at most 100 µs, a negative time, amplitude or
+    /// ceiling, a ramp that ends past the middle, or a smoothing outside 0 to ½.
     pub fn validate(&self) -> Result<(), Error> {
         let within = |x: T, top: T| x >= T::ZERO && x <= top;
         require(

@@ -43,6 +43,11 @@ impl<T: Real> Ramp<T> {
     ///
     /// `floor` times the mean weight is added everywhere, which caps the slope. Where the weight
     /// vanishes, a millionth of its largest value stands in.
+    ///
+    /// # Errors
+    /// - [`Error::Invalid`] for fewer than two samples, controls that are not strictly in order, a
+    ///   weight or a `floor` that is negative or not finite, or a weight of 1e30 or more.
+    /// - [`Error::Capacity`] for more than [`MAX_KNOTS`] samples.
     pub fn new(samples: &[(T, T)], floor: T) -> Result<Self, Error> {
         let &[(start, _), .., (end, _)] = samples else {
             return Err(Error::Invalid("the number of ramp points"));

@@ -85,6 +85,10 @@ type Term<T> = (Complex<T>, [i8; 5]);
 
 impl Target {
     /// A controlled operation needs [`Qubits::Both`], and the other operations anything else.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if `qubits` does not fit the operation, or the angle is NaN or past ±1000
+    /// turns.
     pub fn new(operation: Operation, qubits: Qubits) -> Result<Self, Error> {
         let (turns, two_qubit) = match operation {
             Operation::Rx { turns } | Operation::Ry { turns } | Operation::Rz { turns } => {

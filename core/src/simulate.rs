@@ -21,6 +21,10 @@ pub struct Idle<'a, T> {
 
 impl<'a, T: Real> Idle<'a, T> {
     /// Follows the computational modes up to `amplitude_ghz`, at the Hamiltonian's carrier.
+    ///
+    /// # Errors
+    /// [`Error::Capacity`] if the arena is too small. With an amplitude other than zero, also those
+    /// of [`Tracker::new`] and [`Tracker::move_to`].
     pub fn new(
         floquet: &Floquet<'_, T>,
         amplitude_ghz: T,
@@ -102,6 +106,14 @@ impl<'a, T: Real> Idle<'a, T> {
 /// Scores `pulse` with steps of at most `step_ns`. The Hamiltonian must be built around the pulse's carrier.
 ///
 /// With no sidebands, only half of a symmetric pulse is propagated: see [`Residual`].
+///
+/// # Errors
+/// - [`Error::Invalid`] if the pulse fails [`Pulse::validate`], `step_ns` is not finite or is under
+///   a millionth of the duration, `floquet` has another carrier than the pulse, or it has another
+///   number of qubits than `target`.
+/// - [`Error::Capacity`] if the arena is too small.
+/// - [`Error::NotConverged`] if the eigensolver reaches its bound, or the modes cannot be followed
+///   up to the idle amplitude.
 pub fn simulate<T: Real>(
     floquet: &Floquet<'_, T>,
     pulse: &Pulse<T>,

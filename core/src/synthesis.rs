@@ -53,6 +53,10 @@ pub struct Synthesizer<'a, T> {
 
 impl<'a, T: Real> Synthesizer<'a, T> {
     /// Samples `pulse` at `rate_gsps`, for a mixer at `carrier_ghz`. At most 2²⁴ samples.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the pulse fails [`Pulse::validate`], the carrier is not finite, or the
+    /// rate is not positive or gives too many samples.
     pub fn new(pulse: &'a Pulse<T>, rate_gsps: f64, carrier_ghz: f64) -> Result<Self, Error> {
         Ok(Self {
             pulse,

@@ -49,6 +49,14 @@ impl<'a> Waveform<'a> {
     ///
     /// Two segments more than a quarter of the samples always suffice. Fewer do, the nearer the mixer is to the
     /// drive's frequency. A pulse past full scale is refused.
+    ///
+    /// # Errors
+    /// - [`Error::Invalid`] if the pulse fails [`Pulse::validate`] or passes the full scale, a
+    ///   field of `dac` is out of its range, or there would be 2²⁴ samples or more.
+    /// - [`Error::Capacity`] if `storage` is too short.
+    ///
+    /// Either may leave `storage` partly overwritten, so do not compile over a waveform that must
+    /// stay playable.
     pub fn compile<T: Real>(
         pulse: &Pulse<T>,
         dac: &Dac,
@@ -60,6 +68,10 @@ impl<'a> Waveform<'a> {
     /// As [`compile`](Self::compile), with every sample turned by the line's phase, those of its idle drive too.
     ///
     /// That phase is no part of the one by which the gate moves an [`Oscillator`](crate::Oscillator) on.
+    ///
+    /// # Errors
+    /// Those of [`compile`](Self::compile), and [`Error::Invalid`] if the line's phase is not
+    /// finite.
     pub fn compile_line<T: Real>(
         line: &Line<T>,
         dac: &Dac,

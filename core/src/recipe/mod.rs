@@ -179,6 +179,13 @@ impl<'a> Recipe<'a> {
     }
 
     /// Checks the header, the checksum and the layout.
+    ///
+    /// # Errors
+    /// - [`Refusal::Length`] or [`Refusal::Corrupt`] if the bytes were cut, padded or damaged on
+    ///   their way: send them again.
+    /// - [`Refusal::Version`] for a format that this release does not read: update the controller,
+    ///   or export an older format.
+    /// - [`Refusal::Malformed`] if they are no recipe, or a field is out of range: export it again.
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Refusal> {
         let (body, checksum) = bytes
             .split_last_chunk()

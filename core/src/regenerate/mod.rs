@@ -61,10 +61,12 @@ impl Recipe<'_> {
     /// gives the same bits on every target.
     ///
     /// # Errors
-    /// A [`Refusal`] that names the drift that is out of range, or [`Refusal::NotConverged`] if no pulse
-    /// passes the check. [`Refusal::Solver`] stands for an arena under [`workspace`](Self::workspace), a
-    /// number that fixed point cannot hold, fixed point in an arena of `f64`, or an arithmetic that the crate's
-    /// features leave out.
+    /// - Those of [`admit`](Self::admit) for the device, and of [`Conditions::check_gains`].
+    /// - [`Refusal::NoIdlePoint`] if no amplitude nearby restores an always-on gate's ZZ, and
+    ///   [`Refusal::NotConverged`] if no pulse passes the check: design the gate again.
+    /// - [`Refusal::Solver`] for an arena under [`workspace`](Self::workspace), a spectrum that
+    ///   cannot be followed, a number that fixed point cannot hold, fixed point in an arena of
+    ///   `f64`, or an arithmetic that the crate's features leave out.
     pub fn rebuild<T: Real>(
         &self,
         conditions: &Conditions<'_>,

@@ -30,6 +30,13 @@ pub struct Trial<'a, T> {
 impl Recipe<'_> {
     /// Rebuilds the levels, the idle point and the ramps for `device`, and runs `work` on the result.
     /// Returns the first line's pulse as `work` left it.
+    ///
+    /// # Errors
+    /// - Those of [`admit`](Self::admit). [`Refusal::OutOfRange`] also stands for measured
+    ///   parameters that no device has, as near an avoided crossing.
+    /// - [`Refusal::NoIdlePoint`] if no amplitude nearby restores an always-on gate's ZZ.
+    /// - [`Refusal::Solver`] if the arena is too small, or the spectrum cannot be followed.
+    /// - Whatever `work` returns.
     pub fn trial<T: Real, R>(
         &self,
         device: &[Transmon],
@@ -77,6 +84,12 @@ impl Recipe<'_> {
     }
 
     /// Checks a device against the recipe's ranges.
+    ///
+    /// # Errors
+    /// - [`Refusal::ModeCount`] unless `device` has as many modes as [`nominal`](Self::nominal).
+    /// - [`Refusal::NotFinite`] for a parameter that is NaN or infinite.
+    /// - [`Refusal::OutOfRange`] names the first that has drifted past its [range](Self::ranges):
+    ///   design the gate again.
     pub fn admit(&self, device: &[Transmon]) -> Result<(), Refusal> {
         self.drift(device).map(drop)
     }
@@ -194,6 +207,10 @@ impl<T: Real> Trial<'_, T> {
 
     /// Propagates the pulse with its trimmed terms moved by `changes`, and writes its defect less the
     /// recipe's offset: see [`Residual`].
+    ///
+    /// # Errors
+    /// [`Refusal::Solver`] if the states do not stay finite, as when a change is NaN, or if fixed
+    /// point cannot hold a number. `defect` is then not written.
     pub fn run(&mut self, changes: &[T], defect: &mut [T]) -> Result<(), Refusal> {
         self.set(changes);
         self.chirp_turns = self.propagate()?;

@@ -27,6 +27,10 @@ pub struct Crossing<T> {
 impl<'a, T: Real> Tracker<'a, T> {
     /// Sweeps towards `to`, and stops just past the first point where a computational mode comes closest
     /// to its nearest resolved neighbour, or to the partner that sets the FAQUAD weight.
+    ///
+    /// # Errors
+    /// Those of [`sweep`](Self::sweep). Reaching `to` with no crossing is no error: it gives
+    /// `None`.
     pub fn next_crossing(&mut self, axis: Axis, to: T) -> Result<Option<Crossing<T>>, Error> {
         let forward = to > *self.at.along(axis);
         let direction = if forward { T::ONE } else { -T::ONE };

@@ -74,6 +74,13 @@ pub struct Tracker<'a, T> {
 
 impl<'a, T: Real> Tracker<'a, T> {
     /// Starts with the drive off at `detuning_ghz`, watching the computational modes and `others`.
+    ///
+    /// # Errors
+    /// - [`Error::Invalid`] if the resolution is not positive and finite, the stride is not above 0
+    ///   and at most 1, the tolerance is negative, it or the detuning is not finite, or one of
+    ///   `others` is no site or is watched already.
+    /// - [`Error::Capacity`] for more than [`MAX_WATCHED`] modes in all, or if the arena is too
+    ///   small.
     pub fn new(
         floquet: &'a Floquet<'a, T>,
         others: &[usize],
@@ -157,12 +164,18 @@ impl<'a, T: Real> Tracker<'a, T> {
     }
 
     /// Solves the current point again, and all later ones, to another [`Tracking::tolerance`].
+    ///
+    /// # Errors
+    /// Those of [`Eigen::solve`]. The new tolerance is kept even if it is refused.
     pub fn refine(&mut self, tolerance: T) -> Result<(), Error> {
         self.settings.tolerance = tolerance;
         self.solve()
     }
 
     /// Moves one control to `to`.
+    ///
+    /// # Errors
+    /// Those of [`sweep`](Self::sweep).
     pub fn move_to(&mut self, axis: Axis, to: T) -> Result<(), Error> {
         self.sweep(axis, to, T::of(LONGEST_MOVE_GHZ), |_, _| {
             ControlFlow::Continue(())
@@ -171,6 +184,13 @@ impl<'a, T: Real> Tracker<'a, T> {
 
     /// Moves one control to `to` in safe steps of at most `longest_step`, and shows `visit` every
     /// point, the first and last too. `visit` may end the sweep early.
+    ///
+    /// # Errors
+    /// - [`Error::Invalid`] if `to` is not finite, or `longest_step` is not positive. Nothing has
+    ///   moved then.
+    /// - [`Error::NotConverged`] if 4096 steps do not reach `to`. The tracker stays where it got
+    ///   to. Shorten the range, or raise `longest_step`, the stride or the resolution.
+    /// - Those of [`Eigen::solve`] at any point. The modes are then lost: start a new tracker.
     pub fn sweep(
         &mut self,
         axis: Axis,

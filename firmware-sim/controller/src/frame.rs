@@ -22,6 +22,9 @@ pub struct Header {
 }
 
 /// The frame of a message, with both zeros.
+///
+/// # Errors
+/// [`Fault::OversizedFrame`] if the message does not serialise into [`MAX_FRAME`] − 9 bytes.
 pub fn encode(
     header: Header,
     message: &impl Serialize,
@@ -65,6 +68,14 @@ impl Decoder {
 
 impl Frame {
     /// Checks the frame and reads its message, in place: call it once.
+    ///
+    /// # Errors
+    /// - [`Fault::OversizedFrame`], [`Fault::TruncatedFrame`] or [`Fault::CorruptFrame`] if the
+    ///   bytes ran past [`MAX_FRAME`], ended early or fail their checksum. The header is then the
+    ///   default one. Have the frame sent again.
+    /// - [`Fault::FrameVersion`] for another version of the protocol, and [`Fault::UnknownMessage`]
+    ///   if the body is not exactly one `M`. The header is then the frame's own, so it can be
+    ///   answered.
     pub fn open<'a, M: Deserialize<'a>>(&'a mut self) -> (Header, Result<M, Fault>) {
         let (header, body) = match self.unwrap_bytes() {
             Ok(&[version, request, part, ref body @ ..]) => (

@@ -69,6 +69,10 @@ impl GatePulse {
     }
 
     /// The budget and the core's check, around the figures that the pulse was stored with.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if a run for the budget is past the limit on states or on time steps. A
+    /// failure of the core is no error: see [`Verification::core_failure`].
     pub fn assess(&self) -> Result<Verification> {
         let entry = self.entry_figures().cloned();
         analysis::assess(self, &self.task, self.figures.clone(), entry)
@@ -96,7 +100,8 @@ impl GatePulse {
     /// # Errors
     /// [`Error::Input`] for counts that are not whole, a folder that holds another run, or a pulse that is
     /// always on, a wait or not converged. [`Error::File`] if the folder cannot be written. The run is
-    /// then as it was.
+    /// then as it was. [`Error::Unmet`] if the device is too uncertain for any experiment to be
+    /// read, or the model gives no finite counts.
     pub fn calibrate(
         &self,
         folder: impl AsRef<Path>,
@@ -114,7 +119,10 @@ impl GatePulse {
     /// Samples every line of the pulse.
     ///
     /// # Errors
-    /// [`Error::Input`] if the samples would clip, alias or overflow the instrument's memory.
+    /// [`Error::Input`] if a setting is out of range or does not fit the pulse, or if the samples
+    /// would clip, alias or overflow the instrument's memory. For a recipe, those of
+    /// [`recipe`](Self::recipe). Samples whose error is too high are no error: see
+    /// [`Export::missed`].
     pub fn export(&self, request: &ExportRequest) -> Result<Export> {
         export::export(self, request)
     }
@@ -257,7 +265,8 @@ impl Reproduction {
     /// With the `plots` feature it adds `index.html`, with our versions of the paper's figures.
     ///
     /// # Errors
-    /// [`Error::File`] if the folder or a file cannot be written.
+    /// [`Error::File`] if the folder or a file cannot be written, and [`Error::Unmet`] if a chart
+    /// cannot be computed or drawn. The files that were written by then stay.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
         let folder = folder.as_ref();
         std::fs::create_dir_all(folder).map_err(Error::writing(folder))?;

@@ -4,13 +4,19 @@ use crate::setting::Setting;
 use std::path::{Path, PathBuf};
 
 /// Why a request was refused or could not be finished. Each message names the cause and the remedy.
+///
+/// A result that only falls short is no error: it is returned, and its `missed` says why. Besides
+/// the errors that it lists, whatever solves a model may give [`Error::Unmet`] if a solver fails on
+/// that device, and [`Error::Cancelled`] within a [`Job`](crate::Job).
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The input is wrong, or past a stated limit.
+    /// The input is wrong, or past a stated limit. That includes a file that was read, but is
+    /// damaged or too large. [`settings`](Self::settings) gives the settings that the message
+    /// names.
     #[error("{0}")]
     Input(String),
-    /// A file could not be read or written.
+    /// A file could not be read or written: the system refused, whatever the file holds.
     #[error("cannot {action} {}: {source}. Check the path and its permissions", path.display())]
     File {
         /// `read` or `write`.
@@ -20,10 +26,11 @@ pub enum Error {
         /// What the system said.
         source: std::io::Error,
     },
-    /// The input is sound, but what it asks for was not reached.
+    /// The input is sound, but what it asks for was not reached: a search found no pulse, a solver
+    /// failed, or a controller refused the gate or did not answer.
     #[error("{0}")]
     Unmet(String),
-    /// The [`Job`](crate::Job) was cancelled.
+    /// The [`Job`](crate::Job) was cancelled. It stays so: run the work again in a new one.
     #[error("the work was cancelled")]
     Cancelled,
 }

@@ -86,6 +86,7 @@ impl Job {
     ///
     /// # Errors
     /// [`Error::Cancelled`] if the job was cancelled, whatever `work` returned; else `work`'s own.
+    /// [`Error::Input`] if the system will not start the threads: ask for fewer.
     pub fn run<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         let job = self.clone();
         let pool = rayon::ThreadPoolBuilder::new()

@@ -179,6 +179,9 @@ impl Instrument {
     /// One of `keysight-m3202a`, `keysight-m5300a`, `qblox-qcm`, `qblox-qcm-rf`, `zurich-hdawg`,
     /// `zurich-shfsg`, `qick`, `qick-interpolated`, `qm-opx`, `qm-lf-fem` and `qm-mw-fem`; or `custom`,
     /// which has no rate of its own.
+    ///
+    /// # Errors
+    /// [`Error::Input`] for any other name. Case and surrounding space do not matter.
     pub fn named(name: &str) -> Result<Self> {
         TABLE
             .into_iter()

@@ -209,6 +209,10 @@ fn checked(figures: Figures, task: &Task) -> Result<Figures> {
 
 impl GatePulse {
     /// Whether a file is meant as a pulse file, by its name or else by its first character.
+    ///
+    /// # Errors
+    /// Only for an existing file whose name ends in neither `.json` nor `.csv`: [`Error::File`] if
+    /// it cannot be read, and [`Error::Input`] if it is empty, not text or over 64 MiB.
     pub fn is_pulse_file(path: impl AsRef<Path>) -> Result<bool> {
         let path = path.as_ref();
         Ok(
@@ -224,6 +228,10 @@ impl GatePulse {
     }
 
     /// Reads a pulse file.
+    ///
+    /// # Errors
+    /// [`Error::File`] if it cannot be read. [`Error::Input`] if it is empty, not text or over 16
+    /// MiB, or [`from_json`](Self::from_json) refuses it.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         Self::from_json(&text::read(path, limits::MAX_PULSE_MIB)?)
@@ -231,6 +239,11 @@ impl GatePulse {
     }
 
     /// Reads the text of a pulse file.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if it is no pulse file, is of a later format (upgrade chirpgate), or holds
+    /// a device, a shape or figures that are out of range or do not fit its gate. The stored
+    /// figures are not scored again: [`verify`](Self::verify) does that.
     pub fn from_json(text: &str) -> Result<Self> {
         File::parse(&text::tidy(text))?.open()
     }
@@ -293,6 +306,9 @@ impl GatePulse {
     }
 
     /// Writes its pulse file, whole or not at all.
+    ///
+    /// # Errors
+    /// [`Error::File`] as for [`write_atomically`]. The folder must exist.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         write_atomically(path.as_ref(), self.to_json().as_bytes())
     }

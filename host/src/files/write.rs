@@ -41,6 +41,10 @@ impl Staged {
 }
 
 /// Replaces the file at `path` in one step, so that a failure leaves what was there.
+///
+/// # Errors
+/// [`Error::File`] if `path` is a folder, or the write fails. The new contents are staged beside
+/// the file, so its folder must exist and be writable.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
     write_together(&[(path, bytes)])
 }

@@ -76,6 +76,10 @@ impl GatePulse {
     }
 
     /// The distance between the outermost −40 dB points of its widest line's spectrum, leaving out any idle drive.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if a line's shape fails [`Pulse::validate`], which
+    /// that of a designed or a loaded pulse does not.
     pub fn bandwidth_mhz(&self) -> Result<f64> {
         Ok(1e3 * widest_ghz(&self.lines)?)
     }

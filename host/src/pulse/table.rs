@@ -18,6 +18,11 @@ pub struct ControlTable {
 
 impl ControlTable {
     /// From rows of time in ns, amplitude in MHz and frequency in GHz.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if there are too few or too many rows, the times fall,
+    /// a value is not finite or is past a limit, or the spline swings far outside the rows. For the
+    /// last, add rows where their spacing jumps.
     pub fn new(rows: &[[f64; 3]]) -> Result<Self> {
         let column = |k: usize, unit: f64| rows.iter().map(|row| row[k] * unit).collect();
         let line = Columns::Controls {

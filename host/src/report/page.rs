@@ -74,6 +74,10 @@ impl Report {
     }
 
     /// One HTML page that needs no other file and no network.
+    ///
+    /// # Errors
+    /// [`Error::Unmet`](crate::Error::Unmet), naming the chart, if one cannot be drawn. Floquet
+    /// modes that could not be followed are no error: the page says so.
     pub fn html(&self) -> Result<String> {
         let charts = &self.charts;
         let mut page = Page::new(&title(&self.task));
@@ -102,6 +106,9 @@ impl Report {
     }
 
     /// The verdict and the main charts as one picture, for a slide.
+    ///
+    /// # Errors
+    /// [`Error::Unmet`](crate::Error::Unmet), naming the chart, if one cannot be drawn.
     pub fn svg(&self) -> Result<String> {
         let task = &self.task;
         let [populations, other_states] = &self.charts.dynamics;

@@ -79,6 +79,10 @@ impl ReproducedGate {
 
 impl Reproduction {
     /// One HTML page with the comparison, and our versions of the paper's result figures.
+    ///
+    /// # Errors
+    /// [`Error::Unmet`](crate::Error::Unmet) if a solver fails in the scans behind a chart, which
+    /// are run here, or the chart cannot be drawn.
     pub fn html(&self) -> Result<String> {
         let charts: Vec<Vec<Chart>> = parallel::try_map(&self.gates, ReproducedGate::charts)?;
         let count =

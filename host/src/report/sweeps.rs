@@ -114,6 +114,11 @@ impl Spectrum {
 
     /// The sweep as an SVG picture: charts for each of its stretches. The spectrum names its own qubits, so
     /// nothing is read from the device.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if the sweep has only one point: give its frequency or
+    /// its amplitude a range. [`Error::Unmet`](crate::Error::Unmet), naming the chart, if one
+    /// cannot be drawn.
     pub fn svg(&self, _device: &Device) -> Result<String> {
         ensure!(
             self.points.len() > 1,
@@ -205,6 +210,10 @@ impl StaticZz {
     }
 
     /// The sweep as an SVG picture, on a linear and a logarithmic scale.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input) if the sweep has only one point: give its frequency a
+    /// range. [`Error::Unmet`](crate::Error::Unmet), naming the chart, if one cannot be drawn.
     pub fn svg(&self) -> Result<String> {
         ensure!(
             self.points.len() > 1,

@@ -76,11 +76,19 @@ const COVARIANCE_KEYS: &[&str] = &["unknowns", "rows"];
 
 impl Device {
     /// One of the built-in devices `qubit`, `cz` and `cz-always-on`, or else the TOML file at this path.
+    ///
+    /// # Errors
+    /// - [`Error::Input`] if there is no such device or file, the file is empty, not text or over 1
+    ///   MiB, or [`from_toml`](Self::from_toml) refuses it.
+    /// - [`Error::File`] if it exists, but cannot be read.
     pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self> {
         Ok(Self::load_with_warnings(name_or_path)?.0)
     }
 
     /// The same, with a sentence on each thing in the file that is allowed but is probably a slip.
+    ///
+    /// # Errors
+    /// As [`load`](Self::load).
     pub fn load_with_warnings(name_or_path: impl AsRef<Path>) -> Result<(Self, Vec<String>)> {
         let path = name_or_path.as_ref();
         if let Some((_, toml)) = BUILT_IN.iter().find(|(name, _)| path.as_os_str() == *name) {
@@ -107,6 +115,11 @@ impl Device {
     }
 
     /// Reads and checks the text of a device file.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if the text is not TOML, a key is unknown, missing or of the wrong kind, or
+    /// the device fails [`validate`](Self::validate). The message names the line, the mode or the
+    /// coupling.
     pub fn from_toml(text: &str) -> Result<Self> {
         let text = text::tidy(text);
         // Valid TOML is never rewritten.

@@ -20,6 +20,10 @@ const ONE_TURN: f64 = 1.001;
 impl ControlTable {
     /// Reads a CSV file with the columns `t_ns`, `amplitude_mhz` and `frequency_ghz`, and perhaps
     /// `phase_rad` or `phase_deg`.
+    ///
+    /// # Errors
+    /// [`Error::File`] if it cannot be read. [`Error::Input`] if it is empty, not text or over 64
+    /// MiB, or [`from_csv`](Self::from_csv) refuses it.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         Self::from_csv(&text::read(path, limits::MAX_CONTROLS_MIB)?)
@@ -27,6 +31,11 @@ impl ControlTable {
     }
 
     /// Reads the text of such a file.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if a cell is no number, one of the three columns is missing, or
+    /// [`new`](Self::new) would refuse the rows. So too for I/Q samples or several lines: read
+    /// those with [`AnyPulse::load`](crate::AnyPulse::load).
     pub fn from_csv(text: &str) -> Result<Self> {
         let raw = read(&text::tidy(text))?;
         let is_whole = |line: &RawLine| {

@@ -119,7 +119,8 @@ pub(crate) struct Trim<'a> {
 /// ```
 /// use chirpgate_core::*;
 ///
-/// # let bytes = include_bytes!("../../tests/fixtures/x-v1.recipe");
+/// # let bytes = include_bytes!(concat!(env!("CARGO_MANIFEST_DIR"),
+/// #     "/tests/fixtures/x-v1.recipe"));
 /// let recipe = Recipe::parse(bytes)?;
 ///
 /// // The qubit was designed for at 5 GHz, and has drifted by 3 MHz.

@@ -4,6 +4,24 @@ use crate::{Error, Real};
 use nalgebra::SMatrix;
 
 /// Hands out zeroed pieces of a slice. One copy of each kernel then serves every device.
+///
+/// ```
+/// use chirpgate_core::{Arena, Error, KerrDevice, Levels};
+///
+/// let mut storage = [0f32; 64];
+/// let mut arena = Arena::new(&mut storage);
+///
+/// // Four levels keep their 4 × 4 drive matrix. The eigensolver's room comes back.
+/// let levels = KerrDevice::transmon(5.0, -0.15, 4).dress(&mut arena)?;
+/// assert!((levels.energy_ghz(1) - 5.0).abs() < 1e-9);
+/// assert_eq!(arena.remaining(), 48);
+///
+/// // So does whatever is taken in a scope.
+/// arena.scope().take(48)?;
+/// assert_eq!(arena.remaining(), 48);
+/// assert!(matches!(arena.take(49), Err(Error::Capacity(_))));
+/// # Ok::<(), chirpgate_core::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Arena<'a, T> {
     free: &'a mut [T],

@@ -7,6 +7,26 @@ use core::ops::ControlFlow;
 use heapless::Vec;
 
 /// How to shape ramps from the spectrum.
+///
+/// ```
+/// use chirpgate_core::{Axis, Faquad, Floquet, KerrDevice, Tracker, Workspace};
+///
+/// let mut workspace = Workspace::<f64, 16>::new();
+/// let mut arena = workspace.arena();
+/// let levels = KerrDevice::transmon(5.0, -0.15, 2).dress(&mut arena)?;
+/// let floquet = Floquet::new(&levels, 5.0, 0, &mut arena)?;
+///
+/// // Chirp a drive of 20 MHz from 100 MHz below the qubit to 100 MHz above it.
+/// let faquad = Faquad::default();
+/// let mut tracker = Tracker::new(&floquet, &[], -0.1, faquad.tracking, &mut arena)?;
+/// tracker.move_to(Axis::Amplitude, 0.02)?;
+/// let ramp = faquad.ramp(&mut tracker, Axis::Frequency, 0.1)?;
+///
+/// // The ramp slows down at the crossing: half of its time goes on 11 % of the way.
+/// assert!((ramp.position(0.5) - 0.5).abs() < 0.01);
+/// assert!((ramp.position(0.75) - ramp.position(0.25) - 0.11).abs() < 0.01);
+/// # Ok::<(), chirpgate_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Faquad<T> {

@@ -64,6 +64,23 @@ impl<T> Point<T> {
 /// counter-rotating drive enters as a second-order shift instead.
 ///
 /// The drive changes m by one, so with the sites of even m listed first it is one off-diagonal block.
+///
+/// ```
+/// use chirpgate_core::{Floquet, KerrDevice, Workspace};
+///
+/// let mut workspace = Workspace::<f64, 16>::new();
+/// let mut arena = workspace.arena();
+/// let levels = KerrDevice::transmon(5.0, -0.15, 3).dress(&mut arena)?;
+/// let floquet = Floquet::new(&levels, 4.9, 0, &mut arena)?;
+///
+/// // In the frame of a drive at 4.9 GHz, the qubit is left with its detuning.
+/// let [g, e] = [0, 1].map(|bit| floquet.energies_ghz()[floquet.computational()[bit]]);
+/// assert!((e - g - 0.1).abs() < 1e-12);
+///
+/// // One sideband adds a copy of the levels on either side.
+/// assert_eq!(Floquet::new(&levels, 4.9, 1, &mut arena)?.size(), 3 * floquet.size());
+/// # Ok::<(), chirpgate_core::Error>(())
+/// ```
 pub struct Floquet<'a, T> {
     levels: &'a dyn Levels,
     carrier_ghz: f64,

@@ -15,6 +15,21 @@ const MAX_SWEEPS: usize = 40;
 ///
 /// Each [`solve`](Self::solve) starts from the last basis and rotates by 45° or less, so after a
 /// small change every vector keeps its place and its sign. Values are not sorted.
+///
+/// ```
+/// use chirpgate_core::{Eigen, Workspace};
+///
+/// let mut workspace = Workspace::<f64, 4>::new();
+/// let mut eigen = Eigen::new(2, &mut workspace.arena())?;
+///
+/// // Two levels that are Δ = 30 MHz apart, and coupled by g = 20 MHz, split by √(Δ² + 4g²).
+/// eigen.solve(0.0, |x, y| {
+///     y[0] = 0.02 * x[1];
+///     y[1] = 0.02 * x[0] + 0.03 * x[1];
+/// })?;
+/// assert!((eigen.values()[1] - eigen.values()[0] - 0.05).abs() < 1e-12);
+/// # Ok::<(), chirpgate_core::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Eigen<'a, T> {
     size: usize,

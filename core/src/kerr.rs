@@ -20,6 +20,18 @@ pub struct KerrMode {
 }
 
 /// Up to three Kerr modes with couplings g n̂ⱼn̂ₖ, where n̂ = a + a†.
+///
+/// ```
+/// use chirpgate_core::{KerrDevice, Levels, Workspace};
+///
+/// let mut workspace = Workspace::<f64, 8>::new();
+/// let levels = KerrDevice::transmon(5.0, -0.15, 3).dress(&mut workspace.arena())?;
+///
+/// // The 1–2 transition lies one anharmonicity below the qubit's, and is driven √2 times as hard.
+/// assert!((levels.energy_ghz(2) - levels.energy_ghz(1) - 4.85).abs() < 1e-12);
+/// assert!((levels.drive(1, 2) / levels.drive(0, 1) - 2f64.sqrt()).abs() < 1e-12);
+/// # Ok::<(), chirpgate_core::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct KerrDevice {

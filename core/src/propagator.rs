@@ -7,6 +7,25 @@ use crate::{Arena, Controls, Error, Floquet, Real, Scheme, Step};
 pub type Row<T> = [T; 8];
 
 /// Steps states under a [`Floquet`] Hamiltonian, to fourth order and unitarily.
+///
+/// ```
+/// use chirpgate_core::{Floquet, KerrDevice, Point, Propagator, Step, Workspace};
+///
+/// let mut workspace = Workspace::<f64, 16>::new();
+/// let mut arena = workspace.arena();
+/// let levels = KerrDevice::transmon(5.0, -0.15, 2).dress(&mut arena)?;
+/// let floquet = Floquet::new(&levels, 5.0, 0, &mut arena)?;
+/// let [g, e] = [0, 1].map(|bit| floquet.computational()[bit]);
+///
+/// // On resonance, 10 MHz for 50 ns is half a Rabi cycle.
+/// let drive = |_: f64| Point { amplitude_ghz: 0.01, detuning_ghz: 0.0 };
+/// let mut steps = (0..50).map(|k| Step { start_ns: f64::from(k), length_ns: 1.0 });
+/// let mut state = [[0.0; 8]; 2];
+/// state[g][0] = 1.0;
+/// Propagator::new(&floquet, &mut arena)?.run(&drive, &mut steps, &mut state)?;
+/// assert!(state[e][0].hypot(state[e][4]) > 0.999_99);
+/// # Ok::<(), chirpgate_core::Error>(())
+/// ```
 pub struct Propagator<'a, T> {
     stepper: Stepper<'a, T>,
     scheme: Scheme<T>,

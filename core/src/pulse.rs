@@ -62,6 +62,21 @@ impl<T> Corrections<T> {
 /// An amplitude ramp and a chirp, a hold, and the same again backwards.
 ///
 /// In the paper's five stages the chirp starts when the amplitude ramp ends, and there are no corrections.
+///
+/// ```
+/// use chirpgate_core::{Controls, Pulse};
+///
+/// // Rise to 100 MHz in 8 ns, chirp down from 5.4 GHz by 100 MHz in 6 ns, hold for 4 ns, return.
+/// let pulse = Pulse::<f64>::staged(5.4, 0.1, -0.1, [8.0, 6.0, 4.0]);
+/// pulse.validate()?;
+/// assert_eq!(pulse.duration_ns, 32.0);
+/// let held = pulse.at(16.0);
+/// assert!((held.amplitude_ghz - 0.1).abs() < 1e-12 && (held.detuning_ghz + 0.1).abs() < 1e-12);
+///
+/// // The hold and the two chirps leave the drive one turn behind its carrier.
+/// assert!((pulse.chirp_turns(0.0, 32.0) + 1.0).abs() < 1e-6);
+/// # Ok::<(), chirpgate_core::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Pulse<T> {

@@ -53,6 +53,21 @@ pub enum Qubits {
 }
 
 /// What a pulse should do.
+///
+/// ```
+/// use chirpgate_core::{GateMatrix, Operation, Qubits, Target};
+///
+/// let cz = Target::new(Operation::ControlledPhase { turns: 0.5 }, Qubits::Both)?;
+///
+/// // A CZ with a stray Z on the second qubit is perfect, since Z rotations are free.
+/// let mut matrix = GateMatrix::<f64>::identity();
+/// matrix[(1, 1)] = (-1.0).into();
+/// assert!(cz.score(&matrix).error < 1e-12);
+///
+/// // No Z rotation makes up for a missing conditional phase.
+/// assert!(cz.score(&GateMatrix::<f64>::identity()).error > 0.39);
+/// # Ok::<(), chirpgate_core::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Target {
     operation: Operation,

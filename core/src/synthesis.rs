@@ -42,6 +42,21 @@ impl<T: Real> Grid<T> {
 /// Re[(I + iQ)·exp(2πi·carrier·t)], and the phase is the running integral of the frequency, so it never jumps.
 ///
 /// If the end falls between two samples, the last sample lies just past it, on the idle drive.
+///
+/// ```
+/// use chirpgate_core::{Pulse, Synthesizer};
+///
+/// // 32 ns at 2 GSa/s, with both ends, for a mixer at the pulse's own carrier.
+/// let pulse = Pulse::<f64>::staged(5.4, 0.1, -0.1, [8.0, 6.0, 4.0]);
+/// let samples: Vec<_> = Synthesizer::new(&pulse, 2.0, 5.4)?.collect();
+/// assert_eq!(samples.len(), 65);
+///
+/// // In the hold the drive is 100 MHz below the mixer, so it loses 0.05 turns in each sample.
+/// let step = samples[33] / samples[32];
+/// assert!((samples[32].norm_sqr() - 0.1 * 0.1).abs() < 1e-12);
+/// assert!((step.im.atan2(step.re) / std::f64::consts::TAU + 0.05).abs() < 1e-9);
+/// # Ok::<(), chirpgate_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Synthesizer<'a, T> {
     pulse: &'a Pulse<T>,

@@ -56,6 +56,23 @@ impl<T: Real> Default for Tracking<T> {
 /// Floquet modes along a path. Mode i is the one that grew from site i of the [`Floquet`] basis.
 ///
 /// Every label is used once. Those of the watched modes follow the rule in the module's description.
+///
+/// ```
+/// use chirpgate_core::{Axis, Floquet, KerrDevice, Tracker, Tracking, Workspace};
+///
+/// let mut workspace = Workspace::<f64, 16>::new();
+/// let mut arena = workspace.arena();
+/// let levels = KerrDevice::transmon(5.0, -0.15, 4).dress(&mut arena)?;
+/// let floquet = Floquet::new(&levels, 5.4, 0, &mut arena)?;
+/// let mut tracker = Tracker::new(&floquet, &[], 0.0, Tracking::default(), &mut arena)?;
+/// tracker.move_to(Axis::Amplitude, 0.05)?;
+///
+/// // A weak drive shifts the qubit by αΩ²/(2δ(δ + α)), where δ is its frequency less the drive's.
+/// let expected_ghz = -0.15 * 0.05 * 0.05 / (2.0 * -0.4 * (-0.4 - 0.15));
+/// let shift_ghz = tracker.stark_shift_ghz(0).unwrap();
+/// assert!((shift_ghz / expected_ghz - 1.0).abs() < 0.02);
+/// # Ok::<(), chirpgate_core::Error>(())
+/// ```
 pub struct Tracker<'a, T> {
     floquet: &'a Floquet<'a, T>,
     eigen: Eigen<'a, T>,

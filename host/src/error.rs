@@ -8,6 +8,20 @@ use std::path::{Path, PathBuf};
 /// A result that only falls short is no error: it is returned, and its `missed` says why. Besides
 /// the errors that it lists, whatever solves a model may give [`Error::Unmet`] if a solver fails on
 /// that device, and [`Error::Cancelled`] within a [`Job`](crate::Job).
+///
+/// ```
+/// use chirpgate::{Device, Error, Gate, Request, Task, design};
+///
+/// let task = Task::new(Device::load("qubit")?, Gate::X, None)?;
+/// let mut request = Request::default();
+/// request.max_duration_ns = Some(-20.0);
+///
+/// // A form can mark the field that is at fault.
+/// let error = design(&task, &request, &|_, _, _| ()).unwrap_err();
+/// assert!(matches!(error, Error::Input(_)));
+/// assert_eq!(error.settings()[0].name(), "max_duration_ns");
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

@@ -19,6 +19,20 @@ const NOTABLE_PHASE_ERROR: f64 = 1e-6;
 const POOR_ENTRY_ERROR: f64 = 1e-3;
 
 /// All that is known of a pulse on a device.
+///
+/// ```
+/// use chirpgate::{ControlTable, Device, Gate, ModelChoice, Task};
+///
+/// // A square π pulse of 10 ns is too abrupt for an anharmonicity of 150 MHz.
+/// let square = ControlTable::new(&[[0.0, 50.0, 5.0], [10.0, 50.0, 5.0]])?;
+/// let task = Task::new(Device::load("qubit")?, Gate::X, None)?;
+/// let checked = square.verify(&task, &ModelChoice::default())?;
+///
+/// // That is a finding, not an error: the figures can be relied on, and they show the leakage.
+/// assert!(checked.missed().is_none() && checked.figures.converged);
+/// assert!(checked.figures.leakage > 0.01 && checked.figures.gate_error > checked.figures.leakage);
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Verification {

@@ -44,6 +44,24 @@ impl FromStr for Minimise {
 }
 
 /// Limits and goals of a design. Whatever is `None` has a default that suits the gate.
+///
+/// ```
+/// use chirpgate::{Device, Gate, Minimise, Request, Task, design};
+///
+/// let task = Task::new(Device::load("qubit")?, Gate::Sx, None)?;
+/// let mut request = Request::default();
+/// request.minimise = Minimise::Control;
+/// request.max_duration_ns = Some(20.0);
+/// request.max_amplitude_mhz = Some(60.0);
+/// request.target_error = Some(1e-5);
+///
+/// let found = design(&task, &request, &|_, _, _| ())?;
+/// assert!(found.missed.is_none());
+/// let figures = found.pulse.figures();
+/// assert!(figures.gate_error < 1e-5);
+/// assert!(figures.duration_ns <= 20.0 && figures.peak_amplitude_mhz <= 60.0);
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Request {

@@ -11,6 +11,31 @@ use serde_json::json;
 use std::path::{Path, PathBuf};
 
 /// An exported pulse, ready to save.
+///
+/// ```
+/// use chirpgate::{Destination, Device, ExportRequest, Format, Gate, Samples, Task};
+///
+/// // A π pulse of 40 ns, shaped as sin². A designed pulse is exported in the same way.
+/// let times_ns: Vec<f64> = (0..=40).map(f64::from).collect();
+/// let shape = |t: &f64| (25.0 * (std::f64::consts::PI * t / 40.0).sin().powi(2)).into();
+/// let pulse = Samples::from_iq(&times_ns, &[times_ns.iter().map(shape).collect()], &[5.0])?;
+/// let task = Task::new(Device::load("qubit")?, Gate::X, None)?;
+///
+/// let mut request = ExportRequest::new(Destination::Format(Format::Iq));
+/// request.rate_gsps = Some(2.0);
+/// let export = pulse.export(&task, &request)?;
+///
+/// // The new samples enclose half a Rabi cycle, and are scored as they stand.
+/// let cycles: f64 = export.samples()[0].iter().map(|mhz| 1e-3 * mhz.norm() / 2.0).sum();
+/// assert!((cycles - 0.5).abs() < 1e-3);
+/// assert!(export.missed.is_none() && export.facts.gate_error < 1e-2);
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let folder = folder.path();
+/// export.save(folder.join("x.csv"))?;
+/// assert!(folder.join("x.csv.meta.json").exists());
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Export {

@@ -36,6 +36,20 @@ impl FromStr for Coupling {
 }
 
 /// The model to solve. The default finds a converged one, with the full coupling.
+///
+/// ```
+/// use chirpgate::{ControlTable, Coupling, Device, Gate, ModelChoice, Task};
+///
+/// let square = ControlTable::new(&[[0.0, 50.0, 5.0], [10.0, 50.0, 5.0]])?;
+/// let task = Task::new(Device::load("qubit")?, Gate::X, None)?;
+/// let with = |levels| square.verify(&task, &ModelChoice::new(Some(vec![levels]), Coupling::Full));
+///
+/// // Too few levels flatter a pulse, and fixed levels are never called converged.
+/// let (two, four) = (with(2)?.figures, with(4)?.figures);
+/// assert!(two.gate_error < 1e-4 && four.gate_error > 1e-2);
+/// assert!(!four.converged);
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ModelChoice {

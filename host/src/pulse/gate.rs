@@ -9,6 +9,18 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 /// A gate. It parses from and prints as `x`, `cz-always-on`, `rx:pi/2` and so on. Angles are in radians.
+///
+/// ```
+/// use chirpgate::{Device, Gate, Task};
+///
+/// assert_eq!("rx:pi/2".parse::<Gate>()?, Gate::Rx(std::f64::consts::FRAC_PI_2));
+/// assert_eq!("CNOT".parse::<Gate>()?.to_string(), "cx");
+///
+/// // An angle that looks like degrees is refused, and so is a CZ on a lone qubit.
+/// assert!("rx:90".parse::<Gate>().is_err());
+/// assert!(Task::new(Device::load("qubit")?, Gate::Cz, None).is_err());
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 #[non_exhaustive]

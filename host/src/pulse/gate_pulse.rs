@@ -6,6 +6,28 @@ use crate::error::Result;
 use chirpgate_core::Pulse;
 
 /// A pulse for a gate on a device, with the figures that it was verified to.
+///
+/// ```
+/// use chirpgate::{Device, Gate, GatePulse, Minimise, Request, Task, design};
+///
+/// let task = Task::new(Device::load("qubit")?, Gate::X, None)?;
+/// let mut request = Request::default();
+/// request.minimise = Minimise::Control;
+/// request.max_duration_ns = Some(20.0);
+/// request.model.levels = Some(vec![4]);
+/// let pulse = design(&task, &request, &|_, _, _| ())?.pulse;
+///
+/// // Its file holds the device and the gate too.
+/// let pulse = GatePulse::from_json(&pulse.to_json())?;
+/// assert!(pulse.figures().gate_error < 1e-5);
+///
+/// // It is much worse once the qubit has drifted by 3 MHz.
+/// let mut drifted = pulse.task().device().clone();
+/// drifted.modes[0].frequency_ghz += 0.003;
+/// let task = pulse.task_with(Some(drifted), None, &[], &[])?;
+/// assert!(pulse.verify(&task, &request.model)?.figures.gate_error > 1e-4);
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct GatePulse {
     pub(crate) task: Task,

@@ -22,6 +22,18 @@ const MOST_FLUXONIUM_QUANTA: u8 = 16;
 const MOST_STATES: usize = 1100;
 
 /// A range of the coupler's bare frequency. All other bare numbers stay as they are.
+///
+/// ```
+/// use chirpgate::{CouplerSweep, Coupling, Device, ModelChoice, static_zz};
+///
+/// // In the paper's model, its CZ device has the coupler where the static ZZ vanishes.
+/// let mut sweep = CouplerSweep::new([5.42, 5.44]);
+/// sweep.points = 3;
+/// sweep.model = ModelChoice::new(Some(vec![3, 3, 3]), Coupling::Exchange);
+/// let found = static_zz(&Device::load("cz")?, &sweep)?;
+/// assert!((found.zeros_ghz[0] - found.device.coupler_frequency_ghz).abs() < 1e-3);
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct CouplerSweep {

@@ -139,6 +139,21 @@ pub struct SweptDrive {
 }
 
 /// Floquet modes along a [`Sweep`].
+///
+/// ```
+/// use chirpgate::{Device, Sweep, spectrum};
+///
+/// // Raise a tone 400 MHz above the qubit from nothing to 40 MHz.
+/// let mut sweep = Sweep::new([5.4; 2], [0.0, 40.0]);
+/// sweep.points = 3;
+/// let found = spectrum(&Device::load("qubit")?, &sweep)?;
+/// assert!(found.converged);
+///
+/// // The Stark shift is downwards, and goes as the square of the amplitude.
+/// let [half, full] = [1, 2].map(|k| found.points[k].stark_shift_mhz[0]);
+/// assert!(full < 0.0 && (full / half - 4.0).abs() < 0.05);
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Spectrum {

@@ -7,6 +7,25 @@ use serde::Serialize;
 use serde_json::json;
 
 /// A regenerated gate, and all that was measured of it.
+///
+/// ```
+/// use chirpgate::{Device, Gate, Minimise, RegenRequest, Request, Task, design};
+///
+/// let mut device = Device::load("qubit")?;
+/// let mut request = Request::default();
+/// request.minimise = Minimise::Control;
+/// request.max_duration_ns = Some(20.0);
+/// request.model.levels = Some(vec![4]);
+/// let task = Task::new(device.clone(), Gate::X, None)?;
+/// let pulse = design(&task, &request, &|_, _, _| ())?.pulse;
+///
+/// // The qubit drifts by 3 MHz. A controller in this process rebuilds the gate from its recipe.
+/// device.modes[0].frequency_ghz += 0.003;
+/// let rebuilt = pulse.regenerate(&device, &RegenRequest::default(), &|_, _, _| (), &|_| ())?;
+/// assert!(rebuilt.missed.is_none());
+/// assert!(rebuilt.stale_gate_error > 1e-4 && rebuilt.played_gate_error < 1e-5);
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Regeneration {

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ import qutip
 from common import CONTROL, DEVICES, FIXTURES, PROGRAM, chirpgate, header, row
 
 # isort: split
+import jax_evaluation
 import oracle
 import peers
+import race
 
 REFERENCE = FIXTURES / "controls/cz-80ns.csv"
 COLUMNS = ["Work", "Ours, s", "Peer", "Peer, s", "Ratio", "Ours off by", "Peer off by"]
@@ -31,45 +34,30 @@ def verify(controls: Path, levels: str, runs: int) -> dict[str, Any]:
     return min((chirpgate(*arguments) for _ in range(runs)), key=lambda printed: printed["seconds"])
 
 
-def against_solvers(
-    work: str, ours: dict[str, Any], model: oracle.Model, path: Path, truth: float, within: float
-) -> None:
-    """One row for each ODE peer."""
-    drive = oracle.read_controls(path)
-    for name, settings in (("QuTiP", peers.qutip_settings), ("dynamiqs", peers.dynamiqs_settings)):
-        peer = peers.quickest(model, drive, settings(model, drive), truth, within)
-        times = f"{ours['seconds']:.2g}", f"{name}: {peer.settings}", f"{peer.seconds:.2f}"
-        row(
-            work,
-            *times,
-            round(peer.seconds / ours["seconds"]),
-            abs(ours["gate_error"] - truth),
-            abs(peer.error - truth),
-        )
+def against(work: str, ours: dict[str, Any], name: str, peer: peers.Timed, truth: float) -> None:
+    """One row for two ways to a gate error."""
+    times = f"{ours['seconds']:.2g}", f"{name}: {peer.settings}", f"{peer.seconds:.2g}"
+    ratio = f"{peer.seconds / ours['seconds']:.1f}"
+    row(work, *times, ratio, abs(ours["gate_error"] - truth), abs(peer.error - truth))
 
 
 def lab_frame(_: Path) -> None:
     """`verify` at 5,5,5 levels, to 1e-7."""
-    model = oracle.Model(DEVICES / "cz.toml", [5, 5, 5])
-    truth = oracle.score(model, "cz", oracle.read_controls(REFERENCE)).error
+    model, drive = oracle.Model(DEVICES / "cz.toml", [5, 5, 5]), oracle.read_controls(REFERENCE)
+    truth = oracle.score(model, "cz", drive).error
     header(COLUMNS)
     # These runs take about as long as a peer's, so both sides have the same chance of a quiet moment.
-    against_solvers("`verify`", verify(REFERENCE, "5,5,5", 200), model, REFERENCE, truth, 1e-7)
+    ours = verify(REFERENCE, "5,5,5", 200)
+    for name, settings in (("QuTiP", peers.qutip_settings), ("dynamiqs", peers.dynamiqs_settings)):
+        against("`verify`", ours, name, peers.quickest(model, drive, settings(model, drive), truth, 1e-7), truth)
 
 
 def design_loop(folder: Path) -> None:
-    """One evaluation of a designed CZ, to 1e-5. Each side gets its smallest model that is that close."""
+    """One evaluation of a designed CZ, to 1e-5. Each side takes half the pulse, in a small rotating-frame model."""
     pulse, controls = FIXTURES / "v1/cz.json", folder / "cz.csv"
     chirpgate("export", pulse, "--format", "controls", "-o", controls)
     truth = oracle.score(oracle.Model(DEVICES / "cz.toml", [6, 7, 6]), "cz", oracle.read_controls(controls)).error
-    sizes = sorted((a * c * b, a, c, b) for a in range(3, 6) for c in range(3, 8) for b in range(3, 7))
-    levels = next(
-        size[1:]
-        for size in sizes
-        if abs(verify(controls, ",".join(map(str, size[1:])), 1)["gate_error"] - truth) < 8e-6
-    )
     header(COLUMNS)
-    model = oracle.Model(DEVICES / "cz.toml", levels)
     for ours in (rounds := measure("evaluation", pulse)):
         row(
             f"Design loop, {ours['states']} states",
@@ -81,13 +69,18 @@ def design_loop(folder: Path) -> None:
             "",
         )
     ours = next(ours for ours in rounds if abs(ours["gate_error"] - truth) <= 1e-5)
-    against_solvers(f"{ours['states']} states; peers at {levels}", ours, model, controls, truth, 1e-5)
+    against(f"Design loop, {ours['states']} states", ours, "JAX", jax_evaluation.quickest(controls, truth, 1e-5), truth)
 
 
-def floquet_zz(model: oracle.Model, frequency: float, tolerance: float, guess: oracle.Array) -> tuple[float, float]:
+def floquet_zz(
+    model: oracle.Model, frequency: float, method: str, tolerance: float, guess: oracle.Array
+) -> tuple[float, float]:
     """The ZZ in GHz by FloquetBasis, and its time. The modes are picked, untimed, by their overlap with `guess`."""
-    hamiltonian = model.hamiltonian(lambda t: 0.125 * np.cos(oracle.TAU * frequency * t), model.dressed_energies.mean())
-    options, found = oracle.TIGHT | {"atol": tolerance, "rtol": tolerance}, []
+    # A spline is compiled code, as quick as a string that Cython compiles, and needs no compiler.
+    times = np.linspace(0, 1 / frequency, 201)
+    field = qutip.coefficient(0.125 * np.cos(oracle.TAU * frequency * times), tlist=times, order=5)
+    hamiltonian = model.hamiltonian(field, model.dressed_energies.mean())
+    options, found = oracle.TIGHT | {"method": method, "atol": tolerance, "rtol": tolerance}, []
     seconds = peers.timed(
         lambda: found.append(qutip.FloquetBasis(hamiltonian, 1 / frequency, options=options, precompute=[0]))
     )
@@ -96,33 +89,41 @@ def floquet_zz(model: oracle.Model, frequency: float, tolerance: float, guess: o
     return float((zz + frequency / 2) % frequency - frequency / 2), seconds
 
 
+def quickest_floquet(frequencies: oracle.Array) -> tuple[oracle.Array, peers.Timed]:
+    """The true ZZ in GHz, and FloquetBasis at its quickest to 1 kHz: its mean time for a point, and its worst miss."""
+
+    def solver(levels: list[int]) -> Callable[[str, float], oracle.Array]:
+        model = oracle.Model(DEVICES / "cz.toml", levels)
+        points = [(f, model.followed(0.125, f)) for f in frequencies]
+        return lambda method, tolerance: np.transpose([floquet_zz(model, f, method, tolerance, g) for f, g in points])
+
+    truth, runs = solver([5, 6, 6])("vern9", 1e-11)[0], []
+    for levels in ([3, 4, 4], [4, 4, 4], [4, 4, 5], [4, 5, 5], [5, 6, 6]):
+        solve = solver(levels)
+        if abs(solve("vern9", 1e-10)[0] - truth).max() <= 1e-6:
+            break
+    # QuTiP's other integrators, tsit5 and adams, take half as long again or more.
+    for method in ("vern9", "vern7", "dop853"):
+        misses = ((t, abs(solve(method, t)[0] - truth).max()) for t in peers.TOLERANCES if t <= 1e-6)
+        tolerance, miss = next((t, miss) for t, miss in misses if miss <= 1e-6)
+        seconds = np.min([solve(method, tolerance)[1] for _ in range(3)], axis=0).mean()
+        runs.append(peers.Timed(f"{levels}, {method}, tolerance {tolerance:.0e}", seconds, miss))
+    return truth, min(runs, key=lambda run: run.seconds)
+
+
 def sweep(_: Path) -> None:
     """200 labelled points, ZZ to 1 kHz. FloquetBasis is timed on five of them, and scaled."""
     ours = measure("sweep", 56)
     probes = [0, 50, 100, 140, 165]
     low, high = ours["range_ghz"]
     frequencies = np.linspace(low, high, len(ours["zz_ghz"]))[probes]
-
-    def by_qutip(levels: list[int], tolerance: float) -> oracle.Array:
-        model = oracle.Model(DEVICES / "cz.toml", levels)
-        return np.array([floquet_zz(model, f, tolerance, model.followed(0.125, f)) for f in frequencies]).T
-
-    truth = by_qutip([5, 6, 6], 1e-11)[0]
+    truth, floquet = quickest_floquet(frequencies)
     off = float(abs(np.array(ours["zz_ghz"])[probes] - truth).max())
-    choices = (
-        (levels, tolerance)
-        for levels in ([3, 4, 4], [4, 4, 4], [4, 4, 5], [4, 5, 5], [5, 6, 6])
-        for tolerance in (1e-6, 1e-8)
-    )
-    for levels, tolerance in choices:
-        zz, times = by_qutip(levels, tolerance)
-        if abs(zz - truth).max() <= 1e-6:
-            break
     matrices = np.array(ours["matrices"]).reshape(-1, ours["size"], ours["size"])
-    eigh, floquet = min(peers.timed(lambda: np.linalg.eigh(matrices)) for _ in range(10)), times.mean() * len(matrices)
+    eigh = min(peers.timed(lambda: np.linalg.eigh(matrices)) for _ in range(10))
     header(COLUMNS)
     for name, seconds, theirs in (
-        (f"FloquetBasis at {levels}, tolerance {tolerance:.0e}", floquet, f"{1e6 * abs(zz - truth).max():.2f} kHz"),
+        (f"FloquetBasis at {floquet.settings}", floquet.seconds * len(matrices), f"{1e6 * floquet.error:.2f} kHz"),
         ("NumPy `eigh`, no labels", eigh, ""),
     ):
         ratio = f"{seconds / ours['seconds']:.1f}"
@@ -180,7 +181,7 @@ def scaling(folder: Path) -> None:
 
 def main() -> None:
     """Runs the named parts, or all."""
-    parts = {part.__name__: part for part in (threads, lab_frame, design_loop, sweep, jacobi, scaling)}
+    parts = {part.__name__: part for part in (threads, race.design, lab_frame, design_loop, sweep, jacobi, scaling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
     cores = os.sched_getaffinity(0)

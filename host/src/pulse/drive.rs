@@ -3,6 +3,9 @@
 use chirpgate_core::Real;
 use num_complex::Complex64;
 
+/// A time step may pass over a feature of the envelope that turns a qubit by less than this.
+pub(super) const SMOOTH_TURNS: f64 = 1e-7;
+
 /// A steady drive Ω cos θ, at one moment.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Tone {
@@ -42,7 +45,7 @@ pub(crate) trait Drive: Sync {
 }
 
 /// Whether cubics follow an amplitude and a phase through a stretch, at `probes` and three fixed times,
-/// so closely that the difference would turn a qubit by under 1e-7 turns.
+/// so closely that the difference would turn a qubit by under [`SMOOTH_TURNS`].
 pub(super) fn is_nearly_cubic(
     from_ns: f64,
     to_ns: f64,
@@ -69,7 +72,7 @@ pub(super) fn is_nearly_cubic(
                 turns_miss -= weight * (known[i].1 - known[0].1);
             }
             (amplitude_miss.abs() + (std::f64::consts::TAU * amplitude * turns_miss).abs()) * length
-                < 1e-7
+                < SMOOTH_TURNS
         })
 }
 

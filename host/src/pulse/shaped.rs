@@ -1,25 +1,44 @@
 //! A designed pulse as a drive.
 
 use super::bandwidth::{bandwidth_ghz, without_idle};
-use super::drive::{Drive, Tone, is_nearly_cubic, signal};
+use super::drive::{Drive, SMOOTH_TURNS, Tone, is_nearly_cubic, signal};
 use super::line::Line;
 use crate::error::Result;
 use chirpgate_core::{Controls, Pulse, Synthesizer};
 use num_complex::Complex64;
+use std::f64::consts::TAU;
 
 /// The phase is kept at this many times or more, and integrated from the nearest.
 const CELLS: usize = 4096;
 /// A long pulse has a cell in each such stretch, which one rule of the core's integral covers.
 const CELL_NS: f64 = 0.0625;
 
+/// A cubic stands for the pulse in a cell that is at most this rough. It is then off by under 1e-9 GHz.
+const CUBIC_ROUGHNESS_GHZ: f64 = 4e-8;
+/// A cubic over a time step is off by under this share of the fourth difference at that spacing.
+const CUBIC_SHARE: f64 = 1e-3;
+
+/// The pulse at the start of a cell.
+#[derive(Clone, Copy)]
+struct Edge {
+    amplitude_ghz: f64,
+    chirp_turns: f64,
+    /// The largest fourth difference of Ω exp iθ, less its carrier, that spans the cell. Infinite near the ends.
+    roughness_ghz: f64,
+}
+
 /// A [`Pulse`] with its phase integrated.
+///
+/// A solver reads it millions of times, so it is interpolated wherever that is as good as its formula.
 pub(crate) struct Shaped<'a> {
     pulse: &'a Pulse<f64>,
     /// The pulse's duration, or half of it for a ramp into the idle drive.
     duration_ns: f64,
     /// θ at t = 0.
     phase_turns: f64,
-    chirp_turns: Vec<f64>,
+    /// Of each cell, and then the end of the last.
+    edges: Vec<Edge>,
+    cell_ns: f64,
     peak_amplitude_ghz: f64,
     /// The lowest and the highest detuning.
     detunings_ghz: (f64, f64),
@@ -33,19 +52,62 @@ impl<'a> Shaped<'a> {
             pulse,
             duration_ns: pulse.duration_ns,
             phase_turns: 0.0,
-            chirp_turns: vec![0.0],
+            edges: Vec::with_capacity(cells + 1),
+            cell_ns: time(1),
             peak_amplitude_ghz: 0.0,
             detunings_ghz: (f64::INFINITY, f64::NEG_INFINITY),
         };
-        for cell in 0..cells {
-            shaped
-                .chirp_turns
-                .push(shaped.chirp_turns[cell] + pulse.chirp_turns(time(cell), time(cell + 1)));
+        let mut chirp_turns = 0.0;
+        for cell in 0..=cells {
             let (point, (low, high)) = (pulse.at(time(cell)), shaped.detunings_ghz);
+            shaped.edges.push(Edge {
+                amplitude_ghz: point.amplitude_ghz,
+                chirp_turns,
+                roughness_ghz: f64::INFINITY,
+            });
+            chirp_turns += pulse.chirp_turns(time(cell), time(cell + 1));
             shaped.peak_amplitude_ghz = shaped.peak_amplitude_ghz.max(point.amplitude_ghz);
             shaped.detunings_ghz = (low.min(point.detuning_ghz), high.max(point.detuning_ghz));
         }
+        for cell in 2..cells - 2 {
+            // A feature that is even about the middle of five edges could hide from one difference.
+            let [before, after] = [cell - 2, cell - 1].map(|first| shaped.roughness_from(first));
+            shaped.edges[cell].roughness_ghz = before.max(after);
+        }
         shaped
+    }
+
+    /// The size of the fourth difference of five edges.
+    fn roughness_from(&self, first: usize) -> f64 {
+        let mut amplitude_ghz = 0.0;
+        let mut turns = 0.0;
+        for (edge, weight) in self.edges[first..].iter().zip([1.0, -4.0, 6.0, -4.0, 1.0]) {
+            amplitude_ghz += weight * edge.amplitude_ghz;
+            turns += weight * edge.chirp_turns;
+        }
+        amplitude_ghz.abs() + TAU * self.peak_amplitude_ghz * turns.abs()
+    }
+
+    fn cell_at(&self, time_ns: f64) -> usize {
+        ((time_ns / self.cell_ns) as usize).min(self.edges.len() - 1)
+    }
+
+    /// Ω and the detuning's integral, by the cubic through the four edges around a cell.
+    fn interpolated(&self, cell: usize, time_ns: f64) -> (f64, f64) {
+        let x = time_ns / self.cell_ns - cell as f64;
+        let weights = [
+            -x * (x - 1.0) * (x - 2.0) / 6.0,
+            (x + 1.0) * (x - 1.0) * (x - 2.0) / 2.0,
+            -(x + 1.0) * x * (x - 2.0) / 2.0,
+            (x + 1.0) * x * (x - 1.0) / 6.0,
+        ];
+        let mut amplitude_ghz = 0.0;
+        let mut turns = 0.0;
+        for (edge, weight) in self.edges[cell - 1..].iter().zip(weights) {
+            amplitude_ghz += weight * edge.amplitude_ghz;
+            turns += weight * edge.chirp_turns;
+        }
+        (amplitude_ghz.max(0.0), turns)
     }
 
     pub(crate) fn on_line(line: &'a Line) -> Self {
@@ -65,14 +127,19 @@ impl<'a> Shaped<'a> {
 
     /// Ω, and θ in turns.
     pub(crate) fn envelope(&self, time_ns: f64) -> (f64, f64) {
-        let cells = self.chirp_turns.len() - 1;
-        let width = self.pulse.duration_ns / cells as f64;
-        let cell = ((time_ns / width) as usize).min(cells);
-        let chirp = self.chirp_turns[cell] + self.pulse.chirp_turns(width * cell as f64, time_ns);
-        (
-            self.pulse.at(time_ns).amplitude_ghz,
-            self.pulse.carrier_ghz * time_ns + chirp + self.phase_turns,
-        )
+        let cell = self.cell_at(time_ns);
+        let edge = &self.edges[cell];
+        let (amplitude_ghz, chirp_turns) = if edge.roughness_ghz <= CUBIC_ROUGHNESS_GHZ {
+            self.interpolated(cell, time_ns)
+        } else {
+            let within = self.pulse.chirp_turns(self.cell_ns * cell as f64, time_ns);
+            (
+                self.pulse.at(time_ns).amplitude_ghz,
+                edge.chirp_turns + within,
+            )
+        };
+        let turns = self.pulse.carrier_ghz * time_ns + chirp_turns + self.phase_turns;
+        (amplitude_ghz, turns)
     }
 
     /// The lowest and the highest instantaneous frequency.
@@ -85,7 +152,7 @@ impl<'a> Shaped<'a> {
 
     /// The same among the times at which the amplitude is at least half of its peak.
     pub(crate) fn loud_frequencies_ghz(&self) -> (f64, f64) {
-        let cells = self.chirp_turns.len() - 1;
+        let cells = self.edges.len() - 1;
         (0..cells)
             .map(|cell| {
                 self.pulse
@@ -124,7 +191,13 @@ impl Drive for Shaped<'_> {
         low.abs().max(high.abs())
     }
     fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
-        is_nearly_cubic(from_ns, to_ns, &[], |time| self.envelope(time))
+        let length_ns = to_ns - from_ns;
+        let cells = self.edges[self.cell_at(from_ns)..=self.cell_at(to_ns)].iter();
+        let roughness_ghz = cells.map(|edge| edge.roughness_ghz).fold(0.0, f64::max);
+        // A fourth difference grows with the fourth power of its spacing. A corner's shrinks more slowly.
+        let off_ghz = CUBIC_SHARE * roughness_ghz * (length_ns / self.cell_ns).max(2.0).powi(4);
+        off_ghz * length_ns < SMOOTH_TURNS
+            || is_nearly_cubic(from_ns, to_ns, &[], |time| self.envelope(time))
     }
     fn idle(&self) -> [Option<Tone>; 2] {
         [0.0, self.duration_ns].map(|time| {

@@ -167,7 +167,7 @@ impl<'a> Probe<'a> {
     /// Where the computational states end, with the rows of those in the qubits' own frames.
     pub(super) fn gate(&self, offsets: &DVector<f64>, compression: f64) -> Result<Ends> {
         let (member, played) = self.on(offsets, compression)?;
-        let ends = member.run(&played);
+        let ends = member.run_exactly(&played);
         Ok(
             ends.map_with_location(|row, column, element| match row < ends.ncols() {
                 true => element * member.frames.factor(row, column, self.duration_ns()),

@@ -12,6 +12,7 @@ use crate::sort::Sort;
 use chirpgate_core::Score;
 use std::collections::HashSet;
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 /// The quanta that the search starts from.
 const FEWEST_QUANTA: u8 = 4;
@@ -48,7 +49,7 @@ const EDGE_SPACING_NS: f64 = 0.7;
 /// One drive in one model, at one time step.
 struct Run {
     model: Truncation,
-    solver: Solver,
+    solver: Arc<Solver>,
     step_ns: f64,
     outcome: Outcome,
     score: Score<f64>,
@@ -57,15 +58,16 @@ struct Run {
 }
 
 impl Run {
-    /// `step_factor` multiplies the solver's own step.
-    fn new(task: &Task, drive: &Drives<'_>, model: Truncation, step_factor: f64) -> Result<Self> {
-        Self::with(
-            Solver::new(&task.system, &model)?,
-            task,
-            drive,
-            model,
-            step_factor,
-        )
+    /// At the solver's own step.
+    fn new(task: &Task, drive: &Drives<'_>, model: Truncation) -> Result<Self> {
+        let solver = Solver::new(&task.system, &model)?;
+        Self::with(solver.into(), task, drive, model, 1.0)
+    }
+
+    /// The same model, with the solver's own step multiplied by `step_factor`.
+    fn with_step(&self, task: &Task, drive: &Drives<'_>, step_factor: f64) -> Result<Self> {
+        let solver = Arc::clone(&self.solver);
+        Self::with(solver, task, drive, self.model.clone(), step_factor)
     }
 
     /// The same model with each driven mode's ladder made much longer. A multi-photon resonance can take
@@ -92,7 +94,7 @@ impl Run {
         }
         states.sort_rising(|state| model.weight(state));
         Self::with(
-            Solver::on(Dressed::on(&task.system, &model, states)?)?,
+            Solver::on(Dressed::on(&task.system, &model, states)?)?.into(),
             task,
             drive,
             model,
@@ -101,7 +103,7 @@ impl Run {
     }
 
     fn with(
-        solver: Solver,
+        solver: Arc<Solver>,
         task: &Task,
         drive: &Drives<'_>,
         model: Truncation,
@@ -225,7 +227,7 @@ pub(crate) fn converge_within(
     most_states: usize,
 ) -> Result<Figures> {
     if let Some(model) = choice.fixed(task.system.modes.len())? {
-        return Ok(Run::new(task, drive, model, 1.0)?.figures(task, drive, Vec::new()));
+        return Ok(Run::new(task, drive, model)?.figures(task, drive, Vec::new()));
     }
     let study = Study {
         task,
@@ -269,13 +271,9 @@ struct Climb {
 }
 
 impl Study<'_> {
-    fn run(&self, quanta: u8, step_factor: f64) -> Result<Run> {
-        Run::new(
-            self.task,
-            self.drive,
-            self.task.system.up_to(quanta, self.coupling),
-            step_factor,
-        )
+    fn run(&self, quanta: u8) -> Result<Run> {
+        let model = self.task.system.up_to(quanta, self.coupling);
+        Run::new(self.task, self.drive, model)
     }
 
     /// The most quanta that the search may go to.
@@ -296,7 +294,7 @@ impl Study<'_> {
     fn raise_levels(&self, most_states: usize) -> Result<Climb> {
         let most = self.most_quanta(most_states);
         let most_ahead = self.most_quanta(most_states.min(MOST_STATES_AHEAD));
-        let mut last = self.run(FEWEST_QUANTA, 1.0)?;
+        let mut last = self.run(FEWEST_QUANTA)?;
         let mut convergence = vec![last.rung()];
         let mut change = f64::INFINITY;
         let mut uncertainty = f64::INFINITY;
@@ -312,11 +310,11 @@ impl Study<'_> {
                 // A second thread works one model ahead. That changes the time taken, never the result.
                 None if rayon::current_num_threads() > 1 && quanta < most_ahead => {
                     let (next, after) =
-                        parallel::join(|| self.run(quanta, 1.0), || self.run(quanta + 1, 1.0));
+                        parallel::join(|| self.run(quanta), || self.run(quanta + 1));
                     ahead = Some(after);
                     next
                 }
-                None => self.run(quanta, 1.0),
+                None => self.run(quanta),
             }?;
             // One quantum is not enough to go by: counter-rotating terms add them in pairs.
             let change_before = std::mem::replace(&mut change, last.distance(&next, self.task));
@@ -328,7 +326,7 @@ impl Study<'_> {
             }
             let (longer, finer) = parallel::join(
                 || last.with_long_ladders(self.task, self.drive),
-                || self.run(quanta, STEP_FACTORS[0]),
+                || last.with_step(self.task, self.drive, STEP_FACTORS[0]),
             );
             uncertainty = uncertainty.max(last.distance(&longer?, self.task));
             if last.is_settled(uncertainty) {
@@ -355,7 +353,7 @@ impl Study<'_> {
             if change <= finest.tolerance() {
                 break;
             }
-            let finer = self.run(coarse.model.quanta(), step_factor)?;
+            let finer = coarse.with_step(self.task, self.drive, step_factor)?;
             change = finest.distance(&finer, self.task);
             finest = finer;
         }

@@ -1,8 +1,9 @@
 //! A real matrix times rows of amplitudes: where nearly all of the time goes.
 
+use super::arch;
 use chirpgate_core::Row;
 use nalgebra::DMatrix;
-use pulp::Simd;
+use pulp::{Simd, WithSimd};
 
 /// Output rows that share one pass over the input.
 const PANEL: usize = 8;
@@ -39,6 +40,21 @@ impl Packed {
     /// Those that are multiplied.
     pub(crate) fn elements(&self) -> usize {
         self.elements
+    }
+
+    /// `output` = self · `input`, for a caller that has not chosen its instructions.
+    pub(crate) fn apply(&self, input: &[Row<f64>], output: &mut [Row<f64>]) {
+        struct Product<'a>(&'a Packed, &'a [Row<f64>], &'a mut [Row<f64>]);
+        impl WithSimd for Product<'_> {
+            type Output = ();
+
+            #[inline(always)]
+            fn with_simd<S: Simd>(self, simd: S) {
+                let Self(matrix, input, output) = self;
+                matrix.multiply::<S, false>(simd, input, output);
+            }
+        }
+        arch().dispatch(Product(self, input, output));
     }
 
     /// `output` = self · `input`, or with `ADD`, `output` += that.

@@ -1,23 +1,34 @@
 //! The vectorised halves of a split-operator step, shared by the reference solver and the design loop.
 //!
 //! A [`Row`] holds one amplitude of four states, and fills one AVX-512 register. Every matrix is real,
-//! so a matrix element costs one broadcast and one fused multiply-add on a row.
+//! so a matrix element costs one broadcast and one fused multiply-add on a row. `mixed` has the same kick
+//! in single precision, for the lab frame's many weak ones, and `wide` has it for derivatives.
 
+mod aligned;
 mod charge;
 mod matrix;
+mod mixed;
+mod planes;
 mod rows;
 mod sparse;
+mod strips;
+mod tangents;
+mod wide;
 
 pub(crate) use charge::{Charge, ChargeKick};
 pub(crate) use matrix::Packed;
+pub(crate) use mixed::{MixedKick, MixedPhases, MixedStates, Nudge};
 pub(crate) use rows::{Rows, add, amplitude, mix};
 pub(crate) use sparse::Sparse;
+pub(crate) use tangents::{Rates, Tangents};
+pub(crate) use wide::{Wide, WideKick};
 
 use crate::error::Result;
 use crate::model::symmetric_eigen;
 use chirpgate_core::{Real, Row};
 use nalgebra::DMatrix;
-use pulp::{Arch, Simd};
+use pulp::{Arch, Simd, WithSimd};
+use strips::{Heights, Strips};
 
 use std::f64::consts::TAU;
 use std::sync::OnceLock;
@@ -33,13 +44,29 @@ pub(crate) fn arch() -> Arch {
     })
 }
 
+/// How many `f32` a vector of [`arch`] holds.
+pub(crate) fn single_lanes() -> usize {
+    struct Lanes;
+    impl WithSimd for Lanes {
+        type Output = usize;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            planes::lanes::<S>()
+        }
+    }
+    arch().dispatch(Lanes)
+}
+
 /// An operator that only joins even states to odd ones, as U·diag(σ)·Vᵀ with its zero σ left out.
 pub(crate) struct Factored {
     even: usize,
     values: Vec<f64>,
-    /// Uᵀ and Vᵀ.
-    project: [Packed; 2],
     /// U and V.
+    vectors: [DMatrix<f64>; 2],
+    /// Uᵀ and Vᵀ, packed.
+    project: [Packed; 2],
+    /// U and V, packed.
     expand: [Packed; 2],
 }
 
@@ -65,7 +92,16 @@ impl Factored {
             values,
             project,
             expand: [Packed::new(&left), Packed::new(&right)],
+            vectors: [left, right],
         })
+    }
+
+    /// Uᵀ and Vᵀ, and then U and V, in `f32` strips.
+    fn in_strips(&self, heights: Heights) -> ([Strips; 2], [Strips; 2]) {
+        let project = |own: &DMatrix<f64>| Strips::new(&own.transpose(), heights);
+        let expand = |own: &DMatrix<f64>| Strips::new(own, heights);
+        let vectors = self.vectors.each_ref();
+        (vectors.map(project), vectors.map(expand))
     }
 
     /// The multiply-adds on whole rows that one kick takes.
@@ -116,7 +152,7 @@ impl<'a> Kick<'a> {
         }
     }
 
-    /// Kicks `state`. With `keep`, [`follow`](Self::follow) can then kick its derivatives.
+    /// Kicks `state`. With `keep`, [`Tangents`] can then follow.
     #[inline(always)]
     pub(crate) fn apply<S: Simd>(
         &mut self,
@@ -150,27 +186,6 @@ impl<'a> Kick<'a> {
         self.expand(simd, state);
     }
 
-    /// Takes the last state's derivative in a parameter through the kick, given the area's.
-    #[inline(always)]
-    pub(crate) fn follow<S: Simd>(&mut self, simd: S, area_rate: f64, tangent: &mut [Row<f64>]) {
-        self.project(simd, tangent);
-        let [even, odd] = &mut self.parts;
-        let factors = self
-            .sin
-            .iter()
-            .zip(&self.drop)
-            .zip(self.rate[0].iter().zip(self.rate[1].iter()));
-        for ((a, b), ((&sin, &drop), (rate_a, rate_b))) in
-            even.iter_mut().zip(odd.iter_mut()).zip(factors)
-        {
-            (*a, *b) = (
-                add(simd, &mix(simd, drop, a, sin, b), area_rate, rate_a),
-                add(simd, &mix(simd, drop, b, sin, a), area_rate, rate_b),
-            );
-        }
-        self.expand(simd, tangent);
-    }
-
     #[inline(always)]
     fn project<S: Simd>(&mut self, simd: S, state: &[Row<f64>]) {
         let (even, odd) = state.split_at(self.operator.even);
@@ -183,40 +198,6 @@ impl<'a> Kick<'a> {
         let (even, odd) = state.split_at_mut(self.operator.even);
         self.operator.expand[0].multiply::<S, true>(simd, &self.parts[0], even);
         self.operator.expand[1].multiply::<S, true>(simd, &self.parts[1], odd);
-    }
-}
-
-/// Applies 1 − i·angle·C, for a tiny angle and a symmetric C that keeps the parity.
-pub(crate) struct Nudge {
-    even: usize,
-    blocks: [Packed; 2],
-    image: Rows,
-}
-
-impl Nudge {
-    /// From C's even and odd blocks.
-    pub(crate) fn new(blocks: &[DMatrix<f64>; 2]) -> Self {
-        let [even, odd] = blocks.each_ref().map(DMatrix::nrows);
-        Self {
-            even,
-            blocks: blocks.each_ref().map(Packed::new),
-            image: Rows::zeros(even + odd),
-        }
-    }
-
-    /// The multiply-adds on whole rows that it takes.
-    pub(crate) fn cost(&self) -> usize {
-        self.blocks.iter().map(Packed::elements).sum()
-    }
-
-    #[inline(always)]
-    pub(crate) fn apply<S: Simd>(&mut self, simd: S, angle: f64, state: &mut [Row<f64>]) {
-        let (even, odd) = self.image.split_at_mut(self.even);
-        self.blocks[0].multiply::<S, false>(simd, &state[..self.even], even);
-        self.blocks[1].multiply::<S, false>(simd, &state[self.even..], odd);
-        for (row, image) in state.iter_mut().zip(self.image.iter()) {
-            *row = mix(simd, 1.0, row, angle, image);
-        }
     }
 }
 
@@ -246,27 +227,6 @@ impl Phases {
     pub(crate) fn apply<S: Simd>(&self, simd: S, state: &mut [Row<f64>]) {
         for ((row, &sin), &cos) in state.iter_mut().zip(&self.sin).zip(&self.cos) {
             *row = mix(simd, cos, row, sin, row);
-        }
-    }
-
-    /// Takes a derivative of `state` through the phases, given those of the turns. `state` has them already.
-    #[inline(always)]
-    pub(crate) fn follow<S: Simd>(
-        &self,
-        simd: S,
-        state: &[Row<f64>],
-        turn_rates: impl Iterator<Item = f64>,
-        tangent: &mut [Row<f64>],
-    ) {
-        let factors = self.sin.iter().zip(&self.cos).zip(turn_rates);
-        for ((row, base), ((&sin, &cos), rate)) in tangent.iter_mut().zip(state).zip(factors) {
-            *row = mix(
-                simd,
-                cos,
-                row,
-                1.0,
-                &add(simd, &add(simd, &[0.0; 8], TAU * rate, base), sin, row),
-            );
         }
     }
 }

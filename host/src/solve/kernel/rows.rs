@@ -1,5 +1,6 @@
 //! Rows of amplitudes that start on a cache line.
 
+use super::aligned::Aligned;
 use chirpgate_core::Row;
 use num_complex::Complex64;
 use pulp::Simd;
@@ -10,18 +11,12 @@ pub(crate) fn amplitude(row: &Row<f64>, state: usize) -> Complex64 {
     Complex64::new(row[state], row[state + 4])
 }
 
-/// Four states. Aligned, because a vector load across two cache lines costs double.
-pub(crate) struct Rows {
-    numbers: Vec<f64>,
-    start: usize,
-}
+/// Four states.
+pub(crate) struct Rows(Aligned<f64>);
 
 impl Rows {
     pub(crate) fn zeros(count: usize) -> Self {
-        let mut numbers = vec![0.0; 8 * count + 7];
-        let start = numbers.as_ptr().align_offset(64) % 8;
-        numbers.truncate(start + 8 * count);
-        Self { numbers, start }
+        Self(Aligned::zeros(8 * count))
     }
 
     pub(crate) fn copy_of(rows: &[Row<f64>]) -> Self {
@@ -46,14 +41,14 @@ impl Deref for Rows {
 
     #[inline(always)]
     fn deref(&self) -> &Self::Target {
-        self.numbers[self.start..].as_chunks().0
+        self.0.as_chunks().0
     }
 }
 
 impl DerefMut for Rows {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut Self::Target {
-        self.numbers[self.start..].as_chunks_mut().0
+        self.0.as_chunks_mut().0
     }
 }
 

@@ -1,6 +1,7 @@
 //! The reference solver: the lab frame, with no rotating-wave approximation and no fixed size.
 
 mod decoherence;
+mod dense;
 mod idle;
 mod pace;
 mod problem;

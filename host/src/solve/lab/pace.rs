@@ -19,6 +19,13 @@ pub(super) struct Pace {
     pub(super) is_large: bool,
 }
 
+fn is_large(dressed: &Dressed) -> bool {
+    let system = &dressed.system;
+    // Three modes outgrow a small model with their next quantum, and it is the change that counts there.
+    let is_growing = dressed.truncation.max_quanta.is_some() && system.modes.len() > 2;
+    is_growing || dressed.states.len() > SMALL_STATES / system.lines.len().pow(2)
+}
+
 impl Pace {
     pub(super) fn new(dressed: &Dressed) -> Self {
         let all = 0..dressed.states.len();
@@ -31,7 +38,7 @@ impl Pace {
                 .map(|index| dressed.energies_ghz[index])
                 .fold(0.0, f64::max),
             strength: 1.0,
-            is_large: dressed.states.len() > SMALL_STATES / dressed.system.lines.len().pow(2),
+            is_large: is_large(dressed),
         };
         if !dressed.system.has_fluxonium() {
             return pace;

@@ -11,14 +11,12 @@
 //! scheme's work.
 
 use super::Solver;
+use super::dense::DenseScheme;
 use super::weak::WeakScheme;
 use crate::error::Result;
-use crate::job;
 use crate::pulse::{Drive, Drives};
-use crate::solve::kernel::{ChargeKick, Nudge, Phases, arch};
 use chirpgate_core::{Row, Step};
 use nalgebra::{DMatrix, DVector};
-use pulp::{Simd, WithSimd};
 use std::f64::consts::{PI, TAU};
 
 /// The time between kicks, against the general scheme's step. Kicks fold any term that turns at their own
@@ -98,8 +96,7 @@ impl Solver {
         (0..even.len()).any(|j| (0..odd.len()).any(|k| skips(j, k)))
     }
 
-    /// Takes equal `steps`, in whichever basis is quicker. Returns the multiply-adds of doubles in its
-    /// matrix products.
+    /// Takes equal `steps`, in whichever basis is quicker. Returns the multiply-adds in its matrix products.
     pub(super) fn propagate_smooth(
         &self,
         drive: &Drives<'_>,
@@ -116,7 +113,8 @@ impl Solver {
             .collect();
         let work = match WeakScheme::new(self, drive, h, &corrections) {
             Some(scheme) => scheme.propagate(drive, steps, state, spacing_ns, observe)?,
-            None => self.propagate_dressed(drive, steps, h, &corrections, state, observe)?,
+            None => DenseScheme::new(self, h, &corrections)
+                .propagate(drive, steps, state, spacing_ns, observe)?,
         };
         // The corrections are made to first order, which lets the norms creep by about 1e-6.
         for k in 0..4 {
@@ -131,49 +129,6 @@ impl Solver {
                 .for_each(|row| (row[k], row[k + 4]) = (row[k] / norm, row[k + 4] / norm));
         }
         Ok(work)
-    }
-
-    fn propagate_dressed(
-        &self,
-        drive: &Drives<'_>,
-        steps: impl Iterator<Item = Step<f64>>,
-        h: f64,
-        corrections: &[[DMatrix<f64>; 2]],
-        state: &mut [Row<f64>],
-        observe: &mut dyn FnMut(f64, &[Row<f64>]),
-    ) -> Result<usize> {
-        let line = |(charge, correction)| LineWork {
-            kick: ChargeKick::new(charge),
-            nudge: Nudge::new(correction),
-            field_ghz: 0.0,
-        };
-        let mut work = Work {
-            lines: self.charges.iter().zip(corrections).map(line).collect(),
-            half_drift: Phases::new(state.len()),
-        };
-        work.half_drift.set(
-            self.dressed
-                .energies_ghz
-                .iter()
-                .map(|energy| 0.5 * h * energy),
-        );
-        let mut count = 0;
-        for Step { start_ns, .. } in steps {
-            job::checkpoint()?;
-            for (line, drive) in work.lines.iter_mut().zip(drive.iter()) {
-                line.field_ghz = drive.field_ghz(start_ns + 0.5 * h);
-            }
-            arch().dispatch(Advance {
-                work: &mut work,
-                length_ns: h,
-                nudge_first: count % 2 == 0,
-                state,
-            });
-            observe(start_ns + h, state);
-            count += 1;
-        }
-        let nudges: usize = work.lines.iter().map(|line| line.nudge.cost()).sum();
-        Ok(8 * count * (self.kick_cost() + nudges))
     }
 
     /// What kicks `h` apart miss of the Hamiltonian, per squared field, less a global phase: its even
@@ -220,46 +175,5 @@ impl Solver {
             block.set_diagonal(&(block.diagonal() - DVector::repeat(block.nrows(), ground)))
         });
         blocks
-    }
-}
-
-struct LineWork<'a> {
-    kick: ChargeKick<'a>,
-    nudge: Nudge,
-    /// In the middle of this step.
-    field_ghz: f64,
-}
-
-struct Work<'a> {
-    lines: Vec<LineWork<'a>>,
-    half_drift: Phases,
-}
-
-struct Advance<'a, 'b> {
-    work: &'a mut Work<'b>,
-    length_ns: f64,
-    /// The two do not quite commute. Swapping them at every step cancels an error of third order.
-    nudge_first: bool,
-    state: &'a mut [Row<f64>],
-}
-
-impl WithSimd for Advance<'_, '_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        self.work.half_drift.apply(simd, self.state);
-        for nudge in [self.nudge_first, !self.nudge_first] {
-            for line in &mut self.work.lines {
-                let area = line.field_ghz * self.length_ns;
-                if nudge {
-                    line.nudge
-                        .apply(simd, TAU * area * line.field_ghz, self.state);
-                } else {
-                    line.kick.apply(simd, area, self.state);
-                }
-            }
-        }
-        self.work.half_drift.apply(simd, self.state);
     }
 }

@@ -30,8 +30,7 @@ impl Solver {
         }
     }
 
-    /// Takes `state` through what the lines make of `drive`. Returns the multiply-adds of doubles in its
-    /// matrix products.
+    /// Takes `state` through what the lines make of `drive`. Returns the multiply-adds in its matrix products.
     ///
     /// Echoes that outlast the waveform count as part of it: they are played, and the wait for them is undone.
     pub(crate) fn propagate(
@@ -119,7 +118,7 @@ impl Solver {
     }
 
     /// The multiply-adds on whole rows of one kick on every line.
-    pub(super) fn kick_cost(&self) -> usize {
+    fn kick_cost(&self) -> usize {
         self.charges.iter().map(|charge| charge.cost()).sum()
     }
 }

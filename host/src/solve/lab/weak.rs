@@ -22,8 +22,8 @@ const DROPPED_AMPLITUDE: f64 = 3e-7;
 const LAST_TERM: f64 = 1e-9;
 /// The terms of a usual kick's series, for the estimate of its cost.
 const USUAL_TERMS: usize = 5;
-/// An element of a sparse matrix takes about as long as this many of a dense one.
-const SPARSE_PENALTY: usize = 3;
+/// An element of a sparse matrix takes about as long as this many of a dense one, which is in `f32`.
+const SPARSE_PENALTY: usize = 6;
 /// A model with a stronger coupling than this is not tried unless it has more states than this.
 const WEAK_GHZ: f64 = 0.02;
 const MANY_STATES: usize = 300;
@@ -161,30 +161,10 @@ impl<'a> WeakScheme<'a> {
     }
 
     fn change_basis(&self, blocks: &[Packed; 2], input: &[Row<f64>], output: &mut [Row<f64>]) {
-        arch().dispatch(ChangeOfBasis {
-            blocks,
-            even: self.dressed.even,
-            input,
-            output,
-        });
-    }
-}
-
-struct ChangeOfBasis<'a> {
-    blocks: &'a [Packed; 2],
-    even: usize,
-    input: &'a [Row<f64>],
-    output: &'a mut [Row<f64>],
-}
-
-impl WithSimd for ChangeOfBasis<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let (even, odd) = self.output.split_at_mut(self.even);
-        self.blocks[0].multiply::<S, false>(simd, &self.input[..self.even], even);
-        self.blocks[1].multiply::<S, false>(simd, &self.input[self.even..], odd);
+        let (from_even, from_odd) = input.split_at(self.dressed.even);
+        let (even, odd) = output.split_at_mut(self.dressed.even);
+        blocks[0].apply(from_even, even);
+        blocks[1].apply(from_odd, odd);
     }
 }
 
@@ -315,11 +295,13 @@ mod tests {
                 stepper.advance(step, &|line, time| drive[line].field_ghz(time), &mut exact);
             }
             let mut found = start();
-            let mut sightings = 0;
-            let mut count = |_: f64, _: &[Row<f64>]| sightings += 1;
-            (solver.propagate(&drive, 0.02, &mut found, f64::INFINITY, &mut count)).unwrap();
-            // The other schemes show every step.
-            assert_eq!(sightings, 2, "{nonlinearity:?}");
+            let work = solver.propagate(&drive, 0.02, &mut found, f64::INFINITY, &mut |_, _| ());
+            // In the dressed basis each line would take 8n² multiply-adds in each step.
+            let steps = solver.smooth_steps(&drive, 0.02).unwrap().count();
+            assert!(
+                work.unwrap() < 8 * found.len().pow(2) * steps,
+                "{nonlinearity:?}"
+            );
 
             let overlaps = super::super::overlaps(&exact, &found);
             let phase = overlaps[(0, 0)];

@@ -1,4 +1,4 @@
-//! The design loop's model of a gate: its defect as a vector, with exact derivatives.
+//! The design loop's model of a gate: its defect as a vector, with its derivatives.
 //!
 //! This runs the core's Floquet Hamiltonian and splitting scheme on the host's vectorised kernel,
 //! over half of the pulse (see [`Residual`]).
@@ -6,7 +6,7 @@
 use crate::error::Result;
 use crate::pulse::{Term, terms};
 use crate::solve::floquet::with_floquet;
-use crate::solve::kernel::{Factored, Kick, Phases, Rows, arch};
+use crate::solve::kernel::{Factored, Kick, Phases, Rates, Rows, Tangents, arch, single_lanes};
 use crate::sort::Sort;
 use chirpgate_core::{
     Axis, GateMatrix, Idle, Levels, Pulse, Real, Residual, Scheme, Stage, Step, Target,
@@ -24,6 +24,8 @@ pub(crate) struct HalfModel {
     levels: Vec<usize>,
     coupling: Factored,
     start: Rows,
+    /// How many computational states that has.
+    states: usize,
     idle: Idle<'static, f64>,
 }
 
@@ -53,6 +55,7 @@ impl HalfModel {
                     floquet.coupling(),
                 ))?,
                 start: Rows::copy_of(idle.modes),
+                states: floquet.computational().len(),
                 idle: Idle {
                     modes: &[],
                     detunings_ghz: idle.detunings_ghz,
@@ -280,17 +283,13 @@ impl WithSimd for Propagation<'_> {
         let (model, scheme, size) = (self.model, Scheme::default(), self.model.start.len());
         let [energies, photons, shifts] = &model.diagonal;
         let terms = self.terms.len();
-        let mut half = Halfway {
-            states: vec![],
-            chirp_turns: vec![0.0; 1 + terms],
-            peaks: vec![0.0; size],
-        };
-        half.states.push(Rows::copy_of(&model.start));
-        half.states.extend((0..terms).map(|_| Rows::zeros(size)));
+        let mut state = Rows::copy_of(&model.start);
+        let mut chirp_turns = vec![0.0; 1 + terms];
+        let mut peaks = vec![0.0f64; size];
+        let mut derivatives = (terms > 0)
+            .then(|| Tangents::new(&model.coupling, model.states, terms, single_lanes()));
         let (mut kick, mut drift, mut stages) =
             (Kick::new(&model.coupling), Phases::new(size), Vec::new());
-        let (state, tangents) = half.states.split_at_mut(1);
-        let state = &mut *state[0];
         for step in self.pulse.half_steps(self.step_ns) {
             self.stages(&scheme, step, &mut stages);
             for (index, stage) in stages[0].iter().enumerate() {
@@ -298,35 +297,48 @@ impl WithSimd for Propagation<'_> {
                 drift.set(sites.map(|((energy, photons), shift)| {
                     energy * stage.time_ns + photons * stage.chirp_turns + shift * stage.power_ghz
                 }));
-                drift.apply(simd, state);
-                for (tangent, rates) in tangents.iter_mut().zip(&stages[1..]) {
-                    let rate = rates[index];
-                    drift.follow(
-                        simd,
-                        state,
-                        photons.iter().zip(shifts).map(|(photons, shift)| {
-                            photons * rate.chirp_turns + shift * rate.power_ghz
-                        }),
-                        tangent,
-                    );
+                drift.apply(simd, &mut state);
+                if let Some(tangents) = &mut derivatives {
+                    set_rates(&mut tangents.rates, &stages[1..], index);
+                    tangents.turn(simd, &drift, &state, [photons, shifts]);
                 }
                 if index + 1 < stages[0].len() {
-                    kick.apply(simd, stage.kick_turns, state, terms > 0);
-                    for (tangent, rates) in tangents.iter_mut().zip(&stages[1..]) {
-                        kick.follow(simd, rates[index].kick_turns, tangent);
+                    kick.apply(simd, stage.kick_turns, &mut state, terms > 0);
+                    if let Some(tangents) = &mut derivatives {
+                        tangents.kick(simd, &kick);
                     }
                 }
-                half.chirp_turns
-                    .iter_mut()
-                    .zip(&stages)
-                    .for_each(|(sum, stages)| *sum += stages[index].chirp_turns);
+                for (sum, stages) in chirp_turns.iter_mut().zip(&stages) {
+                    *sum += stages[index].chirp_turns;
+                }
             }
             if terms == 0 {
-                for (peak, row) in half.peaks.iter_mut().zip(&*state) {
+                for (peak, row) in peaks.iter_mut().zip(&*state) {
                     *peak = peak.max(row.iter().map(|x| x * x).sum());
                 }
             }
         }
-        half
+        let mut states = vec![state];
+        if let Some(tangents) = derivatives {
+            states.extend((0..terms).map(|term| {
+                let mut rows = Rows::zeros(size);
+                tangents.write(term, &mut rows);
+                rows
+            }));
+        }
+        Halfway {
+            states,
+            chirp_turns,
+            peaks,
+        }
+    }
+}
+
+/// From each term's derivative of a step's stages, that of stage number `index`.
+fn set_rates(rates: &mut Rates, derivatives: &[[Stage<f64>; 7]], index: usize) {
+    for (term, stages) in derivatives.iter().enumerate() {
+        rates.chirp_turns[term] = stages[index].chirp_turns as f32;
+        rates.power_ghz[term] = stages[index].power_ghz as f32;
+        rates.kick_turns[term] = stages[index].kick_turns as f32;
     }
 }

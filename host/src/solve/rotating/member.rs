@@ -108,6 +108,11 @@ impl Member {
 
     /// Where the family's states end.
     pub(crate) fn run(&self, played: &[Envelope]) -> Ends {
+        self.model.run_through(&self.schedule(played))
+    }
+
+    /// The same with no rounding to `f32`, which finite differences would magnify.
+    pub(crate) fn run_exactly(&self, played: &[Envelope]) -> Ends {
         self.model.run_from(
             &self.schedule(played),
             &self.model.basis.starts,

@@ -7,6 +7,7 @@ mod half;
 mod matrices;
 mod member;
 mod outline;
+mod passes;
 mod schedule;
 mod whole;
 

@@ -1,0 +1,281 @@
+//! Many states side by side in `f32`: a vector holds one level's amplitudes in neighbouring states.
+//!
+//! They serve for derivatives. Those only steer a fit, whose residuals are in `f64`, so six digits are plenty.
+
+use super::aligned::Aligned;
+use super::planes::lanes;
+use super::strips::{Heights, Strips};
+use super::{Factored, Kick, Phases};
+use chirpgate_core::Row;
+use num_complex::Complex64;
+use pulp::Simd;
+
+/// A product makes this many rows at a time. With their two parts, eight sums hide a multiply-add's latency.
+const TALL: usize = 4;
+/// Every amplitude starts at this, so that one on a level that is never reached is not a subnormal number.
+const SEED: f32 = 1e-15;
+
+/// The real and the imaginary parts of one level's amplitudes.
+pub(super) type Pair<S> = [<S as Simd>::f32s; 2];
+
+#[inline(always)]
+fn pairs_mut<S: Simd>(numbers: &mut [f32]) -> &mut [Pair<S>] {
+    S::as_mut_simd_f32s(numbers).0.as_chunks_mut().0
+}
+
+/// The room for so many levels.
+fn padded(levels: usize) -> usize {
+    levels.max(1).next_multiple_of(TALL)
+}
+
+/// States in groups that each fill a vector.
+pub(crate) struct Wide {
+    lanes: usize,
+    /// How many levels are even, and how many are odd.
+    levels: [usize; 2],
+    /// For each parity: group by group, and then a [`Pair`] for each level.
+    numbers: [Aligned<f32>; 2],
+}
+
+impl Wide {
+    /// At least so many empty states on the levels of `operator`, for vectors of `lanes` numbers.
+    pub(crate) fn new(operator: &Factored, states: usize, lanes: usize) -> Self {
+        let levels = operator.vectors.each_ref().map(|own| own.nrows());
+        let seeded = |levels: usize| {
+            let mut numbers = Aligned::zeros(states.div_ceil(lanes) * padded(levels) * 2 * lanes);
+            numbers.fill(SEED);
+            numbers
+        };
+        Self {
+            lanes,
+            levels,
+            numbers: levels.map(seeded),
+        }
+    }
+
+    /// An amplitude's parity, and the place of its real part.
+    #[inline(always)]
+    fn place(&self, level: usize, state: usize) -> (usize, usize) {
+        let parity = usize::from(level >= self.levels[0]);
+        let pair =
+            state / self.lanes * padded(self.levels[parity]) + level - parity * self.levels[0];
+        (parity, 2 * pair * self.lanes + state % self.lanes)
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, level: usize, state: usize) -> Complex64 {
+        let (parity, real) = self.place(level, state);
+        let numbers = &self.numbers[parity];
+        Complex64::new(numbers[real].into(), numbers[real + self.lanes].into())
+    }
+
+    /// Writes the first four states.
+    #[inline(always)]
+    pub(crate) fn write_first_four(&self, rows: &mut [Row<f64>]) {
+        let (even, odd) = rows.split_at_mut(self.levels[0]);
+        for state in 0..4 {
+            let (group, lane) = (state / self.lanes, state % self.lanes);
+            for (numbers, rows) in self.numbers.iter().zip([&mut *even, &mut *odd]) {
+                let pairs = numbers[2 * self.lanes * group * padded(rows.len())..]
+                    .chunks_exact(2 * self.lanes);
+                for (row, pair) in rows.iter_mut().zip(pairs) {
+                    (row[state], row[state + 4]) =
+                        (pair[lane].into(), pair[self.lanes + lane].into());
+                }
+            }
+        }
+    }
+
+    pub(crate) fn set(&mut self, level: usize, state: usize, amplitude: Complex64) {
+        let (parity, real) = self.place(level, state);
+        self.numbers[parity][real] = amplitude.re as f32 + SEED;
+        self.numbers[parity][real + self.lanes] = amplitude.im as f32 + SEED;
+    }
+
+    /// Multiplies each level by its phase. `finish` is then given the level, the group and its amplitudes.
+    #[inline(always)]
+    pub(super) fn turn_and<S: Simd>(
+        &mut self,
+        simd: S,
+        phases: &Phases,
+        finish: impl Fn(usize, usize, Pair<S>) -> Pair<S>,
+    ) {
+        let firsts = [0, self.levels[0]];
+        for ((numbers, levels), first) in self.numbers.iter_mut().zip(self.levels).zip(firsts) {
+            let factors = (phases.sin[first..].iter().zip(&phases.cos[first..])).take(levels);
+            for (group, pairs) in pairs_mut::<S>(numbers)
+                .chunks_exact_mut(padded(levels))
+                .enumerate()
+            {
+                for (level, (pair, (&sin, &cos))) in
+                    pairs.iter_mut().zip(factors.clone()).enumerate()
+                {
+                    let turned = mix(simd, splat(simd, cos), *pair, splat(simd, sin), *pair);
+                    *pair = finish(first + level, group, turned);
+                }
+            }
+        }
+    }
+
+    /// Multiplies each level by its phase.
+    #[inline(always)]
+    pub(crate) fn turn<S: Simd>(&mut self, simd: S, phases: &Phases) {
+        self.turn_and(
+            simd,
+            phases,
+            #[inline(always)]
+            |_, _, pair| pair,
+        );
+    }
+
+    /// Shows `write` each state's number, and its ⟨state|x⟩ for each of the four x of `rows`.
+    #[inline(always)]
+    pub(crate) fn overlaps<S: Simd>(
+        &self,
+        simd: S,
+        rows: &[Row<f64>],
+        mut write: impl FnMut(usize, [Complex64; 4]),
+    ) {
+        let (even, odd) = rows.split_at(self.levels[0]);
+        let groups = self.numbers[0].len() / (2 * self.lanes * padded(even.len()));
+        for group in 0..groups {
+            let mut sums = [[simd.splat_f32s(0.0); 2]; 4];
+            for (numbers, rows) in self.numbers.iter().zip([even, odd]) {
+                let pairs = S::as_simd_f32s(numbers).0.as_chunks::<2>().0;
+                for (&[real, imaginary], row) in
+                    pairs[group * padded(rows.len())..].iter().zip(rows)
+                {
+                    for (k, sum) in sums.iter_mut().enumerate() {
+                        let (x, y) = (splat(simd, row[k]), splat(simd, row[k + 4]));
+                        sum[0] = simd.add_f32s(
+                            sum[0],
+                            simd.mul_add_e_f32s(real, x, simd.mul_f32s(imaginary, y)),
+                        );
+                        sum[1] = simd.add_f32s(
+                            sum[1],
+                            simd.sub_f32s(simd.mul_f32s(real, y), simd.mul_f32s(imaginary, x)),
+                        );
+                    }
+                }
+            }
+            let numbers: &[f32] = pulp::bytemuck::cast_slice(sums.as_flattened());
+            for lane in 0..lanes::<S>() {
+                let part = |index: usize| f64::from(numbers[index * lanes::<S>() + lane]);
+                let each = [0, 2, 4, 6].map(|real| Complex64::new(part(real), part(real + 1)));
+                write(group * lanes::<S>() + lane, each);
+            }
+        }
+    }
+}
+
+/// Applies exp(−2πi·area·B) to [`Wide`] states, for a [`Factored`] B.
+pub(crate) struct WideKick {
+    project: [Strips; 2],
+    expand: [Strips; 2],
+    /// One group in the singular basis.
+    parts: [Aligned<f32>; 2],
+}
+
+impl WideKick {
+    /// For vectors of `lanes` numbers.
+    pub(crate) fn new(operator: &Factored, lanes: usize) -> Self {
+        let (project, expand) = operator.in_strips(Heights {
+            usual: TALL,
+            short: TALL,
+        });
+        Self {
+            project,
+            expand,
+            parts: [(); 2].map(|()| Aligned::zeros(padded(operator.values.len()) * 2 * lanes)),
+        }
+    }
+
+    /// With the area that `kick` is aimed at. `finish` is given the parity, the singular vector, the group
+    /// and what the kick adds there.
+    #[inline(always)]
+    pub(super) fn strike_and<S: Simd>(
+        &mut self,
+        simd: S,
+        kick: &Kick<'_>,
+        states: &mut Wide,
+        finish: impl Fn(usize, usize, usize, Pair<S>) -> Pair<S>,
+    ) {
+        let [even, odd] = &mut states.numbers;
+        let [even_parts, odd_parts] = &mut self.parts;
+        let (even_parts, odd_parts) = (pairs_mut::<S>(even_parts), pairs_mut::<S>(odd_parts));
+        let groups = (pairs_mut::<S>(even).chunks_exact_mut(padded(states.levels[0])))
+            .zip(pairs_mut::<S>(odd).chunks_exact_mut(padded(states.levels[1])));
+        for (group, (even, odd)) in groups.enumerate() {
+            multiply::<S, false>(simd, &self.project[0], even, even_parts);
+            multiply::<S, false>(simd, &self.project[1], odd, odd_parts);
+            let parts = even_parts.iter_mut().zip(&mut *odd_parts);
+            for (k, ((a, b), (&sin, &drop))) in
+                parts.zip(kick.sin.iter().zip(&kick.drop)).enumerate()
+            {
+                let (sin, drop) = (splat(simd, sin), splat(simd, drop));
+                (*a, *b) = (
+                    finish(0, k, group, mix(simd, drop, *a, sin, *b)),
+                    finish(1, k, group, mix(simd, drop, *b, sin, *a)),
+                );
+            }
+            multiply::<S, true>(simd, &self.expand[0], even_parts, even);
+            multiply::<S, true>(simd, &self.expand[1], odd_parts, odd);
+        }
+    }
+
+    /// With the area that `kick` is aimed at.
+    #[inline(always)]
+    pub(crate) fn strike<S: Simd>(&mut self, simd: S, kick: &Kick<'_>, states: &mut Wide) {
+        self.strike_and(
+            simd,
+            kick,
+            states,
+            #[inline(always)]
+            |_, _, _, pair| pair,
+        );
+    }
+}
+
+#[inline(always)]
+pub(super) fn splat<S: Simd>(simd: S, number: f64) -> S::f32s {
+    simd.splat_f32s(number as f32)
+}
+
+/// c·x − i·s·y.
+#[inline(always)]
+fn mix<S: Simd>(simd: S, c: S::f32s, x: Pair<S>, s: S::f32s, y: Pair<S>) -> Pair<S> {
+    [
+        simd.mul_add_e_f32s(s, y[1], simd.mul_f32s(c, x[0])),
+        simd.sub_f32s(simd.mul_f32s(c, x[1]), simd.mul_f32s(s, y[0])),
+    ]
+}
+
+/// `output` = `matrix` · `input`, or with `ADD`, `output` += that. The strips must be [`TALL`] high.
+#[inline(always)]
+fn multiply<S: Simd, const ADD: bool>(
+    simd: S,
+    matrix: &Strips,
+    input: &[Pair<S>],
+    output: &mut [Pair<S>],
+) {
+    for (strip, output) in matrix.each().zip(output.as_chunks_mut::<TALL>().0) {
+        let mut sums = match ADD {
+            true => *output,
+            false => [[simd.splat_f32s(0.0); 2]; TALL],
+        };
+        for (column, pair) in strip
+            .elements
+            .as_chunks::<TALL>()
+            .0
+            .iter()
+            .zip(&input[strip.first_column..])
+        {
+            for (sum, &element) in sums.iter_mut().zip(column) {
+                let element = simd.splat_f32s(element);
+                sum[0] = simd.mul_add_e_f32s(element, pair[0], sum[0]);
+                sum[1] = simd.mul_add_e_f32s(element, pair[1], sum[1]);
+            }
+        }
+        *output = sums;
+    }
+}

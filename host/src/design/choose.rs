@@ -110,6 +110,16 @@ impl<'a> Designer<'a> {
         Ok(None)
     }
 
+    /// What a short search finds, if that meets the request.
+    pub(super) fn sprint(&self, limits: Limits) -> Result<Option<Attempt>> {
+        let found = single::sprint::sprint(&self.single(limits), &self.request.model)?;
+        Ok(found.map(|found| Attempt {
+            found,
+            limits,
+            shortfalls: Vec::new(),
+        }))
+    }
+
     /// A wait if that will do, and else the better of it and what the searches find.
     pub(super) fn pulse(&self, limits: Limits) -> Result<Option<Finished>> {
         let wait = wait::wait(self.task, self.request, &limits, &self.ensemble[0])?;

@@ -65,6 +65,22 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
     let task = &on_lines_of_start(task, request)?;
     let truncation = pool(task, request)?;
     let ensemble = ranking::ensemble(task, &truncation, 1e-3 * request.robust_mhz.unwrap_or(0.0))?;
+    let progress = &job::relayed(progress);
+    if let Some(plan) = &Plan::unsurveyed(task, request) {
+        let designer = Designer {
+            scales: None,
+            task,
+            request,
+            ensemble: &ensemble,
+            plan,
+            progress,
+            failures: &Failures::default(),
+        };
+        if let Some(attempt) = designer.sprint(plan.attempts(task, request)[0])? {
+            let duration_ns = attempt.limits.duration_ns;
+            return designer.conclude(attempt, duration_ns);
+        }
+    }
     let plan = Plan::new(task, request, &ensemble[0])?;
     let minimised = request.minimised(task);
     let scales = (minimised == Minimise::Expected)
@@ -76,7 +92,7 @@ pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<
         request,
         ensemble: &ensemble,
         plan: &plan,
-        progress: &job::relayed(progress),
+        progress,
         failures: &Failures::default(),
     };
 

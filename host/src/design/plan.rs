@@ -2,7 +2,7 @@
 
 use super::general::survey::{Survey, Way};
 use super::limits::{Estimate, Limits};
-use super::request::{Request, Usual};
+use super::request::{Minimise, Request, Usual};
 use crate::device::Role;
 use crate::error::{Result, ensure};
 use crate::limits::LONGEST_DESIGN_NS;
@@ -46,6 +46,30 @@ pub(super) struct Plan {
 }
 
 impl Plan {
+    /// The plan for a sprint, which needs no survey: if the least control error is sought for a controlled
+    /// phase on the coupler's line of a device like the paper's.
+    pub(super) fn unsurveyed(task: &Task, request: &Request) -> Option<Self> {
+        let is_wanted = request.minimised(task) == Minimise::Control
+            && request.method == Method::Free
+            && request.robust_mhz.is_none_or(|drift| drift == 0.0)
+            && task.gate().is_two_qubit()
+            && task.gate().phase_turns().is_some()
+            && task.gate() != Gate::CzAlwaysOn;
+        let is_on_coupler = coupler(task).is_some_and(|coupler| task.system.lines == [coupler]);
+        (is_wanted && is_on_coupler && is_papers(task, request))
+            .then(|| Self::single(task, request))
+    }
+
+    /// For the search on one line, with no estimate.
+    fn single(task: &Task, request: &Request) -> Self {
+        Self {
+            ways: Vec::new(),
+            is_general: false,
+            estimate: Estimate::UNKNOWN,
+            usual: request.usual(task, false),
+        }
+    }
+
     pub(super) fn new(task: &Task, request: &Request, dressed: &Dressed) -> Result<Self> {
         let survey = Survey {
             task,
@@ -80,19 +104,9 @@ impl Plan {
         };
         if request.method == Method::Staged || task.gate() == Gate::CzAlwaysOn {
             check_staged(task)?;
-            return Ok(Self {
-                ways: Vec::new(),
-                is_general: false,
-                estimate: Estimate::UNKNOWN,
-                usual: request.usual(task, false),
-            });
+            return Ok(Self::single(task, request));
         }
-        let is_ideal = task
-            .system
-            .transfers
-            .iter()
-            .all(|transfer| transfer.is_ideal());
-        let is_papers = task.device().is_like_the_papers() && is_ideal && request.start.is_none();
+        let is_papers = is_papers(task, request);
         if !task.gate().is_two_qubit() {
             let is_single = is_papers && task.allowed_lines() == task.acted();
             let ways = match task.gate().phase_turns() {
@@ -102,11 +116,7 @@ impl Plan {
             return Ok(plan(&ways, !is_single));
         }
         // One line is simpler to play than two, and a coupler's leaves the qubits' own alone.
-        let coupler = task
-            .allowed_lines()
-            .into_iter()
-            .find(|&mode| task.mode(mode).role == Role::Coupler);
-        if let Some(coupler) = coupler.filter(|_| task.gate() != Gate::Cx) {
+        if let Some(coupler) = coupler(task).filter(|_| task.gate() != Gate::Cx) {
             let enough_ns = if is_papers {
                 request
                     .max_duration_ns
@@ -228,6 +238,17 @@ impl Plan {
         let has_room = failed_ns.max(self.estimate.least_ns) < LONGEST_DESIGN_NS;
         has_room.then(|| rounded(sufficient_ns).min(LONGEST_DESIGN_NS))
     }
+}
+
+/// Whether a pulse is to be found from nothing, on a device like the paper's with ideal lines.
+fn is_papers(task: &Task, request: &Request) -> bool {
+    let is_ideal = (task.system.transfers.iter()).all(|transfer| transfer.is_ideal());
+    task.device().is_like_the_papers() && is_ideal && request.start.is_none()
+}
+
+/// The first coupler whose line may be used.
+fn coupler(task: &Task) -> Option<usize> {
+    (task.allowed_lines().into_iter()).find(|&mode| task.mode(mode).role == Role::Coupler)
 }
 
 /// Up to a multiple of 10 ns, or of 50 for a long pulse.

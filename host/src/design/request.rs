@@ -16,6 +16,8 @@ const AMPLITUDE_MHZ: f64 = 200.0;
 const ALWAYS_ON_AMPLITUDE_MHZ: f64 = 260.0;
 /// The least error that a search for a gate on several modes aims at.
 const COUPLED_AIM: f64 = 1e-6;
+/// A search aims this far below its target, since its models are smaller than the one that verifies it.
+const AIM_SHARE: f64 = 0.3;
 
 /// What makes one pulse better than another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -213,6 +215,12 @@ impl Request {
             usual.target
         };
         let target = self.target_error.unwrap_or(loosened);
+        // Where nothing else is sought, a search stops soon after a target of the user's own.
+        let stops_at_target = self.target_error.is_some() && self.minimise == Minimise::Control;
+        let aim = match stops_at_target {
+            true => AIM_SHARE * target,
+            false => usual.aim.min(AIM_SHARE * target),
+        };
         Limits {
             duration_ns,
             amplitude_ghz: self.max_amplitude_ghz(task),
@@ -221,7 +229,7 @@ impl Request {
             fixed_amplitude_ghz: self.amplitude_mhz.map(|amplitude| 1e-3 * amplitude),
             fixed_carrier_ghz: self.start_frequency_ghz,
             target,
-            aim: usual.aim.min(0.3 * target),
+            aim,
             chirp_rises: self.chirp_rises,
             weight_floor: self.weight_floor.unwrap_or(self.method.weight_floor()),
             has_successor: false,

@@ -59,7 +59,14 @@ pub(crate) fn finish(
                 choice.coupling,
             ),
         };
-        let polished = polish(&search, &candidate.pulse, &model)?;
+        let is_ready = search.limits.is_loose()
+            && candidate.cost <= search.limits.aim
+            && choice.levels.is_none()
+            && !task.system.has_fluxonium();
+        let polished = match is_ready {
+            true => candidate.pulse.clone(),
+            false => polish(&search, &candidate.pulse, &model)?,
+        };
         let mut found = confirm(&polished)?;
         if !will_do(&found) && found.figures.converged {
             let larger = sufficient_model(&found.figures);

@@ -256,6 +256,16 @@ impl<'a> Search<'a> {
 
     /// Takes a field of pulses through the rounds, until one is good enough or all are hopeless.
     fn rounds(&self, wave: usize, mut field: Vec<Candidate>, breadth: Breadth) -> Vec<Candidate> {
+        // With no neighbours to keep clear of, nothing but the error tells good pulses apart.
+        if let Some(first) = field
+            .first()
+            .filter(|_| wave == 0 && self.limits.is_loose())
+            && self.task.spectators().is_empty()
+            && let Ok(fitted) = self.refine(&first.pulse, ROUNDS[0], false)
+            && self.is_done(&fitted)
+        {
+            return vec![fitted];
+        }
         for (number, &round) in ROUNDS.iter().enumerate() {
             let round = Round {
                 odd_terms: if wave > 0 { ODD_TERMS[number] } else { 0 },

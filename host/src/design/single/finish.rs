@@ -1,7 +1,7 @@
 //! From the search's best pulses to one that the reference solver has confirmed.
 
 use super::idle;
-use super::search::{Candidate, Round, Search};
+use super::search::{Candidate, POOL_STATES, Round, Search};
 use crate::design::limits::{HOPELESS_COST, Limits};
 use crate::design::outcome::Finished;
 use crate::design::ranking::ensemble;
@@ -17,7 +17,7 @@ use chirpgate_core::{MAX_TERMS, Pulse};
 
 /// The last round: many states, a short step, and in a small model the counter-rotating sidebands.
 fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
-    let small = search.pool().indices.len() <= 40;
+    let small = search.pool(POOL_STATES).indices.len() <= 40;
     // Terms are added only to a pulse that needs them.
     let short = candidate.cost > search.limits.aim;
     let (terms, iterations) = if short {

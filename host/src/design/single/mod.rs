@@ -8,5 +8,6 @@ mod objective;
 mod phase;
 pub(crate) mod search;
 mod seeds;
+pub(super) mod sprint;
 mod staged;
 pub(crate) mod waves;

@@ -20,6 +20,9 @@ use chirpgate_core::Pulse;
 /// The states of each round of a two-qubit search, and its time step in ns.
 pub(crate) const CZ_SEARCH_MODEL: ([usize; 3], f64) = ([36, 48, 56], 0.5);
 
+/// The most states that the core builds a Floquet Hamiltonian on.
+pub(super) const POOL_STATES: usize = 256;
+
 /// A pulse, and the sum of squares of its objective.
 #[derive(Clone)]
 pub(crate) struct Candidate {
@@ -40,8 +43,12 @@ pub(crate) struct Round {
     /// The time step, against the search's.
     pub(crate) step: f64,
     pub(crate) sidebands: u8,
+    /// The most states of the large model, from which those are picked.
+    pub(crate) pool: usize,
     /// Whether the result is ranked in the large model, or in the round's own.
     pub(crate) judged: bool,
+    /// The fit stops at this share of the error that ends the search.
+    pub(crate) goal: f64,
 }
 
 impl Round {
@@ -53,7 +60,9 @@ impl Round {
         iterations: 0,
         step: 1.0,
         sidebands: 0,
+        pool: POOL_STATES,
         judged: true,
+        goal: 0.1,
     };
 }
 
@@ -93,8 +102,8 @@ impl<'a> Search<'a> {
     }
 
     /// The large model that pulses are ranked in.
-    pub(crate) fn pool(&self) -> Subset<'a> {
-        self.dressed().lowest(self.trusted_quanta, 256)
+    pub(crate) fn pool(&self, most: usize) -> Subset<'a> {
+        self.dressed().lowest(self.trusted_quanta, most)
     }
 
     pub(crate) fn objective(&self, models: Vec<(f64, HalfModel)>, step: f64) -> Objective {
@@ -146,13 +155,13 @@ impl<'a> Search<'a> {
         ))
     }
 
-    /// The `count` states of the pool that `pulse` needs most.
-    fn needed(&self, pulse: &Pulse<f64>, count: usize) -> Result<Subset<'a>> {
-        let mut pool = self.pool();
-        if count < pool.indices.len() {
+    /// The states of the round's pool that `pulse` needs most.
+    fn needed(&self, pulse: &Pulse<f64>, round: Round) -> Result<Subset<'a>> {
+        let mut pool = self.pool(round.pool);
+        if round.states < pool.indices.len() {
             let order = HalfModel::new(&pool, pulse, 0)?
                 .by_relevance(pulse, self.objective(Vec::new(), 1.0).step_ns);
-            pool.indices = order[..count]
+            pool.indices = order[..round.states]
                 .iter()
                 .map(|&rank| pool.indices[rank])
                 .collect();
@@ -167,11 +176,11 @@ impl<'a> Search<'a> {
     }
 
     fn refined(&self, pulse: &Pulse<f64>, round: Round) -> Result<Candidate> {
-        let levels = self.needed(pulse, round.states)?;
+        let levels = self.needed(pulse, round)?;
         let objective = self.objective_on(&levels.indices, pulse, round)?;
         let effort = Effort {
             iterations: round.iterations,
-            goal: 0.1 * self.limits.aim,
+            goal: round.goal * self.limits.aim,
         };
         let pulse = match self.method {
             Method::Free => free::refine(&objective, pulse, round.terms, effort),
@@ -181,7 +190,11 @@ impl<'a> Search<'a> {
                 staged::refine(&objective, &shaper, &self.limits, pulse, effort)?
             }
         };
-        let judged = if round.judged { self.pool() } else { levels };
+        let judged = if round.judged {
+            self.pool(round.pool)
+        } else {
+            levels
+        };
         let finer = Round {
             step: 0.77 * round.step,
             ..round
@@ -204,7 +217,7 @@ impl<'a> Search<'a> {
             .filter(|_| self.method == Method::Staged)?;
         let objective = self
             .objective_on(
-                &self.needed(&candidate.pulse, round.states).ok()?.indices,
+                &self.needed(&candidate.pulse, round).ok()?.indices,
                 &candidate.pulse,
                 round,
             )

@@ -7,7 +7,10 @@ use heapless::Vec;
 
 /// Steps are shorter than in a plain move, since a gap that closes and opens within one goes unseen.
 const LONGEST_STEP_GHZ: f64 = LONGEST_MOVE_GHZ / 4.0;
-/// This many halvings bring the longest step down to 1.5 kHz.
+/// A crossing is placed to within this.
+const BRACKET_GHZ: f64 = 1.6e-6;
+/// It is sought by this many secants at most, and then by halvings, of which this many always do.
+const SECANTS: usize = 6;
 const BISECTIONS: usize = 12;
 /// Each of four computational modes with its nearest neighbour, and the pair that sets the weight.
 const CANDIDATES: usize = 5;
@@ -24,6 +27,13 @@ pub struct Crossing<T> {
     pub gap_ghz: T,
 }
 
+/// A pair whose gap was closing at the last point before a crossing, and its rate there.
+#[derive(Clone, Copy)]
+struct Closing<T> {
+    pair: (usize, usize),
+    rate: T,
+}
+
 impl<'a, T: Real> Tracker<'a, T> {
     /// Sweeps towards `to`, and stops just past the first point where a computational mode comes closest
     /// to its nearest resolved neighbour, or to the partner that sets the FAQUAD weight.
@@ -34,20 +44,26 @@ impl<'a, T: Real> Tracker<'a, T> {
     pub fn next_crossing(&mut self, axis: Axis, to: T) -> Result<Option<Crossing<T>>, Error> {
         let forward = to > *self.at.along(axis);
         let direction = if forward { T::ONE } else { -T::ONE };
-        let closes = |tracker: &Self, pair| tracker.opening_rate(pair) * direction < T::ZERO;
-        let opened = |tracker: &Self, pairs: &[(usize, usize)]| {
-            pairs.iter().copied().find(|&pair| !closes(tracker, pair))
+        // A pair's rate is negative while it closes, and nearly linear in the control around its least gap.
+        let rate = |tracker: &Self, pair| tracker.opening_rate(pair) * direction;
+        let opened = |tracker: &Self, closing: &[Closing<T>]| {
+            let has_opened = |own: &&Closing<T>| rate(tracker, own.pair) >= T::ZERO;
+            closing.iter().find(has_opened).map(|own| own.pair)
         };
 
         // Step on until a pair that was closing at the point before no longer is.
-        let mut closing = Vec::<(usize, usize), CANDIDATES>::new();
+        let mut closing = Vec::<Closing<T>, CANDIDATES>::new();
         let mut before = to;
         self.sweep(axis, to, T::of(LONGEST_STEP_GHZ), |tracker, survey| {
             if opened(tracker, &closing).is_some() {
                 return ControlFlow::Break(());
             }
             let candidates = survey.nearest.into_iter().chain([survey.pair]).flatten();
-            closing = candidates.filter(|&pair| closes(tracker, pair)).collect();
+            let each = candidates.map(|pair| Closing {
+                pair,
+                rate: rate(tracker, pair),
+            });
+            closing = each.filter(|own| own.rate < T::ZERO).collect();
             before = survey.position_ghz;
             ControlFlow::Continue(())
         })?;
@@ -57,14 +73,37 @@ impl<'a, T: Real> Tracker<'a, T> {
 
         // The closest approach lies within that last step.
         let mut after = *self.at.along(axis);
-        for _ in 0..BISECTIONS {
-            let middle = (before + after) * T::of(0.5);
+        let mut rate_after = rate(self, pair);
+        for trial in 0..SECANTS + BISECTIONS {
+            let span = (after - before).magnitude();
+            if span <= T::of(BRACKET_GHZ) {
+                break;
+            }
+            let mut share = T::of(0.5);
+            if let Some(own) = closing
+                .iter()
+                .find(|own| own.pair == pair && trial < SECANTS)
+            {
+                // Aiming just past the root, towards the far end, closes the bracket from both sides.
+                let root = own.rate / (own.rate - rate_after);
+                let margin = T::of(0.4 * BRACKET_GHZ) / span;
+                share = if root < share {
+                    root + margin
+                } else {
+                    root - margin
+                };
+            }
+            let middle = before + (after - before) * share;
             self.move_to(axis, middle)?;
             if let Some(first) = opened(self, &closing) {
                 pair = first;
                 after = middle;
+                rate_after = rate(self, pair);
             } else {
                 before = middle;
+                for own in &mut closing {
+                    own.rate = rate(self, own.pair);
+                }
             }
         }
         self.move_to(axis, after)?;

@@ -1,10 +1,12 @@
 //! Raises the model until a sweep stands still.
 //!
 //! One line on up to three transmons or resonators adds their quanta one by one, and is followed on the
-//! dressed states themselves. Any other drive is followed on the sites that it can reach.
+//! dressed states themselves: here for one mode, and in `coupled` for more. Any other drive is followed on
+//! the sites that it can reach.
 
 use super::SpectrumPoint;
 use super::correct::correct;
+use super::coupled;
 use super::exact::{PROBES, against_lab_frame, change_mhz, put_right};
 use super::path::Path;
 use super::phased::{Phased, needs_twins};
@@ -14,20 +16,17 @@ use crate::error::Result;
 use crate::model::{Coupling, Dressed, ModelChoice, System, Truncation};
 use crate::solve::Solver;
 use chirpgate_core::Levels;
-use std::collections::HashSet;
 
 /// At a converged point, a larger model and the lab frame together move no figure by more than this.
 const TOLERANCE_MHZ: f64 = 1e-3;
 /// The quanta that the search starts from.
 const FEWEST_QUANTA: u8 = 4;
-/// The most quanta of one, two and three modes.
-const MOST_QUANTA: [u8; 3] = [30, 20, 10];
+/// The most quanta of a lone mode.
+const MOST_LONE_QUANTA: u8 = 30;
 /// The most states or sites that the core builds a Floquet Hamiltonian on.
-const MOST_STATES: usize = 256;
+pub(super) const MOST_STATES: usize = 256;
 /// A fixed model of up to this many states keeps the nearest sidebands.
 const SMALL_STATES: usize = 36;
-/// A state with a smaller share in every computational mode moves them by some 10 Hz, and is dropped.
-const LEAST_SHARE: f64 = 1e-8;
 /// The most states of a fixed model that is solved in the lab frame.
 const MOST_EXACT_STATES: usize = 600;
 
@@ -40,6 +39,38 @@ pub(super) struct Solved {
     pub(super) model: Truncation,
     pub(super) converged: bool,
     pub(super) uncertainty_mhz: Option<f64>,
+}
+
+impl Solved {
+    /// Gives each point, and then the sweep, the verdict that the points' uncertainties call for.
+    pub(super) fn judged(mut followed: Followed, model: Truncation) -> Self {
+        let points = &mut followed.points;
+        for point in &mut *points {
+            point.converged = Some(is_converged(point));
+        }
+        let converged = few_are_doubtful(points);
+        let uncertainty_mhz = points
+            .iter()
+            .filter(|point| !converged || is_converged(point))
+            .filter_map(|point| point.uncertainty_mhz)
+            .reduce(f64::max);
+        Self {
+            followed,
+            model,
+            converged,
+            uncertainty_mhz,
+        }
+    }
+}
+
+fn is_converged(point: &SpectrumPoint) -> bool {
+    (point.uncertainty_mhz).is_some_and(|uncertainty| uncertainty <= TOLERANCE_MHZ)
+}
+
+/// Whether a sweep with these points is converged.
+pub(super) fn few_are_doubtful(points: &[SpectrumPoint]) -> bool {
+    let doubtful = points.iter().filter(|point| !is_converged(point));
+    are_few(doubtful.count(), points.len())
 }
 
 /// The computational modes in each model in turn.
@@ -94,35 +125,23 @@ impl History {
         let misses_mhz = correct(solver, path, points, &room_mhz)?;
         for ((point, change), miss) in points.iter_mut().zip(&changes).zip(misses_mhz) {
             point.uncertainty_mhz = Some(change + miss);
-            point.converged = Some(change + miss <= TOLERANCE_MHZ);
         }
-        let doubtful = points.iter().filter(|point| point.converged != Some(true));
-        let converged = are_few(doubtful.count(), points.len());
-        if converged && followed.static_zz_mhz.is_some() {
+        if few_are_doubtful(points) && followed.static_zz_mhz.is_some() {
             put_right(solver, path, &mut followed.at_crossings)?;
             for (crossing, point) in followed.crossings.iter_mut().zip(&followed.at_crossings) {
                 crossing.zz_mhz = point.zz_mhz;
             }
         }
-        let uncertainty_mhz = points
-            .iter()
-            .filter(|point| !converged || point.converged == Some(true))
-            .filter_map(|point| point.uncertainty_mhz)
-            .reduce(f64::max);
-        Ok(Solved {
-            followed,
-            model: solver.dressed.truncation.clone(),
-            converged,
-            uncertainty_mhz,
-        })
+        Ok(Solved::judged(followed, solver.dressed.truncation.clone()))
     }
 }
 
 pub(super) fn solve(system: &System, path: &Path, choice: &ModelChoice) -> Result<Solved> {
     match choice.fixed(system.modes.len())? {
         Some(model) => in_fixed_model(Dressed::new(system, &model)?, path),
-        None if system.suits_core() => converged_on_levels(system, path, choice.coupling),
-        None => converged_on_sites(system, path, choice.coupling),
+        None if !system.suits_core() => converged_on_sites(system, path, choice.coupling),
+        None if system.modes.len() == 1 => converged_alone(system, path, choice.coupling),
+        None => coupled::solve(system, path, choice.coupling),
     }
 }
 
@@ -149,31 +168,20 @@ fn in_fixed_model(dressed: Dressed, path: &Path) -> Result<Solved> {
     })
 }
 
-/// Adds one quantum at a time.
-fn converged_on_levels(system: &System, path: &Path, coupling: Coupling) -> Result<Solved> {
-    let modes = system.modes.len();
+/// Adds one level at a time to a lone mode, which is followed with its sidebands.
+fn converged_alone(system: &System, path: &Path, coupling: Coupling) -> Result<Solved> {
     let mut history = History::default();
-    let mut dropped = HashSet::new();
     let mut quanta = FEWEST_QUANTA;
     loop {
-        // Counter-rotating couplings reach two quanta up, so the top two shells only serve the others.
+        // The lab frame gets two levels more, which the counter-rotating drive reaches.
         let dressed = Dressed::new(system, &system.up_to(quanta + 2, coupling))?;
-        let mut levels = dressed.lowest(quanta.into(), usize::MAX);
-        levels
-            .indices
-            .retain(|&index| !dropped.contains(&dressed.states[index]));
-        let is_largest = levels.count() > MOST_STATES || quanta == MOST_QUANTA[modes - 1];
-        levels.indices.truncate(MOST_STATES);
-        let track = Track::on_levels(&levels, if modes == 1 { 2 } else { 0 }, path);
-        let (points, shares) = track.computational()?;
-        if is_largest || history.stands_still(&points) {
+        let levels = dressed.lowest(quanta.into(), usize::MAX);
+        let track = Track::on_levels(&levels, 2, path);
+        let points = track.computational()?;
+        if quanta == MOST_LONE_QUANTA || history.stands_still(&points) {
             return history.judge(track.spectrum()?, &Solver::on(dressed)?, path);
         }
         history.push(points);
-        let idle = (levels.indices.iter().zip(shares))
-            .filter(|&(_, share)| modes > 1 && share < LEAST_SHARE)
-            .map(|(&index, _)| dressed.states[index]);
-        dropped.extend(idle.filter(|state| state.quanta() > 3));
         quanta += 1;
     }
 }
@@ -189,7 +197,7 @@ fn converged_on_sites(system: &System, path: &Path, coupling: Coupling) -> Resul
         let sites = reached(&solver.dressed, path, most);
         let phased = Phased::new(&sites, &path.weights, path.carrier_ghz());
         let track = Track::on_sites(&phased, &solver.dressed, path);
-        let (points, _) = track.computational()?;
+        let points = track.computational()?;
         // Two models are needed to say anything of the convergence.
         let can_grow = history.last.is_empty()
             || system
@@ -216,7 +224,7 @@ fn on_enough_sites(dressed: &Dressed, path: &Path) -> Result<Followed> {
         let sites = reached(dressed, path, most);
         let phased = Phased::new(&sites, &path.weights, path.carrier_ghz());
         let track = Track::on_sites(&phased, dressed, path);
-        let (points, _) = track.computational()?;
+        let points = track.computational()?;
         match more_sites(most, path).filter(|_| !history.stands_still(&points)) {
             Some(more) => most = more,
             None => return track.spectrum(),

@@ -27,7 +27,7 @@ pub(super) fn change_mhz(first: &SpectrumPoint, second: &SpectrumPoint) -> f64 {
 }
 
 /// How far, in GHz, each computational quasienergy of a point is from its exact one.
-pub(super) struct Offsets(Vec<f64>);
+pub(super) struct Offsets(pub(super) Vec<f64>);
 
 impl Offsets {
     pub(super) fn at(solver: &Solver, path: &Path, point: &SpectrumPoint) -> Result<Self> {

@@ -2,8 +2,10 @@
 
 mod converge;
 mod correct;
+mod coupled;
 mod coupler;
 mod exact;
+mod extended;
 mod path;
 mod phased;
 mod reach;
@@ -205,8 +207,7 @@ pub struct SpectrumPoint {
     pub quasienergies_ghz: Vec<f64>,
     /// Whether the uncertainty is within 1 kHz here; `None` if not checked.
     pub converged: Option<bool>,
-    /// How far the model's last growth moved the computational quasienergies, plus how far this point may be
-    /// from the lab frame; `None` if not checked.
+    /// How far the computational quasienergies may be off here, for want of more states; `None` if not checked.
     pub uncertainty_mhz: Option<f64>,
     /// The dressed state that each computational mode is most like here.
     #[serde(skip)]

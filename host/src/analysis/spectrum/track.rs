@@ -1,21 +1,24 @@
 //! One sweep in one set of states, by the core's tracker.
 
+use super::exact::Offsets;
+use super::extended::{Extended, Sketch, Steady};
 use super::path::Path;
 use super::phased::{Phased, needs_twins};
 use super::{AvoidedCrossing, SpectrumPoint};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::job;
 use crate::model::{Dressed, State, Subset};
 use crate::parallel;
 use crate::solve::floquet::{tracking, with_floquet};
 use crate::sort::Sort;
-use chirpgate_core::{Axis, Floquet, Levels, Tracker};
+use chirpgate_core::{Axis, Floquet, Levels, Survey, Tracker, Tracking};
+use nalgebra::{DMatrix, DVector};
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 /// The most modes that are listed beside the computational ones.
 const NEIGHBOURS: usize = 6;
-/// The eigensolver's tolerances: for choosing those modes, for the points, and for the crossings.
+/// The eigensolver's tolerances: for choosing those modes, for points alone, and with the crossings.
 const ROUGH: f64 = 1e-3;
 const USUAL: f64 = 1e-4;
 const FINE: f64 = 1e-6;
@@ -23,6 +26,8 @@ const FINE: f64 = 1e-6;
 const WITH_SIDEBANDS: f64 = 1e-5;
 /// With any larger tolerance, the tracker takes a mode and its twin for a narrow crossing.
 const WITH_TWINS: f64 = 1e-8;
+/// A look at which states the modes reach takes steps of this share of the way to the next crossing.
+const HURRIED_STRIDE: f64 = 0.5;
 /// Two modes whose quasienergies are nearer than this are twins.
 const TWINS_APART_GHZ: f64 = 1e-11;
 /// Two closest approaches of one pair that are nearer than this are one.
@@ -36,6 +41,8 @@ pub(super) struct Track<'a> {
     sidebands: u8,
     loosest_tolerance: f64,
     path: &'a Path,
+    /// What puts the computational quasienergies right, with the dressed level that each of `levels` is.
+    whole: Option<(&'a Extended<'a>, &'a [usize])>,
 }
 
 /// What the tracker found.
@@ -49,6 +56,9 @@ pub(super) struct Followed {
     /// How many dressed states it worked on.
     pub(super) states: usize,
 }
+
+/// Closest approaches, and the modes at each.
+type Crossings = Vec<(AvoidedCrossing, SpectrumPoint)>;
 
 /// A tracker on its way, with its Hamiltonian.
 struct Walk<'a, 'b, 'c> {
@@ -69,6 +79,15 @@ impl<'a> Track<'a> {
             sidebands,
             loosest_tolerance: if sidebands > 0 { WITH_SIDEBANDS } else { ROUGH },
             path,
+            whole: None,
+        }
+    }
+
+    /// The same, with the computational quasienergies and their uncertainty from a far larger Hamiltonian.
+    pub(super) fn within(self, whole: &'a Extended<'a>, levels: &'a [usize]) -> Self {
+        Self {
+            whole: Some((whole, levels)),
+            ..self
         }
     }
 
@@ -84,6 +103,7 @@ impl<'a> Track<'a> {
                 false => WITH_SIDEBANDS,
             },
             path,
+            whole: None,
         }
     }
 
@@ -91,11 +111,11 @@ impl<'a> Track<'a> {
     fn start<R>(
         &self,
         others: &[usize],
-        tolerance: f64,
+        mut settings: Tracking<f64>,
         work: impl FnOnce(&mut Walk<'_, '_, '_>) -> Result<R>,
     ) -> Result<R> {
         let [first, last] = self.path.frequency_ghz;
-        let settings = tracking(tolerance.min(self.loosest_tolerance));
+        settings.tolerance = settings.tolerance.min(self.loosest_tolerance);
         let carrier_ghz = self.path.carrier_ghz();
         with_floquet(
             self.levels,
@@ -119,36 +139,69 @@ impl<'a> Track<'a> {
         )
     }
 
-    /// The computational modes alone, and each state's largest share in any of them.
-    pub(super) fn computational(&self) -> Result<(Vec<SpectrumPoint>, Vec<f64>)> {
-        let mut shares = vec![0.0; self.levels.count()];
-        let points = self.start(&[], USUAL, |walk| walk.follow(&mut shares))?;
-        Ok((points, shares))
+    /// The computational modes alone.
+    pub(super) fn computational(&self) -> Result<Vec<SpectrumPoint>> {
+        self.start(&[], tracking(USUAL), |walk| walk.follow(None))
+    }
+
+    /// Shows `visit` each computational mode all the way from the undriven device: the drive, its quasienergy
+    /// and its part in each of the levels. For a track with no sidebands.
+    pub(super) fn visit_computational(
+        &self,
+        visit: &mut dyn FnMut(Steady, f64, &DVector<f64>),
+    ) -> Result<()> {
+        let mut settings = tracking(ROUGH);
+        settings.stride = HURRIED_STRIDE;
+        self.start(&[], settings, |walk| {
+            let floquet = walk.floquet;
+            let mut parts = DVector::zeros(self.levels.count());
+            walk.whole_way(&mut |tracker, _| {
+                for &mode in floquet.computational() {
+                    for (level, &part) in floquet.level_indices().zip(tracker.mode(mode)) {
+                        parts[level] = part;
+                    }
+                    visit(
+                        steady(floquet, tracker),
+                        tracker.quasienergies_ghz()[mode],
+                        &parts,
+                    );
+                }
+            })
+        })
     }
 
     /// The whole spectrum, with the crossings and the modes that take part in them.
     pub(super) fn spectrum(&self) -> Result<Followed> {
-        let others = self.start(&[], ROUGH, |walk| walk.partners())?;
-        let crossings = || self.start(&others, FINE, |walk| walk.crossings());
-        let points = || {
-            self.start(&others, USUAL, |walk| {
-                Ok(Followed {
-                    labels: walk.listed.iter().map(|&mode| walk.name(mode)).collect(),
-                    static_zz_mhz: walk.zz_mhz(),
-                    points: walk.follow(&mut vec![0.0; self.levels.count()])?,
-                    crossings: Vec::new(),
-                    at_crossings: Vec::new(),
-                    states: self.states.iter().collect::<HashSet<_>>().len(),
-                })
+        let others = self.start(&[], tracking(ROUGH), |walk| walk.partners())?;
+        // Where the quasienergies are put right afterwards, the states that are left out matter more than FINE.
+        let tolerance = if self.whole.is_some() { USUAL } else { FINE };
+        self.start(&others, tracking(tolerance), |walk| {
+            let static_zz_mhz = walk.zz_mhz();
+            let mut found = Vec::new();
+            let points = walk.follow(Some(&mut found))?;
+            // Two modes that run nearly parallel have a flat least gap, which rounding can show twice.
+            found.dedup_by(|(later, _), (earlier, _)| {
+                later.modes == earlier.modes
+                    && (later.frequency_ghz - earlier.frequency_ghz).abs() < SAME_CROSSING_GHZ
+            });
+            let (crossings, at_crossings) = found.into_iter().unzip();
+            Ok(Followed {
+                labels: walk.listed.iter().map(|&mode| walk.name(mode)).collect(),
+                static_zz_mhz,
+                points,
+                crossings,
+                at_crossings,
+                states: self.states.iter().collect::<HashSet<_>>().len(),
             })
-        };
-        let (found, crossings) = parallel::join(points, crossings);
-        let (crossings, at_crossings) = crossings?.into_iter().unzip();
-        Ok(Followed {
-            crossings,
-            at_crossings,
-            ..found?
         })
+    }
+}
+
+/// The drive where a tracker is.
+fn steady(floquet: &Floquet<'_, f64>, tracker: &Tracker<'_, f64>) -> Steady {
+    Steady {
+        amplitude_ghz: tracker.point().amplitude_ghz,
+        frequency_ghz: floquet.carrier_ghz() + tracker.point().detuning_ghz,
     }
 }
 
@@ -174,8 +227,8 @@ impl Walk<'_, '_, '_> {
         self.tracker.zz_ghz().map(|zz| 1e3 * zz)
     }
 
-    /// Goes through the sweep's points, and raises each state's share to its largest in a computational mode.
-    fn follow(&mut self, shares: &mut [f64]) -> Result<Vec<SpectrumPoint>> {
+    /// Goes through the sweep's points, and gathers the crossings between them if there is a list for those.
+    fn follow(&mut self, mut crossings: Option<&mut Crossings>) -> Result<Vec<SpectrumPoint>> {
         let start_ghz = self.tracker.point().detuning_ghz;
         let moves = self.track.path.moves();
         let what = format!("following {} Floquet modes", self.floquet.size());
@@ -186,19 +239,39 @@ impl Walk<'_, '_, '_> {
                 Axis::Frequency => start_ghz + value,
                 Axis::Amplitude => value,
             };
-            self.tracker.move_to(axis, to)?;
-            for &mode in self.floquet.computational() {
-                for (level, x) in self.floquet.level_indices().zip(self.tracker.mode(mode)) {
-                    shares[level] = shares[level].max(x * x);
-                }
+            match &mut crossings {
+                Some(found) if axis == Axis::Frequency => self.cross_to(to, found)?,
+                _ => self.tracker.move_to(axis, to)?,
             }
-            Ok::<_, Error>(self.point())
+            self.point()
         };
         moves.iter().enumerate().map(read).collect()
     }
 
-    /// The listed modes where the tracker is.
-    fn point(&self) -> SpectrumPoint {
+    /// The listed modes where the tracker is, put right if the track has the means.
+    fn point(&self) -> Result<SpectrumPoint> {
+        let mut point = self.tracked_point();
+        let Some((whole, levels)) = self.track.whole else {
+            return Ok(point);
+        };
+        let size = self.floquet.size();
+        let sketch = Sketch {
+            levels: &(self.floquet.level_indices().map(|own| levels[own])).collect::<Vec<_>>(),
+            quasienergies_ghz: self.tracker.quasienergies_ghz(),
+            modes: DMatrix::from_fn(size, size, |site, mode| self.tracker.mode(mode)[site]),
+        };
+        let drive = steady(self.floquet, &self.tracker);
+        let modes = self.floquet.computational();
+        let found = parallel::try_map(modes, |&mode| whole.quasienergy(drive, &sketch, mode))?;
+        let offsets = (found.iter().zip(modes))
+            .map(|(own, &mode)| own.value_ghz - sketch.quasienergies_ghz[mode]);
+        Offsets(offsets.collect()).apply(&mut point);
+        // The ZZ has a part of each.
+        point.uncertainty_mhz = Some(found.iter().map(|own| 1e3 * own.doubt_ghz).sum());
+        Ok(point)
+    }
+
+    fn tracked_point(&self) -> SpectrumPoint {
         let at = self.tracker.point();
         let qubits = self.floquet.computational().len() / 2;
         let frequency_ghz = self.floquet.carrier_ghz() + at.detuning_ghz;
@@ -231,20 +304,17 @@ impl Walk<'_, '_, '_> {
         self.track.states[largest.map_or(0, |(level, _)| level)]
     }
 
-    /// The modes that set the FAQUAD weight somewhere on the path, the heaviest first.
-    fn partners(&mut self) -> Result<Vec<usize>> {
+    /// Goes to the path's end in the tracker's own steps, and shows `visit` each.
+    fn whole_way(&mut self, visit: &mut dyn FnMut(&Tracker<'_, f64>, &Survey<f64>)) -> Result<()> {
         let path = self.track.path;
-        let mut weights = vec![0.0f64; self.floquet.size()];
         let ends = [
             (Axis::Amplitude, path.amplitude_ghz[0]),
             (Axis::Amplitude, path.amplitude_ghz[1]),
             (Axis::Frequency, path.frequency_ghz[1] - path.carrier_ghz()),
         ];
         for (axis, to) in ends {
-            self.tracker.sweep(axis, to, 0.01, |_, survey| {
-                if let Some((_, partner)) = survey.pair {
-                    weights[partner] = weights[partner].max(survey.weight);
-                }
+            self.tracker.sweep(axis, to, 0.01, |tracker, survey| {
+                visit(tracker, survey);
                 match job::checkpoint() {
                     Ok(()) => ControlFlow::Continue(()),
                     Err(_) => ControlFlow::Break(()),
@@ -252,6 +322,17 @@ impl Walk<'_, '_, '_> {
             })?;
             job::checkpoint()?;
         }
+        Ok(())
+    }
+
+    /// The modes that set the FAQUAD weight somewhere on the path, the heaviest first.
+    fn partners(&mut self) -> Result<Vec<usize>> {
+        let mut weights = vec![0.0f64; self.floquet.size()];
+        self.whole_way(&mut |_, survey| {
+            if let Some((_, partner)) = survey.pair {
+                weights[partner] = weights[partner].max(survey.weight);
+            }
+        })?;
         let mut modes: Vec<usize> = (0..weights.len())
             .filter(|&mode| weights[mode] > 0.0)
             .collect();
@@ -262,33 +343,20 @@ impl Walk<'_, '_, '_> {
         Ok(modes)
     }
 
-    /// The closest approaches along the frequency stretch, and the modes at each.
-    fn crossings(&mut self) -> Result<Vec<(AvoidedCrossing, SpectrumPoint)>> {
-        let path = self.track.path;
-        let mut crossings = Vec::new();
-        if path.frequency_ghz[0] == path.frequency_ghz[1] {
-            return Ok(crossings);
-        }
-        for amplitude_ghz in path.amplitude_ghz {
-            self.tracker.move_to(Axis::Amplitude, amplitude_ghz)?;
-        }
-        let end = path.frequency_ghz[1] - path.carrier_ghz();
-        while let Some(crossing) = self.tracker.next_crossing(Axis::Frequency, end)? {
+    /// Goes to a detuning, and adds the closest approaches on the way to `found`.
+    fn cross_to(&mut self, detuning_ghz: f64, found: &mut Crossings) -> Result<()> {
+        while let Some(crossing) = self.tracker.next_crossing(Axis::Frequency, detuning_ghz)? {
             job::checkpoint()?;
             let (mode, partner) = crossing.pair;
-            let found = AvoidedCrossing {
+            let point = self.point()?;
+            let crossing = AvoidedCrossing {
                 modes: [self.name(mode), self.name(self.listed_twin(partner))],
-                frequency_ghz: path.carrier_ghz() + crossing.position_ghz,
+                frequency_ghz: self.floquet.carrier_ghz() + crossing.position_ghz,
                 gap_mhz: 1e3 * crossing.gap_ghz,
-                zz_mhz: self.zz_mhz(),
+                zz_mhz: point.zz_mhz,
             };
-            crossings.push((found, self.point()));
+            found.push((crossing, point));
         }
-        // Two modes that run nearly parallel have a flat least gap, which rounding can show twice.
-        crossings.dedup_by(|(later, _), (earlier, _)| {
-            later.modes == earlier.modes
-                && (later.frequency_ghz - earlier.frequency_ghz).abs() < SAME_CROSSING_GHZ
-        });
-        Ok(crossings)
+        Ok(())
     }
 }

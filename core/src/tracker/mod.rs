@@ -183,8 +183,12 @@ impl<'a, T: Real> Tracker<'a, T> {
     /// Solves the current point again, and all later ones, to another [`Tracking::tolerance`].
     ///
     /// # Errors
-    /// Those of [`Eigen::solve`]. The new tolerance is kept even if it is refused.
+    /// Those of [`Eigen::solve`]. A tolerance that is refused changes nothing.
     pub fn refine(&mut self, tolerance: T) -> Result<(), Error> {
+        require(
+            tolerance.finite() && tolerance >= T::ZERO,
+            "the Jacobi tolerance",
+        )?;
         self.settings.tolerance = tolerance;
         self.solve()
     }

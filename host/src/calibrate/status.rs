@@ -90,7 +90,7 @@ impl Calibration {
             (Some(how), _) => Some(format!(
                 "the counts of round {number} do not fit the model: {how}. The pulse is the best from before that round, and \
                  no error is claimed for it. Check the frames, the signs and the order of the qubits, and look for a drift or a \
-                 defect near the drive. To try again, replace any round's counts, or design the gate at another frequency"
+                 stray two-level system near the drive. To try again, replace any round's counts, or design the gate at another frequency"
             )),
             (None, Some(error)) if done && error > target => Some(format!(
                 "the calibrated error is {error:.1e}, above {target:.0e}: design the gate again for the fitted device, and calibrate that"

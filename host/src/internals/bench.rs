@@ -63,7 +63,7 @@ pub fn design_evaluation(pulse: &GatePulse, states: usize) -> Result<impl Fn() -
     })
 }
 
-/// The reference solver's time stepping alone. Returns the multiply-adds of doubles that its matrix products took.
+/// The reference solver's time stepping alone. Returns the multiply-adds that its matrix products took.
 pub fn lab_frame_stepping<'a>(
     pulse: &'a GatePulse,
     levels: &[u8],

@@ -13,7 +13,8 @@ const CELLS: usize = 4096;
 /// A long pulse has a cell in each such stretch, which one rule of the core's integral covers.
 const CELL_NS: f64 = 0.0625;
 
-/// A cubic stands for the pulse in a cell that is at most this rough. It is then off by under 1e-9 GHz.
+/// A cubic stands for the pulse in a cell that is at most this rough. It is then off by 1e-9 GHz, or by
+/// some more beside a corner.
 const CUBIC_ROUGHNESS_GHZ: f64 = 4e-8;
 /// A cubic over a time step is off by under this share of the fourth difference at that spacing.
 const CUBIC_SHARE: f64 = 1e-3;
@@ -210,5 +211,48 @@ impl Drive for Shaped<'_> {
                 phase_turns,
             })
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pulse::{open_terms, terms_mut};
+    use chirpgate_core::Profile;
+
+    #[test]
+    fn the_envelope_is_the_formula_even_beside_a_sharp_ramp() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        let mut interpolated = 0;
+        for case in 0..40 {
+            // Ramps of from 0.003 ns, which is under one cell, to 30 ns.
+            let mut time_ns = || 0.003 * 1e4f64.powf(rng.f64());
+            let times_ns = [time_ns(), time_ns(), 100.0 * rng.f64()];
+            let mut pulse = Pulse::staged(5.0, 0.2 * rng.f64(), rng.f64() - 0.5, times_ns);
+            if case % 2 == 0 {
+                pulse.rise = Profile::HalfCosine;
+                open_terms(&mut pulse, 0.2);
+                let terms = pulse.corrections.as_mut().unwrap();
+                terms.frequency_ghz.extend([0.0; 8]);
+                terms_mut(&mut pulse).for_each(|term| *term += 0.01 * rng.f64());
+            }
+            let shaped = Shaped::new(&pulse);
+            let joins_ns = pulse.joins_ns();
+            for probe in 0..90 {
+                let beside_ns = 6.0 * (rng.f64() - 0.5) * shaped.cell_ns;
+                let time_ns = match probe % 2 {
+                    0 => (joins_ns[probe % 9] + beside_ns).max(0.0),
+                    _ => pulse.duration_ns * rng.f64(),
+                };
+                let edge = shaped.edges[shaped.cell_at(time_ns)];
+                interpolated += usize::from(edge.roughness_ghz <= CUBIC_ROUGHNESS_GHZ);
+                let start_ns = shaped.cell_ns * shaped.cell_at(time_ns) as f64;
+                let turns = 5.0 * time_ns + edge.chirp_turns + pulse.chirp_turns(start_ns, time_ns);
+                let exact = signal((pulse.at(time_ns).amplitude_ghz, turns));
+                let off_ghz = (shaped.signal_ghz(time_ns) - exact).norm();
+                assert!(off_ghz < 2e-8, "{off_ghz:e} at {time_ns} ns in case {case}");
+            }
+        }
+        assert!((1800..3500).contains(&interpolated), "{interpolated}");
     }
 }

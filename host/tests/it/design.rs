@@ -1,8 +1,11 @@
 //! Designs, held to the reference solver's score. `tests/python` has QuTiP score them too.
 
 use crate::support::{Folder, assert_near, assert_same, designed, fixture, task};
-use chirpgate::{Coupling, Device, Gate, GatePulse, Method, ModelChoice, Nonlinearity, Task};
+use chirpgate::{
+    Coupling, Device, Gate, GatePulse, Method, Minimise, ModelChoice, Nonlinearity, Request, Task,
+};
 use chirpgate_core::Controls;
+use std::sync::Mutex;
 
 #[test]
 fn single_qubit_gates_hold_on_random_transmons() {
@@ -79,6 +82,7 @@ fn the_pulse_does_not_depend_on_the_thread_count() {
         "h --device qubit",
         "t --device qubit --method staged",
         "cz --device cz --levels 3,3,3",
+        "cz --device cz --minimise control",
     ] {
         let [one, three] = [1, 3].map(|threads| {
             folder.run(
@@ -88,6 +92,29 @@ fn the_pulse_does_not_depend_on_the_thread_count() {
             folder.read("pulse.json")
         });
         assert!(one == three, "{gate}");
+    }
+}
+
+#[test]
+fn a_design_stops_soon_after_a_target_of_ones_own() {
+    let pair = Device::load(fixture("devices/direct-pair.toml")).unwrap();
+    let cx = Task::new(pair, Gate::Cx, None).unwrap();
+    for (task, duration_ns, target) in [(task("cz", "cz"), 80.0, 1e-5), (cx, 280.0, 1e-4)] {
+        let mut request = Request::default();
+        request.minimise = Minimise::Control;
+        request.max_duration_ns = Some(duration_ns);
+        request.target_error = Some(target);
+        let stages = Mutex::new(Vec::new());
+        let note = |stage: &str, _, _| stages.lock().unwrap().push(stage.to_owned());
+        let found = chirpgate::design(&task, &request, &note).unwrap();
+        let figures = found.pulse.figures();
+        assert!(found.missed.is_none() && figures.converged && figures.gate_error <= target);
+        let stages = stages.into_inner().unwrap();
+        let is_later = |stage: &String| stage.contains("round 1") || stage.contains("polishing");
+        assert!(
+            !stages.is_empty() && !stages.iter().any(is_later),
+            "{stages:?}"
+        );
     }
 }
 

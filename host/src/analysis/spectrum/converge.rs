@@ -11,20 +11,17 @@ use super::exact::{PROBES, against_lab_frame, change_mhz, put_right};
 use super::path::Path;
 use super::phased::{Phased, needs_twins};
 use super::reach::reached;
-use super::track::{Followed, Track};
+use super::track::{Followed, MOST_STATES, Track};
+use super::verdict::{Solved, TOLERANCE_MHZ, are_few, few_are_doubtful};
 use crate::error::Result;
-use crate::model::{Coupling, Dressed, ModelChoice, System, Truncation};
+use crate::model::{Coupling, Dressed, ModelChoice, System};
 use crate::solve::Solver;
 use chirpgate_core::Levels;
 
-/// At a converged point, a larger model and the lab frame together move no figure by more than this.
-const TOLERANCE_MHZ: f64 = 1e-3;
 /// The quanta that the search starts from.
 const FEWEST_QUANTA: u8 = 4;
 /// The most quanta of a lone mode.
 const MOST_LONE_QUANTA: u8 = 30;
-/// The most states or sites that the core builds a Floquet Hamiltonian on.
-pub(super) const MOST_STATES: usize = 256;
 /// A fixed model of up to this many states keeps the nearest sidebands.
 const SMALL_STATES: usize = 36;
 /// The most states of a fixed model that is solved in the lab frame.
@@ -33,46 +30,6 @@ const MOST_EXACT_STATES: usize = 600;
 /// The sites that the search starts from.
 const FEWEST_SITES: usize = 40;
 
-/// A sweep, and the model that it was followed in.
-pub(super) struct Solved {
-    pub(super) followed: Followed,
-    pub(super) model: Truncation,
-    pub(super) converged: bool,
-    pub(super) uncertainty_mhz: Option<f64>,
-}
-
-impl Solved {
-    /// Gives each point, and then the sweep, the verdict that the points' uncertainties call for.
-    pub(super) fn judged(mut followed: Followed, model: Truncation) -> Self {
-        let points = &mut followed.points;
-        for point in &mut *points {
-            point.converged = Some(is_converged(point));
-        }
-        let converged = few_are_doubtful(points);
-        let uncertainty_mhz = points
-            .iter()
-            .filter(|point| !converged || is_converged(point))
-            .filter_map(|point| point.uncertainty_mhz)
-            .reduce(f64::max);
-        Self {
-            followed,
-            model,
-            converged,
-            uncertainty_mhz,
-        }
-    }
-}
-
-fn is_converged(point: &SpectrumPoint) -> bool {
-    (point.uncertainty_mhz).is_some_and(|uncertainty| uncertainty <= TOLERANCE_MHZ)
-}
-
-/// Whether a sweep with these points is converged.
-pub(super) fn few_are_doubtful(points: &[SpectrumPoint]) -> bool {
-    let doubtful = points.iter().filter(|point| !is_converged(point));
-    are_few(doubtful.count(), points.len())
-}
-
 /// The computational modes in each model in turn.
 #[derive(Default)]
 struct History {
@@ -80,11 +37,6 @@ struct History {
     last: Vec<SpectrumPoint>,
     /// Whether few of those moved.
     nearly: bool,
-}
-
-/// Whether this many moving points are few enough to be marked, without holding up the others.
-fn are_few(moving: usize, all: usize) -> bool {
-    20 * moving <= all
 }
 
 impl History {

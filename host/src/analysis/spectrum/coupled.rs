@@ -3,10 +3,10 @@
 //! The tracker's work grows with the cube of its states, so it gets only those that can decide a label. The
 //! quasienergies come from the [`Extended`] Hamiltonian of the whole model, with a verdict for each point.
 
-use super::converge::{MOST_STATES, Solved, few_are_doubtful};
 use super::extended::{EDGE_SHELLS, Extended, Steady};
 use super::path::Path;
-use super::track::Track;
+use super::track::{MOST_STATES, Track};
+use super::verdict::{Solved, few_are_doubtful};
 use crate::error::Result;
 use crate::job;
 use crate::model::{Coupling, Dressed, State, Subset, System};

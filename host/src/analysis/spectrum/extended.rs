@@ -282,3 +282,45 @@ fn combination(vectors: &[DVector<f64>], weights: &DVector<f64>) -> DVector<f64>
     }
     sum
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::exact::Offsets;
+    use super::super::path::Path;
+    use super::super::track::Track;
+    use super::*;
+    use crate::analysis::Sweep;
+    use crate::device::{Device, Nonlinearity};
+    use crate::model::Coupling;
+    use crate::pulse::{Gate, Task};
+    use crate::solve::Solver;
+
+    /// The lab frame finds its modes from one period's propagator, with no photons at all.
+    #[test]
+    fn its_quasienergies_are_the_lab_frames_in_the_same_model() {
+        for nonlinearity in [Nonlinearity::Kerr, Nonlinearity::Cosine] {
+            let mut device = Device::load("cz").unwrap();
+            device.nonlinearity = nonlinearity;
+            let system = Task::new(device, Gate::Cz, None).unwrap().system;
+            let solver = Solver::new(&system, &system.up_to(7, Coupling::Full)).unwrap();
+            let mut sweep = Sweep::new([5.5, 5.9], [150.0; 2]);
+            sweep.points = 7;
+            let path = Path::new(&sweep, &system).unwrap();
+            let levels = solver.dressed.lowest(5, usize::MAX);
+            let extended = Extended::new(&solver.dressed);
+            let worst_khz = |track: Track<'_>| {
+                let off = |point| Offsets::at(&solver, &path, point).unwrap().largest_mhz();
+                1e3 * track
+                    .computational()
+                    .unwrap()
+                    .iter()
+                    .map(off)
+                    .fold(0.0, f64::max)
+            };
+            let alone = || Track::on_levels(&levels, 0, &path);
+            let found_khz = worst_khz(alone().within(&extended, &levels.indices));
+            assert!(found_khz < 0.2, "{found_khz} kHz for {nonlinearity:?}");
+            assert!(worst_khz(alone()) > 10.0);
+        }
+    }
+}

@@ -11,6 +11,7 @@ mod phased;
 mod reach;
 mod results;
 mod track;
+mod verdict;
 
 pub use coupler::{CouplerSweep, StaticZz, StaticZzPoint, static_zz};
 

@@ -16,6 +16,8 @@ use nalgebra::{DMatrix, DVector};
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 
+/// The most states or sites that the core builds a Floquet Hamiltonian on.
+pub(super) const MOST_STATES: usize = 256;
 /// The most modes that are listed beside the computational ones.
 const NEIGHBOURS: usize = 6;
 /// The eigensolver's tolerances: for choosing those modes, for points alone, and with the crossings.

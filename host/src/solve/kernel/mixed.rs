@@ -1,7 +1,7 @@
 //! Weak kicks in mixed precision: the states are `f64`, and what a kick adds to them is worked out in `f32`.
 //!
-//! A kick changes a state by some per cent, so rounding that change costs a few 1e-9 of an amplitude, and a
-//! few 1e-7 in a whole pulse. The matrix products take half as long as in `f64`.
+//! A kick changes a state by some per cent, so the rounding of each hardly counts. What adds up is that of the
+//! matrices, which is like an error of 3e-8 in the drive's strength. The products take half as long as in `f64`.
 
 use super::planes::{PLANES, Planes, multiply, padded};
 use super::strips::{Heights, Strips};
@@ -26,21 +26,30 @@ struct Half {
 }
 
 impl Half {
-    fn new(rows: &[Row<f64>]) -> Self {
+    fn new(rows: &[Row<f64>], lanes: usize) -> Self {
         let levels = rows.len();
-        let mut exact = Planes::zeros(levels);
+        let mut exact = Planes::zeros(levels, lanes);
         let length = exact.length();
         for (plane, numbers) in exact.all_mut().chunks_exact_mut(length).enumerate() {
             for (number, row) in numbers.iter_mut().zip(rows) {
                 *number = row[plane];
             }
         }
-        Self {
+        let mut half = Self {
             levels,
             exact,
-            rounded: Planes::zeros(levels),
-            change: Planes::zeros(levels),
-            image: Planes::zeros(levels),
+            rounded: Planes::zeros(levels, lanes),
+            change: Planes::zeros(levels, lanes),
+            image: Planes::zeros(levels, lanes),
+        };
+        half.round();
+        half
+    }
+
+    #[inline(always)]
+    fn round(&mut self) {
+        for (rounded, &exact) in self.rounded.all_mut().iter_mut().zip(self.exact.all()) {
+            *rounded = exact as f32 + OFFSET;
         }
     }
 
@@ -63,10 +72,10 @@ impl Half {
 pub(crate) struct MixedStates([Half; 2]);
 
 impl MixedStates {
-    /// The first `even` rows are the even levels'. A [`drift`](Self::drift) must come before the first kick.
-    pub(crate) fn new(rows: &[Row<f64>], even: usize) -> Self {
+    /// For vectors of `lanes` numbers. The first `even` rows are the even levels'.
+    pub(crate) fn new(rows: &[Row<f64>], even: usize, lanes: usize) -> Self {
         let (even, odd) = rows.split_at(even);
-        Self([even, odd].map(Half::new))
+        Self([even, odd].map(|rows| Half::new(rows, lanes)))
     }
 
     pub(crate) fn write(&self, rows: &mut [Row<f64>]) {
@@ -102,9 +111,7 @@ impl MixedStates {
                     );
                 }
             }
-            for (rounded, &exact) in half.rounded.all_mut().iter_mut().zip(half.exact.all()) {
-                *rounded = exact as f32 + OFFSET;
-            }
+            half.round();
         }
     }
 }
@@ -118,8 +125,9 @@ pub(crate) struct MixedPhases {
 
 impl MixedPhases {
     /// From phases of all levels, of which the first `even` are the even ones.
-    pub(crate) fn new(phases: &Phases, even: usize) -> Self {
-        let zeros = || [even, phases.sin.len() - even].map(|levels| vec![0.0; padded(levels)]);
+    pub(crate) fn new(phases: &Phases, even: usize, lanes: usize) -> Self {
+        let zeros =
+            || [even, phases.sin.len() - even].map(|levels| vec![0.0; padded(levels, lanes)]);
         let mut own = Self {
             even,
             sin: zeros(),
@@ -156,14 +164,14 @@ impl MixedKick {
     pub(crate) fn new(operator: &Factored, lanes: usize) -> Self {
         let rank = operator.values.len();
         let mut values = operator.values.clone();
-        values.resize(padded(rank), 0.0);
+        values.resize(padded(rank, lanes), 0.0);
         let (project, expand) = operator.in_strips(Heights::for_planes(lanes));
         Self {
             project,
             expand,
             sin: vec![0.0; values.len()],
             drop: vec![0.0; values.len()],
-            parts: [Planes::zeros(rank), Planes::zeros(rank)],
+            parts: [Planes::zeros(rank, lanes), Planes::zeros(rank, lanes)],
             values,
         }
     }
@@ -213,9 +221,9 @@ fn rotate<S: Simd>(simd: S, sin: &[f32], drop: &[f32], x: &mut [f32], y: &mut [f
 }
 
 /// Applies 1 − i·angle·C, for a tiny angle and a symmetric C that keeps the parity.
-pub(crate) struct Nudge([Strips; 2]);
+pub(crate) struct MixedNudge([Strips; 2]);
 
-impl Nudge {
+impl MixedNudge {
     /// From C's even and odd blocks, for vectors of `lanes` numbers.
     pub(crate) fn new(blocks: &[DMatrix<f64>; 2], lanes: usize) -> Self {
         let strips = |block| Strips::new(block, Heights::for_planes(lanes));

@@ -13,11 +13,13 @@ mod rows;
 mod sparse;
 mod strips;
 mod tangents;
+#[cfg(test)]
+mod tests;
 mod wide;
 
 pub(crate) use charge::{Charge, ChargeKick};
 pub(crate) use matrix::Packed;
-pub(crate) use mixed::{MixedKick, MixedPhases, MixedStates, Nudge};
+pub(crate) use mixed::{MixedKick, MixedNudge, MixedPhases, MixedStates};
 pub(crate) use rows::{Rows, add, amplitude, mix};
 pub(crate) use sparse::Sparse;
 pub(crate) use tangents::{Rates, Tangents};
@@ -198,6 +200,40 @@ impl<'a> Kick<'a> {
         let (even, odd) = state.split_at_mut(self.operator.even);
         self.operator.expand[0].multiply::<S, true>(simd, &self.parts[0], even);
         self.operator.expand[1].multiply::<S, true>(simd, &self.parts[1], odd);
+    }
+}
+
+/// Applies 1 − i·angle·C, for a tiny angle and a symmetric C that keeps the parity.
+pub(crate) struct Nudge {
+    even: usize,
+    blocks: [Packed; 2],
+    image: Rows,
+}
+
+impl Nudge {
+    /// From C's even and odd blocks.
+    pub(crate) fn new(blocks: &[DMatrix<f64>; 2]) -> Self {
+        let [even, odd] = blocks.each_ref().map(DMatrix::nrows);
+        Self {
+            even,
+            blocks: blocks.each_ref().map(Packed::new),
+            image: Rows::zeros(even + odd),
+        }
+    }
+
+    /// The multiply-adds on whole rows that it takes.
+    pub(crate) fn cost(&self) -> usize {
+        self.blocks.iter().map(Packed::elements).sum()
+    }
+
+    #[inline(always)]
+    pub(crate) fn apply<S: Simd>(&mut self, simd: S, angle: f64, state: &mut [Row<f64>]) {
+        let (even, odd) = self.image.split_at_mut(self.even);
+        self.blocks[0].multiply::<S, false>(simd, &state[..self.even], even);
+        self.blocks[1].multiply::<S, false>(simd, &state[self.even..], odd);
+        for (row, image) in state.iter_mut().zip(self.image.iter()) {
+            *row = mix(simd, 1.0, row, angle, image);
+        }
     }
 }
 

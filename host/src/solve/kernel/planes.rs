@@ -4,7 +4,6 @@
 //! so it is full at any width, with twice as many `f32` as it would hold `f64`.
 
 use super::aligned::Aligned;
-use super::single_lanes;
 use super::strips::{Strip, Strips};
 use pulp::{Simd, WithSimd};
 
@@ -17,8 +16,8 @@ pub(super) fn lanes<S: Simd>() -> usize {
 }
 
 /// The length of a plane for so many levels, which zeros pad to whole vectors.
-pub(super) fn padded(levels: usize) -> usize {
-    levels.max(1).next_multiple_of(single_lanes())
+pub(super) fn padded(levels: usize, lanes: usize) -> usize {
+    levels.max(1).next_multiple_of(lanes)
 }
 
 /// [`PLANES`] planes of one length.
@@ -28,8 +27,8 @@ pub(super) struct Planes<T> {
 }
 
 impl<T: Copy + Default> Planes<T> {
-    pub(super) fn zeros(levels: usize) -> Self {
-        let length = padded(levels);
+    pub(super) fn zeros(levels: usize, lanes: usize) -> Self {
+        let length = padded(levels, lanes);
         Self {
             numbers: Aligned::zeros(PLANES * length),
             length,

@@ -52,7 +52,7 @@ impl Tangents {
     }
 
     /// Takes them through `phases`, which `rows` have had already. A level's phase moves with the chirp
-    /// by its photons, and with the power by its shift.
+    /// by its photons, and with the power by its shift. Each state's photons are counted from `own_photons`.
     #[inline(always)]
     pub(crate) fn turn<S: Simd>(
         &mut self,
@@ -60,18 +60,22 @@ impl Tangents {
         phases: &Phases,
         rows: &[Row<f64>],
         [photons, shifts]: [&[f64]; 2],
+        own_photons: &[f64],
     ) {
         let chirps = S::as_simd_f32s(&self.rates.chirp_turns).0;
         let powers = S::as_simd_f32s(&self.rates.power_ghz).0;
-        for (state, derivatives) in (0..4).zip(&mut self.each) {
+        for ((state, derivatives), own) in (0..4).zip(&mut self.each).zip(own_photons) {
             derivatives.turn_and(
                 simd,
                 phases,
                 #[inline(always)]
                 |level, group, [real, imaginary]: Pair<S>| {
                     let shifted = simd.mul_f32s(splat(simd, shifts[level]), powers[group]);
-                    let turns =
-                        simd.mul_add_e_f32s(splat(simd, photons[level]), chirps[group], shifted);
+                    let turns = simd.mul_add_e_f32s(
+                        splat(simd, photons[level] - own),
+                        chirps[group],
+                        shifted,
+                    );
                     let row = &rows[level];
                     [
                         simd.mul_add_e_f32s(turns, splat(simd, TAU * row[state + 4]), real),

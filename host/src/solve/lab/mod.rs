@@ -3,6 +3,8 @@
 mod decoherence;
 mod dense;
 mod idle;
+mod kicks;
+mod mixed;
 mod pace;
 mod problem;
 mod quasienergies;

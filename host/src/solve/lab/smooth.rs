@@ -12,6 +12,8 @@
 
 use super::Solver;
 use super::dense::DenseScheme;
+use super::kicks::{Kicks, drift, walk};
+use super::mixed::MixedScheme;
 use super::weak::WeakScheme;
 use crate::error::Result;
 use crate::pulse::{Drive, Drives};
@@ -42,6 +44,21 @@ fn mean_frequency_ghz(drive: &dyn Drive, h: f64) -> f64 {
         power += now * now;
     }
     (product / power).clamp(-1.0, 1.0).acos() / (TAU * h)
+}
+
+/// The corrections are made to first order, which lets the norms creep by about 1e-6.
+pub(super) fn normalise(state: &mut [Row<f64>]) {
+    for k in 0..4 {
+        let norm = state
+            .iter()
+            .map(|row| row[k].powi(2) + row[k + 4].powi(2))
+            .sum::<f64>()
+            .sqrt()
+            .max(f64::MIN_POSITIVE);
+        state
+            .iter_mut()
+            .for_each(|row| (row[k], row[k + 4]) = (row[k] / norm, row[k + 4] / norm));
+    }
 }
 
 impl Solver {
@@ -107,28 +124,50 @@ impl Solver {
     ) -> Result<usize> {
         let mut steps = steps.peekable();
         let h = steps.peek().map_or(1.0, |step| step.length_ns);
-        let modes = self.dressed.system.reached_modes();
-        let corrections: Vec<_> = (modes.iter().zip(drive.iter()))
-            .map(|(&mode, line)| self.correction(mode, h, mean_frequency_ghz(&**line, h)))
-            .collect();
-        let work = match WeakScheme::new(self, drive, h, &corrections) {
-            Some(scheme) => scheme.propagate(drive, steps, state, spacing_ns, observe)?,
-            None => DenseScheme::new(self, h, &corrections)
-                .propagate(drive, steps, state, spacing_ns, observe)?,
-        };
-        // The corrections are made to first order, which lets the norms creep by about 1e-6.
-        for k in 0..4 {
-            let norm = state
-                .iter()
-                .map(|row| row[k].powi(2) + row[k + 4].powi(2))
-                .sum::<f64>()
-                .sqrt()
-                .max(f64::MIN_POSITIVE);
-            state
-                .iter_mut()
-                .for_each(|row| (row[k], row[k + 4]) = (row[k] / norm, row[k + 4] / norm));
-        }
+        let corrections = self.corrections(drive, h);
+        let mut kicks = self.quickest_kicks(drive, h, &corrections);
+        let half_drift = drift(&self.dressed, 0.5 * h);
+        let work = walk(
+            &mut *kicks,
+            &half_drift,
+            drive,
+            steps,
+            state,
+            spacing_ns,
+            observe,
+        )?;
+        normalise(state);
         Ok(work)
+    }
+
+    /// Each line's [`correction`](Self::correction).
+    pub(super) fn corrections(&self, drive: &Drives<'_>, h: f64) -> Vec<[DMatrix<f64>; 2]> {
+        let modes = self.dressed.system.reached_modes();
+        (modes.iter().zip(drive.iter()))
+            .map(|(&mode, line)| self.correction(mode, h, mean_frequency_ghz(&**line, h)))
+            .collect()
+    }
+
+    fn quickest_kicks(
+        &self,
+        drive: &Drives<'_>,
+        h: f64,
+        corrections: &[[DMatrix<f64>; 2]],
+    ) -> Box<dyn Kicks + '_> {
+        let may_mix = MixedScheme::suits(self, drive);
+        // A dense kick is four products with half of the states, and takes half as long in `f32`.
+        let dense_cost =
+            drive.len() * self.dressed.states.len().pow(2) / if may_mix { 2 } else { 1 };
+        if let Some(weak) = WeakScheme::new(self, drive, h, corrections, dense_cost) {
+            return Box::new(weak);
+        }
+        match may_mix
+            .then(|| MixedScheme::new(self, h, corrections))
+            .flatten()
+        {
+            Some(mixed) => Box::new(mixed),
+            None => Box::new(DenseScheme::new(self, h, corrections)),
+        }
     }
 
     /// What kicks `h` apart miss of the Hamiltonian, per squared field, less a global phase: its even

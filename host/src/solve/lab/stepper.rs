@@ -118,7 +118,7 @@ impl Solver {
     }
 
     /// The multiply-adds on whole rows of one kick on every line.
-    fn kick_cost(&self) -> usize {
+    pub(super) fn kick_cost(&self) -> usize {
         self.charges.iter().map(|charge| charge.cost()).sum()
     }
 }

@@ -6,12 +6,11 @@
 //! grows with the number of states, where in the dressed basis it grows with their square.
 
 use super::Solver;
-use crate::error::Result;
-use crate::job;
+use super::kicks::{Kicks, corrects_in_turn};
 use crate::model::Dressed;
 use crate::pulse::Drives;
-use crate::solve::kernel::{Packed, Phases, Rows, Sparse, arch, mix};
-use chirpgate_core::{Real, Row, Step};
+use crate::solve::kernel::{Packed, Rows, Sparse, arch, mix};
+use chirpgate_core::{Real, Row};
 use nalgebra::{DMatrix, DVector};
 use pulp::{Simd, WithSimd};
 use std::f64::consts::TAU;
@@ -22,8 +21,8 @@ const DROPPED_AMPLITUDE: f64 = 3e-7;
 const LAST_TERM: f64 = 1e-9;
 /// The terms of a usual kick's series, for the estimate of its cost.
 const USUAL_TERMS: usize = 5;
-/// An element of a sparse matrix takes about as long as this many of a dense one, which is in `f32`.
-const SPARSE_PENALTY: usize = 6;
+/// An element of a sparse matrix takes about as long as this many of a dense one.
+const SPARSE_PENALTY: usize = 3;
 /// A model with a stronger coupling than this is not tried unless it has more states than this.
 const WEAK_GHZ: f64 = 0.02;
 const MANY_STATES: usize = 300;
@@ -43,15 +42,20 @@ pub(super) struct WeakScheme<'a> {
     /// The cosine and the sine of 2πH₀h.
     drift: Sparse<2>,
     lines: Vec<LineWork>,
+    to_dressed: [Packed; 2],
+    /// The states, and two spares.
+    work: [Rows; 3],
 }
 
 impl<'a> WeakScheme<'a> {
-    /// `None` unless it is quicker than the dressed basis. `corrections` has each line's, as dressed blocks.
+    /// `None` unless it is quicker than `dense_cost` multiply-adds on whole rows in the dressed basis.
+    /// `corrections` has each line's, as dressed blocks.
     pub(super) fn new(
         solver: &'a Solver,
         drive: &Drives<'_>,
         length_ns: f64,
         corrections: &[[DMatrix<f64>; 2]],
+        dense_cost: usize,
     ) -> Option<Self> {
         let dressed = &solver.dressed;
         let size = dressed.states.len();
@@ -94,70 +98,14 @@ impl<'a> WeakScheme<'a> {
                 }),
             });
         }
-        let scheme = Self {
+        (SPARSE_PENALTY * row_cost(&drift, &lines) < dense_cost).then(|| Self {
             dressed,
             length_ns,
             drift,
             lines,
-        };
-        // A dense kick is four products with half of the states.
-        let dense_cost = scheme.lines.len() * size * size;
-        (SPARSE_PENALTY * scheme.cost() < dense_cost).then_some(scheme)
-    }
-
-    /// About the multiply-adds on whole rows that one step takes.
-    fn cost(&self) -> usize {
-        let each = |line: &LineWork| USUAL_TERMS * line.charge.cost() + line.correction.cost();
-        self.drift.cost() + self.lines.iter().map(each).sum::<usize>()
-    }
-
-    /// As [`Solver::propagate`]. `state` is in the dressed basis, as `observe` sees it.
-    pub(super) fn propagate(
-        &self,
-        drive: &Drives<'_>,
-        steps: impl Iterator<Item = Step<f64>>,
-        state: &mut [Row<f64>],
-        spacing_ns: f64,
-        observe: &mut dyn FnMut(f64, &[Row<f64>]),
-    ) -> Result<usize> {
-        let mut half_drift = Phases::new(state.len());
-        let energies_ghz = self.dressed.energies_ghz.iter();
-        half_drift.set(energies_ghz.map(|energy| 0.5 * self.length_ns * energy));
-        let vectors = self.dressed.vectors();
-        let to_bare = vectors.each_ref().map(Packed::new);
-        let to_dressed = vectors
-            .each_ref()
-            .map(|block| Packed::new(&block.transpose()));
-
-        // Two half drifts in a row are one whole, so `bare` is always in the middle of a step.
-        let mut work = [(); 3].map(|()| Rows::zeros(state.len()));
-        half_drift.apply(pulp::Scalar::new(), state);
-        self.change_basis(&to_bare, state, &mut work[0]);
-        let mut fields_ghz = vec![0.0; self.lines.len()];
-        let mut steps = steps.peekable();
-        let mut count = 0;
-        let mut seen_ns = 0.0;
-        while let Some(Step { start_ns, .. }) = steps.next() {
-            job::checkpoint()?;
-            for (field_ghz, line) in fields_ghz.iter_mut().zip(drive.iter()) {
-                *field_ghz = line.field_ghz(start_ns + 0.5 * self.length_ns);
-            }
-            arch().dispatch(Advance {
-                scheme: self,
-                fields_ghz: &fields_ghz,
-                number: count,
-                work: &mut work,
-            });
-            count += 1;
-            let end_ns = start_ns + self.length_ns;
-            if end_ns >= seen_ns + spacing_ns || steps.peek().is_none() {
-                self.change_basis(&to_dressed, &work[0], state);
-                half_drift.apply(pulp::Scalar::new(), state);
-                observe(end_ns, state);
-                seen_ns = end_ns;
-            }
-        }
-        Ok(8 * count * self.cost())
+            to_dressed: (dressed.vectors().each_ref()).map(|block| Packed::new(&block.transpose())),
+            work: [(); 3].map(|()| Rows::zeros(size)),
+        })
     }
 
     fn change_basis(&self, blocks: &[Packed; 2], input: &[Row<f64>], output: &mut [Row<f64>]) {
@@ -168,14 +116,46 @@ impl<'a> WeakScheme<'a> {
     }
 }
 
+/// About the multiply-adds on whole rows that one step takes.
+fn row_cost(drift: &Sparse<2>, lines: &[LineWork]) -> usize {
+    let each = |line: &LineWork| USUAL_TERMS * line.charge.cost() + line.correction.cost();
+    drift.cost() + lines.iter().map(each).sum::<usize>()
+}
+
+impl Kicks for WeakScheme<'_> {
+    fn start(&mut self, state: &[Row<f64>]) {
+        let mut bare = Rows::zeros(state.len());
+        self.change_basis(
+            &self.dressed.vectors().each_ref().map(Packed::new),
+            state,
+            &mut bare,
+        );
+        self.work[0] = bare;
+    }
+
+    fn advance(&mut self, number: usize, fields_ghz: &[f64]) {
+        arch().dispatch(Advance {
+            scheme: self,
+            fields_ghz,
+            number,
+        });
+    }
+
+    fn write(&self, state: &mut [Row<f64>]) {
+        self.change_basis(&self.to_dressed, &self.work[0], state);
+    }
+
+    fn cost(&self) -> usize {
+        8 * row_cost(&self.drift, &self.lines)
+    }
+}
+
 /// From just after one step's kicks to just after the next's.
 struct Advance<'a, 'b> {
-    scheme: &'a WeakScheme<'b>,
+    scheme: &'a mut WeakScheme<'b>,
     fields_ghz: &'a [f64],
     /// Of the step, from zero.
     number: usize,
-    /// The states, and two spares.
-    work: &'a mut [Rows; 3],
 }
 
 impl WithSimd for Advance<'_, '_> {
@@ -183,7 +163,7 @@ impl WithSimd for Advance<'_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let [state, next, last] = self.work;
+        let [state, next, last] = &mut self.scheme.work;
         if self.number > 0 {
             self.scheme.drift.multiply(
                 simd,
@@ -194,9 +174,7 @@ impl WithSimd for Advance<'_, '_> {
             );
             std::mem::swap(state, next);
         }
-        // The order changes at every step, as in the dressed basis.
-        let corrects_first = self.number.is_multiple_of(2);
-        for corrects in [corrects_first, !corrects_first] {
+        for corrects in corrects_in_turn(self.number) {
             for (line, &field_ghz) in self.scheme.lines.iter().zip(self.fields_ghz) {
                 let angle = TAU * self.scheme.length_ns * field_ghz;
                 if corrects {
@@ -265,12 +243,14 @@ fn add_term<S: Simd>(
 
 #[cfg(test)]
 mod tests {
+    use super::super::kicks::{drift, walk};
+    use super::super::smooth::normalise;
     use super::super::stepper::Stepper;
     use super::*;
     use crate::device::{Device, Nonlinearity};
     use crate::model::Coupling;
     use crate::pulse::{Gate, Line, Task};
-    use chirpgate_core::{Profile, Pulse};
+    use chirpgate_core::{Profile, Pulse, Step};
 
     #[test]
     fn it_agrees_with_the_general_scheme_in_the_dressed_basis() {
@@ -295,13 +275,23 @@ mod tests {
                 stepper.advance(step, &|line, time| drive[line].field_ghz(time), &mut exact);
             }
             let mut found = start();
-            let work = solver.propagate(&drive, 0.02, &mut found, f64::INFINITY, &mut |_, _| ());
-            // In the dressed basis each line would take 8n² multiply-adds in each step.
-            let steps = solver.smooth_steps(&drive, 0.02).unwrap().count();
-            assert!(
-                work.unwrap() < 8 * found.len().pow(2) * steps,
-                "{nonlinearity:?}"
-            );
+            let steps = || solver.smooth_steps(&drive, 0.02).unwrap();
+            let length_ns = steps().next().unwrap().length_ns;
+            let corrections = solver.corrections(&drive, length_ns);
+            let mut weak =
+                WeakScheme::new(&solver, &drive, length_ns, &corrections, usize::MAX).unwrap();
+            let half_drift = drift(&solver.dressed, 0.5 * length_ns);
+            walk(
+                &mut weak,
+                &half_drift,
+                &drive,
+                steps(),
+                &mut found,
+                f64::INFINITY,
+                &mut |_, _| (),
+            )
+            .unwrap();
+            normalise(&mut found);
 
             let overlaps = super::super::overlaps(&exact, &found);
             let phase = overlaps[(0, 0)];

@@ -24,8 +24,8 @@ pub(crate) struct HalfModel {
     levels: Vec<usize>,
     coupling: Factored,
     start: Rows,
-    /// How many computational states that has.
-    states: usize,
+    /// The photon number that each of those states grows from.
+    own_photons: Vec<f64>,
     idle: Idle<'static, f64>,
 }
 
@@ -55,7 +55,9 @@ impl HalfModel {
                     floquet.coupling(),
                 ))?,
                 start: Rows::copy_of(idle.modes),
-                states: floquet.computational().len(),
+                own_photons: (floquet.computational().iter())
+                    .map(|&site| floquet.photons()[site])
+                    .collect(),
                 idle: Idle {
                     modes: &[],
                     detunings_ghz: idle.detunings_ghz,
@@ -100,6 +102,23 @@ impl HalfModel {
             .zip(other.peaks)
             .for_each(|(own, other)| *own = own.max(other));
         half
+    }
+
+    /// The derivative of `state` in one term, in which the detuning's integral has the derivative `chirp_turns`.
+    ///
+    /// Most of a chirp's effect is to turn each state as a whole. `tangents` lack that part, which would use up
+    /// their digits.
+    fn derivative(&self, tangents: &Tangents, term: usize, state: &Rows, chirp_turns: f64) -> Rows {
+        let mut rows = Rows::zeros(state.len());
+        tangents.write(term, &mut rows);
+        for (row, own) in rows.iter_mut().zip(state.iter()) {
+            for (k, photons) in self.own_photons.iter().enumerate() {
+                let angle = TAU * photons * chirp_turns;
+                row[k] += angle * own[k + 4];
+                row[k + 4] -= angle * own[k];
+            }
+        }
+        rows
     }
 
     /// The propagator in the drive's frame, and the detuning's integral.
@@ -286,8 +305,14 @@ impl WithSimd for Propagation<'_> {
         let mut state = Rows::copy_of(&model.start);
         let mut chirp_turns = vec![0.0; 1 + terms];
         let mut peaks = vec![0.0f64; size];
-        let mut derivatives = (terms > 0)
-            .then(|| Tangents::new(&model.coupling, model.states, terms, single_lanes()));
+        let mut derivatives = (terms > 0).then(|| {
+            Tangents::new(
+                &model.coupling,
+                model.own_photons.len(),
+                terms,
+                single_lanes(),
+            )
+        });
         let (mut kick, mut drift, mut stages) =
             (Kick::new(&model.coupling), Phases::new(size), Vec::new());
         for step in self.pulse.half_steps(self.step_ns) {
@@ -300,7 +325,7 @@ impl WithSimd for Propagation<'_> {
                 drift.apply(simd, &mut state);
                 if let Some(tangents) = &mut derivatives {
                     set_rates(&mut tangents.rates, &stages[1..], index);
-                    tangents.turn(simd, &drift, &state, [photons, shifts]);
+                    tangents.turn(simd, &drift, &state, [photons, shifts], &model.own_photons);
                 }
                 if index + 1 < stages[0].len() {
                     kick.apply(simd, stage.kick_turns, &mut state, terms > 0);
@@ -318,14 +343,12 @@ impl WithSimd for Propagation<'_> {
                 }
             }
         }
-        let mut states = vec![state];
+        let mut states = Vec::with_capacity(1 + terms);
         if let Some(tangents) = derivatives {
-            states.extend((0..terms).map(|term| {
-                let mut rows = Rows::zeros(size);
-                tangents.write(term, &mut rows);
-                rows
-            }));
+            let each = |term| model.derivative(&tangents, term, &state, chirp_turns[1 + term]);
+            states.extend((0..terms).map(each));
         }
+        states.insert(0, state);
         Halfway {
             states,
             chirp_turns,

@@ -1,16 +1,60 @@
-//! The vectorised passes of a [`WholeModel`] through a pulse: forwards for the states, and backwards for
+//! The vectorised passes of a model through a pulse: forwards for the states, and backwards for
 //! their derivatives.
 
 use super::matrices::Basis;
-use super::schedule::{Reading, Schedule};
-use super::whole::{Coupling, Observer, WholeModel};
+use super::schedule::{Move, Reading, Schedule};
 use crate::solve::kernel::{
-    MixedKick, MixedPhases, MixedStates, Phases, Rows, Wide, WideKick, add, mix, single_lanes,
+    Factored, Kick, MixedKick, MixedPhases, MixedStates, Packed, Phases, Rows, Wide, WideKick, add,
+    mix, single_lanes,
 };
 use chirpgate_core::{Real, Row};
 use nalgebra::DMatrix;
 use pulp::{Simd, WithSimd};
 use std::f64::consts::TAU;
+
+/// One line's part of the Hamiltonian, per unit of its amplitude.
+pub(super) struct Coupling {
+    pub(super) factored: Factored,
+    /// The part that adds a photon.
+    pub(super) raising: Packed,
+    /// Its transpose.
+    pub(super) lowering: Packed,
+    /// Per squared amplitude.
+    pub(super) shifts: Vec<f64>,
+}
+
+/// What a pass needs of its model.
+#[derive(Clone, Copy)]
+pub(super) struct Operators<'a> {
+    pub(super) basis: &'a Basis,
+    pub(super) couplings: &'a [Coupling],
+}
+
+impl Operators<'_> {
+    /// Sets `phases` to a move's diagonal part, or with a `sign` of −1 to its inverse.
+    #[inline(always)]
+    fn aim(&self, phases: &mut Phases, step: &Move, sign: f64) {
+        let sites = self
+            .basis
+            .energies_ghz
+            .iter()
+            .zip(&self.basis.photons)
+            .zip(&self.couplings[step.line].shifts);
+        phases.set(sites.map(|((energy, photons), shift)| {
+            sign * (energy * step.time_ns + photons * step.frame_turns + shift * step.power_ghz)
+        }));
+    }
+
+    fn kicks(&self) -> Vec<Kick<'_>> {
+        self.couplings
+            .iter()
+            .map(|coupling| Kick::new(&coupling.factored))
+            .collect()
+    }
+}
+
+/// Is shown the number of steps that are done, and the states.
+pub(super) type Observer<'a> = &'a mut dyn FnMut(usize, &[Rows]);
 
 /// The states that start on these sites, in blocks of four.
 fn first_states(basis: &Basis, starts: &[usize]) -> Vec<Rows> {
@@ -26,7 +70,7 @@ fn first_states(basis: &Basis, starts: &[usize]) -> Vec<Rows> {
 
 /// Any number of states, in `f64`.
 pub(super) struct Forwards<'a, 'b> {
-    pub(super) model: &'a WholeModel,
+    pub(super) model: Operators<'a>,
     pub(super) schedule: &'a Schedule,
     pub(super) starts: &'a [usize],
     pub(super) observe: Observer<'b>,
@@ -39,7 +83,7 @@ impl WithSimd for Forwards<'_, '_> {
     fn with_simd<S: Simd>(self, simd: S) -> Vec<Rows> {
         let model = self.model;
         let size = model.basis.places.len();
-        let mut blocks = first_states(&model.basis, self.starts);
+        let mut blocks = first_states(model.basis, self.starts);
         let mut phases = Phases::new(size);
         let mut kicks = model.kicks();
         for (number, (moves, _)) in self.schedule.steps().enumerate() {
@@ -63,7 +107,7 @@ impl WithSimd for Forwards<'_, '_> {
 
 /// The model's own states, with the kicks in `f32`.
 pub(super) struct MixedForwards<'a> {
-    pub(super) model: &'a WholeModel,
+    pub(super) model: Operators<'a>,
     pub(super) schedule: &'a Schedule,
 }
 
@@ -72,12 +116,13 @@ impl WithSimd for MixedForwards<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Rows {
-        let (model, basis) = (self.model, &self.model.basis);
+        let (model, basis) = (self.model, self.model.basis);
+        let lanes = single_lanes();
         let mut rows = first_states(basis, &basis.starts).swap_remove(0);
-        let mut states = MixedStates::new(&rows, basis.even);
+        let mut states = MixedStates::new(&rows, basis.even, lanes);
         let mut phases = Phases::new(rows.len());
-        let mut laid_out = MixedPhases::new(&phases, basis.even);
-        let kick = |coupling: &Coupling| MixedKick::new(&coupling.factored, single_lanes());
+        let mut laid_out = MixedPhases::new(&phases, basis.even, lanes);
+        let kick = |coupling: &Coupling| MixedKick::new(&coupling.factored, lanes);
         let mut kicks: Vec<MixedKick> = model.couplings.iter().map(kick).collect();
         for step in &self.schedule.moves {
             model.aim(&mut phases, step, 1.0);
@@ -94,7 +139,7 @@ impl WithSimd for MixedForwards<'_> {
 
 /// Gives each line's responses to its amplitude and to its phase.
 pub(super) struct Backwards<'a> {
-    pub(super) model: &'a WholeModel,
+    pub(super) model: Operators<'a>,
     pub(super) schedule: &'a Schedule,
     /// The four ψₖ and then the χₗ, at the end.
     pub(super) states: Wide,

@@ -6,14 +6,12 @@
 
 use super::defect::Ends;
 use super::matrices::{Basis, Charge, Matrices};
-use super::passes::{Backwards, Forwards, MixedForwards};
-use super::schedule::{Move, Schedule};
+use super::passes::{Backwards, Coupling, Forwards, MixedForwards, Observer, Operators};
+use super::schedule::Schedule;
 use crate::error::Result;
 use crate::model::Sites;
 use crate::pulse::Line;
-use crate::solve::kernel::{
-    Factored, Kick, Packed, Phases, Rows, Wide, amplitude, arch, single_lanes,
-};
+use crate::solve::kernel::{Factored, Packed, Rows, Wide, amplitude, arch, single_lanes};
 use chirpgate_core::Real;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
@@ -25,21 +23,10 @@ const RESPONDING_LEVELS: usize = 28;
 /// Fewer sites than this fill too little of the vectors to gain from `f32`.
 const FEWEST_MIXED_SITES: usize = 22;
 
-/// One line's part of the Hamiltonian, per unit of its amplitude.
-pub(super) struct Coupling {
-    pub(super) factored: Factored,
-    /// The part that adds a photon.
-    pub(super) raising: Packed,
-    /// Its transpose.
-    pub(super) lowering: Packed,
-    /// Per squared amplitude.
-    pub(super) shifts: Vec<f64>,
-}
-
 /// A Floquet Hamiltonian, factored for stepping.
 pub(crate) struct WholeModel {
     pub(super) basis: Basis,
-    pub(super) couplings: Vec<Coupling>,
+    couplings: Vec<Coupling>,
     /// The largest gap between two joined sites.
     fastest_ghz: f64,
 }
@@ -98,7 +85,7 @@ impl WholeModel {
         self.run_through(&Schedule::new(lines, self.basis.carrier_ghz, step_ns))
     }
 
-    /// The same for any schedule. The amplitudes are rounded, by some 1e-7.
+    /// The same for any schedule. Its kicks may be rounded to `f32`.
     pub(super) fn run_through(&self, schedule: &Schedule) -> Ends {
         let last = [self.last_states(schedule)];
         self.fold(&last, self.basis.starts.len(), &self.end_phases(schedule))
@@ -108,12 +95,12 @@ impl WholeModel {
     fn last_states(&self, schedule: &Schedule) -> Rows {
         if self.basis.places.len() >= FEWEST_MIXED_SITES {
             return arch().dispatch(MixedForwards {
-                model: self,
+                model: self.operators(),
                 schedule,
             });
         }
         let mut blocks = arch().dispatch(Forwards {
-            model: self,
+            model: self.operators(),
             schedule,
             starts: &self.basis.starts,
             observe: &mut |_, _| (),
@@ -135,7 +122,7 @@ impl WholeModel {
         observe: Observer<'_>,
     ) -> Ends {
         let blocks = arch().dispatch(Forwards {
-            model: self,
+            model: self.operators(),
             schedule,
             starts,
             observe,
@@ -170,11 +157,18 @@ impl WholeModel {
                 .map(|step| step as f64 * schedule.step_ns)
                 .collect(),
             lines: arch().dispatch(Backwards {
-                model: self,
+                model: self.operators(),
                 schedule,
                 states,
                 responding,
             }),
+        }
+    }
+
+    fn operators(&self) -> Operators<'_> {
+        Operators {
+            basis: &self.basis,
+            couplings: &self.couplings,
         }
     }
 
@@ -200,33 +194,9 @@ impl WholeModel {
         }
         ends
     }
-
-    /// Sets `phases` to a move's diagonal part, or with a `sign` of −1 to its inverse.
-    #[inline(always)]
-    pub(super) fn aim(&self, phases: &mut Phases, step: &Move, sign: f64) {
-        let sites = self
-            .basis
-            .energies_ghz
-            .iter()
-            .zip(&self.basis.photons)
-            .zip(&self.couplings[step.line].shifts);
-        phases.set(sites.map(|((energy, photons), shift)| {
-            sign * (energy * step.time_ns + photons * step.frame_turns + shift * step.power_ghz)
-        }));
-    }
-
-    pub(super) fn kicks(&self) -> Vec<Kick<'_>> {
-        self.couplings
-            .iter()
-            .map(|coupling| Kick::new(&coupling.factored))
-            .collect()
-    }
 }
 
 /// The step in which a term of this frequency turns by `cycles`, if the pulse is long enough for it.
 pub(super) fn step_ns(cycles: f64, fastest_ghz: f64, duration_ns: f64) -> f64 {
     cycles * (1.0 / fastest_ghz).min(2.0 * LONGEST_SHARE * duration_ns)
 }
-
-/// Is shown the number of steps that are done, and the states.
-pub(super) type Observer<'a> = &'a mut dyn FnMut(usize, &[Rows]);

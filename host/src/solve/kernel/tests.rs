@@ -1,0 +1,137 @@
+//! The kernels against a matrix exponential, in vectors of every width.
+
+use super::planes::lanes;
+use super::*;
+use num_complex::Complex64;
+
+const AREA: f64 = 0.02;
+const TIME_NS: f64 = 0.3;
+
+/// A drift and then a kick on four states, and what nalgebra makes of them.
+struct Case {
+    even: usize,
+    operator: Factored,
+    phases: Phases,
+    before: Rows,
+    /// A column for each state.
+    after: DMatrix<Complex64>,
+    /// Its derivative in the area.
+    slope: DMatrix<Complex64>,
+}
+
+impl Case {
+    fn new(even: usize, odd: usize) -> Self {
+        let size = even + odd;
+        let mut rng = fastrand::Rng::with_seed(size as u64);
+        let mut number = || rng.f64() - 0.5;
+        let block = DMatrix::from_fn(even, odd, |_, _| number());
+        let turns: Vec<f64> = (0..size).map(|_| 20.0 * TIME_NS * number()).collect();
+        let mut before = Rows::zeros(size);
+        before.as_flattened_mut().fill_with(&mut number);
+
+        let mut whole = DMatrix::zeros(size, size);
+        whole.view_mut((0, even), (even, odd)).copy_from(&block);
+        let generator = (whole.transpose() + whole).map(|element| -Complex64::I * TAU * element);
+        let turned = DMatrix::from_fn(size, 4, |level, state| {
+            amplitude(&before[level], state) * Complex64::cis(-TAU * turns[level])
+        });
+        let after = generator.scale(AREA).exp() * turned;
+        let mut phases = Phases::new(size);
+        phases.set(turns.into_iter());
+        Self {
+            even,
+            operator: Factored::new(&block).unwrap(),
+            phases,
+            before,
+            slope: generator * &after,
+            after,
+        }
+    }
+
+    fn check_mixed<S: Simd>(&self, simd: S) {
+        let mut states = MixedStates::new(&self.before, self.even, lanes::<S>());
+        states.drift(
+            simd,
+            &MixedPhases::new(&self.phases, self.even, lanes::<S>()),
+        );
+        MixedKick::new(&self.operator, lanes::<S>()).apply(simd, AREA, &mut states);
+        let mut rows = Rows::zeros(self.before.len());
+        states.write(&mut rows);
+        // Rounding the states themselves to `f32` would cost 3e-8 each, and more in their sums.
+        assert_alike(&rows, &self.after, 1e-7);
+    }
+
+    fn check_wide<S: Simd>(&self, simd: S) {
+        // The last of these lies in a second vector at any width.
+        const COPIES: [usize; 2] = [0, 16];
+        let mut states = Wide::new(&self.operator, 20, lanes::<S>());
+        for (level, row) in self.before.iter().enumerate() {
+            for state in COPIES.into_iter().flat_map(|first| first..first + 4) {
+                states.set(level, state, amplitude(row, state % 4));
+            }
+        }
+        let mut aim = Kick::new(&self.operator);
+        aim.aim(AREA);
+        states.turn(simd, &self.phases);
+        WideKick::new(&self.operator, lanes::<S>()).strike(simd, &aim, &mut states);
+        let mut rows = Rows::zeros(self.before.len());
+        states.write_first_four(&mut rows);
+        assert_alike(&rows, &self.after, 1e-6);
+
+        let expected = self.after.ad_mul(&self.after);
+        let mut seen = 0;
+        states.overlaps(simd, &rows, |state, overlaps| {
+            if COPIES.contains(&(state - state % 4)) {
+                seen += 1;
+                for (k, overlap) in overlaps.into_iter().enumerate() {
+                    assert!((overlap - expected[(state % 4, k)]).norm() < 2e-5);
+                }
+            }
+        });
+        assert_eq!(seen, 8);
+    }
+
+    fn check_tangents<S: Simd>(&self, simd: S) {
+        const PARAMETER: usize = 17;
+        let mut rows = Rows::copy_of(&self.before);
+        let mut kick = Kick::new(&self.operator);
+        self.phases.apply(pulp::Scalar::new(), &mut rows);
+        kick.apply(pulp::Scalar::new(), AREA, &mut rows, true);
+        assert_alike(&rows, &self.after, 1e-13);
+
+        let mut tangents = Tangents::new(&self.operator, 4, PARAMETER + 1, lanes::<S>());
+        tangents.rates.kick_turns[PARAMETER] = 1.0;
+        tangents.kick(simd, &kick);
+        tangents.write(PARAMETER, &mut rows);
+        assert_alike(&rows, &self.slope, 1e-5);
+    }
+
+    fn check<S: Simd>(&self, simd: S) {
+        self.check_mixed(simd);
+        self.check_wide(simd);
+        self.check_tangents(simd);
+    }
+}
+
+fn assert_alike(rows: &[Row<f64>], expected: &DMatrix<Complex64>, within: f64) {
+    let off = expected
+        .map_with_location(|level, state, own| (amplitude(&rows[level], state) - own).norm());
+    assert!(
+        off.iter().all(|&off| off < within),
+        "{:e} in {} levels",
+        off.max(),
+        rows.len()
+    );
+}
+
+#[test]
+fn single_precision_gives_the_exponential_in_vectors_of_any_width() {
+    // These leave a short strip, a whole one and none at each width.
+    for (even, odd) in [(1, 1), (9, 6), (16, 19), (22, 34), (47, 64)] {
+        let case = Case::new(even, odd);
+        case.check(pulp::Scalar::new());
+        case.check(pulp::Scalar128b);
+        case.check(pulp::Scalar256b);
+        case.check(pulp::Scalar512b);
+    }
+}

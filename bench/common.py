@@ -21,15 +21,20 @@ PROGRAM = os.environ.get("CHIRPGATE", str(ROOT / "target/release/chirpgate"))
 sys.path.insert(0, str(ROOT / "tests/python"))
 
 
-def chirpgate(*arguments: object) -> dict[str, Any]:
+def chirpgate(*arguments: object, program: str = PROGRAM) -> dict[str, Any]:
     """What the program prints with --json, and its wall time as `seconds`. A missed target is a result too."""
     start = time.perf_counter()
-    done = subprocess.run([PROGRAM, *map(str, arguments), "--json"], capture_output=True, text=True, check=False)
+    done = subprocess.run([program, *map(str, arguments), "--json"], capture_output=True, text=True, check=False)
     seconds = time.perf_counter() - start
     printed: dict[str, Any] = json.loads(done.stdout)
     if "error" in printed:
         raise RuntimeError(printed["error"])
     return printed | {"seconds": seconds}
+
+
+def measure(*arguments: object, program: str = "measure") -> Any:
+    """What one of the benchmark's Rust programs prints."""
+    return json.loads(subprocess.check_output([Path(PROGRAM).with_name(program), *map(str, arguments)]))
 
 
 def row(*cells: object) -> None:

@@ -1,9 +1,7 @@
 """Times chirpgate beside its peers at equal accuracy, and measures how it scales. Start it with `bench/run`."""
 
 import argparse
-import json
 import os
-import subprocess
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -11,21 +9,18 @@ from typing import Any
 
 import numpy as np
 import qutip
-from common import CONTROL, DEVICES, FIXTURES, PROGRAM, chirpgate, header, row
+from common import DEVICES, EXAMPLE, FIXTURES, chirpgate, header, measure, row
 
 # isort: split
 import jax_evaluation
 import oracle
 import peers
 import race
+import release
+import scaling
 
 REFERENCE = FIXTURES / "controls/cz-80ns.csv"
 COLUMNS = ["Work", "Ours, s", "Peer", "Peer, s", "Ratio", "Ours off by", "Peer off by"]
-
-
-def measure(*arguments: object) -> Any:
-    """What the Rust half of the benchmark prints."""
-    return json.loads(subprocess.check_output([Path(PROGRAM).with_name("measure"), *map(str, arguments)]))
 
 
 def verify(controls: Path, levels: str, runs: int) -> dict[str, Any]:
@@ -133,62 +128,36 @@ def sweep(_: Path) -> None:
 def jacobi(_: Path) -> None:
     """The warm start against nalgebra, and the main kernel against the processor's peak."""
     header(["Arithmetic", "Size", "Points", "Ours, µs", "nalgebra, µs", "Ratio", "Our residual", "Theirs"])
-    for run in measure("jacobi"):
+    for run in measure(program="jacobi"):
         ours, theirs = (1e6 * run[key] / run["points"] for key in ("seconds", "nalgebra_seconds"))
         times = f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.2f}"
         row(run["arithmetic"], run["size"], run["points"], *times, run["residual"], run["nalgebra_residual"])
     fma = measure("fma")
-    header(["Instructions", "Lab-frame stepping, 10⁹ FMA/s", "Peak", "Share"])
+    header(["Instructions", "Lab-frame stepping, 10⁹ FMA/s in f32", "Peak", "Share"])
     row(fma["instructions"], f"{fma['rate'] / 1e9:.1f}", f"{fma['peak'] / 1e9:.1f}", f"{fma['rate'] / fma['peak']:.0%}")
 
 
 def threads(_: Path) -> None:
-    """`design cz` on one thread and on two: the quickest of five runs each, in turns."""
+    """The example's default CZ on one thread and on two: the quicker of two runs each, in turns."""
     runs = [
-        [chirpgate("design", "cz", "--device", "cz", *CONTROL, "--threads", n)["seconds"] for n in (1, 2)]
-        for _ in range(5)
+        [chirpgate("design", "cz", "--device", EXAMPLE, "--threads", n)["seconds"] for n in (1, 2)] for _ in range(2)
     ]
     one, two = np.min(runs, axis=0)
-    header(["`design cz`, one thread, s", "Two threads, s", "Ratio"])
+    header(["Default `design cz`, one thread, s", "Two threads, s", "Ratio"])
     row(f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}")
-
-
-def scaling(folder: Path) -> None:
-    """Time and peak memory of `verify`, for a pulse ten times as long and for ten times the states."""
-    table, slow = np.loadtxt(REFERENCE, delimiter=",", skiprows=1), folder / "slow.csv"
-    np.savetxt(slow, table * [10, 1, 1], delimiter=",", header="t_ns,amplitude_mhz,frequency_ghz", comments="")
-    header(["Pulse, ns", "Levels", "Seconds", "Peak memory, MiB"])
-    for controls, levels in ((REFERENCE, "5,5,5"), (slow, "5,5,5"), (REFERENCE, "10,12,10")):
-        printed = verify(controls, levels, 3)
-        # GNU time starts the program from a small process, so none of this one's memory is counted.
-        command = [
-            "time",
-            "-f",
-            "%M",
-            PROGRAM,
-            "verify",
-            controls,
-            "--device",
-            "cz",
-            "--gate",
-            "cz",
-            "--levels",
-            levels,
-        ]
-        kib = subprocess.run([*map(str, command), "--threads", "1"], capture_output=True, check=True).stderr.split()[-1]
-        row(round(printed["duration_ns"]), levels, f"{printed['seconds']:.3f}", f"{int(kib) / 1024:.1f}")
 
 
 def main() -> None:
     """Runs the named parts, or all."""
-    parts = {part.__name__: part for part in (threads, race.design, lab_frame, design_loop, sweep, jacobi, scaling)}
+    in_order = race.design, lab_frame, design_loop, sweep, jacobi, threads, scaling.scaling, release.first_release
+    parts = {part.__name__: part for part in in_order}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
     cores = os.sched_getaffinity(0)
     with tempfile.TemporaryDirectory() as folder:
         for name in parser.parse_args().only:
             # XLA sizes its thread pool by the cores that it may use.
-            os.sched_setaffinity(0, cores if name == "threads" else {max(cores)})
+            os.sched_setaffinity(0, cores if name in ("threads", "first_release") else {max(cores)})
             parts[name](Path(folder))
 
 

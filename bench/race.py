@@ -3,14 +3,14 @@
 import json
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import grape_design
 import jax
 import jax_design
 import numpy as np
-from common import CONTROL, chirpgate, header, row
+from common import CONTROL, chirpgate, header, measure, row
 from problems import CX, CZ, LIMIT_GHZ, Problem, Pulse
 
 # isort: split
@@ -43,7 +43,7 @@ class Entry:
 
 
 def by_chirpgate(problem: Problem, folder: Path) -> Entry:
-    """The whole process, with its own check of the pulse in the lab frame."""
+    """The whole process: the search, its check in the lab frame, and the pulse's expected error and drift table."""
     path = folder / "designed.json"
     request = problem.gate, "--device", problem.device, "--max-duration", problem.duration_ns, *CONTROL
     flags = "--target-error", problem.target_error, "--threads", 1, "-o", path
@@ -51,7 +51,13 @@ def by_chirpgate(problem: Problem, folder: Path) -> Entry:
     pulse = json.loads(path.read_text())
     # A file of version 1 holds the shape of its one line.
     fields = circuits.fields(pulse) if "drives" in pulse else {problem.lines[0]: circuits.waveform(pulse["shape"])}
-    return Entry("chirpgate", seconds, 0.0, fields, pulse["verified"]["duration_ns"])
+    return Entry("chirpgate, the whole command", seconds, 0.0, fields, pulse["verified"]["duration_ns"])
+
+
+def by_library(problem: Problem, command: Entry) -> Entry:
+    """The same pulse from the library's `design`, which ends once the lab frame has confirmed it."""
+    timed = measure("design", problem.gate, problem.device, problem.duration_ns, problem.target_error)
+    return replace(command, tool="chirpgate, to a verified pulse", seconds=timed["seconds"])
 
 
 def by_peer(tool: str, peer: Peer, problem: Problem) -> Entry:
@@ -105,11 +111,13 @@ def report(problem: Problem, entry: Entry, our_seconds: float) -> None:
 
 def design(folder: Path) -> None:
     """A whole design, by each tool on each problem."""
-    timing = ["Seconds", "Of them compiling", "Ratio to ours"]
+    timing = ["Seconds", "Of them compiling", "Ratio to the first"]
     header(["Problem", "Tool", *timing, "Lab-frame error", "Reached", "Peak, MHz", "Bandwidth, MHz"])
     for problem in (CZ, CX):
+        command = by_chirpgate(problem, folder)
         entries = (
-            ours := by_chirpgate(problem, folder),
+            ours := by_library(problem, command),
+            command,
             by_peer("JAX, L-BFGS-B", jax_design.design, problem),
             by_peer("qutip-qtrl GRAPE", grape_design.design, problem),
         )

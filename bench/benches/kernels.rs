@@ -1,7 +1,7 @@
 //! Criterion benchmarks of the inner loops.
 
 use chirpgate::internals;
-use chirpgate_bench::{POINTS, Sweep, stored};
+use chirpgate_bench::{CZ_SWEEP_GHZ, POINTS, Sweep, stored};
 use chirpgate_core::{Arena, Floquet, Operation, Qubits, Synthesizer, Target, simulate};
 use criterion::Criterion;
 use std::hint::black_box;
@@ -17,8 +17,8 @@ fn main() -> chirpgate::Result<()> {
     criterion.bench_function("design loop", |bencher| bencher.iter(&evaluation));
     internals::with_levels(&cz, 44, |levels| {
         let (single, double) = (
-            Sweep::<f32>::new(levels, [5.745, 5.815], POINTS),
-            Sweep::<f64>::new(levels, [5.745, 5.815], POINTS),
+            Sweep::<f32>::new(levels, CZ_SWEEP_GHZ, POINTS),
+            Sweep::<f64>::new(levels, CZ_SWEEP_GHZ, POINTS),
         );
         criterion.bench_function("warm Jacobi sweep, f32", |bencher| {
             bencher.iter(|| single.warm_jacobi(|_, eigen| _ = black_box(eigen)))

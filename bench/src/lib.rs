@@ -3,11 +3,28 @@
 use chirpgate::GatePulse;
 use chirpgate_core::{Arena, Axis, Eigen, Floquet, Levels, Point, Real, Tracker, Tracking};
 use nalgebra::DMatrix;
+use std::time::Instant;
 
 /// The sweep's amplitude.
 pub const AMPLITUDE_GHZ: f64 = 0.125;
+/// Its frequencies on the paper's CZ device.
+pub const CZ_SWEEP_GHZ: [f64; 2] = [5.745, 5.815];
 /// The sweep's points.
 pub const POINTS: usize = 200;
+
+/// The shortest time of each piece of work, taking turns for a second and at least five rounds.
+pub fn best_seconds<const N: usize>(mut works: [&mut dyn FnMut(); N]) -> [f64; N] {
+    let (start, mut best, mut rounds) = (Instant::now(), [f64::INFINITY; N], 0);
+    while rounds < 5 || start.elapsed().as_secs_f64() < 1.0 {
+        for (work, best) in works.iter_mut().zip(&mut best) {
+            let run = Instant::now();
+            work();
+            *best = best.min(run.elapsed().as_secs_f64());
+        }
+        rounds += 1;
+    }
+    best
+}
 
 /// A stored pulse.
 pub fn stored(name: &str) -> GatePulse {

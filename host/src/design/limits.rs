@@ -3,9 +3,6 @@
 /// A search that is still above this after its first rounds is far from any gate, and gives up.
 pub(super) const HOPELESS_COST: f64 = 0.02;
 
-/// Only a target of the user's own gives so high an aim to a free pulse.
-const LOOSE_AIM: f64 = 1e-5;
-
 /// A request with every default filled in, for one duration.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
@@ -19,18 +16,14 @@ pub(crate) struct Limits {
     pub(crate) target: f64,
     /// The lower error at which the search stops.
     pub(crate) aim: f64,
+    /// Whether the user asks for no more than a target, which is so far above the small models' own flaws that
+    /// their first good pulse will do.
+    pub(crate) is_loose: bool,
     pub(crate) chirp_rises: bool,
     /// The share of the mean FAQUAD weight that is added all along a ramp.
     pub(crate) weight_floor: f64,
     /// Whether a longer duration is tried if this one fails.
     pub(crate) has_successor: bool,
-}
-
-impl Limits {
-    /// Whether the aim is so far above the small models' own flaws that their first good pulse will do.
-    pub(super) fn is_loose(&self) -> bool {
-        self.aim >= LOOSE_AIM
-    }
 }
 
 /// How long a gate takes, by the spectrum.

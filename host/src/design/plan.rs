@@ -8,11 +8,14 @@ use crate::error::{Result, ensure};
 use crate::limits::LONGEST_DESIGN_NS;
 use crate::model::Dressed;
 use crate::pulse::{Gate, Method, Task};
+use chirpgate_core::Real;
 
 /// A coupler that makes a controlled phase in this time is strong, and its line is used alone.
 const STRONG_COUPLER_NS: f64 = 250.0;
 /// The survey of a coupler may stop at a way that is this quick, since no default is shorter.
 const QUICK_ENOUGH_NS: f64 = 100.0;
+/// A smaller controlled phase has gentler pulses than a round trip, which are far less fragile.
+const SPRINT_TURNS: f64 = 0.3;
 /// A request for less than this share of the least time is hopeless.
 const HOPELESS_SHARE: f64 = 0.8;
 /// A duration is easy if this many operating points fit in it.
@@ -53,7 +56,7 @@ impl Plan {
             && request.method == Method::Free
             && request.robust_mhz.is_none_or(|drift| drift == 0.0)
             && task.gate().is_two_qubit()
-            && task.gate().phase_turns().is_some()
+            && (task.gate().phase_turns()).is_some_and(|turns| turns.wrap().abs() >= SPRINT_TURNS)
             && task.gate() != Gate::CzAlwaysOn;
         let is_on_coupler = coupler(task).is_some_and(|coupler| task.system.lines == [coupler]);
         (is_wanted && is_on_coupler && is_papers(task, request))

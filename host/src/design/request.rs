@@ -18,6 +18,8 @@ const ALWAYS_ON_AMPLITUDE_MHZ: f64 = 260.0;
 const COUPLED_AIM: f64 = 1e-6;
 /// A search aims this far below its target, since its models are smaller than the one that verifies it.
 const AIM_SHARE: f64 = 0.3;
+/// A model in the frame of the drive is good to about this.
+const LOOSE_AIM: f64 = 1e-5;
 
 /// What makes one pulse better than another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -230,6 +232,7 @@ impl Request {
             fixed_carrier_ghz: self.start_frequency_ghz,
             target,
             aim,
+            is_loose: stops_at_target && aim >= LOOSE_AIM,
             chirp_rises: self.chirp_rises,
             weight_floor: self.weight_floor.unwrap_or(self.method.weight_floor()),
             has_successor: false,

@@ -116,6 +116,34 @@ fn a_wide_sweep_of_a_fluxonium_agrees_with_the_lab_frame() {
 }
 
 #[test]
+fn a_drive_that_needs_many_photon_numbers_converges() {
+    let mut sweep = Sweep::new([3.0; 2], [0.0, 1000.0]);
+    sweep.drives = owned(&["q0"]);
+    sweep.points = 11;
+    let found = on_pair(&sweep);
+    assert!(
+        found
+            .points
+            .iter()
+            .all(|point| point.converged == Some(true))
+    );
+}
+
+#[test]
+fn labels_that_depend_on_the_steps_are_warned_of() {
+    // Three modes meet near 4.1 GHz.
+    let mut sweep = Sweep::new([4.0, 4.15], [400.0; 2]);
+    sweep.drives = owned(&["q0"]);
+    let fine = on_pair(&sweep);
+    sweep.points = 2;
+    let coarse = on_pair(&sweep);
+    let last_shift_mhz = |found: &Spectrum| found.points.last().unwrap().stark_shift_mhz[0];
+    let have_parted = (last_shift_mhz(&fine) - last_shift_mhz(&coarse)).abs() > 0.01;
+    let warned = [fine, coarse].map(|found| !found.warnings.is_empty());
+    assert_eq!(warned[0] != warned[1], have_parted);
+}
+
+#[test]
 fn a_sweep_on_a_chip_states_its_modes_and_names_all_of_them() {
     let folder = folder(&["five-qubits"]);
     let line = "spectrum --device five-qubits.toml --qubits q2,q1 --drive q1,q2 --frequency 5.15 --amplitude 0:20,0:50 --phase -pi/2 --points 6";

@@ -5,14 +5,14 @@
 //! the sites that it can reach.
 
 use super::SpectrumPoint;
-use super::correct::correct;
+use super::correct::correct_all;
 use super::coupled;
 use super::exact::{PROBES, against_lab_frame, change_mhz, put_right};
 use super::path::Path;
 use super::phased::{Phased, needs_twins};
 use super::reach::reached;
 use super::track::{Followed, MOST_STATES, Track};
-use super::verdict::{Solved, TOLERANCE_MHZ, are_few, few_are_doubtful};
+use super::verdict::{Solved, TOLERANCE_MHZ, are_few};
 use crate::error::Result;
 use crate::model::{Coupling, Dressed, ModelChoice, System};
 use crate::solve::Solver;
@@ -61,8 +61,8 @@ impl History {
 
     /// Corrects the sweep by the lab frame, and then judges it by what is left of that and by the model before.
     fn judge(&self, mut followed: Followed, solver: &Solver, path: &Path) -> Result<Solved> {
-        let points = &mut followed.points;
-        let pairs = self.last.iter().zip(&*points);
+        let points = &followed.points;
+        let pairs = self.last.iter().zip(points);
         let changes: Vec<f64> = pairs.map(|(a, b)| change_mhz(a, b)).collect();
         // The lab frame cannot mend a model that is too small.
         let has_settled = are_few(self.moving(points), changes.len());
@@ -74,16 +74,7 @@ impl History {
             }
         };
         let room_mhz: Vec<f64> = changes.iter().map(room).collect();
-        let misses_mhz = correct(solver, path, points, &room_mhz)?;
-        for ((point, change), miss) in points.iter_mut().zip(&changes).zip(misses_mhz) {
-            point.uncertainty_mhz = Some(change + miss);
-        }
-        if few_are_doubtful(points) && followed.static_zz_mhz.is_some() {
-            put_right(solver, path, &mut followed.at_crossings)?;
-            for (crossing, point) in followed.crossings.iter_mut().zip(&followed.at_crossings) {
-                crossing.zz_mhz = point.zz_mhz;
-            }
-        }
+        correct_all(solver, path, &mut followed, &changes, &room_mhz)?;
         Ok(Solved::judged(followed, solver.dressed.truncation.clone()))
     }
 }

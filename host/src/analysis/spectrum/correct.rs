@@ -4,8 +4,10 @@
 //! interpolated between some of them. Each new one tests the interpolation that was there before it.
 
 use super::SpectrumPoint;
-use super::exact::{CHECKING, Offsets, PROBES};
+use super::exact::{CHECKING, Offsets, PROBES, put_right};
 use super::path::Path;
+use super::track::Followed;
+use super::verdict::few_are_doubtful;
 use crate::error::Result;
 use crate::job;
 use crate::parallel;
@@ -40,9 +42,32 @@ impl Gap {
     }
 }
 
+/// Corrects the points and, if they then converge, the crossings. `doubts_mhz` is each point's uncertainty
+/// for other reasons, and `room_mhz` how much this may add to it.
+pub(super) fn correct_all(
+    solver: &Solver,
+    path: &Path,
+    followed: &mut Followed,
+    doubts_mhz: &[f64],
+    room_mhz: &[f64],
+) -> Result<()> {
+    let points = &mut followed.points;
+    let misses_mhz = correct(solver, path, points, room_mhz)?;
+    for ((point, doubt), miss) in points.iter_mut().zip(doubts_mhz).zip(misses_mhz) {
+        point.uncertainty_mhz = Some(doubt + miss);
+    }
+    if few_are_doubtful(points) && followed.static_zz_mhz.is_some() {
+        put_right(solver, path, &mut followed.at_crossings)?;
+        for (crossing, point) in followed.crossings.iter_mut().zip(&followed.at_crossings) {
+            crossing.zz_mhz = point.zz_mhz;
+        }
+    }
+    Ok(())
+}
+
 /// Corrects the points, and returns how far each may still be off. `room_mhz` is how far each may be; no
 /// work is spent on a point that has none.
-pub(super) fn correct(
+fn correct(
     solver: &Solver,
     path: &Path,
     points: &mut [SpectrumPoint],

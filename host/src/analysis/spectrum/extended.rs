@@ -58,6 +58,8 @@ pub(super) struct Quasienergy {
     pub(super) value_ghz: f64,
     /// About how far it would move without the model's edge, or if the search went on.
     pub(super) doubt_ghz: f64,
+    /// The part of that from the outermost photon numbers.
+    pub(super) photon_doubt_ghz: f64,
 }
 
 impl<'a> Extended<'a> {
@@ -142,36 +144,48 @@ impl<'a> Extended<'a> {
                 direction = correction(&best.residual, &gaps_ghz, &homes, sketch, mode);
                 continue;
             }
-            let mut doubt_ghz = self.edge_ghz(&space.vector(&best.weights), &gaps_ghz, drive);
-            doubt_ghz += match residual_ghz > RESIDUAL_GHZ {
-                true => residual_ghz,
-                false => 0.0,
-            };
-            if best.weights[0].powi(2) < ALIKE_SHARE {
-                doubt_ghz += best.value_ghz.abs() + LEAST_GAP_GHZ;
+            let vector = space.vector(&best.weights);
+            let mut found = self.doubted(tracked_ghz + best.value_ghz, &vector, &gaps_ghz, drive);
+            if residual_ghz > RESIDUAL_GHZ {
+                found.doubt_ghz += residual_ghz;
             }
-            return Ok(Quasienergy {
-                value_ghz: tracked_ghz + best.value_ghz,
-                doubt_ghz,
-            });
+            if best.weights[0].powi(2) < ALIKE_SHARE {
+                found.doubt_ghz += best.value_ghz.abs() + LEAST_GAP_GHZ;
+            }
+            return Ok(found);
         }
     }
 
-    /// What the sites at the edge add to a mode's quasienergy, with no cancellation between them. Each adds
-    /// its population times its gap, which the drive can widen. Any other site adds its share of its
-    /// level's own doubt.
-    fn edge_ghz(&self, mode: &DVector<f64>, gaps_ghz: &DVector<f64>, drive: Steady) -> f64 {
+    /// The quasienergy with the doubts from the model's edge. Each site there adds its population times its
+    /// gap, which the drive can widen, and none cancels another. Any other site adds its share of its level's
+    /// own doubt.
+    fn doubted(
+        &self,
+        value_ghz: f64,
+        mode: &DVector<f64>,
+        gaps_ghz: &DVector<f64>,
+        drive: Steady,
+    ) -> Quasienergy {
         let inner_quanta = i16::from(self.dressed.truncation.quanta()) - EDGE_SHELLS;
-        let added = |site: usize| {
-            let quanta = self.dressed.states[site / SIDEBANDS].quanta();
-            let is_edge =
-                quanta > inner_quanta || (self.photons[site] + quanta).abs() >= EDGE_PHOTONS;
-            match is_edge {
-                true => mode[site].powi(2) * (gaps_ghz[site].abs() + 2.0 * drive.amplitude_ghz),
-                false => mode[site].powi(2) * self.doubts_ghz[site / SIDEBANDS],
+        let mut level_doubt_ghz = 0.0;
+        let mut photon_doubt_ghz = 0.0;
+        for (site, (part, gap_ghz)) in mode.iter().zip(gaps_ghz).enumerate() {
+            let level = site / SIDEBANDS;
+            let quanta = self.dressed.states[level].quanta();
+            let added_ghz = part * part * (gap_ghz.abs() + 2.0 * drive.amplitude_ghz);
+            if quanta > inner_quanta {
+                level_doubt_ghz += added_ghz;
+            } else if (self.photons[site] + quanta).abs() >= EDGE_PHOTONS {
+                photon_doubt_ghz += added_ghz;
+            } else {
+                level_doubt_ghz += part * part * self.doubts_ghz[level];
             }
-        };
-        (0..mode.len()).map(added).sum()
+        }
+        Quasienergy {
+            value_ghz,
+            doubt_ghz: level_doubt_ghz + photon_doubt_ghz,
+            photon_doubt_ghz,
+        }
     }
 }
 

@@ -185,7 +185,7 @@ pub struct Spectrum {
     /// The largest uncertainty of a point, leaving out the marked ones of a converged spectrum; `None` if
     /// convergence was not checked.
     pub uncertainty_mhz: Option<f64>,
-    /// What makes the labels doubtful: see [`Task::warning`].
+    /// What makes the labels doubtful: a [`Task::warning`], or a crossing that other steps would pass otherwise.
     pub warnings: Vec<String>,
 }
 
@@ -210,6 +210,9 @@ pub struct SpectrumPoint {
     pub converged: Option<bool>,
     /// How far the computational quasienergies may be off here, for want of more states; `None` if not checked.
     pub uncertainty_mhz: Option<f64>,
+    /// The part of that which comes from too few photon numbers, and which the lab frame can take away.
+    #[serde(skip)]
+    photon_doubt_mhz: f64,
     /// The dressed state that each computational mode is most like here.
     #[serde(skip)]
     main_states: Vec<State>,
@@ -242,6 +245,9 @@ pub fn spectrum(device: &Device, sweep: &Sweep) -> Result<Spectrum> {
         mode: mode.to_owned(),
         phase_rad,
     };
+    let unsure = (!solved.followed.has_firm_labels).then(|| {
+        "the labels depend on the steps, so two may be swapped beyond some crossing: sweep with other `points`, or over a narrower range".to_owned()
+    });
     Ok(Spectrum {
         qubits: owned(task.qubits()),
         drives: task
@@ -259,7 +265,7 @@ pub fn spectrum(device: &Device, sweep: &Sweep) -> Result<Spectrum> {
         states: solved.followed.states,
         converged: solved.converged,
         uncertainty_mhz: solved.uncertainty_mhz,
-        warnings: task.warning().into_iter().collect(),
+        warnings: task.warning().into_iter().chain(unsure).collect(),
     })
 }
 

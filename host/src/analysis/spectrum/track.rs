@@ -5,7 +5,7 @@ use super::extended::{Extended, Sketch, Steady};
 use super::path::Path;
 use super::phased::{Phased, needs_twins};
 use super::{AvoidedCrossing, SpectrumPoint};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::job;
 use crate::model::{Dressed, State, Subset};
 use crate::parallel;
@@ -20,7 +20,7 @@ use std::ops::ControlFlow;
 pub(super) const MOST_STATES: usize = 256;
 /// The most modes that are listed beside the computational ones.
 const NEIGHBOURS: usize = 6;
-/// The eigensolver's tolerances: for choosing those modes, for points alone, and with the crossings.
+/// The eigensolver's tolerances: for choosing those modes, for the points, and for the crossings.
 const ROUGH: f64 = 1e-3;
 const USUAL: f64 = 1e-4;
 const FINE: f64 = 1e-6;
@@ -30,6 +30,8 @@ const WITH_SIDEBANDS: f64 = 1e-5;
 const WITH_TWINS: f64 = 1e-8;
 /// A look at which states the modes reach takes steps of this share of the way to the next crossing.
 const HURRIED_STRIDE: f64 = 0.5;
+/// Inside a narrow crossing two walks may take either branch. Any further apart, they have parted ways.
+const OTHER_BRANCH_GHZ: f64 = 5e-3;
 /// Two modes whose quasienergies are nearer than this are twins.
 const TWINS_APART_GHZ: f64 = 1e-11;
 /// Two closest approaches of one pair that are nearer than this are one.
@@ -57,10 +59,9 @@ pub(super) struct Followed {
     pub(super) static_zz_mhz: Option<f64>,
     /// How many dressed states it worked on.
     pub(super) states: usize,
+    /// Whether two walks in different steps ended on the same branches.
+    pub(super) has_firm_labels: bool,
 }
-
-/// Closest approaches, and the modes at each.
-type Crossings = Vec<(AvoidedCrossing, SpectrumPoint)>;
 
 /// A tracker on its way, with its Hamiltonian.
 struct Walk<'a, 'b, 'c> {
@@ -143,7 +144,7 @@ impl<'a> Track<'a> {
 
     /// The computational modes alone.
     pub(super) fn computational(&self) -> Result<Vec<SpectrumPoint>> {
-        self.start(&[], tracking(USUAL), |walk| walk.follow(None))
+        self.start(&[], tracking(USUAL), |walk| walk.follow())
     }
 
     /// Shows `visit` each computational mode all the way from the undriven device: the drive, its quasienergy
@@ -175,26 +176,43 @@ impl<'a> Track<'a> {
     /// The whole spectrum, with the crossings and the modes that take part in them.
     pub(super) fn spectrum(&self) -> Result<Followed> {
         let others = self.start(&[], tracking(ROUGH), |walk| walk.partners())?;
-        // Where the quasienergies are put right afterwards, the states that are left out matter more than FINE.
-        let tolerance = if self.whole.is_some() { USUAL } else { FINE };
-        self.start(&others, tracking(tolerance), |walk| {
-            let static_zz_mhz = walk.zz_mhz();
-            let mut found = Vec::new();
-            let points = walk.follow(Some(&mut found))?;
-            // Two modes that run nearly parallel have a flat least gap, which rounding can show twice.
-            found.dedup_by(|(later, _), (earlier, _)| {
-                later.modes == earlier.modes
-                    && (later.frequency_ghz - earlier.frequency_ghz).abs() < SAME_CROSSING_GHZ
-            });
-            let (crossings, at_crossings) = found.into_iter().unzip();
-            Ok(Followed {
-                labels: walk.listed.iter().map(|&mode| walk.name(mode)).collect(),
-                static_zz_mhz,
-                points,
-                crossings,
-                at_crossings,
-                states: self.states.iter().collect::<HashSet<_>>().len(),
+        // Where the quasienergies are put right afterwards, the states that are left out matter more than these.
+        let (usual, fine) = match self.whole {
+            Some(_) => (ROUGH, USUAL),
+            None => (USUAL, FINE),
+        };
+        let points = || {
+            self.start(&others, tracking(usual), |walk| {
+                let followed = Followed {
+                    labels: walk.listed.iter().map(|&mode| walk.name(mode)).collect(),
+                    static_zz_mhz: walk.zz_mhz(),
+                    points: walk.follow()?,
+                    crossings: Vec::new(),
+                    at_crossings: Vec::new(),
+                    states: self.states.iter().collect::<HashSet<_>>().len(),
+                    has_firm_labels: true,
+                };
+                Ok::<_, Error>((followed, walk.computational_ghz()))
             })
+        };
+        // This walk has steps of its own, so that the crossings do not depend on the points.
+        let crossings = || {
+            self.start(&others, tracking(fine), |walk| {
+                let found = walk.crossings()?;
+                Ok((found, walk.computational_ghz()))
+            })
+        };
+        let (followed, crossings) = parallel::join(points, crossings);
+        let ((followed, ends_ghz), (crossings, other_ends_ghz)) = (followed?, crossings?);
+        let mut pairs = ends_ghz.iter().zip(other_ends_ghz);
+        let ends_alike = pairs.all(|(own, other)| (own - other).abs() < OTHER_BRANCH_GHZ);
+        let (crossings, at_crossings) = crossings.into_iter().unzip();
+        let [first_ghz, last_ghz] = self.path.frequency_ghz;
+        Ok(Followed {
+            crossings,
+            at_crossings,
+            has_firm_labels: ends_alike || first_ghz == last_ghz,
+            ..followed
         })
     }
 }
@@ -229,8 +247,8 @@ impl Walk<'_, '_, '_> {
         self.tracker.zz_ghz().map(|zz| 1e3 * zz)
     }
 
-    /// Goes through the sweep's points, and gathers the crossings between them if there is a list for those.
-    fn follow(&mut self, mut crossings: Option<&mut Crossings>) -> Result<Vec<SpectrumPoint>> {
+    /// Goes through the sweep's points.
+    fn follow(&mut self) -> Result<Vec<SpectrumPoint>> {
         let start_ghz = self.tracker.point().detuning_ghz;
         let moves = self.track.path.moves();
         let what = format!("following {} Floquet modes", self.floquet.size());
@@ -241,10 +259,7 @@ impl Walk<'_, '_, '_> {
                 Axis::Frequency => start_ghz + value,
                 Axis::Amplitude => value,
             };
-            match &mut crossings {
-                Some(found) if axis == Axis::Frequency => self.cross_to(to, found)?,
-                _ => self.tracker.move_to(axis, to)?,
-            }
+            self.tracker.move_to(axis, to)?;
             self.point()
         };
         moves.iter().enumerate().map(read).collect()
@@ -269,6 +284,7 @@ impl Walk<'_, '_, '_> {
             .map(|(own, &mode)| own.value_ghz - sketch.quasienergies_ghz[mode]);
         Offsets(offsets.collect()).apply(&mut point);
         // The ZZ has a part of each.
+        point.photon_doubt_mhz = found.iter().map(|own| 1e3 * own.photon_doubt_ghz).sum();
         point.uncertainty_mhz = Some(found.iter().map(|own| 1e3 * own.doubt_ghz).sum());
         Ok(point)
     }
@@ -293,6 +309,7 @@ impl Walk<'_, '_, '_> {
             quasienergies_ghz: self.listed.iter().map(quasienergy).collect(),
             converged: None,
             uncertainty_mhz: None,
+            photon_doubt_mhz: 0.0,
             main_states: (self.floquet.computational().iter())
                 .map(|&mode| self.main_state(mode))
                 .collect(),
@@ -345,8 +362,22 @@ impl Walk<'_, '_, '_> {
         Ok(modes)
     }
 
-    /// Goes to a detuning, and adds the closest approaches on the way to `found`.
-    fn cross_to(&mut self, detuning_ghz: f64, found: &mut Crossings) -> Result<()> {
+    fn computational_ghz(&self) -> Vec<f64> {
+        let each = |&mode: &usize| self.tracker.quasienergies_ghz()[mode];
+        self.floquet.computational().iter().map(each).collect()
+    }
+
+    /// The closest approaches along the frequency stretch, and the modes at each.
+    fn crossings(&mut self) -> Result<Vec<(AvoidedCrossing, SpectrumPoint)>> {
+        let path = self.track.path;
+        let mut found: Vec<(AvoidedCrossing, SpectrumPoint)> = Vec::new();
+        if path.frequency_ghz[0] == path.frequency_ghz[1] {
+            return Ok(found);
+        }
+        for amplitude_ghz in path.amplitude_ghz {
+            self.tracker.move_to(Axis::Amplitude, amplitude_ghz)?;
+        }
+        let detuning_ghz = path.frequency_ghz[1] - path.carrier_ghz();
         while let Some(crossing) = self.tracker.next_crossing(Axis::Frequency, detuning_ghz)? {
             job::checkpoint()?;
             let (mode, partner) = crossing.pair;
@@ -359,6 +390,11 @@ impl Walk<'_, '_, '_> {
             };
             found.push((crossing, point));
         }
-        Ok(())
+        // Two modes that run nearly parallel have a flat least gap, which rounding can show twice.
+        found.dedup_by(|(later, _), (earlier, _)| {
+            later.modes == earlier.modes
+                && (later.frequency_ghz - earlier.frequency_ghz).abs() < SAME_CROSSING_GHZ
+        });
+        Ok(found)
     }
 }

@@ -59,7 +59,7 @@ pub(crate) fn finish(
                 choice.coupling,
             ),
         };
-        let is_ready = search.limits.is_loose()
+        let is_ready = search.limits.is_loose
             && candidate.cost <= search.limits.aim
             && choice.levels.is_none()
             && !task.system.has_fluxonium();

@@ -257,9 +257,7 @@ impl<'a> Search<'a> {
     /// Takes a field of pulses through the rounds, until one is good enough or all are hopeless.
     fn rounds(&self, wave: usize, mut field: Vec<Candidate>, breadth: Breadth) -> Vec<Candidate> {
         // With no neighbours to keep clear of, nothing but the error tells good pulses apart.
-        if let Some(first) = field
-            .first()
-            .filter(|_| wave == 0 && self.limits.is_loose())
+        if let Some(first) = field.first().filter(|_| wave == 0 && self.limits.is_loose)
             && self.task.spectators().is_empty()
             && let Ok(fitted) = self.refine(&first.pulse, ROUNDS[0], false)
             && self.is_done(&fitted)

@@ -24,8 +24,9 @@ const WORTHY_SHARE: f64 = 0.3;
 /// The real error is one draw, mostly of one or two numbers, and the model lacks something. So the
 /// calibrated error is this many times the posterior's mean.
 const MARGIN: f64 = 3.0;
-/// A round pays if it leaves less than this share of the error.
-const PAYING_SHARE: f64 = 0.8;
+/// A round pays if it leaves less than this share of the error: for a gate on two qubits, and for one on one.
+/// The latter's error is a draw of so few numbers that it can be over twice its estimate, so any fresh counts help.
+const PAYING_SHARES: [f64; 2] = [0.8, 0.95];
 /// The model is built anew, at most this often, while a fit moves the chip by more than this many prior
 /// standard deviations from the model's centre.
 const MOST_PASSES: usize = 4;
@@ -222,11 +223,12 @@ impl Lesson<'_> {
         // A run ends early only on a pulse that the lab has played, since any change may meet what the model lacks.
         let is_seen = self.number() > 1 && pulse.lines == self.played().lines;
         let is_enough = calibrated_error < self.prior.aim().max(FLOOR_FACTOR * control);
+        let paying_share = PAYING_SHARES[usize::from(!task.gate().is_two_qubit())];
         let mut next = None;
         if self.number() < SHOTS.len() && !(is_seen && is_enough) {
             (self.progress)("choosing the next experiments", 0, 1);
             next = plan(model, self.number() + 1, &pulse, &fit.point, &root, &gate)?
-                .filter(|(_, share_left)| !is_seen || *share_left < PAYING_SHARE);
+                .filter(|(_, share_left)| !is_seen || *share_left < paying_share);
         }
         Ok(Pass::Done(
             Box::new(finding),

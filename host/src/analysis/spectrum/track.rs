@@ -28,7 +28,7 @@ const FINE: f64 = 1e-6;
 const WITH_SIDEBANDS: f64 = 1e-5;
 /// With any larger tolerance, the tracker takes a mode and its twin for a narrow crossing.
 const WITH_TWINS: f64 = 1e-8;
-/// A look at which states the modes reach takes steps of this share of the way to the next crossing.
+/// A hurried walk takes steps of this share of the way to the next crossing.
 const HURRIED_STRIDE: f64 = 0.5;
 /// Inside a narrow crossing two walks may take either branch. Any further apart, they have parted ways.
 const OTHER_BRANCH_GHZ: f64 = 5e-3;
@@ -153,9 +153,7 @@ impl<'a> Track<'a> {
         &self,
         visit: &mut dyn FnMut(Steady, f64, &DVector<f64>),
     ) -> Result<()> {
-        let mut settings = tracking(ROUGH);
-        settings.stride = HURRIED_STRIDE;
-        self.start(&[], settings, |walk| {
+        self.start(&[], hurried(), |walk| {
             let floquet = walk.floquet;
             let mut parts = DVector::zeros(self.levels.count());
             walk.whole_way(&mut |tracker, _| {
@@ -175,7 +173,12 @@ impl<'a> Track<'a> {
 
     /// The whole spectrum, with the crossings and the modes that take part in them.
     pub(super) fn spectrum(&self) -> Result<Followed> {
-        let others = self.start(&[], tracking(ROUGH), |walk| walk.partners())?;
+        let settings = if self.whole.is_some() {
+            hurried()
+        } else {
+            tracking(ROUGH)
+        };
+        let others = self.start(&[], settings, |walk| walk.partners())?;
         // Where the quasienergies are put right afterwards, the states that are left out matter more than these.
         let (usual, fine) = match self.whole {
             Some(_) => (ROUGH, USUAL),
@@ -215,6 +218,13 @@ impl<'a> Track<'a> {
             ..followed
         })
     }
+}
+
+/// For a look at which states the modes reach or meet.
+fn hurried() -> Tracking<f64> {
+    let mut settings = tracking(ROUGH);
+    settings.stride = HURRIED_STRIDE;
+    settings
 }
 
 /// The drive where a tracker is.

@@ -44,6 +44,9 @@ const LONE_LIMIT: f64 = 1e-5;
 const COUPLED_LIMIT: f64 = 3e-4;
 /// A re-trim stops at this share of the limit.
 const GOAL_SHARE: f64 = 0.02;
+/// On two lines the model is coarser, and at some drifts it sees a false defect of up to about this share.
+/// A re-trim that chased that would spoil a good prediction.
+const TWO_LINE_GOAL_SHARE: f64 = 0.3;
 /// A staged pulse's ramps are swept afresh in this many intervals. A free pulse's terms do more for it than
 /// its ramps, so it keeps those.
 const SWEEP_INTERVALS: u8 = 8;
@@ -170,6 +173,10 @@ pub(crate) fn blank(gate: &GatePulse, scope: &Scope, target_error: Option<f64>) 
     let tables = Tables::new(gate, scope, &wiring)?;
     let places = || scope.places.iter().copied();
     let is_staged = gate.method() == Method::Staged;
+    let goal_share = match gate.lines().len() {
+        1 => GOAL_SHARE,
+        _ => TWO_LINE_GOAL_SHARE,
+    };
     let mut draft = Draft {
         target: task.target,
         nominal: scope.transmons(task),
@@ -195,7 +202,7 @@ pub(crate) fn blank(gate: &GatePulse, scope: &Scope, target_error: Option<f64>) 
         defect: Vec::new(),
         limit,
         floor: 0.0,
-        goal: GOAL_SHARE * limit,
+        goal: goal_share * limit,
         damping: limit,
         effort: 1,
         trimmed,

@@ -75,7 +75,8 @@ def scaling(folder: Path) -> None:
         return "chip", "--device", ring(folder, qubits), "--dir", folder / "chip", "--gates", "sx"
 
     header(["Work", "Sizes", "Seconds", "Ratio", "Peak memory, MiB", "Ratio"])
-    tenfold("`verify`, ns", 80, lambda factor: verify(80 * factor, 1601))
+    # Both are too long for kicks in single precision, and their samples are equally dense.
+    tenfold("`verify`, ns", 400, lambda factor: verify(400 * factor, 8000 * factor))
     tenfold("`design cx`, ns", 280, lambda factor: design(280 * factor))
     tenfold("`verify`, samples", 20_000, lambda factor: verify(80, 20_000 * factor))
     tenfold("`export`, GSa/s", 2.4, lambda factor: export(2.4 * factor))

@@ -1,7 +1,7 @@
 //! Raises the model until a sweep stands still.
 //!
 //! One line on up to three transmons or resonators adds their quanta one by one, and is followed on the
-//! dressed states themselves: here for one mode, and in `coupled` for more. Any other drive is followed on
+//! dressed states themselves: first by `coupled`, if there are several modes. Any other drive is followed on
 //! the sites that it can reach.
 
 use super::SpectrumPoint;
@@ -20,8 +20,8 @@ use chirpgate_core::Levels;
 
 /// The quanta that the search starts from.
 const FEWEST_QUANTA: u8 = 4;
-/// The most quanta of a lone mode.
-const MOST_LONE_QUANTA: u8 = 30;
+/// The most quanta of one, two and three modes.
+const MOST_QUANTA: [u8; 3] = [30, 20, 10];
 /// A fixed model of up to this many states keeps the nearest sidebands.
 const SMALL_STATES: usize = 36;
 /// The most states of a fixed model that is solved in the lab frame.
@@ -83,8 +83,8 @@ pub(super) fn solve(system: &System, path: &Path, choice: &ModelChoice) -> Resul
     match choice.fixed(system.modes.len())? {
         Some(model) => in_fixed_model(Dressed::new(system, &model)?, path),
         None if !system.suits_core() => converged_on_sites(system, path, choice.coupling),
-        None if system.modes.len() == 1 => converged_alone(system, path, choice.coupling),
-        None => coupled::solve(system, path, choice.coupling),
+        None if system.modes.len() == 1 => converged_on_levels(system, path, choice.coupling),
+        None => converged_coupled(system, path, choice.coupling),
     }
 }
 
@@ -111,17 +111,28 @@ fn in_fixed_model(dressed: Dressed, path: &Path) -> Result<Solved> {
     })
 }
 
-/// Adds one level at a time to a lone mode, which is followed with its sidebands.
-fn converged_alone(system: &System, path: &Path, coupling: Coupling) -> Result<Solved> {
+/// Point by point, and if that fails by the lab frame, which copes with a drive as strong as its detuning.
+fn converged_coupled(system: &System, path: &Path, coupling: Coupling) -> Result<Solved> {
+    let first = coupled::solve(system, path, coupling)?;
+    if first.converged {
+        return Ok(first);
+    }
+    let second = converged_on_levels(system, path, coupling)?;
+    Ok(if second.converged { second } else { first })
+}
+
+/// Adds one quantum at a time. A lone mode is followed with its sidebands.
+fn converged_on_levels(system: &System, path: &Path, coupling: Coupling) -> Result<Solved> {
+    let modes = system.modes.len();
     let mut history = History::default();
     let mut quanta = FEWEST_QUANTA;
     loop {
-        // The lab frame gets two levels more, which the counter-rotating drive reaches.
+        // Counter-rotating couplings reach two quanta up, so the top two shells only serve the others.
         let dressed = Dressed::new(system, &system.up_to(quanta + 2, coupling))?;
-        let levels = dressed.lowest(quanta.into(), usize::MAX);
-        let track = Track::on_levels(&levels, 2, path);
+        let levels = dressed.lowest(quanta.into(), MOST_STATES);
+        let track = Track::on_levels(&levels, if modes == 1 { 2 } else { 0 }, path);
         let points = track.computational()?;
-        if quanta == MOST_LONE_QUANTA || history.stands_still(&points) {
+        if quanta == MOST_QUANTA[modes - 1] || history.stands_still(&points) {
             return history.judge(track.spectrum()?, &Solver::on(dressed)?, path);
         }
         history.push(points);

@@ -3,16 +3,13 @@
 //! The tracker's work grows with the cube of its states, so it gets only those that can decide a label. The
 //! quasienergies come from the [`Extended`] Hamiltonian of the whole model, with a verdict for each point.
 
-use super::SpectrumPoint;
-use super::correct::correct_all;
 use super::extended::{EDGE_SHELLS, Extended, Steady};
 use super::path::Path;
 use super::track::{MOST_STATES, Track};
-use super::verdict::{Solved, TOLERANCE_MHZ, are_few, few_are_doubtful};
+use super::verdict::{Solved, few_are_doubtful};
 use crate::error::Result;
 use crate::job;
 use crate::model::{Coupling, Dressed, State, Subset, System};
-use crate::solve::Solver;
 use crate::sort::Sort;
 use chirpgate_core::Levels;
 use nalgebra::{DMatrix, DVector};
@@ -66,34 +63,10 @@ pub(super) fn solve(system: &System, path: &Path, coupling: Coupling) -> Result<
     loop {
         let (levels, extended) = (tracked.levels(&dressed), Extended::new(&dressed));
         let track = Track::on_levels(&levels, 0, path).within(&extended, &levels.indices);
-        let mut followed = track.spectrum()?;
-        let model = dressed.truncation.clone();
-        if few_are_doubtful(&followed.points) {
-            return Ok(Solved::judged(followed, model));
-        }
-        // More quanta do nothing for a drive so strong or so slow that it needs more photon numbers.
-        let other_doubt = |point: &SpectrumPoint| {
-            point.uncertainty_mhz.unwrap_or(f64::INFINITY) - point.photon_doubt_mhz
-        };
-        let doubts_mhz: Vec<f64> = followed.points.iter().map(other_doubt).collect();
-        let room_mhz: Vec<f64> = doubts_mhz
-            .iter()
-            .map(|doubt| TOLERANCE_MHZ - doubt)
-            .collect();
-        let hopeless = room_mhz.iter().filter(|&&room| room < 0.0).count();
-        let has_enough_quanta = are_few(hopeless, room_mhz.len());
-        let quanta = model.quanta();
-        if has_enough_quanta || quanta == most {
-            if has_enough_quanta {
-                correct_all(
-                    &Solver::on(dressed)?,
-                    path,
-                    &mut followed,
-                    &doubts_mhz,
-                    &room_mhz,
-                )?;
-            }
-            return Ok(Solved::judged(followed, model));
+        let followed = track.spectrum()?;
+        let quanta = dressed.truncation.quanta();
+        if quanta == most || few_are_doubtful(&followed.points) {
+            return Ok(Solved::judged(followed, dressed.truncation.clone()));
         }
         dressed = dress(quanta + 2)?;
     }

@@ -58,8 +58,6 @@ pub(super) struct Quasienergy {
     pub(super) value_ghz: f64,
     /// About how far it would move without the model's edge, or if the search went on.
     pub(super) doubt_ghz: f64,
-    /// The part of that from the outermost photon numbers.
-    pub(super) photon_doubt_ghz: f64,
 }
 
 impl<'a> Extended<'a> {
@@ -167,24 +165,21 @@ impl<'a> Extended<'a> {
         drive: Steady,
     ) -> Quasienergy {
         let inner_quanta = i16::from(self.dressed.truncation.quanta()) - EDGE_SHELLS;
-        let mut level_doubt_ghz = 0.0;
-        let mut photon_doubt_ghz = 0.0;
+        let mut doubt_ghz = 0.0;
         for (site, (part, gap_ghz)) in mode.iter().zip(gaps_ghz).enumerate() {
             let level = site / SIDEBANDS;
             let quanta = self.dressed.states[level].quanta();
-            let added_ghz = part * part * (gap_ghz.abs() + 2.0 * drive.amplitude_ghz);
-            if quanta > inner_quanta {
-                level_doubt_ghz += added_ghz;
-            } else if (self.photons[site] + quanta).abs() >= EDGE_PHOTONS {
-                photon_doubt_ghz += added_ghz;
-            } else {
-                level_doubt_ghz += part * part * self.doubts_ghz[level];
-            }
+            let is_edge =
+                quanta > inner_quanta || (self.photons[site] + quanta).abs() >= EDGE_PHOTONS;
+            let own_ghz = match is_edge {
+                true => gap_ghz.abs() + 2.0 * drive.amplitude_ghz,
+                false => self.doubts_ghz[level],
+            };
+            doubt_ghz += part * part * own_ghz;
         }
         Quasienergy {
             value_ghz,
-            doubt_ghz: level_doubt_ghz + photon_doubt_ghz,
-            photon_doubt_ghz,
+            doubt_ghz,
         }
     }
 }

@@ -210,9 +210,6 @@ pub struct SpectrumPoint {
     pub converged: Option<bool>,
     /// How far the computational quasienergies may be off here, for want of more states; `None` if not checked.
     pub uncertainty_mhz: Option<f64>,
-    /// The part of that which comes from too few photon numbers, and which the lab frame can take away.
-    #[serde(skip)]
-    photon_doubt_mhz: f64,
     /// The dressed state that each computational mode is most like here.
     #[serde(skip)]
     main_states: Vec<State>,

@@ -294,7 +294,6 @@ impl Walk<'_, '_, '_> {
             .map(|(own, &mode)| own.value_ghz - sketch.quasienergies_ghz[mode]);
         Offsets(offsets.collect()).apply(&mut point);
         // The ZZ has a part of each.
-        point.photon_doubt_mhz = found.iter().map(|own| 1e3 * own.photon_doubt_ghz).sum();
         point.uncertainty_mhz = Some(found.iter().map(|own| 1e3 * own.doubt_ghz).sum());
         Ok(point)
     }
@@ -319,7 +318,6 @@ impl Walk<'_, '_, '_> {
             quasienergies_ghz: self.listed.iter().map(quasienergy).collect(),
             converged: None,
             uncertainty_mhz: None,
-            photon_doubt_mhz: 0.0,
             main_states: (self.floquet.computational().iter())
                 .map(|&mode| self.main_state(mode))
                 .collect(),

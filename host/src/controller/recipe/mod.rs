@@ -44,9 +44,9 @@ const LONE_LIMIT: f64 = 1e-5;
 const COUPLED_LIMIT: f64 = 3e-4;
 /// A re-trim stops at this share of the limit.
 const GOAL_SHARE: f64 = 0.02;
-/// On two lines the model is coarser, and at some drifts it sees a false defect of up to about this share.
-/// A re-trim that chased that would spoil a good prediction.
-const TWO_LINE_GOAL_SHARE: f64 = 0.3;
+/// On two lines the model is coarser, and at some drifts it sees a false defect of a third of the limit.
+/// A re-trim that chased that would spoil a good prediction, so any pulse that passes the check is kept.
+const TWO_LINE_GOAL_SHARE: f64 = 1.0;
 /// A staged pulse's ramps are swept afresh in this many intervals. A free pulse's terms do more for it than
 /// its ramps, so it keeps those.
 const SWEEP_INTERVALS: u8 = 8;

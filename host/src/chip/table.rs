@@ -3,6 +3,7 @@
 use super::collisions::Collision;
 use super::order::ChipGate;
 use crate::files::csv_text;
+#[cfg(feature = "plots")]
 use crate::sort::Sort;
 use serde::Serialize;
 use std::path::PathBuf;

@@ -5,6 +5,8 @@ use chirpgate_core::*;
 const X: &[u8] = include_bytes!("fixtures/x-v1.recipe");
 const ALWAYS_ON: &[u8] = include_bytes!("fixtures/cz-always-on-v1.recipe");
 const CX: &[u8] = include_bytes!("fixtures/cx-v2.recipe");
+/// On a line with a tilt and echoes.
+const CALIBRATED_X: &[u8] = include_bytes!("fixtures/x-calibrated-v2.recipe");
 
 /// In an arena of just the size that the recipe asks for.
 fn rebuild(recipe: &Recipe<'_>, conditions: &Conditions<'_>) -> Result<Rebuilt<f32>, Refusal> {
@@ -200,7 +202,7 @@ fn drifted(recipe: &Recipe<'_>, random: &mut fastrand::Rng) -> Vec<Transmon> {
 #[test]
 fn fixed_point_finds_the_defect_and_the_z_corrections_that_floats_do() {
     let mut random = fastrand::Rng::with_seed(3);
-    for bytes in [X, ALWAYS_ON, CX] {
+    for bytes in [X, ALWAYS_ON, CX, CALIBRATED_X] {
         let recipe = Recipe::parse(bytes).unwrap();
         let device = drifted(&recipe, &mut random);
         let mut conditions = Conditions::new(&device);
@@ -241,7 +243,7 @@ fn what_fixed_point_cannot_hold_is_refused() {
 
 #[test]
 fn a_recipe_asks_for_the_workspace_that_it_needs() {
-    for bytes in [X, ALWAYS_ON, CX] {
+    for bytes in [X, ALWAYS_ON, CX, CALIBRATED_X] {
         let recipe = Recipe::parse(bytes).unwrap();
         let conditions = Conditions::new(recipe.nominal());
         assert!(recipe.workspace() <= Recipe::WORKSPACE && rebuild(&recipe, &conditions).is_ok());

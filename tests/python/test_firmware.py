@@ -19,7 +19,7 @@ import pytest
 from conftest import PROGRAM, ROOT
 from drifts import DEVICES, MANUAL_DRIFTS, STORED, drifted, limits, moved, written
 
-OLDEST_RELEASE = "957c8ac"
+OLDEST_RELEASE, REVISION_1_RELEASE = "957c8ac", "80cf748"
 BOARDS = ["cortex-m4f", "cortex-m7", "rv32imac"]
 
 
@@ -32,16 +32,19 @@ def images():
     return {board: last_line(ROOT / "firmware-sim/build", board) for board in BOARDS}
 
 
-@pytest.fixture(scope="module")
-def oldest_image(images, tmp_path_factory):
-    """The Cortex-M4F's image, as the first release builds it."""
-    folder = tmp_path_factory.mktemp("oldest")
-    archive = subprocess.run(["git", "-C", ROOT, "archive", OLDEST_RELEASE], stdout=subprocess.PIPE, check=True)
+def released_image(commit, images, folder):
+    """The Cortex-M4F's image, as a release builds it."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", commit], stdout=subprocess.PIPE, check=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     # The dependencies that today's image shares with it need not be built again.
     for part in ("release", "thumbv7em-none-eabihf"):
         shutil.copytree(images["cortex-m4f"].parents[2] / part, folder / "firmware-sim/boards/target" / part)
     return last_line(folder / "firmware-sim/build", "cortex-m4f")
+
+
+@pytest.fixture(scope="module")
+def oldest_image(images, tmp_path_factory):
+    return released_image(OLDEST_RELEASE, images, tmp_path_factory.mktemp("oldest"))
 
 
 def flash_bytes(image):
@@ -124,6 +127,13 @@ def test_the_oldest_firmware_gets_what_it_can_read_and_a_reason_for_the_rest(chi
         [STORED / "x.json", "--device", "qubit", "--precision", "fixed"],
     ):
         assert "too old" in chirpgate("regen", *options, "--firmware", oldest_image, status=2)["error"]
+
+
+def test_the_firmware_of_revision_1_takes_todays_recipes_on_two_lines(chirpgate, images, tmp_path):
+    image = released_image(REVISION_1_RELEASE, images, tmp_path)
+    options = ["--device", DEVICES["cx"], "--precision", "fixed", "--firmware", image]
+    found = chirpgate("regen", STORED.parent / "v2/cx.json", *options)
+    assert len(found["gains"]) == 2 and found["played_gate_error"] <= found["error_bound"] <= limits("cx")[0]
 
 
 @pytest.mark.parametrize(("gate", "levels"), [("h", [8]), ("z", [8]), ("y", [8]), ("cz", [5, 6, 5])])

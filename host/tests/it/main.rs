@@ -15,6 +15,7 @@ mod layout;
 mod lines;
 mod reference;
 mod regen;
+mod released;
 mod report;
 mod samples;
 mod spectrum;

@@ -35,7 +35,8 @@ use std::path::Path;
 /// ```
 ///
 /// # Errors
-/// [`Error::Input`] for a device or a request that is not valid, or a folder from a later release.
+/// [`Error::Input`] for a device or a request that is not valid, a folder from a later release, or one
+/// that another call is at work in.
 /// [`Error::File`] if the folder cannot be written. The gates that were done by then stay in it.
 pub fn chip(
     device: &Device,
@@ -68,12 +69,16 @@ impl GatePulse {
         analysis::verify_pulse(self, task, model)
     }
 
-    /// The budget and the core's check, around the figures that the pulse was stored with.
+    /// The budget and the core's check, around the figures that the pulse was stored with. Those are found
+    /// again if they are of a model with other modes than its neighbourhood has.
     ///
     /// # Errors
     /// [`Error::Input`] if a run for the budget is past the limit on states or on time steps. A
     /// failure of the core is no error: see [`Verification::core_failure`].
     pub fn assess(&self) -> Result<Verification> {
+        if self.figures.stored_model.is_some() {
+            return self.verify(&self.task, &self.figures.model_choice());
+        }
         let entry = self.entry_figures().cloned();
         analysis::assess(self, &self.task, self.figures.clone(), entry)
     }

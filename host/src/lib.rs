@@ -82,8 +82,8 @@ pub mod cli;
 extern crate self as chirpgate;
 
 pub use analysis::{
-    AvoidedCrossing, Budget, CoreCheck, CouplerSweep, Sensitivity, Source, Spectrum, SpectrumPoint,
-    StaticZz, StaticZzPoint, Sweep, SweptDrive, Verification, spectrum, static_zz,
+    AvoidedCrossing, Budget, CoreCheck, CouplerSweep, NeighbourLeak, Sensitivity, Source, Spectrum,
+    SpectrumPoint, StaticZz, StaticZzPoint, Sweep, SweptDrive, Verification, spectrum, static_zz,
 };
 pub use api::chip;
 pub use calibrate::{Calibration, CalibrationRequest, CalibrationRound};

@@ -22,6 +22,8 @@ pub(crate) const RATES_GSPS: RangeInclusive<f64> = 0.01..=999.0;
 pub(crate) const BANDWIDTH_SHARES: RangeInclusive<f64> = 0.02..=2.0;
 /// The most echoes on one line.
 pub(crate) const MAX_ECHOES: usize = 16;
+/// The largest crosstalk or echo, as a share of the drive.
+pub(crate) const MAX_SHARE: f64 = 0.5;
 /// The most unknowns of a device's covariance.
 pub(crate) const MAX_UNKNOWNS: usize = 400;
 /// The largest file of counts.
@@ -29,7 +31,7 @@ pub(crate) const MAX_COUNTS_MIB: u64 = 1;
 /// The largest record of a calibration, which holds a pulse file for each round.
 pub(crate) const MAX_RUN_MIB: u64 = 8 * MAX_PULSE_MIB;
 /// The largest device file.
-pub(crate) const MAX_DEVICE_MIB: u64 = 1;
+pub(crate) const MAX_DEVICE_MIB: u64 = 4;
 /// The largest file of a lab's parameters.
 pub(crate) const MAX_IMPORT_MIB: u64 = 32;
 /// The largest text file of samples.
@@ -212,7 +214,7 @@ pub(crate) const GAIN: Quantity = Quantity {
 };
 /// Crosstalk, an echo, or the standard deviation of one of those or of a gain.
 pub(crate) const SHARE: Quantity = Quantity {
-    range: 0.0..=0.5,
+    range: 0.0..=MAX_SHARE,
     ordinary: 0.005..=0.2,
     meant: 0.0..=0.9,
     ..GAIN

@@ -190,9 +190,8 @@ impl Stated {
     fn zero_zz_amplitude_mhz(&self) -> Result<Option<f64>> {
         job::checkpoint()?;
         let system = self.task()?.system;
-        let model = self
-            .model()
-            .fixed(3)?
+        let model = system
+            .fixed_model(&self.model())?
             .ok_or_else(|| Error::Unmet("the paper model has fixed levels".into()))?;
         let rough = idle::zero_zz(
             &Dressed::new(&system, &model)?,

@@ -1,7 +1,9 @@
 """The Python package's long runs: a calibration with a lab's own function, and a chip on executors."""
 
 import json
-from concurrent.futures import Future, ThreadPoolExecutor
+import multiprocessing
+import warnings
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import chirpgate as cg
@@ -62,29 +64,6 @@ def test_a_calibration_in_the_qutip_lab_resumes(chirpgate, tmp_path):
     assert list(tuned.plot(Figure().subplots()).lines[1].get_ydata()) == [r["calibrated_error"] for r in tuned.rounds]
 
 
-@pytest.mark.parametrize(
-    ("counts", "named"),
-    [
-        (None, "`run` gave"),
-        ("missing.csv", "missing.csv"),
-        ({"r1-e1": [1, 2]}, "mapping"),
-        ({"r1-e1": {"g": 1}}, "'g'"),
-    ],
-)
-def test_counts_of_the_wrong_kind_are_refused(counts, named, tmp_path_factory):
-    with pytest.raises(cg.InputError, match=named):
-        cg.calibrate(X, lambda plan: counts, dir=tmp_path_factory.getbasetemp() / "refused")
-
-
-def test_counts_outlive_a_failure_without_a_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    with pytest.warns(cg.InputWarning, match="dir=") as caught, pytest.raises(cg.InputError, match="no row"):
-        cg.calibrate(X, lambda plan: {"r1-e1": {"1": 1000}})
-    (folder,) = tmp_path.iterdir()
-    assert repr(str(folder)) in str(caught[0].message)
-    assert (folder / "round-1/counts.csv").read_text().split() == ["id,0,1", "r1-e1,0,1000"]
-
-
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
     return cg.chip(CHIP, gates=GATES, dir=tmp_path_factory.mktemp("chip"))
@@ -93,7 +72,6 @@ def serial(tmp_path_factory):
 def test_a_chip_is_what_the_command_prints(chirpgate, serial, tmp_path):
     assert [(gate.gate, sorted(gate.qubits)) for gate in serial] == [*(("sx", [q]) for q in "abc"), ("cx", ["a", "b"])]
     assert all(gate.missed is None and gate.pulse.gate_error == gate.gate_error < 1e-4 for gate in serial)
-    assert serial["cx", "b", "a"] is serial["cx", "a", "b"] is serial.gates[-1]
     assert assert_pickles(serial) == serial and assert_pickles(serial.gates[0]) == serial.gates[0]
 
     CHIP.save(tmp_path / "chip.toml")
@@ -101,6 +79,27 @@ def test_a_chip_is_what_the_command_prints(chirpgate, serial, tmp_path):
     printed = chirpgate("chip", "--device", tmp_path / "chip.toml", "--dir", folder, "--gates", ",".join(GATES))
     assert printed["gates"] == [gate.to_dict() | {"kept": True} for gate in serial]
     assert printed["collisions"] == serial.collisions
+
+
+def test_a_cx_that_is_asked_for_the_other_way_round_comes_with_a_warning(serial):
+    control, target = serial.gates[-1].qubits
+    with warnings.catch_warnings(action="error"):
+        assert serial["cx", control, target] is serial.gates[-1]
+    with pytest.warns(cg.InputWarning, match=f"has the control '{control}', not '{target}'"):
+        assert serial["cx", target, control] is serial.gates[-1]
+
+
+def test_a_folder_is_locked_for_a_run_and_for_no_longer(tmp_path):
+    """Neither a traceback nor a forked worker that outlives the run may keep the lock."""
+
+    def intrude(*_):
+        cg.chip(CHIP, gates="sx", dir=tmp_path)
+
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("fork")) as executor:
+        with pytest.raises(cg.InputError, match="another call is at work") as refusal:
+            cg.chip(CHIP, gates="sx", dir=tmp_path, executor=executor, progress=intrude)
+        assert cg.chip(CHIP, gates="sx", dir=tmp_path).missed is None
+    assert refusal.traceback
 
 
 def test_a_chip_on_threads(serial):

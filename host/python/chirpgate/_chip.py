@@ -1,6 +1,7 @@
 """A gate set for a whole chip."""
 
 import contextlib
+import os
 import pathlib
 import queue
 import tempfile
@@ -10,13 +11,17 @@ from typing import Any, Protocol
 from . import _native
 from ._call import Names, Path, call
 from ._device import AnyDevice, native_device
-from ._errors import refusal
+from ._errors import refusal, warn
 from ._progress import Progress, listening
 from ._pulse import Pulse
 from ._result import Result, answer, framed
 
 # While it waits for the workers, the main thread wakes this often, so that Ctrl-C is heard on any system.
 _POLL_S = 0.1
+# The gates that are another gate with their qubits swapped.
+_DIRECTED = {"cx"}
+# The runs that hold their folder's lock.
+_OPEN_RUNS: list[_native.ChipRun] = []
 
 
 class Executor(Protocol):
@@ -38,6 +43,10 @@ class ChipGate(Result):
     mismatch_error: float | None
     decoherence_error: float | None
     spectator_error: float | None
+    worst_leakage: float | None
+    """The largest leakage of a computational state, with each neighbour in 0 or 1."""
+    worst_neighbour: dict[str, Any] | None
+    """The ``neighbour`` that adds most to that, with its ``added_leakage`` and its ``transition``."""
     duration_ns: float | None
     kept: bool
     """Whether an earlier run designed it."""
@@ -65,14 +74,17 @@ class ChipGate(Result):
 
 
 class Chip(Result):
-    """The gates of a chip. ``chip["cx", "q0", "q1"]`` finds one, in whichever direction it was designed."""
+    """The gates of a chip.
+
+    ``chip["cx", "q0", "q1"]`` finds one in whichever direction it was designed, and warns if that is the other one.
+    """
 
     gates: list[ChipGate]
     qubits: list[str]
     pairs: list[list[str]]
     """The coupled pairs among the qubits."""
     collisions: list[dict[str, Any]]
-    """The frequencies that are too close."""
+    """The frequencies that are too close, and the gates that leak while a neighbour is in 1."""
     html: str
     """The page with the map."""
     csv: str
@@ -92,6 +104,10 @@ class Chip(Result):
     def __getitem__(self, key: tuple[str, ...]) -> ChipGate:
         for gate in self.gates:
             if gate.gate == key[0] and sorted(gate.qubits) == sorted(key[1:]):
+                if gate.gate in _DIRECTED and gate.qubits != list(key[1:]):
+                    control, target = gate.qubits
+                    remedy = f"ask for [{gate.gate!r}, {control!r}, {target!r}], or reverse it with Hadamard gates"
+                    warn([f"this {gate.gate} has the control {control!r}, not {target!r}: {remedy}"])
                 return gate
         raise KeyError(key)
 
@@ -107,6 +123,28 @@ class Chip(Result):
 
     def _repr_html_(self) -> str:
         return framed(self.html)
+
+
+@contextlib.contextmanager
+def _opened(**options: Any) -> Iterator[_native.ChipRun]:
+    """A run whose lock ends with the block, even if a traceback keeps the run alive."""
+    run = call(_native.ChipRun.open, **options)
+    _OPEN_RUNS.append(run)
+    try:
+        yield run
+    finally:
+        run.close()
+        _OPEN_RUNS.remove(run)
+
+
+def _close_inherited_runs() -> None:
+    """An executor's forked worker may outlive the run, and must not keep its folder locked."""
+    for run in _OPEN_RUNS:
+        run.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_close_inherited_runs)
 
 
 def _fulfil(order: str, threads: int) -> str:
@@ -173,9 +211,9 @@ def chip(
     """
     if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
         raise refusal("executor", executor, "a running concurrent.futures executor or Dask client")
-    with tempfile.TemporaryDirectory() if dir is None else contextlib.nullcontext(dir) as folder:
-        run = call(
-            _native.ChipRun.open,
+    with (
+        tempfile.TemporaryDirectory() if dir is None else contextlib.nullcontext(dir) as folder,
+        _opened(
             device=native_device(device),
             dir=folder,
             gates=gates,
@@ -186,7 +224,8 @@ def chip(
             target_error=target_error,
             thorough=thorough,
             threads=threads,
-        )
+        ) as run,
+    ):
         if executor is not None:
             _farm_out(run, executor, threads or 1, progress)
             progress = False

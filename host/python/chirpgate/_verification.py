@@ -44,6 +44,10 @@ class Verification(Figures):
     """What the device's uncertainties add."""
     decoherence_error: float | None
     spectator_error: float | None
+    worst_leakage: float | None
+    """The largest leakage of a computational state, with each neighbour in 0 or 1."""
+    worst_neighbour: dict[str, Any] | None
+    """The ``neighbour`` that adds most to that, with its ``added_leakage`` and its ``transition``."""
     mismatch_sources: list[dict[str, Any]]
     best_measurement: str | None
     """The measurement that would lower the expected error most."""

@@ -48,6 +48,10 @@ impl ChipRun {
         self.0.lose(number, why);
     }
 
+    fn close(&self) {
+        self.0.close();
+    }
+
     fn finish(&self, options: Options<'_>) -> PyResult<String> {
         let opened = Arc::clone(&self.0);
         run(&options, move || {

@@ -61,7 +61,8 @@ pub(crate) fn regen<'py>(
         let hear = |line: &str| log.borrow_mut().push(line.to_owned());
         let found = pulse.regenerate(&device, &request, &|_, _, _| (), &hear)?;
         let answer = Answer::parsed(&found.to_json()).with("log", log.take());
-        Ok((found, answer.text([])))
+        let answer = answer.text(found.warnings.clone());
+        Ok((found, answer))
     })?;
     let on_each_line = |k: usize| [found.samples.get(k), found.second_samples.get(k)];
     let codes = (0..found.samples.len()).flat_map(on_each_line).flatten();
@@ -91,6 +92,9 @@ pub(crate) fn precision(options: Options<'_>) -> PyResult<(Option<Vec<u8>>, Stri
     run(&options, move || {
         let study = pulse.study_precision(&request, &|_, _, _| ())?;
         let answer = Answer::parsed(&study.to_json()).with("csv", study.to_csv());
-        Ok((study.cheapest.map(|row| row.recipe), answer.text([])))
+        Ok((
+            study.cheapest.map(|row| row.recipe),
+            answer.text(study.warnings),
+        ))
     })
 }

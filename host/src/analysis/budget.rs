@@ -3,14 +3,15 @@
 
 use super::carrier_phase::carrier_phase_error;
 use super::mismatch::{Mismatch, Source};
+use super::neighbour_leak::NeighbourLeak;
 use super::spectators::spectator_errors;
 use crate::device::Nonlinearity;
 use crate::error::Result;
 use crate::job;
 use crate::model::{System, Truncation};
 use crate::parallel;
-use crate::pulse::{Drives, Figures, Task};
-use crate::solve::{Solver, decoherence_error};
+use crate::pulse::{Drives, Figures, Task, with_outside};
+use crate::solve::{Outside, Solver, decoherence_error};
 use serde::Serialize;
 
 /// The offsets that are reported: MHz for a frequency, per cent for the amplitude.
@@ -44,6 +45,11 @@ pub struct Budget {
     pub spectator_error: Option<f64>,
     /// What they would add to an idle of the same length.
     pub idle_spectator_error: Option<f64>,
+    /// The largest leakage of a computational state, with each neighbouring qubit in 0 or 1. `None` for an
+    /// always-on gate that has neighbours.
+    pub worst_leakage: Option<f64>,
+    /// The neighbour that adds most to a state's leakage, if any adds to it.
+    pub worst_neighbour: Option<NeighbourLeak>,
     /// The least and the largest gate error over the carrier's phase at the start; `None` where the
     /// carrier is so fast that its phase cannot matter.
     pub carrier_phase_error: Option<[f64; 2]>,
@@ -99,6 +105,7 @@ pub(crate) fn sensitivities(
     offsets: &[f64],
 ) -> Result<Vec<Sensitivity>> {
     let modes = task.system.own_modes();
+    let outside = Outside::new(task, drive)?.leakage;
     let sensitivity = |index: usize| {
         let error = |&offset: &f64| match modes.get(index) {
             Some(&mode) => error_on(
@@ -114,7 +121,8 @@ pub(crate) fn sensitivities(
                 &drive.times((1.0 + 1e-2 * offset).into()),
             ),
         };
-        let gate_errors = parallel::try_map(offsets, error)?;
+        let gate_errors =
+            parallel::try_map(offsets, |offset| Ok(with_outside(error(offset)?, outside)))?;
         Ok(Sensitivity {
             mode: modes.get(index).map(|&mode| task.mode(mode).name.clone()),
             offsets: offsets.to_vec(),
@@ -140,7 +148,7 @@ impl Budget {
             ..expected?
         };
         if figures.converged && task.system.nonlinearity == Nonlinearity::Cosine {
-            budget.add_offset_charge(task, drive, &model, figures.gate_error)?;
+            budget.add_offset_charge(task, drive, &model, figures)?;
         }
         Ok(budget)
     }
@@ -158,7 +166,7 @@ impl Budget {
         let mismatch = || {
             figures
                 .converged
-                .then(|| Mismatch::new(task, drive, &model))
+                .then(|| Mismatch::new(task, drive, figures, &model))
                 .transpose()
         };
         let (decoherence, (spectators, mismatch)) =
@@ -171,8 +179,14 @@ impl Budget {
             mismatch_sources: mismatch.sources,
             default_uncertainties: mismatch.has_defaults,
             decoherence_error: decoherence?,
-            spectator_error: spectators.map(|added| added.gate),
-            idle_spectator_error: spectators.map(|added| added.idle),
+            spectator_error: spectators.as_ref().map(|added| added.gate),
+            idle_spectator_error: spectators.as_ref().map(|added| added.idle),
+            worst_leakage: (spectators.as_ref()).map(|added| {
+                figures
+                    .with_outside(added.worst_leakage)
+                    .max(figures.leakage)
+            }),
+            worst_neighbour: spectators.and_then(|added| added.worst),
             ..Self::default()
         })
     }
@@ -183,7 +197,7 @@ impl Budget {
         task: &Task,
         drive: &Drives<'_>,
         model: &Truncation,
-        gate_error: f64,
+        figures: &Figures,
     ) -> Result<()> {
         let mut transmons = task.system.own_modes();
         transmons.retain(|&mode| task.mode(mode).is_transmon());
@@ -201,10 +215,10 @@ impl Budget {
         let refitted = || {
             outcomes[1..]
                 .iter()
-                .map(|outcome| task.target.score(&outcome.matrix).error)
+                .map(|outcome| figures.with_outside(task.target.score(&outcome.matrix).error))
         };
         self.offset_charge_error =
-            Some([f64::min, f64::max].map(|pick| refitted().fold(gate_error, pick)));
+            Some([f64::min, f64::max].map(|pick| refitted().fold(figures.gate_error, pick)));
         let calibrated = task.target.score(&outcomes[0].matrix);
         let stale = outcomes.iter().map(|outcome| {
             let slip = |qubit: usize| {
@@ -215,7 +229,9 @@ impl Budget {
                 .score_with(&outcome.matrix, calibrated.z_before_turns, after)
                 .error
         });
-        self.offset_charge_stale_error = stale.reduce(f64::max);
+        self.offset_charge_stale_error = stale
+            .reduce(f64::max)
+            .map(|error| figures.with_outside(error));
         Ok(())
     }
 }

@@ -5,7 +5,7 @@
 
 use crate::error::Result;
 use crate::parallel;
-use crate::pulse::{Drives, Figures, Task};
+use crate::pulse::{Drive, Drives, Figures, Task};
 use crate::solve::Solver;
 use chirpgate_core::Real;
 use std::f64::consts::TAU;
@@ -23,10 +23,11 @@ pub(super) fn carrier_phase_error(
     drive: &Drives<'_>,
     figures: &Figures,
 ) -> Result<Option<[f64; 2]>> {
-    let frequency_ghz = drive.top_frequency_ghz();
-    let matters = task.system.has_fluxonium()
-        || frequency_ghz * drive.duration_ns() < FEW_CYCLES
-        || drive.peak_amplitude_ghz() > STRONG_SHARE * frequency_ghz;
+    let is_slow = |line: &dyn Drive| {
+        let (frequency_ghz, peak_ghz) = (line.top_frequency_ghz(), line.peak_amplitude_ghz());
+        frequency_ghz * line.duration_ns() < FEW_CYCLES || peak_ghz > STRONG_SHARE * frequency_ghz
+    };
+    let matters = task.system.has_fluxonium() || drive.iter().any(|line| is_slow(&**line));
     if !matters {
         return Ok(None);
     }
@@ -50,7 +51,7 @@ pub(super) fn carrier_phase_error(
         };
         let before = moved(&figures.z_before_rad, -ahead);
         let after = moved(&figures.z_after_rad, ahead);
-        Ok(task.target.score_with(&outcome.matrix, before, after).error)
+        Ok(figures.with_outside(task.target.score_with(&outcome.matrix, before, after).error))
     };
     let errors: Vec<f64> = parallel::try_map(1..PHASES, error)?;
     Ok(Some([f64::min, f64::max].map(|pick| {

@@ -1,13 +1,14 @@
 //! What a pulse loses on a real device, which differs from its file by the uncertainties.
 
+use super::scatter::Scatter;
 use crate::error::{Error, Result};
-use crate::job;
-use crate::model::{Doubts, Dressed, Outlook, Slopes, Truncation, Unknown};
+use crate::model::{
+    CROSSTALK_METHOD, Doubts, Dressed, Outlook, Outsider, Slopes, Truncation, Unknown,
+};
 use crate::parallel;
-use crate::pulse::{Drives, Envelope, Task, mean_frequency_ghz};
-use crate::solve::{Defect, Detail, Family, Outline, Solver};
+use crate::pulse::{Drives, Figures, Task, mean_frequency_ghz};
+use crate::solve::{Detail, Family, Outline, Outside, Solver};
 use crate::sort::Sort;
-use chirpgate_core::Target;
 use nalgebra::{DMatrix, DVector};
 use serde::Serialize;
 
@@ -19,8 +20,8 @@ const DETAIL: Detail = Detail {
 };
 /// Each of these draws is taken with its opposite too.
 const DRAWN_PAIRS: usize = 32;
-/// Under this, an error is the square of its defect.
-const SMALL_ERROR: f64 = 0.01;
+/// The small model is not relied on if its error for the stated device is this far from the reference solver's.
+const MOST_MODEL_FLAW: f64 = 0.01;
 /// A source with less than this share of the mismatch is not listed.
 const LEAST_SHARE: f64 = 1e-3;
 
@@ -47,121 +48,67 @@ pub(super) struct Mismatch {
     pub(super) has_defaults: bool,
 }
 
-/// One pulse on the devices of a family.
-pub(crate) struct Scatter<'a> {
-    family: &'a Family<'a>,
-    target: Target,
-    played: &'a [Envelope],
-    /// On the device as it is stated.
-    pub(crate) nominal: Defect,
-}
-
-impl<'a> Scatter<'a> {
-    pub(crate) fn new(
-        family: &'a Family<'a>,
-        target: Target,
-        played: &'a [Envelope],
-    ) -> Result<Self> {
-        Ok(Self {
-            nominal: family.nominal()?.defect(&target, played),
-            family,
-            target,
-            played,
-        })
-    }
-
-    fn defect(&self, offsets: &DVector<f64>) -> Result<Defect> {
-        job::checkpoint()?;
-        Ok(self
-            .family
-            .member(offsets)?
-            .defect(&self.target, self.played))
-    }
-
-    /// A column for each unknown: how the defect moves if it is one standard deviation high. With
-    /// `both_ways`, the column has the mean size of the moves either way.
-    pub(crate) fn moves(&self, both_ways: bool) -> Result<DMatrix<f64>> {
-        let (doubts, nominal) = (&self.family.doubts, self.nominal.residuals());
-        let column = |index: usize| {
-            let moved = |by: f64| {
-                self.defect(&doubts.along(index, by))
-                    .map(|defect| defect.residuals() - &nominal)
-            };
-            let up = moved(1.0)?;
-            if !both_ways {
-                return Ok(up);
-            }
-            let down = moved(-1.0)?;
-            let size = (0.5 * (up.norm_squared() + down.norm_squared())).sqrt();
-            Ok((&up - down)
-                .try_normalize(0.0)
-                .map_or(up, |direction| direction * size))
-        };
-        let columns = parallel::try_map(0..doubts.len(), column)?;
-        Ok(DMatrix::from_fn(
-            nominal.len(),
-            columns.len(),
-            |row, column| columns[column][row],
-        ))
-    }
-
-    /// The mean error that is added, from `moves` and so many pairs of drawn devices.
-    ///
-    /// The mean over all devices is known exactly if the defect is linear. So the draws only measure how
-    /// far it is from linear, and few of them do.
-    pub(crate) fn mean_error(&self, moves: &DMatrix<f64>, pairs: usize) -> Result<f64> {
-        let doubts = &self.family.doubts;
-        let mut random = fastrand::Rng::with_seed(1);
-        let draws: Vec<DVector<f64>> = (0..pairs).map(|_| doubts.drawn(&mut random)).collect();
-        let nominal = self.nominal.residuals();
-        // The difference of two small errors would hold mostly the small model's own flaw.
-        let one_way = |offsets: &DVector<f64>| {
-            self.defect(offsets)
-                .map(|defect| match defect.error < SMALL_ERROR {
-                    true => (defect.residuals() - &nominal).norm_squared(),
-                    false => defect.error - self.nominal.error,
-                })
-        };
-        let added = |offsets: &DVector<f64>| Ok(0.5 * (one_way(offsets)? + one_way(&-offsets)?));
-        let found: f64 = parallel::try_map(&draws, added)?.iter().sum();
-        let linear: f64 = draws
-            .iter()
-            .map(|offsets| (moves * offsets).norm_squared())
-            .sum();
-        let all = (moves * &doubts.root).norm_squared();
-        let mean = if linear > 0.0 {
-            all * found / linear
-        } else {
-            0.0
-        };
-        Ok(mean.clamp(0.0, 1.0 - self.nominal.error))
-    }
-}
-
 impl Mismatch {
-    /// Of a drive, among the states of `model`.
-    pub(super) fn new(task: &Task, drive: &Drives<'_>, model: &Truncation) -> Result<Self> {
+    /// Of a drive that was scored as `figures`, among the states of `model`.
+    pub(super) fn new(
+        task: &Task,
+        drive: &Drives<'_>,
+        figures: &Figures,
+        model: &Truncation,
+    ) -> Result<Self> {
+        let mut mismatch = Self::in_model(task, drive, figures, model)?;
+        let outside = Outside::new(task, drive)?.mismatch;
+        mismatch.error += outside;
+        if outside > 0.0 {
+            mismatch.sources.push(Source {
+                name: "crosstalk beyond the neighbourhood".into(),
+                error: outside,
+                is_default: task.outsiders.iter().any(Outsider::has_default_sigma),
+                method: CROSSTALK_METHOD.into(),
+            });
+        }
+        mismatch.has_defaults = mismatch.sources.iter().any(|source| source.is_default);
+        (mismatch.sources).retain(|source| source.error > LEAST_SHARE * mismatch.error);
+        mismatch.sources.sort_falling(|source| source.error);
+        Ok(mismatch)
+    }
+
+    /// With every source, in no order.
+    fn in_model(
+        task: &Task,
+        drive: &Drives<'_>,
+        figures: &Figures,
+        model: &Truncation,
+    ) -> Result<Self> {
         let dressed = Dressed::new(&task.system, model)?;
         let doubts = task.doubts(Outlook::Stated);
         let slopes = Slopes::new(&dressed, &doubts)?;
         if drive.idle() != [None; 2] {
             return Self::of_idling(task, drive, &slopes, &doubts);
         }
-        let family = Family::new(
-            &slopes,
-            doubts,
-            &Outline::of_drives(&task.system.lines, drive, DETAIL).for_differences(),
-        );
-        let played = family.nominal()?.envelopes_of(drive);
-        let scatter = Scatter::new(&family, task.target, &played)?;
+        let outline = Outline::of_drives(&task.system.lines, drive, DETAIL).for_differences();
+        if outline.holds(drive) {
+            let family = Family::new(&slopes, doubts.clone(), &outline);
+            let played = family.nominal()?.envelopes_of(drive);
+            let scatter = Scatter::new(&family, task.target, &played)?;
+            if (figures.with_outside(scatter.nominal.error) - figures.gate_error).abs()
+                <= MOST_MODEL_FLAW
+            {
+                return Self::of_scatter(task, &doubts, &scatter);
+            }
+        }
+        let scatter = Scatter::in_lab_frame(&slopes, &doubts, task.target, drive)?;
+        Self::of_scatter(task, &doubts, &scatter)
+    }
+
+    fn of_scatter(task: &Task, doubts: &Doubts, scatter: &Scatter<'_>) -> Result<Self> {
         let moves = scatter.moves(true)?;
         let error = scatter.mean_error(&moves, DRAWN_PAIRS)?;
-        let doubts = &family.doubts;
         let linear = (&moves * &doubts.root)
             .norm_squared()
             .max(f64::MIN_POSITIVE);
         let share = |group: &[usize]| explained(&moves, &doubts.root, group) / linear;
-        Ok(Self::ranked(task, doubts, error, |group| {
+        Ok(Self::by_source(task, doubts, error, |group| {
             error * share(group)
         }))
     }
@@ -194,13 +141,13 @@ impl Mismatch {
         };
         let each = parallel::try_map(0..doubts.len(), added)?;
         let error = each.iter().sum::<f64>().min(1.0 - nominal);
-        Ok(Self::ranked(task, doubts, error, |group| {
+        Ok(Self::by_source(task, doubts, error, |group| {
             group.iter().map(|&index| each[index]).sum()
         }))
     }
 
     /// `error_of` gives what a group of unknowns costs.
-    fn ranked(
+    fn by_source(
         task: &Task,
         doubts: &Doubts,
         error: f64,
@@ -222,13 +169,10 @@ impl Mismatch {
                 });
             }
         }
-        let has_defaults = sources.iter().any(|source| source.is_default);
-        sources.retain(|source| source.error > LEAST_SHARE * error);
-        sources.sort_falling(|source| source.error);
         Self {
             error,
             sources,
-            has_defaults,
+            ..Self::default()
         }
     }
 }

@@ -4,7 +4,9 @@ mod budget;
 mod carrier_phase;
 mod core_check;
 mod mismatch;
+mod neighbour_leak;
 mod reading;
+mod scatter;
 mod spectators;
 mod spectrum;
 mod verify;
@@ -12,6 +14,7 @@ mod verify;
 pub use budget::{Budget, Sensitivity};
 pub use core_check::CoreCheck;
 pub use mismatch::Source;
+pub use neighbour_leak::NeighbourLeak;
 pub use spectrum::{
     AvoidedCrossing, CouplerSweep, Spectrum, SpectrumPoint, StaticZz, StaticZzPoint, Sweep,
     SweptDrive, spectrum, static_zz,
@@ -19,8 +22,8 @@ pub use spectrum::{
 pub use verify::Verification;
 
 pub(crate) use budget::{budget_model, sensitivities, sufficient_model};
-pub(crate) use mismatch::Scatter;
 pub(crate) use reading::other_reading;
+pub(crate) use scatter::Scatter;
 #[cfg(feature = "plots")]
 pub(crate) use verify::score_entry;
 pub(crate) use verify::{assess, check_lines, verify_pulse, verify_samples};

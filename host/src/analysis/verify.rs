@@ -3,6 +3,7 @@
 use super::Budget;
 use super::core_check::CoreCheck;
 use super::reading::{OtherReading, other_reading};
+use crate::device::listed;
 use crate::error::{Error, Result, ensure};
 use crate::job;
 use crate::model::ModelChoice;
@@ -15,6 +16,8 @@ use serde::Serialize;
 const FIRST_ORDER_ERROR: f64 = 0.05;
 /// The carrier's phase is warned of if it doubles the error and adds this.
 const NOTABLE_PHASE_ERROR: f64 = 1e-6;
+/// So is crosstalk outside the neighbourhood, if it is most of the error and above this.
+const NOTABLE_OUTSIDE_ERROR: f64 = 1e-6;
 /// So is a ramp into an idle drive whose error is above this.
 const POOR_ENTRY_ERROR: f64 = 1e-3;
 
@@ -144,6 +147,21 @@ impl Verification {
                     .into(),
             );
         }
+        if let Some(leak) =
+            (self.budget.worst_neighbour.as_ref()).filter(|leak| leak.is_collision())
+        {
+            warnings.push(format!(
+                "the gate {}: keep that qubit in 0 while it plays, or design it with another duration or direction",
+                leak.predicate()
+            ));
+        }
+        if self.figures.outside_leakage > NOTABLE_OUTSIDE_ERROR.max(0.5 * self.figures.gate_error) {
+            warnings.push(format!(
+                "{:.1e} of the error is crosstalk onto modes outside the neighbourhood, which a design does not lower: \
+                 a longer pulse reaches fewer of them",
+                self.figures.outside_leakage
+            ));
+        }
         let notable = 2.0 * self.figures.gate_error + NOTABLE_PHASE_ERROR;
         if let Some([_, largest]) = self
             .budget
@@ -241,9 +259,9 @@ pub(crate) fn verify_samples(
 pub(crate) fn check_lines(task: &Task, lines: usize) -> Result<()> {
     ensure!(
         !task.line_is_a_guess(),
-        "with no coupler to drive, nothing says which line plays the pulse: name {} of {:?} with `drives`",
+        "with no coupler to drive, nothing says which line plays the pulse: name {} of {} with `drives`",
         if lines == 1 { "one" } else { "each" },
-        task.qubits()
+        listed(&task.qubits())
     );
     ensure!(
         lines == 1 || !task.named_drives().is_empty(),

@@ -4,11 +4,10 @@
 use super::experiment::{Amplifier, Axis, Experiment, Preparation};
 use super::record::{Record, Round};
 use crate::error::{Error, Result, ensure};
-use crate::files::{Counts, read_text, write_atomically};
+use crate::files::{Counts, FolderLock, read_text, write_atomically};
 use crate::limits;
 use crate::pulse::{Envelope, GatePulse};
 use serde::Serialize;
-use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
 const PLAN_VERSION: u64 = 1;
@@ -17,8 +16,7 @@ const RATE_GSPS: f64 = 8.0;
 
 pub(super) struct Folder {
     path: PathBuf,
-    /// The system lets go of it when the process ends, however it ends.
-    _lock: File,
+    _lock: FolderLock,
 }
 
 #[derive(Serialize)]
@@ -73,22 +71,9 @@ impl Folder {
             "{} is a file: give `folder` a folder for the run",
             path.display()
         );
-        std::fs::create_dir_all(path).map_err(Error::writing(path))?;
-        let lock_path = path.join(".lock");
-        let lock = File::options()
-            .create(true)
-            .append(true)
-            .open(&lock_path)
-            .map_err(Error::writing(&lock_path))?;
-        // Some network drives have no locks, and a run works without.
-        ensure!(
-            !matches!(lock.try_lock(), Err(TryLockError::WouldBlock)),
-            "another call is at work in {}: wait for it to end",
-            path.display()
-        );
         Ok(Self {
             path: path.into(),
-            _lock: lock,
+            _lock: FolderLock::take(path)?,
         })
     }
 

@@ -6,7 +6,9 @@ use super::model::{Model, Point};
 use super::observation::{Agreement, Observation};
 use super::plan::{gate_slopes, plan};
 use super::prior::Prior;
-use super::record::{CalibrationRound, Finding, Parameter, Record, Round, SHOTS, opened, stored};
+use super::record::{
+    CalibrationRound, Finding, Parameter, Record, Round, SHOTS, opened_like, stored,
+};
 use crate::design::{rescored, retrim};
 use crate::device::{Covariance, Device};
 use crate::error::{Error, Result};
@@ -47,7 +49,7 @@ impl Prior<'_> {
         counts: Vec<Vec<u64>>,
         progress: Progress<'_>,
     ) -> Result<()> {
-        let pulses = parallel::try_map(record.pulses(), opened)?;
+        let pulses = parallel::try_map(record.pulses(), |pulse| opened_like(pulse, self.start))?;
         let lesson = Lesson {
             prior: self,
             record,
@@ -165,7 +167,7 @@ impl Lesson<'_> {
             doubts,
             &offsets,
         )?;
-        let on = |device: Device| task.changed(Some(device), None, &[], &[]);
+        let on = |device: Device| task.moved_to(device);
         let mut finding = self.blank_finding(&fit);
         let moved = match on(device.clone()) {
             Ok(moved) => moved,
@@ -198,10 +200,10 @@ impl Lesson<'_> {
         let task = on(device)?;
         finding.parameters = self.parameters(&task, &fit.point, &stated);
         let solver = Solver::new(&task.system, &self.prior.truncation)?;
-        let played_error = task
+        let played = task
             .target
-            .score(&solver.run(&self.played().drives())?.matrix)
-            .error;
+            .score(&solver.run(&self.played().drives())?.matrix);
+        let played_error = self.played().figures.with_outside(played.error);
         let pulse = self.next_pulse(&task, played_error)?;
 
         let root = Covariance::root(covariance)

@@ -29,7 +29,7 @@ pub(crate) use status::Share;
 
 use crate::error::{Result, ensure};
 use crate::job::{self, Progress};
-use crate::pulse::{Gate, GatePulse};
+use crate::pulse::{Gate, GatePulse, check_one_carrier};
 use folder::Folder;
 use prior::Prior;
 use record::{FORMAT_VERSION, Record, stored};
@@ -138,7 +138,11 @@ fn check_fits(pulse: &GatePulse) -> Result<()> {
         pulse.figures.converged,
         "this pulse was not scored in a converged model: design it again, without `levels`"
     );
-    Ok(())
+    check_one_carrier(
+        &pulse.drives(),
+        "a calibration",
+        "calibrate a gate whose lines play one tone",
+    )
 }
 
 /// A round that did not fit is opened again when the lab replaces its counts, or an earlier round's.

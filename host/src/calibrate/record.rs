@@ -87,8 +87,20 @@ pub(super) fn stored(pulse: &GatePulse) -> Value {
     serde_json::from_str(&pulse.to_json()).expect("a pulse file is sound JSON")
 }
 
-pub(super) fn opened(pulse: &Value) -> Result<GatePulse> {
+fn opened(pulse: &Value) -> Result<GatePulse> {
     GatePulse::from_json(&pulse.to_string())
+}
+
+/// One of a run's pulses, in the model of its `start`, whatever distant modes its fitted device would call for.
+pub(super) fn opened_like(pulse: &Value, start: &GatePulse) -> Result<GatePulse> {
+    let mut pulse = opened(pulse)?;
+    if pulse.task.neighbourhood.distant != start.task.neighbourhood.distant {
+        pulse.task = pulse
+            .task
+            .with_distant_modes_of(&start.task, pulse.task.device().clone())?;
+        pulse.figures = pulse.figures.refitted(&pulse.task.system)?;
+    }
+    Ok(pulse)
 }
 
 fn is_trimmed_from(pulse: &GatePulse, start: &GatePulse) -> bool {
@@ -185,7 +197,7 @@ impl Record {
         );
         for pulse in record.pulses() {
             ensure!(
-                is_trimmed_from(&opened(pulse)?, start),
+                is_trimmed_from(&opened_like(pulse, start)?, start),
                 "it holds a pulse of another gate: {REMEDY}"
             );
         }
@@ -217,10 +229,10 @@ impl Record {
     /// default uncertainties.
     pub(super) fn latest_pulse(&self) -> Result<GatePulse> {
         let pulses = self.pulses();
-        let mut pulse = opened(pulses[pulses.len() - 1])?;
+        let mut pulse = opened_like(pulses[pulses.len() - 1], &opened(&self.start)?)?;
         if self.misfit().is_some() && pulses.len() > 1 {
             let device = pulse.task.device().without_uncertainties();
-            pulse.task = pulse.task.changed(Some(device), None, &[], &[])?;
+            pulse.task = pulse.task.moved_to(device)?;
         }
         Ok(pulse)
     }

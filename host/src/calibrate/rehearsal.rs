@@ -65,7 +65,7 @@ impl<'a> Rehearsal<'a> {
                 loss: Complex64::new(within(COMPRESSIONS, random), within(TURNS_RAD, random))
                     / prior.start.drives().peak_amplitude_ghz().powi(2),
             },
-            task: stated.changed(Some(device), None, &[], &[])?,
+            task: stated.moved_to(device)?,
             prior,
             seed,
         })

@@ -2,10 +2,11 @@
 //!
 //! The kinds and their bounds are those of Hertzberg et al., npj Quantum Inf. 7, 129 (2021), for cross
 //! resonance with couplings of a few MHz. They only name suspects: no figure of a gate rests on them.
+//! One more kind is found by simulation: a gate that leaks while a neighbour is in 1.
 
-use super::graph::pairs;
 use super::order::ChipGate;
-use crate::device::{Device, Mode};
+use super::pairs::pairs;
+use crate::device::{Device, Graph, Mode};
 use crate::pulse::Gate;
 use serde::Serialize;
 
@@ -13,14 +14,16 @@ use serde::Serialize;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Collision {
-    /// Those that take part. If the collision is in one `cx`, its control and its target come first.
+    /// Those that take part. If the collision is in one gate, its qubits come first, from the control on.
     pub qubits: Vec<String>,
     /// What meets what, in words.
     pub description: String,
     /// How far apart they are.
     pub detuning_mhz: f64,
-    /// The least distance that is thought safe.
+    /// The least distance that is thought safe; zero for a collision that simulation found.
     pub bound_mhz: f64,
+    /// For one of those, the gate's leakage over its neighbours' states.
+    pub worst_leakage: Option<f64>,
 }
 
 /// Between two 0–1 transitions.
@@ -52,6 +55,7 @@ impl Found {
                 description,
                 detuning_mhz: detuning_mhz.abs(),
                 bound_mhz,
+                worst_leakage: None,
             });
         }
     }
@@ -115,14 +119,40 @@ impl Found {
     }
 }
 
-/// Those that touch the `qubits` at these positions, with each `cx` in the direction that it was given.
+/// The collision of a gate that leaks while a neighbour is in 1.
+fn leaking(gate: &ChipGate) -> Option<Collision> {
+    let leak = gate
+        .worst_neighbour
+        .as_ref()
+        .filter(|leak| leak.is_collision())?;
+    Some(Collision {
+        qubits: gate
+            .qubits
+            .iter()
+            .chain([&leak.neighbour])
+            .cloned()
+            .collect(),
+        description: format!(
+            "the {} on {} {}",
+            gate.gate,
+            gate.qubits.join(" and "),
+            leak.predicate()
+        ),
+        detuning_mhz: leak.detuning_mhz,
+        bound_mhz: 0.0,
+        worst_leakage: gate.worst_leakage,
+    })
+}
+
+/// Those of the `gates`, and those that touch the `qubits` at these rising positions, with each `cx` in the direction that it was given.
 pub(super) fn collisions(device: &Device, qubits: &[usize], gates: &[ChipGate]) -> Vec<Collision> {
-    let mut found = Found::default();
+    let mut found = Found(gates.iter().filter_map(leaking).collect());
+    let touches = |pair: [usize; 2]| pair.iter().any(|qubit| qubits.binary_search(qubit).is_ok());
     let mut neighbours = vec![Vec::new(); device.modes.len()];
-    for [first, second] in pairs(device) {
+    for [first, second] in pairs(&Graph::new(device)) {
         neighbours[first].push(second);
         neighbours[second].push(first);
-        if qubits.contains(&first) || qubits.contains(&second) {
+        if touches([first, second]) {
             found.in_pair([&device.modes[first], &device.modes[second]]);
         }
     }
@@ -130,7 +160,7 @@ pub(super) fn collisions(device: &Device, qubits: &[usize], gates: &[ChipGate]) 
         for (rank, &first) in around.iter().enumerate() {
             for &second in &around[..rank] {
                 let is_new = !neighbours[first].contains(&second);
-                if is_new && (qubits.contains(&first) || qubits.contains(&second)) {
+                if is_new && touches([first, second]) {
                     let place = format!(", and share the neighbour {}", middle.name);
                     found.lower([&device.modes[second], &device.modes[first]], &place);
                 }

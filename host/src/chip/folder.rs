@@ -2,12 +2,13 @@
 
 use super::order::{ChipGate, Delivery, Order};
 use crate::error::{Error, Result, ensure};
-use crate::files::{read_text, write_atomically, write_together};
+use crate::files::{FolderLock, read_text, write_atomically, write_together};
 use crate::limits::MAX_PULSE_MIB;
 use crate::pulse::Gate;
 use serde::{Deserialize, Serialize};
 use std::hash::Hasher;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 const FORMAT_VERSION: u64 = 1;
 const RECORDS: &str = "records";
@@ -27,7 +28,17 @@ struct Record {
     gate: ChipGate,
 }
 
-pub(super) struct Folder(PathBuf);
+impl Record {
+    fn to_json(&self) -> String {
+        format!("{:#}\n", serde_json::json!(self))
+    }
+}
+
+pub(super) struct Folder {
+    path: PathBuf,
+    /// Held until the folder is closed or dropped.
+    lock: Mutex<Option<FolderLock>>,
+}
 
 /// It tells a text from an edited one, and is the same in every release.
 pub(super) fn digest(text: &str) -> String {
@@ -58,30 +69,39 @@ fn stem(gate: Gate, qubits: &[String]) -> String {
 }
 
 impl Folder {
-    /// Creates it if need be, and makes sure that it can be written.
+    /// Creates it if need be, makes sure that it can be written, and keeps other calls out of it.
     pub(super) fn open(path: &Path) -> Result<Self> {
+        let lock = FolderLock::take(path)?;
         let records = path.join(RECORDS);
         std::fs::create_dir_all(&records).map_err(Error::writing(path))?;
         tempfile::tempfile_in(path).map_err(Error::writing(path))?;
-        Ok(Self(path.into()))
+        Ok(Self {
+            path: path.into(),
+            lock: Mutex::new(Some(lock)),
+        })
+    }
+
+    /// Lets other calls in.
+    pub(super) fn close(&self) {
+        *self.lock.lock().unwrap_or_else(PoisonError::into_inner) = None;
     }
 
     pub(super) fn table_path(&self) -> PathBuf {
-        self.0.join("gates.csv")
+        self.path.join("gates.csv")
     }
 
     pub(super) fn page_path(&self) -> PathBuf {
-        self.0.join("chip.html")
+        self.path.join("chip.html")
     }
 
     fn record_path(&self, order: &Order) -> PathBuf {
-        self.0
+        self.path
             .join(RECORDS)
             .join(stem(order.gate, &order.qubits) + ".json")
     }
 
     fn pulse_path(&self, gate: Gate, qubits: &[String]) -> PathBuf {
-        self.0.join(stem(gate, qubits) + ".json")
+        self.path.join(stem(gate, qubits) + ".json")
     }
 
     /// A record that is missing or damaged only means that its gate is designed again.
@@ -119,6 +139,19 @@ impl Folder {
             kept: true,
             ..record.gate
         }))
+    }
+
+    /// Puts a kept gate's new figures in its record, and leaves its pulse alone.
+    pub(super) fn amend(&self, order: &Order, gate: &ChipGate) -> Result<()> {
+        let Some(mut record) = self.record(order)? else {
+            return Ok(());
+        };
+        record.gate = ChipGate {
+            file: None,
+            kept: false,
+            ..gate.clone()
+        };
+        write_atomically(&self.record_path(order), record.to_json().as_bytes())
     }
 
     /// Whether it has the gate as designed from another `input`.
@@ -174,7 +207,7 @@ impl Folder {
             pulse: delivery.pulse.as_deref().map(digest),
             gate: delivery.gate,
         };
-        let text = format!("{:#}\n", serde_json::json!(record));
+        let text = record.to_json();
         let record_path = self.record_path(order);
         let Some(pulse) = delivery.pulse else {
             write_atomically(&record_path, text.as_bytes())?;

@@ -1,13 +1,14 @@
 //! A gate set for a whole chip.
 //!
-//! `graph` finds the coupled pairs. Each gate is an `order` that holds only its own part of the chip, so it
+//! `pairs` finds the coupled qubits. Each gate is an `order` that holds only its own `part` of the chip, so it
 //! can be designed anywhere. A `run` hands the orders out, and keeps what comes back in a `folder`. At the
 //! end `collisions` names the frequencies that are too close, and `table` lists the gates.
 
 mod collisions;
 mod folder;
-mod graph;
 mod order;
+mod pairs;
+mod part;
 mod request;
 mod run;
 mod table;

@@ -1,12 +1,12 @@
 //! One gate of a chip: what is asked, how it is designed, and what comes back.
 
 use super::request::Limits;
-use crate::analysis::{Budget, Verification};
+use crate::analysis::{Budget, NeighbourLeak, Verification};
 use crate::design::{Design, design, design_quickly, is_quick};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::job;
-use crate::pulse::{Gate, Task};
+use crate::pulse::{Gate, GatePulse, Task};
 use serde::{Deserialize, Serialize};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
@@ -31,6 +31,10 @@ pub struct ChipGate {
     pub decoherence_error: Option<f64>,
     /// What the neighbours add by being in 0 or 1.
     pub spectator_error: Option<f64>,
+    /// The largest leakage of a computational state, with each neighbour in 0 or 1.
+    pub worst_leakage: Option<f64>,
+    /// The neighbour that adds most to that, if any adds to it.
+    pub worst_neighbour: Option<NeighbourLeak>,
     /// The pulse's length.
     pub duration_ns: Option<f64>,
     /// Why it is not what was asked, if it is not.
@@ -48,6 +52,39 @@ pub(super) struct Order {
     pub(super) qubits: Vec<String>,
     pub(super) limits: Limits,
     pub(super) thorough: bool,
+    /// If the gate is designed already, and only lacks some figures.
+    pub(super) kept: Option<Kept>,
+}
+
+/// A gate from a release that did not weigh its leakage over the neighbours' states.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Kept {
+    pub(super) gate: ChipGate,
+    /// The text of its pulse file.
+    pub(super) pulse: String,
+}
+
+impl ChipGate {
+    /// Whether its neighbours were weighed, but not for the leakage.
+    pub(super) fn lacks_worst_leakage(&self) -> bool {
+        self.spectator_error.is_some() && self.worst_leakage.is_none()
+    }
+}
+
+impl Kept {
+    fn completed(&self) -> Result<Delivery> {
+        let pulse = GatePulse::from_json(&self.pulse)?;
+        let budget = Budget::expected(&pulse.task, &pulse.drives(), &pulse.figures)?;
+        Ok(Delivery {
+            gate: ChipGate {
+                worst_leakage: budget.worst_leakage,
+                worst_neighbour: budget.worst_neighbour,
+                ..self.gate.clone()
+            },
+            pulse: None,
+            is_accident: false,
+        })
+    }
 }
 
 /// What an order came to.
@@ -81,6 +118,7 @@ impl Order {
         job::checkpoint()?;
         Ok(match outcome {
             Ok(Ok(delivery)) => delivery,
+            Ok(Err(error)) if self.kept.is_some() => self.accident(error.to_string()),
             Ok(Err(error)) => self.failure(error.to_string()),
             Err(_) => self.accident(
                 "a fault in chirpgate ended this design: please report it, with the device file"
@@ -108,6 +146,8 @@ impl Order {
                 mismatch_error: None,
                 decoherence_error: None,
                 spectator_error: None,
+                worst_leakage: None,
+                worst_neighbour: None,
                 duration_ns: None,
                 missed: Some(why),
                 kept: false,
@@ -118,6 +158,9 @@ impl Order {
     }
 
     fn delivery(&self) -> Result<Delivery> {
+        if let Some(kept) = &self.kept {
+            return kept.completed();
+        }
         let Design { pulse, missed, .. } = self.best_design()?;
         let task = &pulse.task;
         let budget = Budget::expected(task, &pulse.drives(), &pulse.figures)?;
@@ -133,6 +176,8 @@ impl Order {
                 mismatch_error: checked.budget.mismatch_error,
                 decoherence_error: checked.budget.decoherence_error,
                 spectator_error: checked.budget.spectator_error,
+                worst_leakage: checked.budget.worst_leakage,
+                worst_neighbour: checked.budget.worst_neighbour,
                 duration_ns: Some(checked.figures.duration_ns),
                 missed,
                 kept: false,

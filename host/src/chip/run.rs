@@ -2,16 +2,20 @@
 
 use super::collisions::collisions;
 use super::folder::{Folder, digest};
-use super::graph::{Part, pairs};
-use super::order::{ChipGate, Delivery, Order, from_message};
+use super::order::{ChipGate, Delivery, Kept, Order, from_message};
+use super::pairs::pairs;
+use super::part::Cutter;
 use super::request::ChipRequest;
 use super::table::Chip;
 use crate::device::{Device, Role, listed};
 use crate::error::{Error, Result, ensure};
-use crate::files::write_atomically;
+use crate::files::{read_text, write_atomically};
 use crate::job::{self, Progress};
+use crate::limits::MAX_PULSE_MIB;
+use crate::model::Sketch;
 use crate::sort::Sort;
 use serde_json::json;
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -22,6 +26,22 @@ struct Slot {
     /// The digest of all that the gate depends on.
     input: String,
     gate: OnceLock<ChipGate>,
+}
+
+impl Slot {
+    /// With what the folder has of the gate.
+    fn new(folder: &Folder, mut order: Order, input: String) -> Result<Self> {
+        let mut gate = folder.kept(&order, &input)?;
+        if let Some(kept) = gate.take_if(|gate| gate.lacks_worst_leakage()) {
+            let pulse = (kept.file.as_ref()).map(|file| read_text(file, MAX_PULSE_MIB));
+            order.kept = pulse.transpose()?.map(|pulse| Kept { gate: kept, pulse });
+        }
+        Ok(Self {
+            gate: gate.map(OnceLock::from).unwrap_or_default(),
+            order,
+            input,
+        })
+    }
 }
 
 pub(crate) struct Run {
@@ -37,14 +57,15 @@ pub(crate) struct Run {
 /// The positions of the named qubits, in the file's order; or of all.
 fn chosen_qubits(device: &Device, names: &[String]) -> Result<Vec<usize>> {
     let mut qubits = device.with_role(Role::Qubit);
-    let known = device.qubit_names();
-    if let Some(name) = names.iter().find(|name| !known.contains(&name.as_str())) {
+    let known: HashSet<&str> = device.qubit_names().into_iter().collect();
+    if let Some(name) = names.iter().find(|name| !known.contains(name.as_str())) {
         return Err(Error::Input(format!(
             "no qubit is named {name:?}: give `qubits` some of {}",
-            listed(&known)
+            listed(&device.qubit_names())
         )));
     }
-    qubits.retain(|&qubit| names.is_empty() || names.contains(&device.modes[qubit].name));
+    let chosen: HashSet<&String> = names.iter().collect();
+    qubits.retain(|&qubit| names.is_empty() || chosen.contains(&device.modes[qubit].name));
     Ok(qubits)
 }
 
@@ -54,7 +75,8 @@ impl Run {
         device.validate()?;
         request.validate()?;
         let qubits = chosen_qubits(device, &request.qubits)?;
-        let mut pairs = pairs(device);
+        let sketch = Sketch::new(device);
+        let mut pairs = pairs(&sketch.graph);
         pairs.retain(|pair| pair.iter().all(|qubit| qubits.binary_search(qubit).is_ok()));
         const NO_PAIRS: &str = "no two of the qubits are coupled, so no two-qubit gate can be designed: \
                                 add [[coupling]] tables to the device, or name other `gates`";
@@ -65,7 +87,8 @@ impl Run {
         );
 
         let folder = Folder::open(folder)?;
-        let mut slots = Vec::new();
+        let cutter = Cutter::new(&sketch);
+        let (mut slots, mut crowded) = (Vec::new(), 0);
         for &gate in &request.gates {
             let places: Vec<&[usize]> = match gate.is_two_qubit() {
                 true => pairs.iter().map(|pair| &pair[..]).collect(),
@@ -73,8 +96,8 @@ impl Run {
             };
             for acted in places {
                 job::checkpoint()?;
-                let part = Part::around(device, acted);
-                let values = part.values();
+                let part = cutter.around(gate, acted);
+                crowded += usize::from(part.is_crowded);
                 let order = Order {
                     device: part.device,
                     gate,
@@ -84,19 +107,20 @@ impl Run {
                         .collect(),
                     limits: request.limits(),
                     thorough: request.thorough,
+                    kept: None,
                 };
-                let input = json!([values, gate, order.qubits, order.limits]);
-                let input = digest(&input.to_string());
-                let gate = folder.kept(&order, &input)?.map(OnceLock::from);
-                slots.push(Slot {
-                    gate: gate.unwrap_or_default(),
-                    order,
-                    input,
-                });
+                let input = json!([part.values, gate, order.qubits, order.limits]);
+                slots.push(Slot::new(&folder, order, digest(&input.to_string()))?);
             }
         }
         let mut warnings = Vec::new();
         warnings.extend((lacks_pairs && qubits.len() > 1).then(|| NO_PAIRS.into()));
+        warnings.extend((crowded > 0).then(|| {
+            format!(
+                "the models of {crowded} gates have no room for a mode that couplings may carry the drive to, so their \
+                 errors may be higher than stated: verify on the whole chip names it"
+            )
+        }));
         // What is out of date goes now, so that a run that is killed leaves nothing that only looks current.
         let is_pending = |slot: &&Slot| slot.gate.get().is_none();
         if slots.iter().any(|slot| is_pending(&slot)) {
@@ -115,6 +139,11 @@ impl Run {
             folder,
             slots,
         })
+    }
+
+    /// Lets other calls into the folder, as dropping it does too.
+    pub(crate) fn close(&self) {
+        self.folder.close();
     }
 
     /// The numbers of the gates that are still to design. Those on two qubits take longest, and come first.
@@ -145,6 +174,11 @@ impl Run {
     fn accept(&self, number: usize, delivery: Delivery) -> Result<()> {
         let Slot { order, input, gate } = &self.slots[number];
         if delivery.is_accident {
+            _ = gate.set(delivery.gate);
+            return Ok(());
+        }
+        if order.kept.is_some() {
+            self.folder.amend(order, &delivery.gate)?;
             _ = gate.set(delivery.gate);
             return Ok(());
         }
@@ -222,7 +256,7 @@ impl Run {
             gates,
             missed,
         };
-        chip.warnings.extend(chip.doubt());
+        chip.warnings.extend(chip.doubts());
         write_atomically(&chip.table, chip.to_csv().as_bytes())?;
         Ok(chip)
     }

@@ -3,12 +3,11 @@
 use super::collisions::Collision;
 use super::order::ChipGate;
 use crate::files::csv_text;
-#[cfg(feature = "plots")]
 use crate::sort::Sort;
 use serde::Serialize;
 use std::path::PathBuf;
 
-const COLUMNS: [&str; 11] = [
+const COLUMNS: [&str; 13] = [
     "gate",
     "first_qubit",
     "second_qubit",
@@ -20,6 +19,8 @@ const COLUMNS: [&str; 11] = [
     "decoherence_error",
     "spectator_error",
     "missed",
+    "worst_leakage",
+    "worst_neighbour",
 ];
 
 /// The gates of a chip, which are in its folder.
@@ -28,7 +29,7 @@ const COLUMNS: [&str; 11] = [
 pub struct Chip {
     /// In the order of the request's gates, and then of the device's qubits.
     pub gates: Vec<ChipGate>,
-    /// The frequencies that are too close.
+    /// The frequencies that are too close, and the gates that leak while a neighbour is in 1.
     pub collisions: Vec<Collision>,
     /// The qubits that gates were asked for.
     pub qubits: Vec<String>,
@@ -64,18 +65,39 @@ fn text_cell(text: &str) -> String {
 }
 
 impl Chip {
-    /// A sentence on the gates that meet the request, and would be of little use all the same.
-    pub(crate) fn doubt(&self) -> Option<String> {
+    /// Sentences on the gates that would be of little use, even if they meet the request.
+    pub(crate) fn doubts(&self) -> Vec<String> {
         const POOR_ERROR: f64 = 0.05;
         let met = self.gates.iter().filter(|gate| gate.missed.is_none());
         let poor = met.filter(|gate| gate.expected_error.is_some_and(|error| error > POOR_ERROR));
         let count = poor.count();
-        (count > 0).then(|| {
+        let mut doubts = Vec::new();
+        doubts.extend((count > 0).then(|| {
             format!(
                 "the expected error is above {POOR_ERROR} for {count} of the gates that meet the request: \
                  the table has its parts, and the page the collisions"
             )
-        })
+        }));
+        let leaks = self.leaks();
+        doubts.extend(leaks.first().map(|worst| match leaks.len() - 1 {
+            0 => format!("{}: keep that qubit in 0 while it plays", worst.description),
+            more => format!(
+                "{}, and {more} more gates leak with a neighbour in 1: the page lists them",
+                worst.description
+            ),
+        }));
+        doubts
+    }
+
+    /// The collisions that make a gate leak while a neighbour is in 1, the worst first.
+    pub(crate) fn leaks(&self) -> Vec<&Collision> {
+        let mut leaks = Vec::from_iter(
+            self.collisions
+                .iter()
+                .filter(|each| each.worst_leakage.is_some()),
+        );
+        leaks.sort_falling(|collision| collision.worst_leakage.unwrap_or(0.0));
+        leaks
     }
 
     /// One for each kind of gate, in the request's order.
@@ -124,6 +146,9 @@ impl Chip {
                 error(gate.decoherence_error),
                 error(gate.spectator_error),
                 text_cell(gate.missed.as_deref().unwrap_or_default()),
+                error(gate.worst_leakage),
+                (gate.worst_neighbour.as_ref())
+                    .map_or(String::new(), |leak| text_cell(&leak.neighbour)),
             ]
         };
         csv_text(|writer| {

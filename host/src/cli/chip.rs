@@ -7,7 +7,7 @@ use chirpgate::{ChipRequest, Gate, Result};
 use serde_json::json;
 use std::path::PathBuf;
 
-/// The most missed gates that are printed.
+/// The most gates that are printed of those that missed, and of those that leak.
 const LISTED_MISSES: usize = 10;
 
 /// Design a gate set for every qubit and coupled pair of a chip
@@ -87,6 +87,9 @@ fn summary(chip: &chirpgate::Chip) -> Summary {
         format_args!("{}, and {kept} kept from before", chip.gates.len() - kept),
     );
     summary.line("Collisions", chip.collisions.len());
+    for leak in chip.leaks().into_iter().take(LISTED_MISSES) {
+        summary.line("", plain(&leak.description));
+    }
     summary.line("Table", chip.table.display());
     (chip.page.iter()).for_each(|page| summary.line("Page", page.display()));
     summary

@@ -61,6 +61,7 @@ impl Precision {
         request.target_error = self.target_error;
         request.firmware = self.firmware.clone();
         let study = progress::shown(|progress| pulse.study_precision(&request, progress))?;
+        super::warn(&study.warnings);
         self.output
             .iter()
             .try_for_each(|path| write_atomically(path, study.to_csv().as_bytes()))?;

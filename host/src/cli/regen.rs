@@ -121,6 +121,7 @@ impl Regen {
         let log = |line: &str| say_verbatim(format_args!("controller: {}", plain(line)));
         let found =
             progress::shown(|progress| pulse.regenerate(&device, &request, progress, &log))?;
+        super::warn(&found.warnings);
         if found.missed.is_none() {
             self.samples
                 .iter()

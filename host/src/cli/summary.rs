@@ -113,12 +113,18 @@ impl Summary {
             "Gate error",
             format_args!("{:.4e} ({})", figures.gate_error, convergence(figures)),
         );
-        let leaks: Vec<String> = figures
+        let mut leaks: Vec<String> = figures
             .leaks
             .iter()
             .take(3)
             .map(|leak| format!("|{}⟩ {:.1e}", leak.state, leak.population))
             .collect();
+        if figures.outside_leakage > 0.0 {
+            leaks.push(format!(
+                "outside the neighbourhood {:.1e}",
+                figures.outside_leakage
+            ));
+        }
         let into = if leaks.is_empty() {
             String::new()
         } else {
@@ -277,6 +283,19 @@ impl Summary {
                 "Spectator error",
                 format_args!(
                     "{gate:.2e} with the neighbours in 0 or 1; an idle as long has {idle:.2e}"
+                ),
+            );
+        }
+        if let Some((leakage, worst)) = budget.worst_leakage.zip(budget.worst_neighbour.as_ref()) {
+            let most = format!(
+                "most while {} is in 1, by taking {}",
+                worst.neighbour, worst.transition
+            );
+            self.line(
+                "Worst leakage",
+                format_args!(
+                    "{leakage:.2e} over its own and the neighbours' states; {}",
+                    plain(&most)
                 ),
             );
         }

@@ -155,7 +155,7 @@ fn on_lines_of_start(task: &Task, request: &Request) -> Result<Task> {
 /// The model that a search picks its states from.
 fn pool(task: &Task, request: &Request) -> Result<Truncation> {
     let system = &task.system;
-    if let Some(fixed) = request.model.fixed(system.modes.len())? {
+    if let Some(fixed) = system.fixed_model(&request.model)? {
         return Ok(fixed);
     }
     let most = if system.has_fluxonium() {

@@ -7,6 +7,11 @@ use crate::limits;
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Serialize, Serializer};
 
+/// Every coupling in range is under this when it is written in GHz.
+const WEAK_COUPLING_MHZ: f64 = 0.5;
+/// The weakest coupling that a file may state.
+pub(crate) const LEAST_COUPLING_MHZ: f64 = 0.1 * WEAK_COUPLING_MHZ;
+
 /// A coupling g n̂ⱼn̂ₖ, where each n̂ is scaled so that n₀₁ = 1.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -71,6 +76,25 @@ impl Link {
             (None, Some(zz)) => ("zz_khz", zz),
             (None, None) => ("strength_mhz", self.strength_mhz),
         }
+    }
+
+    /// Whether it is too strong to have been written in GHz.
+    pub(crate) fn is_strong(&self) -> bool {
+        !self.is_given_by_strength() || self.strength_mhz.abs() >= WEAK_COUPLING_MHZ
+    }
+
+    /// Only a stray coupling between two qubits, in a device that has stronger ones, may be weak.
+    pub(crate) fn check_strength(&self, ends: [&Mode; 2], has_strong_coupling: bool) -> Result<()> {
+        let is_stray = has_strong_coupling
+            && !self.is_strong()
+            && ends.iter().all(|mode| mode.role != Role::Coupler);
+        // A fit may take a weak coupling anywhere, and states its uncertainty.
+        let least_mhz = if is_stray || self.strength_sigma_mhz.is_some() {
+            LEAST_COUPLING_MHZ
+        } else {
+            WEAK_COUPLING_MHZ
+        };
+        limits::check_coupling(self.strength_mhz, least_mhz)
     }
 
     /// How a message names it.

@@ -1,6 +1,7 @@
 //! A device as its file describes it: any number of modes, the couplings between them, and their lines.
 
 mod covariance;
+mod graph;
 mod link;
 mod mode;
 mod wiring;
@@ -9,17 +10,14 @@ pub use link::Link;
 pub use mode::{Kind, Mode, Nonlinearity, Role};
 
 pub(crate) use covariance::Covariance;
+pub(crate) use graph::Graph;
+pub(crate) use link::LEAST_COUPLING_MHZ;
 pub(crate) use wiring::{Crosstalk, DriveLine, Echo};
 
 use crate::error::{Result, ensure};
-use crate::limits;
 use serde::{Deserialize, Serialize};
 use std::collections::{HashMap, HashSet};
 
-/// Every coupling in range is under this when it is written in GHz.
-const WEAK_COUPLING_MHZ: f64 = 0.5;
-/// The weakest coupling that a file may state.
-pub(crate) const LEAST_COUPLING_MHZ: f64 = 0.1 * WEAK_COUPLING_MHZ;
 /// A message lists at most this many names.
 const LISTED_NAMES: usize = 6;
 
@@ -74,11 +72,13 @@ pub enum Parameters {
     Dressed,
 }
 
-/// Some names for a message: all of a few, and the first of many.
+/// Some names for a message, each in quotes: all of a few, and the first of many.
 pub(crate) fn listed(names: &[&str]) -> String {
+    let quoted = |name: &&str| format!("{name:?}");
+    let first = Vec::from_iter(names.iter().take(LISTED_NAMES).map(quoted)).join(", ");
     match names.len().checked_sub(LISTED_NAMES) {
-        Some(more @ 1..) => format!("{:?} and {more} more", &names[..LISTED_NAMES]),
-        _ => format!("{names:?}"),
+        Some(more @ 1..) => format!("{first} and {more} more"),
+        _ => first,
     }
 }
 
@@ -116,18 +116,6 @@ impl Device {
             .collect()
     }
 
-    /// For each mode of a valid device, the positions of those that it is coupled to.
-    pub(crate) fn adjacency(&self) -> Vec<Vec<usize>> {
-        let indices = self.indices();
-        let mut adjacent = vec![Vec::new(); self.modes.len()];
-        for link in self.couplings.iter().filter(|link| link.stated().1 != 0.0) {
-            let [first, second] = link.between.each_ref().map(|name| indices[name.as_str()]);
-            adjacent[first].push(second);
-            adjacent[second].push(first);
-        }
-        adjacent
-    }
-
     /// The names of the modes at these positions.
     pub(crate) fn names(&self, indices: impl IntoIterator<Item = usize>) -> Vec<&str> {
         indices
@@ -146,26 +134,6 @@ impl Device {
     /// The names of all of its qubits, in the file's order.
     pub fn qubit_names(&self) -> Vec<&str> {
         self.names(self.with_role(Role::Qubit))
-    }
-
-    /// The part of it that has only the modes at these positions. It need not be valid.
-    pub(crate) fn part(&self, indices: &[usize]) -> Self {
-        let names: HashSet<&str> = self.names(indices.iter().copied()).into_iter().collect();
-        let has = |name: &String| names.contains(name.as_str());
-        fn kept<T: Clone>(all: &[T], keeps: impl Fn(&T) -> bool) -> Vec<T> {
-            all.iter().filter(|&item| keeps(item)).cloned().collect()
-        }
-        Self {
-            nonlinearity: self.nonlinearity,
-            parameters: self.parameters,
-            modes: kept(&self.modes, |mode| has(&mode.name)),
-            couplings: kept(&self.couplings, |link| link.between.iter().all(has)),
-            lines: kept(&self.lines, |line| has(&line.mode)),
-            crosstalk: kept(&self.crosstalk, |leak| has(&leak.line) && has(&leak.onto)),
-            echoes: kept(&self.echoes, |echo| has(&echo.line)),
-            covariance: (self.covariance.as_ref())
-                .and_then(|all| all.of_modes(&Vec::from_iter(names))),
-        }
     }
 
     /// Whether it is of the paper's kind: one or two qubits among at most three transmons, each with a line.
@@ -201,6 +169,7 @@ impl Device {
                 .map_err(|error| error.within(format_args!("mode {name:?}")))?;
         }
         let mut pairs = HashSet::new();
+        let has_strong_coupling = self.couplings.iter().any(Link::is_strong);
         for link in &self.couplings {
             let place = link.place();
             for name in &link.between {
@@ -219,8 +188,9 @@ impl Device {
                 pairs.insert((first.min(second), first.max(second))),
                 "{place} is given twice: remove one"
             );
-            link.validate([&self.modes[first], &self.modes[second]])
-                .and_then(|()| self.check_strength(link))
+            let ends = [&self.modes[first], &self.modes[second]];
+            link.validate(ends)
+                .and_then(|()| link.check_strength(ends, has_strong_coupling))
                 .map_err(|error| error.within(&place))?;
         }
         self.validate_wiring()?;
@@ -240,31 +210,9 @@ impl Device {
             || self.covariance.is_some()
     }
 
-    /// Only a stray coupling between two qubits, beside stronger ones, may be weak.
-    pub(crate) fn check_strength(&self, link: &Link) -> Result<()> {
-        let is_qubit = |name: &String| {
-            self.index_of(name)
-                .is_some_and(|index| self.modes[index].role != Role::Coupler)
-        };
-        let is_strong = |other: &Link| {
-            !other.is_given_by_strength() || other.strength_mhz.abs() >= WEAK_COUPLING_MHZ
-        };
-        let stray = !is_strong(link)
-            && link.between.iter().all(is_qubit)
-            && self.couplings.iter().any(is_strong);
-        // A fit may take a weak coupling anywhere, and states its uncertainty.
-        let least_mhz = if stray || link.strength_sigma_mhz.is_some() {
-            LEAST_COUPLING_MHZ
-        } else {
-            WEAK_COUPLING_MHZ
-        };
-        limits::check_coupling(link.strength_mhz, least_mhz)
-    }
-
     /// A sentence on each value that is allowed but is more often a slip than meant, or is not used as given.
     pub fn warnings(&self) -> Vec<String> {
-        let weak =
-            |link: &&Link| link.strength_mhz != 0.0 && link.strength_mhz.abs() < WEAK_COUPLING_MHZ;
+        let weak = |link: &&Link| link.strength_mhz != 0.0 && !link.is_strong();
         let links = self.couplings.iter().filter(weak).map(|link| {
             format!(
                 "{} is only {} MHz. If that is in GHz, multiply it by 1000",

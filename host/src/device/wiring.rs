@@ -4,7 +4,7 @@ use super::{Device, listed};
 use crate::error::{Error, Result, ensure};
 use crate::limits::{self, Quantity};
 use serde::{Deserialize, Serialize};
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 /// One mode's drive line. A line that is not listed is ideal, with the default uncertainties.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -121,6 +121,36 @@ impl Device {
         self.echoes.iter().filter(move |echo| echo.line == line)
     }
 
+    /// For each of these lines that it has no `[[line]]` table for, takes what an `earlier` description of the same
+    /// device says and it does not. Returns the lines that this changed.
+    pub(crate) fn take_lines_from(&mut self, earlier: &Self, lines: &[&str]) -> Vec<String> {
+        let mut changed = Vec::new();
+        for &name in lines {
+            if self.line_of(name).is_some() {
+                continue;
+            }
+            let count =
+                |device: &Self| device.lines.len() + device.echoes.len() + device.crosstalk.len();
+            let before = count(self);
+            let is_learnt =
+                |line: &&DriveLine| [line.gain, line.phase_rad, line.tilt_db] != [1.0, 0.0, 0.0];
+            self.lines
+                .extend(earlier.line_of(name).filter(is_learnt).cloned());
+            if self.echoes_of(name).next().is_none() {
+                self.echoes.extend(earlier.echoes_of(name).cloned());
+            }
+            let is_unsaid = |leak: &&Crosstalk| {
+                leak.line == name
+                    && self.index_of(&leak.onto).is_some()
+                    && self.crosstalk_of(name, &leak.onto).is_none()
+            };
+            let unsaid = Vec::from_iter(earlier.crosstalk.iter().filter(is_unsaid).cloned());
+            self.crosstalk.extend(unsaid);
+            changed.extend((count(self) > before).then(|| name.to_owned()));
+        }
+        changed
+    }
+
     /// The same values, with no word of how well they are known.
     pub(crate) fn without_uncertainties(&self) -> Self {
         let mut device = self.clone();
@@ -195,11 +225,15 @@ impl Device {
             let place = format!("the crosstalk from {:?} onto {:?}", leak.line, leak.onto);
             check(place, &leak.line, values())?;
         }
+        let mut counts: HashMap<&str, usize> = HashMap::new();
+        for echo in &self.echoes {
+            *counts.entry(&echo.line).or_default() += 1;
+        }
         for echo in &self.echoes {
             let values = || {
                 limits::ECHO_DELAY.check("delay_ns", echo.delay_ns)?;
                 ensure!(
-                    self.echoes_of(&echo.line).count() <= limits::MAX_ECHOES,
+                    counts[echo.line.as_str()] <= limits::MAX_ECHOES,
                     "the line has more than {} echoes, which is the limit: keep the largest",
                     limits::MAX_ECHOES
                 );

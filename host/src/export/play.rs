@@ -42,7 +42,7 @@ pub(super) fn perform(
     request: &ExportRequest,
 ) -> Result<Performance> {
     let chains = chains(source, instrument, settings, request.rate_gsps)?;
-    let fixed = request.model.fixed(source.task.system.modes.len())?;
+    let fixed = source.task.system.fixed_model(&request.model)?;
     instrument.padded(source.periods(chains[0].rate_gsps) + 1)?;
     let own = source.score_afresh(&request.model)?;
 

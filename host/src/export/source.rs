@@ -116,13 +116,8 @@ impl<'a> Source<'a> {
 
     /// The model that it was designed in: a converged one, unless its levels were fixed.
     pub(super) fn designed_model(&self) -> ModelChoice {
-        self.stored.map_or_else(ModelChoice::default, |stored| {
-            let is_fixed = stored.uncertainty.is_none();
-            ModelChoice::new(
-                is_fixed.then(|| stored.model.levels.clone()),
-                stored.model.coupling,
-            )
-        })
+        self.stored
+            .map_or_else(ModelChoice::default, Figures::model_choice)
     }
 
     /// On a fluxonium, the largest error over the carriers' phase of `drives` that scored `figures`.

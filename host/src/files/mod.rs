@@ -5,6 +5,7 @@ pub(crate) mod board;
 mod counts;
 mod device;
 mod import;
+mod lock;
 pub(crate) mod names;
 mod opened;
 mod pulse;
@@ -20,6 +21,7 @@ pub use samples::SampleSettings;
 pub use write::write_atomically;
 
 pub(crate) use counts::{Counts, Wanted};
+pub(crate) use lock::FolderLock;
 pub(crate) use pulse::restore_whole_numbers;
 pub(crate) use text::read as read_text;
 pub(crate) use write::{csv_text, write_together};

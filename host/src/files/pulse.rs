@@ -193,8 +193,19 @@ impl File {
 }
 
 /// Stored figures, if they fit the task.
-fn checked(figures: Figures, task: &Task) -> Result<Figures> {
-    figures.model.validate(task.system.modes.len())?;
+fn checked(mut figures: Figures, task: &Task) -> Result<Figures> {
+    // Which distant modes count depends on the device's values, and the first releases had none.
+    let distant = task.neighbourhood.distant.len();
+    let near = task.system.modes.len() - distant;
+    let stored = figures
+        .model
+        .levels
+        .len()
+        .clamp(near, task.device().modes.len().min(limits::MAX_MODES));
+    figures.model.validate(stored)?;
+    if stored > near || distant > 0 {
+        figures = figures.refitted(&task.system)?;
+    }
     let qubits = task.system.qubits.len();
     ensure!(
         figures.z_before_rad.len() == qubits && figures.z_after_rad.len() == qubits,
@@ -267,7 +278,7 @@ impl GatePulse {
                 qubit: task.qubit().map(str::to_owned),
                 method: self.method,
                 device: task.device().clone(),
-                verified: self.figures.clone(),
+                verified: self.figures.as_stored(),
                 weight_floor: self.weight_floor,
                 shape: Shape::new(self.shape()),
                 entry,
@@ -291,7 +302,7 @@ impl GatePulse {
                     .collect(),
                 method: self.method,
                 device: task.device().clone(),
-                verified: self.figures.clone(),
+                verified: self.figures.as_stored(),
                 weight_floor: self.weight_floor,
                 drives: task
                     .drives()

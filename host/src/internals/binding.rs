@@ -48,6 +48,11 @@ impl ChipRun {
         self.0.lose(number, why);
     }
 
+    /// Lets other calls into the folder. In a process that was forked, it gives up only that one's share of the lock.
+    pub fn close(&self) {
+        self.0.close();
+    }
+
     /// Designs whatever is left in this process, and writes the table and the page.
     pub fn finish(&self) -> Result<Chip> {
         self.0.design_here(&|_, _, _| ())?;

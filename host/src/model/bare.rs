@@ -4,23 +4,19 @@
 //! neighbourhood that would be measured so.
 
 use super::dressed::Dressed;
-use super::fluxonium::Fluxonium;
 use super::neighbourhood::Neighbourhood;
+use super::sketch::{Sketch, oscillator, strength_ghz};
 use super::state::State;
 use super::system::{Oscillator, System};
 use super::transfer::Transfer;
-use super::transmon::cooper_pairs;
 use super::truncation::{Coupling, Truncation};
-use crate::device::{Device, Kind, Link, Mode, Parameters, Role};
+use crate::device::{Kind, Link, Mode, Parameters, Role};
 use crate::error::{Error, Result, ensure};
 use crate::job;
 use nalgebra::{DMatrix, DVector};
-use std::sync::Arc;
 
 /// The couplings are turned on in these steps, so that the solution stays on the branch that the labels mean.
 const COUPLING_STEPS: [f64; 3] = [0.5, 0.8, 1.0];
-/// A coupling that is given by its ZZ is sought upwards from here, where the ZZ still grows as its square.
-const FIRST_COUPLING_GHZ: f64 = 5e-4;
 const MOST_ITERATIONS: usize = 40;
 /// No unknown moves further in one iteration, lest two levels trade names.
 const LONGEST_STEP_GHZ: f64 = 0.03;
@@ -76,10 +72,11 @@ impl Unknown {
 /// The bare numbers of a valid device's neighbourhood, with `qubits` at these positions in the device.
 /// Its one line is on the first of them.
 pub(crate) fn bare_system(
-    device: &Device,
+    sketch: &Sketch<'_>,
     neighbourhood: &Neighbourhood,
     qubits: &[usize],
 ) -> Result<System> {
+    let device = sketch.device();
     let modes = neighbourhood.modes_of(device);
     let count = modes.len();
     let qubits: Vec<usize> = qubits
@@ -98,7 +95,10 @@ pub(crate) fn bare_system(
         modes: oscillators,
         couplings_ghz: DMatrix::zeros(count, count),
         lines: vec![qubits[0]],
-        weights: neighbourhood.weights.clone(),
+        weights: neighbourhood.weights(),
+        distant: (0..count)
+            .filter(|&place| neighbourhood.is_distant(place))
+            .collect(),
         qubits,
         bystanders: (0..count)
             .filter(|&place| !neighbourhood.own.contains(&neighbourhood.modes[place]))
@@ -152,6 +152,11 @@ pub(crate) fn bare_system(
             link.place()
         );
     }
+    for (own, &mode) in system.modes.iter_mut().zip(&neighbourhood.modes) {
+        let shift = sketch.shift_from_outside(mode, &neighbourhood.modes);
+        own.frequency_ghz += shift.frequency_ghz;
+        own.anharmonicity_ghz += shift.anharmonicity_ghz;
+    }
     if measured.is_empty() {
         return Ok(system);
     }
@@ -167,35 +172,6 @@ pub(crate) fn bare_system(
             link.place()
         )),
         None => why_not_dressed(&system, &modes),
-    })
-}
-
-fn oscillator(mode: &Mode) -> Result<Oscillator> {
-    let fluxonium = (mode.kind == Kind::Fluxonium)
-        .then(|| Fluxonium::new(mode))
-        .transpose()
-        .map_err(|error| error.within(format_args!("mode {:?}", mode.name)))?;
-    Ok(Oscillator {
-        frequency_ghz: fluxonium
-            .as_ref()
-            .map_or(mode.frequency_ghz, |solved| solved.ladder.energies_ghz[1]),
-        anharmonicity_ghz: 1e-3 * mode.anharmonicity_mhz,
-        level3_ghz: 1e-3 * mode.level3_shift_mhz,
-        half_charge: false,
-        fluxonium: fluxonium.map(Arc::new),
-    })
-}
-
-/// The coupling's g, or the first guess at one that is given by its ZZ.
-fn strength_ghz(link: &Link, ends: [&Oscillator; 2]) -> Result<f64> {
-    let charge = |mode: &Oscillator| match &mode.fluxonium {
-        Some(fluxonium) => Ok(fluxonium.cooper_pairs),
-        None => cooper_pairs(mode.frequency_ghz, mode.anharmonicity_ghz),
-    };
-    Ok(match link.charge_strength_mhz {
-        Some(strength_mhz) => 1e-3 * strength_mhz * charge(ends[0])? * charge(ends[1])?,
-        None if link.zz_khz.is_some() => FIRST_COUPLING_GHZ,
-        None => 1e-3 * link.strength_mhz,
     })
 }
 

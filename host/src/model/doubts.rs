@@ -171,11 +171,13 @@ impl Doubts {
             doubts.add(Unknown::Phase(line), own.phase_sigma_rad, usual);
             doubts.add(Unknown::Tilt(line), own.tilt_sigma_db, TILT_DB);
             for onto in (0..modes.len()).filter(|&onto| onto != line) {
-                let stated = device.crosstalk_of(name, &modes[onto].name);
-                let stated = stated.and_then(|leak| leak.sigma).or(own.crosstalk_sigma);
+                let leak = device.crosstalk_of(name, &modes[onto].name);
+                let stated = leak.and_then(|leak| leak.sigma).or(own.crosstalk_sigma);
                 let is_cancelled = is_stated && lines.contains(&onto);
                 let usual = if is_cancelled {
                     CANCELLED_CROSSTALK
+                } else if neighbourhood.is_distant(onto) {
+                    distant_crosstalk_sigma(leak.map_or(0.0, |leak| leak.size))
                 } else {
                     CROSSTALK
                 };
@@ -295,6 +297,11 @@ impl Doubts {
     pub(crate) fn drawn(&self, random: &mut fastrand::Rng) -> DVector<f64> {
         &self.root * normals(self.len(), random)
     }
+}
+
+/// The default for a mode that is no neighbour: crosstalk is taken to reach it only as far as the device says.
+pub(super) fn distant_crosstalk_sigma(size: f64) -> f64 {
+    size.min(CROSSTALK)
 }
 
 /// Independent standard normal numbers, by the method of Box and Muller.

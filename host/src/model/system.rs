@@ -3,12 +3,15 @@
 use super::fluxonium::Fluxonium;
 use super::ladder::Ladder;
 use super::transfer::Transfer;
-use super::truncation::{Coupling, Truncation};
+use super::truncation::{Coupling, ModelChoice, Truncation};
 use crate::device::Nonlinearity;
 use crate::error::Result;
 use chirpgate_core::{KerrDevice, KerrMode};
 use nalgebra::DMatrix;
 use std::sync::Arc;
+
+/// The levels of a distant mode for which a fixed model gives none.
+const DISTANT_LEVELS: u8 = 2;
 
 /// One bare mode.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,6 +41,8 @@ pub(crate) struct System {
     pub(crate) transfers: Vec<Transfer>,
     /// The modes that are in the model only because they are near the gate.
     pub(crate) bystanders: Vec<usize>,
+    /// Those of them that are no neighbours.
+    pub(super) distant: Vec<usize>,
     /// What a quantum of each mode counts towards a model's size, unless a line drives it.
     pub(super) weights: Vec<u8>,
 }
@@ -120,6 +125,20 @@ impl System {
                 .collect(),
             coupling,
         )
+    }
+
+    /// The model that a choice fixes, if it does, checked against the limits. It need not give levels for the
+    /// distant modes, since those depend on the device's values.
+    pub(crate) fn fixed_model(&self, choice: &ModelChoice) -> Result<Option<Truncation>> {
+        let Some(mut levels) = choice.levels.clone() else {
+            return Ok(None);
+        };
+        if levels.len() + self.distant.len() == self.modes.len() {
+            (self.distant.iter()).for_each(|&place| levels.insert(place, DISTANT_LEVELS));
+        }
+        let model = Truncation::product(&levels, choice.coupling);
+        model.validate(self.modes.len())?;
+        Ok(Some(model))
     }
 
     /// The frequencies at which a drive on the coupler is worth trying: all around the transitions.

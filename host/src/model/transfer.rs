@@ -74,9 +74,12 @@ impl Transfer {
     pub(crate) fn is_flat(&self) -> bool {
         let is_heard =
             |(mode, share): (usize, &Complex64)| mode != self.own && share.norm_sqr() > 0.0;
-        self.tilt_db == 0.0
-            && !self.shares.iter().enumerate().any(is_heard)
-            && self.tail_ns() == 0.0
+        !self.is_dispersive() && !self.shares.iter().enumerate().any(is_heard)
+    }
+
+    /// Whether it treats two frequencies differently.
+    pub(crate) fn is_dispersive(&self) -> bool {
+        self.tilt_db != 0.0 || self.tail_ns() > 0.0
     }
 
     /// How long its echoes outlast a waveform.

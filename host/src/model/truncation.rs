@@ -64,16 +64,6 @@ impl ModelChoice {
     pub fn new(levels: Option<Vec<u8>>, coupling: Coupling) -> Self {
         Self { levels, coupling }
     }
-
-    /// The fixed model, if there is one, checked against the limits.
-    pub(crate) fn fixed(&self, modes: usize) -> Result<Option<Truncation>> {
-        let Some(levels) = &self.levels else {
-            return Ok(None);
-        };
-        let model = Truncation::product(levels, self.coupling);
-        model.validate(modes)?;
-        Ok(Some(model))
-    }
 }
 
 /// The model that a figure was computed in.

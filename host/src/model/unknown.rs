@@ -4,6 +4,10 @@ use super::system::System;
 use super::transfer::Transfer;
 use num_complex::Complex64;
 
+/// How a lab would measure a line's crosstalk onto a mode.
+pub(crate) const CROSSTALK_METHOD: &str =
+    "by a Rabi oscillation of that mode, driven through that line";
+
 /// One of the two parts of an amplitude that may have any phase.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Part {
@@ -188,9 +192,7 @@ impl Unknown {
             Self::Gain(_) => "by a Rabi oscillation of its mode",
             Self::Phase(_) => "by a rotation on that line between two of your own gates",
             Self::Tilt(_) => "by Rabi rates or Stark shifts at two frequencies",
-            Self::Crosstalk { .. } => {
-                "by a Rabi oscillation of that mode, driven through that line"
-            }
+            Self::Crosstalk { .. } => CROSSTALK_METHOD,
             Self::Echo { .. } => "by the ripple of Rabi rates or Stark shifts against frequency",
         }
     }

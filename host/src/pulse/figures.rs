@@ -1,6 +1,8 @@
 //! A pulse's score, as it is printed and stored.
 
-use crate::model::Truncation;
+use crate::error::Result;
+use crate::limits::MAX_STATES;
+use crate::model::{ModelChoice, System, Truncation};
 use chirpgate_core::{GateMatrix, Target};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
@@ -13,6 +15,9 @@ pub struct Figures {
     pub gate_error: f64,
     /// The mean population that leaves the computational states.
     pub leakage: f64,
+    /// The part of both that crosstalk leaves in modes outside the neighbourhood.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub outside_leakage: f64,
     /// The pulse's length.
     pub duration_ns: f64,
     /// Its largest amplitude.
@@ -38,9 +43,60 @@ pub struct Figures {
     pub leaks: Vec<Leak>,
     /// The error in each model that was tried.
     pub convergence: Vec<Rung>,
+    /// The model that a file stated, if it had other distant modes than `model` has. The figures are then those
+    /// of that one, and must be found again before they are relied on.
+    #[serde(skip)]
+    pub(crate) stored_model: Option<Truncation>,
+}
+
+fn is_zero(number: &f64) -> bool {
+    *number == 0.0
+}
+
+/// An error or a leakage in the model, together with the population that goes `outside` it.
+pub(crate) fn with_outside(error: f64, outside: f64) -> f64 {
+    error + outside * (1.0 - error)
 }
 
 impl Figures {
+    /// Another error of the same pulse in the model, together with what it leaves outside.
+    pub(crate) fn with_outside(&self, error: f64) -> f64 {
+        with_outside(error, self.outside_leakage)
+    }
+
+    /// The model that they were found in: a converged one, unless its levels were fixed.
+    pub(crate) fn model_choice(&self) -> ModelChoice {
+        let is_fixed = self.uncertainty.is_none();
+        ModelChoice::new(
+            is_fixed.then(|| self.model.levels.clone()),
+            self.model.coupling,
+        )
+    }
+
+    /// Stored figures, with the like of their model on a system that may have other distant modes.
+    pub(crate) fn refitted(mut self, system: &System) -> Result<Self> {
+        let model = match system.fixed_model(&self.model_choice())? {
+            Some(fixed) => fixed,
+            None => {
+                let with = |quanta| system.up_to(quanta, self.model.coupling);
+                let mut models = (1..=self.model.quanta()).rev().map(with);
+                (models.find(|model| model.has_at_most(MAX_STATES))).unwrap_or_else(|| with(1))
+            }
+        };
+        if model != self.model {
+            let stored = std::mem::replace(&mut self.model, model);
+            self.stored_model.get_or_insert(stored);
+        }
+        Ok(self)
+    }
+
+    /// As their file had them.
+    pub(crate) fn as_stored(&self) -> Self {
+        let mut stored = self.clone();
+        stored.model = stored.stored_model.take().unwrap_or(stored.model);
+        stored
+    }
+
     /// Whether convergence was checked, and failed.
     pub(crate) fn is_unsettled(&self) -> bool {
         self.uncertainty.is_some() && !self.converged
@@ -55,9 +111,8 @@ impl Figures {
         let turns = |angles_rad: &[f64]| {
             [0, 1].map(|qubit| angles_rad.get(qubit).map_or(0.0, |angle| angle / TAU))
         };
-        target
-            .score_with(matrix, turns(&self.z_before_rad), turns(&self.z_after_rad))
-            .error
+        let score = target.score_with(matrix, turns(&self.z_before_rad), turns(&self.z_after_rad));
+        self.with_outside(score.error)
     }
 }
 

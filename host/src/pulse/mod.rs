@@ -1,6 +1,7 @@
 //! Gates and their targets, and the drives that make them: shaped or sampled.
 
 mod bandwidth;
+mod carriers;
 mod columns;
 mod drive;
 mod drives;
@@ -35,10 +36,12 @@ pub(crate) use task::CLEAR_SHARE;
 pub use task::Task;
 
 pub(crate) use bandwidth::{BANDWIDTH_LEVEL, spectrum, without_idle};
+pub(crate) use carriers::{CARRIER_REACH_GHZ, check_one_carrier, extent_ghz};
 pub(crate) use columns::{Columns, Rows};
 pub(crate) use drive::{Drive, Tone, peak};
 pub(crate) use drives::Drives;
 pub(crate) use envelope::{Envelope, Moment, Taps, mean_frequency_ghz, moments};
+pub(crate) use figures::with_outside;
 pub(crate) use gate_pulse::{Entry, widest_ghz};
 pub(crate) use joined::Joined;
 pub(crate) use played::{Chain, Played};

@@ -199,7 +199,8 @@ impl Samples {
         let drives = chosen(drives, &purpose.drives);
         let [qubits, drives] =
             [&qubits, &drives].map(|names| names.iter().map(String::as_str).collect::<Vec<_>>());
-        Task::on(device, gate, &qubits, &drives)
+        let task = Task::on(device, gate, &qubits, &drives)?;
+        Ok(self.device().into_iter().fold(task, Task::in_place_of))
     }
 
     /// How many there are and how they are read, in words.

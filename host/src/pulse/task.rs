@@ -5,12 +5,11 @@ use crate::device::{Device, Mode, Role, listed};
 use crate::error::{Error, Result, ensure};
 use crate::limits::{MAX_MODES, MAX_STATES};
 use crate::model::{
-    Coupling, Doubts, Dressed, Neighbourhood, Outlook, System, Truncation, bare_system,
+    Coupling, Doubts, Dressed, Neighbourhood, Outlook, Outsider, Sketch, System, Truncation,
+    bare_system, outsiders,
 };
 use chirpgate_core::{Qubits, Target};
 
-/// A neighbourhood must have room for a model of this many quanta, since few pulses converge in fewer.
-const USUAL_QUANTA: u8 = 9;
 /// A computational state with less of its bare state than this is doubtful.
 pub(crate) const CLEAR_SHARE: f64 = 0.6;
 
@@ -40,7 +39,11 @@ pub struct Task {
     lines_chosen: bool,
     pub(crate) neighbourhood: Neighbourhood,
     pub(crate) system: System,
+    /// The modes that crosstalk reaches outside the neighbourhood.
+    pub(crate) outsiders: Vec<Outsider>,
     pub(crate) target: Target,
+    /// The lines that an earlier device of the same pulse described, and that this one takes as ideal.
+    forgotten_lines: Vec<String>,
 }
 
 impl Task {
@@ -63,6 +66,19 @@ impl Task {
     /// [`Error::Input`] for a device that is not valid, a name that it lacks, a mode with no line, two
     /// qubits with no path between them, or a neighbourhood past the size limit.
     pub fn on(device: Device, gate: Gate, qubits: &[&str], drives: &[&str]) -> Result<Self> {
+        // An idle drive is modelled only on an ideal line, so no distant mode could hear it.
+        let distant = (gate == Gate::CzAlwaysOn).then_some(&[][..]);
+        Self::with_distant(device, gate, qubits, drives, distant)
+    }
+
+    /// The same with these `distant` modes, if they are given, in place of those that the device calls for.
+    fn with_distant(
+        device: Device,
+        gate: Gate,
+        qubits: &[&str],
+        drives: &[&str],
+        distant: Option<&[&str]>,
+    ) -> Result<Self> {
         device.validate()?;
         let acted = acted_qubits(&device, gate, qubits)?;
         // On a device of two qubits, a gate on one is also held to leaving the other alone.
@@ -79,7 +95,14 @@ impl Task {
             ([_], _) => (acted.clone(), Qubits::One),
             _ => (acted.clone(), Qubits::Both),
         };
-        let neighbourhood = Neighbourhood::around(&device, &scored);
+        let sketch = Sketch::new(&device);
+        let neighbourhood = match distant {
+            Some(names) => {
+                let distant = Vec::from_iter(names.iter().filter_map(|name| device.index_of(name)));
+                Neighbourhood::near(&sketch.graph, &scored).with_distant(&distant)
+            }
+            None => Neighbourhood::around(&sketch, &scored, gate == Gate::Cx),
+        };
 
         // The paper's three modes may be scored with their couplings off, as a check.
         let is_papers = device.is_like_the_papers() && device.modes.len() == 3;
@@ -91,7 +114,7 @@ impl Task {
             _ => named_lines(&device, drives, &neighbourhood)?,
         };
         check_size(&device, &neighbourhood, &lines)?;
-        let mut system = bare_system(&device, &neighbourhood, &scored)?;
+        let mut system = bare_system(&sketch, &neighbourhood, &scored)?;
         system.lines = lines;
         ensure!(
             gate != Gate::CzAlwaysOn || (system.lines.len() == 1 && !system.has_fluxonium()),
@@ -103,9 +126,11 @@ impl Task {
         );
         Ok(Self {
             system,
+            outsiders: outsiders(&sketch, &neighbourhood),
             target: Target::new(gate.operation(), which)?,
             named: qubits.iter().map(|&name| name.to_owned()).collect(),
             lines_chosen: !drives.is_empty(),
+            forgotten_lines: Vec::new(),
             acted,
             neighbourhood,
             device,
@@ -147,14 +172,41 @@ impl Task {
     }
 
     /// What is doubtful about the task, if anything: that the couplings mix a qubit so strongly with
-    /// another mode that it is unclear which state is the qubit's.
+    /// another mode that it is unclear which state is the qubit's, that the model lacks room for a mode, or that the
+    /// device does not describe a line that its pulse was made for.
     pub fn warning(&self) -> Option<String> {
         let model = Truncation::up_to(3, self.system.modes.len(), Coupling::Full);
-        let share = Dressed::new(&self.system, &model)
-            .ok()?
-            .least_computational_share();
-        (share < CLEAR_SHARE).then(|| {
+        let share =
+            Dressed::new(&self.system, &model).map(|dressed| dressed.least_computational_share());
+        let mixed = share.ok().filter(|&share| share < CLEAR_SHARE).map(|share| {
             format!("a computational state is only {:.0} % of the bare state that it is named for: check that no two transitions are resonant", 100.0 * share)
+        });
+        let forgotten = self.forgotten_lines.iter().map(|line| {
+            format!(
+                "the pulse was made for what its own device says of the line of {line:?}, which this device leaves out, \
+                 so that is taken as ideal: copy that line's tables to keep what was learnt"
+            )
+        });
+        let sentences = Vec::from_iter(mixed.into_iter().chain(self.crowding()).chain(forgotten));
+        (!sentences.is_empty()).then(|| sentences.join(". Also, "))
+    }
+
+    /// The place of the qubit that the gate turns, which is the target of a `cx`; none if it only changes phases.
+    pub(crate) fn turned_qubit(&self) -> Option<usize> {
+        (self.acted().last().copied()).filter(|_| self.gate.phase_turns().is_none())
+    }
+
+    /// A sentence on the modes that couplings may carry the drive to, and that the model has no room for.
+    pub(crate) fn crowding(&self) -> Option<String> {
+        let names = self
+            .device
+            .names(self.neighbourhood.crowded_out.iter().copied());
+        (!names.is_empty()).then(|| {
+            format!(
+                "the model has no room for {}, which the gate may excite through the couplings, so its error may be \
+                 higher than stated: remove the couplings to the neighbours that matter least",
+                listed(&names)
+            )
         })
     }
 
@@ -265,12 +317,30 @@ impl Task {
         } else {
             drives.to_vec()
         };
-        Self::on(
-            device.unwrap_or_else(|| self.device.clone()),
-            gate,
-            &qubits,
-            &drives,
-        )
+        let device = device.unwrap_or_else(|| self.device.clone());
+        Ok(Self::on(device, gate, &qubits, &drives)?.in_place_of(&self.device))
+    }
+
+    /// The same, for a pulse that was made for an `earlier` device.
+    pub(crate) fn in_place_of(mut self, earlier: &Device) -> Self {
+        let lines = self.names(&self.allowed_lines());
+        self.forgotten_lines = self.device.clone().take_lines_from(earlier, &lines);
+        self
+    }
+
+    /// The same task on a device whose values have moved a little. It keeps its distant modes, which other
+    /// values might choose otherwise, so that the two models can be compared.
+    pub(crate) fn moved_to(&self, device: Device) -> Result<Self> {
+        self.with_distant_modes_of(self, device)
+    }
+
+    /// The same task on this device, with the distant modes of another.
+    pub(crate) fn with_distant_modes_of(&self, other: &Self, device: Device) -> Result<Self> {
+        let distant = other
+            .device
+            .names(other.neighbourhood.distant.iter().copied());
+        let (qubits, drives) = (self.named_qubits(), self.named_drives());
+        Self::with_distant(device, self.gate, &qubits, &drives, Some(&distant))
     }
 
     /// The task that an always-on gate's ramp into its idle drive is scored on: to do nothing.
@@ -344,12 +414,8 @@ fn acted_qubits(device: &Device, gate: Gate, named: &[&str]) -> Result<Vec<usize
 
 fn check_size(device: &Device, neighbourhood: &Neighbourhood, lines: &[usize]) -> Result<()> {
     let count = neighbourhood.modes.len();
-    let mut weights = neighbourhood.weights.clone();
-    lines.iter().for_each(|&line| weights[line] = 1);
-    let fits =
-        || Truncation::weighted(USUAL_QUANTA, weights, Coupling::Full).has_at_most(MAX_STATES);
     ensure!(
-        count <= MAX_MODES && fits(),
+        neighbourhood.fits_in(MAX_STATES, lines),
         "the gate's neighbourhood has {count} modes, {}, which is past the limit of {MAX_MODES} modes and {MAX_STATES} states. \
          Remove the couplings to the neighbours that matter least, such as readout resonators: \
          with parameters = \"dressed\", their shifts stay in the frequencies",
@@ -411,8 +477,8 @@ fn named_lines(
             index.and_then(|index| Some((index, neighbourhood.place_of(index)?)))
         else {
             return Err(Error::Input(format!(
-                "`drives` names {name:?}, which is not a mode of the gate's neighbourhood: use one of {:?}",
-                device.names(neighbourhood.modes.iter().copied())
+                "`drives` names {name:?}, which is not a mode of the gate's neighbourhood: use one of {}",
+                listed(&device.names(neighbourhood.modes.iter().copied()))
             )));
         };
         ensure!(

@@ -48,7 +48,7 @@ impl Chip {
             .filter(|gate| gate.missed.is_some())
             .count();
         let tone = match missed {
-            0 if self.doubt().is_none() => Tone::Good,
+            0 if self.doubts().is_empty() => Tone::Good,
             _ if missed as f64 <= BAD_SHARE * all as f64 => Tone::Doubtful,
             _ => Tone::Bad,
         };
@@ -58,7 +58,7 @@ impl Chip {
             "The control error is that on the device as its file states it. The expected error adds decoherence, \
              neighbours in 1, and the mismatch between the file and the real device. It is for one gate at a time.",
         );
-        if let Some(doubt) = self.doubt() {
+        for doubt in self.doubts() {
             page.paragraph(&format!("Beware: {doubt}."));
         }
         let rows = self.tallies().into_iter().map(|tally| {
@@ -88,18 +88,32 @@ impl Chip {
         if self.collisions.is_empty() {
             return page.paragraph("No two transitions of neighbouring transmons are too close.");
         }
-        page.table(
-            "Transitions that are too close for a short pulse to tell apart. The bounds are those of \
-             Hertzberg et al., npj Quantum Information 7, 129 (2021).",
-            ["Collision", "Apart, MHz", "Bound, MHz"],
-            self.collisions.iter().map(|collision| {
-                [
-                    collision.description.clone(),
-                    fixed(collision.detuning_mhz, 1),
-                    fixed(collision.bound_mhz, 0),
-                ]
-            }),
-        );
+        let leaks = self.leaks();
+        if !leaks.is_empty() {
+            page.table(
+                "Gates that leak while a neighbour is in 1, by simulation. The distance is that of the transition from the drive.",
+                ["Collision", "Apart, MHz", "Worst leakage"],
+                leaks.iter().map(|leak| [leak.description.clone(), fixed(leak.detuning_mhz, 1), error(leak.worst_leakage)]),
+            );
+        }
+        if leaks.len() < self.collisions.len() {
+            let by_bounds = self
+                .collisions
+                .iter()
+                .filter(|collision| collision.worst_leakage.is_none());
+            page.table(
+                "Transitions that are too close for a short pulse to tell apart. The bounds are those of \
+                 Hertzberg et al., npj Quantum Information 7, 129 (2021).",
+                ["Collision", "Apart, MHz", "Bound, MHz"],
+                by_bounds.map(|collision| {
+                    [
+                        collision.description.clone(),
+                        fixed(collision.detuning_mhz, 1),
+                        fixed(collision.bound_mhz, 0),
+                    ]
+                }),
+            );
+        }
     }
 
     fn write_gates(&self, page: &mut Page) {
@@ -121,10 +135,11 @@ impl Chip {
                 error(gate.mismatch_error),
                 error(gate.decoherence_error),
                 error(gate.spectator_error),
+                error(gate.worst_leakage),
             ]
         };
         page.table(
-            "The largest expected error comes first. The four columns after it are its parts.",
+            "The largest expected error comes first. The four columns after it are its parts. The last is over its own and the neighbours' states.",
             [
                 "Gate",
                 "ns",
@@ -133,6 +148,7 @@ impl Chip {
                 "Mismatch",
                 "Decoherence",
                 "Spectators",
+                "Worst leakage",
             ],
             gates.into_iter().map(row),
         );

@@ -234,6 +234,10 @@ impl Report {
                 of_spectators(budget.idle_spectator_error),
             ),
             fact(
+                "Worst leakage over the neighbours' states",
+                of_spectators(budget.worst_leakage),
+            ),
+            fact(
                 "Over the carrier's phase",
                 budget.carrier_phase_error.map(range),
             ),

@@ -17,8 +17,11 @@ use std::f64::consts::PI;
 fn made(device: &str, gate: Gate, levels: &[u8], mut pulse: Pulse<f64>) -> GatePulse {
     let task = Task::new(Device::load(device).unwrap(), gate, None).unwrap();
     let choice = ModelChoice::new(Some(levels.to_vec()), Coupling::Exchange);
-    let dressed =
-        Dressed::new(&task.system, &choice.fixed(levels.len()).unwrap().unwrap()).unwrap();
+    let dressed = Dressed::new(
+        &task.system,
+        &task.system.fixed_model(&choice).unwrap().unwrap(),
+    )
+    .unwrap();
     with_floquet(&dressed, pulse.carrier_ghz, 0, |floquet, arena| {
         Ok(pulse.shape_ramps(floquet, &Faquad::default(), arena)?)
     })

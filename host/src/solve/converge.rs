@@ -1,13 +1,13 @@
 //! Raises the model until a gate's score stands still.
 
 use super::lab::{Outcome, Solver};
+use super::outside::Outside;
 use crate::error::Result;
 use crate::job;
 use crate::limits::{MAX_LEVELS, MAX_STATES};
 use crate::model::{Coupling, Dressed, ModelChoice, State, Truncation};
 use crate::parallel;
-use crate::pulse::{Drives, Task};
-use crate::pulse::{Figures, Leak, Rung};
+use crate::pulse::{Drives, Figures, Leak, Rung, Task, with_outside};
 use crate::sort::Sort;
 use chirpgate_core::Score;
 use std::collections::HashSet;
@@ -18,6 +18,8 @@ use std::sync::Arc;
 const FEWEST_QUANTA: u8 = 4;
 /// The long ladders have at least this many levels more than the model that they check.
 const LEAST_EXTRA_LEVELS: u8 = 4;
+/// A mode that only crosstalk drives has this many more.
+const CROSSTALK_EXTRA_LEVELS: u8 = 2;
 /// A lone mode's is cheap, and has this many more if there is room.
 const LONE_EXTRA_LEVELS: u8 = 16;
 /// Coupled modes' have at least this many levels in all.
@@ -82,8 +84,11 @@ impl Run {
         let mut model = self.model.clone();
         let mut states = model.states();
         let known: HashSet<State> = states.iter().copied().collect();
-        for &driven in &task.system.lines {
-            model.levels[driven] = levels.min(MAX_LEVELS);
+        for driven in task.system.reached_modes() {
+            model.levels[driven] = match task.system.lines.contains(&driven) {
+                true => levels.min(MAX_LEVELS),
+                false => model.levels[driven] + CROSSTALK_EXTRA_LEVELS,
+            };
             // Beside each high level, the other modes hold as much as a gate's states do, and one quantum more.
             let is_foot =
                 |state: &&State| state.levels()[driven] == 0 && self.model.weight(state) <= 3;
@@ -191,6 +196,7 @@ impl Run {
         Figures {
             gate_error: self.score.error,
             leakage: self.score.leakage,
+            outside_leakage: 0.0,
             duration_ns: drive.duration_ns(),
             peak_amplitude_mhz: 1e3 * drive.peak_amplitude_ghz(),
             model: self.model,
@@ -207,6 +213,7 @@ impl Run {
             idle_zz_khz: self.outcome.idle_zz_ghz.map(|zz| 1e6 * zz),
             leaks,
             convergence,
+            stored_model: None,
         }
     }
 }
@@ -226,7 +233,27 @@ pub(crate) fn converge_within(
     choice: &ModelChoice,
     most_states: usize,
 ) -> Result<Figures> {
-    if let Some(model) = choice.fixed(task.system.modes.len())? {
+    let mut figures = in_model(task, drive, choice, most_states)?;
+    let outside = Outside::new(task, drive)?.leakage;
+    figures.outside_leakage = outside;
+    let rungs = figures
+        .convergence
+        .iter_mut()
+        .map(|rung| &mut rung.gate_error);
+    for figure in rungs.chain([&mut figures.gate_error, &mut figures.leakage]) {
+        *figure = with_outside(*figure, outside);
+    }
+    Ok(figures)
+}
+
+/// The figures of the neighbourhood alone.
+fn in_model(
+    task: &Task,
+    drive: &Drives<'_>,
+    choice: &ModelChoice,
+    most_states: usize,
+) -> Result<Figures> {
+    if let Some(model) = task.system.fixed_model(choice)? {
         return Ok(Run::new(task, drive, model)?.figures(task, drive, Vec::new()));
     }
     let study = Study {

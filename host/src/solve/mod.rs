@@ -5,10 +5,12 @@ pub(crate) mod floquet;
 pub(crate) mod kernel;
 mod lab;
 pub(crate) mod least_squares;
+mod outside;
 mod rotating;
 
 pub(crate) use converge::{converge, converge_within};
 pub(crate) use lab::{Problem, Solver, SteadyMode, decoherence_error};
+pub(crate) use outside::Outside;
 pub(crate) use rotating::{
     Defect, Detail, Ends, FAR_GHZ, Family, Frames, HalfModel, Home, Jump, Member, Outline,
     Response, Superoperator, WholeModel,

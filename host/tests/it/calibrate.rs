@@ -66,12 +66,10 @@ fn a_rehearsal_ends_with_a_pulse_and_a_device_to_go_on_from() {
     std::fs::write(folder.path("drifted.toml"), drifted.to_toml()).unwrap();
     let rebuilt = folder.run("regen run/calibrated.json --device drifted.toml", 0);
     assert!(number(&rebuilt["played_gate_error"]) < 0.02 * number(&rebuilt["stale_gate_error"]));
-    // The device as it was first stated has lost what was learnt of the line.
-    assert!(
-        folder
-            .stderr("regen run/calibrated.json --device qubit", 1)
-            .contains("a recipe keeps it fixed")
-    );
+    // The device as it was first stated says nothing of the line, so what was learnt of that is kept.
+    let said = folder.stderr("regen run/calibrated.json --device qubit -o kept.json", 0);
+    assert!(said.contains("no [[line]] table for \"q\""), "{said}");
+    assert!(folder.read("kept.json").contains("delay_ns"));
 
     assert!(
         folder
@@ -139,7 +137,7 @@ fn bad_rows_are_named_and_nothing_is_lost() {
     let third = good.lines().nth(3).unwrap();
     let in_place = |row: &str| good.replace(third, row);
     let cases = [
-        (in_place(""), "no row for [\"r1-e3\"]"),
+        (in_place(""), "no row for \"r1-e3\""),
         (
             format!("{good}{third}\n"),
             "line 32, row \"r1-e3\": it is given twice",

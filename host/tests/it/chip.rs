@@ -3,9 +3,24 @@
 use crate::support::{Folder, assert_near, assert_refused, fixture, number};
 use chirpgate::{Chip, ChipRequest, Device, Error, Gate, GatePulse, Job, Link, Mode, Role, Task};
 use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Duration;
 
 fn chain() -> Device {
     Device::load(fixture("devices/five-qubits.toml")).unwrap()
+}
+
+/// `count` must be a multiple of five.
+fn ring(count: usize) -> Device {
+    const PATTERN_GHZ: [f64; 5] = [4.75, 4.87, 4.99, 4.81, 4.93];
+    let name = |k: usize| format!("q{}", k % count);
+    let mode = |k| Mode::transmon(&name(k), Role::Qubit, PATTERN_GHZ[k % 5], -330.0);
+    let link = |k| Link::new(&name(k), &name(k + 1), 2.0);
+    Device::new(
+        (0..count).map(mode).collect(),
+        (0..count).map(link).collect(),
+    )
+    .unwrap()
 }
 
 fn request(gates: &[Gate]) -> ChipRequest {
@@ -203,6 +218,40 @@ fn a_folder_of_the_first_release_is_kept_whole() {
     let folder = folder.with("out/records/sx_q0.json", later);
     let refused = chirpgate::chip(&chain(), folder.path("out"), &request, &|_, _, _| ());
     assert_refused(refused, &["later release"]);
+}
+
+#[test]
+fn a_second_run_in_a_folder_is_refused_and_a_killed_one_leaves_no_lock() {
+    const CALL: &str = "chip --device chip.toml --dir out --gates sx --qubits q0";
+    let folder = Folder::new().with("chip.toml", ring(1000).to_toml());
+    let mut first = Command::new(env!("CARGO_BIN_EXE_chirpgate"))
+        .current_dir(folder.path(""))
+        .args("chip --device chip.toml --dir out --threads 1".split(' '))
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    // It makes this folder once it holds the lock.
+    while !folder.path("out/records").exists() && first.try_wait().unwrap().is_none() {
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    let second = std::panic::catch_unwind(|| folder.stderr(CALL, 2));
+    first.kill().unwrap();
+    first.wait().unwrap();
+    assert!(second.unwrap().contains("another call is at work in out"));
+    folder.run(CALL, 0);
+}
+
+#[test]
+fn a_gate_is_the_same_on_a_chip_of_ten_thousand_qubits() {
+    let errors = [10, 10_000].map(|count| {
+        let folder = Folder::new().with("chip.toml", ring(count).to_toml());
+        let printed = folder.run(
+            "chip --device chip.toml --dir out --gates sx --qubits q2",
+            0,
+        );
+        number(&printed["gates"][0]["expected_error"])
+    });
+    assert_eq!(errors[0], errors[1]);
 }
 
 #[test]

@@ -48,6 +48,9 @@ fn a_gate_is_solved_among_its_own_neighbours_however_large_the_chip() {
         (pair.qubits(), pair.drives()),
         (vec!["q1", "q0"], vec!["c1"])
     );
+    // The tone of a cx has the frequency of q0, which q3 shares.
+    let driven = Task::on(chip.clone(), Gate::Cx, &["q1", "q0"], &[]).unwrap();
+    assert_eq!(driven.neighbourhood()[7..], ["q3", "c3"]);
     let single = Task::new(chip, Gate::X, Some("q200")).unwrap();
     assert_eq!(
         single.neighbourhood(),

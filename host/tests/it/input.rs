@@ -164,8 +164,8 @@ fn a_wrong_device_is_refused_with_the_line_and_the_likely_meaning() {
     }
     assert_refused(device(""), &["empty"]);
     assert_refused(
-        device(DEVICE.to_owned() + &" ".repeat(1 << 20)),
-        &["limit of 1 MiB"],
+        device(DEVICE.to_owned() + &" ".repeat(4 << 20)),
+        &["limit of 4 MiB"],
     );
 }
 

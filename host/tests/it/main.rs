@@ -13,6 +13,7 @@ mod input;
 mod job;
 mod layout;
 mod lines;
+mod reach;
 mod reference;
 mod regen;
 mod released;

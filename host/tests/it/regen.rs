@@ -1,6 +1,6 @@
 //! Regeneration and the precision study, in this process.
 
-use crate::support::{Folder, designed, fixture};
+use crate::support::{Folder, designed, fixture, number};
 use chirpgate::{
     Arithmetic, Device, Error, GatePulse, Nonlinearity, Precision, PrecisionRequest, RegenRequest,
     Regeneration, Result, Task,
@@ -195,6 +195,60 @@ fn a_calibrated_gate_follows_its_echoes_and_its_gain_over_the_whole_range() {
         "{found:?}"
     );
     assert!(matches!(drifted("gain = 0.7093"), Err(Error::Unmet(text)) if text.contains("gain")));
+}
+
+#[test]
+fn a_line_that_the_new_file_leaves_out_is_kept_and_named() {
+    const QUBIT: &str =
+        "[[mode]]\nname = 'q'\nrole = 'qubit'\nanharmonicity_mhz = -300\nfrequency_ghz =";
+    const LINE: &str = "[[line]]\nmode = 'q'\n";
+    const LEARNT: &str = "phase_rad = 0.7\ngain = 0.95\n";
+    let folder = Folder::new()
+        .with("old.toml", format!("{QUBIT} 5.0\n{LINE}{LEARNT}"))
+        .with("true.toml", format!("{QUBIT} 5.001\n{LINE}{LEARNT}"))
+        .with("silent.toml", format!("{QUBIT} 5.001\n"))
+        .with("ideal.toml", format!("{QUBIT} 5.001\n{LINE}"));
+    folder.run(
+        "design sx --device old.toml --minimise control -o sx.json",
+        0,
+    );
+    let said = folder.stderr("regen sx.json --device silent.toml -o new.json", 0);
+    assert!(said.contains("no [[line]] table for \"q\""), "{said}");
+    let [claimed, real] =
+        ["", " --device true.toml"].map(|flag| folder.run(&format!("verify new.json{flag}"), 0));
+    assert!(number(&real["gate_error"]) < 1e-7, "{real}");
+    assert_eq!(claimed["z_after_rad"], real["z_after_rad"]);
+
+    assert!(
+        !folder
+            .stderr("regen sx.json --device true.toml", 0)
+            .contains("warning")
+    );
+    let said = folder.stderr("regen sx.json --device ideal.toml", 0);
+    assert!(said.contains("\"q\" had gain = 0.9500"), "{said}");
+    let said = folder.stderr("verify sx.json --device silent.toml", 0);
+    assert!(
+        said.contains("the line of \"q\", which this device leaves out"),
+        "{said}"
+    );
+}
+
+#[test]
+fn a_chips_gate_regenerates_with_the_chips_own_file() {
+    let folder = crate::released::stored();
+    let drifted = folder.read("lima.toml").replace("5.3033", "5.3043");
+    let folder = folder.with("drifted.toml", drifted);
+    let found = folder.run("regen chip/sx_q3.json --device drifted.toml -o new.json", 0);
+    let checked = folder.run("verify new.json --device drifted.toml", 0);
+    assert!(
+        number(&checked["gate_error"]) < 0.1 * number(&found["stale_gate_error"]),
+        "{found}"
+    );
+    assert!(
+        folder
+            .stderr("regen chip/sx_q3.json --device qubit", 2)
+            .contains("has none named \"q1\"")
+    );
 }
 
 #[test]

@@ -63,7 +63,7 @@ impl Folder {
         std::fs::read_to_string(self.path(name)).unwrap()
     }
 
-    /// Runs the program with the words of `line`, and checks its exit status.
+    /// Runs the program with the words of `line`, and checks its exit status, and that no message has a debug form.
     #[track_caller]
     pub fn output(&self, line: &str, status: i32) -> Output {
         let output = Command::new(env!("CARGO_BIN_EXE_chirpgate"))
@@ -71,11 +71,12 @@ impl Folder {
             .args(line.split(' '))
             .output()
             .unwrap();
-        assert_eq!(
-            output.status.code(),
-            Some(status),
-            "{line}: {}",
-            String::from_utf8_lossy(&output.stderr)
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(status), "{line}: {said}");
+        let debug_forms = ["[\"", "[(", "Some("];
+        assert!(
+            !debug_forms.iter().any(|form| said.contains(form)),
+            "{line}: {said}"
         );
         output
     }

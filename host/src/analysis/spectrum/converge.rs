@@ -80,7 +80,7 @@ impl History {
 }
 
 pub(super) fn solve(system: &System, path: &Path, choice: &ModelChoice) -> Result<Solved> {
-    match choice.fixed(system.modes.len())? {
+    match system.fixed_model(choice)? {
         Some(model) => in_fixed_model(Dressed::new(system, &model)?, path),
         None if !system.suits_core() => converged_on_sites(system, path, choice.coupling),
         None if system.modes.len() == 1 => converged_on_levels(system, path, choice.coupling),

@@ -296,7 +296,7 @@ pub fn static_zz(device: &Device, sweep: &CouplerSweep) -> Result<StaticZz> {
     }
     super::check_points(sweep.points)?;
     let pair = Pair::new(device, &sweep.qubits)?;
-    let found = match sweep.model.fixed(pair.task.system.modes.len())? {
+    let found = match pair.task.system.fixed_model(&sweep.model)? {
         Some(model) => pair.solve(sweep, model)?,
         None => pair.converged(sweep)?,
     };

@@ -109,8 +109,8 @@ impl Sweep {
         };
         ensure!(
             !task.line_is_a_guess(),
-            "with no coupler to drive, nothing says which line plays the tone: name one or both of {:?} with `drives`",
-            task.qubits()
+            "with no coupler to drive, nothing says which line plays the tone: name one or both of {} with `drives`",
+            listed(&task.qubits())
         );
         Ok(task)
     }

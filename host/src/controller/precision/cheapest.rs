@@ -3,7 +3,7 @@
 use super::run::Joined;
 use super::settings::Knob;
 use super::{Arithmetic, Bench, PrecisionRow, PrecisionSettings};
-use crate::controller::recipe::{Draft, error_with, model_choice, refused};
+use crate::controller::recipe::{Draft, error_with, refused};
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::pulse::Drives;
@@ -93,7 +93,7 @@ impl Bench<'_> {
             run.refusal
                 .map_or(Ok(()), |refusal| Err(refused(refusal)))?;
             let drives = Drives::all(&run.drives);
-            let figures = converge(&task, &drives, &model_choice(self.gate))?;
+            let figures = converge(&task, &drives, &self.gate.figures.model_choice())?;
             if figures.is_unsettled() {
                 return Err(Error::Unmet("the error did not converge".into()));
             }

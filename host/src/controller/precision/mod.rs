@@ -85,6 +85,8 @@ pub struct PrecisionStudy {
     pub model: Truncation,
     /// If a target was given and no combination meets it: that, and the remedy.
     pub missed: Option<String>,
+    /// What was assumed where the drifted device says less than the pulse's own.
+    pub warnings: Vec<String>,
 }
 
 impl PrecisionStudy {
@@ -141,6 +143,10 @@ pub(crate) fn study_precision(
         .as_ref()
         .map(|device| Drift::new(gate, &scope, device));
     let given = given.transpose()?;
+    let warnings = given
+        .iter()
+        .flat_map(|drift| drift.warnings.clone())
+        .collect();
     let open = |image: &PathBuf| {
         Remote::open(
             &Connection::Firmware(image.clone()),
@@ -271,6 +277,7 @@ pub(crate) fn study_precision(
         drift_mhz: bench.device.iter().zip(&blank.nominal).map(moved).collect(),
         model: bench.model,
         missed,
+        warnings,
     })
 }
 

@@ -23,8 +23,8 @@ pub(crate) use vouch::Corners;
 use crate::controller::outcome::played_error;
 use crate::error::{Error, Result, ensure};
 use crate::job;
-use crate::model::{ModelChoice, Truncation};
-use crate::pulse::{Drives, GatePulse, Method, Task};
+use crate::model::Truncation;
+use crate::pulse::{Drives, GatePulse, Method, Task, check_one_carrier};
 use crate::solve::{Solver, converge};
 use chirpgate_core::{Recipe, Refusal};
 use class::Class;
@@ -103,7 +103,12 @@ pub(crate) fn rescored(gate: &GatePulse, target_error: Option<f64>) -> Result<Ga
         "`target_error` is {}: give a number between 0 and 1, such as 1e-4",
         target_error.unwrap_or(0.0)
     );
-    let figures = converge(gate.task(), &gate.drives(), &model_choice(gate))?;
+    check_one_carrier(
+        &gate.drives(),
+        "a controller",
+        "export this gate as samples",
+    )?;
+    let figures = converge(gate.task(), &gate.drives(), &gate.figures.model_choice())?;
     let fresh = figures.gate_error;
     let stored = gate.figures().gate_error;
     // The default limit grows with the pulse's own error, so a damaged pulse would raise its own.
@@ -122,18 +127,6 @@ pub(crate) fn rescored(gate: &GatePulse, target_error: Option<f64>) -> Result<Ga
         figures,
         ..gate.clone()
     })
-}
-
-/// The model that a gate was designed in: a converged one, unless its levels were fixed.
-pub(crate) fn model_choice(gate: &GatePulse) -> ModelChoice {
-    let model = &gate.figures().model;
-    ModelChoice::new(
-        gate.figures()
-            .uncertainty
-            .is_none()
-            .then(|| model.levels.clone()),
-        model.coupling,
-    )
 }
 
 /// The largest error that a controller accepts unless it is told otherwise.

@@ -120,7 +120,7 @@ impl Scope {
             mode.frequency_ghz = new.frequency_ghz;
             mode.anharmonicity_mhz = 1e3 * new.anharmonicity_ghz;
         }
-        task.changed(Some(device), None, &[], &[])
+        task.moved_to(device)
     }
 }
 

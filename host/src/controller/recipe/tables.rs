@@ -1,6 +1,5 @@
 //! The dressed states that a pulse needs, and their slopes in the device's parameters.
 
-use super::model_choice;
 use super::scope::Scope;
 use super::wiring::Wiring;
 use crate::device::{Nonlinearity, Parameters};
@@ -119,7 +118,7 @@ fn large_model(gate: &GatePulse, scope: &Scope) -> Result<(Truncation, i16)> {
     let system = &gate.task().system;
     let modes = system.modes.len();
     let coupling = gate.figures().model.coupling;
-    if let Some(fixed) = model_choice(gate).fixed(modes)? {
+    if let Some(fixed) = system.fixed_model(&gate.figures.model_choice())? {
         return Ok((fixed, i16::MAX));
     }
     let truncation = match modes {

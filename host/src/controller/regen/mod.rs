@@ -16,7 +16,7 @@ use crate::controller::in_mhz;
 use crate::controller::link::{Connection, Order, Rebuilt, Remote};
 use crate::controller::outcome::Outcome;
 use crate::controller::recipe::{
-    Draft, MAKING, Scope, draft, error_with, model_choice, refused, rescored, usual_limit,
+    Draft, MAKING, Scope, draft, error_with, refused, rescored, usual_limit,
 };
 use crate::device::Device;
 use crate::error::{Result, ensure};
@@ -136,7 +136,7 @@ pub(crate) fn regenerate(
     let (mut remote, scope) = request.open(gate.task(), scope)?;
     // The oldest firmware may take less.
     check_ranges(gate.task(), &scope, drift.task.device())?;
-    let task = &drift.task;
+    let task = &drift.judged_task(gate)?;
     progress(MAKING, 0, 3);
     let gate = &rescored(gate, request.target_error)?;
     let bytes = draft_for(gate, &scope, &drift, request.target_error)?.bytes();
@@ -181,7 +181,7 @@ pub(crate) fn regenerate(
         samples,
         ..
     } = rebuilt;
-    let stale = || converge(task, &gate.drives(), &model_choice(gate));
+    let stale = || converge(task, &gate.drives(), &gate.figures.model_choice());
     let (stale, new) = parallel::join(stale, || scored(gate, task, &outcome));
     let (pulse, played_gate_error) = new?;
     let radians = |side: usize| {
@@ -216,6 +216,7 @@ pub(crate) fn regenerate(
         precision: request.precision,
         board,
         missed: None,
+        warnings: drift.warnings,
     };
     found.missed = found.shortfall();
     Ok(found)
@@ -247,7 +248,7 @@ fn draft_for(
 
 /// A controller's pulse with the reference solver's figures, and its error as the controller plays it.
 fn scored(gate: &GatePulse, task: &Task, outcome: &Outcome) -> Result<(GatePulse, f64)> {
-    let choice = model_choice(gate);
+    let choice = gate.figures.model_choice();
     let drives = Drives::shaped(&outcome.lines);
     let figures = converge(task, &drives, &choice)?;
     let played = error_with(task, &figures.model, &drives, outcome.z_turns)?;

@@ -75,6 +75,8 @@ pub struct Regeneration {
     pub board: Option<BoardFigures>,
     /// Why the result must not be used, if the checks on the host fault it.
     pub missed: Option<String>,
+    /// What was assumed where the drifted device says less than the pulse's own.
+    pub warnings: Vec<String>,
 }
 
 /// What a regeneration cost on a board. Under QEMU the counts are of instructions, not cycles.

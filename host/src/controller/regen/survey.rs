@@ -5,9 +5,7 @@ use crate::analysis;
 use crate::controller::in_mhz;
 use crate::controller::link::{Connection, Order, Rebuilt, Remote};
 use crate::controller::outcome::Outcome;
-use crate::controller::recipe::{
-    Draft, MAKING, Scope, draft, model_choice, refused, rescored, sufficient_model,
-};
+use crate::controller::recipe::{Draft, MAKING, Scope, draft, refused, rescored, sufficient_model};
 use crate::error::{Error, Result, ensure};
 use crate::job::{self, Progress};
 use crate::model::Truncation;
@@ -254,7 +252,7 @@ fn entry_model(gate: &GatePulse, entry: &Entry) -> Result<Truncation> {
     let figures = converge(
         &gate.task().for_entry()?,
         &Drives::one(&ramp),
-        &model_choice(gate),
+        &gate.figures.model_choice(),
     )?;
     if figures.is_unsettled() {
         return Err(Error::Unmet("the error of the ramp into the idle drive did not converge as levels were added: design the gate again".into()));

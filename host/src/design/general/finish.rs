@@ -52,7 +52,7 @@ pub(crate) fn finish(
             (search.progress)("verifying in the lab frame", 0, 1);
             Finished::verified(task.clone(), pulse.lines.clone(), candidate.cost, choice)
         };
-        let model = match choice.fixed(task.system.modes.len())? {
+        let model = match task.system.fixed_model(choice)? {
             Some(fixed) => fixed,
             None => task.system.up_to(
                 quanta_reached(&search, &candidate.pulse) + SPARE_QUANTA,

@@ -81,11 +81,14 @@ impl<'a> Scales<'a> {
         );
         let nominal = family.nominal()?;
         let played = nominal.envelopes(&pulse.lines);
-        let scatter = Scatter::new(&family, task.target, &played)?;
-        let moves = scatter.moves(false)?;
-        let mismatch = match drawn_pairs {
-            0 => (&moves * &family.doubts.root).norm_squared(),
-            pairs => scatter.mean_error(&moves, pairs)?,
+        let (moves, mismatch) = {
+            let scatter = Scatter::new(&family, task.target, &played)?;
+            let moves = scatter.moves(false)?;
+            let mismatch = match drawn_pairs {
+                0 => (&moves * &family.doubts.root).norm_squared(),
+                pairs => scatter.mean_error(&moves, pairs)?,
+            };
+            (moves, mismatch)
         };
         let errors = nominal.decay_errors(family.dressed, &self.jumps, &played);
         let each = self.jumps.iter().zip(errors);

@@ -75,8 +75,7 @@ pub(crate) fn entry(
     let (plain, fast) = plain_ramp(levels, gate.carrier_ghz, gate.idle_amplitude_ghz)?;
     let small = Solver::new(
         &identity.system,
-        &choice
-            .fixed(identity.system.modes.len())?
+        &(identity.system.fixed_model(choice)?)
             .unwrap_or(identity.system.up_to(6, choice.coupling)),
     )?;
 

@@ -78,7 +78,7 @@ impl Device {
     /// One of the built-in devices `qubit`, `cz` and `cz-always-on`, or else the TOML file at this path.
     ///
     /// # Errors
-    /// - [`Error::Input`] if there is no such device or file, the file is empty, not text or over 1
+    /// - [`Error::Input`] if there is no such device or file, the file is empty, not text or over 4
     ///   MiB, or [`from_toml`](Self::from_toml) refuses it.
     /// - [`Error::File`] if it exists, but cannot be read.
     pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self> {
@@ -169,8 +169,13 @@ impl Device {
             covariance: covariances.pop(),
             modes,
         };
+        let indices = device.indices();
+        let has_strong_coupling = device.couplings.iter().any(Link::is_strong);
         for (link, section) in device.couplings.iter().zip(&links) {
-            section.optional("strength_mhz", |_| device.check_strength(link))?;
+            let ends = (link.between.each_ref()).map(|name| &device.modes[indices[name.as_str()]]);
+            section.optional("strength_mhz", |_| {
+                link.check_strength(ends, has_strong_coupling)
+            })?;
         }
         device.validate()?;
         Ok(device)

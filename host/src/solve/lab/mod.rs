@@ -98,11 +98,16 @@ impl Solver {
         self.watch(drive, self.step_ns(drive), f64::INFINITY, &mut |_, _| ())
     }
 
-    /// The propagator between the states `starts` in place of the computational ones, in the frames of those.
-    /// For a drive with no idle drive.
-    pub(crate) fn run_from(&self, drive: &Drives<'_>, starts: &[usize]) -> Result<GateMatrix<f64>> {
+    /// The propagator between the states `starts` in place of the computational ones, in the frames of those,
+    /// from where they [end](Self::states_after). For a drive with no idle drive.
+    pub(crate) fn propagator(
+        &self,
+        drive: &Drives<'_>,
+        starts: &[usize],
+        ends: &Rows,
+    ) -> Result<GateMatrix<f64>> {
         let basis = Rows::basis(self.dressed.states.len(), starts.iter().copied());
-        let mut matrix = overlaps(&basis, &self.states_after(drive, starts)?);
+        let mut matrix = overlaps(&basis, ends);
         into_frames(
             &mut matrix,
             &IdleModes::new(self, None)?,

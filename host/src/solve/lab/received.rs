@@ -1,12 +1,14 @@
 //! What each mode receives when the lines are not ideal.
 
 use crate::model::System;
-use crate::pulse::{Drive, Drives, Envelope, Tone, mean_frequency_ghz};
+use crate::pulse::{Drive, Drives, Envelope, Tone, extent_ghz, mean_frequency_ghz};
 use chirpgate_core::Real;
 use num_complex::Complex64;
 
-/// The spacing of the samples that a tilt and the echoes are worked out on.
+/// The spacing of the samples that a tilt and the echoes are worked out on,
 const CELL_NS: f64 = 0.125;
+/// and the most that a tone may turn from one to the next, if the line plays some far from its mean frequency.
+const CELL_TURNS: f64 = 0.125;
 
 /// One line's signal after its transfer: a multiple of the waveform itself, which keeps any step in it
 /// sharp, and a small rest.
@@ -35,10 +37,17 @@ pub(super) fn tail_ns(system: &System) -> f64 {
 }
 
 pub(super) fn arrivals<'a>(system: &System, drives: &'a Drives<'_>) -> Vec<Arrival<'a>> {
-    let cells = (drives.duration_ns() / CELL_NS).ceil() as usize;
     let mut arrivals = Vec::new();
     for (&line, drive) in system.lines.iter().zip(drives.iter()) {
-        let played = Envelope::of_drive(&**drive, mean_frequency_ghz(&**drive), cells);
+        let carrier_ghz = mean_frequency_ghz(&**drive);
+        let ends_ghz = system.transfers[line]
+            .is_dispersive()
+            .then(|| extent_ghz(&**drive));
+        let cell_ns = (ends_ghz.flatten().into_iter().flatten())
+            .map(|end_ghz| CELL_TURNS / (end_ghz - carrier_ghz).abs())
+            .fold(CELL_NS, f64::min);
+        let cells = (drives.duration_ns() / cell_ns).ceil() as usize;
+        let played = Envelope::of_drive(&**drive, carrier_ghz, cells);
         let paths = system.transfers[line].paths(played.carrier_ghz);
         let tail_cells = (tail_ns(system) / played.step_ns).ceil() as usize;
         let mut rest = played.through(&paths, cells + tail_cells);

@@ -1,7 +1,7 @@
 //! What a pulse may reach, and how finely it is modelled.
 
 use crate::model::Reach;
-use crate::pulse::{Drives, Line, Moment, moments};
+use crate::pulse::{CARRIER_REACH_GHZ, Drives, Line, Moment, extent_ghz, moments};
 use crate::sort::Sort;
 use chirpgate_core::Controls;
 
@@ -120,6 +120,18 @@ impl Outline {
             weak_share: WEAK_SHARE,
             ..self
         }
+    }
+
+    /// Whether one carrier in its band stands for all that these drives play.
+    pub(crate) fn holds(&self, drives: &Drives<'_>) -> bool {
+        let [low_ghz, high_ghz] = self.reach.band_ghz;
+        let near = low_ghz - CARRIER_REACH_GHZ..=high_ghz + CARRIER_REACH_GHZ;
+        let mut ends_ghz = drives
+            .iter()
+            .filter_map(|drive| extent_ghz(&**drive))
+            .flatten();
+        high_ghz - low_ghz <= 2.0 * CARRIER_REACH_GHZ
+            && ends_ghz.all(|end_ghz| near.contains(&end_ghz))
     }
 
     /// The middle of its band.

@@ -1,0 +1,140 @@
+//! One pulse on all the devices that the uncertainties allow.
+
+use crate::error::Result;
+use crate::job;
+use crate::model::{Doubts, Slopes};
+use crate::parallel;
+use crate::pulse::{Drives, Envelope};
+use crate::solve::kernel::amplitude;
+use crate::solve::{Defect, Ends, Family, Frames, Solver};
+use chirpgate_core::Target;
+use nalgebra::{DMatrix, DVector};
+
+/// Under this, an error is the square of its defect.
+const SMALL_ERROR: f64 = 0.01;
+
+/// The pulse's defect on the device at some offsets.
+type DefectAt<'a> = Box<dyn Fn(&DVector<f64>) -> Result<Defect> + Sync + 'a>;
+
+pub(crate) struct Scatter<'a> {
+    doubts: &'a Doubts,
+    defect_at: DefectAt<'a>,
+    /// On the device as it is stated.
+    pub(crate) nominal: Defect,
+}
+
+impl<'a> Scatter<'a> {
+    /// In a family's small model, which has one carrier.
+    pub(crate) fn new(
+        family: &'a Family<'a>,
+        target: Target,
+        played: &'a [Envelope],
+    ) -> Result<Self> {
+        let defect_at =
+            move |offsets: &DVector<f64>| Ok(family.member(offsets)?.defect(&target, played));
+        Self::of(&family.doubts, Box::new(defect_at))
+    }
+
+    /// By the reference solver, which takes any drives, and far longer.
+    pub(super) fn in_lab_frame(
+        slopes: &'a Slopes<'a>,
+        doubts: &'a Doubts,
+        target: Target,
+        drives: &'a Drives<'a>,
+    ) -> Result<Self> {
+        let defect_at = move |offsets: &DVector<f64>| {
+            let solver = Solver::new(
+                &slopes.moved_system(doubts, offsets),
+                &slopes.dressed.truncation,
+            )?;
+            let starts = solver.dressed.computational();
+            let states = solver.states_after(drives, &starts)?;
+            let others = (0..states.len()).filter(|level| !starts.contains(level));
+            let levels = Vec::from_iter(starts.iter().copied().chain(others));
+            let ends = Ends::from_fn(levels.len(), starts.len(), |row, column| {
+                amplitude(&states[levels[row]], column)
+            });
+            let frames = Frames::new(&solver.dressed, &starts);
+            Ok(Defect::of_gate(
+                &target,
+                &frames,
+                drives.duration_ns(),
+                ends,
+            ))
+        };
+        Self::of(doubts, Box::new(defect_at))
+    }
+
+    fn of(doubts: &'a Doubts, defect_at: DefectAt<'a>) -> Result<Self> {
+        Ok(Self {
+            nominal: defect_at(&DVector::zeros(doubts.len()))?,
+            doubts,
+            defect_at,
+        })
+    }
+
+    fn defect(&self, offsets: &DVector<f64>) -> Result<Defect> {
+        job::checkpoint()?;
+        // A gate that ends in an even superposition would otherwise take its leaks' phases against either half.
+        Ok((self.defect_at)(offsets)?.anchored_like(&self.nominal))
+    }
+
+    /// A column for each unknown: how the defect moves if it is one standard deviation high. With
+    /// `both_ways`, the column has the mean size of the moves either way.
+    pub(crate) fn moves(&self, both_ways: bool) -> Result<DMatrix<f64>> {
+        let (doubts, nominal) = (self.doubts, self.nominal.residuals());
+        let column = |index: usize| {
+            let moved = |by: f64| {
+                self.defect(&doubts.along(index, by))
+                    .map(|defect| defect.residuals() - &nominal)
+            };
+            let up = moved(1.0)?;
+            if !both_ways {
+                return Ok(up);
+            }
+            let down = moved(-1.0)?;
+            let size = (0.5 * (up.norm_squared() + down.norm_squared())).sqrt();
+            Ok((&up - down)
+                .try_normalize(0.0)
+                .map_or(up, |direction| direction * size))
+        };
+        let columns = parallel::try_map(0..doubts.len(), column)?;
+        Ok(DMatrix::from_fn(
+            nominal.len(),
+            columns.len(),
+            |row, column| columns[column][row],
+        ))
+    }
+
+    /// The mean error that is added, from `moves` and so many pairs of drawn devices.
+    ///
+    /// The mean over all devices is known exactly if the defect is linear. So the draws only measure how
+    /// far it is from linear, and few of them do.
+    pub(crate) fn mean_error(&self, moves: &DMatrix<f64>, pairs: usize) -> Result<f64> {
+        let doubts = self.doubts;
+        let mut random = fastrand::Rng::with_seed(1);
+        let draws: Vec<DVector<f64>> = (0..pairs).map(|_| doubts.drawn(&mut random)).collect();
+        let nominal = self.nominal.residuals();
+        // The difference of two small errors would hold mostly the small model's own flaw.
+        let one_way = |offsets: &DVector<f64>| {
+            self.defect(offsets)
+                .map(|defect| match defect.error < SMALL_ERROR {
+                    true => (defect.residuals() - &nominal).norm_squared(),
+                    false => defect.error - self.nominal.error,
+                })
+        };
+        let added = |offsets: &DVector<f64>| Ok(0.5 * (one_way(offsets)? + one_way(&-offsets)?));
+        let found: f64 = parallel::try_map(&draws, added)?.iter().sum();
+        let linear: f64 = draws
+            .iter()
+            .map(|offsets| (moves * offsets).norm_squared())
+            .sum();
+        let all = (moves * &doubts.root).norm_squared();
+        let mean = if linear > 0.0 {
+            all * found / linear
+        } else {
+            0.0
+        };
+        Ok(mean.clamp(0.0, 1.0 - self.nominal.error))
+    }
+}

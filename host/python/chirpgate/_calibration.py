@@ -1,19 +1,18 @@
 """Tuning a pulse on the real device."""
 
-import csv
-import io
 import json
 import os
 import pathlib
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from . import _native, _plots
-from ._call import Path, call, file_name, write
+from ._call import Path, call, file_name
+from ._counts import BitOrder, Counts, keep
 from ._errors import InputError, refusal, warn
 from ._progress import Progress
 from ._pulse import Pulse, native_pulse
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Plan = dict[str, Any]
-Counts = Mapping[str, Mapping[str, int]]
 Lab = Callable[[Plan], Counts | Path | None]
 
 
@@ -81,37 +79,13 @@ def _read_plan(status: dict[str, Any]) -> Plan:
     return {**plan, "path": str(path), "counts": status["counts"]}
 
 
-def _counts_csv(counts: Counts, qubits: int) -> str:
-    if not all(isinstance(row, Mapping) for row in counts.values()):
-        raise InputError("`run` must map each experiment's id to a mapping, such as {'r1-e1': {'00': 12, '01': 988}}")
-    for outcome in (str(outcome) for row in counts.values() for outcome in row):
-        if len(outcome) != qubits or not outcome.isdecimal():
-            raise InputError(f"`run` gave the outcome {outcome!r}: give one digit for each qubit, as {'0' * qubits!r}")
-    # An outcome that never came may be left out.
-    usual = [format(outcome, f"0{qubits}b") for outcome in range(2**qubits)]
-    outcomes = dict.fromkeys(usual + [str(outcome) for row in counts.values() for outcome in row])
-    text = io.StringIO()
-    writer = csv.DictWriter(text, ["id", *outcomes], restval=0)
-    writer.writeheader()
-    for name, row in counts.items():
-        writer.writerow({"id": name, **{str(outcome): count for outcome, count in row.items()}})
-    return text.getvalue()
-
-
-def _play(run: Lab, status: dict[str, Any]) -> None:
-    """Has the lab play the open round, and leaves its counts in the folder."""
-    path = pathlib.Path(status["counts"])
-    counts = run(_read_plan(status))
-    if isinstance(counts, Mapping):
-        write(path, _counts_csv(counts, len(status["qubits"])))
-    elif isinstance(counts, str | os.PathLike) and os.path.isfile(counts):
-        write(path, pathlib.Path(counts).read_bytes())
-    elif counts is not None or not path.exists():
-        shown = (
-            f"the path {counts}, which is no file" if isinstance(counts, str | os.PathLike) else type(counts).__name__
-        )
-        remedy = "return the counts as {id: {outcome: count}} or as a file's path, or write them to plan['counts']"
-        raise InputError(f"`run` gave {shown}: {remedy}")
+def _rounds(run: Lab | None, bit_order: BitOrder | None, progress: Progress, **options: Any) -> dict[str, Any]:
+    """Has the lab play each round, and returns the status after the last."""
+    status = answer(call(_native.calibrate, progress, **options))
+    while run is not None and not status["done"]:
+        keep(run(_read_plan(status)), pathlib.Path(status["counts"]), len(status["qubits"]), bit_order)
+        status = answer(call(_native.calibrate, progress, **options))
+    return status
 
 
 def calibrate(
@@ -120,6 +94,7 @@ def calibrate(
     *,
     dir: Path | None = None,
     simulate: int | None = None,
+    bit_order: BitOrder | None = None,
     threads: int | None = None,
     progress: Progress = True,
 ) -> Calibration:
@@ -129,7 +104,11 @@ def calibrate(
     arrays ``t_ns`` and ``iq_mhz`` too. It returns the counts, as ``{id: {outcome: count}}`` or as a CSV
     file's path. With ``simulate`` in its place, a simulated lab with that seed plays every round.
 
-    The run is kept in ``dir``, and a second call with that folder goes on from where the first stopped.
+    An outcome is one digit for each qubit, the first on the left; or an integer, or hexadecimal text. On two qubits
+    a number needs ``bit_order``. With ``"qiskit"`` the first qubit is the lowest bit, and the right one of digits too.
+
+    The run is kept in ``dir``, and a second call with that folder goes on from where the first stopped. Without
+    ``dir``, a temporary folder is kept if the run fails or misses, and a warning names it.
 
     >>> tuned = cg.calibrate(x, simulate=1)
     >>> tuned.calibrated_error < 1e-4
@@ -139,23 +118,21 @@ def calibrate(
         raise InputError("give either `run`, which plays a plan in your lab, or the seed `simulate`")
     if run is not None and not callable(run):
         raise refusal("run", run, "a function that plays a plan and returns its counts. A folder goes in `dir`")
+    if bit_order not in (None, *get_args(BitOrder)):
+        raise refusal("bit_order", bit_order, "'qiskit' or 'chirpgate'")
     options = dict(pulse=native_pulse(pulse), simulate=simulate, threads=threads)
     # Absolute, since the lab may change the working directory.
     folder = (
         tempfile.mkdtemp(prefix="chirpgate-") if dir is None else os.path.abspath(file_name("dir", dir, "a folder"))
     )
+    has_succeeded = False
     try:
-        status = answer(call(_native.calibrate, progress, **options, dir=folder))
-        while run is not None and not status["done"]:
-            _play(run, status)
-            status = answer(call(_native.calibrate, progress, **options, dir=folder))
-        return Calibration(status)
-    except BaseException:
-        # A lab's time is dear, so its counts outlive a failure.
-        if dir is None and run is not None and any(pathlib.Path(folder).glob("*/counts.csv")):
-            dir = folder
-            warn([f"the counts so far are kept: to go on from them, call again with dir={folder!r}"])
-        raise
+        tuned = Calibration(_rounds(run, bit_order, progress, **options, dir=folder))
+        has_succeeded = tuned.missed is None
+        return tuned
     finally:
-        if dir is None:
+        # A lab's time is dear, so whatever it gave outlives a failure.
+        if dir is None and not has_succeeded and any(pathlib.Path(folder).glob("round-*")):
+            warn([f"the run is kept, with any counts so far: to go on from there, call again with dir={folder!r}"])
+        elif dir is None:
             shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,96 @@
+"""What a lab's function returns, as a round's counts."""
+
+import collections
+import csv
+import io
+import itertools
+import json
+import os
+import pathlib
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+from ._call import Path, plain, write
+from ._errors import InputError
+
+BitOrder = Literal["chirpgate", "qiskit"]
+Counts = Mapping[str, Mapping[Any, int]]
+
+_PREFIXED = re.compile(r"0x[0-9a-f]+|0b[01]+", re.IGNORECASE)
+_ORDERS = "bit_order='qiskit' if the first qubit is the lowest bit, or 'chirpgate' if it is the highest"
+
+
+def _as_json(value: Any) -> Any:
+    """Any value as plain data, with all of its numbers."""
+    # Qiskit's results and pandas' tables have this method.
+    value = plain(value.to_dict() if hasattr(value, "to_dict") else value)
+    if isinstance(value, Mapping):
+        return {str(plain(key)): _as_json(inner) for key, inner in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return [_as_json(inner) for inner in value]
+    return value if value is None or isinstance(value, str | int | float) else repr(value)
+
+
+def _saved(returned: object, folder: pathlib.Path) -> pathlib.Path:
+    """Writes what the lab returned, whatever its shape, beside what it returned before."""
+    names = (folder / f"returned-{number}.json" for number in itertools.count(1))
+    path = next(name for name in names if not name.exists())
+    write(path, json.dumps(_as_json(returned), indent=1) + "\n")
+    return path
+
+
+def _outcome(key: Any, qubits: int, bit_order: BitOrder | None) -> str:
+    """A key as one digit for each qubit, the first on the left."""
+    key = plain(key)
+    # Qiskit puts a space between two registers.
+    text = str(key).replace(" ", "")
+    if text.isdecimal() and len(text) == qubits:
+        return text[::-1] if bit_order == "qiskit" else text
+    # A number that went through JSON is text, and looks like digits that have lost their zeros.
+    is_decimal = text.isdecimal() and (isinstance(key, int) or bit_order is not None) and text == str(int(text))
+    if not (is_decimal or _PREFIXED.fullmatch(text)) or int(text, 0) >= 2**qubits:
+        raise InputError(f"`run` gave the outcome {key!r}: give one digit for each qubit, as {'0' * qubits!r}")
+    bits = format(int(text, 0), f"0{qubits}b")
+    if bit_order is None and bits != bits[::-1]:
+        raise InputError(f"`run` gave the outcome {key!r}, which may mean {bits!r} or {bits[::-1]!r}: give {_ORDERS}")
+    return bits[::-1] if bit_order == "qiskit" else bits
+
+
+def _csv(counts: Counts, qubits: int, bit_order: BitOrder | None) -> str:
+    if not all(isinstance(row, Mapping) for row in counts.values()):
+        raise InputError("`run` must map each experiment's id to a mapping, such as {'r1-e1': {'00': 12, '01': 988}}")
+    rows = {}
+    for name, row in counts.items():
+        rows[name] = {_outcome(key, qubits, bit_order): count for key, count in row.items()}
+        if len(rows[name]) < len(row):
+            (twice, _), *_ = collections.Counter(_outcome(key, qubits, bit_order) for key in row).most_common()
+            raise InputError(f"`run` gave the outcome {twice!r} of {name!r} under two keys: give it once")
+    # An outcome that never came may be left out.
+    usual = [format(outcome, f"0{qubits}b") for outcome in range(2**qubits)]
+    outcomes = dict.fromkeys(usual + [outcome for row in rows.values() for outcome in row])
+    text = io.StringIO()
+    writer = csv.DictWriter(text, ["id", *outcomes], restval=0)
+    writer.writeheader()
+    writer.writerows({"id": name, **row} for name, row in rows.items())
+    return text.getvalue()
+
+
+def keep(returned: Counts | Path | None, path: pathlib.Path, qubits: int, bit_order: BitOrder | None) -> None:
+    """Leaves a round's counts at ``path``. They are saved as they came before they are read."""
+    remedy = "return the counts as {id: {outcome: count}} or as a file's path, or write them to plan['counts']"
+    if returned is None:
+        if not path.exists():
+            raise InputError(f"`run` gave None: {remedy}")
+    elif isinstance(returned, str | os.PathLike) and os.path.isfile(returned):
+        write(path, pathlib.Path(returned).read_bytes())
+    else:
+        saved = _saved(returned, path.parent)
+        try:
+            if isinstance(returned, str | os.PathLike):
+                raise InputError(f"`run` gave the path {returned}, which is no file: {remedy}")
+            if not isinstance(returned, Mapping):
+                raise InputError(f"`run` gave {type(returned).__name__}: {remedy}")
+            write(path, _csv(returned, qubits, bit_order))
+        except InputError as error:
+            raise type(error)(f"{error}. What it gave is saved in {saved}") from None

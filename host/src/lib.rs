@@ -97,8 +97,11 @@ pub use device::{Device, Kind, Link, Mode, Nonlinearity, Parameters, Role};
 pub use error::{Error, Result};
 pub use export::{
     Destination, Export, ExportFacts, ExportRequest, ExportedDrive, Format, IdleDrive, Instrument,
+    VirtualZ,
 };
-pub use files::{AnyPulse, Import, SampleSettings, import, write_atomically};
+pub use files::{
+    AnyPulse, Import, SampleSettings, import, write_atomically,
+};
 pub use job::{Job, Progress};
 pub use model::{Coupling, ModelChoice, Truncation};
 pub use paper::{ReproducedGate, Reproduction, SpectralFigure, reproduce};

@@ -1,5 +1,6 @@
 """Hand-overs to control software, through each vendor's offline tools. QuTiP scores what those give back."""
 
+import itertools
 import json
 import pickle
 import socket
@@ -94,52 +95,68 @@ def test_laboneq(instrument, rate):
     assert_is_x(gate, samples, rate, gate.carrier_ghz["q"])
 
 
-@pytest.mark.parametrize(("instrument", "kind", "volts"), [("qblox-qcm", "QCM", 2.5), ("qblox-qcm-rf", "QCM-RF", 3.3)])
-def test_qblox(instrument, kind, volts):
-    from q1simulator import Q1Simulator
+# The scheduler resets the NCO's phase this long before the first operation.
+QBLOX_RESET_NS = 4
+QBLOX_LOCAL_HZ = 4.9e9
+_QBLOX_NUMBERS = itertools.count()
+
+
+def compiled_by_qblox(kind, carrier_ghz, operations):
+    """The settings of the sequencer that plays these operations on the port q:mw and the clock q.x."""
     from qblox_scheduler import ClockResource, QuantumDevice, Schedule
     from qblox_scheduler.backends import SerialCompiler
 
-    gate = cg.to_qblox(X, instrument=instrument, full_scale_mhz=FULL_SCALE_MHZ, port="q:mw", clock="q.x")
     # A QCM has no local oscillator of its own, so its clock is that of the signal before the mixer.
-    local_hz, is_rf = 4.9e9, kind == "QCM-RF"
-    clock_hz = 1e9 * gate.carrier_ghz["q"] - (0 if is_rf else local_hz)
+    is_rf = kind == "QCM-RF"
     rack = {"instrument_type": "Cluster", "ref": "internal"}
-    device = QuantumDevice(f"device_{volts:.0f}")
+    device = QuantumDevice(f"device_{next(_QBLOX_NUMBERS)}")
     device.hardware_config = {
         "version": "0.2",
         "config_type": "QbloxHardwareCompilationConfig",
         "hardware_description": {"rack": rack | {"modules": {"1": {"instrument_type": kind.replace("-", "_")}}}},
-        "hardware_options": {"modulation_frequencies": {"q:mw-q.x": {"lo_freq": local_hz}}} if is_rf else {},
+        "hardware_options": {"modulation_frequencies": {"q:mw-q.x": {"lo_freq": QBLOX_LOCAL_HZ}}} if is_rf else {},
         "connectivity": {"graph": [["rack.module1.complex_output_0", "q:mw"]]},
     }
     schedule = Schedule("x")
-    schedule.add_resource(ClockResource("q.x", clock_hz))
-    schedule.add(gate.pulses["q"])
+    schedule.add_resource(ClockResource("q.x", 1e9 * carrier_ghz - (0 if is_rf else QBLOX_LOCAL_HZ)))
+    for operation in operations:
+        schedule.add(operation)
     compiled = SerialCompiler("compiler").compile(schedule, config=device.generate_compilation_config())
-    settings = compiled.compiled_instructions["rack"]["rack_module1"]["sequencers"]["seq0"]
+    return compiled.compiled_instructions["rack"]["rack_module1"]["sequencers"]["seq0"]
 
-    module = Q1Simulator(f"module_{volts:.0f}", sim_type=kind)
+
+def simulated_by_qblox(kind, nco_hz, sequence):
+    """I + iQ after the NCO, as fractions of full scale, and all that the module puts out."""
+    from q1simulator import Q1Simulator
+
+    module = Q1Simulator(f"module_{next(_QBLOX_NUMBERS)}", sim_type=kind)
     sequencer = module.sequencers[0]
-    sequencer.connect_sequencer("out0" if is_rf else "out0_1")
-    sequencer.sync_en(settings.sync_en)
-    sequencer.mod_en_awg(settings.nco_en)
-    sequencer.nco_freq(settings.modulation_freq)
-    sequencer.sequence({"weights": {}, "acquisitions": {}} | settings.sequence)
+    sequencer.connect_sequencer("out0" if kind == "QCM-RF" else "out0_1")
+    sequencer.sync_en(True)
+    sequencer.mod_en_awg(True)
+    sequencer.nco_freq(nco_hz)
+    sequencer.sequence({"weights": {}, "acquisitions": {}} | sequence)
     module.arm_sequencer(0)
     module.start_sequencer()
     assert not module.get_sequencer_status(0, 1).err_flags
-    output = sequencer.get_output()
-    before, turned = np.split((output["I"].data + 1j * output["Q"].data) * np.sqrt(2) / volts, [-gate.samples])
+    output, volts = sequencer.get_output(), {"QCM": 2.5, "QCM-RF": 3.3}[kind]
+    return (output["I"].data + 1j * output["Q"].data) * np.sqrt(2) / volts, output
+
+
+@pytest.mark.parametrize(("instrument", "kind"), [("qblox-qcm", "QCM"), ("qblox-qcm-rf", "QCM-RF")])
+def test_qblox(instrument, kind):
+    gate = cg.to_qblox(X, instrument=instrument, full_scale_mhz=FULL_SCALE_MHZ, port="q:mw", clock="q.x")
+    settings = compiled_by_qblox(kind, gate.carrier_ghz["q"], [gate.pulses["q"]])
+    assert settings.sync_en and settings.nco_en
+    played, output = simulated_by_qblox(kind, settings.modulation_freq, settings.sequence)
+    before, turned = np.split(played, [-gate.samples])
     assert not before.any()
     assert f"play 0,1,{gate.samples} " in settings.sequence["program"]
     assert all(len(waveform["data"]) == gate.samples for waveform in settings.sequence["waveforms"].values())
-    if is_rf:
+    if kind == "QCM-RF":
         assert any(is_on for _, is_on in output["M1"].points)
-    # The scheduler resets the NCO's phase this long before the first operation.
-    reset_ns = 4
-    samples = turned * np.exp(-2j * np.pi * settings.modulation_freq / 1e9 * (reset_ns + np.arange(gate.samples)))
-    assert_is_x(gate, samples, 1, (local_hz + settings.modulation_freq) / 1e9)
+    turns = settings.modulation_freq / 1e9 * (QBLOX_RESET_NS + np.arange(gate.samples))
+    assert_is_x(gate, turned * np.exp(-2j * np.pi * turns), 1, (QBLOX_LOCAL_HZ + settings.modulation_freq) / 1e9)
 
 
 @pytest.mark.parametrize(

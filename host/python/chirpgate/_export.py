@@ -37,6 +37,10 @@ class Export(Result):
     """The time that the Z corrections cover, with any padding."""
     z_before_rad: list[float]
     z_after_rad: list[float]
+    frames_ghz: list[float] | None
+    """The frequency of each qubit's frame, which the Z corrections hold in."""
+    virtual_z: dict[str, Any] | None
+    """The Z corrections in the sign and the unit of the software that plays the file."""
     gate_error: float
     """Of these samples, as they would be played."""
     ideal_gate_error: float
@@ -80,6 +84,7 @@ def export(
     instrument: str | None = None,
     rate_gsps: float | None = None,
     carrier_ghz: Numbers | None = None,
+    on_frame: bool = False,
     full_scale_mhz: Numbers | None = None,
     flip_q: bool = False,
     entry: bool = False,
@@ -122,6 +127,7 @@ def export(
         instrument=instrument,
         rate_gsps=rate_gsps,
         carrier_ghz=carrier_ghz,
+        on_frame=on_frame,
         full_scale_mhz=full_scale_mhz,
         flip_q=flip_q,
         entry=entry,

@@ -103,6 +103,7 @@ pub(crate) fn export(options: Options<'_>) -> PyResult<Export> {
     request.rate_gsps = options.get("rate_gsps")?;
     request.carriers_ghz = options.or_default("carrier_ghz")?;
     request.full_scales_mhz = options.or_default("full_scale_mhz")?;
+    request.on_frame = options.or_default("on_frame")?;
     request.entry = options.or_default("entry")?;
     request.compensate = options.get("compensate")?.unwrap_or(request.compensate);
     request.model = options.model()?;

@@ -44,6 +44,9 @@ pub(super) struct Export {
     /// The drive amplitude (Rabi frequency) that you measure at full scale, for all lines or for each [default: 1.25 times the peak, rounded up]
     #[arg(long, value_name = "MHZ[,MHZ]", value_delimiter = ',', action = clap::ArgAction::Set)]
     full_scale: Vec<f64>,
+    /// Take the frequency of the qubit that the gate turns as the default carrier, if the pulse fits around it
+    #[arg(long)]
+    on_frame: bool,
     /// Write Q with the other sign than the instrument's own, or than I + iQ for iq and npy
     #[arg(long)]
     flip_q: bool,
@@ -126,6 +129,7 @@ impl Export {
         request.model = self.model.choice();
         request.target_error = self.target_error;
         request.flip_q = self.flip_q;
+        request.on_frame = self.on_frame;
         request.recipe_version = self.recipe_version;
         Ok(request)
     }
@@ -194,6 +198,7 @@ impl Export {
         for (index, name) in facts.qubits.iter().enumerate() {
             summary.z_correction(name, facts.z_before_rad[index], facts.z_after_rad[index]);
         }
+        add_virtual_z(&mut summary, facts);
         if let Some(idle) = &facts.idle {
             summary.line(
                 "Idle drive",
@@ -283,6 +288,39 @@ fn add_sign(summary: &mut Summary, facts: &ExportFacts) {
         "Sign of Q",
         format_args!("{sign}1: the drive is I {sign} iQ on the carrier, so the mixer must make I cos {other} Q sin"),
     );
+}
+
+/// The Z corrections as the destination's software takes them, and what a start time adds.
+fn add_virtual_z(summary: &mut Summary, facts: &ExportFacts) {
+    let Some(shifts) = &facts.virtual_z else {
+        return;
+    };
+    let (unit, decimals) = (shifts.unit, if shifts.unit == "nanoturns" { 0 } else { 5 });
+    let each = |angles: &[f64]| {
+        Vec::from_iter(angles.iter().map(|angle| format!("{angle:.decimals$}"))).join(", ")
+    };
+    summary.line(
+        "To apply them",
+        format_args!(
+            "{}: {} before and {} after, in {unit}",
+            shifts.instruction,
+            each(&shifts.before),
+            each(&shifts.after)
+        ),
+    );
+    if shifts.slips() {
+        let advice = match shifts.frame {
+            Some(_) => ", or put the carrier on the qubit's frame (--on-frame)",
+            None => "",
+        };
+        summary.line(
+            "In a sequence",
+            format_args!(
+                "add {} {unit} to the phase for each ns of its start time{advice}",
+                each(&shifts.per_start_ns)
+            ),
+        );
+    }
 }
 
 fn add_chain(summary: &mut Summary, facts: &ExportFacts) {

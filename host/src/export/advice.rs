@@ -12,10 +12,10 @@ pub(super) fn warnings(
     source: &Source<'_>,
     request: &ExportRequest,
 ) -> Vec<String> {
+    let mut warnings = Vec::from_iter(off_frame(facts, request));
     let Some(instrument) = &facts.instrument else {
-        return Vec::new();
+        return warnings;
     };
-    let mut warnings = Vec::new();
     if request.rate_gsps.is_none() {
         warnings.extend(assumed_rate(instrument));
     }
@@ -24,6 +24,19 @@ pub(super) fn warnings(
         warnings.extend(warning.map(|text| source.on_line(index, Error::Input(text)).to_string()));
     }
     warnings
+}
+
+/// The carrier was to be the frame's frequency, and is not.
+fn off_frame(facts: &ExportFacts, request: &ExportRequest) -> Option<String> {
+    let shifts = facts.virtual_z.as_ref().filter(|shifts| shifts.slips())?;
+    let frame = shifts
+        .frame
+        .as_ref()
+        .filter(|_| request.on_frame && request.carriers().is_empty())?;
+    Some(format!(
+        "the pulse does not fit around the frequency of {frame:?}, so its carrier slips against that qubit's frame: in a \
+         sequence, add the per_start_ns of virtual_z times the start time to each pulse's phase"
+    ))
 }
 
 /// No file states its rate, so an instrument at another one plays it without complaint.

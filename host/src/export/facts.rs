@@ -44,6 +44,11 @@ pub struct ExportFacts {
     pub z_before_rad: Vec<f64>,
     /// The same, after `duration_ns`.
     pub z_after_rad: Vec<f64>,
+    /// The frequency of each qubit's frame, which those rotations hold in. `None` for a recipe, and beside an
+    /// idle drive.
+    pub frames_ghz: Option<Vec<f64>>,
+    /// The same rotations as the destination's software takes them. `None` for a recipe.
+    pub virtual_z: Option<VirtualZ>,
     /// The drive that must go on between always-on gates.
     pub idle: Option<IdleDrive>,
     /// The error of these samples: as played by an instrument, and otherwise as joined by a cubic spline.
@@ -121,6 +126,34 @@ pub struct IdleDrive {
     pub phase_shift_rad: f64,
 }
 
+/// How to keep the phases right from one pulse to the next. Every angle is in `unit`, with the sign to give it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct VirtualZ {
+    /// What shifts the phase of all later pulses in a qubit's frame.
+    pub instruction: &'static str,
+    /// `rad`, `degrees`, `turns` or `nanoturns`.
+    pub unit: &'static str,
+    /// The angle that makes a Z rotation of one radian.
+    pub per_rad: f64,
+    /// For each of the facts' `qubits`, the shift before the pulse.
+    pub before: Vec<f64>,
+    /// The same, after it.
+    pub after: Vec<f64>,
+    /// The qubit in whose frame the lines play: the one that the gate turns. `None` if it only changes phases.
+    pub frame: Option<String>,
+    /// For each line, what to add to this pulse's phase alone for each ns from the oscillators' last reset to its
+    /// start. It is zero if the carrier is the frame's frequency.
+    pub per_start_ns: Vec<f64>,
+}
+
+impl VirtualZ {
+    /// Whether a pulse's phase depends on when it starts.
+    pub(crate) fn slips(&self) -> bool {
+        self.per_start_ns.iter().any(|&angle| angle != 0.0)
+    }
+}
+
 impl IdleDrive {
     fn new(idle: StatedIdle) -> Self {
         Self {
@@ -163,6 +196,8 @@ impl ExportFacts {
             qubits: owned(task.qubits()),
             z_before_rad: figures.z_before_rad.clone(),
             z_after_rad: figures.z_after_rad.clone(),
+            frames_ghz: None,
+            virtual_z: None,
             idle: purpose.idle.map(IdleDrive::new),
             gate_error: figures.gate_error,
             leakage: figures.leakage,

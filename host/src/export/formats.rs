@@ -197,8 +197,9 @@ fn openpulse_preamble(facts: &ExportFacts) -> String {
     let mut text = format!(
         "OPENQASM 3.0;\ndefcalgrammar \"openpulse\";\n\n\
          // chirpgate: {}\n\
-         // {ports} must be zero at the first sample.\n\
-         // Apply diag(1, exp(i * angle)) to each qubit, before and after the gate, with these angles:\n",
+         // {ports} must be that of the qubit's frame at the first sample.\n\
+         // Apply diag(1, exp(i * angle)) to each qubit, before and after the gate, with these angles.\n\
+         // That is shift_phase by the angle itself, on every frame that follows the qubit:\n",
         ascii(&json!(facts).to_string()),
     );
     for qubit in 0..facts.qubits.len() {

@@ -46,9 +46,9 @@ impl Judge<'_> {
         }
         if !self.facts.converged && !self.must_converge() {
             warnings.push(format!(
-                "the error and the Z corrections hold for {:?} levels, and are not known to hold for more: \
+                "the error and the Z corrections hold for {} levels, and are not known to hold for more: \
                  verify the pulse in a converged model",
-                self.facts.levels
+                Vec::from_iter(self.facts.levels.iter().map(u8::to_string)).join(",")
             ));
         }
         let notable = 2.0 * self.facts.gate_error + PHASE_ALLOWANCE;

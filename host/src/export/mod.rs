@@ -12,6 +12,7 @@ mod chain;
 mod compensate;
 mod facts;
 mod formats;
+mod frames;
 mod instrument;
 mod judge;
 mod oscillator;
@@ -25,8 +26,9 @@ mod signal;
 mod source;
 mod trim;
 mod vendor;
+mod virtual_z;
 
-pub use facts::{ExportFacts, ExportedDrive, IdleDrive};
+pub use facts::{ExportFacts, ExportedDrive, IdleDrive, VirtualZ};
 pub use instrument::Instrument;
 pub use output::Export;
 pub use request::{Destination, ExportRequest, Format};
@@ -35,6 +37,7 @@ use crate::analysis::other_reading;
 use crate::controller::recipe;
 use crate::error::{Result, ensure};
 use crate::pulse::{Columns, Figures, GatePulse, Samples, Task, peak};
+use frames::Frames;
 use judge::Judge;
 use num_complex::Complex64;
 use output::Companion;
@@ -106,10 +109,12 @@ pub(crate) fn export_samples(
 
 /// For any destination but a recipe.
 fn write(source: &Source<'_>, request: &ExportRequest) -> Result<Written> {
+    let frames = Frames::new(source, request)?;
+    let frames = frames.as_ref();
     match &request.destination {
-        Destination::Format(Format::Controls) => as_controls(source, request),
-        Destination::Format(format) => as_iq(source, *format, request),
-        Destination::Instrument(instrument) => on_instrument(source, instrument, request),
+        Destination::Format(Format::Controls) => as_controls(source, frames, request),
+        Destination::Format(format) => as_iq(source, frames, *format, request),
+        Destination::Instrument(instrument) => on_instrument(source, frames, instrument, request),
     }
 }
 
@@ -130,11 +135,16 @@ fn judged(written: Written, source: &Source<'_>, request: &ExportRequest) -> Exp
     }
 }
 
-fn as_controls(source: &Source<'_>, request: &ExportRequest) -> Result<Written> {
+fn as_controls(
+    source: &Source<'_>,
+    frames: Option<&Frames>,
+    request: &ExportRequest,
+) -> Result<Written> {
     sampled::check_controls(source)?;
     let own = source.score_afresh(&source.designed_model())?;
     let mut facts = ExportFacts::new(source, &own, request);
     let samples = sampled::controls(source, &own, request.rate_gsps)?.described_in(&mut facts);
+    facts.set_phases(frames, request);
     Ok(Written {
         own,
         facts,
@@ -145,8 +155,13 @@ fn as_controls(source: &Source<'_>, request: &ExportRequest) -> Result<Written> 
 }
 
 /// In any of the formats that hold I and Q.
-fn as_iq(source: &Source<'_>, format: Format, request: &ExportRequest) -> Result<Written> {
-    let settings = Settings::new(source, request)?;
+fn as_iq(
+    source: &Source<'_>,
+    frames: Option<&Frames>,
+    format: Format,
+    request: &ExportRequest,
+) -> Result<Written> {
+    let settings = Settings::new(source, frames, request)?;
     let carriers_ghz = &settings.carriers_ghz;
     // The default rate is high enough by its choice.
     if let Some(rate_gsps) = request.rate_gsps {
@@ -170,6 +185,7 @@ fn as_iq(source: &Source<'_>, format: Format, request: &ExportRequest) -> Result
         &peaks_mhz,
         is_scaled.then_some(&full_scales_mhz),
     );
+    facts.set_phases(frames, request);
     for (line, drive) in lines.iter_mut().zip(&facts.drives) {
         let unit_ghz = 1e-3 * drive.full_scale_mhz.unwrap_or(1.0);
         for sample in line {
@@ -194,13 +210,18 @@ fn as_iq(source: &Source<'_>, format: Format, request: &ExportRequest) -> Result
 
 fn on_instrument(
     source: &Source<'_>,
+    frames: Option<&Frames>,
     instrument: &Instrument,
     request: &ExportRequest,
 ) -> Result<Written> {
     let instrument = &instrument.at_rate(request.rate_gsps);
-    let settings = Settings::new(source, request)?;
-    let play::Performance { own, codes, facts } =
-        play::perform(source, instrument, &settings, request)?;
+    let settings = Settings::new(source, frames, request)?;
+    let play::Performance {
+        own,
+        codes,
+        mut facts,
+    } = play::perform(source, instrument, &settings, request)?;
+    facts.set_phases(frames, request);
     let samples: Vec<_> = (codes.iter())
         .map(|line| vendor::values(instrument, line, &facts))
         .collect();

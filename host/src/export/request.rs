@@ -97,6 +97,9 @@ pub struct ExportRequest {
     pub carrier_ghz: Option<f64>,
     /// In its place, one for each line, in the order of [`Task::drives`](crate::Task::drives).
     pub carriers_ghz: Vec<f64>,
+    /// Where none is given, take the frequency of the qubit that the gate turns, if the pulse's spectrum fits
+    /// around that. One oscillator then serves all of that qubit's gates, whenever they start.
+    pub on_frame: bool,
     /// Every line's amplitude at full scale. By default the strongest line's peak is at most 0.8 of it.
     pub full_scale_mhz: Option<f64>,
     /// In its place, one for each line.
@@ -125,6 +128,7 @@ impl ExportRequest {
             rate_gsps: None,
             carrier_ghz: None,
             carriers_ghz: Vec::new(),
+            on_frame: false,
             full_scale_mhz: None,
             full_scales_mhz: Vec::new(),
             entry: false,

@@ -1,8 +1,10 @@
 //! Each line's carrier and full scale: as the request gives them, or by default.
 
 use super::chain::check_clipping;
+use super::frames::Frames;
 use super::request::{Destination, ExportRequest};
 use super::source::Source;
+use crate::device::listed;
 use crate::error::{Result, ensure};
 use crate::setting::Setting;
 
@@ -10,6 +12,11 @@ use crate::setting::Setting;
 const HEADROOM: f64 = 1.25;
 /// and is a multiple of this.
 const FULL_SCALE_STEP_MHZ: f64 = 10.0;
+
+/// A spectrum fits around a carrier if it reaches no further than this share of the instrument's bandwidth,
+const CLEAR_SHARE: f64 = 0.75;
+/// or this many times as far as it does from its own middle.
+const FURTHER: f64 = 1.1;
 
 /// A request's settings, with one value for each line.
 pub(super) struct Settings {
@@ -19,9 +26,21 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    pub(super) fn new(source: &Source<'_>, request: &ExportRequest) -> Result<Self> {
+    pub(super) fn new(
+        source: &Source<'_>,
+        frames: Option<&Frames>,
+        request: &ExportRequest,
+    ) -> Result<Self> {
         let carriers_ghz = for_each_line(source, Setting::Carrier, request.carriers())?;
-        let carriers_ghz = carriers_ghz.unwrap_or_else(|| source.default_carriers_ghz());
+        let carriers_ghz = match (carriers_ghz, frames.and_then(Frames::followed_ghz)) {
+            (Some(given_ghz), _) => given_ghz,
+            (None, Some(frame_ghz))
+                if request.on_frame && fits_around(source, frame_ghz, request)? =>
+            {
+                vec![frame_ghz; source.lines.len()]
+            }
+            (None, _) => source.default_carriers_ghz(),
+        };
         if let Destination::Instrument(instrument) = &request.destination
             && let Some(upconverter) = instrument.upconverter
         {
@@ -56,14 +75,28 @@ impl Settings {
     }
 }
 
+/// Whether the samples would be about as good around this carrier as around the default ones.
+fn fits_around(source: &Source<'_>, carrier_ghz: f64, request: &ExportRequest) -> Result<bool> {
+    let reach_ghz = source.reach_ghz(&vec![carrier_ghz; source.lines.len()]);
+    let Destination::Instrument(instrument) = &request.destination else {
+        return Ok(request
+            .rate_gsps
+            .is_none_or(|rate_gsps| 2.0 * reach_ghz < rate_gsps));
+    };
+    let (rate_gsps, bandwidth_ghz) = instrument.checked(request.rate_gsps)?;
+    let least_ghz = source.reach_ghz(&source.default_carriers_ghz());
+    Ok(2.0 * reach_ghz < rate_gsps
+        && reach_ghz <= (CLEAR_SHARE * bandwidth_ghz).max(FURTHER * least_ghz))
+}
+
 /// One value stands for all lines. `None` if there is none.
 fn for_each_line(source: &Source<'_>, setting: Setting, given: &[f64]) -> Result<Option<Vec<f64>>> {
     let lines = source.lines.len();
     ensure!(
         given.len() <= 1 || given.len() == lines,
-        "{setting} has {} values, and the pulse drives {:?}: give one value for all lines, or one for each in that order",
+        "{setting} has {} values, and the pulse drives {}: give one value for all lines, or one for each in that order",
         given.len(),
-        source.task.drives()
+        listed(&source.task.drives())
     );
     Ok((!given.is_empty()).then(|| given.iter().copied().cycle().take(lines).collect()))
 }

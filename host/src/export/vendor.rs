@@ -89,11 +89,22 @@ fn qua_configuration(paths: [&[f64]; 2], line: usize, facts: &ExportFacts) -> Ve
 
 /// Plays the waveforms once. An idle drive at the carrier is held by the offsets before and after them.
 fn qblox_program([i, q]: [&[f64]; 2], has_switches: bool, facts: &ExportFacts) -> String {
+    let whole = |angles: &[f64]| Vec::from_iter(angles.iter().map(|&angle| angle as u32));
     let mut steps = vec![
         format!("# z_before_rad {:?}", facts.z_before_rad),
         format!("# z_after_rad {:?}", facts.z_after_rad),
-        "wait_sync 4".into(),
     ];
+    if let Some(shifts) = &facts.virtual_z {
+        steps.push(format!(
+            "# set_ph_delta before {}",
+            json!(whole(&shifts.before))
+        ));
+        steps.push(format!(
+            "# set_ph_delta after {}",
+            json!(whole(&shifts.after))
+        ));
+    }
+    steps.push("wait_sync 4".into());
     if has_switches {
         steps.push(format!(
             "set_mrk {QBLOX_SWITCHES}\nupd_param {QBLOX_SWITCH_NS}"
@@ -106,7 +117,12 @@ fn qblox_program([i, q]: [&[f64]; 2], has_switches: bool, facts: &ExportFacts) -
     let play = format!("play 0,1,{}", i.len());
     match &facts.idle {
         // The reset waits for the next real-time step, so the phase is zero on the first sample.
-        None => steps.extend(["reset_ph".into(), play]),
+        None => steps.extend([
+            "# Reset once in a shot. Between two gates it would lose the frame of the qubit."
+                .into(),
+            "reset_ph".into(),
+            play,
+        ]),
         // A reset would put a jump in an idle drive's phase.
         Some(idle) if (idle.frequency_ghz - facts.carrier_ghz).abs() < 1e-12 => {
             steps.extend([hold(0), "set_awg_offs 0,0".into(), play, hold(i.len() - 1)]);

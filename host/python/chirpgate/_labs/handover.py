@@ -1,7 +1,8 @@
 """What the hand-overs to all control software share."""
 
+import math
 from collections.abc import Collection, Iterable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ _FACTS = (
     "duration_ns",
     "z_before_rad",
     "z_after_rad",
+    "frames_ghz",
     "gate_error",
     "instrument",
     "missed",
@@ -31,10 +33,33 @@ _FACTS = (
 )
 
 
+class Shift(NamedTuple):
+    """How a stack shifts the phase of later pulses."""
+
+    instruction: str
+    unit: str
+    per_turn: float
+
+
+def virtual_z(played: Export, shift: Shift, is_mirrored: bool) -> dict[str, Any]:
+    """The export's own, for another instruction than its file's."""
+    assert played.virtual_z is not None, "samples have Z corrections"
+    per_rad = (-1 if is_mirrored else 1) * shift.per_turn / math.tau
+    scale = per_rad / played.virtual_z["per_rad"]
+    return played.virtual_z | {
+        "instruction": shift.instruction,
+        "unit": shift.unit,
+        "per_rad": per_rad,
+        "before": [per_rad * angle for angle in played.z_before_rad],
+        "after": [per_rad * angle for angle in played.z_after_rad],
+        "per_start_ns": [scale * angle for angle in played.virtual_z["per_start_ns"]],
+    }
+
+
 class Handover(Result, Generic[Native]):
     """A gate as a lab's control software takes it, and what must go with it.
 
-    Start all lines on the same sample, with each carrier's phase at zero there.
+    Start all lines on the same sample. Reset the oscillators once in a shot, and never between two gates.
     """
 
     pulses: dict[str, Native]
@@ -48,6 +73,10 @@ class Handover(Result, Generic[Native]):
     """The rotation diag(1, exp iφ) to apply to each qubit before the first sample."""
     z_after_rad: list[float]
     """The same after ``duration_ns``. Use both in place of the pulse's own."""
+    frames_ghz: list[float]
+    """The frequency of each qubit's frame, which those rotations hold in."""
+    virtual_z: dict[str, Any]
+    """The same rotations as the software takes them: its ``instruction``, and the angles ``before`` and ``after``."""
     gate_error: float
     """Of these samples, as the instrument would play them."""
     drives: list[dict[str, Any]]
@@ -62,9 +91,9 @@ class Handover(Result, Generic[Native]):
 
     _SHOWN = ("gate", "qubits", "duration_ns", "gate_error", "z_before_rad", "z_after_rad")
 
-    def __init__(self, played: Export, pulses: Iterable[Native]) -> None:
+    def __init__(self, played: Export, pulses: Iterable[Native], virtual_z: dict[str, Any] | None = None) -> None:
         facts = played.to_dict()
-        super().__init__({key: facts[key] for key in _FACTS})
+        super().__init__({key: facts[key] for key in _FACTS} | {"virtual_z": virtual_z or facts["virtual_z"]})
         self.carrier_ghz = {drive["mode"]: drive["carrier_ghz"] for drive in self.drives}
         self.pulses = dict(zip(self.carrier_ghz, pulses, strict=True))
 
@@ -79,7 +108,7 @@ def sampled(pulse: AnyPulse, full_scale_mhz: Numbers, **options: Any) -> Export:
     """The export that a hand-over is made from."""
     if full_scale_mhz is None:
         raise InputError("`full_scale_mhz` cannot be guessed: give the Rabi frequency that you measure at full scale")
-    played = export(pulse, full_scale_mhz=full_scale_mhz, **options)
+    played = export(pulse, full_scale_mhz=full_scale_mhz, **{"on_frame": True, **options})
     if played.idle is not None:
         raise InputError(
             "an always-on gate needs its idle drive held between gates, which one pulse object cannot do: "

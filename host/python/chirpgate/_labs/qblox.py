@@ -7,9 +7,10 @@ import numpy as np
 from .._call import Names, Numbers, extra
 from .._errors import InputError
 from .._subject import AnyPulse
-from .handover import Handover, fractions, require_among, sampled
+from .handover import Handover, Shift, fractions, require_among, sampled, virtual_z
 
 _NS_PER_S = 1e9
+_SHIFT = Shift("ShiftClockPhase", "degrees", 360)
 
 
 def _for_each_line(names: Names, keyword: str, modes: list[str]) -> list[str]:
@@ -47,4 +48,4 @@ def to_qblox(
         operations.NumericalPulse(np.append(line, 0), times_s.tolist(), port=its_port, clock=its_clock)
         for line, its_port, its_clock in zip(fractions(played), ports, clocks, strict=True)
     )
-    return Handover(played, pulses)
+    return Handover(played, pulses, virtual_z(played, _SHIFT, bool(options.get("flip_q"))))

@@ -5,12 +5,14 @@ from typing import Any, Literal
 
 from .._call import Numbers, extra
 from .._subject import AnyPulse
-from .handover import Handover, fractions, require_among, sampled
+from .handover import Handover, Shift, fractions, require_among, sampled, virtual_z
 
 _INSTRUMENTS = ("qblox-qcm", "qblox-qcm-rf", "qm-opx", "qm-lf-fem", "qm-mw-fem", "keysight-m5300a", "emulator")
 _KEYSIGHT_GSPS, _EMULATOR_GSPS = 2.4, 1.0
 # The emulator holds each sample and has no filter. This is the widest one that an export takes.
 _WIDEST_MHZ_PER_GSPS = 2000
+# The emulator negates Q before its oscillator, so it takes the same angles as an instrument.
+_SHIFT = Shift("VirtualZ", "rad", math.tau)
 
 
 def _suited(instrument: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -51,4 +53,5 @@ def to_qibolab(
     played = sampled(pulse, full_scale_mhz, **_suited(instrument, options))
     duration_ns = _duration_ns(played.samples, played.rate_gsps)
     envelopes = (qibolab.Custom(i_=line.real.copy(), q_=line.imag.copy()) for line in fractions(played))
-    return Handover(played, (qibolab.Pulse(duration=duration_ns, amplitude=1, envelope=shape) for shape in envelopes))
+    pulses = (qibolab.Pulse(duration=duration_ns, amplitude=1, envelope=shape) for shape in envelopes)
+    return Handover(played, pulses, virtual_z(played, _SHIFT, bool(options.get("flip_q"))))

@@ -16,7 +16,8 @@ from .handover import Handover, sampled
 
 _MHZ_PER_GHZ = 1e3
 _INTERPOLATED = ("axis_sg_int4_v1", "axis_sg_int4_v2")
-_RESETS_PHASE = ("axis_signal_gen_v6", *_INTERPOLATED)
+# The generators that take `phrst`. It must be 0: a reset would lose the qubit's frame between two pulses.
+_HAS_PHASE_RESET = ("axis_signal_gen_v6", *_INTERPOLATED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class QickPulse:
 def _line(codes: NDArray[np.complex128], carrier_mhz: float, channel: int, generator: dict[str, Any]) -> QickPulse:
     nyquist_zone = 1 if carrier_mhz < generator["fs"] / 2 else 2
     mixer = {"mixer_freq": carrier_mhz} if generator["has_mixer"] else {}
-    reset = {"phrst": 1} if generator["type"] in _RESETS_PHASE else {}
+    reset = {"phrst": 0} if generator["type"] in _HAS_PHASE_RESET else {}
     return QickPulse(
         generator={"ch": channel, "nqz": nyquist_zone, **mixer},
         envelope={"ch": channel, "idata": codes.real.astype(np.int16), "qdata": codes.imag.astype(np.int16)},

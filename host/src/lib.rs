@@ -100,7 +100,7 @@ pub use export::{
     VirtualZ,
 };
 pub use files::{
-    AnyPulse, Import, SampleSettings, import, write_atomically,
+    AnyPulse, Import, ImportRequest, SampleSettings, import, import_with, write_atomically,
 };
 pub use job::{Job, Progress};
 pub use model::{Coupling, ModelChoice, Truncation};

@@ -68,6 +68,7 @@ settings! {
     Gates = "gates",
     Thorough = "thorough",
     RecipeVersion = "recipe_version",
+    Anharmonicity = "anharmonicity_mhz",
 }
 
 impl Setting {

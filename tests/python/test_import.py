@@ -1,4 +1,4 @@
-"""`import`, on IBM's own files and on a state that QUAM itself saves."""
+"""`import`, on IBM's own files, and on files that the other vendors' own packages save."""
 
 import importlib.metadata
 import json
@@ -7,12 +7,14 @@ import re
 import tomllib
 from dataclasses import field
 
+import attrs
 import pytest
 from quam import QuamComponent
 from quam.components import IQChannel, MWChannel
 from quam.components.hardware import FrequencyConverter, LocalOscillator, Mixer
-from quam.components.ports import MWFEMAnalogOutputPort
+from quam.components.ports import FEMPortsContainer, MWFEMAnalogOutputPort
 from quam.core import QuamRoot, quam_dataclass
+from quam.serialisation import JSONSerialiser
 
 
 @pytest.fixture(scope="module")
@@ -137,3 +139,110 @@ def test_a_quam_state_gives_what_quam_itself_works_out(chirpgate, tmp_path, incl
         assert mode["anharmonicity_mhz"] == pytest.approx(-1e-6 * qubit.anharmonicity)
         assert mode["t1_us"] == pytest.approx(1e6 * qubit.T1)
     assert [mode.get("t2_us") for mode in modes] == [22, None, None]
+
+
+def imported(chirpgate, path, source, *flags):
+    """What the command printed, and each mode's frequency, anharmonicity, T₁ and T₂."""
+    output = path.parent / "chip.toml"
+    printed = chirpgate("import", path, *flags, "-o", output)
+    assert printed["source"] == source
+    keys = ("frequency_ghz", "anharmonicity_mhz", "t1_us", "t2_us")
+    modes = tomllib.loads(output.read_text("utf-8"))["mode"]
+    return printed, {mode["name"]: [mode.get(key) for key in keys] for mode in modes}
+
+
+@quam_dataclass
+class WiredMachine(Machine):
+    ports: FEMPortsContainer = None
+    wiring: dict = field(default_factory=dict)
+
+
+def test_a_quam_folder_gives_the_drives_that_quam_works_out_through_its_wiring(chirpgate, tmp_path):
+    machine = WiredMachine(ports=FEMPortsContainer())
+    upconverters = {1: {"frequency": 5e9}, 2: {"frequency": 6e9}}
+    port = machine.ports.get_mw_output("con1", 1, 2, create=True, band=2, upconverters=upconverters)
+    machine.wiring = {"qubits": {name: {"xy": {"opx_output": port.get_reference()}} for name in "ab"}}
+    for number, name in enumerate("ab", 1):
+        drive = MWChannel(
+            opx_output=f"#/wiring/qubits/{name}/xy/opx_output", upconverter=number, intermediate_frequency=-7e7
+        )
+        machine.qubits[name] = Transmon(id=name, xy=drive, anharmonicity=2e8)
+    JSONSerialiser(content_mapping={"wiring": "wiring.json"}).save(machine, tmp_path / "state")
+    assert "wiring" not in json.loads((tmp_path / "state/state.json").read_text())
+
+    expected = {
+        name: pytest.approx([1e-9 * qubit.xy.RF_frequency, -200, None, None]) for name, qubit in machine.qubits.items()
+    }
+    for path in ("state", "state/state.json"):
+        assert imported(chirpgate, tmp_path / path, "quam")[1] == expected
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_a_qpu_that_labone_q_saves(chirpgate, tmp_path):
+    from laboneq import serializers
+    from laboneq.dsl.quantum import QPU, QuantumElement, QuantumOperations, QuantumParameters
+
+    @attrs.define(kw_only=True)
+    class Parameters(QuantumParameters):
+        """The fields that the transmons of LabOne Q's applications library have."""
+
+        resonance_frequency_ge: float | None = None
+        resonance_frequency_ef: float | None = None
+        ge_T1: float = 0
+        ge_T2: float = 0
+        ge_T2_star: float = 0
+
+    class Qubit(QuantumElement):
+        PARAMETERS_TYPE = Parameters
+
+    class Operations(QuantumOperations):
+        QUBIT_TYPES = Qubit
+
+    measured = Parameters(
+        resonance_frequency_ge=5.1e9, resonance_frequency_ef=4.88e9, ge_T1=4e-5, ge_T2=5e-5, ge_T2_star=3e-5
+    )
+    qubits = [
+        Qubit(uid="q0", parameters=measured),
+        Qubit(uid="q1", parameters=Parameters(resonance_frequency_ge=4.9e9)),
+    ]
+    qpu = QPU(qubits, quantum_operations=Operations())
+    qpu.topology.add_edge("cz", "q0", "q1")
+    serializers.save(qpu, tmp_path / "qpu.json")
+    printed, modes = imported(chirpgate, tmp_path / "qpu.json", "laboneq", "--anharmonicity", -200)
+    assert modes == {"q0": [5.1, -220, 40, 30], "q1": [4.9, -200, None, None]}
+    assert any(lack.startswith("a coupling strength") and lack.endswith("q0–q1") for lack in printed["lacks"])
+
+    serializers.save(qubits[0], tmp_path / "q0.json")
+    assert imported(chirpgate, tmp_path / "q0.json", "laboneq")[1] == {"q0": modes["q0"]}
+
+
+def test_qbloxs_own_example_of_a_quantum_device(chirpgate, tmp_path):
+    """Its elements' classes are in a package that is not public, so the scheduler cannot make one afresh."""
+    example = "qblox_scheduler/schemas/examples/two_qubit_quantum_device_device.json"
+    stated = json.loads(importlib.metadata.distribution("qblox-scheduler").locate_file(example).read_text())
+    clocks = {name: element["clock_freqs"] for name, element in stated["elements"].items()}
+    assert len(clocks) == 2
+    first, second = clocks
+    clocks[first]["f12"] = clocks[first]["f01"] - 2.3e8
+    (tmp_path / "device.json").write_text(json.dumps(stated))
+    _, modes = imported(chirpgate, tmp_path / "device.json", "qblox", "--anharmonicity", -200)
+    assert modes == {
+        name: pytest.approx([1e-9 * clocks[name]["f01"], mhz, None, None])
+        for name, mhz in [(first, -230), (second, -200)]
+    }
+
+
+def test_the_parameters_that_qibolab_saves(chirpgate, tmp_path):
+    from qibolab import create_platform
+
+    platform = create_platform("dummy")
+    platform.dump(tmp_path)
+    drives_hz = {str(name): platform.config(qubit.drive).frequency for name, qubit in platform.qubits.items()}
+    _, modes = imported(chirpgate, tmp_path / "parameters.json", "qibolab", "--anharmonicity", -200)
+    assert {name: 1e9 * values[0] for name, values in modes.items()} == pytest.approx(drives_hz)
+
+    measured = {name: {"qubit": {"frequency_01": hz, "frequency_12": hz - 2e8}} for name, hz in drives_hz.items()}
+    measured["1"]["qubit"]["frequency_01"] += 2e7
+    (tmp_path / "calibration.json").write_text(json.dumps({"single_qubits": measured}))
+    (warning,) = imported(chirpgate, tmp_path / "calibration.json", "qibolab")[0]["warnings"]
+    assert f"{1e-9 * drives_hz['1']:.4f} GHz, 20.0 MHz away" in warning

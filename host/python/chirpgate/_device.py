@@ -294,7 +294,7 @@ class Import(Result):
     """A device file that was made from a lab's own."""
 
     source: str
-    """``ibm``, ``qibolab`` or ``quam``."""
+    """``ibm``, ``qibolab``, ``quam``, ``laboneq`` or ``qblox``."""
     qubits: list[str]
     couplings: list[list[str]]
     lacks: list[str]
@@ -314,11 +314,13 @@ class Import(Result):
         write(path, self.toml)
 
 
-def import_device(path: Path, *, qubits: Names | None = None) -> Import:
-    """Reads IBM's backend properties, Qibolab's calibration file or a QUAM state, as ``chirpgate import`` does.
+def import_device(path: Path, *, qubits: Names | None = None, anharmonicity_mhz: float | None = None) -> Import:
+    """Reads a chip's parameters from the file or the folder of a lab's software, as ``chirpgate import`` does.
+
+    ``anharmonicity_mhz`` is assumed, with a wide uncertainty, for each qubit that has no sound one.
 
     >>> _ = Path("state.json").write_text('{"qubits": {"q1": {"f_01": 5.1e9, "anharmonicity": 2.1e8}}}')
     >>> cg.import_device("state.json").device.modes["q1"].anharmonicity_mhz
     -210.0
     """
-    return Import(answer(call(_native.import_device, path=path, qubits=qubits)))
+    return Import(answer(call(_native.import_device, path=path, qubits=qubits, anharmonicity_mhz=anharmonicity_mhz)))

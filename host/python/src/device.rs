@@ -2,7 +2,7 @@
 
 use crate::answer::Answer;
 use crate::call::{exception, run};
-use crate::options::{Options, borrowed};
+use crate::options::Options;
 use pyo3::prelude::*;
 use serde_json::json;
 use std::path::PathBuf;
@@ -57,11 +57,13 @@ impl Device {
 #[pyfunction]
 pub(crate) fn import_device(options: Options<'_>) -> PyResult<String> {
     let path: PathBuf = options.required("path")?;
-    let qubits: Vec<String> = options.or_default("qubits")?;
-    let found = run(&options, move || {
-        chirpgate::import(path, &borrowed(&qubits))
-    })?;
-    Ok(Answer::new(json!(found)).with("toml", found.toml).text([]))
+    let mut request = chirpgate::ImportRequest::default();
+    request.qubits = options.or_default("qubits")?;
+    request.anharmonicity_mhz = options.get("anharmonicity_mhz")?;
+    let found = run(&options, move || chirpgate::import_with(path, &request))?;
+    Ok(Answer::new(json!(found))
+        .with("toml", found.toml)
+        .text(found.warnings))
 }
 
 /// Replaces a file in one step.

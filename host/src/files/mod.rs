@@ -16,7 +16,7 @@ mod typed;
 mod write;
 
 pub use any_pulse::AnyPulse;
-pub use import::{Import, import};
+pub use import::{Import, ImportRequest, import, import_with};
 pub use samples::SampleSettings;
 pub use write::write_atomically;
 

@@ -1,9 +1,10 @@
 //! A listing as a commented device file. A table that cannot be used is written as a comment, to be completed.
 
-use super::listing::{Listing, Pair, Qubit};
+use super::listing::{Leak, Listing, Pair, Qubit};
 use crate::device::{Device, LEAST_COUPLING_MHZ, Mode, Role};
 use crate::limits;
 use std::collections::{HashMap, HashSet};
+use std::f64::consts::SQRT_2;
 
 /// A list in a sentence names at most this many.
 const LISTED: usize = 8;
@@ -137,6 +138,9 @@ impl Writer {
         ] {
             lines += &value.map_or(format!("# {key} =\n"), |value| assignment(key, value));
         }
+        lines.extend(
+            (qubit.anharmonicity_sigma_mhz).map(|mhz| assignment("anharmonicity_sigma_mhz", mhz)),
+        );
         let [t1_us, t2_us] = [
             (
                 "t1_us",
@@ -205,6 +209,24 @@ impl Writer {
         self.table(&[], &lines, has_qubits);
         has_qubits
     }
+
+    fn leak(&mut self, leak: &Leak, has_qubits: bool) {
+        let mut lines = format!(
+            "[[crosstalk]]\nline = {}\nonto = {}\n",
+            quoted(&leak.line),
+            quoted(&leak.onto)
+        );
+        lines += &assignment("size", leak.size);
+        // An amplitude of any phase lies √2 times its size from one of a given phase, in the mean square.
+        lines += &assignment("sigma", (SQRT_2 * leak.size).min(limits::MAX_SHARE));
+        let is_sound = leak.size <= limits::MAX_SHARE;
+        if !is_sound {
+            let what = "a crosstalk within the limit, so the larger one is left out";
+            self.lacks
+                .note(what, &format!("{} onto {}", leak.line, leak.onto));
+        }
+        self.table(&[], &lines, has_qubits && is_sound);
+    }
 }
 
 fn label(pair: &Pair) -> String {
@@ -265,6 +287,9 @@ impl Draft {
                 couplings.push(pair.between.clone());
             }
         }
+        for leak in &listing.leaks {
+            writer.leak(leak, used.contains(&leak.line) && used.contains(&leak.onto));
+        }
 
         let mut lacks: Vec<String> = writer
             .lacks
@@ -281,13 +306,16 @@ impl Draft {
             "the levels of any couplers and readout resonators, so none is in the file".into(),
         );
         lacks.push(
-            "the qubits' uncertainties and the drive lines' response, so our defaults are assumed"
+            "the qubits' uncertainties and the drive lines' gains and echoes, so our defaults are assumed"
                 .into(),
         );
         let title = [&[listing.source.title.to_owned()], &listing.identity[..]].concat();
         let mut toml = comment(&format!("Imported by chirpgate from {}.", title.join(", ")));
         toml += "#\n# The source lacks:\n";
         toml.extend(lacks.iter().map(|lack| comment(&format!("- {lack}"))));
+        toml.extend(
+            (listing.warnings.iter()).map(|warning| comment(&format!("Warning: {warning}"))),
+        );
         Self {
             toml: toml + PREAMBLE + &writer.tables,
             qubits,

@@ -74,17 +74,12 @@ pub(super) fn read(json: &Value) -> Option<Listing> {
             anharmonicity_mhz: get("anharmonicity", FREQUENCY_UNITS).map(|ghz| 1e3 * ghz),
             t1_us: get("t1", TIME_UNITS),
             t2_us: get("t2", TIME_UNITS),
-            stand_ins: Vec::new(),
+            ..Qubit::default()
         }
     };
     let texts = ["backend_name", "last_update_date"].map(|key| json[key].as_str());
-    let mut listing = Listing {
-        source: SOURCE,
-        identity: texts.into_iter().flatten().map(str::to_owned).collect(),
-        qubits: lists.iter().enumerate().map(qubit).collect(),
-        pairs: Vec::new(),
-        lacks: Vec::new(),
-    };
+    let mut listing = Listing::new(SOURCE, lists.iter().enumerate().map(qubit).collect());
+    listing.identity = texts.into_iter().flatten().map(str::to_owned).collect();
     add_pairs(&mut listing, json, &mut converter);
     if !converter.unknown.is_empty() {
         listing.source.without_frequencies = "give each in GHz, MHz, kHz or Hz";

@@ -6,6 +6,7 @@ use crate::error::{Error, Result, ensure};
 use crate::files::opened::Opened;
 use crate::files::typed;
 use crate::limits;
+use nalgebra::DMatrix;
 use num_complex::Complex64;
 use serde::Deserialize;
 
@@ -19,7 +20,26 @@ pub(in crate::files) fn is_npy(head: &[u8]) -> bool {
 /// The header is checked against the limits before the rest of the file is read.
 pub(in crate::files) fn read(file: Opened<'_>) -> Result<Raw> {
     let array = Array::described_by(&file.head)?;
+    limits::check_sample_count(array.samples as u64)?;
+    limits::check_line_count(array.rows as u64)?;
+    ensure!(
+        array.is_complex || array.rows <= 2,
+        "the array is {} real series, and nothing says which is which: {REMEDY}, with a row for each line",
+        array.rows
+    );
     array.samples(&file.into_bytes(limits::MAX_EXPORT_MIB)?)
+}
+
+/// The square matrix that a file holds, if it holds one.
+pub(in crate::files) fn matrix(file: &[u8]) -> Option<DMatrix<Complex64>> {
+    let array = is_npy(file).then(|| Array::described_by(file))?.ok()?;
+    let data = array
+        .data(file)
+        .ok()
+        .filter(|_| array.rows == array.samples)?;
+    Some(DMatrix::from_fn(array.rows, array.rows, |row, column| {
+        array.element(data, row, column)
+    }))
 }
 
 /// The header's Python dictionary.
@@ -107,12 +127,6 @@ impl Array {
                 )));
             }
         };
-        limits::check_sample_count(samples)?;
-        limits::check_line_count(rows)?;
-        ensure!(
-            is_complex || rows <= 2,
-            "the array is {rows} real series, and nothing says which is which: {REMEDY}, with a row for each line"
-        );
         Ok(Self {
             start: at + length,
             encoding: Encoding {
@@ -126,29 +140,44 @@ impl Array {
         })
     }
 
-    fn samples(&self, file: &[u8]) -> Result<Raw> {
+    /// The bytes of its numbers.
+    fn data<'a>(&self, file: &'a [u8]) -> Result<&'a [u8]> {
         let data = &file[self.start..];
-        let parts = 1 + usize::from(self.is_complex);
-        let size = self.rows * self.samples * parts * self.encoding.size();
+        let element = (1 + usize::from(self.is_complex)) * self.encoding.size();
+        let size = self
+            .rows
+            .saturating_mul(self.samples)
+            .saturating_mul(element);
         ensure!(
             data.len() == size,
             "the array's header calls for {size} bytes of samples, and the file has {}: save it again, as one array",
             data.len()
         );
-        let number = |row: usize, sample: usize, part: usize| {
-            let element = match self.is_by_row {
-                true => row * self.samples + sample,
-                false => sample * self.rows + row,
-            };
-            self.encoding.number(data, parts * element + part)
+        Ok(data)
+    }
+
+    fn element(&self, data: &[u8], row: usize, sample: usize) -> Complex64 {
+        let element = match self.is_by_row {
+            true => row * self.samples + sample,
+            false => sample * self.rows + row,
         };
+        let number = |index: usize| self.encoding.number(data, index);
+        match self.is_complex {
+            true => Complex64::new(number(2 * element), number(2 * element + 1)),
+            false => number(element).into(),
+        }
+    }
+
+    fn samples(&self, file: &[u8]) -> Result<Raw> {
+        let data = self.data(file)?;
         let line = |value: &dyn Fn(usize) -> Complex64| (0..self.samples).map(value).collect();
         if self.is_complex {
-            let row = |row| line(&|k| Complex64::new(number(row, k, 0), number(row, k, 1)));
+            let row = |row| line(&|k| self.element(data, row, k));
             return Ok(Raw::iq((0..self.rows).map(row).collect(), Unit::Unstated));
         }
-        let q = |k: usize| if self.rows == 2 { number(1, k, 0) } else { 0.0 };
-        let values: Vec<Complex64> = line(&|k| Complex64::new(number(0, k, 0), q(k)));
+        let number = |row: usize, k: usize| self.element(data, row, k).re;
+        let q = |k: usize| if self.rows == 2 { number(1, k) } else { 0.0 };
+        let values: Vec<Complex64> = line(&|k| Complex64::new(number(0, k), q(k)));
         ensure!(
             self.rows == 1 || !values.is_sorted_by(|earlier, later| earlier.re < later.re),
             "the first of the array's two series only rises, like a column of times: {REMEDY}, and give `rate_gsps`"

@@ -1,6 +1,9 @@
 //! `import`, on small files that each have one of the traps of a lab's own.
 
-use crate::support::{Folder, assert_near, assert_refused};
+mod saved;
+mod stale;
+
+use crate::support::{Folder, assert_near, assert_refused, fixture};
 use chirpgate::{Device, Import, Parameters, Result};
 use serde_json::{Value, json};
 
@@ -13,6 +16,21 @@ fn import_text(text: &str, qubits: &[&str]) -> Result<Import> {
 
 fn import(json: &Value) -> Import {
     import_text(&json.to_string(), &[]).unwrap()
+}
+
+/// One of the small files that follow the shape of public ones.
+fn case(name: &str) -> Import {
+    chirpgate::import(fixture("cases").join(name), &[]).unwrap()
+}
+
+#[track_caller]
+fn assert_warns(found: &Import, parts: &[&str]) {
+    let fits = |warning: &String| parts.iter().all(|part| warning.contains(part));
+    assert!(
+        found.warnings.iter().any(fits),
+        "{parts:?}: {:#?}",
+        found.warnings
+    );
 }
 
 /// The device of an import that needs no completing.
@@ -126,7 +144,7 @@ fn ibms_stated_units_are_followed_and_an_unknown_one_is_named() {
     assert_eq!(values(&found, 0), [4.95, -300.0, 200.0, 80.0]);
     assert_eq!(values(&found, 1), [5.1, -310.0, 0.0, 90.0]);
     assert!(found.couplings.is_empty());
-    assert_lacks(&found, "a known unit", r#"["min", "rad/ns"]"#);
+    assert_lacks(&found, "a known unit", r#""min", "rad/ns""#);
     assert_lacks(&found, "from an echo", "");
 }
 
@@ -148,7 +166,7 @@ fn ibms_run_together_indices_are_never_guessed() {
     ] {
         let found = found(gates, digits);
         assert!(couplings(&found).is_empty(), "{digits}");
-        assert_lacks(&found, "which two qubits", &format!("[\"jq_{digits}\"]"));
+        assert_lacks(&found, "which two qubits", &format!("\"jq_{digits}\""));
     }
 }
 
@@ -209,7 +227,7 @@ fn a_file_with_no_whole_qubit_is_written_to_be_completed() {
             printed["missed"]
                 .as_str()
                 .unwrap()
-                .contains("anharmonicity_mhz")
+                .contains("--anharmonicity")
         );
         let completed = folder
             .read("out.toml")
@@ -223,6 +241,7 @@ fn a_value_in_another_unit_is_not_converted() {
     let found = import(&quam(json!({ "f_01": 4.9, "anharmonicity": 2e8 })));
     assert_eq!(device(&found).qubit_names(), ["a"]);
     assert_lacks(&found, "values that a transmon can have", ": b");
+    assert_warns(&found, &["\"b\"", "4.900 Hz", "another unit"]);
 
     let found = import(&quam(
         json!({ "f_01": 4.9e9, "anharmonicity": 2e8, "T1": 8834, "T2ramsey": -1e-5 }),
@@ -277,7 +296,7 @@ fn qibolabs_pairs_are_taken_once_and_only_if_their_names_are_clear() {
     let found = import(&qibolab(&["a", "c", "a-b", "b-c"], pairs));
     assert_eq!(couplings(&found), ["c a 3", "a-b a 4"]);
     assert_eq!(device(&found).couplings[0].strength_sigma_mhz, Some(0.1));
-    assert_lacks(&found, "which two qubits", r#"["a-b-c", "a-z"]"#);
+    assert_lacks(&found, "which two qubits", r#""a-b-c", "a-z""#);
     assert_lacks(&found, "both directions", ": a-b–a");
     assert_lacks(&found, "a sound uncertainty", ": a-b–a");
     assert_lacks(&found, "a coupling strength", ": b-c–c");
@@ -302,7 +321,7 @@ fn quams_references_are_followed_and_a_loop_is_a_lack() {
     assert_eq!(values(&found, 1), [4.9, -210.0, 30.0, 0.0]);
     assert!(found.couplings.is_empty());
     assert_lacks(&found, "a coupling strength", ": a–b");
-    assert_lacks(&found, "which two qubits", r#"["az"]"#);
+    assert_lacks(&found, "which two qubits", r#""az""#);
 
     for broken in [
         "#./f_01",
@@ -328,7 +347,7 @@ fn quams_drive_stands_in_for_a_missing_f_01() {
     ] {
         let found = import(&quam(json!({ "f_01": null, "f_12": 4.7e9, "xy": drive })));
         assert_eq!(values(&found, 1)[..2], [4.9, -200.0]);
-        assert_lacks(&found, "an f_01, so", ": b");
+        assert_lacks(&found, "a measured frequency, so", ": b");
     }
     let stale = import(&quam(
         json!({ "f_01": 4.8e9, "anharmonicity": -2e8, "xy": { "RF_frequency": 4.9e9 } }),
@@ -384,7 +403,7 @@ fn the_command_takes_some_qubits_and_its_file_designs() {
     assert!(
         printed["lacks"]
             .to_string()
-            .contains(r#"neighbours [\"q2\"]"#)
+            .contains(r#"neighbours \"q2\""#)
     );
     folder.run(
         "design sx --device out.toml --qubit q0 --minimise control",
@@ -404,6 +423,13 @@ fn a_refusal_names_its_cause_and_leaves_the_output_alone() {
         (&"[".repeat(100_000), "", "not sound JSON"),
         ("[1, 2]", "", "not recognised"),
         (r#"{"qubits": {"a": 1}}"#, "", "not recognised"),
+        (r#"{"__class__": "Quam"}"#, "", "no transmons"),
+        (
+            r#"{"quantum_dots": {}, "qubits": {"a": {"xy": {}}}}"#,
+            "",
+            "quantum dots",
+        ),
+        ("{}", "", "holds nothing"),
         (r#"{"basis_gates": []}"#, "", "IBM's configuration"),
         (r#"{"native_gates": {}}"#, "", "calibration.json beside"),
         (r#"{"wiring": {}}"#, "", "state.json beside"),
@@ -437,8 +463,8 @@ fn sizes_past_the_limits_are_refused() {
             .contains("32 MiB")
     );
 
-    let large = ibm(12_000, &[], &[]).to_string();
-    assert_refused(import_text(&large, &[]), &["1 MiB", "a part of the chip"]);
+    let large = ibm(48_000, &[], &[]).to_string();
+    assert_refused(import_text(&large, &[]), &["4 MiB", "a part of the chip"]);
 }
 
 #[test]

@@ -244,5 +244,6 @@ def test_the_parameters_that_qibolab_saves(chirpgate, tmp_path):
     measured = {name: {"qubit": {"frequency_01": hz, "frequency_12": hz - 2e8}} for name, hz in drives_hz.items()}
     measured["1"]["qubit"]["frequency_01"] += 2e7
     (tmp_path / "calibration.json").write_text(json.dumps({"single_qubits": measured}))
-    (warning,) = imported(chirpgate, tmp_path / "calibration.json", "qibolab")[0]["warnings"]
+    warnings = imported(chirpgate, tmp_path / "calibration.json", "qibolab")[0]["warnings"]
+    (warning,) = (warning for warning in warnings if "is driven at" in warning)
     assert f"{1e-9 * drives_hz['1']:.4f} GHz, 20.0 MHz away" in warning

@@ -2,8 +2,10 @@
 
 import csv
 import json
+import pickle
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import chirpgate as cg
 import numpy as np
@@ -52,6 +54,17 @@ def test_counts_of_the_wrong_shape_are_saved_before_they_are_refused(refusal, tm
         said, path = refusal(X, returned), tmp_path / f"round-1/returned-{attempt}.json"
         assert named in said and str(path) in said
         assert json.loads(path.read_text()) == saved
+
+
+def test_an_object_of_the_labs_own_is_pickled_or_else_handed_back(refusal, tmp_path):
+    shots = np.arange(5000).reshape(-1, 2)
+    assert "returned-1.pickle" in refusal(X, {"r1-e1": SimpleNamespace(shots=shots)})
+    assert (pickle.loads((tmp_path / "round-1/returned-1.pickle").read_bytes())["r1-e1"].shots == shots).all()
+
+    job = SimpleNamespace(counts=lambda: shots)
+    with pytest.raises(cg.InputError, match="could not be saved") as caught:
+        cg.calibrate(X, lambda plan: job, dir=tmp_path)
+    assert caught.value.returned is job
 
 
 def test_a_lab_that_gives_nothing_is_told_how_to(refusal):

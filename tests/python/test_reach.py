@@ -27,9 +27,17 @@ def chain(frequencies_ghz, strengths_mhz, crosstalk=()):
     return {"mode": modes, "coupling": links, "crosstalk": leaks}
 
 
+def with_fluxonium(table):
+    """One more qubit, which is coupled to the last."""
+    mode = {"name": "f", "role": "qubit", "kind": "fluxonium", "ej_ghz": 4, "ec_ghz": 1, "el_ghz": 1}
+    link = {"between": [table["mode"][-1]["name"], "f"], "charge_strength_mhz": 150}
+    return table | {"mode": [*table["mode"], mode], "coupling": [*table["coupling"], link]}
+
+
 def errors(table, tmp_path):
     """Ours and QuTiP's, of a plain π pulse on q0 at that qubit's frequency in the whole device."""
-    whole = circuits.Circuit(table, {mode["name"]: 4 for mode in table["mode"]}, 4)
+    levels = {mode["name"]: 6 if mode.get("kind") == "fluxonium" else 4 for mode in table["mode"]}
+    whole = circuits.Circuit(table, levels, max(levels.values()))
     carrier_ghz = whole.energy({"q0": 1})
 
     def envelope_ghz(t_ns):
@@ -57,6 +65,9 @@ def errors(table, tmp_path):
         pytest.param(chain([5.0, 5.15, 5.004, 4.8], [2, 2, 0], [("q2", 0.1, 0)]), id="crosstalk two couplings away"),
         pytest.param(chain([5.0, 5.15, 4.8, 5.01], [2, 0, 0], [("q3", 0.05, 1.3)]), id="crosstalk with no coupling"),
         pytest.param(chain([5.0, 5.15, 4.8, 5.15], [2, 0, 0], [("q3", 0.5, 0)]), id="crosstalk on a 0-2 transition"),
+        pytest.param(chain([5.0, 5.3, 5.1, 5.002], [2, 0, 15], [("q2", 0.15, 0)]), id="crosstalk and then a coupling"),
+        pytest.param(chain([5.0, 5.4, 5.0, 4.8], [1, 30, 0], [("q1", 0.3, 0)]), id="the same through a neighbour"),
+        pytest.param(with_fluxonium(chain([5.0, 5.15, 5.02], [2, 0], [("q2", 0.1, 0)])), id="a fluxonium's shift"),
         pytest.param(chain([5.0, 5.12, 5.001, 4.8], [12, 12, 2]), id="a second neighbour in resonance"),
         pytest.param(chain([5.0, 5.15, 5.5, 5.0], [20, 80, 80]), id="a third neighbour near resonance"),
         pytest.param(chain([5.0, 5.07, 5.3, 4.6], [6, 60, 3]), id="a neighbour that its own neighbour shifts"),

@@ -7,8 +7,9 @@ import itertools
 import json
 import os
 import pathlib
+import pickle
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 from ._call import Path, plain, write
@@ -22,22 +23,31 @@ _ORDERS = "bit_order='qiskit' if the first qubit is the lowest bit, or 'chirpgat
 
 
 def _as_json(value: Any) -> Any:
-    """Any value as plain data, with all of its numbers."""
-    # Qiskit's results and pandas' tables have this method.
-    value = plain(value.to_dict() if hasattr(value, "to_dict") else value)
+    """Dictionaries, lists and arrays as plain data. Anything else raises TypeError."""
+    value = plain(value)
     if isinstance(value, Mapping):
         return {str(plain(key)): _as_json(inner) for key, inner in value.items()}
-    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+    if isinstance(value, list | tuple):
         return [_as_json(inner) for inner in value]
-    return value if value is None or isinstance(value, str | int | float) else repr(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise TypeError(f"JSON has no {type(value).__name__}")
 
 
-def _saved(returned: object, folder: pathlib.Path) -> pathlib.Path:
-    """Writes what the lab returned, whatever its shape, beside what it returned before."""
-    names = (folder / f"returned-{number}.json" for number in itertools.count(1))
-    path = next(name for name in names if not name.exists())
-    write(path, json.dumps(_as_json(returned), indent=1) + "\n")
-    return path
+def _saved(returned: object, folder: pathlib.Path) -> str:
+    """Writes what the lab returned, whatever its shape, beside what it returned before. Gives a sentence on that."""
+    contents: str | bytes
+    try:
+        contents, ending = json.dumps(_as_json(returned), indent=1) + "\n", "json"
+    except (TypeError, RecursionError):
+        try:
+            contents, ending = pickle.dumps(returned), "pickle"
+        except Exception as error:  # A class of the lab's own may raise anything here.
+            return f"What it gave could not be saved ({error}), but is this error's attribute `returned`"
+    number = next(number for number in itertools.count(1) if not any(folder.glob(f"returned-{number}.*")))
+    path = folder / f"returned-{number}.{ending}"
+    write(path, contents)
+    return f"What it gave is saved in {path}"
 
 
 def _outcome(key: Any, qubits: int, bit_order: BitOrder | None) -> str:
@@ -85,7 +95,7 @@ def keep(returned: Counts | Path | None, path: pathlib.Path, qubits: int, bit_or
     elif isinstance(returned, str | os.PathLike) and os.path.isfile(returned):
         write(path, pathlib.Path(returned).read_bytes())
     else:
-        saved = _saved(returned, path.parent)
+        saved = _saved(list(returned) if isinstance(returned, Iterator) else returned, path.parent)
         try:
             if isinstance(returned, str | os.PathLike):
                 raise InputError(f"`run` gave the path {returned}, which is no file: {remedy}")
@@ -93,4 +103,6 @@ def keep(returned: Counts | Path | None, path: pathlib.Path, qubits: int, bit_or
                 raise InputError(f"`run` gave {type(returned).__name__}: {remedy}")
             write(path, _csv(returned, qubits, bit_order))
         except InputError as error:
-            raise type(error)(f"{error}. What it gave is saved in {saved}") from None
+            refusal = type(error)(f"{error}. {saved}")
+            vars(refusal)["returned"] = returned
+            raise refusal from None

@@ -1,5 +1,6 @@
 //! The modes beyond a gate's neighbours that it may excite all the same: those that its lines reach by
-//! crosstalk, and those so near to it in frequency that a chain of couplings carries its drive there.
+//! crosstalk, and those so near to it in frequency that a chain of couplings carries its drive there, from one of
+//! its own modes or from one that the crosstalk reaches.
 
 use super::eigen::symmetric_eigen;
 use super::sketch::Sketch;
@@ -10,11 +11,11 @@ use num_complex::Complex64;
 use std::collections::BTreeMap;
 use std::f64::consts::FRAC_PI_2;
 
-/// Weaker crosstalk leaves under 3e-8 in a mode that a π pulse is resonant with.
-const LEAST_CROSSTALK: f64 = 1e-4;
-/// A mode that only couplings lead to counts if a gate may leave this population in it.
-const LEAST_POPULATION: f64 = 4e-5;
-/// Chains are followed for this many couplings past the neighbours, which spans a coupler and the qubit behind it,
+/// A mode that crosstalk reaches counts if a gate may leave this population in it. A crosstalk of 1e-4 does on resonance.
+const LEAST_HEARD_POPULATION: f64 = 2e-8;
+/// The same for one that only couplings lead to.
+const LEAST_COUPLED_POPULATION: f64 = 4e-5;
+/// Chains are followed for this many couplings past their start, which spans a coupler and the qubit behind it,
 const CHAIN_LENGTH: usize = 2;
 /// and through at most this many modes.
 const MOST_MODES: usize = 48;
@@ -31,7 +32,7 @@ const TONE_AREA: f64 = 15.0;
 pub(super) struct Distant {
     /// The one that may be excited, and any that its chain of couplings needs.
     pub(super) modes: Vec<usize>,
-    /// Whether couplings alone would make it count.
+    /// Whether couplings lead to it. Outside a model, only crosstalk is counted.
     pub(super) is_coupled: bool,
     /// About the amplitude that a gate may leave in it.
     amplitude: f64,
@@ -48,47 +49,74 @@ pub(super) struct Surroundings<'a> {
 }
 
 impl Surroundings<'_> {
-    /// The most exposed first.
+    /// The most exposed first. A mode may be listed more than once.
     pub(super) fn distant(&self) -> Vec<Distant> {
-        let ring = self.ring();
-        let mixings = self.mixings(&ring);
-        // For each mode outside, the share of each own mode's line that reaches it.
-        let mut crosstalk: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
-        let silent = || vec![0.0; self.own.len()];
-        for (rank, &line) in self.own.iter().enumerate() {
-            for (onto, leak) in self.sketch.graph.crosstalk(line) {
-                let share = leak.size.hypot(leak.sigma.unwrap_or(0.0));
-                if share >= LEAST_CROSSTALK && !self.near.contains(&onto) {
-                    crosstalk.entry(onto).or_insert_with(silent)[rank] = share;
-                }
-            }
-        }
-        let mut found = Vec::new();
-        for (step, mixing) in ring.iter().zip(&mixings).skip(self.near.len()) {
-            let by_couplings = self.amplitude(step.mode, mixing);
-            if by_couplings.powi(2) >= LEAST_POPULATION {
-                let shares = crosstalk.remove(&step.mode).unwrap_or_else(silent);
-                let way = step.from.filter(|from| !self.near.contains(from));
+        let mut found = self.chained(self.near, self.own, |mixings| mixings.to_vec());
+        for (target, shares) in self.crosstalk() {
+            let carried = |mixings: &[f64]| shares.iter().map(|share| share * mixings[0]).collect();
+            found.extend(self.chained(&[target], &[target], carried));
+            let amplitude = self.amplitude(target, &shares);
+            if amplitude.powi(2) >= LEAST_HEARD_POPULATION {
                 found.push(Distant {
-                    modes: [step.mode].into_iter().chain(way).collect(),
-                    is_coupled: true,
-                    amplitude: by_couplings + self.amplitude(step.mode, &shares),
+                    modes: vec![target],
+                    is_coupled: false,
+                    amplitude,
                 });
             }
         }
-        found.extend(crosstalk.into_iter().map(|(mode, shares)| Distant {
-            modes: vec![mode],
-            is_coupled: false,
-            amplitude: self.amplitude(mode, &shares),
-        }));
+        found.retain(|distant| !self.near.contains(&distant.modes[0]));
         found.sort_falling(|distant| distant.amplitude);
         found
     }
 
-    /// The near modes, and then those that short chains of couplings lead to.
-    fn ring(&self) -> Vec<Step> {
+    /// For each mode that crosstalk reaches, the share of each own mode's line that does.
+    fn crosstalk(&self) -> BTreeMap<usize, Vec<f64>> {
+        let mut shares = BTreeMap::new();
+        for (rank, &line) in self.own.iter().enumerate() {
+            for (onto, leak) in self.sketch.graph.crosstalk(line) {
+                let all = shares
+                    .entry(onto)
+                    .or_insert_with(|| vec![0.0; self.own.len()]);
+                all[rank] = leak.size.hypot(leak.sigma.unwrap_or(0.0));
+            }
+        }
+        shares
+    }
+
+    /// The modes that count at the end of a short chain of couplings from one of the `starts`. From how much of each
+    /// `driven` start a mode holds, `shares` gives its share of each own mode's line.
+    fn chained(
+        &self,
+        starts: &[usize],
+        driven: &[usize],
+        shares: impl Fn(&[f64]) -> Vec<f64>,
+    ) -> Vec<Distant> {
+        let ring = self.ring(starts);
+        if ring.len() == starts.len() {
+            return Vec::new();
+        }
+        let distant = |(place, mixings): (usize, Vec<f64>)| {
+            let way = std::iter::successors(Some(place), |&place| ring[place].from);
+            Distant {
+                modes: way.map(|place| ring[place].mode).collect(),
+                is_coupled: true,
+                amplitude: self.amplitude(ring[place].mode, &shares(&mixings)),
+            }
+        };
+        let each = self
+            .mixings(&ring, driven)
+            .into_iter()
+            .enumerate()
+            .skip(starts.len())
+            .map(distant);
+        each.filter(|distant| distant.amplitude.powi(2) >= LEAST_COUPLED_POPULATION)
+            .collect()
+    }
+
+    /// The `starts`, and then the modes that short chains of couplings lead to.
+    fn ring(&self, starts: &[usize]) -> Vec<Step> {
         let first = |&mode: &usize| Step { mode, from: None };
-        let mut ring: Vec<Step> = self.near.iter().map(first).collect();
+        let mut ring: Vec<Step> = starts.iter().map(first).collect();
         let mut done = 0;
         for _ in 0..CHAIN_LENGTH {
             for place in std::mem::replace(&mut done, ring.len())..ring.len() {
@@ -97,7 +125,7 @@ impl Surroundings<'_> {
                     if ring.len() < MOST_MODES && ring.iter().all(|step| step.mode != mode) {
                         ring.push(Step {
                             mode,
-                            from: Some(from),
+                            from: Some(place),
                         });
                     }
                 }
@@ -106,14 +134,11 @@ impl Surroundings<'_> {
         ring
     }
 
-    /// For each mode of the ring, how much of each own mode it holds; nothing if the ring is only the near modes.
+    /// For each mode of the ring, how much of each `driven` mode it holds.
     ///
     /// That is half of the most that one excitation carries there in a gate's time. Unlike an eigenvector, it
     /// stays small for two modes of one frequency that are hardly coupled.
-    fn mixings(&self, ring: &[Step]) -> Vec<Vec<f64>> {
-        if ring.len() == self.near.len() {
-            return Vec::new();
-        }
+    fn mixings(&self, ring: &[Step], driven: &[usize]) -> Vec<Vec<f64>> {
         let sketch = self.sketch;
         let place_of = |mode: usize| ring.iter().position(|step| step.mode == mode);
         let mut hamiltonian = DMatrix::zeros(ring.len(), ring.len());
@@ -148,19 +173,23 @@ impl Surroundings<'_> {
             });
             0.5 * carried.fold(0.0, f64::max)
         };
-        let own = || self.own.iter().filter_map(|&mode| place_of(mode));
-        let of_mode = |to: usize| own().map(|from| mixing(to, from)).collect();
+        let places = || driven.iter().filter_map(|&mode| place_of(mode));
+        let of_mode = |to: usize| places().map(|from| mixing(to, from)).collect();
         (0..ring.len()).map(of_mode).collect()
     }
 
     /// About the amplitude that a gate leaves in a mode that gets these shares of the own modes' drives.
     fn amplitude(&self, mode: usize, shares: &[f64]) -> f64 {
-        let frequency_ghz = |mode: usize| self.sketch.dressed_frequency_ghz(mode);
+        let transitions = self.sketch.dressed_transitions(mode);
         let window = |other: usize, width_ghz: f64| {
-            let both = frequency_ghz(mode).zip(frequency_ghz(other));
-            both.map_or(0.0, |(own, other)| {
-                (1.0 + ((own - other) / width_ghz).powi(2)).recip()
-            })
+            let tone_ghz = self
+                .sketch
+                .dressed_frequency_ghz(other)
+                .unwrap_or(f64::INFINITY);
+            let each = (transitions.iter()).map(|own| {
+                own.element / (1.0 + ((own.frequency_ghz - tone_ghz) / width_ghz).powi(2))
+            });
+            each.fold(0.0, f64::max)
         };
         let of_line = |(&line, share): (&usize, &f64)| {
             let short = self.own.iter().map(|&own| window(own, SHORT_PULSE_GHZ));
@@ -172,7 +201,7 @@ impl Surroundings<'_> {
     }
 }
 
-/// A mode on a chain of couplings, and the one before it.
+/// A mode on a chain of couplings, and the place in the ring of the one before it.
 struct Step {
     mode: usize,
     from: Option<usize>,

@@ -26,7 +26,7 @@ pub(crate) struct Neighbourhood {
     adjacent: Vec<usize>,
     /// Those of `modes` that are no neighbours, but that the gate may excite all the same.
     pub(crate) distant: Vec<usize>,
-    /// The modes that couplings would make distant ones, if the model had room for them.
+    /// The modes that couplings would make distant ones, if the model could hold them.
     pub(crate) crowded_out: Vec<usize>,
     /// Whether a gate's two qubits are coupled, directly or through modes that are not qubits.
     pub(crate) connected: bool,
@@ -107,7 +107,7 @@ impl Neighbourhood {
             let wider = widest.with_distant(&distant.modes);
             if wider.fits_in(DISTANT_STATES, &[]) {
                 widest = wider;
-            } else if distant.is_coupled {
+            } else if distant.is_coupled && !widest.crowded_out.contains(&distant.modes[0]) {
                 widest.crowded_out.push(distant.modes[0]);
             }
         }

@@ -2,14 +2,14 @@
 
 use super::doubts::distant_crosstalk_sigma;
 use super::neighbourhood::Neighbourhood;
-use super::sketch::Sketch;
+use super::sketch::{Sketch, Transition};
 use num_complex::Complex64;
 use std::collections::BTreeMap;
 
 /// One such mode.
 #[derive(Clone, Debug)]
 pub(crate) struct Outsider {
-    pub(crate) frequency_ghz: f64,
+    pub(crate) transitions: Vec<Transition>,
     pub(crate) heard: Vec<Heard>,
 }
 
@@ -48,11 +48,9 @@ pub(crate) fn outsiders(sketch: &Sketch<'_>, neighbourhood: &Neighbourhood) -> V
             });
         }
     }
-    let outsider = |(mode, heard)| {
-        Some(Outsider {
-            frequency_ghz: sketch.dressed_frequency_ghz(mode)?,
-            heard,
-        })
+    let outsider = |(mode, heard)| Outsider {
+        transitions: sketch.dressed_transitions(mode),
+        heard,
     };
-    heard.into_iter().filter_map(outsider).collect()
+    heard.into_iter().map(outsider).collect()
 }

@@ -1,16 +1,18 @@
 //! Rough numbers for a whole chip: enough to tell what the modes outside a model do to those inside it.
 
 use super::fluxonium::Fluxonium;
+use super::ladder::Ladder;
 use super::system::Oscillator;
 use super::transmon::cooper_pairs;
 use crate::device::{Device, Graph, Kind, Link, Mode, Parameters};
 use crate::error::Result;
 use std::cell::OnceCell;
-use std::f64::consts::SQRT_2;
 use std::sync::Arc;
 
 /// A coupling that is given by its ZZ is sought upwards from here, where the ZZ still grows as its square.
 const FIRST_COUPLING_GHZ: f64 = 5e-4;
+/// A fluxonium's transitions are taken among this many of its levels.
+const FLUXONIUM_LEVELS: usize = 10;
 
 /// A valid device, whose modes and couplings are each worked out when they are first asked for.
 ///
@@ -26,6 +28,38 @@ pub(crate) struct Sketch<'a> {
 pub(crate) struct Shift {
     pub(crate) frequency_ghz: f64,
     pub(crate) anharmonicity_ghz: f64,
+}
+
+/// From one level of a mode to another.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Transition {
+    /// Negative if it leads down.
+    pub(crate) frequency_ghz: f64,
+    /// The size of the element of n̂.
+    pub(crate) element: f64,
+}
+
+/// Those out of one of a mode's lowest levels, with a transmon taken as a Kerr oscillator.
+fn transitions(mode: &Oscillator, level: usize) -> Vec<Transition> {
+    let kerr;
+    let ladder = match &mode.fluxonium {
+        Some(fluxonium) => &fluxonium.ladder,
+        None => {
+            kerr = Ladder::kerr(mode.frequency_ghz, mode.anharmonicity_ghz, level + 2);
+            &kerr
+        }
+    };
+    let to = |(other, energy_ghz): (usize, &f64)| Transition {
+        frequency_ghz: energy_ghz - ladder.energies_ghz[level],
+        element: ladder.charge[(other, level)].abs(),
+    };
+    let all = ladder
+        .energies_ghz
+        .iter()
+        .take(FLUXONIUM_LEVELS)
+        .enumerate()
+        .map(to);
+    all.filter(|transition| transition.element > 0.0).collect()
 }
 
 /// A mode's numbers as its table states them.
@@ -106,27 +140,32 @@ impl<'a> Sketch<'a> {
         })
     }
 
-    /// What a mode's couplings to the modes that `count` do to it. A fluxonium pushes mostly with its higher
-    /// transitions, so its couplings are left out.
+    /// What a mode's couplings to the modes that `count` do to it, while those are in 0.
     pub(super) fn shift(&self, mode: usize, counts: impl Fn(usize) -> bool) -> Shift {
-        let plain = |mode: usize| self.oscillator(mode).filter(|own| own.fluxonium.is_none());
-        let mut shift = Shift::default();
+        let mut pushes_ghz = [0.0; 3];
         for (other, _, strength_ghz) in self.couplings(mode).filter(|each| counts(each.0)) {
-            let Some((own, other)) = plain(mode).zip(plain(other)) else {
+            let Some((own, other)) = self.oscillator(mode).zip(self.oscillator(other)) else {
                 continue;
             };
-            let above_ghz = own.frequency_ghz - other.frequency_ghz;
-            let first_ghz = repulsion_ghz(above_ghz, strength_ghz);
-            let counter_rotating_ghz =
-                strength_ghz.powi(2) / (own.frequency_ghz + other.frequency_ghz);
-            shift.frequency_ghz += first_ghz - counter_rotating_ghz;
-            if own.anharmonicity_ghz != 0.0 {
-                let second_ghz =
-                    repulsion_ghz(above_ghz + own.anharmonicity_ghz, SQRT_2 * strength_ghz);
-                shift.anharmonicity_ghz += second_ghz - 2.0 * first_ghz;
+            let upwards = transitions(other, 0);
+            for (level, push_ghz) in pushes_ghz.iter_mut().enumerate() {
+                for own in transitions(own, level) {
+                    let with = |other: &Transition| {
+                        let above_ghz = -(own.frequency_ghz + other.frequency_ghz);
+                        repulsion_ghz(above_ghz, strength_ghz * own.element * other.element)
+                    };
+                    *push_ghz += upwards.iter().map(with).sum::<f64>();
+                }
             }
         }
-        shift
+        let [ground_ghz, first_ghz, second_ghz] = pushes_ghz;
+        Shift {
+            frequency_ghz: first_ghz - ground_ghz,
+            anharmonicity_ghz: match self.device().modes[mode].is_linear() {
+                true => 0.0,
+                false => second_ghz - 2.0 * first_ghz + ground_ghz,
+            },
+        }
     }
 
     /// What the modes outside a model do to one inside it, unless the device's numbers hold that already.
@@ -135,6 +174,18 @@ impl<'a> Sketch<'a> {
             Parameters::Bare => self.shift(mode, |other| !inside.contains(&other)),
             Parameters::Dressed => Shift::default(),
         }
+    }
+
+    /// About the transitions that spectroscopy would find from the ground state. Only a fluxonium has several.
+    pub(super) fn dressed_transitions(&self, mode: usize) -> Vec<Transition> {
+        let mut all = self
+            .oscillator(mode)
+            .map_or(Vec::new(), |own| transitions(own, 0));
+        if let Some((lowest, frequency_ghz)) = all.first_mut().zip(self.dressed_frequency_ghz(mode))
+        {
+            lowest.frequency_ghz = frequency_ghz;
+        }
+        all
     }
 
     /// About the frequency that spectroscopy would find.

@@ -114,7 +114,16 @@ impl Task {
             _ => named_lines(&device, drives, &neighbourhood)?,
         };
         check_size(&device, &neighbourhood, &lines)?;
-        let mut system = bare_system(&sketch, &neighbourhood, &scored)?;
+        let mut system = match bare_system(&sketch, &neighbourhood, &scored) {
+            // A collision among the distant modes may leave their measured values with no bare ones. That is no
+            // fault of this gate's, so they stay outside the model, with a warning.
+            Err(Error::Input(_)) if distant.is_none() && !neighbourhood.distant.is_empty() => {
+                let mut task = Self::with_distant(device, gate, qubits, drives, Some(&[]))?;
+                task.neighbourhood.crowded_out = neighbourhood.distant;
+                return Ok(task);
+            }
+            system => system?,
+        };
         system.lines = lines;
         ensure!(
             gate != Gate::CzAlwaysOn || (system.lines.len() == 1 && !system.has_fluxonium()),
@@ -196,14 +205,14 @@ impl Task {
         (self.acted().last().copied()).filter(|_| self.gate.phase_turns().is_none())
     }
 
-    /// A sentence on the modes that couplings may carry the drive to, and that the model has no room for.
+    /// A sentence on the modes that the gate may excite, and that the model cannot hold.
     pub(crate) fn crowding(&self) -> Option<String> {
         let names = self
             .device
             .names(self.neighbourhood.crowded_out.iter().copied());
         (!names.is_empty()).then(|| {
             format!(
-                "the model has no room for {}, which the gate may excite through the couplings, so its error may be \
+                "the model cannot hold {}, which the gate may excite, so its error may be \
                  higher than stated: remove the couplings to the neighbours that matter least",
                 listed(&names)
             )

@@ -47,15 +47,21 @@ impl Outside {
                 .iter()
                 .map(|drive| Envelope::of_drive(&**drive, 0.0, cells)),
         );
-        let each = parallel::try_map(&reached, |mode| {
+        let transitions = (reached.iter()).flat_map(|&mode| {
+            mode.transitions
+                .iter()
+                .map(move |&transition| (mode, transition))
+        });
+        let each = parallel::try_map(Vec::from_iter(transitions), |(mode, transition)| {
             job::checkpoint()?;
             let (mut amplitude, mut mismatch) = (Complex64::ZERO, 0.0);
             for (&line, signal) in system.lines.iter().zip(&signals) {
                 let Some(heard) = mode.heard.iter().find(|heard| heard.line == line) else {
                     continue;
                 };
-                let passed = system.transfers[line].at(mode.frequency_ghz);
-                let whole = PI * passed * transform(signal, mode.frequency_ghz);
+                let passed = system.transfers[line].at(transition.frequency_ghz);
+                let whole =
+                    PI * transition.element * passed * transform(signal, transition.frequency_ghz);
                 amplitude += heard.share * whole;
                 mismatch += (heard.sigma() * whole).norm_sqr();
             }

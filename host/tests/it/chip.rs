@@ -14,8 +14,8 @@ fn chain() -> Device {
 fn ring(count: usize) -> Device {
     const PATTERN_GHZ: [f64; 5] = [4.75, 4.87, 4.99, 4.81, 4.93];
     let name = |k: usize| format!("q{}", k % count);
-    let mode = |k| Mode::transmon(&name(k), Role::Qubit, PATTERN_GHZ[k % 5], -330.0);
-    let link = |k| Link::new(&name(k), &name(k + 1), 2.0);
+    let mode = |k| Mode::transmon(name(k), Role::Qubit, PATTERN_GHZ[k % 5], -330.0);
+    let link = |k| Link::new(name(k), name(k + 1), 2.0);
     Device::new(
         (0..count).map(mode).collect(),
         (0..count).map(link).collect(),

@@ -57,7 +57,7 @@ fn crosstalk_onto_a_qubit_that_is_no_neighbour_is_in_the_error() {
 fn crosstalk_onto_more_qubits_than_a_model_holds_is_all_counted() {
     const OTHERS: i32 = 30;
     const SHARE: f64 = 0.01;
-    let qubit = |k: i32| Mode::transmon(&format!("q{k}"), Role::Qubit, 5.0, -300.0);
+    let qubit = |k: i32| Mode::transmon(format!("q{k}"), Role::Qubit, 5.0, -300.0);
     let mut device = Device::new((0..=OTHERS).map(qubit).collect(), Vec::new())
         .unwrap()
         .to_toml();
@@ -119,6 +119,11 @@ fn a_stored_pulse_whose_model_lacked_such_a_qubit_is_scored_with_it() {
         0.25 * FAR_CROSSTALK_ERROR,
         2e-4,
     );
+    let said = stored().stderr(
+        "export sx-far-crosstalk.json --format recipe -o sx.recipe",
+        1,
+    );
+    assert!(said.contains("without the modes \"c\""), "{said}");
     // The leak's phase must not be taken for a mismatch. The crosstalk's uncertainty of a fifth is most of that.
     assert_near(
         number(&found["mismatch_error"]) / number(&found["gate_error"]),
@@ -235,5 +240,5 @@ fn a_model_with_no_room_for_a_mode_that_couplings_reach_says_so() {
     )
     .unwrap();
     let warning = task.warning().unwrap();
-    assert!(warning.contains("no room for \"far"), "{warning}");
+    assert!(warning.contains("cannot hold \"far"), "{warning}");
 }

@@ -21,6 +21,7 @@ pub(crate) use scope::Scope;
 pub(crate) use vouch::Corners;
 
 use crate::controller::outcome::played_error;
+use crate::device::listed;
 use crate::error::{Error, Result, ensure};
 use crate::job;
 use crate::model::Truncation;
@@ -114,8 +115,19 @@ pub(crate) fn rescored(gate: &GatePulse, target_error: Option<f64>) -> Result<Ga
     // The default limit grows with the pulse's own error, so a damaged pulse would raise its own.
     let allowed = usual_limit(gate);
     if fresh > allowed.max(target_error.unwrap_or(0.0)) {
+        let task = gate.task();
+        let distant = task
+            .device()
+            .names(task.neighbourhood.distant.iter().copied());
+        let remedy = match gate.figures.stored_model {
+            Some(_) => format!(
+                "that was without the modes {}, which the gate excites, so",
+                listed(&distant)
+            ),
+            None => "restore the file, or".into(),
+        };
         return Err(Error::Unmet(format!(
-            "the pulse has an error of {fresh:.2e} on its own device, though its file says {stored:.2e}: restore the file, or design the gate again"
+            "the pulse has an error of {fresh:.2e} on its own device, though its file says {stored:.2e}: {remedy} design the gate again"
         )));
     }
     if figures.is_unsettled() {

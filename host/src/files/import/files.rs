@@ -14,6 +14,8 @@ const MOST_FILES: usize = 64;
 /// The files that an import has read.
 pub(super) struct Files {
     pub(super) read: Vec<PathBuf>,
+    /// Whether the first is one of several in a folder, of which none has a usual name.
+    pub(super) is_a_guess: bool,
     /// The other JSON files of the folder, if a folder was given.
     pub(super) others: Vec<PathBuf>,
     /// Why each file that lay beside the first could not be read.
@@ -29,9 +31,11 @@ impl Files {
             vec![path.into()]
         };
         let named = |name: &&str| others.iter().position(|file| file.ends_with(name));
-        let main = others.remove(MAIN_FILES.iter().find_map(named).unwrap_or(0));
+        let usual = MAIN_FILES.iter().find_map(named);
+        let main = others.remove(usual.unwrap_or(0));
         let json = parsed(&main)?;
         let files = Self {
+            is_a_guess: usual.is_none() && !others.is_empty(),
             read: vec![main],
             others,
             failures: Vec::new(),

@@ -104,6 +104,13 @@ fn from_json(json: &Value, mut files: Files, request: &ImportRequest) -> Result<
         .iter()
         .map(|failure| format!("a file beside it is not used: {failure}"));
     listing.warnings.extend(unread);
+    listing.warnings.extend(files.is_a_guess.then(|| {
+        format!(
+            "no file in the folder has a usual name, so where they differ the values are those of {}: give another \
+             file itself to take that one's",
+            files.read[0].display()
+        )
+    }));
     review::review(&mut listing, request.anharmonicity_mhz);
     let draft = Draft::new(&listing);
     ensure!(

@@ -197,7 +197,7 @@ fn whole<'a>(json: &'a Value, files: &mut Files) -> Option<Cow<'a, Value>> {
     Some(state)
 }
 
-/// Each qubit's key and its name. Those of a list go by their own names, or else by their places.
+/// Each qubit's or pair's key, and its name. Those of a list go by their own names, or else by their places.
 fn named(qubits: &Value) -> Vec<(String, String)> {
     let of_list = |(place, qubit): (usize, &Value)| {
         let stated = ["name", "qubit_name", "id"]
@@ -236,8 +236,8 @@ pub(super) fn read(json: &Value, files: &mut Files) -> Option<Listing> {
             "the wiring.json that it refers to, so the drives' frequencies may not be known".into(),
         );
     }
-    let pairs = json["qubit_pairs"].as_object().into_iter().flatten();
-    listing.add_pairs(pairs.map(|(key, _)| (key.as_str(), state.pair(key))));
+    let pairs = named(&json["qubit_pairs"]);
+    listing.add_pairs(pairs.iter().map(|(key, _)| (key.as_str(), state.pair(key))));
     listing.note_unused_crosstalk(json, &[]);
     Some(listing)
 }

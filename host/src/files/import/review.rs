@@ -8,6 +8,14 @@ const STALE_GHZ: f64 = 1e-3;
 const LEAST_GHZ: f64 = 1e-4;
 /// Most transmons lie within about twice this of a value that someone who knows the design would guess.
 const ASSUMED_SIGMA_MHZ: f64 = 30.0;
+/// Two anharmonicities that differ by more than this cannot both be up to date.
+const AGREEING_MHZ: f64 = 5.0;
+
+/// An anharmonicity, and where in the source it is from.
+struct Reading {
+    mhz: f64,
+    origin: String,
+}
 
 /// `assumed_mhz` is the anharmonicity for the qubits that have no usable one.
 pub(super) fn review(listing: &mut Listing, assumed_mhz: Option<f64>) {
@@ -50,41 +58,56 @@ fn unit(qubit: &Qubit) -> Option<String> {
     ))
 }
 
-fn anharmonicity(qubit: &mut Qubit, assumed_mhz: Option<f64>) -> Option<String> {
-    let frequency_ghz = qubit.frequency_ghz?;
-    let from_upper = |upper_ghz: f64| 1e3 * (upper_ghz - frequency_ghz);
-    // A lab may start the upper transition as a copy of the lower.
-    let stated_mhz =
-        (qubit.anharmonicity_mhz.or(qubit.upper_ghz.map(from_upper))).filter(|&mhz| mhz != 0.0);
-    qubit.anharmonicity_mhz = stated_mhz;
-    if stated_mhz.is_some_and(is_transmons) {
-        return None;
-    }
-    let of_drives = (qubit.upper_drive_ghz.zip(qubit.drive_ghz))
-        .map(|(upper_ghz, lower_ghz)| 1e3 * (upper_ghz - lower_ghz));
-    let outcome = if let Some(mhz) = of_drives.filter(|&mhz| is_transmons(mhz)) {
-        qubit.anharmonicity_mhz = Some(mhz);
-        qubit
-            .stand_ins
-            .push("a sound anharmonicity, so the distance between its two drives is taken");
-        format!("the {mhz:.1} MHz between its two drives is taken")
-    } else if let Some(mhz) = assumed_mhz.map(|mhz| -mhz.abs()) {
-        qubit.anharmonicity_mhz = Some(mhz);
-        qubit.anharmonicity_sigma_mhz = Some(ASSUMED_SIGMA_MHZ);
-        qubit.stand_ins.push(
-            "a sound anharmonicity, so the one that you gave is assumed, with a wide uncertainty",
-        );
-        format!("{mhz} MHz is assumed")
-    } else {
-        "measure it again, or give `anharmonicity_mhz` to assume a value".into()
+/// Each anharmonicity that the source implies, the most trusted first.
+fn readings(qubit: &Qubit, frequency_ghz: f64) -> Vec<Reading> {
+    let between = |what: &str, ends_ghz: Option<(f64, f64)>| {
+        ends_ghz.map(|(lower_ghz, upper_ghz)| Reading {
+            mhz: 1e3 * (upper_ghz - lower_ghz),
+            origin: format!("from {what} at {lower_ghz:.4} and {upper_ghz:.4} GHz"),
+        })
     };
-    let stated_mhz = stated_mhz?;
-    Some(format!(
-        "{:?} has an anharmonicity of {stated_mhz:.1} MHz, from transitions at {frequency_ghz:.4} and {:.4} GHz, and a \
-         transmon's is from {} to {} MHz. The upper one is probably stale: {outcome}",
-        qubit.name,
-        frequency_ghz + 1e-3 * stated_mhz,
-        TRANSMON_MHZ.start(),
-        TRANSMON_MHZ.end()
-    ))
+    let all = [
+        qubit.anharmonicity_mhz.map(|mhz| Reading {
+            mhz,
+            origin: "as stated".into(),
+        }),
+        between("transitions", Some(frequency_ghz).zip(qubit.upper_ghz)),
+        between("drives", qubit.drive_ghz.zip(qubit.upper_drive_ghz)),
+    ];
+    // A lab may start the upper transition as a copy of the lower.
+    all.into_iter()
+        .flatten()
+        .filter(|reading| reading.mhz != 0.0)
+        .collect()
+}
+
+fn anharmonicity(qubit: &mut Qubit, assumed_mhz: Option<f64>) -> Option<String> {
+    let readings = readings(qubit, qubit.frequency_ghz?);
+    let sound = readings.iter().find(|reading| is_transmons(reading.mhz));
+    qubit.anharmonicity_mhz = sound.or(readings.first()).map(|reading| reading.mhz);
+    let outcome = match (sound, assumed_mhz) {
+        (Some(sound), _) => format!("{:.1} MHz is taken", sound.mhz),
+        (None, Some(mhz)) => {
+            qubit.anharmonicity_mhz = Some(-mhz.abs());
+            qubit.anharmonicity_sigma_mhz = Some(ASSUMED_SIGMA_MHZ);
+            qubit.stand_ins.push(
+                "a sound anharmonicity, so the one that you gave is assumed, with a wide uncertainty",
+            );
+            format!("{} MHz is assumed", -mhz.abs())
+        }
+        (None, None) => "measure it again, or give `anharmonicity_mhz` to assume a value".into(),
+    };
+    let agrees = |reading: &Reading| {
+        sound.is_some_and(|sound| (reading.mhz - sound.mhz).abs() <= AGREEING_MHZ)
+    };
+    (!readings.iter().all(agrees)).then(|| {
+        let each = (readings.iter()).map(|reading| format!("{:.1} MHz, {}", reading.mhz, reading.origin));
+        format!(
+            "{:?} has an anharmonicity of {}. A transmon's is from {} to {} MHz, and a value is probably stale: {outcome}",
+            qubit.name,
+            Vec::from_iter(each).join(", or of "),
+            TRANSMON_MHZ.start(),
+            TRANSMON_MHZ.end()
+        )
+    })
 }

@@ -33,6 +33,37 @@ fn an_anharmonicity_that_no_transmon_has_is_warned_of_with_both_transitions() {
 }
 
 #[test]
+fn two_anharmonicities_that_disagree_are_warned_of_and_the_first_sound_one_is_taken() {
+    for (stated_hz, upper_hz, taken_mhz, other) in [
+        (2e8, 4.5e9, -200.0, "-400.0 MHz"),
+        (9e8, 4.68e9, -220.0, "-900.0 MHz"),
+    ] {
+        let found = import(&quam(
+            json!({ "f_01": 4.9e9, "anharmonicity": stated_hz, "f_12": upper_hz }),
+        ));
+        assert_eq!(values(&found, 1)[1], taken_mhz);
+        assert_warns(
+            &found,
+            &["\"b\"", other, &format!("{taken_mhz:.1} MHz is taken")],
+        );
+    }
+    let agreeing = json!({ "f_01": 4.9e9, "anharmonicity": 2e8, "f_12": 4.702e9 });
+    assert_eq!(import(&quam(agreeing)).warnings, [""; 0]);
+}
+
+#[test]
+fn a_folder_of_several_states_names_the_one_that_is_taken() {
+    let state = |hz: f64| quam(json!({ "f_01": hz, "anharmonicity": 2e8 })).to_string();
+    let folder = Folder::new()
+        .with("old.json", state(4.5e9))
+        .with("today.json", state(4.9e9));
+    assert_warns(
+        &chirpgate::import(folder.path(""), &[]).unwrap(),
+        &["those of", "old.json"],
+    );
+}
+
+#[test]
 fn an_unusable_ramsey_time_leaves_the_echos() {
     let found = case("quam-short-ramsey.json");
     assert_eq!(values(&found, 0)[3], 5.0);

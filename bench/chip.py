@@ -7,13 +7,17 @@ import json
 import random
 import resource
 import statistics
+import subprocess
 import sys
 import tempfile
+import time
+from collections import Counter
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
-from common import chirpgate, header, row
+from common import PROGRAM, chirpgate, header, row
+from scaling import ring
 
 # isort: split
 from published import confirm_on_chip
@@ -61,17 +65,38 @@ def measured(backend: str) -> str:
     return f"IBM's measured medians: {length_ns:.0f} ns, error {error:.1e}"
 
 
+def start_seconds(qubits: int, folder: Path) -> float:
+    """Until the first gate of a ring of qubits is in its folder."""
+    device, gates = ring(folder, qubits), Path(tempfile.mkdtemp(dir=folder))
+    command = [PROGRAM, "chip", "--device", str(device), "--dir", str(gates), "--gates", "sx,x"]
+    start = time.perf_counter()
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        while not any(gates.glob("sx_*.json")):
+            if process.poll() is not None:
+                raise RuntimeError(f"the run on {qubits} qubits ended with no gate")
+            time.sleep(0.01)
+        process.kill()
+    return time.perf_counter() - start
+
+
 def main(folder: Path) -> None:
+    header(["Qubits", "Seconds to the first gate"])
+    for qubits in (1000, 10_000):
+        row(qubits, f"{start_seconds(qubits, folder):.2f}")
+
     header(["Chip", "Gate", "Met", "Median ns", "Control error", "Expected error", "Seconds", "Per gate"])
     run("manila", folder)
     gates = run("sherbrooke", folder)
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024:.0f} MiB")
     print(measured("sherbrooke"))
+    leaking = [gate for gate in gates if (gate["worst_neighbour"] or {}).get("added_leakage", 0) >= 1e-3]
+    print(f"Gates that leak beside a neighbour in 1: {Counter(gate['gate'] for gate in leaking)}")
 
     header(["Pair", "ns", "Our error", "QuTiP's"])
     pairs = [gate for gate in gates if gate["gate"] == "cx" and gate["missed"] is None]
     for gate in random.Random(1).sample(pairs, CHECKED_PAIRS):
-        error = confirm_on_chip(folder / "sherbrooke.toml", Path(gate["file"]), QUANTA)
+        modes = chirpgate("verify", gate["file"])["neighbourhood"]
+        error = confirm_on_chip(folder / "sherbrooke.toml", Path(gate["file"]), QUANTA, modes)
         row(", ".join(gate["qubits"]), round(gate["duration_ns"]), f"{gate['gate_error']:.2e}", f"{error:.2e}")
 
 

@@ -1,6 +1,7 @@
 """Gates on published devices, with the limits that they must meet, and QuTiP's score of a designed pulse."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,15 +60,15 @@ def confirm(case: Case, path: Path, more: int = 0) -> tuple[float, float]:
     return circuits.least_error(matrix, target), with_ours
 
 
-def confirm_on_chip(chip: Path, path: Path, quanta: int) -> float:
-    """QuTiP's error of a pulse file with its own Z corrections, among the neighbours that the chip's file gives it.
+def confirm_on_chip(chip: Path, path: Path, quanta: int, more: Sequence[str] = ()) -> float:
+    """QuTiP's error of a pulse file with its own Z corrections, among its neighbours in the chip's file and any `more`.
 
     The gate's qubits have up to `quanta` quanta, as have all modes together.
     """
     pulse, table = json.loads(path.read_text()), circuits.read(chip)
     qubits, stored = pulse["qubits"], pulse["verified"]
     near = {name for link in table["coupling"] if set(link["between"]) & set(qubits) for name in link["between"]}
-    levels = {name: quanta + 1 if name in qubits else 3 for name in sorted(near)}
+    levels = {name: quanta + 1 if name in qubits else 3 for name in sorted(near.union(more))}
     circuit = circuits.Circuit(circuits.undressed(table, list(levels)), levels, quanta)
     matrix = circuit.propagator(circuits.fields(pulse), stored["duration_ns"], qubits)
     target = circuits.ideal(pulse["gate"], qubits)

@@ -5,7 +5,6 @@ With a folder as its argument, it keeps the gates there, and a second run only c
 
 import json
 import random
-import resource
 import statistics
 import subprocess
 import sys
@@ -87,8 +86,7 @@ def main(folder: Path) -> None:
     header(["Chip", "Gate", "Met", "Median ns", "Control error", "Expected error", "Seconds", "Per gate"])
     run("manila", folder)
     gates = run("sherbrooke", folder)
-    print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024:.0f} MiB")
-    print(measured("sherbrooke"))
+    print(f"\n{measured('sherbrooke')}")
     leaking = [gate for gate in gates if (gate["worst_neighbour"] or {}).get("added_leakage", 0) >= 1e-3]
     print(f"Gates that leak beside a neighbour in 1: {Counter(gate['gate'] for gate in leaking)}")
 

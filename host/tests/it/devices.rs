@@ -39,18 +39,21 @@ fn tunable_chain(qubits: usize) -> Device {
 #[test]
 fn a_gate_is_solved_among_its_own_neighbours_however_large_the_chip() {
     let chip = tunable_chain(400);
-    let pair = Task::on(chip.clone(), Gate::Cz, &["q1", "q0"], &[]).unwrap();
-    assert_eq!(
-        pair.neighbourhood(),
-        ["q0", "r0", "q1", "r1", "c1", "q2", "c2"]
-    );
+    let on_first_pair = |chip: &Device, gate| Task::on(chip.clone(), gate, &["q1", "q0"], &[]);
+    let neighbours = ["q0", "r0", "q1", "r1", "c1", "q2", "c2"];
+    let with_distant = [&neighbours[..], &["q3", "c3"]].concat();
+    // The driven coupler c1 has the frequency of c3, to which it passes 5 % of an excitation in 200 ns.
+    let pair = on_first_pair(&chip, Gate::Cz).unwrap();
+    assert_eq!(pair.neighbourhood(), with_distant);
     assert_eq!(
         (pair.qubits(), pair.drives()),
         (vec!["q1", "q0"], vec!["c1"])
     );
-    // The tone of a cx has the frequency of q0, which q3 shares.
-    let driven = Task::on(chip.clone(), Gate::Cx, &["q1", "q0"], &[]).unwrap();
-    assert_eq!(driven.neighbourhood()[7..], ["q3", "c3"]);
+    let mut detuned = chip.clone();
+    let third = detuned.modes.iter_mut().find(|mode| mode.name == "c3");
+    third.unwrap().frequency_ghz += 0.3;
+    let pair = on_first_pair(&detuned, Gate::Cz).unwrap();
+    assert_eq!(pair.neighbourhood(), neighbours);
     let single = Task::new(chip, Gate::X, Some("q200")).unwrap();
     assert_eq!(
         single.neighbourhood(),

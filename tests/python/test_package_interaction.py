@@ -194,12 +194,12 @@ def test_a_spectrum_of_one_point_has_figures_and_no_picture():
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_calibration_shows_itself_even_if_it_failed(hostile):
+def test_a_calibration_shows_itself_even_if_it_failed(hostile, tmp_path):
     def stuck_at_one(plan):
         return {each["id"]: {"1": each["shots"]} for each in plan["experiments"]}
 
     with pytest.warns(cg.MissedWarning, match="do not fit"):
-        tuned = cg.calibrate(hostile, stuck_at_one)
+        tuned = cg.calibrate(hostile, stuck_at_one, dir=tmp_path)
     assert tuned.calibrated_error is None
     assert [len(curve) for curve in shown(tuned)] == [1, 1]
 

@@ -49,6 +49,9 @@ fn a_gate_is_solved_among_its_own_neighbours_however_large_the_chip() {
         (pair.qubits(), pair.drives()),
         (vec!["q1", "q0"], vec!["c1"])
     );
+    // The tone of a cx has the frequency of q0, which q3 shares.
+    let driven = on_first_pair(&chip, Gate::Cx).unwrap();
+    assert_eq!(driven.neighbourhood(), with_distant);
     let mut detuned = chip.clone();
     let third = detuned.modes.iter_mut().find(|mode| mode.name == "c3");
     third.unwrap().frequency_ghz += 0.3;

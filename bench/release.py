@@ -19,8 +19,8 @@ def cpu_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def built(commit: str, folder: Path) -> str:
-    """Builds a commit's program in a new folder, and prints what that took. Downloads are not timed."""
+def build(commit: str, folder: Path) -> tuple[float, float]:
+    """Builds a commit's program in a new folder, and gives the CPU and the wall seconds. Downloads are not timed."""
     folder.mkdir()
     archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
@@ -28,7 +28,12 @@ def built(commit: str, folder: Path) -> str:
     subprocess.run(["cargo", "fetch", "--quiet", "--locked"], cwd=folder, check=True)
     start, cpu = time.perf_counter(), cpu_seconds()
     subprocess.run(["cargo", "build", "--quiet", "--locked", "--release"], cwd=folder, env=environment, check=True)
-    row(commit, round(cpu_seconds() - cpu), round(time.perf_counter() - start))
+    return cpu_seconds() - cpu, time.perf_counter() - start
+
+
+def built(commit: str, folder: Path) -> str:
+    """The same as a row of a table. It gives the program."""
+    row(commit, *map(round, build(commit, folder)))
     return str(folder / "target/release/chirpgate")
 
 

@@ -35,8 +35,6 @@ mod error;
 
 mod parallel;
 
-mod sort;
-
 mod job;
 
 mod limits;

@@ -3,13 +3,13 @@
 use super::scatter::Scatter;
 use crate::error::{Error, Result};
 use crate::model::{
-    CROSSTALK_METHOD, Doubts, Dressed, Outlook, Outsider, Slopes, Truncation, Unknown,
+    CROSSTALK_METHOD, Dressed, Outlook, Outsider, Prior, Slopes, Truncation, Unknown,
 };
 use crate::parallel;
 use crate::pulse::{Drives, Figures, Task, mean_frequency_ghz};
 use crate::solve::{Detail, Family, Outline, Outside, Solver};
-use crate::sort::Sort;
 use nalgebra::{DMatrix, DVector};
+use ordered_float::OrderedFloat;
 use serde::Serialize;
 
 /// The model of a verified pulse's mismatch. Only differences between devices are taken from it.
@@ -69,7 +69,9 @@ impl Mismatch {
         }
         mismatch.has_defaults = mismatch.sources.iter().any(|source| source.is_default);
         (mismatch.sources).retain(|source| source.error > LEAST_SHARE * mismatch.error);
-        mismatch.sources.sort_falling(|source| source.error);
+        mismatch
+            .sources
+            .sort_by_key(|source| -OrderedFloat(source.error));
         Ok(mismatch)
     }
 
@@ -81,34 +83,32 @@ impl Mismatch {
         model: &Truncation,
     ) -> Result<Self> {
         let dressed = Dressed::new(&task.system, model)?;
-        let doubts = task.doubts(Outlook::Stated);
-        let slopes = Slopes::new(&dressed, &doubts)?;
+        let prior = task.prior(Outlook::Stated);
+        let slopes = Slopes::new(&dressed, &prior)?;
         if drive.idle() != [None; 2] {
-            return Self::of_idling(task, drive, &slopes, &doubts);
+            return Self::of_idling(task, drive, &slopes, &prior);
         }
         let outline = Outline::of_drives(&task.system.lines, drive, DETAIL).for_differences();
         if outline.holds(drive) {
-            let family = Family::new(&slopes, doubts.clone(), &outline);
+            let family = Family::new(&slopes, prior.clone(), &outline);
             let played = family.nominal()?.envelopes_of(drive);
             let scatter = Scatter::new(&family, task.target, &played)?;
             if (figures.with_outside(scatter.nominal.error) - figures.gate_error).abs()
                 <= MOST_MODEL_FLAW
             {
-                return Self::of_scatter(task, &doubts, &scatter);
+                return Self::of_scatter(task, &prior, &scatter);
             }
         }
-        let scatter = Scatter::in_lab_frame(&slopes, &doubts, task.target, drive)?;
-        Self::of_scatter(task, &doubts, &scatter)
+        let scatter = Scatter::in_lab_frame(&slopes, &prior, task.target, drive)?;
+        Self::of_scatter(task, &prior, &scatter)
     }
 
-    fn of_scatter(task: &Task, doubts: &Doubts, scatter: &Scatter<'_>) -> Result<Self> {
+    fn of_scatter(task: &Task, prior: &Prior, scatter: &Scatter<'_>) -> Result<Self> {
         let moves = scatter.moves(true)?;
         let error = scatter.mean_error(&moves, DRAWN_PAIRS)?;
-        let linear = (&moves * &doubts.root)
-            .norm_squared()
-            .max(f64::MIN_POSITIVE);
-        let share = |group: &[usize]| explained(&moves, &doubts.root, group) / linear;
-        Ok(Self::by_source(task, doubts, error, |group| {
+        let linear = (&moves * &prior.root).norm_squared().max(f64::MIN_POSITIVE);
+        let share = |group: &[usize]| explained(&moves, &prior.root, group) / linear;
+        Ok(Self::by_source(task, prior, error, |group| {
             error * share(group)
         }))
     }
@@ -119,29 +119,29 @@ impl Mismatch {
         task: &Task,
         drive: &Drives<'_>,
         slopes: &Slopes<'_>,
-        doubts: &Doubts,
+        prior: &Prior,
     ) -> Result<Self> {
         let (line, carrier_ghz) = (task.system.driven(), mean_frequency_ghz(&*drive[0]));
         let error_at = |offsets: DVector<f64>| {
-            let mut system = slopes.moved_system(doubts, &offsets);
+            let mut system = slopes.moved_system(prior, &offsets);
             let gain = system.transfers[line].at(carrier_ghz).norm();
             system.transfers.clone_from(&task.system.transfers);
             let outcome =
                 Solver::new(&system, &slopes.dressed.truncation)?.run(&drive.times(gain.into()))?;
             Ok::<_, Error>(task.target.score(&outcome.matrix).error)
         };
-        let nominal = error_at(DVector::zeros(doubts.len()))?;
+        let nominal = error_at(DVector::zeros(prior.len()))?;
         let added = |index: usize| {
-            if matches!(doubts.each[index].unknown, Unknown::Crosstalk { .. }) {
+            if matches!(prior.each[index].unknown, Unknown::Crosstalk { .. }) {
                 return Ok(0.0);
             }
             let either_way =
-                error_at(doubts.along(index, 1.0))? + error_at(doubts.along(index, -1.0))?;
+                error_at(prior.along(index, 1.0))? + error_at(prior.along(index, -1.0))?;
             Ok((0.5 * either_way - nominal).max(0.0))
         };
-        let each = parallel::try_map(0..doubts.len(), added)?;
+        let each = parallel::try_map(0..prior.len(), added)?;
         let error = each.iter().sum::<f64>().min(1.0 - nominal);
-        Ok(Self::by_source(task, doubts, error, |group| {
+        Ok(Self::by_source(task, prior, error, |group| {
             group.iter().map(|&index| each[index]).sum()
         }))
     }
@@ -149,23 +149,23 @@ impl Mismatch {
     /// `error_of` gives what a group of unknowns costs.
     fn by_source(
         task: &Task,
-        doubts: &Doubts,
+        prior: &Prior,
         error: f64,
         error_of: impl Fn(&[usize]) -> f64,
     ) -> Self {
         let modes = task.neighbourhood();
-        let name = |index: usize| doubts.each[index].unknown.source(&modes);
+        let name = |index: usize| prior.each[index].unknown.source(&modes);
         let mut sources: Vec<Source> = Vec::new();
-        for (index, doubt) in doubts.each.iter().enumerate() {
-            let group: Vec<usize> = (0..doubts.len())
+        for (index, marginal) in prior.each.iter().enumerate() {
+            let group: Vec<usize> = (0..prior.len())
                 .filter(|&other| name(other) == name(index))
                 .collect();
             if group[0] == index {
                 sources.push(Source {
                     name: name(index),
                     error: error_of(&group),
-                    is_default: group.iter().any(|&other| doubts.each[other].is_default),
-                    method: doubt.unknown.method().into(),
+                    is_default: group.iter().any(|&other| prior.each[other].is_default),
+                    method: marginal.unknown.method().into(),
                 });
             }
         }

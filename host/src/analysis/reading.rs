@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::model::ModelChoice;
 use crate::pulse::{Drives, Figures, Interpolation, Joined, Reading, Samples, Task};
 use crate::solve::converge;
-use crate::sort::Sort;
+use ordered_float::OrderedFloat;
 use std::f64::consts::TAU;
 
 /// Two readings' errors differ notably if they are this far apart, plus this share of the lower.
@@ -91,7 +91,7 @@ fn may_differ(task: &Task, error: f64, area_turns: f64) -> bool {
 
 fn worst_intervals(samples: &Samples, partings: &[f64]) -> String {
     let mut intervals: Vec<usize> = (0..partings.len()).collect();
-    intervals.sort_falling(|&interval| partings[interval]);
+    intervals.sort_by_key(|&interval| -OrderedFloat(partings[interval]));
     let least = NAMED_SHARE * partings[intervals[0]];
     let names: Vec<String> = (intervals.into_iter().take(NAMED_INTERVALS))
         .filter(|&interval| partings[interval] >= least)

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::job;
-use crate::model::{Doubts, Slopes};
+use crate::model::{Prior, Slopes};
 use crate::parallel;
 use crate::pulse::{Drives, Envelope};
 use crate::solve::kernel::amplitude;
@@ -17,7 +17,7 @@ const SMALL_ERROR: f64 = 0.01;
 type DefectAt<'a> = Box<dyn Fn(&DVector<f64>) -> Result<Defect> + Sync + 'a>;
 
 pub(crate) struct Scatter<'a> {
-    doubts: &'a Doubts,
+    prior: &'a Prior,
     defect_at: DefectAt<'a>,
     /// On the device as it is stated.
     pub(crate) nominal: Defect,
@@ -31,20 +31,20 @@ impl<'a> Scatter<'a> {
         played: &'a [Envelope],
     ) -> Result<Self> {
         let defect_at =
-            move |offsets: &DVector<f64>| Ok(family.member(offsets)?.defect(&target, played));
-        Self::of(&family.doubts, Box::new(defect_at))
+            move |offsets: &DVector<f64>| Ok(family.sample(offsets)?.defect(&target, played));
+        Self::of(&family.prior, Box::new(defect_at))
     }
 
     /// By the reference solver, which takes any drives, and far longer.
     pub(super) fn in_lab_frame(
         slopes: &'a Slopes<'a>,
-        doubts: &'a Doubts,
+        prior: &'a Prior,
         target: Target,
         drives: &'a Drives<'a>,
     ) -> Result<Self> {
         let defect_at = move |offsets: &DVector<f64>| {
             let solver = Solver::new(
-                &slopes.moved_system(doubts, offsets),
+                &slopes.moved_system(prior, offsets),
                 &slopes.dressed.truncation,
             )?;
             let starts = solver.dressed.computational();
@@ -62,13 +62,13 @@ impl<'a> Scatter<'a> {
                 ends,
             ))
         };
-        Self::of(doubts, Box::new(defect_at))
+        Self::of(prior, Box::new(defect_at))
     }
 
-    fn of(doubts: &'a Doubts, defect_at: DefectAt<'a>) -> Result<Self> {
+    fn of(prior: &'a Prior, defect_at: DefectAt<'a>) -> Result<Self> {
         Ok(Self {
-            nominal: defect_at(&DVector::zeros(doubts.len()))?,
-            doubts,
+            nominal: defect_at(&DVector::zeros(prior.len()))?,
+            prior,
             defect_at,
         })
     }
@@ -82,10 +82,10 @@ impl<'a> Scatter<'a> {
     /// A column for each unknown: how the defect moves if it is one standard deviation high. With
     /// `both_ways`, the column has the mean size of the moves either way.
     pub(crate) fn moves(&self, both_ways: bool) -> Result<DMatrix<f64>> {
-        let (doubts, nominal) = (self.doubts, self.nominal.residuals());
+        let (prior, nominal) = (self.prior, self.nominal.residuals());
         let column = |index: usize| {
             let moved = |by: f64| {
-                self.defect(&doubts.along(index, by))
+                self.defect(&prior.along(index, by))
                     .map(|defect| defect.residuals() - &nominal)
             };
             let up = moved(1.0)?;
@@ -98,7 +98,7 @@ impl<'a> Scatter<'a> {
                 .try_normalize(0.0)
                 .map_or(up, |direction| direction * size))
         };
-        let columns = parallel::try_map(0..doubts.len(), column)?;
+        let columns = parallel::try_map(0..prior.len(), column)?;
         Ok(DMatrix::from_fn(
             nominal.len(),
             columns.len(),
@@ -111,9 +111,9 @@ impl<'a> Scatter<'a> {
     /// The mean over all devices is known exactly if the defect is linear. So the draws only measure how
     /// far it is from linear, and few of them do.
     pub(crate) fn mean_error(&self, moves: &DMatrix<f64>, pairs: usize) -> Result<f64> {
-        let doubts = self.doubts;
+        let prior = self.prior;
         let mut random = fastrand::Rng::with_seed(1);
-        let draws: Vec<DVector<f64>> = (0..pairs).map(|_| doubts.drawn(&mut random)).collect();
+        let draws: Vec<DVector<f64>> = (0..pairs).map(|_| prior.drawn(&mut random)).collect();
         let nominal = self.nominal.residuals();
         // The difference of two small errors would hold mostly the small model's own flaw.
         let one_way = |offsets: &DVector<f64>| {
@@ -129,7 +129,7 @@ impl<'a> Scatter<'a> {
             .iter()
             .map(|offsets| (moves * offsets).norm_squared())
             .sum();
-        let all = (moves * &doubts.root).norm_squared();
+        let all = (moves * &prior.root).norm_squared();
         let mean = if linear > 0.0 {
             all * found / linear
         } else {

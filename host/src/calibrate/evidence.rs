@@ -108,9 +108,9 @@ impl<'a> Evidence<'a> {
 
     /// The places of the lines' phases in a point.
     pub(super) fn phases(&self) -> Vec<usize> {
-        let doubts = &self.model.setting.doubts.each;
-        (0..doubts.len())
-            .filter(|&index| matches!(doubts[index].unknown, Unknown::Phase(_)))
+        let prior = &self.model.setting.prior.each;
+        (0..prior.len())
+            .filter(|&index| matches!(prior[index].unknown, Unknown::Phase(_)))
             .collect()
     }
 

@@ -6,8 +6,8 @@ use crate::error::Result;
 use crate::job;
 use crate::model::normals;
 use crate::solve::least_squares::{Effort, Problem, minimise_to, stack};
-use crate::sort::Sort;
 use nalgebra::{DMatrix, DVector};
+use ordered_float::OrderedFloat;
 use std::cell::OnceCell;
 use std::f64::consts::FRAC_PI_2;
 
@@ -160,7 +160,7 @@ impl Evidence<'_> {
         let mut starts = Vec::new();
         // A cable turns a line's phase by any angle, and the first round is where that shows.
         let phases = self.phases();
-        let quarter = |index: usize| FRAC_PI_2 / self.model.setting.doubts.each[index].sigma;
+        let quarter = |index: usize| FRAC_PI_2 / self.model.setting.prior.each[index].sigma;
         let mut turned = Vec::new();
         let turnings = if before.observations.is_empty() {
             4usize.pow(phases.len().min(3) as u32)
@@ -174,7 +174,7 @@ impl Evidence<'_> {
             }
             turned.push(self.judged(point)?);
         }
-        turned.sort_rising(|fit| fit.all.chi_square);
+        turned.sort_by_key(|fit| OrderedFloat(fit.all.chi_square));
         let unturned = self.judged(start.clone())?.all.chi_square;
         let helpful = turned
             .into_iter()
@@ -190,7 +190,7 @@ impl Evidence<'_> {
             job::checkpoint()?;
             drawn.extend(newest.judged(start + step).ok());
         }
-        drawn.sort_rising(|fit| fit.newest.chi_square);
+        drawn.sort_by_key(|fit| OrderedFloat(fit.newest.chi_square));
         starts.extend(drawn.into_iter().take(DRAWN_STARTS).map(|fit| fit.point));
         starts.push(start.clone());
         Ok(starts)

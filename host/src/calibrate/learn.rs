@@ -1,11 +1,11 @@
 //! From one round's counts to a fitted device, a re-trimmed pulse and the next round.
 
+use super::calibrator::Calibrator;
 use super::evidence::{Evidence, Fit, inverse};
 use super::experiment::Amplifier;
 use super::model::{Model, Point};
 use super::observation::{Agreement, Observation};
 use super::plan::{gate_slopes, plan};
-use super::prior::Prior;
 use super::record::{
     CalibrationRound, Finding, Parameter, Record, Round, SHOTS, opened_like, stored,
 };
@@ -41,7 +41,7 @@ enum Pass {
     Done(Box<Finding>, Option<Box<Round>>),
 }
 
-impl Prior<'_> {
+impl Calibrator<'_> {
     /// Adds the counts of the open round, and the next round if another would pay.
     pub(super) fn learn(
         &self,
@@ -51,7 +51,7 @@ impl Prior<'_> {
     ) -> Result<()> {
         let pulses = parallel::try_map(record.pulses(), |pulse| opened_like(pulse, self.start))?;
         let lesson = Lesson {
-            prior: self,
+            calibrator: self,
             record,
             pulses: &pulses,
             counts: &counts,
@@ -83,7 +83,7 @@ impl Prior<'_> {
 
 /// One round's work.
 struct Lesson<'a> {
-    prior: &'a Prior<'a>,
+    calibrator: &'a Calibrator<'a>,
     record: &'a Record,
     /// The pulse of each round.
     pulses: &'a [GatePulse],
@@ -160,11 +160,11 @@ impl Lesson<'_> {
         };
         let (fit, covariance) = evidence.settled(&start)?;
         job::checkpoint()?;
-        let (doubts, offsets) = (&self.prior.doubts, model.offsets(&fit.point));
+        let (prior, offsets) = (&self.calibrator.prior, model.offsets(&fit.point));
         let mut device = model.setting.slopes.moved_device(
             task.device(),
             &task.neighbourhood,
-            doubts,
+            prior,
             &offsets,
         )?;
         let on = |device: Device| task.moved_to(device);
@@ -177,10 +177,10 @@ impl Lesson<'_> {
             }
             Err(error) => return Err(error),
         };
-        let is_far = |(doubt, offset): (&crate::model::Doubt, &f64)| {
-            doubt.unknown.line().is_none() && offset.abs() > NEAR_CENTRE
+        let is_far = |(marginal, offset): (&crate::model::Marginal, &f64)| {
+            marginal.unknown.line().is_none() && offset.abs() > NEAR_CENTRE
         };
-        if pass < MOST_PASSES && doubts.each.iter().zip(&offsets).any(is_far) {
+        if pass < MOST_PASSES && prior.each.iter().zip(&offsets).any(is_far) {
             return Ok(Pass::Moved(Box::new(moved), fit.point));
         }
         if fit.is_misfit() {
@@ -190,16 +190,16 @@ impl Lesson<'_> {
 
         // Counts that scatter more than their noise fix the device less well.
         let covariance = covariance * fit.all.reduced().max(1.0);
-        let known = doubts.len();
+        let known = prior.len();
         let stated = with_margin(&covariance)?;
-        doubts.state(
+        prior.state(
             &mut device,
             &task.neighbourhood,
             &stated.view((0, 0), (known, known)).into_owned(),
         );
         let task = on(device)?;
         finding.parameters = self.parameters(&task, &fit.point, &stated);
-        let solver = Solver::new(&task.system, &self.prior.truncation)?;
+        let solver = Solver::new(&task.system, &self.calibrator.truncation)?;
         let played = task
             .target
             .score(&solver.run(&self.played().drives())?.matrix);
@@ -224,7 +224,7 @@ impl Lesson<'_> {
 
         // A run ends early only on a pulse that the lab has played, since any change may meet what the model lacks.
         let is_seen = self.number() > 1 && pulse.lines == self.played().lines;
-        let is_enough = calibrated_error < self.prior.aim().max(FLOOR_FACTOR * control);
+        let is_enough = calibrated_error < self.calibrator.aim().max(FLOOR_FACTOR * control);
         let paying_share = PAYING_SHARES[usize::from(!task.gate().is_two_qubit())];
         let mut next = None;
         if self.number() < SHOTS.len() && !(is_seen && is_enough) {
@@ -240,7 +240,7 @@ impl Lesson<'_> {
 
     /// The played pulse on the fitted device: re-trimmed if that gains much, and else with new Z corrections alone.
     fn next_pulse(&self, task: &Task, played_error: f64) -> Result<GatePulse> {
-        let (played, aim) = (self.played(), self.prior.aim());
+        let (played, aim) = (self.played(), self.calibrator.aim());
         let worthy_error = played_error - WORTHY_SHARE * aim;
         if worthy_error > 0.0 {
             let trimmed = retrim(played, task, TRIM_SHARE * aim, self.progress)?;
@@ -267,7 +267,7 @@ impl Lesson<'_> {
                 simulated_error: None,
             },
             parameters: Vec::new(),
-            nuisances: fit.point.as_slice()[self.prior.doubts.len()..].to_vec(),
+            nuisances: fit.point.as_slice()[self.calibrator.prior.len()..].to_vec(),
             pulse: None,
             misfit: None,
         }
@@ -287,19 +287,19 @@ impl Lesson<'_> {
     }
 
     fn parameters(&self, task: &Task, point: &Point, covariance: &DMatrix<f64>) -> Vec<Parameter> {
-        let Prior { doubts, values, .. } = self.prior;
+        let Calibrator { prior, values, .. } = self.calibrator;
         let parameter = |(index, name): (usize, String)| {
-            let doubt = doubts.each[index];
+            let marginal = prior.each[index];
             Parameter {
                 name,
-                unit: doubt.unknown.unit().into(),
+                unit: marginal.unknown.unit().into(),
                 before: values[index],
-                sigma_before: doubt.sigma,
-                after: values[index] + doubt.sigma * point[index],
-                sigma_after: doubt.sigma * covariance[(index, index)].sqrt(),
+                sigma_before: marginal.sigma,
+                after: values[index] + marginal.sigma * point[index],
+                sigma_after: marginal.sigma * covariance[(index, index)].sqrt(),
             }
         };
-        doubts
+        prior
             .names(&task.neighbourhood())
             .into_iter()
             .enumerate()
@@ -310,8 +310,8 @@ impl Lesson<'_> {
 
 /// The covariance if the counts were worth less by the margin. What they do not fix keeps its prior.
 fn with_margin(covariance: &DMatrix<f64>) -> Result<DMatrix<f64>> {
-    let prior = DMatrix::identity(covariance.nrows(), covariance.ncols());
-    let widened = inverse(prior + covariance * (MARGIN - 1.0))? * covariance * MARGIN;
+    let calibrator = DMatrix::identity(covariance.nrows(), covariance.ncols());
+    let widened = inverse(calibrator + covariance * (MARGIN - 1.0))? * covariance * MARGIN;
     Ok(widened.symmetric_part())
 }
 

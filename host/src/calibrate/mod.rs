@@ -5,6 +5,7 @@
 //! the device that explains it, from the `prior` on, and `choose` the experiments that would say most, for the
 //! next `plan`. `learn` makes one round of those. `record` and `folder` keep a run between calls.
 
+mod calibrator;
 mod choose;
 mod evidence;
 mod experiment;
@@ -14,7 +15,6 @@ mod learn;
 mod model;
 mod observation;
 mod plan;
-mod prior;
 mod probe;
 mod record;
 mod rehearsal;
@@ -30,8 +30,8 @@ pub(crate) use status::Share;
 use crate::error::{Result, ensure};
 use crate::job::{self, Progress};
 use crate::pulse::{Gate, GatePulse, check_one_carrier};
+use calibrator::Calibrator;
 use folder::Folder;
-use prior::Prior;
 use record::{FORMAT_VERSION, Record, stored};
 use rehearsal::Rehearsal;
 use std::path::Path;
@@ -54,7 +54,7 @@ pub(crate) fn calibrate(
     check_fits(pulse)?;
     let progress = &job::relayed(progress);
     let folder = Folder::open(folder)?;
-    let prior = Prior::new(pulse)?;
+    let calibrator = Calibrator::new(pulse)?;
     let mut record = match folder.record(pulse)? {
         Some(record) => {
             folder.restore(&record)?;
@@ -66,7 +66,7 @@ pub(crate) fn calibrate(
                 format_version: FORMAT_VERSION,
                 simulate: request.simulate,
                 start: stored(pulse),
-                rounds: vec![prior.first_round()?],
+                rounds: vec![calibrator.first_round()?],
             };
             job::checkpoint()?;
             folder.save(&record)?;
@@ -81,7 +81,7 @@ pub(crate) fn calibrate(
 
     let rehearsal = record
         .simulate
-        .map(|seed| Rehearsal::new(&prior, seed))
+        .map(|seed| Rehearsal::new(&calibrator, seed))
         .transpose()?;
     let mut warnings = Vec::new();
     if request.simulate != record.simulate {
@@ -111,7 +111,7 @@ pub(crate) fn calibrate(
             break;
         };
         warnings.extend(counts.warnings);
-        prior.learn(&mut record, counts.rows, progress)?;
+        calibrator.learn(&mut record, counts.rows, progress)?;
         if let Some(lab) = &rehearsal {
             let error = lab.error(&record.latest_pulse()?)?;
             record.rounds[number - 1]
@@ -122,7 +122,7 @@ pub(crate) fn calibrate(
         job::checkpoint()?;
         folder.save(&record)?;
     }
-    Calibration::new(&folder, &record, &prior, warnings)
+    Calibration::new(&folder, &record, &calibrator, warnings)
 }
 
 fn check_fits(pulse: &GatePulse) -> Result<()> {

@@ -1,16 +1,16 @@
 //! From what is known to the next round.
 
+use super::calibrator::Calibrator;
 use super::choose::{Knowledge, variations};
 use super::experiment::{Amplifier, Variation, rounded};
 use super::model::{Model, Point};
-use super::prior::Prior;
 use super::record::{Round, SHOTS};
 use crate::error::{Error, Result};
 use crate::model::{Dressed, Truncation};
 use crate::pulse::{GatePulse, Task};
 use nalgebra::DMatrix;
 
-impl Prior<'_> {
+impl Calibrator<'_> {
     pub(super) fn first_round(&self) -> Result<Round> {
         self.with_model(&self.start.task, self.start, Amplifier::LINEAR, |model| {
             let point = model.central_point();

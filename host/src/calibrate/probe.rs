@@ -6,13 +6,15 @@
 use super::experiment::{Amplifier, Variation};
 use crate::error::Result;
 use crate::job;
-use crate::model::{Doubts, Slopes};
+use crate::model::{Prior, Slopes};
 use crate::pulse::{Drives, Envelope, Line};
 use crate::solve::kernel::amplitude;
-use crate::solve::{Detail, Ends, Family, Home, Jump, Member, Outline, Solver, Superoperator};
-use crate::sort::Sort;
+use crate::solve::{
+    Detail, DeviceSample, Ends, Family, Home, Jump, Outline, Solver, Superoperator,
+};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
+use ordered_float::OrderedFloat;
 
 const DETAIL: Detail = Detail {
     sites: 64,
@@ -37,7 +39,7 @@ const CLOCK_NS: f64 = 4.0;
 pub(super) struct Setting<'a> {
     pub(super) solver: &'a Solver,
     pub(super) slopes: &'a Slopes<'a>,
-    pub(super) doubts: &'a Doubts,
+    pub(super) prior: &'a Prior,
     pub(super) jumps: &'a [Jump],
     pub(super) amplifier: Amplifier,
     /// The pulse that the lines' gains are those of. An amplifier that compresses gives others another gain.
@@ -86,7 +88,7 @@ impl<'a> Probe<'a> {
         let waveforms = shown.of(lines, setting.amplifier);
         let drives = Drives::all(&waveforms);
         let outline = Outline::of_drives(&dressed.system.lines, &drives, DETAIL);
-        let family = Family::new(setting.slopes, setting.doubts.clone(), &outline);
+        let family = Family::new(setting.slopes, setting.prior.clone(), &outline);
         let nominal = family.nominal()?;
         let mut carried = nominal.homes(dressed);
         let qubit_states = 1 << dressed.system.qubits.len();
@@ -138,7 +140,11 @@ impl<'a> Probe<'a> {
 
     /// The device at these offsets, and what its lines are given. The amplifiers lose the share
     /// `compression` at the reference's peak.
-    fn on(&self, offsets: &DVector<f64>, compression: f64) -> Result<(Member, Vec<Envelope>)> {
+    fn on(
+        &self,
+        offsets: &DVector<f64>,
+        compression: f64,
+    ) -> Result<(DeviceSample, Vec<Envelope>)> {
         job::checkpoint()?;
         let mut played = self.played.clone();
         for (line, headroom) in played.iter_mut().zip(&self.headroom) {
@@ -146,31 +152,31 @@ impl<'a> Probe<'a> {
                 *sample *= 1.0 + compression * headroom;
             }
         }
-        Ok((self.family.member(offsets)?, played))
+        Ok((self.family.sample(offsets)?, played))
     }
 
     pub(super) fn period(&self, offsets: &DVector<f64>, compression: f64) -> Result<Period> {
-        let (member, played) = self.on(offsets, compression)?;
+        let (device, played) = self.on(offsets, compression)?;
         Ok(Period {
             propagator: match played.is_empty() {
                 true => self.correction.clone(),
-                false => between(&member, &played, &self.carried) * &self.correction,
+                false => between(&device, &played, &self.carried) * &self.correction,
             },
             energies_ghz: self
                 .carried
                 .iter()
-                .map(|home| member.energy_ghz(home))
+                .map(|home| device.energy_ghz(home))
                 .collect(),
         })
     }
 
     /// Where the computational states end, with the rows of those in the qubits' own frames.
     pub(super) fn gate(&self, offsets: &DVector<f64>, compression: f64) -> Result<Ends> {
-        let (member, played) = self.on(offsets, compression)?;
-        let ends = member.run_exactly(&played);
+        let (device, played) = self.on(offsets, compression)?;
+        let ends = device.run_exactly(&played);
         Ok(
             ends.map_with_location(|row, column, element| match row < ends.ncols() {
-                true => element * member.frames.factor(row, column, self.duration_ns()),
+                true => element * device.frames.factor(row, column, self.duration_ns()),
                 false => element,
             }),
         )
@@ -204,18 +210,23 @@ fn headroom(played: &[Envelope], reference: &[Envelope]) -> Vec<Vec<f64>> {
     played.iter().zip(reference).map(line).collect()
 }
 
-fn between(member: &Member, played: &[Envelope], levels: &[Home]) -> DMatrix<Complex64> {
+fn between(device: &DeviceSample, played: &[Envelope], levels: &[Home]) -> DMatrix<Complex64> {
     let rows: Vec<usize> = levels.iter().map(|home| home.row).collect();
-    member.run_from(played, levels).select_rows(&rows)
+    device.run_from(played, levels).select_rows(&rows)
 }
 
 /// The computational states, and the other levels that repeats would populate most.
-fn fullest(member: &Member, played: &[Envelope], homes: &[Home], qubit_states: usize) -> Vec<Home> {
+fn fullest(
+    device: &DeviceSample,
+    played: &[Envelope],
+    homes: &[Home],
+    qubit_states: usize,
+) -> Vec<Home> {
     let start = DVector::from_fn(homes.len(), |level, _| {
         f64::from(level < qubit_states) / qubit_states as f64
     });
     let transfers =
-        |played: &[Envelope]| between(member, played, homes).map(|element| element.norm_sqr());
+        |played: &[Envelope]| between(device, played, homes).map(|element| element.norm_sqr());
     let mut scores = DVector::zeros(homes.len());
     for share in PASSING_TIMES {
         let mut part = played.to_vec();
@@ -223,7 +234,7 @@ fn fullest(member: &Member, played: &[Envelope], homes: &[Home], qubit_states: u
             let end = (share * line.samples.len() as f64) as usize;
             line.samples[end..].fill(Complex64::ZERO);
         }
-        let passing = member.run(&part);
+        let passing = device.run(&part);
         for (score, home) in scores.iter_mut().zip(homes) {
             *score += PASSING_SHARE * passing.row(home.row).norm_squared() / qubit_states as f64;
         }
@@ -236,7 +247,7 @@ fn fullest(member: &Member, played: &[Envelope], homes: &[Home], qubit_states: u
     let mut others: Vec<usize> = (qubit_states..homes.len())
         .filter(|&level| scores[level] > LEAST_POPULATION)
         .collect();
-    others.sort_falling(|&level| scores[level]);
+    others.sort_by_key(|&level| -OrderedFloat(scores[level]));
     (0..qubit_states)
         .chain(others)
         .take(MOST_CARRIED)

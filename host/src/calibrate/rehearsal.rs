@@ -4,8 +4,8 @@
 //! readout errs. Its amplifiers compress each waveform's peaks and turn their phase. The fit has no term
 //! for that turn, and none for an echo at the lab's own delay.
 
+use super::calibrator::Calibrator;
 use super::experiment::{Amplifier, Variation};
-use super::prior::Prior;
 use super::record::Round;
 use super::sequence::read_out;
 use crate::error::Result;
@@ -25,7 +25,7 @@ const COMPRESSIONS: Range<f64> = 0.002..0.006;
 const TURNS_RAD: Range<f64> = 0.002..0.006;
 
 pub(super) struct Rehearsal<'a> {
-    prior: &'a Prior<'a>,
+    calibrator: &'a Calibrator<'a>,
     seed: u64,
     /// On the true device.
     task: Task,
@@ -38,17 +38,17 @@ fn within(range: Range<f64>, random: &mut fastrand::Rng) -> f64 {
 }
 
 impl<'a> Rehearsal<'a> {
-    pub(super) fn new(prior: &'a Prior<'a>, seed: u64) -> Result<Self> {
+    pub(super) fn new(calibrator: &'a Calibrator<'a>, seed: u64) -> Result<Self> {
         let random = &mut fastrand::Rng::with_seed(seed).fork();
-        let stated = &prior.start.task;
+        let stated = &calibrator.start.task;
         let echo_delay_ns = within(ECHO_DELAYS_NS, random);
-        let doubts = stated.doubts(Outlook::Rehearsal { echo_delay_ns });
-        let dressed = Dressed::new(&stated.system, &prior.truncation)?;
-        let mut device = Slopes::new(&dressed, &doubts)?.moved_device(
+        let prior = stated.prior(Outlook::Rehearsal { echo_delay_ns });
+        let dressed = Dressed::new(&stated.system, &calibrator.truncation)?;
+        let mut device = Slopes::new(&dressed, &prior)?.moved_device(
             stated.device(),
             &stated.neighbourhood,
-            &doubts,
-            &doubts.drawn(random),
+            &prior,
+            &prior.drawn(random),
         )?;
         for mode in &mut device.modes {
             if mode.t1_us.or(mode.t2_us).is_none() {
@@ -63,10 +63,10 @@ impl<'a> Rehearsal<'a> {
             misreadings: stated.system.qubits.iter().map(&mut misreading).collect(),
             amplifier: Amplifier {
                 loss: Complex64::new(within(COMPRESSIONS, random), within(TURNS_RAD, random))
-                    / prior.start.drives().peak_amplitude_ghz().powi(2),
+                    / calibrator.start.drives().peak_amplitude_ghz().powi(2),
             },
             task: stated.moved_to(device)?,
-            prior,
+            calibrator,
             seed,
         })
     }
@@ -78,30 +78,30 @@ impl<'a> Rehearsal<'a> {
         round: &Round,
         pulse: &GatePulse,
     ) -> Result<Vec<Vec<u64>>> {
-        let probabilities = self
-            .prior
-            .with_model(&self.task, pulse, self.amplifier, |model| {
-                let experiments = round.experiments.iter();
-                model.add(
-                    experiments
-                        .clone()
-                        .map(|experiment| (number, &pulse.lines[..], &experiment.variation)),
-                )?;
-                let sequences: Vec<_> = experiments
-                    .map(|own| model.sequence(number, own.clone(), &round.frames_ghz))
-                    .collect();
-                let point = model.central_point();
-                model.by_probe(&sequences.iter().collect::<Vec<_>>(), |probe, own| {
-                    let (period, decay) =
-                        (model.period(probe, &point)?, model.decay(probe, &point));
-                    Ok(own
-                        .iter()
-                        .map(|sequence| {
-                            read_out(&sequence.decohered(&period, &decay), &self.misreadings)
-                        })
-                        .collect())
-                })
-            })?;
+        let probabilities =
+            self.calibrator
+                .with_model(&self.task, pulse, self.amplifier, |model| {
+                    let experiments = round.experiments.iter();
+                    model.add(
+                        experiments
+                            .clone()
+                            .map(|experiment| (number, &pulse.lines[..], &experiment.variation)),
+                    )?;
+                    let sequences: Vec<_> = experiments
+                        .map(|own| model.sequence(number, own.clone(), &round.frames_ghz))
+                        .collect();
+                    let point = model.central_point();
+                    model.by_probe(&sequences.iter().collect::<Vec<_>>(), |probe, own| {
+                        let (period, decay) =
+                            (model.period(probe, &point)?, model.decay(probe, &point));
+                        Ok(own
+                            .iter()
+                            .map(|sequence| {
+                                read_out(&sequence.decohered(&period, &decay), &self.misreadings)
+                            })
+                            .collect())
+                    })
+                })?;
         let mut random = fastrand::Rng::with_seed(self.seed ^ (number as u64) << 48).fork();
         let mut rows = Vec::new();
         for (experiment, outcomes) in round.experiments.iter().zip(probabilities) {

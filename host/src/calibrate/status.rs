@@ -1,8 +1,8 @@
 //! Where a run stands, for its caller.
 
+use super::calibrator::Calibrator;
 use super::folder::Folder;
 use super::plan::frames_ghz;
-use super::prior::Prior;
 use super::record::{CalibrationRound, Parameter, Record};
 use crate::error::Result;
 use serde::Serialize;
@@ -79,7 +79,7 @@ impl Calibration {
     pub(super) fn new(
         folder: &Folder,
         record: &Record,
-        prior: &Prior<'_>,
+        calibrator: &Calibrator<'_>,
         warnings: Vec<String>,
     ) -> Result<Self> {
         let (number, done) = (record.rounds.len(), record.open_round().is_none());
@@ -123,7 +123,7 @@ impl Calibration {
             calibrated_error,
             simulated_error: last.and_then(|finding| finding.figures.simulated_error),
             qubits: pulse.task.qubits().into_iter().map(str::to_owned).collect(),
-            frames_ghz: frames_ghz(&pulse.task, &prior.truncation)?,
+            frames_ghz: frames_ghz(&pulse.task, &calibrator.truncation)?,
             z_before_rad: pulse.figures.z_before_rad.clone(),
             z_after_rad: pulse.figures.z_after_rad.clone(),
             rounds: record

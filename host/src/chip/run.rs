@@ -13,7 +13,6 @@ use crate::files::{read_text, write_atomically};
 use crate::job::{self, Progress};
 use crate::limits::MAX_PULSE_MIB;
 use crate::model::Sketch;
-use crate::sort::Sort;
 use serde_json::json;
 use std::collections::HashSet;
 use std::path::Path;
@@ -150,7 +149,7 @@ impl Run {
     pub(crate) fn pending(&self) -> Vec<usize> {
         let mut pending: Vec<usize> = (0..self.slots.len()).collect();
         pending.retain(|&number| self.slots[number].gate.get().is_none());
-        pending.sort_rising(|&number| !self.slots[number].order.gate.is_two_qubit());
+        pending.sort_by_key(|&number| !self.slots[number].order.gate.is_two_qubit());
         pending
     }
 

@@ -3,7 +3,7 @@
 use super::collisions::Collision;
 use super::order::ChipGate;
 use crate::files::csv_text;
-use crate::sort::Sort;
+use ordered_float::OrderedFloat;
 use serde::Serialize;
 use std::path::PathBuf;
 
@@ -96,7 +96,7 @@ impl Chip {
                 .iter()
                 .filter(|each| each.worst_leakage.is_some()),
         );
-        leaks.sort_falling(|collision| collision.worst_leakage.unwrap_or(0.0));
+        leaks.sort_by_key(|collision| -OrderedFloat(collision.worst_leakage.unwrap_or(0.0)));
         leaks
     }
 
@@ -107,7 +107,7 @@ impl Chip {
             let met = || all.iter().filter(|gate| gate.missed.is_none());
             let median = |figure: fn(&ChipGate) -> Option<f64>| {
                 let mut values: Vec<f64> = met().filter_map(figure).collect();
-                values.sort_rising(|&value| value);
+                values.sort_by(f64::total_cmp);
                 let above = values.get(values.len() / 2)?;
                 Some(0.5 * (values[(values.len() - 1) / 2] + above))
             };

@@ -22,7 +22,7 @@ use crate::limits::LONGEST_DESIGN_NS;
 use crate::model::Dressed;
 use crate::parallel;
 use crate::pulse::{Gate, Task};
-use crate::sort::Sort;
+use ordered_float::OrderedFloat;
 
 /// The durations that are tried, as shares of the time that the gate needs with ease.
 const SHARES: [f64; 7] = [0.9, 1.0, 1.15, 1.35, 1.6, 2.0, 2.6];
@@ -145,7 +145,7 @@ impl<'a> Quick<'a> {
             }));
             job::checkpoint()?;
             tried.extend(trials);
-            field.sort_rising(|(_, first)| first.promise());
+            field.sort_by_key(|(_, first)| OrderedFloat(first.promise()));
 
             let is_last = wave + 1 == reaches.len();
             for _ in 0..FINALISTS {

@@ -5,7 +5,7 @@ use crate::job::{self, Progress};
 use crate::model::{Dressed, Truncation};
 use crate::parallel;
 use crate::pulse::Task;
-use crate::sort::Sort;
+use ordered_float::OrderedFloat;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// The dressed device, and with a drift its copies with each of the gate's own modes that far up and down.
@@ -54,6 +54,6 @@ pub(super) fn ranked<I: Sync, R: Send>(
         result
     };
     let mut results: Vec<R> = parallel::filter_map(items, each);
-    results.sort_rising(rank);
+    results.sort_by_key(|item| OrderedFloat(rank(item)));
     results
 }

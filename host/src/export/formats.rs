@@ -2,6 +2,7 @@
 
 use super::facts::ExportFacts;
 use crate::pulse::{Columns, Samples};
+use npyz::WriterBuilder;
 use num_complex::Complex64;
 use serde_json::{Value, json};
 use std::f64::consts::TAU;
@@ -100,23 +101,20 @@ pub(super) fn iq(lines_mhz: &[Vec<Complex64>], rate_gsps: f64) -> Vec<u8> {
     csv(&format!("t_ns{names}\n"), (0..lines_mhz[0].len()).map(row))
 }
 
-/// Version 1.0 of NumPy's format: the header is padded so that the data starts at a multiple of 64 bytes.
+/// A row for each line, unless there is only one.
 pub(super) fn npy(lines: &[Vec<Complex64>]) -> Vec<u8> {
-    const HEADER: u16 = 128 - 10;
     let shape = match lines {
-        [samples] => format!("({},)", samples.len()),
-        _ => format!("({}, {})", lines.len(), lines[0].len()),
+        [samples] => vec![samples.len() as u64],
+        _ => vec![lines.len() as u64, lines[0].len() as u64],
     };
-    let fields = format!("{{'descr': '<c16', 'fortran_order': False, 'shape': {shape}, }}");
-    let header = format!("{fields:<width$}\n", width = usize::from(HEADER) - 1);
-    let mut bytes = [
-        b"\x93NUMPY\x01\x00",
-        &HEADER.to_le_bytes()[..],
-        header.as_bytes(),
-    ]
-    .concat();
-    let parts = lines.iter().flatten().flat_map(|z| [z.re, z.im]);
-    bytes.extend(parts.flat_map(f64::to_le_bytes));
+    let mut bytes = Vec::new();
+    let options = npyz::WriteOptions::<Complex64>::new().default_dtype();
+    (options.shape(&shape).writer(&mut bytes).begin_nd())
+        .and_then(|mut writer| {
+            writer.extend(lines.iter().flatten().copied())?;
+            writer.finish()
+        })
+        .expect("the lines have one length, and memory takes any bytes");
     bytes
 }
 

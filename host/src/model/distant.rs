@@ -4,10 +4,10 @@
 
 use super::eigen::symmetric_eigen;
 use super::sketch::Sketch;
-use crate::sort::Sort;
 use chirpgate_core::Real;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
+use ordered_float::OrderedFloat;
 use std::collections::BTreeMap;
 use std::f64::consts::FRAC_PI_2;
 
@@ -65,7 +65,7 @@ impl Surroundings<'_> {
             }
         }
         found.retain(|distant| !self.near.contains(&distant.modes[0]));
-        found.sort_falling(|distant| distant.amplitude);
+        found.sort_by_key(|distant| -OrderedFloat(distant.amplitude));
         found
     }
 

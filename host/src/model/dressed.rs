@@ -8,7 +8,6 @@ use super::system::System;
 use super::truncation::{Coupling, Truncation};
 use crate::error::Result;
 use crate::job;
-use crate::sort::Sort;
 use chirpgate_core::{Levels, match_rows_to_basis};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
@@ -48,7 +47,7 @@ impl Dressed {
     ) -> Result<Self> {
         let has_parity = system.has_parity();
         let is_odd = |state: &State| has_parity && state.quanta() % 2 == 1;
-        states.sort_rising(is_odd);
+        states.sort_by_key(is_odd);
         let spare_level = u8::from(truncation.folds_in_the_rest());
         let ladders = (truncation.levels.iter().enumerate())
             .map(|(mode, &levels)| system.ladder(mode, levels + spare_level))
@@ -355,7 +354,7 @@ impl Dressed {
         let mut indices: Vec<usize> = (0..self.states.len())
             .filter(|&index| weight(index) <= quanta)
             .collect();
-        indices.sort_rising(|&index| weight(index));
+        indices.sort_by_key(|&index| weight(index));
         indices.truncate(most);
         Subset {
             dressed: self,

@@ -8,8 +8,8 @@ use super::ladder::Ladder;
 use crate::device::Mode;
 use crate::error::{Result, ensure};
 use crate::limits::MAX_LEVELS;
-use crate::sort::Sort;
 use nalgebra::{DMatrix, DVector};
+use ordered_float::OrderedFloat;
 use std::f64::consts::{PI, TAU};
 
 /// The grid reaches this many zero-point widths past the classical range, in φ and in n.
@@ -105,7 +105,7 @@ fn sorted_levels(hamiltonian: DMatrix<f64>) -> Result<Vec<Level>> {
     let (values, vectors) = symmetric_eigen(hamiltonian)?;
     let columns = vectors.column_iter().map(|column| column.into_owned());
     let mut levels: Vec<Level> = values.iter().copied().zip(columns).collect();
-    levels.sort_rising(|&(value, _)| value);
+    levels.sort_by_key(|&(value, _)| OrderedFloat(value));
     Ok(levels)
 }
 

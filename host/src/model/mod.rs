@@ -3,7 +3,6 @@
 mod bare;
 mod cut_off;
 mod distant;
-mod doubts;
 mod dressed;
 mod eigen;
 mod fluxonium;
@@ -11,6 +10,7 @@ mod ladder;
 mod moved;
 mod neighbourhood;
 mod outside;
+mod prior;
 mod sites;
 mod sketch;
 mod slopes;
@@ -25,11 +25,11 @@ mod unknown;
 pub use truncation::{Coupling, ModelChoice, Truncation};
 
 pub(crate) use bare::bare_system;
-pub(crate) use doubts::{Doubt, Doubts, Outlook, normals};
 pub(crate) use dressed::{Dressed, Subset};
 pub(crate) use eigen::symmetric_eigen;
 pub(crate) use neighbourhood::Neighbourhood;
 pub(crate) use outside::{Outsider, outsiders};
+pub(crate) use prior::{Marginal, Outlook, Prior, normals};
 pub(crate) use sites::{Reach, Site, Sites};
 pub(crate) use sketch::Sketch;
 pub(crate) use slopes::Slopes;

@@ -1,8 +1,8 @@
 //! From offsets back to a device, as its file would state it.
 
-use super::doubts::Doubts;
 use super::fluxonium::Fluxonium;
 use super::neighbourhood::Neighbourhood;
+use super::prior::Prior;
 use super::slopes::Slopes;
 use super::transfer::Transfer;
 use super::unknown::Unknown;
@@ -25,14 +25,14 @@ impl Slopes<'_> {
         &self,
         device: &Device,
         neighbourhood: &Neighbourhood,
-        doubts: &Doubts,
+        prior: &Prior,
         offsets: &DVector<f64>,
     ) -> Result<Device> {
-        let (before, after) = (&self.dressed.system, self.moved_system(doubts, offsets));
+        let (before, after) = (&self.dressed.system, self.moved_system(prior, offsets));
         let moved_mhz = |unknown: Unknown| {
-            let mut each = doubts.each.iter().zip(offsets);
-            let found = each.find(|(doubt, _)| doubt.unknown == unknown);
-            found.map_or(0.0, |(doubt, offset)| doubt.sigma * offset)
+            let mut each = prior.each.iter().zip(offsets);
+            let found = each.find(|(marginal, _)| marginal.unknown == unknown);
+            found.map_or(0.0, |(marginal, offset)| marginal.sigma * offset)
         };
         let mut moved = device.clone();
         for (place, &index) in neighbourhood.modes.iter().enumerate() {
@@ -54,8 +54,8 @@ impl Slopes<'_> {
             mode.level3_shift_mhz += moved_mhz(Unknown::Level3(place));
         }
         let names = device.names(neighbourhood.modes.iter().copied());
-        for doubt in &doubts.each {
-            match doubt.unknown {
+        for marginal in &prior.each {
+            match marginal.unknown {
                 Unknown::Coupling(first, second) => {
                     let strength_mhz = 1e3 * after.couplings_ghz[(first, second)];
                     let size_mhz = strength_mhz.abs().max(LEAST_COUPLING_MHZ);
@@ -63,7 +63,7 @@ impl Slopes<'_> {
                     if let Some(link) = link_mut(&mut moved, first, second) {
                         *link = Link {
                             between: link.between.clone(),
-                            strength_sigma_mhz: Some(doubt.sigma),
+                            strength_sigma_mhz: Some(marginal.sigma),
                             ..Link::new(first, second, size_mhz.copysign(strength_mhz))
                         };
                     }
@@ -77,7 +77,7 @@ impl Slopes<'_> {
     }
 }
 
-impl Doubts {
+impl Prior {
     /// States in a [moved](Slopes::moved_device) device that its offsets have this covariance.
     pub(crate) fn state(
         &self,
@@ -98,16 +98,16 @@ impl Doubts {
                 None => covariance[(index, index)].sqrt(),
             })
             .collect();
-        for (doubt, spread) in self.each.iter().zip(&spreads) {
-            let parts: f64 = if doubt.unknown.part().is_some() {
+        for (marginal, spread) in self.each.iter().zip(&spreads) {
+            let parts: f64 = if marginal.unknown.part().is_some() {
                 2.0
             } else {
                 1.0
             };
-            if let Some(sigma) = sigma_mut(device, &modes, doubt.unknown) {
-                *sigma = Some(parts.sqrt() * spread * doubt.sigma);
+            if let Some(sigma) = sigma_mut(device, &modes, marginal.unknown) {
+                *sigma = Some(parts.sqrt() * spread * marginal.sigma);
             }
-            let line = doubt
+            let line = marginal
                 .unknown
                 .line()
                 .and_then(|line| line_mut(device, &modes[line]));

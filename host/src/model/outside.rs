@@ -1,7 +1,7 @@
 //! The modes that crosstalk reaches outside a gate's model.
 
-use super::doubts::distant_crosstalk_sigma;
 use super::neighbourhood::Neighbourhood;
+use super::prior::distant_crosstalk_sigma;
 use super::sketch::{Sketch, Transition};
 use num_complex::Complex64;
 use std::collections::BTreeMap;

@@ -3,8 +3,8 @@
 //! The Hamiltonian is linear in the bare numbers. A measured frequency is not one of those, so each unknown
 //! is a mixture of them: the one that moves it, and leaves every other measured number where it is.
 
-use super::doubts::Doubts;
 use super::dressed::Dressed;
+use super::prior::Prior;
 use super::system::System;
 use super::unknown::Unknown;
 use crate::error::{Error, Result};
@@ -59,8 +59,8 @@ impl Unknown {
 }
 
 impl<'a> Slopes<'a> {
-    /// For the chip's unknowns among `doubts`.
-    pub(crate) fn new(dressed: &'a Dressed, doubts: &Doubts) -> Result<Self> {
+    /// For the chip's unknowns among `prior`.
+    pub(crate) fn new(dressed: &'a Dressed, prior: &Prior) -> Result<Self> {
         let system = &dressed.system;
         // A measured number stays put even if it is not in doubt itself.
         let mut bare: Vec<Unknown> = (0..system.modes.len()).map(Unknown::Frequency).collect();
@@ -74,13 +74,13 @@ impl<'a> Slopes<'a> {
                 .filter(is_anharmonic)
                 .map(Unknown::Anharmonicity),
         );
-        for doubt in doubts
+        for marginal in prior
             .each
             .iter()
-            .filter(|doubt| doubt.unknown.line().is_none())
+            .filter(|marginal| marginal.unknown.line().is_none())
         {
-            if !bare.contains(&doubt.unknown) {
-                bare.push(doubt.unknown);
+            if !bare.contains(&marginal.unknown) {
+                bare.push(marginal.unknown);
             }
         }
         let levels = |unknown: &Unknown| {
@@ -142,23 +142,27 @@ impl<'a> Slopes<'a> {
         self.bare.iter().zip(&self.levels).map(operator).collect()
     }
 
-    /// How far each bare number moves, in GHz, for one standard deviation of each of `doubts`.
-    pub(super) fn bare_shifts_ghz(&self, doubts: &Doubts) -> DMatrix<f64> {
-        let mut shifts = DMatrix::zeros(self.bare.len(), doubts.len());
-        for (mut column, doubt) in shifts.column_iter_mut().zip(&doubts.each) {
-            if let Some(place) = self.bare.iter().position(|&known| known == doubt.unknown) {
-                column.axpy(1e-3 * doubt.sigma, &self.mixtures.column(place), 0.0);
+    /// How far each bare number moves, in GHz, for one standard deviation of each of `prior`.
+    pub(super) fn bare_shifts_ghz(&self, prior: &Prior) -> DMatrix<f64> {
+        let mut shifts = DMatrix::zeros(self.bare.len(), prior.len());
+        for (mut column, marginal) in shifts.column_iter_mut().zip(&prior.each) {
+            if let Some(place) = self
+                .bare
+                .iter()
+                .position(|&known| known == marginal.unknown)
+            {
+                column.axpy(1e-3 * marginal.sigma, &self.mixtures.column(place), 0.0);
             }
         }
         shifts
     }
 
     /// The change of the Hamiltonian between these dressed states, in GHz, for one standard deviation of each
-    /// of the chip's unknowns among `doubts`. The ground state keeps an energy of zero.
-    pub(crate) fn operators(&self, doubts: &Doubts, indices: &[usize]) -> Vec<DMatrix<f64>> {
+    /// of the chip's unknowns among `prior`. The ground state keeps an energy of zero.
+    pub(crate) fn operators(&self, prior: &Prior, indices: &[usize]) -> Vec<DMatrix<f64>> {
         let size = indices.len();
         let bare = self.bare_operators(&[indices, &[0]].concat());
-        let shifts = self.bare_shifts_ghz(doubts);
+        let shifts = self.bare_shifts_ghz(prior);
         let operator = |column: usize| {
             let mut sum = DMatrix::<f64>::zeros(size + 1, size + 1);
             for (operator, &shift) in bare.iter().zip(shifts.column(column).iter()) {
@@ -166,27 +170,27 @@ impl<'a> Slopes<'a> {
             }
             sum.view((0, 0), (size, size)) - DMatrix::identity(size, size) * sum[(size, size)]
         };
-        let of_chip = doubts
+        let of_chip = prior
             .each
             .iter()
-            .take_while(|doubt| doubt.unknown.line().is_none());
+            .take_while(|marginal| marginal.unknown.line().is_none());
         (0..of_chip.count()).map(operator).collect()
     }
 
     /// The system of a device at these offsets.
-    pub(crate) fn moved_system(&self, doubts: &Doubts, offsets: &nalgebra::DVector<f64>) -> System {
+    pub(crate) fn moved_system(&self, prior: &Prior, offsets: &nalgebra::DVector<f64>) -> System {
         let mut system = self.dressed.system.clone();
         for (unknown, by_ghz) in self
             .bare
             .iter()
-            .zip(&(self.bare_shifts_ghz(doubts) * offsets))
+            .zip(&(self.bare_shifts_ghz(prior) * offsets))
         {
             unknown.shift_bare(&mut system, *by_ghz);
         }
-        for (doubt, offset) in doubts.each.iter().zip(offsets) {
-            doubt
+        for (marginal, offset) in prior.each.iter().zip(offsets) {
+            marginal
                 .unknown
-                .shift(&mut system.transfers, offset * doubt.sigma);
+                .shift(&mut system.transfers, offset * marginal.sigma);
         }
         system
     }

@@ -3,8 +3,8 @@
 use super::eigen::symmetric_eigen;
 use super::ladder::Ladder;
 use crate::error::{Error, Result};
-use crate::sort::Sort;
 use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
+use ordered_float::OrderedFloat;
 
 impl Ladder {
     /// A junction with this frequency and anharmonicity at n_g = 0, seen at n_g = 0 or ½.
@@ -91,7 +91,7 @@ fn junction(energies: Vector2<f64>, half_charge: bool, levels: usize) -> Result<
             .zip(vectors.column_iter())
             .map(|(&value, vector)| (value, vector.into_owned().insert_rows(0, first, 0.0)))
             .collect();
-        pairs.sort_rising(|&(value, _)| value);
+        pairs.sort_by_key(|&(value, _)| OrderedFloat(value));
         Ok::<_, Error>(pairs)
     };
     let halves = [solve(false)?, solve(true)?];

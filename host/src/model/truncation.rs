@@ -3,7 +3,6 @@
 use super::state::State;
 use crate::error::{Error, Result, ensure};
 use crate::limits::{MAX_LEVELS, MAX_STATES};
-use crate::sort::Sort;
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
 use std::fmt;
@@ -224,7 +223,7 @@ impl Truncation {
     /// The bare states in order of their weight.
     pub(crate) fn states(&self) -> Vec<State> {
         let mut states: Vec<State> = self.each_state().collect();
-        states.sort_rising(|state| self.weight(state));
+        states.sort_by_key(|state| self.weight(state));
         states
     }
 

@@ -4,7 +4,6 @@ use super::drive::Drive;
 use super::drives::Drives;
 use super::envelope::{Envelope, mean_frequency_ghz};
 use crate::error::{Result, ensure};
-use crate::sort::Sort;
 use rustfft::FftPlanner;
 
 /// A frequency counts if the drive would turn a qubit that is resonant with it by this many cycles.
@@ -41,7 +40,7 @@ pub(crate) fn check_one_carrier(drives: &Drives<'_>, who: &str, remedy: &str) ->
         .iter()
         .filter(|drive| drives.len() > 1 && extent_ghz(&***drive).is_some());
     let mut means_ghz = Vec::from_iter(loud.map(|drive| mean_frequency_ghz(&**drive)));
-    means_ghz.sort_rising(|&mean_ghz| mean_ghz);
+    means_ghz.sort_by(f64::total_cmp);
     if let [low_ghz, .., high_ghz] = means_ghz[..] {
         ensure!(
             high_ghz - low_ghz <= CARRIER_REACH_GHZ,

@@ -5,7 +5,7 @@ use crate::device::{Device, Mode, Role, listed};
 use crate::error::{Error, Result, ensure};
 use crate::limits::{MAX_MODES, MAX_STATES};
 use crate::model::{
-    Coupling, Doubts, Dressed, Neighbourhood, Outlook, Outsider, Sketch, System, Truncation,
+    Coupling, Dressed, Neighbourhood, Outlook, Outsider, Prior, Sketch, System, Truncation,
     bare_system, outsiders,
 };
 use chirpgate_core::{Qubits, Target};
@@ -220,13 +220,13 @@ impl Task {
     }
 
     /// How well the chip's values are known.
-    pub(crate) fn chip_doubts(&self, outlook: Outlook) -> Doubts {
-        Doubts::of_chip(&self.device, &self.neighbourhood, &self.system, outlook)
+    pub(crate) fn chip_prior(&self, outlook: Outlook) -> Prior {
+        Prior::of_chip(&self.device, &self.neighbourhood, &self.system, outlook)
     }
 
     /// The same with the values of the task's lines.
-    pub(crate) fn doubts(&self, outlook: Outlook) -> Doubts {
-        self.chip_doubts(outlook)
+    pub(crate) fn prior(&self, outlook: Outlook) -> Prior {
+        self.chip_prior(outlook)
             .with_lines(&self.device, &self.neighbourhood, &self.system.lines)
     }
 

@@ -3,7 +3,7 @@
 use super::html::{Page, Tone};
 use super::text::{fixed, scientific};
 use crate::chip::{Chip, ChipGate};
-use crate::sort::Sort;
+use ordered_float::OrderedFloat;
 
 /// Above this share of missed gates, the verdict is bad.
 const BAD_SHARE: f64 = 0.25;
@@ -120,7 +120,7 @@ impl Chip {
         page.heading("Every gate");
         let mut gates: Vec<&ChipGate> = self.gates.iter().collect();
         let worst = |gate: &ChipGate| gate.expected_error.unwrap_or(f64::INFINITY);
-        gates.sort_falling(|gate| worst(gate));
+        gates.sort_by_key(|gate| -OrderedFloat(worst(gate)));
         let row = |gate: &ChipGate| {
             [
                 name(gate)

@@ -5,8 +5,8 @@ use super::subject::Subject;
 use crate::error::Result;
 use crate::pulse::Drives;
 use crate::solve::kernel::amplitude;
-use crate::sort::Sort;
 use chirpgate_core::{Real, Row};
+use ordered_float::OrderedFloat;
 use std::f64::consts::FRAC_1_SQRT_2;
 
 /// The most states in a chart of populations.
@@ -144,8 +144,8 @@ impl Subject<'_> {
         let mut states: Vec<usize> = (0..dressed.states.len())
             .filter(|&state| peak(state) > LEAST_POPULATION)
             .collect();
-        states.sort_falling(|&state| peak(state));
-        states.sort_rising(|&state| state != own);
+        states.sort_by_key(|&state| -OrderedFloat(peak(state)));
+        states.sort_by_key(|&state| state != own);
         let mut chart = Chart::new(
             format!("Populations, starting in |{}⟩", dressed.states[own]),
             TIME,

@@ -4,7 +4,6 @@ use super::layout::{Place, places};
 use super::text::{escaped, power_of_ten, scientific};
 use crate::chip::{Chip, ChipGate};
 use crate::pulse::Gate;
-use crate::sort::Sort;
 use plotters::style::RGBColor;
 use plotters::style::colors::colormaps::ViridisRGB;
 use std::collections::HashMap;
@@ -188,7 +187,7 @@ impl Chip {
         let mut spots: HashMap<Vec<usize>, Spot<'_>> = HashMap::new();
         for gate in &self.gates {
             let mut key: Vec<usize> = gate.qubits.iter().map(|name| numbers[name]).collect();
-            key.sort_rising(|&number| number);
+            key.sort();
             spots.entry(key).or_default().0.push(gate);
         }
         let places = places(self.qubits.len(), &pairs);

@@ -10,8 +10,8 @@ use crate::parallel;
 use crate::pulse::Figures;
 use crate::solve::HalfModel;
 use crate::solve::floquet::with_floquet;
-use crate::sort::Sort;
 use chirpgate_core::{Faquad, Levels, Operation, Pulse, Real};
+use ordered_float::OrderedFloat;
 
 /// The points on each side of the pulse's own value in a scan.
 const SIDE: usize = 28;
@@ -139,7 +139,7 @@ impl Subject<'_> {
         let mut times: Vec<f64> = spaced([0.3 * own, 2.0 * own + 2.0], 160)
             .chain([own])
             .collect();
-        times.sort_rising(|&time| time);
+        times.sort_by(f64::total_cmp);
         Ok(
             Chart::of_error("Error against the amplitude ramp's time", "Ramp time, ns")
                 .with("", Style::Line(0), times.into_iter().map(error))
@@ -219,8 +219,8 @@ pub(super) fn drift(sensitivities: &[Sensitivity], gate_error: f64, lines: usize
             .map(|offset| offset.abs())
             .zip(drift.gate_errors.iter().copied())
             .collect();
-        points.sort_falling(|&(_, error)| error);
-        points.sort_rising(|&(offset, _)| offset);
+        points.sort_by_key(|&(_, error)| -OrderedFloat(error));
+        points.sort_by_key(|&(offset, _)| OrderedFloat(offset));
         points.dedup_by_key(|point| point.0);
         let name = drift.mode.as_ref().map_or("amplitude, %".into(), |mode| {
             format!("{}, MHz", short(mode))

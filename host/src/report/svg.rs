@@ -4,7 +4,6 @@ use super::axis::Axis;
 use super::chart::{Chart, Map, Points, Style};
 use super::text::{escaped, visible};
 use crate::error::{Error, Result};
-use crate::sort::Sort;
 use plotters::coord::Shift;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
@@ -198,8 +197,8 @@ fn draw(chart: &Chart, root: &Area<'_>) -> Drawn {
 
     // The path goes under the curves, and markers over them.
     let mut ordered: Vec<_> = chart.series.iter().collect();
-    ordered.sort_rising(|series| series.style == Style::Marker);
-    ordered.sort_rising(|series| series.style != Style::Path);
+    ordered.sort_by_key(|series| series.style == Style::Marker);
+    ordered.sort_by_key(|series| series.style != Style::Path);
     for series in ordered {
         let positions: Points = series
             .points

@@ -6,8 +6,8 @@ use super::subject::Subject;
 use crate::error::{Error, Result};
 use crate::job;
 use crate::parallel;
-use crate::sort::Sort;
 use chirpgate_core::{Axis, Floquet, Point, Pulse, Tracker};
+use ordered_float::OrderedFloat;
 use std::ops::ControlFlow;
 
 /// The most modes in a chart.
@@ -109,7 +109,7 @@ impl Subject<'_> {
         if let Some(stages) = self.stages() {
             let both_halves = |time_ns: f64| [time_ns, duration_ns - time_ns];
             times_ns.extend(stages.joins_ns().into_iter().flat_map(both_halves));
-            times_ns.sort_rising(|&time| time);
+            times_ns.sort_by(f64::total_cmp);
         }
         let points: Vec<_> = times_ns.iter().map(|&time_ns| pulse.at(time_ns)).collect();
         let far = paper_end_ghz.map(|end_ghz| Point {
@@ -185,7 +185,7 @@ impl<'a> Walk<'a> {
             let mut others: Vec<usize> = (0..shares.len())
                 .filter(|site| shares[*site] > LEAST_SHARE && !listed.contains(site))
                 .collect();
-            others.sort_falling(|&site| shares[site]);
+            others.sort_by_key(|&site| -OrderedFloat(shares[site]));
             let large = others
                 .iter()
                 .filter(|&&site| shares[site] > LARGE_SHARE)
@@ -288,7 +288,7 @@ impl<'a> Walk<'a> {
             (Some(qubit), _) => tracker.stark_shift_ghz(qubit),
             (None, Some(pairs)) => {
                 // On resonance the target's two modes are even mixtures, and only their order tells them apart.
-                energies_mhz.sort_rising(|&energy| energy);
+                energies_mhz.sort_by(f64::total_cmp);
                 let [kept, flipped] = pairs.map(|pair| rabi_ghz(tracker, pair.map(site)));
                 Some(kept - flipped)
             }

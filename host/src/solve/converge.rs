@@ -8,8 +8,8 @@ use crate::limits::{MAX_LEVELS, MAX_STATES};
 use crate::model::{Coupling, Dressed, ModelChoice, State, Truncation};
 use crate::parallel;
 use crate::pulse::{Drives, Figures, Leak, Rung, Task, with_outside};
-use crate::sort::Sort;
 use chirpgate_core::Score;
+use ordered_float::OrderedFloat;
 use std::collections::HashSet;
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -97,7 +97,7 @@ impl Run {
                 states.extend(ladder.filter(|state| !known.contains(state)));
             }
         }
-        states.sort_rising(|state| model.weight(state));
+        states.sort_by_key(|state| model.weight(state));
         Self::with(
             Solver::on(Dressed::on(&task.system, &model, states)?)?.into(),
             task,
@@ -185,7 +185,7 @@ impl Run {
                 population,
             })
             .collect();
-        leaks.sort_falling(|leak| leak.population);
+        leaks.sort_by_key(|leak| -OrderedFloat(leak.population));
         leaks.truncate(LISTED_LEAKS);
         let radians = |turns: [f64; 2]| {
             turns[..task.system.qubits.len()]

@@ -12,7 +12,6 @@ use crate::error::Result;
 use crate::job;
 use crate::parallel;
 use crate::solve::Solver;
-use crate::sort::Sort;
 use std::collections::BTreeMap;
 
 /// The most points of one sweep that are solved in the lab frame.
@@ -97,7 +96,7 @@ fn correct(
             break;
         }
         // If the probes run out, the longest gaps get the last of them.
-        halved.sort_falling(|gap| gap.inside().len());
+        halved.sort_by_key(|gap| std::cmp::Reverse(gap.inside().len()));
         kept.extend(halved.split_off(halved.len().min(MOST_PROBES - known.len())));
         known.extend(solve(halved.iter().map(Gap::middle).collect())?);
         job::report(CHECKING, known.len(), MOST_PROBES);

@@ -10,9 +10,9 @@ use super::verdict::{Solved, few_are_doubtful};
 use crate::error::Result;
 use crate::job;
 use crate::model::{Coupling, Dressed, State, Subset, System};
-use crate::sort::Sort;
 use chirpgate_core::Levels;
 use nalgebra::{DMatrix, DVector};
+use ordered_float::OrderedFloat;
 use std::collections::HashSet;
 
 /// The tracker has every state of up to this many quanta.
@@ -132,7 +132,7 @@ impl Tracked {
             }
         };
         Track::on_levels(&levels, 0, path).visit_computational(&mut visit)?;
-        reached.sort_falling(|own| own.amplitude);
+        reached.sort_by_key(|own| -OrderedFloat(own.amplitude));
         Ok(reached)
     }
 }

@@ -10,9 +10,9 @@ use crate::job;
 use crate::model::{Dressed, State, Subset};
 use crate::parallel;
 use crate::solve::floquet::{tracking, with_floquet};
-use crate::sort::Sort;
 use chirpgate_core::{Axis, Floquet, Levels, Survey, Tracker, Tracking};
 use nalgebra::{DMatrix, DVector};
+use ordered_float::OrderedFloat;
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 
@@ -363,7 +363,7 @@ impl Walk<'_, '_, '_> {
         let mut modes: Vec<usize> = (0..weights.len())
             .filter(|&mode| weights[mode] > 0.0)
             .collect();
-        modes.sort_falling(|&mode| weights[mode]);
+        modes.sort_by_key(|&mode| -OrderedFloat(weights[mode]));
         let mut names: HashSet<String> = self.listed.iter().map(|&mode| self.name(mode)).collect();
         modes.retain(|&mode| names.insert(self.name(mode)));
         modes.truncate(NEIGHBOURS);

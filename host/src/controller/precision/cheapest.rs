@@ -8,7 +8,6 @@ use crate::error::{Error, Result};
 use crate::parallel;
 use crate::pulse::Drives;
 use crate::solve::converge;
-use crate::sort::Sort;
 use chirpgate_core::Transmon;
 
 /// The shares of the target that a search may spend, in the order that they are tried.
@@ -51,7 +50,7 @@ impl Bench<'_> {
                         });
                     // A coarser solver may need more propagations, and then it saves nothing.
                     candidates.retain(|row| good(row) && row.work <= best.work);
-                    candidates.sort_rising(|row| row.work);
+                    candidates.sort_by(|a, b| a.work.total_cmp(&b.work));
                     let numerics = best.settings.numerics();
                     best = candidates
                         .into_iter()

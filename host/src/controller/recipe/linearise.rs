@@ -6,9 +6,9 @@ use super::rehearse::{UNDRIFTED, defect};
 use super::scope::Format;
 use crate::error::Result;
 use crate::parallel;
-use crate::sort::Sort;
 use chirpgate_core::Recipe;
 use nalgebra::{DMatrix, DVector};
+use ordered_float::OrderedFloat;
 
 /// The step of the Jacobian's differences, in the terms' units. They are taken in `f32`, for speed.
 const TERM_STEP: f64 = 2e-3;
@@ -150,7 +150,7 @@ impl Draft {
             by_drift + by_terms
         };
         let mut components: Vec<usize> = (0..self.defect.len()).collect();
-        components.sort_falling(|&component| weight(component));
+        components.sort_by_key(|&component| -OrderedFloat(weight(component)));
         components
     }
 

@@ -7,7 +7,6 @@ use crate::error::{Error, Result};
 use crate::model::{Dressed, System, Truncation};
 use crate::pulse::GatePulse;
 use crate::solve::HalfModel;
-use crate::sort::Sort;
 use chirpgate_core::{Levels, Recipe, State};
 use nalgebra::DMatrix;
 use std::collections::HashSet;
@@ -151,7 +150,7 @@ fn by_relevance(
         let order = HalfModel::new(&pool, shape, 0)?.by_relevance(shape, RANKING_STEP_NS);
         ranked.extend(order.into_iter().map(|k| pool.indices[k]).enumerate());
     }
-    ranked.sort_rising(|&(rank, _)| rank);
+    ranked.sort_by_key(|&(rank, _)| rank);
     Ok(ranked.into_iter().map(|(_, index)| index).collect())
 }
 

@@ -9,7 +9,6 @@ use crate::model::Truncation;
 use crate::parallel;
 use crate::pulse::GatePulse;
 use crate::solve::Solver;
-use crate::sort::Sort;
 use std::sync::OnceLock;
 
 /// The floor holds this many times the most that was found at the corners, since few of them are tried.
@@ -104,7 +103,7 @@ fn corners(parameters: usize) -> Vec<Vec<f64>> {
     let mut signs = CORNERS
         .map(|signs| signs & ((1 << parameters) - 1))
         .to_vec();
-    signs.sort_rising(|&signs| signs);
+    signs.sort();
     signs.dedup();
     let share = |signs: u8, parameter: usize| {
         if signs >> parameter & 1 == 1 {

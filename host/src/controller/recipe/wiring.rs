@@ -3,8 +3,8 @@
 use super::scope::{Format, Scope};
 use crate::model::Path;
 use crate::pulse::GatePulse;
-use crate::sort::Sort;
 use num_complex::Complex64;
+use ordered_float::OrderedFloat;
 
 /// A mode whose drive is under this share of the strongest is kicked once in a time step, not six times.
 const WEAK_SHARE: f64 = 0.25;
@@ -65,7 +65,7 @@ impl Wiring {
         let reached = system.reached_modes().into_iter();
         let followed = reached.filter(|place| scope.places.contains(place));
         let mut channels: Vec<_> = followed.map(channel).collect();
-        channels.sort_falling(|channel| channel.peak_ghz);
+        channels.sort_by_key(|channel| -OrderedFloat(channel.peak_ghz));
         Self {
             paths: transfers()
                 .map(|transfer| transfer.paths(carrier_ghz))

@@ -7,10 +7,9 @@
 use crate::controller::recipe::Scope;
 use crate::device::{Device, listed};
 use crate::error::{Error, Result, ensure};
-use crate::model::{Doubts, Outlook, Unknown};
+use crate::model::{Outlook, Prior, Unknown};
 use crate::pulse::{GatePulse, Task};
 use crate::solve::converge;
-use crate::sort::Sort;
 use chirpgate_core::{Conditions, MAX_LINES, Transmon};
 
 /// A fixed value may move by this share of its standard deviation.
@@ -140,7 +139,7 @@ fn in_the_order_of(task: &Task, device: &Device) -> Result<Device> {
     if !places.is_sorted() {
         let order = own.indices();
         (device.modes)
-            .sort_rising(|mode| order.get(mode.name.as_str()).copied().unwrap_or(usize::MAX));
+            .sort_by_key(|mode| order.get(mode.name.as_str()).copied().unwrap_or(usize::MAX));
     }
     ensure!(
         (own.nonlinearity, own.parameters) == (device.nonlinearity, device.parameters),
@@ -242,15 +241,13 @@ fn moved_left_out_modes(own: &Task, scope: &Scope, new: &Task) -> Vec<String> {
 fn moved_fixed_values(own: &Task, new: &Task) -> Result<Vec<String>> {
     // Either file may be the one that states an uncertainty, or has the coupling at all.
     // Where neither does, a calibration's prior stands in.
-    let doubts = [
-        own.doubts(Outlook::Stated),
-        new.doubts(Outlook::Stated),
-        own.doubts(Outlook::Prior),
+    let prior = [
+        own.prior(Outlook::Stated),
+        new.prior(Outlook::Stated),
+        own.prior(Outlook::Calibration),
     ];
     let sigma = |unknown: Unknown| {
-        let mut sigmas = doubts
-            .iter()
-            .map(|doubts: &Doubts| doubts.sigma_of(unknown));
+        let mut sigmas = prior.iter().map(|prior: &Prior| prior.sigma_of(unknown));
         sigmas.find(|&sigma| sigma > 0.0).unwrap_or(0.0)
     };
     let mut names = Vec::new();

@@ -12,7 +12,6 @@ use crate::model::Truncation;
 use crate::parallel;
 use crate::pulse::{Drives, Entry, GatePulse, Shaped, Task};
 use crate::solve::{Solver, converge};
-use crate::sort::{Key, Sort};
 use chirpgate_core::{MAX_LINES, MAX_MODES, Recipe};
 use serde::Serialize;
 use serde_json::json;
@@ -189,9 +188,9 @@ pub(crate) fn survey_drifts(
     })
 }
 
-fn sorted<T: Key>(values: impl Iterator<Item = T>) -> Vec<T> {
+fn sorted<T: PartialOrd>(values: impl Iterator<Item = T>) -> Vec<T> {
     let mut values: Vec<T> = values.collect();
-    values.sort_rising(|&value| value);
+    values.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
     values
 }
 

@@ -9,7 +9,7 @@ use crate::pulse::{Drives, Line};
 use crate::solve::kernel::amplitude;
 use crate::solve::least_squares::{Effort, Problem, minimise, stack};
 use crate::solve::{
-    Defect, Detail, Ends, Family, Frames, Member, Outline, Response, Solver, WholeModel,
+    Defect, Detail, DeviceSample, Ends, Family, Frames, Outline, Response, Solver, WholeModel,
 };
 use chirpgate_core::Target;
 use nalgebra::{DMatrix, DVector};
@@ -35,7 +35,7 @@ enum Engine {
     /// On ideal lines, a pulse's own formula is stepped.
     Ideal { model: WholeModel, step_ns: f64 },
     /// On any others, its samples are passed through them.
-    Real(Member),
+    Real(DeviceSample),
 }
 
 impl Engine {

@@ -15,7 +15,7 @@ use crate::model::Dressed;
 use crate::pulse::{Line, Task};
 use crate::solve::Detail;
 use crate::solve::least_squares::Effort;
-use crate::sort::Sort;
+use ordered_float::OrderedFloat;
 
 /// The first pulses of a wave.
 const SEEDS: usize = 96;
@@ -328,7 +328,7 @@ impl<'a> Search<'a> {
                 self.judge(seed.pulse(ways[index % ways.len()])?, ROUGH)
             });
             best.extend(self.rounds(wave, field, breadth));
-            best.sort_rising(|candidate| self.rank(candidate));
+            best.sort_by_key(|candidate| OrderedFloat(self.rank(candidate)));
             // Another wave is not worth its time to a pulse that is well within the target, or far from it.
             let near = (0.1 * self.limits.target).max(self.limits.aim);
             let far = if self.limits.has_successor {
@@ -376,7 +376,7 @@ impl<'a> Search<'a> {
                 self.refine(&entry.pulse, round, false)
             });
             field.extend(refined);
-            field.sort_rising(|candidate| self.rank(candidate));
+            field.sort_by_key(|candidate| OrderedFloat(self.rank(candidate)));
         }
         self.cleared(field)
     }
@@ -422,7 +422,7 @@ impl<'a> Search<'a> {
                 }
             });
             field.extend(cleared);
-            field.sort_rising(|candidate| self.rank(candidate));
+            field.sort_by_key(|candidate| OrderedFloat(self.rank(candidate)));
         }
         field
     }

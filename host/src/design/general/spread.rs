@@ -7,10 +7,10 @@ use super::knobs::{Knobs, Wired};
 use crate::error::Result;
 use crate::model::symmetric_eigen;
 use crate::solve::least_squares::stack;
-use crate::solve::{Defect, Family, Member};
-use crate::sort::Sort;
+use crate::solve::{Defect, DeviceSample, Family};
 use chirpgate_core::Target;
 use nalgebra::{DMatrix, DVector};
+use ordered_float::OrderedFloat;
 use std::cell::RefCell;
 
 /// Directions are taken until they carry this share of the mismatch, but no more than this many.
@@ -23,8 +23,8 @@ const KEPT_STEPS: usize = 2;
 
 pub(super) struct Spread {
     target: Target,
-    nominal: Member,
-    others: Vec<Member>,
+    nominal: DeviceSample,
+    others: Vec<DeviceSample>,
     /// How many times the control error counts.
     control_weight: f64,
     /// Those slopes, once for each step that they may still serve.
@@ -39,11 +39,11 @@ impl Spread {
         moves: &DMatrix<f64>,
         control_weight: f64,
     ) -> Result<Self> {
-        let root = &family.doubts.root;
+        let root = &family.prior.root;
         let independent = moves * root;
         let (variances, directions) = symmetric_eigen(independent.transpose() * &independent)?;
         let mut order: Vec<usize> = (0..variances.len()).collect();
-        order.sort_falling(|&index| variances[index]);
+        order.sort_by_key(|&index| -OrderedFloat(variances[index]));
 
         let mut chosen: Vec<DVector<f64>> = Vec::new();
         let mut mixtures = vec![DVector::zeros(order.len()); MIXTURES];
@@ -58,7 +58,7 @@ impl Spread {
                 mixtures[index % MIXTURES].axpy(sign, &directions.column(index), 1.0);
             }
         }
-        let member = |direction: &DVector<f64>| family.member(&(root * direction));
+        let member = |direction: &DVector<f64>| family.sample(&(root * direction));
         Ok(Self {
             target,
             nominal: family.nominal()?,
@@ -76,7 +76,7 @@ impl Spread {
     fn apart(
         &self,
         nominal: &DMatrix<f64>,
-        part: impl Fn(&Member) -> DMatrix<f64>,
+        part: impl Fn(&DeviceSample) -> DMatrix<f64>,
     ) -> DMatrix<f64> {
         stack(self.others.iter().map(|member| part(member) - nominal))
     }
@@ -84,7 +84,7 @@ impl Spread {
     /// The nominal device's, and then how far the others' are from those.
     pub(super) fn residuals(&self, pulse: &Wired) -> DVector<f64> {
         let played = self.nominal.envelopes(&pulse.lines);
-        let part = |member: &Member| {
+        let part = |member: &DeviceSample| {
             let residuals = member.defect(&self.target, &played).residuals();
             DMatrix::from_column_slice(residuals.len(), 1, residuals.as_slice())
         };
@@ -98,7 +98,7 @@ impl Spread {
     /// Every call of one fit must have the same knobs.
     pub(super) fn jacobian(&self, knobs: &Knobs, pulse: &Wired) -> DMatrix<f64> {
         let played = self.nominal.envelopes(&pulse.lines);
-        let part = |member: &Member| {
+        let part = |member: &DeviceSample| {
             let response = member.respond(&played);
             let changes = knobs.chain(pulse, &response);
             Defect::of_gate(

@@ -10,8 +10,8 @@ use crate::job;
 use crate::model::Dressed;
 use crate::parallel;
 use crate::pulse::Task;
-use crate::sort::Sort;
 use chirpgate_core::{Operation, Qubits, Real};
+use ordered_float::OrderedFloat;
 
 /// Operating points are drawn in batches of this many, and at most this many batches on each set of lines.
 const BATCH: u64 = 48;
@@ -383,5 +383,5 @@ impl Survey<'_> {
 }
 
 fn sort(ways: &mut [Way]) {
-    ways.sort_rising(|way| way.estimate.easy_ns);
+    ways.sort_by_key(|way| OrderedFloat(way.estimate.easy_ns));
 }

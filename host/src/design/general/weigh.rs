@@ -3,7 +3,7 @@
 use super::knobs::Wired;
 use crate::analysis::Scatter;
 use crate::error::Result;
-use crate::model::{Doubts, Dressed, Outlook, Slopes};
+use crate::model::{Dressed, Outlook, Prior, Slopes};
 use crate::pulse::{Line, Task};
 use crate::solve::{Detail, Family, Jump, Outline};
 use nalgebra::DMatrix;
@@ -12,7 +12,7 @@ use std::f64::consts::TAU;
 /// What all pulses on one device share.
 pub(crate) struct Scales<'a> {
     task: &'a Task,
-    chip: Doubts,
+    chip: Prior,
     slopes: Slopes<'a>,
     /// Each jump that the device has a rate for.
     jumps: Vec<Jump>,
@@ -31,7 +31,7 @@ pub(super) struct Weighing<'a> {
 
 impl<'a> Scales<'a> {
     pub(crate) fn new(task: &'a Task, dressed: &'a Dressed) -> Result<Self> {
-        let chip = task.chip_doubts(Outlook::Stated);
+        let chip = task.chip_prior(Outlook::Stated);
         let mut jumps = Jump::of(&task.system.own_modes());
         jumps.retain(|jump| jump.rate_per_ns(task.mode(jump.mode())) > 0.0);
         let energy = |state| {
@@ -71,12 +71,12 @@ impl<'a> Scales<'a> {
         drawn_pairs: usize,
     ) -> Result<Weighing<'a>> {
         let task = self.task;
-        let doubts = self
+        let prior = self
             .chip
             .with_lines(task.device(), &task.neighbourhood, &pulse.modes);
         let family = Family::new(
             &self.slopes,
-            doubts,
+            prior,
             &Outline::of_lines(&pulse.modes, &pulse.lines, detail).for_differences(),
         );
         let nominal = family.nominal()?;
@@ -85,7 +85,7 @@ impl<'a> Scales<'a> {
             let scatter = Scatter::new(&family, task.target, &played)?;
             let moves = scatter.moves(false)?;
             let mismatch = match drawn_pairs {
-                0 => (&moves * &family.doubts.root).norm_squared(),
+                0 => (&moves * &family.prior.root).norm_squared(),
                 pairs => scatter.mean_error(&moves, pairs)?,
             };
             (moves, mismatch)

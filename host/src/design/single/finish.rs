@@ -12,8 +12,8 @@ use crate::parallel;
 use crate::pulse::{Drive, Line, Method, Shaped};
 use crate::setting::Setting;
 use crate::solve::Solver;
-use crate::sort::Sort;
 use chirpgate_core::{MAX_TERMS, Pulse};
+use ordered_float::OrderedFloat;
 
 /// The last round: many states, a short step, and in a small model the counter-rotating sidebands.
 fn polish_round(search: &Search<'_>, candidate: &Candidate) -> Round {
@@ -128,7 +128,7 @@ pub(crate) fn finish(
             .unwrap_or_else(|| candidate.clone())
     };
     let mut polished: Vec<Candidate> = parallel::map(field.iter().take(2), each);
-    polished.sort_rising(|candidate| candidate.cost);
+    polished.sort_by_key(|candidate| OrderedFloat(candidate.cost));
     let holds = |finished: &[Finished]| {
         finished
             .last()

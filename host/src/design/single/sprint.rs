@@ -11,8 +11,8 @@ use crate::design::ranking::ranked;
 use crate::error::Result;
 use crate::model::ModelChoice;
 use crate::pulse::{Line, open_terms};
-use crate::sort::Sort;
 use chirpgate_core::{Levels, MAX_TERMS, Profile, Pulse};
+use ordered_float::OrderedFloat;
 
 /// The form of a first pulse.
 #[derive(Clone, Copy)]
@@ -125,7 +125,7 @@ fn transitions(search: &Search<'_>) -> Vec<Transition> {
         .filter(is_above)
         .map(transition)
         .collect();
-    all.sort_falling(|own| own.element);
+    all.sort_by_key(|own| -OrderedFloat(own.element));
     all
 }
 

@@ -7,8 +7,8 @@ use crate::design::limits::HOPELESS_COST;
 use crate::design::ranking::ranked;
 use crate::error::Result;
 use crate::pulse::{Gate, Method};
-use crate::sort::Sort;
 use chirpgate_core::Pulse;
+use ordered_float::OrderedFloat;
 
 /// After the first wave, this many draws of every twelve stay near as many of the best pulses so far.
 const NEAR_DRAWS: usize = 4;
@@ -132,7 +132,7 @@ pub(crate) fn run(search: &Search<'_>, is_hopeless: bool) -> Result<Vec<Candidat
             }
         }
         best.extend(field);
-        best.sort_rising(|candidate| candidate.cost);
+        best.sort_by_key(|candidate| OrderedFloat(candidate.cost));
         // Five stages have so few knobs that one wave can miss by far, and the next hit.
         let is_far = search.method == Method::Free
             && best.first().is_some_and(|first| first.cost > HOPELESS_COST);

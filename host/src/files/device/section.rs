@@ -4,7 +4,6 @@ use super::{COUPLING_KEYS, LINE_KEYS, MODE_KEYS, TOP_KEYS};
 use crate::error::{Error, Result, ensure};
 use crate::files::{text, typed};
 use crate::limits::Quantity;
-use crate::sort::Sort;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
@@ -74,7 +73,7 @@ impl<'a> Section<'a> {
                 item,
             });
         }
-        values.sort_rising(|value| value.item.span().start);
+        values.sort_by_key(|value| value.item.span().start);
         Ok(Self {
             text,
             title: title.to_owned(),
@@ -99,7 +98,7 @@ impl<'a> Section<'a> {
                     .map_or(std::slice::from_ref(value.item), |all| all)
             })
             .collect();
-        items.sort_rising(|item| item.span().start);
+        items.sort_by_key(|item| item.span().start);
         let section = |item: &'a Spanned<DeValue<'a>>| match item.get_ref() {
             DeValue::Table(table) => Self::new(self.text, title, item.span().start, table, known),
             _ => Err(self.refuse(

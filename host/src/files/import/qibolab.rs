@@ -77,6 +77,7 @@ fn pair(name: &str, stated: &Value, qubits: &Map<String, Value>) -> Option<Pair>
 fn matrix(stated: &Value, qubits: usize) -> Option<DMatrix<Complex64>> {
     let text = stated.get("matrix").unwrap_or(stated).as_str()?;
     npy::matrix(&BASE64_STANDARD.decode(text).ok()?)
+        .ok()
         .filter(|matrix| matrix.shape() == (qubits, qubits))
 }
 

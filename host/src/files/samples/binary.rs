@@ -14,6 +14,8 @@ pub(super) enum Kind {
     /// A whole number of so many bytes, from 1 to 4, whose range stands for −1 to 1.
     Signed(usize),
     Unsigned(usize),
+    /// A signed whole number of up to 8 bytes, which stands for itself.
+    Whole(usize),
 }
 
 impl Encoding {
@@ -22,7 +24,7 @@ impl Encoding {
         match self.kind {
             Kind::F32 => 4,
             Kind::F64 => 8,
-            Kind::Signed(size) | Kind::Unsigned(size) => size,
+            Kind::Signed(size) | Kind::Unsigned(size) | Kind::Whole(size) => size,
         }
     }
 
@@ -40,6 +42,7 @@ impl Encoding {
             Kind::F64 => f64::from_bits(bits),
             // Flipping the sign bit makes two's complement an offset code.
             Kind::Signed(_) => (bits ^ half_range) as f64 / half_range as f64 - 1.0,
+            Kind::Whole(_) => (i128::from(bits ^ half_range) - i128::from(half_range)) as f64,
             Kind::Unsigned(_) => bits as f64 / half_range as f64 - 1.0,
         }
     }

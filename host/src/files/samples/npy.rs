@@ -4,14 +4,19 @@ use super::binary::{Encoding, Kind};
 use super::raw::{Raw, Unit};
 use crate::error::{Error, Result, ensure};
 use crate::files::opened::Opened;
-use crate::files::typed;
 use crate::limits;
 use nalgebra::DMatrix;
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 use num_complex::Complex64;
-use serde::Deserialize;
 
 const MAGIC: &[u8] = b"\x93NUMPY";
+/// The magic, the version and the shortest form of the header's length.
+const PREFIX: usize = 10;
+/// NumPy itself refuses a longer header.
+const LONGEST_HEADER: usize = 10_012;
+const MOST_BRACKETS: usize = 4;
 const REMEDY: &str = "save I + iQ as a complex array, with numpy.save";
+const MATRIX_REMEDY: &str = "save one square array of numbers, with numpy.save";
 
 pub(in crate::files) fn is_npy(head: &[u8]) -> bool {
     head.starts_with(MAGIC)
@@ -19,7 +24,7 @@ pub(in crate::files) fn is_npy(head: &[u8]) -> bool {
 
 /// The header is checked against the limits before the rest of the file is read.
 pub(in crate::files) fn read(file: Opened<'_>) -> Result<Raw> {
-    let array = Array::described_by(&file.head)?;
+    let array = Array::described_by(&file.head, Content::Samples)?;
     limits::check_sample_count(array.samples as u64)?;
     limits::check_line_count(array.rows as u64)?;
     ensure!(
@@ -30,49 +35,43 @@ pub(in crate::files) fn read(file: Opened<'_>) -> Result<Raw> {
     array.samples(&file.into_bytes(limits::MAX_EXPORT_MIB)?)
 }
 
-/// The square matrix that a file holds, if it holds one.
-pub(in crate::files) fn matrix(file: &[u8]) -> Option<DMatrix<Complex64>> {
-    let array = is_npy(file).then(|| Array::described_by(file))?.ok()?;
-    let data = array
-        .data(file)
-        .ok()
-        .filter(|_| array.rows == array.samples)?;
-    Some(DMatrix::from_fn(array.rows, array.rows, |row, column| {
+/// The square matrix that a file holds, which may be of whole numbers.
+pub(in crate::files) fn matrix(file: &[u8]) -> Result<DMatrix<Complex64>> {
+    let array = Array::described_by(file, Content::Matrix)?;
+    ensure!(
+        array.rows == array.samples,
+        "the array is {} by {}, and not square: {MATRIX_REMEDY}",
+        array.rows,
+        array.samples
+    );
+    let data = array.data(file)?;
+    Ok(DMatrix::from_fn(array.rows, array.rows, |row, column| {
         array.element(data, row, column)
     }))
 }
 
-/// The header's Python dictionary.
-#[derive(Deserialize)]
-struct Fields {
-    descr: String,
-    fortran_order: bool,
-    shape: Vec<u64>,
+/// What an array is read as.
+#[derive(Clone, Copy, PartialEq)]
+enum Content {
+    Samples,
+    Matrix,
 }
 
-impl Fields {
-    /// For an array of plain numbers the dictionary is JSON but for its spelling.
-    fn parse(dictionary: &[u8]) -> Option<Self> {
-        let mut json: String = str::from_utf8(dictionary)
-            .ok()?
-            .split_whitespace()
-            .collect();
-        for (python, own) in [
-            ("'", "\""),
-            ("True", "true"),
-            ("False", "false"),
-            // Python 2 marked its long integers.
-            ("L,", ","),
-            ("L)", ")"),
-            (",)", ")"),
-            (",}", "}"),
-            ("(", "["),
-            (")", "]"),
-        ] {
-            json = json.replace(python, own);
-        }
-        serde_json::from_str(&json).ok()
-    }
+/// The header at the start of a file, and its length. `None` unless it may be that of plain numbers.
+fn header(head: &[u8]) -> Option<(NpyHeader, usize)> {
+    let mut text = head[..head.len().min(LONGEST_HEADER)].to_vec();
+    let dictionary = text.get_mut(PREFIX..)?;
+    let end = dictionary.iter().position(|&byte| byte == b'}')?;
+    // The parser's time doubles with each level of brackets, and plain numbers need one.
+    let brackets = dictionary[..end]
+        .iter()
+        .filter(|byte| b"([{".contains(byte));
+    (brackets.count() <= MOST_BRACKETS).then_some(())?;
+    // Python 2 marked its long integers.
+    (dictionary[..end].iter_mut().filter(|byte| **byte == b'L')).for_each(|mark| *mark = b' ');
+    let mut rest = &text[..];
+    let header = NpyHeader::from_reader(&mut rest).ok()?;
+    Some((header, text.len() - rest.len()))
 }
 
 /// Where an array's numbers are. It is taken as rows of samples: each a line, or I or Q.
@@ -87,51 +86,53 @@ struct Array {
 }
 
 impl Array {
-    fn described_by(head: &[u8]) -> Result<Self> {
+    fn described_by(head: &[u8], content: Content) -> Result<Self> {
+        let (remedy, of_axes) = match content {
+            Content::Samples => (REMEDY, ", with a row for each line"),
+            Content::Matrix => (MATRIX_REMEDY, ""),
+        };
         let damaged = || {
             Error::Input(format!(
-                "the array's header is damaged, or is not that of plain numbers: {REMEDY}"
+                "the array's header is damaged, or is not that of plain numbers: {remedy}"
             ))
         };
-        let (at, length) = match head[MAGIC.len()..] {
-            [1, _, a, b, ..] => (10, usize::from(u16::from_le_bytes([a, b]))),
-            [2 | 3, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d]) as usize),
-            _ => return Err(damaged()),
+        let (header, start) = header(head).ok_or_else(damaged)?;
+        let DType::Plain(number) = header.dtype() else {
+            return Err(damaged());
         };
-        let fields = head[at..]
-            .get(..length)
-            .and_then(Fields::parse)
-            .ok_or_else(damaged)?;
-        let (order, code) = fields.descr.split_at_checked(1).ok_or_else(damaged)?;
-        let (kind, is_complex) = match code {
-            "f4" | "c8" => (Kind::F32, code == "c8"),
-            "f8" | "c16" => (Kind::F64, code == "c16"),
+        let (kind, is_complex) = match (number.type_char(), number.size_field()) {
+            (TypeChar::Float, 4) => (Kind::F32, false),
+            (TypeChar::Float, 8) => (Kind::F64, false),
+            (TypeChar::Complex, 8) => (Kind::F32, true),
+            (TypeChar::Complex, 16) => (Kind::F64, true),
+            (TypeChar::Int, size @ (1 | 2 | 4 | 8)) if content == Content::Matrix => {
+                (Kind::Whole(size as usize), false)
+            }
             _ => {
-                let found = typed::shortened(&fields.descr);
                 return Err(Error::Input(format!(
-                    "the array's type is {found:?}: {REMEDY}"
+                    "the array's type is \"{number}\": {remedy}"
                 )));
             }
         };
-        ensure!(["<", ">"].contains(&order), "{}", damaged());
+        let is_fortran = header.order() == Order::Fortran;
 
         // The longer axis is time.
-        let (rows, samples, is_by_row) = match fields.shape[..] {
+        let (rows, samples, is_by_row) = match header.shape()[..] {
             [samples] => (1, samples, true),
-            [rows, samples] if rows <= samples => (rows, samples, !fields.fortran_order),
-            [samples, rows] => (rows, samples, fields.fortran_order),
+            [rows, samples] if rows <= samples => (rows, samples, !is_fortran),
+            [samples, rows] => (rows, samples, is_fortran),
             _ => {
-                let axes = fields.shape.len();
+                let axes = header.shape().len();
                 return Err(Error::Input(format!(
-                    "the array has {axes} axes: {REMEDY}, with a row for each line"
+                    "the array has {axes} axes: {remedy}{of_axes}"
                 )));
             }
         };
         Ok(Self {
-            start: at + length,
+            start,
             encoding: Encoding {
                 kind,
-                is_big_endian: order == ">",
+                is_big_endian: number.endianness() == Endianness::Big,
             },
             is_complex,
             rows: rows as usize,

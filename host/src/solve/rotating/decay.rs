@@ -3,7 +3,7 @@
 //! A jump L at time t acts as Ψ†(t) L Ψ(t) would at the start, where Ψ holds the evolving states. So all
 //! of a pulse's jumps add up to one superoperator that acts before its propagator.
 
-use super::member::{Home, Member};
+use super::sample::{DeviceSample, Home};
 use crate::device::Mode;
 use crate::model::Dressed;
 use crate::pulse::Envelope;
@@ -79,7 +79,7 @@ impl Operator {
     }
 }
 
-impl Member {
+impl DeviceSample {
     fn operator(&self, dressed: &Dressed, jump: Jump) -> Operator {
         let basis = &self.model.basis;
         let sites = 0..basis.places.len();

@@ -5,12 +5,11 @@
 
 use super::defect::Frames;
 use super::matrices::Matrices;
-use super::member::{Feed, Member};
 use super::outline::Outline;
+use super::sample::{DeviceSample, Feed};
 use super::whole::{WholeModel, step_ns};
 use crate::error::Result;
-use crate::model::{Doubts, Dressed, Sites, Slopes, Unknown};
-use crate::sort::Sort;
+use crate::model::{Dressed, Prior, Sites, Slopes, Unknown};
 use nalgebra::{DMatrix, DVector};
 
 /// Crosstalk above this share is stepped as finely as a line's own drive.
@@ -18,7 +17,7 @@ const STRONG_SHARE: f64 = 0.1;
 
 pub(crate) struct Family<'a> {
     pub(crate) dressed: &'a Dressed,
-    pub(crate) doubts: Doubts,
+    pub(crate) prior: Prior,
     /// How many of `modes` have a line that plays.
     lines: usize,
     /// Whether each of those lines is weak beside the others.
@@ -36,18 +35,18 @@ pub(crate) struct Family<'a> {
 impl<'a> Family<'a> {
     /// The device alone, for states that start in these levels.
     pub(crate) fn certain(dressed: &'a Dressed, starts: &[usize], outline: &Outline) -> Self {
-        Self::on_sites(dressed, Doubts::none(), starts, outline)
+        Self::on_sites(dressed, Prior::none(), starts, outline)
     }
 
-    /// The devices within these doubts, for the computational states.
-    pub(crate) fn new(slopes: &Slopes<'a>, doubts: Doubts, outline: &Outline) -> Self {
+    /// The devices that this prior allows, for the computational states.
+    pub(crate) fn new(slopes: &Slopes<'a>, prior: Prior, outline: &Outline) -> Self {
         let dressed = slopes.dressed;
-        let mut family = Self::on_sites(dressed, doubts, &dressed.computational(), outline);
-        family.operators = slopes.operators(&family.doubts, &family.matrices.basis.levels);
+        let mut family = Self::on_sites(dressed, prior, &dressed.computational(), outline);
+        family.operators = slopes.operators(&family.prior, &family.matrices.basis.levels);
         family
     }
 
-    fn on_sites(dressed: &'a Dressed, doubts: Doubts, starts: &[usize], outline: &Outline) -> Self {
+    fn on_sites(dressed: &'a Dressed, prior: Prior, starts: &[usize], outline: &Outline) -> Self {
         let (transfers, carrier_ghz) = (&dressed.system.transfers, outline.carrier_ghz());
         let mut reach = outline.reach.clone();
         for (line, peak_ghz) in &mut reach.lines {
@@ -56,11 +55,11 @@ impl<'a> Family<'a> {
         let played = reach.lines.clone();
         for mode in (0..transfers.len()).filter(|&mode| played.iter().all(|line| line.0 != mode)) {
             let heard = |&(line, peak_ghz): &(usize, f64)| {
-                let doubtful = doubts.each.iter().filter(|doubt| {
-                    matches!(doubt.unknown, Unknown::Crosstalk { line: from, onto, .. } if (from, onto) == (line, mode))
+                let doubtful = prior.each.iter().filter(|marginal| {
+                    matches!(marginal.unknown, Unknown::Crosstalk { line: from, onto, .. } if (from, onto) == (line, mode))
                 });
                 let share = transfers[line].shares[mode].norm()
-                    + doubtful.map(|doubt| doubt.sigma).sum::<f64>();
+                    + doubtful.map(|marginal| marginal.sigma).sum::<f64>();
                 share * peak_ghz
             };
             let peak_ghz: f64 = played.iter().map(heard).sum();
@@ -76,7 +75,7 @@ impl<'a> Family<'a> {
         let strongest_ghz = played.iter().map(|line| line.1).fold(0.0, f64::max);
         Self {
             dressed,
-            doubts,
+            prior,
             is_weak: (played.iter())
                 .map(|line| line.1 < outline.weak_share * strongest_ghz)
                 .collect(),
@@ -90,21 +89,23 @@ impl<'a> Family<'a> {
     }
 
     /// The device as it is stated.
-    pub(crate) fn nominal(&self) -> Result<Member> {
-        self.member(&DVector::zeros(self.doubts.len()))
+    pub(crate) fn nominal(&self) -> Result<DeviceSample> {
+        self.sample(&DVector::zeros(self.prior.len()))
     }
 
     /// The device whose unknowns are off by so many standard deviations.
-    pub(crate) fn member(&self, offsets: &DVector<f64>) -> Result<Member> {
+    pub(crate) fn sample(&self, offsets: &DVector<f64>) -> Result<DeviceSample> {
         let mut transfers = self.dressed.system.transfers.clone();
-        for (doubt, &offset) in self
-            .doubts
+        for (marginal, &offset) in self
+            .prior
             .each
             .iter()
             .zip(offsets)
             .filter(|(_, offset)| **offset != 0.0)
         {
-            doubt.unknown.shift(&mut transfers, offset * doubt.sigma);
+            marginal
+                .unknown
+                .shift(&mut transfers, offset * marginal.sigma);
         }
         let lines = &self.modes[..self.lines];
         let feed = |(charge, &mode): (usize, &usize)| Feed {
@@ -120,7 +121,7 @@ impl<'a> Family<'a> {
         };
         let mut feeds: Vec<Feed> = self.modes.iter().enumerate().map(feed).collect();
         feeds.retain(|feed| feed.shares.iter().any(|share| share.norm() > 0.0));
-        feeds.sort_rising(|feed| !is_strong(feed));
+        feeds.sort_by_key(|feed| !is_strong(feed));
 
         let mut matrices = Matrices {
             basis: self.matrices.basis.clone(),
@@ -140,7 +141,7 @@ impl<'a> Family<'a> {
         change_ghz.map_or(Ok(()), |change_ghz| matrices.perturb(&change_ghz))?;
         let basis = &matrices.basis;
         let tails_ns = lines.iter().map(|&line| transfers[line].tail_ns());
-        Ok(Member {
+        Ok(DeviceSample {
             frames: self.frames.at(basis
                 .starts
                 .iter()

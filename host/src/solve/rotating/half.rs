@@ -7,11 +7,11 @@ use crate::error::Result;
 use crate::pulse::{Term, terms};
 use crate::solve::floquet::with_floquet;
 use crate::solve::kernel::{Factored, Kick, Phases, Rates, Rows, Tangents, arch, single_lanes};
-use crate::sort::Sort;
 use chirpgate_core::{
     Axis, GateMatrix, Idle, Levels, Pulse, Real, Residual, Scheme, Stage, Step, Target,
 };
 use nalgebra::{DMatrix, DVector};
+use ordered_float::OrderedFloat;
 use pulp::{Simd, WithSimd};
 use std::f64::consts::TAU;
 
@@ -167,7 +167,7 @@ impl HalfModel {
             _ => peaks[site] * (0.3 + self.diagonal[0][site].abs()),
         };
         let mut sites: Vec<usize> = (0..peaks.len()).collect();
-        sites.sort_falling(|&site| weight(site));
+        sites.sort_by_key(|&site| -OrderedFloat(weight(site)));
         sites.into_iter().map(|site| self.levels[site]).collect()
     }
 

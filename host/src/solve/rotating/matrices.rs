@@ -2,7 +2,6 @@
 
 use crate::error::Result;
 use crate::model::{Sites, symmetric_eigen};
-use crate::sort::Sort;
 use chirpgate_core::match_rows_to_basis;
 use nalgebra::DMatrix;
 
@@ -57,7 +56,7 @@ impl Matrices {
     pub(super) fn new(sites: &Sites<'_>, carrier_ghz: f64) -> Self {
         let size = sites.len();
         let mut order: Vec<usize> = (0..size).collect();
-        order.sort_rising(|&index| sites.sites[index].photons & 1);
+        order.sort_by_key(|&index| sites.sites[index].photons & 1);
         let photons: Vec<f64> = order
             .iter()
             .map(|&index| sites.sites[index].photons.into())

@@ -5,9 +5,9 @@ mod defect;
 mod family;
 mod half;
 mod matrices;
-mod member;
 mod outline;
 mod passes;
+mod sample;
 mod schedule;
 mod whole;
 
@@ -15,6 +15,6 @@ pub(crate) use decay::{Jump, Superoperator};
 pub(crate) use defect::{Defect, Ends, Frames};
 pub(crate) use family::Family;
 pub(crate) use half::HalfModel;
-pub(crate) use member::{Home, Member};
 pub(crate) use outline::{Detail, FAR_GHZ, Outline};
+pub(crate) use sample::{DeviceSample, Home};
 pub(crate) use whole::{Response, WholeModel};

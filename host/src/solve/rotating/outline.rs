@@ -2,7 +2,6 @@
 
 use crate::model::Reach;
 use crate::pulse::{CARRIER_REACH_GHZ, Drives, Line, Moment, extent_ghz, moments};
-use crate::sort::Sort;
 use chirpgate_core::Controls;
 
 /// A site this far from its computational state only shifts it.
@@ -87,7 +86,7 @@ impl Outline {
             .flatten()
             .filter(|moment| moment.amplitude_ghz >= loud_ghz);
         let mut frequencies: Vec<f64> = loud.map(|moment| moment.frequency_ghz).collect();
-        frequencies.sort_rising(|&frequency| frequency);
+        frequencies.sort_by(f64::total_cmp);
         let dropped = (outliers * frequencies.len() as f64) as usize;
         let ends = [
             frequencies.get(dropped),

@@ -5,7 +5,6 @@ use super::schedule::Schedule;
 use super::whole::{Response, WholeModel};
 use crate::model::{Dressed, Path};
 use crate::pulse::{Drives, Envelope, Line, Taps};
-use crate::sort::Sort;
 use chirpgate_core::Target;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
@@ -22,7 +21,7 @@ pub(super) struct Feed {
     pub(super) shares: Vec<Complex64>,
 }
 
-pub(crate) struct Member {
+pub(crate) struct DeviceSample {
     /// With one coupling for each of `feeds`.
     pub(super) model: WholeModel,
     pub(super) feeds: Vec<Feed>,
@@ -41,8 +40,8 @@ fn direction(z: Complex64) -> Complex64 {
     Complex64::from_polar(1.0, z.arg())
 }
 
-impl Member {
-    /// Designed lines, as every member of the family takes them.
+impl DeviceSample {
+    /// Designed lines, as every device of the family takes them.
     pub(crate) fn envelopes(&self, lines: &[Line]) -> Vec<Envelope> {
         let sampled = |line| Envelope::of_line(line, self.model.basis.carrier_ghz, self.cells);
         lines.iter().map(sampled).collect()
@@ -74,7 +73,7 @@ impl Member {
         homes.retain(|home| {
             basis.photons[home.site] == -f64::from(dressed.states[home.level].quanta())
         });
-        homes.sort_rising(|home| home.row);
+        homes.sort_by_key(|home| home.row);
         homes
     }
 

@@ -5,7 +5,7 @@ use super::model::Model;
 use super::probe::Setting;
 use crate::analysis::budget_model;
 use crate::error::Result;
-use crate::model::{Doubts, Dressed, Outlook, Slopes, Truncation};
+use crate::model::{Dressed, Outlook, Prior, Slopes, Truncation};
 use crate::pulse::{GatePulse, Task};
 use crate::solve::{Jump, Solver};
 use nalgebra::DVector;
@@ -14,29 +14,29 @@ use nalgebra::DVector;
 const AIMS: [f64; 2] = [4e-5, 4e-6];
 
 /// The prior, which every round of a run shares.
-pub(super) struct Prior<'a> {
+pub(super) struct Calibrator<'a> {
     pub(super) start: &'a GatePulse,
-    pub(super) doubts: Doubts,
+    pub(super) prior: Prior,
     pub(super) truncation: Truncation,
     /// Each unknown's value at the start.
     pub(super) values: Vec<f64>,
 }
 
-impl<'a> Prior<'a> {
+impl<'a> Calibrator<'a> {
     pub(super) fn new(start: &'a GatePulse) -> Result<Self> {
-        let (doubts, truncation) = (
-            start.task.doubts(Outlook::Prior),
+        let (prior, truncation) = (
+            start.task.prior(Outlook::Calibration),
             budget_model(&start.figures),
         );
         let dressed = Dressed::new(&start.task.system, &truncation)?;
         Ok(Self {
-            values: doubts
+            values: prior
                 .each
                 .iter()
-                .map(|doubt| doubt.unknown.value(&dressed))
+                .map(|marginal| marginal.unknown.value(&dressed))
                 .collect(),
             start,
-            doubts,
+            prior,
             truncation,
         })
     }
@@ -55,20 +55,21 @@ impl<'a> Prior<'a> {
     ) -> Result<T> {
         let solver = Solver::new(&task.system, &self.truncation)?;
         let setting = Setting {
-            slopes: &Slopes::new(&solver.dressed, &self.doubts)?,
+            slopes: &Slopes::new(&solver.dressed, &self.prior)?,
             jumps: &Jump::of(&task.system.own_modes()),
             solver: &solver,
-            doubts: &self.doubts,
+            prior: &self.prior,
             reference: &reference.lines,
             amplifier,
         };
-        let each = self.doubts.each.iter().zip(&self.values);
-        let centre = each
-            .map(|(doubt, before)| (doubt.unknown.value(&solver.dressed) - before) / doubt.sigma);
+        let each = self.prior.each.iter().zip(&self.values);
+        let centre = each.map(|(marginal, before)| {
+            (marginal.unknown.value(&solver.dressed) - before) / marginal.sigma
+        });
         work(&mut Model::new(
             task,
             &setting,
-            DVector::from_iterator(self.doubts.len(), centre),
+            DVector::from_iterator(self.prior.len(), centre),
         ))
     }
 }

@@ -46,21 +46,21 @@ const FITTED_ECHO: f64 = 0.008;
 /// A fit allows a line this much phase against the lab's own gates.
 const FITTED_PHASE_RAD: f64 = 0.05;
 
-/// What the doubts are for.
+/// What a prior is for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Outlook {
     /// The error to expect: the device's uncertainties, with their covariance.
     Stated,
     /// The prior of a fit. A device may have moved since its file was written, so none is below its default,
     /// and no line is taken to be well known.
-    Prior,
+    Calibration,
     /// A simulated lab: the prior's chip, gains and crosstalk, and one echo of this delay on each line.
     Rehearsal { echo_delay_ns: f64 },
 }
 
 /// One unknown, and its standard deviation.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Doubt {
+pub(crate) struct Marginal {
     pub(crate) unknown: Unknown,
     pub(crate) sigma: f64,
     /// The device does not state it.
@@ -71,8 +71,8 @@ pub(crate) struct Doubt {
 ///
 /// A device is given by its offsets: how many standard deviations each unknown is off.
 #[derive(Clone, Debug)]
-pub(crate) struct Doubts {
-    pub(crate) each: Vec<Doubt>,
+pub(crate) struct Prior {
+    pub(crate) each: Vec<Marginal>,
     /// The offsets are this matrix times independent standard normal numbers.
     pub(crate) root: DMatrix<f64>,
     outlook: Outlook,
@@ -87,7 +87,7 @@ impl ByRole {
     }
 }
 
-impl Doubts {
+impl Prior {
     /// Those of the chip alone. A neighbour that no line drives stays in its lowest two levels, so only
     /// its frequency counts.
     pub(crate) fn of_chip(
@@ -96,7 +96,7 @@ impl Doubts {
         system: &System,
         outlook: Outlook,
     ) -> Self {
-        let mut doubts = Self {
+        let mut prior = Self {
             outlook,
             ..Self::none()
         };
@@ -104,10 +104,10 @@ impl Doubts {
         let own = system.own_modes();
         for (place, mode) in modes.iter().enumerate() {
             let usual = FREQUENCY_MHZ.of(mode);
-            doubts.add(Unknown::Frequency(place), mode.frequency_sigma_mhz, usual);
+            prior.add(Unknown::Frequency(place), mode.frequency_sigma_mhz, usual);
             if own.contains(&place) && !mode.is_linear() {
                 let usual = ANHARMONICITY_MHZ.of(mode);
-                doubts.add(
+                prior.add(
                     Unknown::Anharmonicity(place),
                     mode.anharmonicity_sigma_mhz,
                     usual,
@@ -115,7 +115,7 @@ impl Doubts {
             }
             if own.contains(&place) && mode.is_transmon() {
                 let usual = usual_level3_mhz(system, place);
-                doubts.add(Unknown::Level3(place), mode.level3_sigma_mhz, usual);
+                prior.add(Unknown::Level3(place), mode.level3_sigma_mhz, usual);
             }
         }
         for link in &device.couplings {
@@ -134,23 +134,23 @@ impl Doubts {
                 && (0..modes.len()).any(joins);
             let least = if is_stray { STRAY_COUPLING_MHZ } else { 0.0 };
             let usual = (COUPLING_SHARE * 1e3 * couplings[(first, second)].abs()).max(least);
-            doubts.add(
+            prior.add(
                 Unknown::Coupling(first, second),
                 link.strength_sigma_mhz,
                 usual,
             );
         }
-        doubts.correlated(device, &modes)
+        prior.correlated(device, &modes)
     }
 
-    /// The chip's doubts with those of the lines on these modes.
+    /// The chip's prior with that of the lines on these modes.
     pub(crate) fn with_lines(
         &self,
         device: &Device,
         neighbourhood: &Neighbourhood,
         lines: &[usize],
     ) -> Self {
-        let mut doubts = self.clone();
+        let mut prior = self.clone();
         let modes = neighbourhood.modes_of(device);
         let is_stated = self.outlook == Outlook::Stated;
         for &line in lines {
@@ -162,14 +162,14 @@ impl Doubts {
             } else {
                 GAIN.other
             };
-            doubts.add(Unknown::Gain(line), own.gain_sigma, usual * own.gain);
-            let usual = if self.outlook == Outlook::Prior {
+            prior.add(Unknown::Gain(line), own.gain_sigma, usual * own.gain);
+            let usual = if self.outlook == Outlook::Calibration {
                 FITTED_PHASE_RAD
             } else {
                 0.0
             };
-            doubts.add(Unknown::Phase(line), own.phase_sigma_rad, usual);
-            doubts.add(Unknown::Tilt(line), own.tilt_sigma_db, TILT_DB);
+            prior.add(Unknown::Phase(line), own.phase_sigma_rad, usual);
+            prior.add(Unknown::Tilt(line), own.tilt_sigma_db, TILT_DB);
             for onto in (0..modes.len()).filter(|&onto| onto != line) {
                 let leak = device.crosstalk_of(name, &modes[onto].name);
                 let stated = leak.and_then(|leak| leak.sigma).or(own.crosstalk_sigma);
@@ -181,20 +181,20 @@ impl Doubts {
                 } else {
                     CROSSTALK
                 };
-                doubts.add_parts(
+                prior.add_parts(
                     |part| Unknown::Crosstalk { line, onto, part },
                     stated,
                     usual,
                 );
             }
-            doubts.add_echoes(device, own, line);
+            prior.add_echoes(device, own, line);
         }
-        doubts.correlated(device, &modes)
+        prior.correlated(device, &modes)
     }
 
     /// An unknown's standard deviation; zero if it is not in doubt.
     pub(crate) fn sigma_of(&self, unknown: Unknown) -> f64 {
-        let is_it = |doubt: &&Doubt| match doubt.unknown {
+        let is_it = |marginal: &&Marginal| match marginal.unknown {
             Unknown::Coupling(j, k) => {
                 [Unknown::Coupling(j, k), Unknown::Coupling(k, j)].contains(&unknown)
             }
@@ -203,7 +203,7 @@ impl Doubts {
         self.each
             .iter()
             .find(is_it)
-            .map_or(0.0, |doubt| doubt.sigma)
+            .map_or(0.0, |marginal| marginal.sigma)
     }
 
     /// Of a device that is known exactly.
@@ -220,10 +220,13 @@ impl Doubts {
             (Some(stated), Outlook::Stated) => stated,
             _ => stated.unwrap_or(0.0).max(usual),
         };
-        let known = self.each.iter_mut().find(|doubt| doubt.unknown == unknown);
+        let known = self
+            .each
+            .iter_mut()
+            .find(|marginal| marginal.unknown == unknown);
         match known {
-            Some(doubt) => doubt.sigma = doubt.sigma.hypot(sigma),
-            None if sigma > 0.0 => self.each.push(Doubt {
+            Some(marginal) => marginal.sigma = marginal.sigma.hypot(sigma),
+            None if sigma > 0.0 => self.each.push(Marginal {
                 unknown,
                 sigma,
                 is_default: stated.is_none(),
@@ -250,7 +253,7 @@ impl Doubts {
         };
         let (delays_ns, share, usual) = match self.outlook {
             Outlook::Stated => (MEAN_DELAYS_NS.to_vec(), FRAC_1_SQRT_2, FRAC_1_SQRT_2 * ECHO),
-            Outlook::Prior => (FITTED_DELAYS_NS.to_vec(), FITTED_ECHO / ECHO, FITTED_ECHO),
+            Outlook::Calibration => (FITTED_DELAYS_NS.to_vec(), FITTED_ECHO / ECHO, FITTED_ECHO),
             Outlook::Rehearsal { echo_delay_ns } => (vec![echo_delay_ns], 1.0, ECHO),
         };
         for delay_ns in delays_ns {
@@ -284,7 +287,7 @@ impl Doubts {
     pub(crate) fn names(&self, modes: &[&str]) -> Vec<String> {
         self.each
             .iter()
-            .map(|doubt| doubt.unknown.name(modes))
+            .map(|marginal| marginal.unknown.name(modes))
             .collect()
     }
 

@@ -90,7 +90,7 @@ pub use controller::{
     Arithmetic, BoardFigures, Connection, DriftSurvey, Precision, PrecisionRequest, PrecisionRow,
     PrecisionSettings, PrecisionStudy, RegenRequest, Regeneration,
 };
-pub use design::{Design, Minimise, Request, Shortfall, Start, design};
+pub use design::{Design, Drag, Minimise, Request, Shortfall, Start, design};
 pub use device::{Device, Kind, Link, Mode, Nonlinearity, Parameters, Role};
 pub use error::{Error, Result};
 pub use export::{
@@ -104,8 +104,8 @@ pub use job::{Job, Progress};
 pub use model::{Coupling, ModelChoice, Truncation};
 pub use paper::{ReproducedGate, Reproduction, SpectralFigure, reproduce};
 pub use pulse::{
-    ControlTable, DriveSettings, Figures, Filter, Gate, GatePulse, Interpolation, Leak, Line,
-    Method, Rung, Samples, Task, parse_angle,
+    ControlTable, DriveSettings, Figures, Filter, Gate, GatePulse, Interpolation, Leak,
+    LevelPhases, Line, Method, Rung, Samples, Task, Unitary, parse_angle,
 };
 #[cfg(feature = "plots")]
 pub use report::{Report, Verdict};

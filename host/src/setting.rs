@@ -69,6 +69,7 @@ settings! {
     Thorough = "thorough",
     RecipeVersion = "recipe_version",
     Anharmonicity = "anharmonicity_mhz",
+    Matrix = "matrix",
 }
 
 impl Setting {

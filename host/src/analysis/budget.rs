@@ -69,7 +69,7 @@ pub struct Sensitivity {
 
 fn error_on(task: &Task, system: &System, model: &Truncation, drive: &Drives<'_>) -> Result<f64> {
     Ok(task
-        .target
+        .goal
         .score(&Solver::new(system, model)?.run(drive)?.matrix)
         .error)
 }
@@ -215,19 +215,18 @@ impl Budget {
         let refitted = || {
             outcomes[1..]
                 .iter()
-                .map(|outcome| figures.with_outside(task.target.score(&outcome.matrix).error))
+                .map(|outcome| figures.with_outside(task.goal.score(&outcome.matrix).error))
         };
         self.offset_charge_error =
             Some([f64::min, f64::max].map(|pick| refitted().fold(figures.gate_error, pick)));
-        let calibrated = task.target.score(&outcomes[0].matrix);
+        let calibrated = task.goal.score(&outcomes[0].matrix);
         let stale = outcomes.iter().map(|outcome| {
-            let slip = |qubit: usize| {
-                (outcomes[0].frames_ghz[qubit] - outcome.frames_ghz[qubit]) * drive.duration_ns()
-            };
-            let after = [0, 1].map(|qubit| calibrated.z_after_turns[qubit] + slip(qubit));
-            task.target
-                .score_with(&outcome.matrix, calibrated.z_before_turns, after)
-                .error
+            let mut corrections = calibrated.corrections.clone();
+            let frames = outcomes[0].frames_ghz.iter().zip(&outcome.frames_ghz);
+            for (after, (was_ghz, is_ghz)) in corrections.after.iter_mut().zip(frames) {
+                *after += (was_ghz - is_ghz) * drive.duration_ns();
+            }
+            task.goal.score_with(&outcome.matrix, corrections).error
         });
         self.offset_charge_stale_error = stale
             .reduce(f64::max)

@@ -8,7 +8,6 @@ use crate::parallel;
 use crate::pulse::{Drive, Drives, Figures, Task};
 use crate::solve::Solver;
 use chirpgate_core::Real;
-use std::f64::consts::TAU;
 
 /// The phases that are tried in one period of the error.
 const PHASES: u32 = 12;
@@ -27,7 +26,7 @@ pub(super) fn carrier_phase_error(
         let (frequency_ghz, peak_ghz) = (line.top_frequency_ghz(), line.peak_amplitude_ghz());
         frequency_ghz * line.duration_ns() < FEW_CYCLES || peak_ghz > STRONG_SHARE * frequency_ghz
     };
-    let matters = task.system.has_fluxonium() || drive.iter().any(|line| is_slow(&**line));
+    let matters = task.system.has_fluxonium() || drive.iter().any(|line| is_slow(line));
     if !matters {
         return Ok(None);
     }
@@ -46,12 +45,12 @@ pub(super) fn carrier_phase_error(
             f64::INFINITY,
             &mut |_, _| (),
         )?;
-        let moved = |radians: &[f64], by: f64| {
-            [0, 1].map(|qubit| radians.get(qubit).map_or(0.0, |angle| angle / TAU + by))
-        };
-        let before = moved(&figures.z_before_rad, -ahead);
-        let after = moved(&figures.z_after_rad, ahead);
-        Ok(figures.with_outside(task.target.score_with(&outcome.matrix, before, after).error))
+        let mut corrections = figures.corrections();
+        for (index, frame) in task.goal.frames.iter().enumerate() {
+            corrections.before[index] -= ahead * f64::from(frame.quanta);
+            corrections.after[index] += ahead * f64::from(frame.quanta);
+        }
+        Ok(figures.with_outside(task.goal.score_with(&outcome.matrix, corrections).error))
     };
     let errors: Vec<f64> = parallel::try_map(1..PHASES, error)?;
     Ok(Some([f64::min, f64::max].map(|pick| {

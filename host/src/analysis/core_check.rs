@@ -5,7 +5,7 @@ use crate::model::{Dressed, Truncation};
 use crate::parallel;
 use crate::pulse::{Figures, Task};
 use crate::solve::floquet::{storage, with_floquet};
-use chirpgate_core::{Arena, Levels, Pulse, Real, simulate};
+use chirpgate_core::{Arena, Levels, Pulse, Real, Target, simulate};
 use serde::Serialize;
 
 /// Up to this many states the core diagonalises the device itself, and keeps the counter-rotating sidebands.
@@ -28,11 +28,16 @@ pub struct CoreCheck {
 }
 
 impl CoreCheck {
-    pub(super) fn new(task: &Task, pulse: &Pulse<f64>, figures: &Figures) -> Result<Self> {
+    pub(super) fn new(
+        task: &Task,
+        target: &Target,
+        pulse: &Pulse<f64>,
+        figures: &Figures,
+    ) -> Result<Self> {
         let states = figures.model.states().len();
         let (double, single) = parallel::join(
-            || core_error::<f64>(task, pulse, &figures.model),
-            || core_error::<f32>(task, pulse, &figures.model),
+            || core_error::<f64>(task, target, pulse, &figures.model),
+            || core_error::<f32>(task, target, pulse, &figures.model),
         );
         let ((gate_error_f64, floquet_modes), (gate_error_f32, _)) = (double?, single?);
         let slack = if states <= SMALL_MODEL {
@@ -54,6 +59,7 @@ impl CoreCheck {
 /// The core's gate error in one arithmetic, and the size of its Hamiltonian.
 fn core_error<T: Real>(
     task: &Task,
+    target: &Target,
     pulse: &Pulse<f64>,
     model: &Truncation,
 ) -> Result<(f64, usize)> {
@@ -69,7 +75,7 @@ fn core_error<T: Real>(
                 simulate(
                     floquet,
                     &pulse.convert::<T>(),
-                    &task.target,
+                    target,
                     T::of(step_ns),
                     arena,
                 )?

@@ -7,7 +7,7 @@ use crate::model::{
 };
 use crate::parallel;
 use crate::pulse::{Drives, Figures, Task, mean_frequency_ghz};
-use crate::solve::{Detail, Family, Outline, Outside, Solver};
+use crate::solve::{Detail, Family, Outline, Outside, Solver, Stepping};
 use nalgebra::{DMatrix, DVector};
 use ordered_float::OrderedFloat;
 use serde::Serialize;
@@ -16,7 +16,9 @@ use serde::Serialize;
 const DETAIL: Detail = Detail {
     sites: 64,
     least_amplitude: 3e-3,
+    stepping: Stepping::SixKicks,
     cycles: 0.7,
+    responding: 0,
 };
 /// Each of these draws is taken with its opposite too.
 const DRAWN_PAIRS: usize = 32;
@@ -92,19 +94,19 @@ impl Mismatch {
         if outline.holds(drive) {
             let family = Family::new(&slopes, prior.clone(), &outline);
             let played = family.nominal()?.envelopes_of(drive);
-            let scatter = Scatter::new(&family, task.target, &played)?;
+            let scatter = Scatter::new(&family, &task.goal, &played)?;
             if (figures.with_outside(scatter.nominal.error) - figures.gate_error).abs()
                 <= MOST_MODEL_FLAW
             {
                 return Self::of_scatter(task, &prior, &scatter);
             }
         }
-        let scatter = Scatter::in_lab_frame(&slopes, &prior, task.target, drive)?;
+        let scatter = Scatter::in_lab_frame(&slopes, &prior, &task.goal, drive)?;
         Self::of_scatter(task, &prior, &scatter)
     }
 
     fn of_scatter(task: &Task, prior: &Prior, scatter: &Scatter<'_>) -> Result<Self> {
-        let moves = scatter.moves(true)?;
+        let moves = scatter.moves()?;
         let error = scatter.mean_error(&moves, DRAWN_PAIRS)?;
         let linear = (&moves * &prior.root).norm_squared().max(f64::MIN_POSITIVE);
         let share = |group: &[usize]| explained(&moves, &prior.root, group) / linear;
@@ -121,14 +123,14 @@ impl Mismatch {
         slopes: &Slopes<'_>,
         prior: &Prior,
     ) -> Result<Self> {
-        let (line, carrier_ghz) = (task.system.driven(), mean_frequency_ghz(&*drive[0]));
+        let (line, carrier_ghz) = (task.system.driven(), mean_frequency_ghz(&drive[0]));
         let error_at = |offsets: DVector<f64>| {
             let mut system = slopes.moved_system(prior, &offsets);
             let gain = system.transfers[line].at(carrier_ghz).norm();
             system.transfers.clone_from(&task.system.transfers);
             let outcome =
                 Solver::new(&system, &slopes.dressed.truncation)?.run(&drive.times(gain.into()))?;
-            Ok::<_, Error>(task.target.score(&outcome.matrix).error)
+            Ok::<_, Error>(task.goal.score(&outcome.matrix).error)
         };
         let nominal = error_at(DVector::zeros(prior.len()))?;
         let added = |index: usize| {

@@ -1,7 +1,7 @@
 //! The transition that a neighbour opens by being in 1.
 
 use crate::model::{Dressed, State};
-use crate::pulse::{Drives, Task, mean_frequency_ghz};
+use crate::pulse::{Drive, Drives, Task, mean_frequency_ghz};
 use serde::{Deserialize, Serialize};
 
 /// A neighbour that adds this much leakage is in a collision with the gate. That is ten times the default target.
@@ -76,7 +76,7 @@ impl Transition {
         let strongest = (drives.iter())
             .max_by(|a, b| a.peak_amplitude_ghz().total_cmp(&b.peak_amplitude_ghz()));
         let photons = f64::from(self.to.quanta() - self.from.quanta());
-        (self.gap_ghz - photons * strongest.map_or(0.0, |drive| mean_frequency_ghz(&**drive))).abs()
+        (self.gap_ghz - photons * strongest.map_or(0.0, |drive| mean_frequency_ghz(drive))).abs()
     }
 
     pub(super) fn described(&self, task: &Task) -> String {

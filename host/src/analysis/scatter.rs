@@ -4,17 +4,16 @@ use crate::error::Result;
 use crate::job;
 use crate::model::{Prior, Slopes};
 use crate::parallel;
-use crate::pulse::{Drives, Envelope};
+use crate::pulse::{Drives, Envelope, Goal};
 use crate::solve::kernel::amplitude;
 use crate::solve::{Defect, Ends, Family, Frames, Solver};
-use chirpgate_core::Target;
 use nalgebra::{DMatrix, DVector};
 
 /// Under this, an error is the square of its defect.
 const SMALL_ERROR: f64 = 0.01;
 
-/// The pulse's defect on the device at some offsets.
-type DefectAt<'a> = Box<dyn Fn(&DVector<f64>) -> Result<Defect> + Sync + 'a>;
+/// The pulse's defect on the device at some offsets, like another if one is given.
+type DefectAt<'a> = Box<dyn Fn(&DVector<f64>, Option<&Defect>) -> Result<Defect> + Sync + 'a>;
 
 pub(crate) struct Scatter<'a> {
     prior: &'a Prior,
@@ -27,11 +26,20 @@ impl<'a> Scatter<'a> {
     /// In a family's small model, which has one carrier.
     pub(crate) fn new(
         family: &'a Family<'a>,
-        target: Target,
+        goal: &'a Goal,
         played: &'a [Envelope],
     ) -> Result<Self> {
-        let defect_at =
-            move |offsets: &DVector<f64>| Ok(family.sample(offsets)?.defect(&target, played));
+        let defect_at = move |offsets: &DVector<f64>, like: Option<&Defect>| {
+            let device = family.sample(offsets)?;
+            let ends = device.run(&device.schedule(played));
+            Ok(Defect::of_gate(
+                goal,
+                &device.frames,
+                played[0].duration_ns(),
+                ends,
+                like,
+            ))
+        };
         Self::of(&family.prior, Box::new(defect_at))
     }
 
@@ -39,10 +47,10 @@ impl<'a> Scatter<'a> {
     pub(super) fn in_lab_frame(
         slopes: &'a Slopes<'a>,
         prior: &'a Prior,
-        target: Target,
+        goal: &'a Goal,
         drives: &'a Drives<'a>,
     ) -> Result<Self> {
-        let defect_at = move |offsets: &DVector<f64>| {
+        let defect_at = move |offsets: &DVector<f64>, like: Option<&Defect>| {
             let solver = Solver::new(
                 &slopes.moved_system(prior, offsets),
                 &slopes.dressed.truncation,
@@ -56,10 +64,11 @@ impl<'a> Scatter<'a> {
             });
             let frames = Frames::new(&solver.dressed, &starts);
             Ok(Defect::of_gate(
-                &target,
+                goal,
                 &frames,
                 drives.duration_ns(),
                 ends,
+                like,
             ))
         };
         Self::of(prior, Box::new(defect_at))
@@ -67,7 +76,7 @@ impl<'a> Scatter<'a> {
 
     fn of(prior: &'a Prior, defect_at: DefectAt<'a>) -> Result<Self> {
         Ok(Self {
-            nominal: defect_at(&DVector::zeros(prior.len()))?,
+            nominal: defect_at(&DVector::zeros(prior.len()), None)?,
             prior,
             defect_at,
         })
@@ -75,24 +84,19 @@ impl<'a> Scatter<'a> {
 
     fn defect(&self, offsets: &DVector<f64>) -> Result<Defect> {
         job::checkpoint()?;
-        // A gate that ends in an even superposition would otherwise take its leaks' phases against either half.
-        Ok((self.defect_at)(offsets)?.anchored_like(&self.nominal))
+        (self.defect_at)(offsets, Some(&self.nominal))
     }
 
-    /// A column for each unknown: how the defect moves if it is one standard deviation high. With
-    /// `both_ways`, the column has the mean size of the moves either way.
-    pub(crate) fn moves(&self, both_ways: bool) -> Result<DMatrix<f64>> {
+    /// A column for each unknown: how the defect moves if it is one standard deviation high, with the mean
+    /// size of the moves either way.
+    pub(super) fn moves(&self) -> Result<DMatrix<f64>> {
         let (prior, nominal) = (self.prior, self.nominal.residuals());
         let column = |index: usize| {
             let moved = |by: f64| {
                 self.defect(&prior.along(index, by))
                     .map(|defect| defect.residuals() - &nominal)
             };
-            let up = moved(1.0)?;
-            if !both_ways {
-                return Ok(up);
-            }
-            let down = moved(-1.0)?;
+            let (up, down) = (moved(1.0)?, moved(-1.0)?);
             let size = (0.5 * (up.norm_squared() + down.norm_squared())).sqrt();
             Ok((&up - down)
                 .try_normalize(0.0)

@@ -7,11 +7,10 @@ use super::neighbour_leak::{NeighbourLeak, Transition};
 use crate::error::Result;
 use crate::model::{Dressed, Truncation};
 use crate::parallel;
-use crate::pulse::{Drives, Task};
+use crate::pulse::{Drives, Goal, Propagator, Task};
 use crate::solve::Solver;
 use crate::solve::kernel::amplitude;
-use chirpgate_core::{GateMatrix, Operation, Qubits, Real, Target};
-use num_complex::Complex64;
+use chirpgate_core::Real;
 
 /// A gate that leaks more than this cannot be divided out of another.
 const MOST_LEAKAGE: f64 = 0.01;
@@ -32,9 +31,9 @@ pub(super) struct Added {
 
 /// The propagators with one neighbour in 1, in the frames that the qubits have with all of them in 0.
 struct Beside {
-    gate: GateMatrix<f64>,
+    gate: Propagator,
     /// Less what an idle does with all of them in 0.
-    idle: GateMatrix<f64>,
+    idle: Propagator,
     /// What it adds to each computational state's leakage.
     added_leakages: Vec<f64>,
     /// `None` unless it adds to any.
@@ -56,14 +55,9 @@ pub(super) fn spectator_errors(
         beside(task, drive, model, mode, &quiet)
     })?;
 
-    let gates: Vec<_> = each.iter().map(|beside| beside.gate).collect();
-    let idles: Vec<_> = each.iter().map(|beside| beside.idle).collect();
-    let qubits = if task.target.dimension() == 2 {
-        Qubits::One
-    } else {
-        Qubits::First
-    };
-    let identity = Target::new(Operation::Rz { turns: 0.0 }, qubits)?;
+    let gates: Vec<_> = each.iter().map(|beside| beside.gate.clone()).collect();
+    let idles: Vec<_> = each.iter().map(|beside| beside.idle.clone()).collect();
+    let idle = task.goal.idle();
     let with_all = |(start, own): (usize, f64)| {
         own + each
             .iter()
@@ -71,15 +65,15 @@ pub(super) fn spectator_errors(
             .sum::<f64>()
     };
     Ok(Some(Added {
-        worst_leakage: leakages(task, &quiet)
+        worst_leakage: leakages(&quiet)
             .enumerate()
             .map(with_all)
             .fold(0.0, f64::max)
             .min(1.0),
         worst: (each.into_iter().filter_map(|beside| beside.leak))
             .max_by(|a, b| a.added_leakage.total_cmp(&b.added_leakage)),
-        gate: mean_added(&task.target, &quiet, &gates),
-        idle: mean_added(&identity, &GateMatrix::identity(), &idles),
+        gate: mean_added(&task.goal, &quiet, &gates),
+        idle: mean_added(&idle, &idle.ideal, &idles),
     }))
 }
 
@@ -89,13 +83,13 @@ fn beside(
     drive: &Drives<'_>,
     model: &Truncation,
     spectator: usize,
-    quiet: &GateMatrix<f64>,
+    quiet: &Propagator,
 ) -> Result<Beside> {
     let (model, states) = model.with_one_more_in(spectator);
     let solver = Solver::on(Dressed::on(&task.system, &model, states)?)?;
     let dressed = &solver.dressed;
     let starts = dressed.computational_beside(dressed.states[0].with(spectator, 1));
-    let mut idle = GateMatrix::identity();
+    let mut idle = task.goal.idle().ideal;
     for (k, (&excited, quiet)) in starts.iter().zip(dressed.computational()).enumerate() {
         idle[(k, k)] = ((dressed.energies_ghz[quiet] - dressed.energies_ghz[excited])
             * drive.duration_ns())
@@ -103,7 +97,7 @@ fn beside(
     }
     let ends = solver.states_after(drive, &starts)?;
     let gate = solver.propagator(drive, &starts, &ends)?;
-    let both = leakages(task, &gate).zip(leakages(task, quiet));
+    let both = leakages(&gate).zip(leakages(quiet));
     let added_leakages = Vec::from_iter(both.map(|(excited, quiet)| (excited - quiet).max(0.0)));
     let (column, &added_leakage) = (added_leakages.iter().enumerate())
         .max_by(|a, b| a.1.total_cmp(b.1))
@@ -115,7 +109,7 @@ fn beside(
         Some(NeighbourLeak {
             neighbour: task.mode(spectator).name.clone(),
             added_leakage,
-            mean_leakage: task.target.score(&gate).leakage,
+            mean_leakage: task.goal.score(&gate).leakage,
             transition: transition.described(task),
             detuning_mhz: 1e3 * transition.detuning_ghz(drive),
         })
@@ -129,30 +123,29 @@ fn beside(
 }
 
 /// What a propagator loses of each computational state.
-fn leakages(task: &Task, gate: &GateMatrix<f64>) -> impl Iterator<Item = f64> {
-    (gate.column_iter().take(task.target.dimension())).map(|column| 1.0 - column.norm_squared())
+fn leakages(gate: &Propagator) -> impl Iterator<Item = f64> {
+    gate.column_iter().map(|column| 1.0 - column.norm_squared())
 }
 
 /// The mean error over all settings of the neighbours, less that with all in 0, whose Z corrections are kept.
-fn mean_added(target: &Target, quiet: &GateMatrix<f64>, each: &[GateMatrix<f64>]) -> f64 {
-    let own = target.score(quiet);
-    let added = |matrix: &GateMatrix<f64>| {
-        target
-            .score_with(matrix, own.z_before_turns, own.z_after_turns)
-            .error
-            - own.error
-    };
-    // One qubit fills only a corner of the matrix.
-    let mut whole = *quiet;
-    (target.dimension()..4).for_each(|k| whole[(k, k)] = Complex64::ONE);
-    let mean = match whole.try_inverse().filter(|_| own.leakage < MOST_LEAKAGE) {
+fn mean_added(goal: &Goal, quiet: &Propagator, each: &[Propagator]) -> f64 {
+    let own = goal.score(quiet);
+    let added =
+        |matrix: &Propagator| goal.score_with(matrix, own.corrections.clone()).error - own.error;
+    let mean = match quiet
+        .clone()
+        .try_inverse()
+        .filter(|_| own.leakage < MOST_LEAKAGE)
+    {
         Some(undone) => {
             let together = |setting: usize| {
                 let excited = each
                     .iter()
                     .enumerate()
                     .filter(|(k, _)| setting >> k & 1 == 1);
-                added(&excited.fold(whole, |product, (_, alone)| product * undone * alone))
+                added(&excited.fold(quiet.clone(), |product, (_, alone)| {
+                    product * &undone * alone
+                }))
             };
             (0..1 << each.len()).map(together).sum::<f64>() / f64::from(1 << each.len())
         }

@@ -40,6 +40,7 @@ const POOR_ENTRY_ERROR: f64 = 1e-3;
 #[non_exhaustive]
 pub struct Verification {
     /// The gate that it was scored as.
+    #[serde(flatten, with = "crate::pulse::gate_keys")]
     pub gate: Gate,
     /// The qubits that were scored, in the order of the Z corrections.
     pub qubits: Vec<String>,
@@ -57,7 +58,7 @@ pub struct Verification {
     #[serde(flatten)]
     pub budget: Budget,
     /// The core's score of the same pulse. `None` where it is not made for it, as for samples, several
-    /// lines, a line that is not ideal, more than three modes or a fluxonium; or if it failed.
+    /// lines, a line that is not ideal, more than three modes, a fluxonium or a gate that it lacks; or if it failed.
     pub core: Option<CoreCheck>,
     /// Why the core failed, if it did.
     pub core_failure: Option<String>,
@@ -221,10 +222,9 @@ pub(crate) fn assess(
 ) -> Result<Verification> {
     let budget = || Budget::new(task, &pulse.drives(), &figures);
     let core = || {
-        let check = || CoreCheck::new(task, pulse.shape(), &figures);
-        (task.system.suits_core() && task.system.has_ideal_lines())
-            .then(check)
-            .transpose()
+        let suits = |_: &_| task.system.suits_core() && task.system.has_ideal_lines();
+        let check = |target| CoreCheck::new(task, &target, pulse.shape(), &figures);
+        task.goal.core.filter(suits).map(check).transpose()
     };
     let (budget, core) = parallel::join(budget, core);
     job::checkpoint()?;

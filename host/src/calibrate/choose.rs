@@ -119,7 +119,7 @@ impl Knowledge<'_> {
     ) -> Result<Vec<Sequence>> {
         use Preparation::{Minus, MinusI, One, Plus, PlusI, Zero};
         let model = self.model;
-        let own_ghz = mean_frequency_ghz(&*Drives::shaped(&pulse.lines)[0]);
+        let own_ghz = mean_frequency_ghz(&Drives::shaped(&pulse.lines)[0]);
         let shortest_ns = shortest_period_ns(pulse.shape().duration_ns);
         let mut waveforms = Vec::new();
         for place in variations(pulse)

@@ -5,10 +5,9 @@ use super::model::Point;
 use crate::error::Result;
 use crate::job;
 use crate::model::normals;
-use crate::solve::least_squares::{Effort, Problem, minimise_to, stack};
+use crate::solve::least_squares::{Effort, Problem, minimise, stack};
 use nalgebra::{DMatrix, DVector};
 use ordered_float::OrderedFloat;
-use std::cell::OnceCell;
 use std::f64::consts::FRAC_PI_2;
 
 /// One unit of the solver's unknowns, in prior standard deviations.
@@ -38,39 +37,34 @@ struct Descent<'a> {
     start: &'a Point,
     weights: DVector<f64>,
     /// The older experiments were chosen to be linear over all that was then unknown, so their slopes keep.
-    older: &'a OnceCell<DMatrix<f64>>,
+    older: &'a mut Option<DMatrix<f64>>,
 }
 
 impl Problem for Descent<'_> {
-    fn residuals(&self, x: &DVector<f64>) -> Option<DVector<f64>> {
-        self.evidence
-            .residuals(&(self.start + x * SOLVER_UNIT), &self.weights)
-            .ok()
+    fn residuals(&mut self, x: &DVector<f64>) -> Result<DVector<f64>> {
+        (self.evidence).residuals(&(self.start + x * SOLVER_UNIT), &self.weights)
     }
 
-    fn jacobian(&self, x: &DVector<f64>) -> Option<DMatrix<f64>> {
+    fn jacobian(&mut self, x: &DVector<f64>) -> Result<DMatrix<f64>> {
         let point = self.start + x * SOLVER_UNIT;
         let slopes = |is_new: bool| {
             self.evidence
                 .those(|seen| seen.is_new == is_new)
                 .slopes(&point)
-                .ok()
         };
-        if self.older.get().is_none() {
-            _ = self.older.set(slopes(false)?);
-        }
+        let older = self.older.take().map_or_else(|| slopes(false), Ok)?;
         let parts = [
-            self.older.get()?.clone(),
+            self.older.insert(older).clone(),
             slopes(true)?,
             DMatrix::from_diagonal(&self.weights),
         ];
-        Some(stack(parts.into_iter()) * SOLVER_UNIT)
+        Ok(stack(parts) * SOLVER_UNIT)
     }
 }
 
 impl Evidence<'_> {
-    fn descend(&self, start: &Point, older: &OnceCell<DMatrix<f64>>) -> Point {
-        let descent = Descent {
+    fn descend(&self, start: &Point, older: &mut Option<DMatrix<f64>>) -> Result<Point> {
+        let mut descent = Descent {
             evidence: self,
             weights: self.weights(start),
             start,
@@ -79,8 +73,10 @@ impl Evidence<'_> {
         let effort = Effort {
             iterations: ITERATIONS,
             goal: 0.0,
+            least_gain: TOLERANCE,
+            first_step: 0.3,
         };
-        start + minimise_to(&descent, start.len(), effort, TOLERANCE) * SOLVER_UNIT
+        Ok(start + minimise(&mut descent, start.len(), effort)?.x * SOLVER_UNIT)
     }
 
     /// From near the best point to it, and the posterior's covariance there.
@@ -94,8 +90,7 @@ impl Evidence<'_> {
         let mut sets = 0;
         loop {
             let (start, before) = (best.clone(), best.1.norm_squared());
-            let slopes =
-                stack([self.slopes(&start.0)?, DMatrix::from_diagonal(&weights)].into_iter());
+            let slopes = stack([self.slopes(&start.0)?, DMatrix::from_diagonal(&weights)]);
             let information = slopes.transpose() * &slopes;
             for damping in SETTLING_DAMPINGS {
                 let pull = DMatrix::identity(weights.len(), weights.len()) * damping;
@@ -131,8 +126,8 @@ impl Evidence<'_> {
 
     /// Near the best point, from this start, and from others if that may lead to a wrong local minimum.
     pub(super) fn fit(&self, start: &Point) -> Result<Fit> {
-        let older = OnceCell::new();
-        let mut best = self.judged(self.descend(start, &older))?;
+        let older = &mut None;
+        let mut best = self.judged(self.descend(start, older)?)?;
         if !best.is_suspect() {
             return Ok(best);
         }
@@ -141,7 +136,8 @@ impl Evidence<'_> {
         let starts = self.other_starts(start)?;
         for (index, start) in starts.iter().enumerate() {
             job::report("trying other starts for the fit", index, starts.len());
-            let found = self.judged(self.descend(&short.descend(start, &older), &older))?;
+            let near = short.descend(start, older)?;
+            let found = self.judged(self.descend(&near, older)?)?;
             let is_the_same =
                 (found.all.chi_square / best.all.chi_square - 1.0).abs() < 3.0 * TOLERANCE;
             if found.all.chi_square < best.all.chi_square {

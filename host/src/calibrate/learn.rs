@@ -201,7 +201,7 @@ impl Lesson<'_> {
         finding.parameters = self.parameters(&task, &fit.point, &stated);
         let solver = Solver::new(&task.system, &self.calibrator.truncation)?;
         let played = task
-            .target
+            .goal
             .score(&solver.run(&self.played().drives())?.matrix);
         let played_error = self.played().figures.with_outside(played.error);
         let pulse = self.next_pulse(&task, played_error)?;
@@ -212,7 +212,7 @@ impl Lesson<'_> {
         let figures = &pulse.figures;
         // Among many neighbours the fit's model is the smaller one, and it is there that the counts agree.
         let as_fitted =
-            figures.error_with_own_corrections(&task.target, &solver.run(&pulse.drives())?.matrix);
+            figures.error_with_own_corrections(&task.goal, &solver.run(&pulse.drives())?.matrix);
         let control = as_fitted.max(figures.gate_error + figures.uncertainty.unwrap_or(0.0));
         // The re-trim takes the amplifiers as linear between the old pulse and the new.
         let compressed = (gate.column(known) * fit.point[known]).norm_squared();

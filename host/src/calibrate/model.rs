@@ -9,8 +9,9 @@ use super::sequence::{Outcomes, Sequence, read_out};
 use crate::error::Result;
 use crate::parallel;
 use crate::pulse::{Line, Task};
-use crate::solve::{Jump, Superoperator};
+use crate::solve::{Ends, Jump, Superoperator};
 use nalgebra::{DMatrix, DVector};
+use num_complex::Complex64;
 use std::ops::Range;
 
 /// The prior of the share that the amplifiers lose at the pulse's peak.
@@ -22,8 +23,8 @@ const MISREADING_SIGMA: f64 = 0.03;
 const RATE_SHARE: f64 = 0.5;
 /// The prior mean and standard deviation of each rate of a mode that states no lifetime: that of 50 µs.
 const UNSTATED_RATE_PER_NS: f64 = 2e-5;
-/// The step of the slopes' differences.
-const NUDGE: f64 = 1e-3;
+/// The step of the differences that take a period's slopes through its repeats.
+const NUDGE: f64 = 1e-5;
 
 pub(super) type Point = DVector<f64>;
 
@@ -264,11 +265,9 @@ impl<'a> Model<'a> {
     }
 
     pub(super) fn nudged(&self, probe: usize, point: &Point) -> Result<Nudged> {
-        let moved = |index| self.period(probe, &nudge(point, index));
-        Ok(Nudged {
-            here: self.period(probe, point)?,
-            moved: parallel::try_map(0..=self.unknowns(), moved)?,
-        })
+        let compression = [self.compression(point), COMPRESSION_SIGMA];
+        let (here, moved) = self.probes[probe].nudged(&self.offsets(point), compression, NUDGE)?;
+        Ok(Nudged { here, moved })
     }
 
     /// The slopes of a [`sketch`](Self::sketch) in each parameter.
@@ -316,23 +315,18 @@ impl<'a> Model<'a> {
     /// The slopes of a probe's gate in each parameter, with its Z corrections held. The squares of a change
     /// add up to the gate error that it makes.
     pub(super) fn gate_slopes(&self, probe: usize, point: &Point) -> Result<DMatrix<f64>> {
-        let gate =
-            |point: &Point| self.probes[probe].gate(&self.offsets(point), self.compression(point));
-        let here = gate(point)?;
+        let compression = [self.compression(point), COMPRESSION_SIGMA];
+        let (here, slopes) = self.probes[probe].gate(&self.offsets(point), compression)?;
         let states = here.ncols();
-        let column = |index: usize| {
-            let there = gate(&nudge(point, index))?;
-            let global = num_complex::Complex64::from_polar(1.0, there.dotc(&here).arg());
+        let column = |slope: &Ends| {
+            let global = Complex64::I * here.dotc(slope).im / here.norm_squared();
             // A small change δ within the qubits' states costs ‖δ‖²/(d + 1), and a leak ‖δ‖²/d.
-            let change = (there * global - &here).map_with_location(|row, _, change| {
-                change / (NUDGE * ((states + usize::from(row < states)) as f64).sqrt())
+            let change = (slope - &here * global).map_with_location(|row, _, change| {
+                change / ((states + usize::from(row < states)) as f64).sqrt()
             });
-            Ok(DVector::from_iterator(
-                2 * change.len(),
-                change.iter().flat_map(|z| [z.re, z.im]),
-            ))
+            DVector::from_iterator(2 * change.len(), change.iter().flat_map(|z| [z.re, z.im]))
         };
-        let columns = parallel::try_map(0..=self.unknowns(), column)?;
+        let columns = Vec::from_iter(slopes.iter().map(column));
         Ok(DMatrix::from_columns(&columns).resize_horizontally(self.size(), 0.0))
     }
 }

@@ -10,16 +10,21 @@ use crate::model::{Prior, Slopes};
 use crate::pulse::{Drives, Envelope, Line};
 use crate::solve::kernel::amplitude;
 use crate::solve::{
-    Detail, DeviceSample, Ends, Family, Home, Jump, Outline, Solver, Superoperator,
+    Detail, DeviceSample, DeviceSlopes, Ends, Family, Frames, Home, Jump, Outline, Solver,
+    Stepping, Superoperator, Waves,
 };
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use ordered_float::OrderedFloat;
+use std::f64::consts::TAU;
+use std::ops::Range;
 
 const DETAIL: Detail = Detail {
     sites: 64,
     least_amplitude: 1e-3,
+    stepping: Stepping::SixKicks,
     cycles: 0.6,
+    responding: 28,
 };
 /// At most this many levels are carried, and none that would hold less than this population.
 const MOST_CARRIED: usize = 12;
@@ -62,6 +67,7 @@ pub(super) struct Probe<'a> {
 }
 
 /// What one repeat does on one device.
+#[derive(Clone)]
 pub(super) struct Period {
     /// Between the carried levels, in the lab frame.
     pub(super) propagator: DMatrix<Complex64>,
@@ -91,7 +97,7 @@ impl<'a> Probe<'a> {
         let family = Family::new(setting.slopes, setting.prior.clone(), &outline);
         let nominal = family.nominal()?;
         let mut carried = nominal.homes(dressed);
-        let qubit_states = 1 << dressed.system.qubits.len();
+        let qubit_states = dressed.computational().len();
         let mut probe = Self {
             variation: variation.clone(),
             played: Vec::new(),
@@ -138,29 +144,27 @@ impl<'a> Probe<'a> {
         self.played.first().map_or(0.0, Envelope::duration_ns)
     }
 
-    /// The device at these offsets, and what its lines are given. The amplifiers lose the share
-    /// `compression` at the reference's peak.
-    fn on(
-        &self,
-        offsets: &DVector<f64>,
-        compression: f64,
-    ) -> Result<(DeviceSample, Vec<Envelope>)> {
-        job::checkpoint()?;
+    /// What the lines are given, if the amplifiers lose the share `compression` at the reference's peak.
+    fn compressed(&self, compression: f64) -> Vec<Envelope> {
         let mut played = self.played.clone();
         for (line, headroom) in played.iter_mut().zip(&self.headroom) {
             for (sample, headroom) in line.samples.iter_mut().zip(headroom) {
                 *sample *= 1.0 + compression * headroom;
             }
         }
-        Ok((self.family.sample(offsets)?, played))
+        played
     }
 
     pub(super) fn period(&self, offsets: &DVector<f64>, compression: f64) -> Result<Period> {
-        let (device, played) = self.on(offsets, compression)?;
+        job::checkpoint()?;
+        let device = self.family.sample(offsets)?;
         Ok(Period {
-            propagator: match played.is_empty() {
+            propagator: match self.played.is_empty() {
                 true => self.correction.clone(),
-                false => between(&device, &played, &self.carried) * &self.correction,
+                false => {
+                    between(&device, &self.compressed(compression), &self.carried)
+                        * &self.correction
+                }
             },
             energies_ghz: self
                 .carried
@@ -170,16 +174,115 @@ impl<'a> Probe<'a> {
         })
     }
 
-    /// Where the computational states end, with the rows of those in the qubits' own frames.
-    pub(super) fn gate(&self, offsets: &DVector<f64>, compression: f64) -> Result<Ends> {
-        let (device, played) = self.on(offsets, compression)?;
-        let ends = device.run_exactly(&played);
-        Ok(
-            ends.map_with_location(|row, column, element| match row < ends.ncols() {
-                true => element * device.frames.factor(row, column, self.duration_ns()),
-                false => element,
-            }),
-        )
+    /// With a column for each unknown, and then one for each line's compression, in units of `per_compression`.
+    fn slopes(
+        &self,
+        offsets: &DVector<f64>,
+        [compression, per_compression]: [f64; 2],
+        starts: Option<&[Home]>,
+    ) -> Result<DeviceSlopes> {
+        job::checkpoint()?;
+        let wave = |(line, headroom): (&Envelope, &Vec<f64>)| {
+            Waves::from_fn(line.samples.len() - 1, 1, |row, _| {
+                let at = row / 2 * 2 + 2;
+                let slope = line.samples[at] * headroom[at] * per_compression;
+                [slope.re, slope.im][row % 2] as f32
+            })
+        };
+        let waves = Vec::from_iter(self.played.iter().zip(&self.headroom).map(wave));
+        self.family
+            .slopes(offsets, &self.compressed(compression), starts, &waves)
+    }
+
+    /// The columns of [`slopes`](Self::slopes) that make up each parameter: an unknown, or the compression.
+    fn columns(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (unknowns, lines) = (self.family.prior.len(), self.played.len());
+        (0..unknowns)
+            .map(|own| own..own + 1)
+            .chain(std::iter::once(unknowns..unknowns + lines))
+    }
+
+    /// The period, and the same with each unknown and then the compression moved by `nudge`, to first order.
+    /// `compression` has its value and its unit.
+    pub(super) fn nudged(
+        &self,
+        offsets: &DVector<f64>,
+        compression: [f64; 2],
+        nudge: f64,
+    ) -> Result<(Period, Vec<Period>)> {
+        if self.played.is_empty() {
+            // An idle has no propagation to save, and only the chip moves its energies.
+            let here = self.period(offsets, 0.0)?;
+            let prior = &self.family.prior;
+            let moved = |index: usize| match prior.each.get(index) {
+                Some(own) if own.unknown.line().is_none() => {
+                    self.period(&(offsets + prior.along(index, nudge)), 0.0)
+                }
+                _ => Ok(here.clone()),
+            };
+            let moved = (0..=prior.len()).map(moved).collect::<Result<_>>()?;
+            return Ok((here, moved));
+        }
+        let slopes = self.slopes(offsets, compression, Some(&self.carried))?;
+        let size = self.carried.len();
+        let period = |columns: Range<usize>| {
+            let element = |row: usize, state: usize| {
+                let level = self.carried[row].row;
+                let changes = columns
+                    .clone()
+                    .map(|column| slopes.changes.get(column, level, state));
+                slopes.ends[(level, state)] + changes.sum::<Complex64>() * nudge
+            };
+            let energy_ghz = |(row, home): (usize, &Home)| {
+                let changes = columns
+                    .clone()
+                    .map(|column| slopes.energies_ghz[(row, column)]);
+                slopes.device.energy_ghz(home) + changes.sum::<f64>() * nudge
+            };
+            Period {
+                propagator: DMatrix::from_fn(size, size, element) * &self.correction,
+                energies_ghz: self.carried.iter().enumerate().map(energy_ghz).collect(),
+            }
+        };
+        Ok((period(0..0), self.columns().map(period).collect()))
+    }
+
+    /// Where the computational states end, with the rows of those in the qubits' own frames; and the slopes of
+    /// that in each unknown and then the compression.
+    pub(super) fn gate(
+        &self,
+        offsets: &DVector<f64>,
+        compression: [f64; 2],
+    ) -> Result<(Ends, Vec<Ends>)> {
+        let DeviceSlopes {
+            device,
+            ends,
+            changes,
+            energies_ghz,
+        } = self.slopes(offsets, compression, None)?;
+        let (levels, states) = (changes.levels(), ends.ncols());
+        let framed = |element: &dyn Fn(usize, usize) -> Complex64| {
+            Ends::from_fn(levels, states, |row, state| match row < states {
+                true => element(row, state) * device.frames.factor(row, state, self.duration_ns()),
+                false => element(row, state),
+            })
+        };
+        let slope = |columns: Range<usize>| {
+            let frames_ghz = Frames::frequencies_ghz(
+                energies_ghz.column(columns.start).iter().copied().collect(),
+            );
+            framed(&|row, state| {
+                let turn = TAU * frames_ghz.get(row).unwrap_or(&0.0) * self.duration_ns();
+                let own = columns
+                    .clone()
+                    .map(|column| changes.get(column, row, state));
+                own.sum::<Complex64>() + Complex64::I * turn * ends[(row, state)]
+            })
+        };
+        Ok((
+            framed(&|row, state| ends[(row, state)]),
+            self.columns().map(slope).collect(),
+        ))
     }
 
     /// What the jumps do in one ns, at these rates.
@@ -212,7 +315,9 @@ fn headroom(played: &[Envelope], reference: &[Envelope]) -> Vec<Vec<f64>> {
 
 fn between(device: &DeviceSample, played: &[Envelope], levels: &[Home]) -> DMatrix<Complex64> {
     let rows: Vec<usize> = levels.iter().map(|home| home.row).collect();
-    device.run_from(played, levels).select_rows(&rows)
+    device
+        .run_from(&device.schedule(played), levels)
+        .select_rows(&rows)
 }
 
 /// The computational states, and the other levels that repeats would populate most.
@@ -234,7 +339,7 @@ fn fullest(
             let end = (share * line.samples.len() as f64) as usize;
             line.samples[end..].fill(Complex64::ZERO);
         }
-        let passing = device.run(&part);
+        let passing = device.run(&device.schedule(&part));
         for (score, home) in scores.iter_mut().zip(homes) {
             *score += PASSING_SHARE * passing.row(home.row).norm_squared() / qubit_states as f64;
         }

@@ -126,6 +126,6 @@ impl<'a> Rehearsal<'a> {
             Solver::new(&self.task.system, &pulse.figures.model)?.run(&Drives::all(&waveforms))?;
         Ok(pulse
             .figures
-            .error_with_own_corrections(&self.task.target, &outcome.matrix))
+            .error_with_own_corrections(&self.task.goal, &outcome.matrix))
     }
 }

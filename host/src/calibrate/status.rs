@@ -5,6 +5,7 @@ use super::folder::Folder;
 use super::plan::frames_ghz;
 use super::record::{CalibrationRound, Parameter, Record};
 use crate::error::Result;
+use crate::pulse::LevelPhases;
 use serde::Serialize;
 use std::path::PathBuf;
 
@@ -38,6 +39,9 @@ pub struct Calibration {
     pub z_before_rad: Vec<f64>,
     /// The same, after it.
     pub z_after_rad: Vec<f64>,
+    /// For a gate on three levels, the phases of both upper ones.
+    #[serde(flatten)]
+    pub level_phases: Option<LevelPhases>,
     /// Each round that has its counts.
     pub rounds: Vec<CalibrationRound>,
     /// The page that shows the run, once it has counts. It takes the `plots` feature.
@@ -126,6 +130,7 @@ impl Calibration {
             frames_ghz: frames_ghz(&pulse.task, &calibrator.truncation)?,
             z_before_rad: pulse.figures.z_before_rad.clone(),
             z_after_rad: pulse.figures.z_after_rad.clone(),
+            level_phases: pulse.figures.level_phases,
             rounds: record
                 .findings()
                 .map(|finding| finding.figures.clone())

@@ -7,7 +7,6 @@
 use super::order::ChipGate;
 use super::pairs::pairs;
 use crate::device::{Device, Graph, Mode};
-use crate::pulse::Gate;
 use serde::Serialize;
 
 /// Two transitions that are too close.
@@ -170,7 +169,7 @@ pub(super) fn collisions(device: &Device, qubits: &[usize], gates: &[ChipGate]) 
     let indices = device.indices();
     for gate in gates
         .iter()
-        .filter(|gate| gate.gate == Gate::Cx && gate.file.is_some())
+        .filter(|gate| gate.gate.has_control() && gate.file.is_some())
     {
         let [control, target] = [0, 1].map(|rank| indices[gate.qubits[rank].as_str()]);
         let others = neighbours[control].iter().filter(|&&other| other != target);

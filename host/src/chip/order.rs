@@ -2,7 +2,7 @@
 
 use super::request::Limits;
 use crate::analysis::{Budget, NeighbourLeak, Verification};
-use crate::design::{Design, design, design_quickly, is_quick};
+use crate::design::{Breadth, Design, design, design_among, has_quick_search};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::job;
@@ -16,6 +16,7 @@ use std::path::PathBuf;
 #[non_exhaustive]
 pub struct ChipGate {
     /// The gate.
+    #[serde(flatten, with = "crate::pulse::gate_keys")]
     pub gate: Gate,
     /// Those that it acts on. A control comes first.
     pub qubits: Vec<String>,
@@ -191,7 +192,7 @@ impl Order {
     fn tasks(&self) -> Result<Vec<Task>> {
         let mut qubits: Vec<&str> = self.qubits.iter().map(String::as_str).collect();
         let mut tasks = vec![Task::on(self.device.clone(), self.gate, &qubits, &[])?];
-        if self.gate == Gate::Cx {
+        if self.gate.has_control() {
             qubits.reverse();
             tasks.push(Task::on(self.device.clone(), self.gate, &qubits, &[])?);
         }
@@ -201,8 +202,8 @@ impl Order {
     fn best_design(&self) -> Result<Design> {
         let (tasks, request) = (self.tasks()?, self.limits.request());
         let mut designs = Vec::new();
-        if is_quick(&tasks[0]) {
-            let quick = design_quickly(&tasks, &request);
+        if has_quick_search(&tasks[0]) {
+            let quick = design_among(&tasks, &request, Breadth::Quick, &|_, _, _| ());
             if !self.thorough || quick.as_ref().is_ok_and(|found| found.missed.is_none()) {
                 return quick;
             }

@@ -82,7 +82,7 @@ impl<'a> Cutter<'a> {
                 is_crowded: false,
             };
         }
-        let neighbourhood = Neighbourhood::around(self.sketch, qubits, gate == Gate::Cx);
+        let neighbourhood = Neighbourhood::around(self.sketch, qubits, gate.drives_across());
         let (inside, lines) = (&neighbourhood.modes, &neighbourhood.own);
         let reached = neighbourhood.with_reached(graph, lines);
         let mut values = values(graph.part(&reached, inside));

@@ -77,7 +77,7 @@ impl ChipRequest {
         );
         for (index, gate) in self.gates.iter().enumerate() {
             ensure!(
-                !self.gates[..index].contains(gate),
+                !(self.gates[..index].iter()).any(|known| known.to_string() == gate.to_string()),
                 "`gates` names {gate} twice: name each gate once"
             );
         }

@@ -59,6 +59,7 @@ fn summary(run: &Calibration) -> Summary {
         for (index, qubit) in run.qubits.iter().enumerate() {
             summary.z_correction(qubit, run.z_before_rad[index], run.z_after_rad[index]);
         }
+        summary.level_phases(run.level_phases);
     }
     let paths = [
         ("Play this plan", &run.plan),

@@ -1,9 +1,10 @@
 //! `chirpgate chip`.
 
+use super::matrix::MatrixArgs;
 use super::roles::names;
 use super::summary::{Summary, plain};
 use super::{Outcome, load_device, progress, warn, with_flags};
-use chirpgate::{ChipRequest, Gate, Result};
+use chirpgate::{ChipRequest, Result};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -35,7 +36,9 @@ pub(super) struct Chip {
         value_delimiter = ',',
         default_value = "sx,x,cx"
     )]
-    gates: Vec<Gate>,
+    gates: Vec<String>,
+    #[command(flatten)]
+    matrix: MatrixArgs,
     /// Only these qubits, and the pairs among them [default: all]
     #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
     qubits: Vec<String>,
@@ -100,7 +103,7 @@ impl Chip {
         let device = load_device(&self.device)?;
         let mut request = ChipRequest::default();
         request.qubits = (names(&self.qubits, &device).into_iter().map(str::to_owned)).collect();
-        request.gates = self.gates;
+        request.gates = self.matrix.gates(&self.gates)?;
         request.max_duration_ns = self.max_duration;
         request.max_amplitude_mhz = self.max_amplitude;
         request.max_bandwidth_mhz = self.max_bandwidth;

@@ -1,9 +1,10 @@
 //! `chirpgate design`.
 
+use super::matrix::MatrixArgs;
 use super::roles::RoleArgs;
 use super::summary::Summary;
 use super::{ModelArgs, Outcome, check_output, load_device, progress, warn};
-use chirpgate::{ControlTable, Gate, GatePulse, Method, Minimise, Request, Result, Start, Task};
+use chirpgate::{ControlTable, GatePulse, Method, Minimise, Request, Result, Start, Task};
 
 use std::path::PathBuf;
 
@@ -15,19 +16,22 @@ use std::path::PathBuf;
 Examples:
   chirpgate design cz --device cz -o cz.json
   chirpgate design cx --device chip.toml --qubits q1,q2 --max-duration 300 -o cx.json
+  chirpgate design unitary --matrix u.npy --device pair.toml -o u.json
   chirpgate design rx:pi/2 --device my-device.toml --qubit a --max-duration 30
   chirpgate design z --device qubit --method staged --amplitude 190 --start-frequency 4 --levels 3"
 )]
 pub(super) struct Design {
-    /// id, x, y, z, h, sx, s, sdg, t, tdg, cx, cz, cz-always-on, rx:ANGLE, ry:ANGLE, rz:ANGLE or cphase:ANGLE (pi/2, or radians)
-    gate: Gate,
+    /// id, x, y, z, h, sx, s, sdg, t, tdg, x12, cx, cz, cz-always-on, iswap, sqrt-iswap, swap, ecr, unitary, fsim:THETA,PHI, or rx, ry, rz, cphase or rzx with :ANGLE (pi/2, or radians)
+    gate: String,
+    #[command(flatten)]
+    matrix: MatrixArgs,
     /// A TOML file, or one of qubit, cz and cz-always-on
     #[arg(long)]
     device: PathBuf,
     /// Write the pulse here
     #[arg(short, long, value_name = "PULSE.json")]
     output: Option<PathBuf>,
-    /// free modulates amplitude and frequency together; staged is the paper's five stages
+    /// free modulates amplitude and frequency together; staged is the paper's five stages; drag is a tuned DRAG pulse
     #[arg(long, default_value = "free")]
     method: Method,
     /// expected is the error on a real device, with the gate error under the target; control is the gate error alone
@@ -42,7 +46,7 @@ pub(super) struct Design {
     /// The widest spectrum, between its −40 dB points
     #[arg(long, value_name = "MHZ")]
     max_bandwidth: Option<f64>,
-    /// Exit with 1 above this error [default: 1e-6 on one mode, else 1e-4; staged: 1e-3; looser with --robust]
+    /// Exit with 1 above this error [default: 1e-6 on one mode, else 1e-4; staged or drag: 1e-3; looser with --robust]
     #[arg(long, value_name = "E")]
     target_error: Option<f64>,
     /// Also minimise the error with each mode's frequency this far off
@@ -66,24 +70,25 @@ pub(super) struct Design {
 impl Design {
     /// The task, and the pulse to start from. A pulse file also gives the qubits, unless they are named.
     fn task(&self) -> Result<(Task, Option<Start>)> {
+        let gate = self.matrix.gate(&self.gate)?;
         let device = load_device(&self.device)?;
         match &self.start {
             Some(path) if GatePulse::is_pulse_file(path)? => {
                 let pulse = GatePulse::load(path)?;
-                let qubits = self.roles.qubits(&device, self.gate)?;
+                let qubits = self.roles.qubits(&device, gate)?;
                 let drives = self.roles.drives(&device);
                 Ok((
-                    pulse.task_with(Some(device), Some(self.gate), &qubits, &drives)?,
+                    pulse.task_with(Some(device), Some(gate), &qubits, &drives)?,
                     Some(Start::from(&pulse)),
                 ))
             }
             Some(path) => {
                 let table = ControlTable::load(path)?;
                 warn(table.warnings());
-                let task = self.roles.task(device, self.gate)?;
+                let task = self.roles.task(device, gate)?;
                 Ok((task, Some(Start::from(&table))))
             }
-            None => Ok((self.roles.task(device, self.gate)?, None)),
+            None => Ok((self.roles.task(device, gate)?, None)),
         }
     }
 
@@ -108,6 +113,7 @@ impl Design {
         let inputs: Vec<_> = [&self.device]
             .into_iter()
             .chain(&self.start)
+            .chain(&self.matrix.matrix)
             .map(PathBuf::as_path)
             .collect();
         self.output
@@ -124,6 +130,15 @@ impl Design {
         summary.expected(&checked);
         summary.figures(found.pulse.task(), &checked.figures);
         summary.shape(&found.pulse, found.pulse.bandwidth_mhz()?);
+        if let Some(drag) = found.drag {
+            summary.line(
+                "DRAG",
+                format_args!(
+                    "{:.3} MHz, β = {:.4} ns, around {:.6} GHz",
+                    drag.amplitude_mhz, drag.beta_ns, drag.carrier_ghz
+                ),
+            );
+        }
         summary.checks(&checked);
         if let Some((drift, error)) = self.robust.zip(found.robust_gate_error) {
             summary.line(

@@ -198,6 +198,7 @@ impl Export {
         for (index, name) in facts.qubits.iter().enumerate() {
             summary.z_correction(name, facts.z_before_rad[index], facts.z_after_rad[index]);
         }
+        summary.level_phases(facts.level_phases);
         add_virtual_z(&mut summary, facts);
         if let Some(idle) = &facts.idle {
             summary.line(
@@ -214,7 +215,9 @@ impl Export {
     fn gate(&self, facts: &ExportFacts) -> String {
         let what = match facts.gate {
             _ if self.entry => "the ramp into the idle drive".into(),
-            Gate::Cx => format!("cx, control {}", facts.qubits.join(", target ")),
+            gate if gate.has_control() => {
+                format!("{gate}, control {}", facts.qubits.join(", target "))
+            }
             gate => gate.to_string(),
         };
         let modes: Vec<&str> = facts.drives.iter().map(|drive| &*drive.mode).collect();
@@ -366,7 +369,7 @@ fn add_bandwidth(summary: &mut Summary, facts: &ExportFacts) {
     let estimate = facts.paper_baseband_mhz;
     let remark = match facts.gate {
         _ if facts.drives.len() > 1 => ", on the widest line".into(),
-        Gate::Cx => String::new(),
+        gate if gate == Gate::Cx || gate.operation().is_none() => String::new(),
         gate if gate.is_two_qubit() => {
             format!("; the paper estimates under {estimate} MHz for its CZ")
         }

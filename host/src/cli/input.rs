@@ -1,8 +1,9 @@
 //! The flags that say how to read a pulse, and what it is for.
 
 use super::load_device;
+use super::matrix::MatrixArgs;
 use super::roles::RoleArgs;
-use chirpgate::{AnyPulse, Error, Gate, Interpolation, Result, SampleSettings, Setting, Task};
+use chirpgate::{AnyPulse, Error, Interpolation, Result, SampleSettings, Setting, Task};
 use clap::ArgAction::Set;
 use std::path::{Path, PathBuf};
 
@@ -14,7 +15,9 @@ pub(super) struct PurposeArgs {
     device: Option<PathBuf>,
     /// The gate to score against [default: the same]
     #[arg(long)]
-    gate: Option<Gate>,
+    gate: Option<String>,
+    #[command(flatten)]
+    matrix: MatrixArgs,
     #[command(flatten)]
     roles: RoleArgs,
 }
@@ -27,14 +30,15 @@ impl PurposeArgs {
             AnyPulse::Designed(pulse) => (Some(pulse.task().device()), Some(pulse.task().gate())),
             AnyPulse::Sampled(samples) => (samples.device(), samples.gate()),
         };
-        let (qubits, drives) = match device.as_ref().or(own_device).zip(self.gate.or(own_gate)) {
+        let gate = self.matrix.other_gate(self.gate.as_deref(), own_gate)?;
+        let (qubits, drives) = match device.as_ref().or(own_device).zip(gate.or(own_gate)) {
             Some((device, gate)) => (self.roles.qubits(device, gate)?, self.roles.drives(device)),
             // The library says what is missing.
             None => Default::default(),
         };
         match pulse {
-            AnyPulse::Designed(pulse) => pulse.task_with(device, self.gate, &qubits, &drives),
-            AnyPulse::Sampled(samples) => samples.task_with(device, self.gate, &qubits, &drives),
+            AnyPulse::Designed(pulse) => pulse.task_with(device, gate, &qubits, &drives),
+            AnyPulse::Sampled(samples) => samples.task_with(device, gate, &qubits, &drives),
         }
     }
 
@@ -43,7 +47,11 @@ impl PurposeArgs {
         let AnyPulse::Designed(designed) = pulse else {
             return self.task(pulse);
         };
-        if self.device.is_some() || self.gate.is_some() || !self.roles.is_empty() {
+        if self.device.is_some()
+            || self.gate.is_some()
+            || self.matrix.matrix.is_some()
+            || !self.roles.is_empty()
+        {
             return Err(Error::Input(
                 "a pulse file has its own device, gate, qubits and lines: leave out --device, --gate, --qubit, --qubits \
                  and --drive, which are for samples here"
@@ -55,7 +63,8 @@ impl PurposeArgs {
 
     /// The files that the command reads.
     pub(super) fn inputs<'a>(&'a self, pulse: &'a Path) -> Vec<&'a Path> {
-        self.device.as_deref().into_iter().chain([pulse]).collect()
+        let named = self.device.iter().chain(&self.matrix.matrix);
+        named.map(PathBuf::as_path).chain([pulse]).collect()
     }
 }
 

@@ -12,6 +12,7 @@ mod export;
 mod flags;
 mod import;
 mod input;
+mod matrix;
 mod precision;
 mod progress;
 mod regen;

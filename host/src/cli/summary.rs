@@ -1,6 +1,6 @@
 //! A pulse's figures as text for people.
 
-use chirpgate::{AnyPulse, Figures, Gate, GatePulse, Task, Verification};
+use chirpgate::{AnyPulse, Figures, Gate, GatePulse, LevelPhases, Task, Verification};
 use std::fmt::{Display, Write};
 
 /// The sources of the mismatch error that are printed.
@@ -100,7 +100,7 @@ impl Summary {
         super::warn(task.warning());
         let on = match task.qubit() {
             Some(qubit) => format!(" on {}", plain(qubit)),
-            None if task.gate() == Gate::Cx => {
+            None if task.gate().has_control() => {
                 format!(", control {}", plain(&task.qubits().join(", target ")))
             }
             None if task.gate().is_two_qubit() => {
@@ -167,6 +167,7 @@ impl Summary {
                 figures.z_after_rad[index],
             );
         }
+        self.level_phases(figures.level_phases);
     }
 
     /// How the pulse was read, if it is samples.
@@ -181,6 +182,21 @@ impl Summary {
             &format!("Z correction, {}", plain(qubit)),
             format_args!("{before_rad:+.5} rad before, {after_rad:+.5} rad after"),
         );
+    }
+
+    /// Level 1's are the Z correction.
+    pub(super) fn level_phases(&mut self, phases: Option<LevelPhases>) {
+        if let Some(LevelPhases {
+            before_rad: [_, before_rad],
+            after_rad: [_, after_rad],
+            ..
+        }) = phases
+        {
+            self.line(
+                "Phase of level 2",
+                format_args!("{before_rad:+.5} rad before, {after_rad:+.5} rad after"),
+            );
+        }
     }
 
     pub(super) fn shape(&mut self, pulse: &GatePulse, bandwidth_mhz: f64) {

@@ -1,6 +1,6 @@
 //! A gate that the core rebuilt, in the host's own terms.
 
-use crate::pulse::{Drives, Line, Task, with_outside};
+use crate::pulse::{Drives, Line, Task, for_core, with_outside};
 use crate::solve::{Outside, Solver};
 use chirpgate_controller::message::Precision;
 use chirpgate_core::{Arena, Conditions, Real, Rebuilt, Recipe, Refusal, Transmon};
@@ -49,7 +49,10 @@ pub(super) fn played_error(
     [before, after]: [[f64; 2]; 2],
 ) -> crate::error::Result<f64> {
     let matrix = solver.run(drives)?.matrix;
-    let error = task.target.score_with(&matrix, before, after).error;
+    let error = task
+        .core_target()?
+        .score_with(&for_core(&matrix), before, after)
+        .error;
     Ok(with_outside(error, Outside::new(task, drives)?.leakage))
 }
 

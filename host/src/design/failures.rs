@@ -4,10 +4,6 @@ use crate::error::{Error, Result};
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
-/// The cause for a pulse whose cost is NaN or infinite.
-pub(super) const NO_FINITE_COST: &str =
-    "its error is not a finite number: check the device's values and the limits";
-
 /// How often each cause came up.
 #[derive(Default)]
 pub(crate) struct Failures(Mutex<BTreeMap<String, usize>>);

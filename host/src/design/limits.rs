@@ -9,7 +9,8 @@ pub(crate) struct Limits {
     pub(crate) duration_ns: f64,
     pub(crate) amplitude_ghz: f64,
     pub(crate) bandwidth_ghz: Option<f64>,
-    pub(crate) robust_ghz: f64,
+    /// Without that limit, the width that all fits but the last are drawn towards.
+    pub(crate) preferred_width_ghz: Option<f64>,
     pub(crate) fixed_amplitude_ghz: Option<f64>,
     pub(crate) fixed_carrier_ghz: Option<f64>,
     /// The error that counts as success.

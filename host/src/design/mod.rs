@@ -1,56 +1,100 @@
-//! Finds a pulse for a gate on a device: request, plan, first pulses, fit, finish.
+//! Finds a pulse for a gate on a device.
 //!
-//! There are two searches for the least control error. `single` is the quicker for the paper's kind of gate, with one line on up to three
-//! transmons: it propagates half of the pulse, and it has the five stages and the idle drive. `general`
-//! takes any lines on any neighbourhood. `plan` chooses between them. `general::prudent` seeks the least
-//! expected error, with the general search's parts, and `choose` puts the searches in order. `quick` is a
-//! narrow search for the expected error, for a whole chip.
+//! A `plan` reads the spectrum for operating points and durations. From it `strategy` chooses the `seeds` and
+//! the `rounds` of each search, and `race` runs them: a `search` takes one pulse through one round, with a `fit`.
+//! `finish` then hands the best pulse to the reference solver.
 
-mod bandwidth;
-mod choose;
-mod draws;
+mod blame;
+mod entry;
 mod failures;
-mod general;
+mod finish;
+mod fit;
+pub(crate) mod idle;
 mod limits;
 mod outcome;
 mod plan;
-mod quick;
-mod ranking;
+mod race;
 mod request;
 mod retrim;
-mod single;
+mod rounds;
+mod search;
+mod seeds;
+mod series;
 mod start;
+mod strategy;
+mod subject;
 mod suspects;
 mod wait;
 
+pub use fit::Drag;
 pub use outcome::{Design, Shortfall};
 pub use request::{Minimise, Request};
 pub use start::Start;
 
-pub(crate) use quick::{design_quickly, is_quick};
 pub(crate) use retrim::{rescored, retrim};
-pub(crate) use single::idle;
-pub(crate) use single::search::CZ_SEARCH_MODEL;
+pub(crate) use rounds::{FAIR, FINE, ROUGH};
+pub(crate) use strategy::{Breadth, has_quick_search};
 
 use crate::analysis::{sensitivities, sufficient_model};
-use crate::error::{Result, ensure};
+use crate::error::{Error, Result, ensure};
 use crate::job::{self, Progress};
-use crate::model::{Dressed, Truncation};
-use crate::pulse::{Drives, Gate, GatePulse, Task};
-use crate::setting::Setting;
+use crate::limits::LONGEST_DESIGN_NS;
+use crate::pulse::{Drives, Gate, GatePulse, Method, Task};
 use failures::Failures;
-use general::weigh::Scales;
-use limits::{HOPELESS_COST, Limits};
+use fit::Scales;
+use limits::Limits;
 use outcome::Finished;
 use plan::Plan;
+use race::{Ending, Race};
+use search::Search;
+use subject::Subject;
 
-/// The quanta of the model that a search picks its states from: for one mode, for two, and for more.
-const QUANTA: [u8; 3] = [15, 9, 9];
-/// A fluxonium's charge skips levels, so a pair of them needs more.
-const FLUXONIUM_QUANTA: [u8; 3] = [15, 13, 10];
-/// A large neighbourhood gets fewer quanta, to stay within this many states, but never fewer than this.
-const POOL_STATES: usize = 700;
-const FEWEST_QUANTA: u8 = 6;
+// TUNING BEGIN
+pub(crate) fn tune(name: &str, usual: f64) -> f64 {
+    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    let all = ALL.get_or_init(|| {
+        std::env::var("T")
+            .unwrap_or_default()
+            .split(',')
+            .filter_map(|p| p.split_once('='))
+            .map(|(k, v)| (k.to_owned(), v.parse().unwrap()))
+            .collect()
+    });
+    all.iter()
+        .find(|own| own.0 == name)
+        .map_or(usual, |own| own.1)
+}
+fn tuned(heat: &str, number: usize, round: &rounds::Round) -> rounds::Round {
+    let t = |key: &str, usual: f64| tune(&format!("{}{number}.{key}", &heat[..2]), usual);
+    let mut r = *round;
+    r.pulses = t("n", r.pulses as f64) as usize;
+    r.iterations = t("it", r.iterations as f64) as usize;
+    r.terms = t("terms", r.terms as f64) as usize;
+    r.odd_terms = t("odd", r.odd_terms as f64) as usize;
+    r.least_gain = t("gain", r.least_gain);
+    r.control_weight = t("w", r.control_weight);
+    r.most_cost = t("most", r.most_cost);
+    r.most_weighed = t("mw", r.most_weighed);
+    r.model.sites = t("sites", r.model.sites as f64) as usize;
+    r.model.responding = t("resp", r.model.responding as f64) as usize;
+    r.model.cycles = t("cyc", r.model.cycles);
+    r.model.least_amplitude = t("least", r.model.least_amplitude);
+    if t("six", 0.0) > 0.0 {
+        r.model.stepping = crate::solve::Stepping::SixKicks;
+    }
+    let p = t("pairs", -1.0);
+    if p >= 0.0 {
+        r.judge = rounds::Judge::Expected(
+            match r.judge {
+                rounds::Judge::Expected(d, _) | rounds::Judge::Control(d) => d,
+                _ => ROUGH,
+            },
+            p as usize,
+        );
+    }
+    r
+}
+// TUNING END
 
 /// Searches for the gate within the request's limits, and scores the result with the reference solver.
 ///
@@ -62,72 +106,36 @@ const FEWEST_QUANTA: u8 = 6;
 /// [`Error::Unmet`](crate::Error::Unmet) if the search finds no pulse at all.
 pub fn design(task: &Task, request: &Request, progress: Progress<'_>) -> Result<Design> {
     request.validate(task)?;
-    let task = &on_lines_of_start(task, request)?;
-    let truncation = pool(task, request)?;
-    let ensemble = ranking::ensemble(task, &truncation, 1e-3 * request.robust_mhz.unwrap_or(0.0))?;
-    let progress = &job::relayed(progress);
-    if let Some(plan) = &Plan::unsurveyed(task, request) {
-        let designer = Designer {
-            scales: None,
-            task,
-            request,
-            ensemble: &ensemble,
-            plan,
-            progress,
-            failures: &Failures::default(),
-        };
-        if let Some(attempt) = designer.sprint(plan.attempts(task, request)[0])? {
-            let duration_ns = attempt.limits.duration_ns;
-            return designer.conclude(attempt, duration_ns);
-        }
-    }
-    let plan = Plan::new(task, request, &ensemble[0])?;
-    let minimised = request.minimised(task);
-    let scales = (minimised == Minimise::Expected)
-        .then(|| Scales::new(task, &ensemble[0]))
-        .transpose()?;
-    let designer = Designer {
-        scales: scales.as_ref(),
-        task,
-        request,
-        ensemble: &ensemble,
-        plan: &plan,
-        progress,
-        failures: &Failures::default(),
-    };
+    let task = on_lines_of_start(task, request)?;
+    design_among(&[task], request, Breadth::Full, &job::relayed(progress))
+}
 
-    let attempts = plan.attempts(task, request);
-    if let Some(attempt) = designer.in_best_duration(attempts[0])? {
-        let duration_ns = attempt.limits.duration_ns;
-        return designer.conclude(attempt, duration_ns);
-    }
-    let mut best: Option<Attempt> = None;
-    let mut longest_ns = 0.0;
-    for limits in attempts {
-        longest_ns = limits.duration_ns;
-        let Some(found) = designer.pulse(limits)? else {
-            continue;
-        };
-        let attempt = Attempt {
-            shortfalls: found.shortfalls(&limits)?,
-            found,
-            limits,
-        };
-        let is_met = attempt.shortfalls.is_empty();
-        if is_met
-            || best.as_ref().is_none_or(|known| {
-                attempt.found.figures.gate_error < known.found.figures.gate_error
-            })
-        {
-            best = Some(attempt);
-        }
-        if is_met {
-            break;
-        }
-    }
-    job::checkpoint()?;
-    let best = best.ok_or_else(|| designer.failures.blame())?;
-    designer.conclude(best, longest_ns)
+/// The best gate on any of these tasks, which differ in their direction. Only a quick search takes several.
+pub(crate) fn design_among(
+    tasks: &[Task],
+    request: &Request,
+    breadth: Breadth,
+    progress: Progress<'_>,
+) -> Result<Design> {
+    let subject = |task| {
+        request
+            .validate(task)
+            .and_then(|()| Subject::new(task, request))
+    };
+    let subjects = tasks.iter().map(subject).collect::<Result<Vec<_>>>()?;
+    let is_expected = request.minimised(&tasks[0]) == Minimise::Expected;
+    let weighed = subjects.iter().filter(|_| is_expected);
+    let scales = weighed
+        .map(|own| Scales::new(own.task, own.dressed()))
+        .collect::<Result<Vec<_>>>()?;
+    let designer = Designer {
+        plans: &Vec::from_iter(subjects.iter().map(Plan::new)),
+        scales: &scales,
+        breadth,
+        progress,
+    };
+    let (attempt, longest_ns) = designer.best_attempt()?;
+    designer.conclude(attempt, longest_ns)
 }
 
 /// A pulse to start from keeps its lines, unless the task names others.
@@ -152,55 +160,105 @@ fn on_lines_of_start(task: &Task, request: &Request) -> Result<Task> {
     Ok(task)
 }
 
-/// The model that a search picks its states from.
-fn pool(task: &Task, request: &Request) -> Result<Truncation> {
-    let system = &task.system;
-    if let Some(fixed) = system.fixed_model(&request.model)? {
-        return Ok(fixed);
-    }
-    let most = if system.has_fluxonium() {
-        FLUXONIUM_QUANTA
-    } else {
-        QUANTA
-    }[system.modes.len().min(3) - 1];
-    let mut models = (FEWEST_QUANTA..=most)
-        .rev()
-        .map(|quanta| system.up_to(quanta, request.model.coupling));
-    Ok(models
-        .find(|model| model.has_at_most(POOL_STATES))
-        .unwrap_or_else(|| system.up_to(FEWEST_QUANTA, request.model.coupling)))
-}
-
-/// The outcome of the search in one duration.
+/// What one strategy came to.
 struct Attempt {
     found: Finished,
     limits: Limits,
+    ending: Ending,
     shortfalls: Vec<Shortfall>,
 }
 
+/// Each list has an entry for each of the gate's directions. `scales` is empty unless the expected error is minimised.
 struct Designer<'a> {
-    task: &'a Task,
-    request: &'a Request,
-    ensemble: &'a [Dressed],
-    plan: &'a Plan,
-    /// What weighs a pulse, if the expected error is minimised.
-    scales: Option<&'a Scales<'a>>,
+    plans: &'a [Plan<'a>],
+    scales: &'a [Scales<'a>],
+    breadth: Breadth,
     progress: Progress<'a>,
-    failures: &'a Failures,
 }
 
-impl Designer<'_> {
-    /// `longest_ns` is the longest duration that was tried, which need not be the best attempt's.
-    fn conclude(
-        &self,
-        Attempt {
+impl<'a> Designer<'a> {
+    fn search(&self, direction: usize, limits: Limits) -> Search<'a> {
+        Search {
+            subject: self.plans[direction].subject,
+            scales: self.scales.get(direction),
+            limits,
+        }
+    }
+
+    /// The first that meets the request, or else the nearest; and the longest duration that was tried.
+    fn best_attempt(&self) -> Result<(Attempt, f64)> {
+        let failures = Failures::default();
+        let mut best: Option<Attempt> = None;
+        let mut longest_ns = 0.0f64;
+        for strategy in strategy::strategies(self.plans, self.breadth) {
+            let strategy = strategy?;
+            let limits = strategy.limits;
+            longest_ns = longest_ns.max(limits.duration_ns);
+            let race = Race {
+                searches: (0..self.plans.len())
+                    .map(|direction| self.search(direction, limits))
+                    .collect(),
+                plans: self.plans,
+                failures: &failures,
+                progress: self.progress,
+            };
+            let wait = wait::wait(self.plans[0].subject, &limits)?;
+            let (found, ending) = match wait {
+                Some(wait) if wait.figures.gate_error <= limits.target => (Some(wait), Ending::Met),
+                _ => {
+                    let (mut field, ending) = race.run(&strategy)?;
+                    field.retain(|candidate| candidate.cost <= strategy.most_cost);
+                    let found = finish::finish(&race.searches, &field, self.progress)?;
+                    (
+                        Finished::best(wait.into_iter().chain(found).collect()),
+                        ending,
+                    )
+                }
+            };
+            let Some(found) = found else { continue };
+            let attempt = Attempt {
+                shortfalls: found.shortfalls(&limits)?,
+                found,
+                limits,
+                ending,
+            };
+            if attempt.shortfalls.is_empty() {
+                return Ok((attempt, longest_ns));
+            }
+            let error = |attempt: &Attempt| attempt.found.figures.gate_error;
+            if best
+                .as_ref()
+                .is_none_or(|known| error(&attempt) < error(known))
+            {
+                best = Some(attempt);
+            }
+        }
+        let is_too_slow = self.breadth == Breadth::Quick
+            && self
+                .plans
+                .iter()
+                .all(|plan| plan.easy_ns() > LONGEST_DESIGN_NS);
+        let best = best.ok_or_else(|| match is_too_slow {
+            true => Error::Unmet(format!(
+                "the gate would take more than {LONGEST_DESIGN_NS} ns: check the coupling, or raise `max_amplitude_mhz`"
+            )),
+            false => failures.blame(),
+        })?;
+        Ok((best, longest_ns))
+    }
+
+    fn conclude(&self, attempt: Attempt, longest_ns: f64) -> Result<Design> {
+        let Attempt {
             found,
             limits,
+            ending,
             mut shortfalls,
-        }: Attempt,
-        longest_ns: f64,
-    ) -> Result<Design> {
-        let request = self.request;
+        } = attempt;
+        let (plan, search) = (
+            &self.plans[found.direction],
+            self.search(found.direction, limits),
+        );
+        let Subject { task, request, .. } = *plan.subject;
         let drift_mhz = request.robust_mhz.filter(|&drift| drift > 0.0);
         let robust_gate_error = drift_mhz
             .map(|drift| worst_drifted(&found, drift))
@@ -216,68 +274,50 @@ impl Designer<'_> {
                 }),
             );
         }
-        let has_failed = !shortfalls.is_empty();
-        let binding_limit = has_failed
-            .then(|| self.binding_limit(&found, limits, &shortfalls))
-            .flatten();
-        let sufficient_duration_ns = has_failed
-            .then(|| {
-                self.plan
-                    .sufficient_ns(longest_ns, found.figures.gate_error)
-            })
-            .flatten();
-        let entry = (self.task.gate() == Gate::CzAlwaysOn).then(|| {
+        // The usual advice is a longer pulse, and a quick search has tried those unless the request forbade them.
+        let is_at_limit = request.max_duration_ns == Some(found.figures.duration_ns);
+        let has_advice = !shortfalls.is_empty() && (self.breadth == Breadth::Full || is_at_limit);
+        let binding_limit = has_advice.then(|| {
+            (self.progress)("finding the limit that binds", 0, 1);
+            let is_strong = plan.suits_chirps() && self.breadth == Breadth::Full;
+            blame::binding_limit(&search, &found, &shortfalls, ending, is_strong)
+        });
+        let sufficient_ns =
+            has_advice.then(|| plan.sufficient_ns(longest_ns, found.figures.gate_error));
+        let entry = (task.gate() == Gate::CzAlwaysOn).then(|| {
             (self.progress)("ramping into the idle drive", 0, 1);
-            let levels = self.single(limits).seed_levels();
-            single::entry::entry(
-                self.task,
-                &levels,
-                &found.lines[0].shape,
+            entry::entry(
+                plan.subject,
+                &found.pulse.lines[0].shape,
                 limits.amplitude_ghz,
-                &request.model,
             )
         });
         let mut design = Design {
+            drag: found.pulse.drag.filter(|_| request.method == Method::Drag),
             pulse: GatePulse {
                 task: found.task,
                 method: request.method,
                 weight_floor: limits.weight_floor,
-                lines: found.lines,
+                lines: found.pulse.lines,
                 figures: found.figures,
                 entry: entry.transpose()?,
             },
-            minimised: request.minimised(self.task),
+            minimised: request.minimised(task),
             target_error: limits.target,
             robust_gate_error,
             missed: None,
             shortfalls,
-            binding_limit,
-            sufficient_duration_ns,
+            binding_limit: binding_limit.flatten(),
+            sufficient_duration_ns: sufficient_ns.flatten(),
         };
-        design.missed = design.explain(suspects::suspects(self.task, request, &self.ensemble[0]));
+        design.missed = design.explain(has_advice, suspects::suspects(plan.subject, ending));
         Ok(design)
-    }
-
-    fn binding_limit(
-        &self,
-        found: &Finished,
-        limits: Limits,
-        shortfalls: &[Shortfall],
-    ) -> Option<Setting> {
-        match (self.plan.is_general, shortfalls) {
-            (false, _) if found.cost <= HOPELESS_COST => {
-                single::finish::binding_limit(&self.single(limits), &found.lines[0].shape)
-            }
-            (_, [Shortfall::Bandwidth { .. }]) => Some(Setting::MaxBandwidth),
-            // Far from the gate, and wherever a weak coupling sets the pace, only time helps.
-            _ => Some(Setting::MaxDuration),
-        }
     }
 }
 
 /// The reference solver's largest error with one mode's frequency off by `drift_mhz`, either way.
 fn worst_drifted(found: &Finished, drift_mhz: f64) -> Result<f64> {
-    let drives = Drives::shaped(&found.lines);
+    let drives = Drives::shaped(&found.pulse.lines);
     let drifts = sensitivities(
         &found.task,
         &drives,

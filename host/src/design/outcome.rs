@@ -1,13 +1,16 @@
 //! What a design comes to: a verified pulse, and what it misses.
 
+use super::fit::{Drag, Wired};
 use super::limits::Limits;
 use super::request::Minimise;
+use super::search::Candidate;
 use crate::analysis::Verification;
 use crate::error::Result;
+use crate::limits::MAX_STATES;
 use crate::model::ModelChoice;
-use crate::pulse::{Drives, Figures, Gate, GatePulse, Line, Task, widest_ghz};
+use crate::pulse::{Drives, Figures, Gate, GatePulse, Task, widest_ghz};
 use crate::setting::Setting;
-use crate::solve::{converge, converge_within};
+use crate::solve::converge_within;
 use serde::Serialize;
 use serde_json::{Value, json};
 use std::fmt;
@@ -23,6 +26,8 @@ const GLANCE_STATES: usize = 170;
 pub struct Design {
     /// The pulse, with its verified figures.
     pub pulse: GatePulse,
+    /// For [`Method::Drag`](crate::Method::Drag), the numbers that the pulse stands for.
+    pub drag: Option<Drag>,
     /// What the search minimised.
     pub minimised: Minimise,
     /// The target that it was held to.
@@ -120,6 +125,7 @@ impl Design {
         let mut object = json!(checked);
         let own = [
             ("method", json!(self.pulse.method())),
+            ("drag", json!(self.drag)),
             ("minimised", json!(self.minimised)),
             ("target_error", json!(self.target_error)),
             ("robust_gate_error", json!(self.robust_gate_error)),
@@ -140,7 +146,7 @@ impl Design {
     }
 
     /// The sentences of [`missed`](Self::missed), with those on what else may be to blame.
-    pub(super) fn explain(&self, suspects: Vec<String>) -> Option<String> {
+    pub(super) fn explain(&self, has_advice: bool, suspects: Vec<String>) -> Option<String> {
         let what: Vec<String> = self.shortfalls.iter().map(Shortfall::to_string).collect();
         let binds = match self.binding_limit {
             Some(setting) => format!("The limit that binds is {setting}: raise it"),
@@ -150,7 +156,12 @@ impl Design {
             Some(duration_ns) => format!("By an estimate, {duration_ns} ns should do: try `max_duration_ns = {duration_ns}`"),
             None => "No duration that can be designed is likely to do: check the couplings, allow more lines, or raise `max_amplitude_mhz`".into(),
         };
-        let sentences = [vec![what.join("; "), binds, remedy], suspects].concat();
+        let advice = if has_advice {
+            vec![binds, remedy]
+        } else {
+            Vec::new()
+        };
+        let sentences = [vec![what.join("; ")], advice, suspects].concat();
         (!what.is_empty()).then(|| sentences.join(". "))
     }
 }
@@ -159,7 +170,9 @@ impl Design {
 pub(crate) struct Finished {
     /// With the pulse's own lines.
     pub(super) task: Task,
-    pub(super) lines: Vec<Line>,
+    pub(super) pulse: Wired,
+    /// Which of the gate's directions it is for.
+    pub(super) direction: usize,
     pub(super) figures: Figures,
     /// The search's own cost, which counts drift and bandwidth too.
     pub(super) cost: f64,
@@ -168,32 +181,34 @@ pub(crate) struct Finished {
 impl Finished {
     pub(super) fn verified(
         task: Task,
-        lines: Vec<Line>,
-        cost: f64,
+        candidate: &Candidate,
         choice: &ModelChoice,
     ) -> Result<Self> {
-        let figures = converge(&task, &Drives::shaped(&lines), choice)?;
-        Ok(Self {
-            task,
-            lines,
-            figures,
-            cost,
-        })
+        Self::within(task, candidate, choice, MAX_STATES)
     }
 
     /// The same for a pulse that is no gate, and not worth the wait for large models.
-    pub(super) fn glanced(
+    pub(super) fn glanced(task: Task, candidate: &Candidate, choice: &ModelChoice) -> Result<Self> {
+        Self::within(task, candidate, choice, GLANCE_STATES)
+    }
+
+    fn within(
         task: Task,
-        lines: Vec<Line>,
-        cost: f64,
+        candidate: &Candidate,
         choice: &ModelChoice,
+        most_states: usize,
     ) -> Result<Self> {
-        let figures = converge_within(&task, &Drives::shaped(&lines), choice, GLANCE_STATES)?;
         Ok(Self {
+            figures: converge_within(
+                &task,
+                &Drives::shaped(&candidate.pulse.lines),
+                choice,
+                most_states,
+            )?,
+            pulse: candidate.pulse.clone(),
+            direction: candidate.direction,
+            cost: candidate.cost,
             task,
-            lines,
-            figures,
-            cost,
         })
     }
 
@@ -235,7 +250,7 @@ impl Finished {
             shortfalls.push(Shortfall::NotConverged);
         }
         if let Some(most_ghz) = limits.bandwidth_ghz {
-            let width_ghz = widest_ghz(&self.lines)?;
+            let width_ghz = widest_ghz(&self.pulse.lines)?;
             if width_ghz > most_ghz {
                 shortfalls.push(Shortfall::Bandwidth {
                     bandwidth_mhz: 1e3 * width_ghz,

@@ -1,28 +1,28 @@
-//! Which search makes a gate, and in what durations, from a survey of the spectrum.
+//! Where and in what durations a gate can be made, from a survey of the spectrum.
 
-use super::general::survey::{Survey, Way};
+use super::idle;
 use super::limits::{Estimate, Limits};
-use super::request::{Minimise, Request, Usual};
+use super::request::{Request, Usual};
+use super::seeds::{Findings, Survey, Way};
+use super::subject::Subject;
 use crate::device::Role;
 use crate::error::{Result, ensure};
+use crate::job;
 use crate::limits::LONGEST_DESIGN_NS;
-use crate::model::Dressed;
-use crate::pulse::{Gate, Method, Task};
-use chirpgate_core::Real;
+use crate::pulse::{Action, Gate, Method, Task};
+use std::sync::OnceLock;
 
 /// A coupler that makes a controlled phase in this time is strong, and its line is used alone.
 const STRONG_COUPLER_NS: f64 = 250.0;
 /// The survey of a coupler may stop at a way that is this quick, since no default is shorter.
 const QUICK_ENOUGH_NS: f64 = 100.0;
-/// A smaller controlled phase has gentler pulses than a round trip, which are far less fragile.
-const SPRINT_TURNS: f64 = 0.3;
 /// A request for less than this share of the least time is hopeless.
 const HOPELESS_SHARE: f64 = 0.8;
 /// A duration is easy if this many operating points fit in it.
 const SURE_WAYS: usize = 3;
 /// Each duration that is tried is this much longer than the last.
 const LONGER: f64 = 1.4;
-/// The general search tries this many durations.
+/// Any gate but the paper's is tried in this many durations.
 const TRIES: usize = 4;
 /// A pulse that is still this far off is advised a duration this much longer.
 const FAR_ERROR: f64 = 1e-3;
@@ -39,122 +39,152 @@ pub(super) const CLOCK_NS: f64 = 4.0;
 /// A smooth pulse's −40 dB width is about this many cycles over its length.
 const WIDTH_CYCLES: f64 = 10.0;
 
-pub(super) struct Plan {
-    /// The ways that the survey found, the quickest first.
-    pub(super) ways: Vec<Way>,
-    /// Whether the control error is sought by the general search, or else by that on one line of transmons.
-    pub(super) is_general: bool,
-    estimate: Estimate,
-    usual: Usual,
+pub(super) struct Plan<'a> {
+    pub(super) subject: &'a Subject<'a>,
+    surveyed: OnceLock<Surveyed>,
 }
 
-impl Plan {
-    /// The plan for a sprint, which needs no survey: if the least control error is sought for a controlled
-    /// phase on the coupler's line of a device like the paper's.
-    pub(super) fn unsurveyed(task: &Task, request: &Request) -> Option<Self> {
-        let is_wanted = request.minimised(task) == Minimise::Control
-            && request.method == Method::Free
-            && request.robust_mhz.is_none_or(|drift| drift == 0.0)
-            && task.gate().is_two_qubit()
-            && (task.gate().phase_turns()).is_some_and(|turns| turns.wrap().abs() >= SPRINT_TURNS)
-            && task.gate() != Gate::CzAlwaysOn;
-        let is_on_coupler = coupler(task).is_some_and(|coupler| task.system.lines == [coupler]);
-        (is_wanted && is_on_coupler && is_papers(task, request))
-            .then(|| Self::single(task, request))
-    }
+struct Surveyed {
+    findings: Findings,
+    /// Whether it is the paper's kind of gate: one line of its own, on up to three transmons that are coupled
+    /// strongly. Such a gate often beats an adiabatic pulse, and fails quickly when it does not.
+    suits_chirps: bool,
+    estimate: Estimate,
+}
 
-    /// For the search on one line, with no estimate.
-    fn single(task: &Task, request: &Request) -> Self {
+/// Before the survey, and for the paper's own pulses, in which it has no say.
+static UNSURVEYED: Surveyed = Surveyed {
+    findings: Findings {
+        ways: Vec::new(),
+        idle_points: Vec::new(),
+    },
+    suits_chirps: true,
+    estimate: Estimate::UNKNOWN,
+};
+
+impl<'a> Plan<'a> {
+    pub(super) fn new(subject: &'a Subject<'a>) -> Self {
         Self {
-            ways: Vec::new(),
-            is_general: false,
-            estimate: Estimate::UNKNOWN,
-            usual: request.usual(task, false),
+            subject,
+            surveyed: OnceLock::new(),
         }
     }
 
-    pub(super) fn new(task: &Task, request: &Request, dressed: &Dressed) -> Result<Self> {
-        let survey = Survey {
-            task,
-            dressed,
-            max_amplitude_ghz: request.max_amplitude_ghz(task),
-        };
-        let line = task.system.driven();
-        let plan = |ways: &[Way], is_general: bool| {
-            let mut estimate = ways
-                .iter()
-                .map(|way| way.estimate)
-                .reduce(Estimate::or_sooner)
-                .unwrap_or(Estimate::NEVER);
-            if is_general && task.gate().phase_turns().is_some() {
-                // The very quickest of many drawn points owes something to luck.
-                estimate.easy_ns = ways
-                    .iter()
-                    .take(SURE_WAYS)
-                    .fold(estimate.easy_ns, |latest, way| {
-                        latest.max(way.estimate.easy_ns)
-                    });
-            }
-            if let Some(width_mhz) = request.max_bandwidth_mhz {
-                estimate.easy_ns = estimate.easy_ns.max(1e3 * WIDTH_CYCLES / width_mhz);
-            }
-            Self {
-                ways: ways.to_vec(),
-                is_general,
-                estimate,
-                usual: request.usual(task, is_general),
-            }
-        };
-        if request.method == Method::Staged || task.gate() == Gate::CzAlwaysOn {
-            check_staged(task)?;
-            return Ok(Self::single(task, request));
-        }
-        let is_papers = is_papers(task, request);
-        if !task.gate().is_two_qubit() {
-            let is_single = is_papers && task.allowed_lines() == task.acted();
-            let ways = match task.gate().phase_turns() {
-                Some(_) if is_single => survey.phase_gates(&[line], f64::INFINITY)?,
-                _ => survey.ways()?,
-            };
-            return Ok(plan(&ways, !is_single));
-        }
-        // One line is simpler to play than two, and a coupler's leaves the qubits' own alone.
-        if let Some(coupler) = coupler(task).filter(|_| task.gate() != Gate::Cx) {
-            let enough_ns = if is_papers {
-                request
-                    .max_duration_ns
-                    .unwrap_or(f64::INFINITY)
-                    .min(QUICK_ENOUGH_NS)
-            } else {
-                0.0
-            };
-            let ways = survey.phase_gates(&[coupler], enough_ns)?;
-            let easy_ns = ways
-                .first()
-                .map_or(f64::INFINITY, |way| way.estimate.easy_ns);
-            if easy_ns <= STRONG_COUPLER_NS.max(request.max_duration_ns.unwrap_or(0.0)) {
-                let is_single = is_papers
-                    && easy_ns <= STRONG_COUPLER_NS
-                    && coupler == line
-                    && task.system.lines.len() == 1;
-                return Ok(plan(&ways, !is_single));
-            }
-        }
-        Ok(plan(&survey.ways()?, true))
+    fn known(&self) -> &Surveyed {
+        self.surveyed.get().unwrap_or(&UNSURVEYED)
+    }
+
+    pub(super) fn findings(&self) -> &Findings {
+        &self.known().findings
+    }
+
+    pub(super) fn suits_chirps(&self) -> bool {
+        self.known().suits_chirps
     }
 
     /// The time that the gate needs with ease.
     pub(super) fn easy_ns(&self) -> f64 {
-        self.estimate.easy_ns
+        self.known().estimate.easy_ns
     }
 
-    /// The limits in one duration.
-    pub(super) fn limits(&self, task: &Task, request: &Request, duration_ns: f64) -> Limits {
-        request.limits(task, &self.usual, duration_ns)
+    fn usual(&self) -> Usual {
+        self.subject
+            .request
+            .usual(self.subject.task, !self.suits_chirps())
+    }
+
+    /// Whether the gate's one line is the coupler's, on a device like the paper's.
+    pub(super) fn is_on_papers_coupler(&self) -> bool {
+        let Subject { task, request, .. } = *self.subject;
+        is_papers(task, request)
+            && coupler(task).is_some_and(|coupler| task.system.lines == [coupler])
+    }
+
+    pub(super) fn survey(&self) -> Result<()> {
+        let Subject { task, request, .. } = *self.subject;
+        let surveyed = if request.method == Method::Staged || task.gate() == Gate::CzAlwaysOn {
+            check_staged(task)?;
+            let mut findings = Findings::default();
+            if task.gate() == Gate::CzAlwaysOn && request.start.is_none() {
+                job::report("finding idle points", 0, 1);
+                findings.idle_points = idle::scan(self.subject, &self.attempts()[0])?;
+            }
+            Surveyed {
+                findings,
+                ..UNSURVEYED
+            }
+        } else {
+            let (ways, suits_chirps) = self.ways()?;
+            let estimates = || ways.iter().map(|way| way.estimate);
+            let mut estimate = estimates().fold(Estimate::NEVER, Estimate::or_sooner);
+            let has_drawn_points = task.gate().phase_turns().is_some()
+                || matches!(task.gate().action(), Action::Exchange { .. });
+            if has_drawn_points && !suits_chirps {
+                // The very quickest of many drawn points owes something to luck.
+                estimate.easy_ns = (estimates().take(SURE_WAYS))
+                    .fold(estimate.easy_ns, |latest, own| latest.max(own.easy_ns));
+            }
+            if let Some(width_mhz) = request.max_bandwidth_mhz {
+                estimate.easy_ns = estimate.easy_ns.max(1e3 * WIDTH_CYCLES / width_mhz);
+            }
+            Surveyed {
+                findings: Findings {
+                    ways,
+                    idle_points: Vec::new(),
+                },
+                suits_chirps,
+                estimate,
+            }
+        };
+        self.surveyed.get_or_init(|| surveyed);
+        Ok(())
+    }
+
+    /// The quickest first, and whether the gate suits the paper's chirps.
+    fn ways(&self) -> Result<(Vec<Way>, bool)> {
+        let Subject { task, request, .. } = *self.subject;
+        let (survey, is_papers) = (Survey::new(self.subject), is_papers(task, request));
+        let is_on_own_line = is_papers && task.allowed_lines() == task.acted();
+        match task.gate().action() {
+            Action::Phase { .. } if is_on_own_line => {
+                Ok((survey.phase_gates(&task.system.lines, f64::INFINITY)?, true))
+            }
+            Action::Rotation { lower: 0, .. } => Ok((survey.ways()?, is_on_own_line)),
+            // One line is simpler to play than two, and a coupler's leaves the qubits' own alone.
+            Action::ControlledPhase { .. } => {
+                let enough_ns = match is_papers {
+                    true => request
+                        .max_duration_ns
+                        .unwrap_or(f64::INFINITY)
+                        .min(QUICK_ENOUGH_NS),
+                    false => 0.0,
+                };
+                let of_coupler =
+                    coupler(task).map(|coupler| survey.phase_gates(&[coupler], enough_ns));
+                let ways = of_coupler.transpose()?.unwrap_or_default();
+                let easy_ns = ways
+                    .first()
+                    .map_or(f64::INFINITY, |way| way.estimate.easy_ns);
+                match easy_ns <= STRONG_COUPLER_NS.max(request.max_duration_ns.unwrap_or(0.0)) {
+                    true => Ok((
+                        ways,
+                        easy_ns <= STRONG_COUPLER_NS && self.is_on_papers_coupler(),
+                    )),
+                    false => Ok((survey.ways()?, false)),
+                }
+            }
+            Action::Phase { .. }
+            | Action::Rotation { .. }
+            | Action::ControlledRotation { .. }
+            | Action::Exchange { .. }
+            | Action::AnyOnThreeLevels
+            | Action::AnyOnTwoQubits => Ok((survey.ways()?, false)),
+        }
     }
 
     /// The limits to try in turn.
-    pub(super) fn attempts(&self, task: &Task, request: &Request) -> Vec<Limits> {
+    pub(super) fn attempts(&self) -> Vec<Limits> {
+        let Subject { task, request, .. } = *self.subject;
         let durations_ns = match (&request.start, request.max_duration_ns) {
             (Some(start), Some(most_ns)) if start.duration_ns() < most_ns => {
                 vec![start.duration_ns(), most_ns]
@@ -165,17 +195,20 @@ impl Plan {
         };
         let limits = |(index, &duration_ns): (usize, &f64)| Limits {
             has_successor: index + 1 < durations_ns.len(),
-            ..self.limits(task, request, duration_ns)
+            ..request.limits(task, &self.usual(), duration_ns)
         };
         durations_ns.iter().enumerate().map(limits).collect()
     }
 
     fn default_durations_ns(&self) -> Vec<f64> {
-        let Estimate { least_ns, easy_ns } = self.estimate;
-        // The search on one line often beats an adiabatic pulse, and fails quickly when it does not.
-        let shortest_ns = if self.is_general { easy_ns } else { least_ns };
+        let Estimate { least_ns, easy_ns } = self.known().estimate;
+        let shortest_ns = if self.suits_chirps() {
+            least_ns
+        } else {
+            easy_ns
+        };
         let mut durations_ns: Vec<f64> = self
-            .usual
+            .usual()
             .durations_ns
             .iter()
             .copied()
@@ -184,7 +217,7 @@ impl Plan {
         if durations_ns.last().is_none_or(|&last| last < easy_ns) {
             durations_ns.push(rounded(easy_ns));
         }
-        while self.is_general && durations_ns.len() < TRIES {
+        while !self.suits_chirps() && durations_ns.len() < TRIES {
             durations_ns.push(rounded(LONGER * durations_ns[durations_ns.len() - 1]));
         }
         durations_ns
@@ -197,12 +230,12 @@ impl Plan {
     /// The durations among which the one of least expected error is sought: from a hurried pulse to a
     /// leisurely one, each a whole number of an instrument's clock cycles.
     pub(super) fn ladder_ns(&self) -> Vec<f64> {
-        let Estimate { least_ns, easy_ns } = self.estimate;
+        let Estimate { least_ns, easy_ns } = self.known().estimate;
         let shortest_ns = least_ns
             .max(LADDER_SHARES[0] * easy_ns)
             .max(SHORTEST_RUNG_NS);
         let usual_ns = self
-            .usual
+            .usual()
             .durations_ns
             .iter()
             .copied()
@@ -225,7 +258,7 @@ impl Plan {
     }
 
     pub(super) fn is_hopeless(&self, duration_ns: f64) -> bool {
-        duration_ns < HOPELESS_SHARE * self.estimate.least_ns
+        duration_ns < HOPELESS_SHARE * self.known().estimate.least_ns
     }
 
     /// A duration that should do where this one left this error.
@@ -235,10 +268,10 @@ impl Plan {
         } else {
             LONGER
         };
-        let sufficient_ns = (ADVICE_MARGIN * self.estimate.easy_ns)
-            .max(self.usual.durations_ns[0])
+        let sufficient_ns = (ADVICE_MARGIN * self.known().estimate.easy_ns)
+            .max(self.usual().durations_ns[0])
             .max(longer * failed_ns);
-        let has_room = failed_ns.max(self.estimate.least_ns) < LONGEST_DESIGN_NS;
+        let has_room = failed_ns.max(self.known().estimate.least_ns) < LONGEST_DESIGN_NS;
         has_room.then(|| rounded(sufficient_ns).min(LONGEST_DESIGN_NS))
     }
 }
@@ -274,10 +307,11 @@ fn check_staged(task: &Task) -> Result<()> {
     };
     ensure!(
         task.gate() != Gate::Cx
+            && task.goal.core.is_some()
             && task.system.lines.len() == 1
             && !task.system.has_fluxonium()
             && !task.line_is_a_guess(),
-        "{what} takes one line, on a coupler if the gate has two qubits, and makes no cx and no gate on a fluxonium: {remedy}"
+        "{what} takes one line, on a coupler if the gate has two qubits, and makes only rotations and controlled phases of transmons, by their names: {remedy}"
     );
     ensure!(
         task.system.has_ideal_lines(),

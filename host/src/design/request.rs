@@ -6,7 +6,7 @@ use crate::error::{Error, Result, ensure};
 use crate::limits;
 use crate::model::ModelChoice;
 use crate::pulse::Method;
-use crate::pulse::{Gate, Task};
+use crate::pulse::{Action, Gate, Task};
 use chirpgate_core::Qubits;
 use serde::Serialize;
 use std::str::FromStr;
@@ -171,7 +171,22 @@ impl Request {
                 || self.amplitude_mhz.or(self.start_frequency_ghz).is_none(),
             "`amplitude_mhz` and `start_frequency_ghz` fix the operating point of the five stages: add `method = staged`, or use `max_amplitude_mhz`"
         );
+        ensure!(
+            self.method != Method::Drag
+                || (matches!(task.gate().action(), Action::Rotation { .. })
+                    && self.start.is_none()
+                    && task.system.lines.len() == 1),
+            "`method = drag` makes a rotation of one qubit on one line, such as sx, and takes no `start`: leave it out"
+        );
         if let Some(start) = &self.start {
+            ensure!(
+                self.method != Method::Staged
+                    || start
+                        .lines
+                        .iter()
+                        .all(|line| line.shape.corrections.is_none()),
+                "`start` is not a pulse of five stages: leave out `method = staged`"
+            );
             limits::DESIGN_DURATION.check("the duration of `start`", start.duration_ns())?;
             ensure!(
                 (task.gate() == Gate::CzAlwaysOn)
@@ -195,7 +210,13 @@ impl Request {
         };
         let is_alone = task.system.modes.len() == 1;
         let is_staged = self.method == Method::Staged;
-        match task.target.qubits() {
+        match task.goal.qubits {
+            // Three numbers cannot null the leakage as well, so only a longer pulse lowers that.
+            Qubits::One if self.method == Method::Drag && is_alone => {
+                usual(&[20.0, 30.0, 50.0], 1e-3, 1e-8)
+            }
+            Qubits::One if self.method == Method::Drag => usual(&[30.0, 60.0, 100.0], 1e-3, 1e-8),
+            _ if self.method == Method::Drag => usual(&[60.0, 100.0], 1e-3, 1e-8),
             _ if is_alone && is_staged => usual(&[40.0, 60.0], 1e-3, 1e-6),
             _ if is_alone => usual(&[20.0, 30.0, 50.0], 1e-6, 1e-8),
             Qubits::Both if is_staged => usual(&[150.0, 220.0], 1e-3, 1e-5),
@@ -227,7 +248,7 @@ impl Request {
             duration_ns,
             amplitude_ghz: self.max_amplitude_ghz(task),
             bandwidth_ghz: self.max_bandwidth_mhz.map(|width| 1e-3 * width),
-            robust_ghz,
+            preferred_width_ghz: None,
             fixed_amplitude_ghz: self.amplitude_mhz.map(|amplitude| 1e-3 * amplitude),
             fixed_carrier_ghz: self.start_frequency_ghz,
             target,

@@ -1,11 +1,13 @@
 //! The least change that makes a pulse right on a device that has moved a little.
 
 use super::failures::Failures;
-use super::general::finish::finish;
-use super::general::search::Search;
-use super::general::{Pull, Wired};
+use super::finish::finish;
 use super::limits::Limits;
-use super::{Request, Start, pool, ranking};
+use super::plan::Plan;
+use super::race::Race;
+use super::search::Search;
+use super::subject::Subject;
+use super::{Request, Start, strategy};
 use crate::error::Result;
 use crate::job::Progress;
 use crate::model::ModelChoice;
@@ -22,7 +24,10 @@ pub(crate) fn retrim(
     aim: f64,
     progress: Progress<'_>,
 ) -> Result<GatePulse> {
-    let request = Request::default();
+    let request = Request {
+        start: Some(Start::from(pulse)),
+        ..Request::default()
+    };
     let ceiling = |line: &crate::pulse::Line| match &line.shape.corrections {
         Some(terms) => terms.ceiling_ghz,
         None => line.shape.amplitude_ghz,
@@ -33,27 +38,25 @@ pub(crate) fn retrim(
         aim,
         ..request.limits(task, &request.usual(task, true), pulse.shape().duration_ns)
     };
-    let ensemble = ranking::ensemble(task, &pool(task, &request)?, 0.0)?;
-    let failures = Failures::default();
-    let search = Search {
-        task,
-        limits,
-        ensemble: &ensemble,
+    let (subject, failures) = (&Subject::new(task, &request)?, &Failures::default());
+    let race = Race {
+        searches: vec![Search {
+            subject,
+            scales: None,
+            limits,
+        }],
+        plans: &[Plan::new(subject)],
+        failures,
         progress,
-        failures: &failures,
-        pull: Pull::Stay,
     };
-    let start = Wired {
-        modes: task.system.lines.clone(),
-        lines: Start::from(pulse).within(&limits, Method::Free)?,
-    };
-    let found = finish(&search, &[search.trimmed(start)?], &request.model)?;
+    let (field, _) = race.run(&strategy::retrim(limits))?;
+    let found = finish(&race.searches, &field, progress)?;
     let found = found.ok_or_else(|| failures.blame())?;
     Ok(GatePulse {
         task: found.task,
         method: Method::Free,
         weight_floor: pulse.weight_floor,
-        lines: found.lines,
+        lines: found.pulse.lines,
         figures: found.figures,
         entry: None,
     })

@@ -1,15 +1,23 @@
 //! What may be to blame for a miss, besides the request's limits.
 
-use super::request::Request;
+use super::race::Ending;
+use super::subject::Subject;
 use crate::model::Dressed;
-use crate::pulse::Task;
+use crate::pulse::{Method, Task};
 
 /// A mode this near to one of the gate's qubits answers to the same drive.
 const COLLISION_GHZ: f64 = 0.01;
 
 /// One sentence for each, with its remedy.
-pub(super) fn suspects(task: &Task, request: &Request, dressed: &Dressed) -> Vec<String> {
+pub(super) fn suspects(subject: &Subject<'_>, ending: Ending) -> Vec<String> {
+    let (task, request, dressed) = (subject.task, subject.request, subject.dressed());
     let mut sentences = Vec::new();
+    if ending == Ending::OutOfSteps && request.method == Method::Free {
+        sentences.push(
+            "The fit was still gaining at its last step: design again with this pulse as `start`"
+                .into(),
+        );
+    }
     if request.start.is_some() {
         sentences.push(
             "A refined pulse stays near its start, which may not suit this device: leave out `start` for a full search".into(),

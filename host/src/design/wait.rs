@@ -1,20 +1,17 @@
 //! The identity, as a wait with the drive off.
 
+use super::fit::Wired;
 use super::limits::Limits;
 use super::outcome::Finished;
-use super::request::Request;
+use super::search::Candidate;
+use super::subject::Subject;
 use crate::error::Result;
-use crate::model::Dressed;
-use crate::pulse::{Gate, Line, Method, Task, open_terms};
+use crate::pulse::{Gate, Line, Method, open_terms};
 use chirpgate_core::{Profile, Pulse};
 
 /// A wait, if the gate is the identity and the request leaves the pulse open. Only a static ZZ can spoil it.
-pub(super) fn wait(
-    task: &Task,
-    request: &Request,
-    limits: &Limits,
-    dressed: &Dressed,
-) -> Result<Option<Finished>> {
+pub(super) fn wait(subject: &Subject<'_>, limits: &Limits) -> Result<Option<Finished>> {
+    let (task, request, dressed) = (subject.task, subject.request, subject.dressed());
     let is_fixed = request.start.is_some()
         || limits.fixed_amplitude_ghz.is_some()
         || limits.fixed_carrier_ghz.is_some();
@@ -32,5 +29,10 @@ pub(super) fn wait(
         open_terms(&mut shape, limits.amplitude_ghz);
     }
     let task = task.with_lines(&task.system.lines[..1]);
-    Finished::verified(task, vec![Line::new(shape)], 0.0, &request.model).map(Some)
+    let pulse = Wired::new(task.system.lines.clone(), vec![Line::new(shape)]);
+    let wait = Candidate {
+        cost: 0.0,
+        ..Candidate::unjudged(pulse, 0)
+    };
+    Finished::verified(task, &wait, &request.model).map(Some)
 }

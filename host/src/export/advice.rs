@@ -13,6 +13,7 @@ pub(super) fn warnings(
     request: &ExportRequest,
 ) -> Vec<String> {
     let mut warnings = Vec::from_iter(off_frame(facts, request));
+    warnings.extend(mixed_frames(facts));
     let Some(instrument) = &facts.instrument else {
         return warnings;
     };
@@ -37,6 +38,18 @@ fn off_frame(facts: &ExportFacts, request: &ExportRequest) -> Option<String> {
         "the pulse does not fit around the frequency of {frame:?}, so its carrier slips against that qubit's frame: in a \
          sequence, add the per_start_ns of virtual_z times the start time to each pulse's phase"
     ))
+}
+
+/// A shift of the lines' phase follows one frame, and the gate joins two.
+fn mixed_frames(facts: &ExportFacts) -> Option<String> {
+    facts.gate.mixes_frames().then(|| {
+        format!(
+            "{} joins states whose frames turn at different rates, so its corrections hold for frames that start with \
+             the first sample, and a shift of the lines' phase alone does not apply them: in a sequence, carry each \
+             frame's phase through the gate, or time its start so that the frames line up",
+            facts.gate
+        )
+    })
 }
 
 /// No file states its rate, so an instrument at another one plays it without complaint.

@@ -5,7 +5,7 @@ use super::request::{Destination, ExportRequest};
 use super::signal::Signal;
 use super::source::Source;
 use crate::device::Device;
-use crate::pulse::{Drive, Figures, Gate, StatedIdle};
+use crate::pulse::{Drive, Figures, Gate, LevelPhases, StatedIdle};
 use chirpgate_core::Real;
 use serde::Serialize;
 use std::f64::consts::TAU;
@@ -21,6 +21,7 @@ const PAPER_X_BASEBAND_MHZ: f64 = 800.0;
 pub struct ExportFacts {
     format_version: u32,
     /// What the samples are scored against: `cphase:0` for the ramp into an idle drive.
+    #[serde(flatten, with = "crate::pulse::gate_keys")]
     pub gate: Gate,
     /// The first of the [`drives`](Self::drives): the name of its mode.
     pub driven_mode: String,
@@ -44,9 +45,15 @@ pub struct ExportFacts {
     pub z_before_rad: Vec<f64>,
     /// The same, after `duration_ns`.
     pub z_after_rad: Vec<f64>,
+    /// For a gate on three levels, the phases of both upper ones.
+    #[serde(flatten)]
+    pub level_phases: Option<LevelPhases>,
     /// The frequency of each qubit's frame, which those rotations hold in. `None` for a recipe, and beside an
     /// idle drive.
     pub frames_ghz: Option<Vec<f64>>,
+    /// For a gate on three levels, the frequencies of the frames of levels 1 and 2.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub level_frames_ghz: Option<[f64; 2]>,
     /// The same rotations as the destination's software takes them. `None` for a recipe.
     pub virtual_z: Option<VirtualZ>,
     /// The drive that must go on between always-on gates.
@@ -196,7 +203,9 @@ impl ExportFacts {
             qubits: owned(task.qubits()),
             z_before_rad: figures.z_before_rad.clone(),
             z_after_rad: figures.z_after_rad.clone(),
+            level_phases: figures.level_phases,
             frames_ghz: None,
+            level_frames_ghz: None,
             virtual_z: None,
             idle: purpose.idle.map(IdleDrive::new),
             gate_error: figures.gate_error,
@@ -234,6 +243,7 @@ impl ExportFacts {
         self.leakage = figures.leakage;
         self.z_before_rad = figures.z_before_rad;
         self.z_after_rad = figures.z_after_rad;
+        self.level_phases = figures.level_phases;
         self.levels = figures.model.levels;
         self.converged = figures.converged;
     }

@@ -15,6 +15,8 @@ const HZ_PER_GHZ: f64 = 1e9;
 pub(super) struct Frames {
     /// For each of the task's qubits.
     pub(super) frequencies_ghz: Vec<f64>,
+    /// Of levels 1 and 2, for a gate on three levels.
+    pub(super) levels_ghz: Option<[f64; 2]>,
     /// The rank among those of the qubit whose frame the lines follow; none if the gate only changes phases.
     pub(super) followed: Option<usize>,
 }
@@ -39,14 +41,18 @@ impl Frames {
             largest.unwrap_or_else(|| with(*QUANTA.start()))
         });
         let dressed = Dressed::new(system, &model)?;
-        let frequency_ghz = |&qubit: &usize| {
+        let frequency_ghz = |qubit: usize, level: u8| {
             let level = dressed
-                .excited(qubit, 1)
-                .expect("every model has two levels of each mode");
+                .excited(qubit, level)
+                .expect("every model has the gate's own levels");
             (HZ_PER_GHZ * dressed.energies_ghz[level]).round() / HZ_PER_GHZ
         };
         Ok(Some(Self {
-            frequencies_ghz: system.qubits.iter().map(frequency_ghz).collect(),
+            frequencies_ghz: (system.qubits.iter())
+                .map(|&qubit| frequency_ghz(qubit, 1))
+                .collect(),
+            levels_ghz: (system.qubit_levels == 3)
+                .then(|| [1, 2].map(|level| frequency_ghz(system.qubits[0], level))),
             followed: (system.qubits.iter())
                 .position(|&qubit| Some(qubit) == source.task.turned_qubit()),
         }))

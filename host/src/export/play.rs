@@ -125,7 +125,7 @@ fn find_trims(
 ) -> Result<Option<Vec<Trim>>> {
     let solver = Solver::new(&source.task.system, model)?;
     let error = |drives: &Drives<'_>| -> Result<f64> {
-        Ok(source.task.target.score(&solver.run(drives)?.matrix).error)
+        Ok(source.task.goal.score(&solver.run(drives)?.matrix).error)
     };
     trim::find(plans.len(), error(&source.drives())?, |trims| {
         error(&Drives::all(&samples(plans, trims)))

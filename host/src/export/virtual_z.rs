@@ -89,6 +89,7 @@ impl ExportFacts {
     /// Adds what keeps the phases right in a sequence, once the carriers and the Z corrections are final.
     pub(super) fn set_phases(&mut self, frames: Option<&Frames>, request: &ExportRequest) {
         self.frames_ghz = frames.map(|frames| frames.frequencies_ghz.clone());
+        self.level_frames_ghz = frames.and_then(|frames| frames.levels_ghz);
         self.virtual_z = VirtualZ::new(self, frames, request);
     }
 }

@@ -6,6 +6,7 @@ mod counts;
 mod device;
 mod import;
 mod lock;
+mod matrix;
 pub(crate) mod names;
 mod opened;
 mod pulse;

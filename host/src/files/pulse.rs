@@ -6,14 +6,14 @@ use crate::device::{Device, Mode};
 use crate::error::{Error, Result, ensure};
 use crate::limits;
 use crate::pulse::Line;
-use crate::pulse::{Entry, Figures, Gate, GatePulse, Method, Task};
+use crate::pulse::{Entry, Figures, Gate, GatePulse, Method, Task, Unitary};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
-/// The newest version, which is version 2 with more keys in the device. A pulse is written in the first
-/// version that can hold it.
-const FORMAT_VERSION: u64 = 3;
+/// The newest version. Version 3 is version 2 with more keys in the device, and version 4 has more gates and
+/// methods. A pulse is written in the first version that can hold it.
+const FORMAT_VERSION: u64 = 4;
 
 /// Version 1: the usual line of a device of the paper's kind.
 #[derive(Serialize, Deserialize)]
@@ -34,7 +34,9 @@ struct FileV1 {
 #[serde(deny_unknown_fields)]
 struct File {
     format_version: u64,
-    gate: Gate,
+    gate: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    matrix: Option<Unitary>,
     /// Those that the gate acts on. It is empty only on the way from version 1, as is each line's mode.
     qubits: Vec<String>,
     method: Method,
@@ -57,7 +59,8 @@ impl From<FileV1> for File {
     fn from(old: FileV1) -> Self {
         Self {
             format_version: old.format_version,
-            gate: old.gate,
+            gate: old.gate.to_string(),
+            matrix: old.gate.unitary(),
             qubits: old.qubit.into_iter().collect(),
             method: old.method,
             device: old.device,
@@ -134,7 +137,8 @@ impl File {
             "drives must list at least one line, each with its mode: design the pulse again"
         );
         let qubits: Vec<&str> = self.qubits.iter().map(String::as_str).collect();
-        let task = Task::on(self.device, self.gate, &qubits, &modes)?;
+        let gate = Gate::named(&self.gate, self.matrix)?;
+        let task = Task::on(self.device, gate, &qubits, &modes)?;
         let task = task.with_lines(&task.system.lines);
         ensure!(
             (0.0..=100.0).contains(&self.weight_floor),
@@ -152,7 +156,7 @@ impl File {
             .into_iter()
             .map(open)
             .collect::<Result<Vec<_>>>()?;
-        let always_on = self.gate == Gate::CzAlwaysOn;
+        let always_on = gate == Gate::CzAlwaysOn;
         for line in &lines {
             ensure!(
                 line.phase_turns.abs() <= 1e3,
@@ -212,6 +216,10 @@ fn checked(mut figures: Figures, task: &Task) -> Result<Figures> {
         "z_before_rad and z_after_rad need one angle per qubit"
     );
     ensure!(
+        figures.level_phases.is_some() == (task.system.qubit_levels == 3),
+        "a gate on three levels needs level_phases_before_rad and level_phases_after_rad, and no other has them"
+    );
+    ensure!(
         !figures.converged || figures.model.quanta() >= 4,
         "`converged` does not fit the levels: design the pulse again"
     );
@@ -266,7 +274,9 @@ impl GatePulse {
             verified: entry.figures.clone(),
             shape: Shape::new(&entry.pulse),
         });
-        let text = if task.is_like_the_papers()
+        let is_new = task.goal.core.is_none() || self.method == Method::Drag;
+        let text = if !is_new
+            && task.is_like_the_papers()
             && task.gate().is_in_first_format()
             && !task.device().modes.iter().any(Mode::has_capped_t2)
             && !task.device().is_characterised()
@@ -291,10 +301,12 @@ impl GatePulse {
             };
             serde_json::to_string_pretty(&File {
                 format_version: match task.device().is_characterised() {
-                    true => FORMAT_VERSION,
+                    _ if is_new => FORMAT_VERSION,
+                    true => 3,
                     false => 2,
                 },
-                gate: task.gate(),
+                gate: task.gate().to_string(),
+                matrix: task.gate().unitary(),
                 qubits: task
                     .acted()
                     .into_iter()

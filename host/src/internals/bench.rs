@@ -1,11 +1,11 @@
 //! Handles on the inner loops, for the benchmarks in this repository.
 
-use crate::design::CZ_SEARCH_MODEL;
+use crate::design::{FAIR, FINE, ROUGH};
 use crate::error::Result;
 use crate::model::{Coupling, Dressed, Truncation};
 use crate::pulse::GatePulse;
 use crate::solve::kernel::Rows;
-use crate::solve::{HalfModel, Solver};
+use crate::solve::{Family, Outline, Solver};
 use chirpgate_core::Levels;
 
 /// The eigensolver's tolerance in a labelled sweep.
@@ -23,12 +23,9 @@ pub fn with_levels<R>(
         &Truncation::up_to(9, system.modes.len(), Coupling::Full),
     )?;
     let mut levels = dressed.lowest(7, usize::MAX);
-    let order = HalfModel::new(&levels, pulse.shape(), 0)?.by_relevance(pulse.shape(), 0.25);
-    levels.indices = order
-        .into_iter()
-        .take(count)
-        .map(|rank| levels.indices[rank])
-        .collect();
+    let device = Family::on_levels(&levels, 0, &pulse.lines[0], 0.25).nominal()?;
+    levels.indices = device.by_relevance(&device.schedule_of_formula(&pulse.lines[0]));
+    levels.indices.truncate(count);
     Ok(work(&levels))
 }
 
@@ -48,18 +45,23 @@ pub fn with_lowest_levels<R>(
     ))
 }
 
-/// The states of each round of a two-qubit search.
-pub const ROUND_STATES: [usize; 3] = CZ_SEARCH_MODEL.0;
+/// The states of each of a search's models.
+pub const ROUND_STATES: [usize; 3] = [ROUGH.sites, FAIR.sites, FINE.sites];
 
-/// One evaluation of the design loop in a round with that many states. Returns the gate error.
+/// One evaluation of the design loop in its model of that many states. Returns the gate error.
 pub fn design_evaluation(pulse: &GatePulse, states: usize) -> Result<impl Fn() -> f64> {
-    let model = with_levels(pulse, states, |levels| {
-        HalfModel::new(levels, pulse.shape(), 0)
-    })??;
+    let (task, lines) = (&pulse.task, &pulse.lines);
+    let detail = [ROUGH, FAIR]
+        .into_iter()
+        .find(|own| own.sites == states)
+        .unwrap_or(FINE);
+    let dressed = Dressed::new(&task.system, &task.system.up_to(9, Coupling::Full))?;
+    let outline = Outline::of_lines(&task.system.lines, lines, detail);
+    let device = Family::certain(&dressed, &dressed.computational(), &outline).nominal()?;
     Ok(move || {
-        model
-            .score(&pulse.task.target, pulse.shape(), CZ_SEARCH_MODEL.1)
-            .error
+        let ends = device.run(&device.schedule(&device.envelopes(lines)));
+        let matrix = device.frames.propagator(&ends, pulse.shape().duration_ns);
+        task.goal.score(&matrix).error
     })
 }
 

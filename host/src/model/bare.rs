@@ -100,6 +100,7 @@ pub(crate) fn bare_system(
             .filter(|&place| neighbourhood.is_distant(place))
             .collect(),
         qubits,
+        qubit_levels: 2,
         bystanders: (0..count)
             .filter(|&place| !neighbourhood.own.contains(&neighbourhood.modes[place]))
             .collect(),

@@ -1,14 +1,14 @@
 //! The eigenstates of the undriven device, and each mode's charge between them.
 
 use super::cut_off;
-use super::eigen::symmetric_eigen;
+use super::eigen::matched_eigen;
 use super::ladder::Ladder;
 use super::state::State;
 use super::system::System;
 use super::truncation::{Coupling, Truncation};
 use crate::error::Result;
 use crate::job;
-use chirpgate_core::{Levels, match_rows_to_basis};
+use chirpgate_core::Levels;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use std::ops::Range;
@@ -68,12 +68,8 @@ impl Dressed {
         };
         for parity in 0..if has_parity { 2 } else { 1 } {
             job::checkpoint()?;
-            let (mut values, mut columns) =
-                symmetric_eigen(dressed.hamiltonian(system, &dressed.ladders, parity))?;
-            let mut taken = vec![false; values.len()];
-            match_rows_to_basis(columns.as_mut_slice(), &mut taken, |j, k| {
-                values.swap_rows(j, k)
-            })?;
+            let (values, columns) =
+                matched_eigen(dressed.hamiltonian(system, &dressed.ladders, parity))?;
             dressed.energies_ghz.extend(values.iter());
             dressed.vectors[parity] = columns;
         }
@@ -338,13 +334,14 @@ impl Dressed {
     /// The same with the other modes as they are in `rest`. Any that the model lacks are left out.
     pub(crate) fn computational_beside(&self, rest: State) -> Vec<usize> {
         let qubits = &self.system.qubits;
-        let state = |bits: u8| {
-            (qubits.iter().rev().zip(0..)).fold(rest, |state, (&qubit, bit)| {
-                state.with(qubit, bits >> bit & 1)
+        let levels = self.system.qubit_levels;
+        let state = |number: u8| {
+            (qubits.iter().rev().zip(0..)).fold(rest, |state, (&qubit, digit)| {
+                state.with(qubit, number / levels.pow(digit) % levels)
             })
         };
-        (0..1 << qubits.len())
-            .filter_map(|bits| self.index_of(state(bits)))
+        (0..levels.pow(qubits.len() as u32))
+            .filter_map(|number| self.index_of(state(number)))
             .collect()
     }
 

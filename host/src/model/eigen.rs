@@ -1,7 +1,7 @@
 //! The host's dense eigensolver.
 
 use crate::error::{Error, Result};
-use chirpgate_core::{Arena, Eigen};
+use chirpgate_core::{Arena, Eigen, match_rows_to_basis};
 use nalgebra::{DMatrix, DVector, DVectorView, DVectorViewMut};
 
 /// No element of AV − VΛ may be larger than this share of A's largest.
@@ -33,6 +33,16 @@ pub(crate) fn symmetric_eigen(matrix: DMatrix<f64>) -> Result<Pairs> {
         .ok()
         .filter(|pairs| holds(&matrix, pairs))
         .ok_or_else(|| failed("has eigenvectors that fail their check"))
+}
+
+/// The same, with each eigenvector at the index of the basis state that it is most like, and positive there.
+pub(crate) fn matched_eigen(matrix: DMatrix<f64>) -> Result<Pairs> {
+    let (mut values, mut vectors) = symmetric_eigen(matrix)?;
+    let mut taken = vec![false; values.len()];
+    match_rows_to_basis(vectors.as_mut_slice(), &mut taken, |j, k| {
+        values.swap_rows(j, k)
+    })?;
+    Ok((values, vectors))
 }
 
 fn failed(how: &str) -> Error {

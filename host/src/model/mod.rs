@@ -26,7 +26,7 @@ pub use truncation::{Coupling, ModelChoice, Truncation};
 
 pub(crate) use bare::bare_system;
 pub(crate) use dressed::{Dressed, Subset};
-pub(crate) use eigen::symmetric_eigen;
+pub(crate) use eigen::{matched_eigen, symmetric_eigen};
 pub(crate) use neighbourhood::Neighbourhood;
 pub(crate) use outside::{Outsider, outsiders};
 pub(crate) use prior::{Marginal, Outlook, Prior, normals};
@@ -36,5 +36,5 @@ pub(crate) use slopes::Slopes;
 pub(crate) use state::State;
 pub(crate) use system::System;
 pub(crate) use tones::Tones;
-pub(crate) use transfer::Path;
+pub(crate) use transfer::{Path, Transfer};
 pub(crate) use unknown::{CROSSTALK_METHOD, Unknown};

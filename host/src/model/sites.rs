@@ -5,7 +5,7 @@
 //! counter-rotating sidebands, and a fluxonium whose charge skips levels or has no parity. The couplings
 //! between sites are real in all of those cases.
 
-use super::dressed::Dressed;
+use super::dressed::{Dressed, Subset};
 use nalgebra::DMatrix;
 use std::collections::{BinaryHeap, HashMap, HashSet};
 
@@ -97,6 +97,29 @@ impl<'a> Sites<'a> {
             dressed,
             sites,
             starts,
+        }
+    }
+
+    /// These levels under the system's first line, each with so many pairs of photons more and fewer. The `starts`
+    /// are among them.
+    pub(crate) fn of_levels(levels: &Subset<'a>, starts: &[usize], sidebands: u8) -> Self {
+        let dressed = levels.dressed;
+        let others = levels
+            .indices
+            .iter()
+            .filter(|level| !starts.contains(level));
+        let ordered = Vec::from_iter(starts.iter().chain(others));
+        let bands = (1..=i16::from(sidebands)).flat_map(|band| [band, -band]);
+        let band = |band: i16| {
+            ordered.iter().map(move |&&level| Site {
+                level,
+                photons: 2 * band - dressed.states[level].quanta(),
+            })
+        };
+        let sites = std::iter::once(0).chain(bands).flat_map(band).collect();
+        Self {
+            lines: vec![dressed.system.driven()],
+            ..Self::all_joined(dressed, sites, starts.len())
         }
     }
 

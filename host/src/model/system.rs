@@ -5,7 +5,7 @@ use super::ladder::Ladder;
 use super::transfer::Transfer;
 use super::truncation::{Coupling, ModelChoice, Truncation};
 use crate::device::Nonlinearity;
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use chirpgate_core::{KerrDevice, KerrMode};
 use nalgebra::DMatrix;
 use std::sync::Arc;
@@ -35,6 +35,8 @@ pub(crate) struct System {
     pub(crate) couplings_ghz: DMatrix<f64>,
     /// The modes that hold the computational states, the high bit first.
     pub(crate) qubits: Vec<usize>,
+    /// How many levels of each of them are computational: two, or three for a gate on level 2.
+    pub(crate) qubit_levels: u8,
     /// The mode that each line drives. There is at least one.
     pub(crate) lines: Vec<usize>,
     /// What each mode's line does to a waveform.
@@ -138,6 +140,11 @@ impl System {
         }
         let model = Truncation::product(&levels, choice.coupling);
         model.validate(self.modes.len())?;
+        ensure!(
+            (self.qubits.iter()).all(|&qubit| levels[qubit] >= self.qubit_levels),
+            "the gate acts on {} levels of its qubit: give at least as many with `levels`",
+            self.qubit_levels
+        );
         Ok(Some(model))
     }
 

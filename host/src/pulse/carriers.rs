@@ -38,8 +38,8 @@ pub(crate) fn extent_ghz(drive: &dyn Drive) -> Option<[f64; 2]> {
 pub(crate) fn check_one_carrier(drives: &Drives<'_>, who: &str, remedy: &str) -> Result<()> {
     let loud = drives
         .iter()
-        .filter(|drive| drives.len() > 1 && extent_ghz(&***drive).is_some());
-    let mut means_ghz = Vec::from_iter(loud.map(|drive| mean_frequency_ghz(&**drive)));
+        .filter(|drive| drives.len() > 1 && extent_ghz(*drive).is_some());
+    let mut means_ghz = Vec::from_iter(loud.map(|drive| mean_frequency_ghz(drive)));
     means_ghz.sort_by(f64::total_cmp);
     if let [low_ghz, .., high_ghz] = means_ghz[..] {
         ensure!(

@@ -44,6 +44,30 @@ pub(crate) trait Drive: Sync {
     fn idle(&self) -> [Option<Tone>; 2];
 }
 
+impl<D: Drive + ?Sized> Drive for &D {
+    fn duration_ns(&self) -> f64 {
+        (**self).duration_ns()
+    }
+    fn signal_ghz(&self, time_ns: f64) -> Complex64 {
+        (**self).signal_ghz(time_ns)
+    }
+    fn peak_amplitude_ghz(&self) -> f64 {
+        (**self).peak_amplitude_ghz()
+    }
+    fn top_frequency_ghz(&self) -> f64 {
+        (**self).top_frequency_ghz()
+    }
+    fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
+        (**self).is_smooth(from_ns, to_ns)
+    }
+    fn breaks_ns(&self) -> &[f64] {
+        (**self).breaks_ns()
+    }
+    fn idle(&self) -> [Option<Tone>; 2] {
+        (**self).idle()
+    }
+}
+
 /// Whether cubics follow an amplitude and a phase through a stretch, at `probes` and three fixed times,
 /// so closely that the difference would turn a qubit by under [`SMOOTH_TURNS`].
 pub(super) fn is_nearly_cubic(

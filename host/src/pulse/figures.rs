@@ -1,9 +1,9 @@
 //! A pulse's score, as it is printed and stored.
 
+use super::goal::{Corrections, Goal, Propagator};
 use crate::error::Result;
 use crate::limits::MAX_STATES;
 use crate::model::{ModelChoice, System, Truncation};
-use chirpgate_core::{GateMatrix, Target};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
 
@@ -35,6 +35,9 @@ pub struct Figures {
     pub z_before_rad: Vec<f64>,
     /// The same, after it.
     pub z_after_rad: Vec<f64>,
+    /// For a gate on three levels, the phases of both upper ones.
+    #[serde(flatten)]
+    pub level_phases: Option<LevelPhases>,
     /// The conditional phase of a two-qubit gate.
     pub conditional_phase_rad: Option<f64>,
     /// The ZZ interaction between gates, under the idle drive if there is one.
@@ -47,6 +50,18 @@ pub struct Figures {
     /// of that one, and must be found again before they are relied on.
     #[serde(skip)]
     pub(crate) stored_model: Option<Truncation>,
+}
+
+/// The phases exp iφ to give levels 1 and 2, each in its own frame. Those of level 1 are the Z corrections.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LevelPhases {
+    /// Before the pulse.
+    #[serde(rename = "level_phases_before_rad")]
+    pub before_rad: [f64; 2],
+    /// After it.
+    #[serde(rename = "level_phases_after_rad")]
+    pub after_rad: [f64; 2],
 }
 
 fn is_zero(number: &f64) -> bool {
@@ -102,17 +117,19 @@ impl Figures {
         self.uncertainty.is_some() && !self.converged
     }
 
-    /// The error of a propagator with these figures' Z corrections, and not the best ones for it.
-    pub(crate) fn error_with_own_corrections(
-        &self,
-        target: &Target,
-        matrix: &GateMatrix<f64>,
-    ) -> f64 {
-        let turns = |angles_rad: &[f64]| {
-            [0, 1].map(|qubit| angles_rad.get(qubit).map_or(0.0, |angle| angle / TAU))
+    /// The phase of each of its goal's frames.
+    pub(crate) fn corrections(&self) -> Corrections {
+        let turns = |angles_rad: &[f64]| angles_rad.iter().map(|angle| angle / TAU).collect();
+        let [before, after] = match &self.level_phases {
+            Some(own) => [turns(&own.before_rad), turns(&own.after_rad)],
+            None => [turns(&self.z_before_rad), turns(&self.z_after_rad)],
         };
-        let score = target.score_with(matrix, turns(&self.z_before_rad), turns(&self.z_after_rad));
-        self.with_outside(score.error)
+        Corrections { before, after }
+    }
+
+    /// The error of a propagator with these figures' Z corrections, and not the best ones for it.
+    pub(crate) fn error_with_own_corrections(&self, goal: &Goal, matrix: &Propagator) -> f64 {
+        self.with_outside(goal.score_with(matrix, self.corrections()).error)
     }
 }
 

@@ -1,7 +1,7 @@
-//! Gates by name, and the task of making one on a device.
+//! Gates by name.
 
+use super::unitary::Unitary;
 use crate::error::{Error, Result, ensure};
-use chirpgate_core::Operation;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 use std::fmt;
@@ -22,7 +22,11 @@ use std::str::FromStr;
 /// # Ok::<(), chirpgate::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(into = "String", try_from = "String")]
+#[serde(into = "Stored", try_from = "Stored")]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "a gate is Copy, so its matrix cannot be boxed"
+)]
 #[non_exhaustive]
 pub enum Gate {
     /// A bit flip.
@@ -59,10 +63,28 @@ pub enum Gate {
     Tdg,
     /// The identity: a wait.
     Id,
+    /// Swaps |01⟩ and |10⟩, and multiplies both by i.
+    ISwap,
+    /// The square root of that.
+    SqrtISwap,
+    /// Swaps two qubits.
+    Swap,
+    /// The echoed cross-resonance gate, (X⊗1 − Y⊗X)/√2.
+    Ecr,
+    /// exp(−iθ Z⊗X / 2).
+    Rzx(f64),
+    /// With θ and φ: exp(−iθX) between |01⟩ and |10⟩, and exp(−iφ) on |11⟩.
+    Fsim(f64, f64),
+    /// Swaps one qubit's levels 1 and 2.
+    X12,
+    /// Any gate, by its matrix. It prints as `unitary`.
+    Unitary(Unitary),
 }
 
+const UNITARY: &str = "unitary";
+
 /// A gate prints as the first of its names.
-const NAMED: [(&str, Gate); 17] = [
+const NAMED: [(&str, Gate); 22] = [
     ("x", Gate::X),
     ("h", Gate::H),
     ("z", Gate::Z),
@@ -80,6 +102,11 @@ const NAMED: [(&str, Gate); 17] = [
     ("id", Gate::Id),
     ("i", Gate::Id),
     ("idle", Gate::Id),
+    ("iswap", Gate::ISwap),
+    ("sqrt-iswap", Gate::SqrtISwap),
+    ("swap", Gate::Swap),
+    ("ecr", Gate::Ecr),
+    ("x12", Gate::X12),
 ];
 
 /// A larger angle is refused.
@@ -88,33 +115,63 @@ const LARGEST_ANGLE_RAD: f64 = 2.0 * TAU + 1e-6;
 const LIKELY_DEGREES: RangeInclusive<f64> = 15.0..=720.0;
 
 impl Gate {
-    pub(crate) fn operation(self) -> Operation {
+    /// Whether it acts on two qubits.
+    pub fn is_two_qubit(self) -> bool {
+        self.states() == 4
+    }
+
+    /// How many states it acts on: 2 or 3 of one qubit, or 4 of two.
+    pub(crate) fn states(self) -> usize {
         match self {
-            Self::X => Operation::Rx { turns: 0.5 },
-            Self::Sx => Operation::Rx { turns: 0.25 },
-            Self::Cx => Operation::ControlledX,
-            Self::H => Operation::Hadamard,
-            Self::Z => Operation::Rz { turns: 0.5 },
-            Self::S => Operation::Rz { turns: 0.25 },
-            Self::T => Operation::Rz { turns: 0.125 },
-            Self::Sdg => Operation::Rz { turns: -0.25 },
-            Self::Tdg => Operation::Rz { turns: -0.125 },
-            Self::Id => Operation::Rz { turns: 0.0 },
-            Self::Y => Operation::Ry { turns: 0.5 },
-            Self::Ry(angle) => Operation::Ry { turns: angle / TAU },
-            Self::Cz | Self::CzAlwaysOn => Operation::ControlledPhase { turns: 0.5 },
-            Self::Rx(angle) => Operation::Rx { turns: angle / TAU },
-            Self::Rz(angle) => Operation::Rz { turns: angle / TAU },
-            Self::Cphase(angle) => Operation::ControlledPhase { turns: angle / TAU },
+            Self::X
+            | Self::Y
+            | Self::Z
+            | Self::H
+            | Self::S
+            | Self::Sdg
+            | Self::T
+            | Self::Tdg
+            | Self::Sx
+            | Self::Id
+            | Self::Rx(_)
+            | Self::Ry(_)
+            | Self::Rz(_) => 2,
+            Self::X12 => 3,
+            Self::Cz
+            | Self::CzAlwaysOn
+            | Self::Cphase(_)
+            | Self::Cx
+            | Self::ISwap
+            | Self::SqrtISwap
+            | Self::Swap
+            | Self::Ecr
+            | Self::Rzx(_)
+            | Self::Fsim(..) => 4,
+            Self::Unitary(unitary) => unitary.size(),
         }
     }
 
-    /// Whether it acts on two qubits.
-    pub fn is_two_qubit(self) -> bool {
-        matches!(
-            self.operation(),
-            Operation::ControlledPhase { .. } | Operation::ControlledX
-        )
+    /// The matrix that it was given by, if it has no name of its own.
+    pub fn unitary(self) -> Option<Unitary> {
+        let Self::Unitary(unitary) = self else {
+            return None;
+        };
+        Some(unitary)
+    }
+
+    /// The gate of this name, which is `unitary` if there is a matrix, and only then.
+    ///
+    /// # Errors
+    /// [`Error::Input`] for a name that does not parse, or that does not fit `matrix`.
+    pub fn named(name: &str, matrix: Option<Unitary>) -> Result<Self> {
+        let Some(matrix) = matrix else {
+            return name.parse();
+        };
+        ensure!(
+            name.trim().eq_ignore_ascii_case(UNITARY),
+            "`matrix` is for the gate {UNITARY}, and {name:?} has its own: leave it out, or name that gate"
+        );
+        Ok(Self::Unitary(matrix))
     }
 
     /// Whether version 1 of the pulse file has a name for it.
@@ -133,14 +190,6 @@ impl Gate {
                 | Self::Cphase(_)
         )
     }
-
-    /// The phase that an adiabatic gate must gather, in turns; `None` for a gate that moves population.
-    pub(crate) fn phase_turns(self) -> Option<f64> {
-        match self.operation() {
-            Operation::Rz { turns } | Operation::ControlledPhase { turns } => Some(turns),
-            _ => None,
-        }
-    }
 }
 
 impl FromStr for Gate {
@@ -148,40 +197,59 @@ impl FromStr for Gate {
 
     fn from_str(text: &str) -> Result<Self> {
         let name = text.trim().to_lowercase();
+        ensure!(
+            name != UNITARY,
+            "the gate {UNITARY} needs its matrix: give `matrix`"
+        );
         let unknown = || {
             Error::Input(format!(
-                "unknown gate {text:?}: use id, x, y, z, h, sx, s, sdg, t, tdg, cx, cz, cz-always-on, rx:ANGLE, ry:ANGLE, rz:ANGLE or cphase:ANGLE"
+                "unknown gate {text:?}: use id, x, y, z, h, sx, s, sdg, t, tdg, x12, cx, cz, cz-always-on, iswap, sqrt-iswap, \
+                 swap, ecr, rx:ANGLE, ry:ANGLE, rz:ANGLE, cphase:ANGLE, rzx:ANGLE, fsim:THETA,PHI or unitary"
             ))
         };
-        let Some((family, angle)) = name.split_once(':') else {
+        let Some((family, angles)) = name.split_once(':') else {
             return NAMED
                 .iter()
                 .find(|(known, _)| *known == name)
                 .map(|&(_, gate)| gate)
                 .ok_or_else(unknown);
         };
-        let gate = match family {
-            "rx" => Self::Rx,
-            "ry" => Self::Ry,
-            "rz" => Self::Rz,
-            "cphase" => Self::Cphase,
+        let radians = |angle: &str| checked_angle(text, family, angle);
+        Ok(match family {
+            "rx" => Self::Rx(radians(angles)?),
+            "ry" => Self::Ry(radians(angles)?),
+            "rz" => Self::Rz(radians(angles)?),
+            "cphase" => Self::Cphase(radians(angles)?),
+            "rzx" => Self::Rzx(radians(angles)?),
+            "fsim" => {
+                let (theta, phi) = angles.split_once(',').ok_or_else(|| {
+                    Error::Input(format!(
+                        "{text:?} needs two angles: write it like fsim:pi/2,pi/6"
+                    ))
+                })?;
+                Self::Fsim(radians(theta)?, radians(phi)?)
+            }
             _ => return Err(unknown()),
-        };
-        let radians = parse_angle(angle).unwrap_or(f64::NAN);
-        ensure!(
-            radians.is_finite(),
-            "the angle of {text:?} is not a number: write it like pi/2, -3pi/4 or 1.57 (radians)"
-        );
-        ensure!(
-            !LIKELY_DEGREES.contains(&radians.abs()) || angle.parse::<f64>().is_err(),
-            "the angle of {text:?} is past 4pi. If it is in degrees, write {family}:{angle}pi/180"
-        );
-        ensure!(
-            radians.abs() <= LARGEST_ANGLE_RAD,
-            "the angle of {text:?} is past 4pi: take whole turns off it"
-        );
-        Ok(gate(radians))
+        })
     }
+}
+
+/// One angle of the gate `text`.
+fn checked_angle(text: &str, family: &str, angle: &str) -> Result<f64> {
+    let radians = parse_angle(angle).unwrap_or(f64::NAN);
+    ensure!(
+        radians.is_finite(),
+        "the angle of {text:?} is not a number: write it like pi/2, -3pi/4 or 1.57 (radians)"
+    );
+    ensure!(
+        !LIKELY_DEGREES.contains(&radians.abs()) || angle.parse::<f64>().is_err(),
+        "the angle of {text:?} is past 4pi. If it is in degrees, write {family}:{angle}pi/180"
+    );
+    ensure!(
+        radians.abs() <= LARGEST_ANGLE_RAD,
+        "the angle of {text:?} is past 4pi: take whole turns off it"
+    );
+    Ok(radians)
 }
 
 /// Reads radians that are written as `1.57`, `pi`, `-pi/2`, `3*pi/4` or `0.25pi`.
@@ -207,12 +275,30 @@ impl fmt::Display for Gate {
             Self::Ry(angle) => write!(f, "ry:{angle}"),
             Self::Rz(angle) => write!(f, "rz:{angle}"),
             Self::Cphase(angle) => write!(f, "cphase:{angle}"),
-            _ => f.write_str(
-                NAMED
-                    .iter()
-                    .find(|(_, gate)| gate == self)
-                    .map_or("", |(name, _)| name),
-            ),
+            Self::Rzx(angle) => write!(f, "rzx:{angle}"),
+            Self::Fsim(theta, phi) => write!(f, "fsim:{theta},{phi}"),
+            Self::Unitary(_) => f.write_str(UNITARY),
+            Self::X
+            | Self::Y
+            | Self::Z
+            | Self::H
+            | Self::S
+            | Self::Sdg
+            | Self::T
+            | Self::Tdg
+            | Self::Sx
+            | Self::Id
+            | Self::X12
+            | Self::Cz
+            | Self::CzAlwaysOn
+            | Self::Cx
+            | Self::ISwap
+            | Self::SqrtISwap
+            | Self::Swap
+            | Self::Ecr => {
+                let named = NAMED.iter().find(|(_, gate)| gate == self);
+                f.write_str(named.expect("every gate without an angle has a name").0)
+            }
         }
     }
 }
@@ -228,5 +314,57 @@ impl TryFrom<String> for Gate {
 
     fn try_from(text: String) -> Result<Self> {
         text.parse()
+    }
+}
+
+/// A gate as one value: its name, or its matrix if it has no name of its own.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged, expecting = "a gate's name")]
+enum Stored {
+    Name(String),
+    Matrix { matrix: Box<Unitary> },
+}
+
+impl From<Gate> for Stored {
+    fn from(gate: Gate) -> Self {
+        let matrix = gate.unitary().map(Box::new);
+        matrix.map_or_else(
+            || Self::Name(gate.to_string()),
+            |matrix| Self::Matrix { matrix },
+        )
+    }
+}
+
+impl TryFrom<Stored> for Gate {
+    type Error = Error;
+
+    fn try_from(stored: Stored) -> Result<Self> {
+        match stored {
+            Stored::Name(name) => name.parse(),
+            Stored::Matrix { matrix } => Ok(Self::Unitary(*matrix)),
+        }
+    }
+}
+
+/// For a flattened field: the key `gate`, which is always a name, and `matrix` beside it if that is `unitary`.
+pub(crate) mod gate_keys {
+    use super::{Gate, Unitary};
+    use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
+
+    #[derive(Serialize, Deserialize)]
+    struct Keys {
+        gate: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        matrix: Option<Unitary>,
+    }
+
+    pub(crate) fn serialize<S: Serializer>(gate: &Gate, to: S) -> Result<S::Ok, S::Error> {
+        let (gate, matrix) = (gate.to_string(), gate.unitary());
+        Keys { gate, matrix }.serialize(to)
+    }
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Gate, D::Error> {
+        let Keys { gate, matrix } = Keys::deserialize(from)?;
+        Gate::named(&gate, matrix).map_err(D::Error::custom)
     }
 }

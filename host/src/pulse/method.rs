@@ -14,17 +14,19 @@ pub enum Method {
     Free,
     /// The paper's five stages.
     Staged,
+    /// A Hann window on I and its derivative on Q, with the amplitude, that share and the detuning tuned.
+    Drag,
 }
 
 impl Method {
     /// The share of the mean FAQUAD weight that is added everywhere. It keeps free pulses gentle.
     pub(crate) fn weight_floor(self) -> f64 {
-        if self == Self::Free { 1.0 } else { 0.0 }
+        if self == Self::Staged { 0.0 } else { 1.0 }
     }
 
     /// The r of the ramps' smoothing envelope.
     pub(crate) fn smoothing(self) -> f64 {
-        if self == Self::Free { 0.5 } else { 0.05 }
+        if self == Self::Staged { 0.05 } else { 0.5 }
     }
 }
 
@@ -35,8 +37,9 @@ impl FromStr for Method {
         match text.to_lowercase().as_str() {
             "free" => Ok(Self::Free),
             "staged" => Ok(Self::Staged),
+            "drag" => Ok(Self::Drag),
             _ => Err(Error::Input(format!(
-                "unknown method {text:?}: use free or staged"
+                "unknown method {text:?}: use free, staged or drag"
             ))),
         }
     }

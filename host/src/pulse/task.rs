@@ -1,6 +1,8 @@
 //! The task of making a gate on a device: its qubits, its neighbourhood and its lines.
 
 use super::gate::Gate;
+use super::goal::Goal;
+use super::ideal::Action;
 use crate::device::{Device, Mode, Role, listed};
 use crate::error::{Error, Result, ensure};
 use crate::limits::{MAX_MODES, MAX_STATES};
@@ -41,7 +43,7 @@ pub struct Task {
     pub(crate) system: System,
     /// The modes that crosstalk reaches outside the neighbourhood.
     pub(crate) outsiders: Vec<Outsider>,
-    pub(crate) target: Target,
+    pub(crate) goal: Goal,
     /// The lines that an earlier device of the same pulse described, and that this one takes as ideal.
     forgotten_lines: Vec<String>,
 }
@@ -81,10 +83,11 @@ impl Task {
     ) -> Result<Self> {
         device.validate()?;
         let acted = acted_qubits(&device, gate, qubits)?;
-        // On a device of two qubits, a gate on one is also held to leaving the other alone.
+        // On a device of two qubits, a gate on one is also held to leaving the other alone. Beside a gate on
+        // three levels, the other is a neighbour.
         let all = device.with_role(Role::Qubit);
         let (scored, which) = match (&acted[..], &all[..]) {
-            (&[qubit], &[first, _]) => (
+            (&[qubit], &[first, _]) if gate.states() == 2 => (
                 all,
                 if qubit == first {
                     Qubits::First
@@ -101,7 +104,7 @@ impl Task {
                 let distant = Vec::from_iter(names.iter().filter_map(|name| device.index_of(name)));
                 Neighbourhood::near(&sketch.graph, &scored).with_distant(&distant)
             }
-            None => Neighbourhood::around(&sketch, &scored, gate == Gate::Cx),
+            None => Neighbourhood::around(&sketch, &scored, gate.drives_across()),
         };
 
         // The paper's three modes may be scored with their couplings off, as a check.
@@ -125,6 +128,7 @@ impl Task {
             system => system?,
         };
         system.lines = lines;
+        system.qubit_levels = if gate.states() == 3 { 3 } else { 2 };
         ensure!(
             gate != Gate::CzAlwaysOn || (system.lines.len() == 1 && !system.has_fluxonium()),
             "{gate} takes one line, and no fluxonium: name one mode with `drives`, or use cz"
@@ -136,7 +140,7 @@ impl Task {
         Ok(Self {
             system,
             outsiders: outsiders(&sketch, &neighbourhood),
-            target: Target::new(gate.operation(), which)?,
+            goal: Goal::new(gate, which)?,
             named: qubits.iter().map(|&name| name.to_owned()).collect(),
             lines_chosen: !drives.is_empty(),
             forgotten_lines: Vec::new(),
@@ -200,9 +204,27 @@ impl Task {
         (!sentences.is_empty()).then(|| sentences.join(". Also, "))
     }
 
-    /// The place of the qubit that the gate turns, which is the target of a `cx`; none if it only changes phases.
+    /// The place of the qubit that the gate turns, which is the target of a `cx`; none if the gate keeps the
+    /// number of quanta, so that its lines' phase does not matter.
     pub(crate) fn turned_qubit(&self) -> Option<usize> {
-        (self.acted().last().copied()).filter(|_| self.gate.phase_turns().is_none())
+        match self.gate.action() {
+            Action::Phase { .. } | Action::ControlledPhase { .. } | Action::Exchange { .. } => None,
+            Action::Rotation { .. }
+            | Action::ControlledRotation { .. }
+            | Action::AnyOnThreeLevels
+            | Action::AnyOnTwoQubits => self.acted().last().copied(),
+        }
+    }
+
+    /// The gate as a controller's core has it.
+    pub(crate) fn core_target(&self) -> Result<Target> {
+        self.goal.core.ok_or_else(|| {
+            Error::Input(format!(
+                "a controller cannot rebuild {}, since its core scores only rotations of one qubit, controlled phases \
+                 and cx: design it again on the host with `start`, and export its samples",
+                self.gate
+            ))
+        })
     }
 
     /// A sentence on the modes that the gate may excite, and that the model cannot hold.
@@ -217,6 +239,12 @@ impl Task {
                 listed(&names)
             )
         })
+    }
+
+    /// Whether a longer pulse is known to decohere more.
+    pub(crate) fn has_lifetimes(&self) -> bool {
+        let decays = |place: usize| self.mode(place).jump_rates_per_ns() != [0.0; 2];
+        self.system.own_modes().into_iter().any(decays)
     }
 
     /// How well the chip's values are known.
@@ -357,7 +385,7 @@ impl Task {
         let gate = Gate::Cphase(0.0);
         Ok(Self {
             gate,
-            target: Target::new(gate.operation(), Qubits::Both)?,
+            goal: Goal::new(gate, Qubits::Both)?,
             ..self.clone()
         })
     }
@@ -365,7 +393,7 @@ impl Task {
     /// Whether nothing says which line is meant: a controlled phase with no coupler treats both qubits alike.
     pub(crate) fn line_is_a_guess(&self) -> bool {
         let on_qubit = self.system.qubits.contains(&self.system.driven());
-        !self.lines_chosen && on_qubit && self.gate != Gate::Cx && self.allowed_lines().len() > 1
+        !self.lines_chosen && on_qubit && !self.gate.has_control() && self.allowed_lines().len() > 1
     }
 
     /// Refuses two qubits with no path between them.
@@ -379,6 +407,7 @@ impl Task {
         self.device.is_like_the_papers()
             && !self.lines_chosen
             && self.gate != Gate::Cx
+            && self.goal.core.is_some()
             && self.system.qubits.is_sorted()
             && on_coupler == self.gate.is_two_qubit()
     }
@@ -389,7 +418,7 @@ fn acted_qubits(device: &Device, gate: Gate, named: &[&str]) -> Result<Vec<usize
     let all = device.with_role(Role::Qubit);
     let choices = listed(&device.qubit_names());
     let (needed, setting, wanted) = match gate {
-        Gate::Cx => (2, "`qubits`", "two, the control first,"),
+        _ if gate.has_control() => (2, "`qubits`", "two, the control first,"),
         _ if gate.is_two_qubit() => (2, "`qubits`", "two"),
         _ => (1, "`qubit`", "one"),
     };

@@ -151,7 +151,7 @@ impl Report {
         if task.device().modes.len() > 1 {
             page.paragraph(&neighbourhood(task));
         }
-        let caption = if task.target.allows_z() {
+        let caption = if task.goal.allows_z {
             "Z corrections: the error holds only if you apply diag(1, exp iφ) to each qubit."
         } else {
             "Z corrections: this gate is scored with none."
@@ -168,6 +168,13 @@ impl Report {
             ["Qubit", "φ before, rad", "φ after, rad"],
             task.qubits().into_iter().enumerate().map(row),
         );
+        if let Some(phases) = self.figures.level_phases {
+            page.paragraph(&format!(
+                "Those are level 1's phases. In its own frame, level 2 needs {} rad before the pulse and {} rad after it.",
+                fixed(phases.before_rad[1], 5),
+                fixed(phases.after_rad[1], 5)
+            ));
+        }
     }
 
     /// The score, and the pulse in figures. Those of several lines have a table.

@@ -8,9 +8,10 @@ use crate::error::Result;
 use crate::job;
 use crate::parallel;
 use crate::pulse::Figures;
-use crate::solve::HalfModel;
+use crate::pulse::{Action, Line, Propagator};
+use crate::solve::Family;
 use crate::solve::floquet::with_floquet;
-use chirpgate_core::{Faquad, Levels, Operation, Pulse, Real};
+use chirpgate_core::{Faquad, Levels, Pulse, Real};
 use ordered_float::OrderedFloat;
 
 /// The points on each side of the pulse's own value in a scan.
@@ -50,6 +51,25 @@ impl Subject<'_> {
         Ok(Some(error))
     }
 
+    /// The propagator of pulses like this one, in the Floquet picture.
+    fn model(
+        &self,
+        like: &Pulse<f64>,
+        step_ns: f64,
+    ) -> Result<impl Fn(&Pulse<f64>) -> Propagator + Sync + use<>> {
+        let family = Family::on_levels(
+            &self.levels(),
+            self.sidebands(),
+            &Line::new(like.clone()),
+            step_ns,
+        );
+        let device = family.nominal()?;
+        Ok(move |pulse: &Pulse<f64>| {
+            let ends = device.run(&device.schedule_of_formula(&Line::new(pulse.clone())));
+            device.frames.propagator(&ends, pulse.duration_ns)
+        })
+    }
+
     fn step_ns(&self) -> f64 {
         match self.sidebands() {
             0 => 0.2,
@@ -70,9 +90,9 @@ impl Subject<'_> {
         reshape: bool,
     ) -> Result<(Chart, Option<Chart>)> {
         let own = end_frequency_ghz(shape);
-        let target = &self.task.target;
+        let goal = &self.task.goal;
         let wanted = self.task.gate().phase_turns();
-        let model = HalfModel::new(&self.levels(), shape, self.sidebands())?;
+        let model = self.model(shape, self.step_ns())?;
         let score = |&frequency: &f64| {
             job::checkpoint()?;
             let mut pulse = shape.clone();
@@ -82,12 +102,12 @@ impl Subject<'_> {
                     Ok(pulse.shape_ramps(floquet, &Faquad::default(), arena)?)
                 })?;
             }
-            let score = model.score(target, &pulse, self.step_ns());
-            let phase = match self.qubit() {
-                Some(_) if reshape => model.phase_turns(target, &pulse, self.step_ns()),
-                _ => score.conditional_phase_turns,
-            };
-            Ok((frequency, score.error, phase))
+            let matrix = model(&pulse);
+            Ok((
+                frequency,
+                goal.score(&matrix).error,
+                goal.gathered_turns(&matrix),
+            ))
         };
         let mut scores: Vec<(f64, f64, f64)> = parallel::try_map(&around(own, ends_ghz), score)?;
         let ramps = if reshape {
@@ -126,15 +146,12 @@ impl Subject<'_> {
     /// The gate error against the amplitude ramp's time, with the chirp and the hold as they are.
     pub(super) fn rise_time(&self, shape: &Pulse<f64>) -> Result<Chart> {
         let own = shape.rise_time_ns;
-        let model = HalfModel::new(&self.levels(), shape, self.sidebands())?;
+        let model = self.model(shape, self.step_ns())?;
         let error = |time: f64| {
             let mut pulse = shape.clone();
             pulse.duration_ns += 2.0 * (time - own);
             (pulse.rise_time_ns, pulse.chirp_start_ns) = (time, time);
-            (
-                time,
-                model.score(&self.task.target, &pulse, self.step_ns()).error,
-            )
+            (time, self.task.goal.score(&model(&pulse)).error)
         };
         let mut times: Vec<f64> = spaced([0.3 * own, 2.0 * own + 2.0], 160)
             .chain([own])
@@ -154,10 +171,8 @@ impl Subject<'_> {
         let Some(shape) = self.stages() else {
             return Ok(None);
         };
-        let turns = match self.task.target.operation() {
-            Operation::Rx { turns } | Operation::Ry { turns } => turns,
-            Operation::Hadamard => 0.25,
-            _ => return Ok(None),
+        let Action::Rotation { lower: 0, turns } = self.task.gate().action() else {
+            return Ok(None);
         };
         let (flips, stays) = (0.5 * turns).sin_cos_turns();
         let excited = self.excited();
@@ -166,11 +181,11 @@ impl Subject<'_> {
         driven.idle_amplitude_ghz = driven.amplitude_ghz;
         driven.rise_time_ns = 0.0;
         driven.chirp_start_ns = 0.0;
-        let model = HalfModel::new(&self.levels(), &driven, self.sidebands())?;
+        let model = self.model(&driven, self.step_ns().max(0.06))?;
         let overlap = |chirp: f64, hold: f64| {
             let mut pulse = driven.clone();
             (pulse.chirp_time_ns, pulse.duration_ns) = (chirp, 2.0 * chirp + hold);
-            let (matrix, _) = model.gate_matrix(&pulse, self.step_ns().max(0.06));
+            let matrix = model(&pulse);
             let from = |own: usize| {
                 (stays.abs() * matrix[(own, own)].norm()
                     + flips.abs() * matrix[(excited - own, own)].norm())

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::model::{Subset, Truncation};
-use crate::pulse::{Drive, Gate, GatePulse, Task, Waveform};
+use crate::pulse::{Drive, GatePulse, Task, Waveform};
 use crate::solve::Solver;
 use chirpgate_core::{Pulse, Qubits};
 
@@ -82,7 +82,7 @@ impl<'a> Subject<'a> {
 
     /// For a single-qubit gate, its qubit's place among the qubits.
     pub(super) fn qubit(&self) -> Option<usize> {
-        match self.task.target.qubits() {
+        match self.task.goal.qubits {
             Qubits::One | Qubits::First => Some(0),
             Qubits::Second => Some(1),
             Qubits::Both => None,
@@ -91,7 +91,7 @@ impl<'a> Subject<'a> {
 
     /// The computational state with every qubit that the gate acts on excited.
     pub(super) fn excited(&self) -> usize {
-        match self.task.target.qubits() {
+        match self.task.goal.qubits {
             Qubits::One | Qubits::Second => 1,
             Qubits::First => 2,
             Qubits::Both => 3,
@@ -100,7 +100,7 @@ impl<'a> Subject<'a> {
 
     /// For a CNOT, the computational states with the target in 0 and in 1: beside the control in 0, and in 1.
     pub(super) fn target_pairs(&self) -> Option<[[usize; 2]; 2]> {
-        (self.task.gate() == Gate::Cx).then_some([[0, 1], [2, 3]])
+        self.task.gate().has_control().then_some([[0, 1], [2, 3]])
     }
 
     /// The shape, if it is the paper's five stages and nothing more.

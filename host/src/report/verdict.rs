@@ -54,7 +54,23 @@ pub(super) fn gate_name(gate: Gate) -> String {
         Gate::Ry(angle) => turned("Ry", angle),
         Gate::Rz(angle) => turned("Rz", angle),
         Gate::Cphase(angle) => turned("CPhase", angle),
-        _ => gate.to_string().to_uppercase(),
+        Gate::Rzx(angle) => turned("Rzx", angle),
+        Gate::Fsim(theta, phi) => turned("fSim", theta).replace(')', ", ") + &turned("", phi)[1..],
+        Gate::ISwap => "iSWAP".into(),
+        Gate::SqrtISwap => "√iSWAP".into(),
+        Gate::Unitary(unitary) => format!("{0} × {0} unitary", unitary.size()),
+        Gate::X
+        | Gate::Y
+        | Gate::Z
+        | Gate::H
+        | Gate::S
+        | Gate::T
+        | Gate::Sx
+        | Gate::X12
+        | Gate::Cz
+        | Gate::Cx
+        | Gate::Swap
+        | Gate::Ecr => gate.to_string().to_uppercase(),
     }
 }
 
@@ -62,7 +78,11 @@ pub(super) fn title(task: &Task) -> String {
     let name = |place: usize| task.mode(place).name.as_str();
     let qubits: Vec<&str> = task.acted().into_iter().map(name).collect();
     match task.gate() {
-        Gate::Cx => format!("CX gate, control {}", qubits.join(", target ")),
+        gate if gate.has_control() => format!(
+            "{} gate, control {}",
+            gate_name(gate),
+            qubits.join(", target ")
+        ),
         gate => format!("{} gate on {}", gate_name(gate), qubits.join(" and ")),
     }
 }

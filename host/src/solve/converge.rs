@@ -7,8 +7,9 @@ use crate::job;
 use crate::limits::{MAX_LEVELS, MAX_STATES};
 use crate::model::{Coupling, Dressed, ModelChoice, State, Truncation};
 use crate::parallel;
-use crate::pulse::{Drives, Figures, Leak, Rung, Task, with_outside};
-use chirpgate_core::Score;
+use crate::pulse::{
+    Action, Corrections, Drives, Figures, Leak, LevelPhases, Rung, Score, Task, with_outside,
+};
 use ordered_float::OrderedFloat;
 use std::collections::HashSet;
 use std::f64::consts::TAU;
@@ -54,7 +55,7 @@ struct Run {
     solver: Arc<Solver>,
     step_ns: f64,
     outcome: Outcome,
-    score: Score<f64>,
+    score: Score,
     /// The peak population of the states with the most quanta.
     edge: f64,
 }
@@ -129,7 +130,7 @@ impl Run {
             )
         })?;
         Ok(Self {
-            score: task.target.score(&outcome.matrix),
+            score: task.goal.score(&outcome.matrix),
             model,
             solver,
             step_ns,
@@ -140,11 +141,9 @@ impl Run {
 
     /// How much worse or better `other` is, as it stands or with this run's Z corrections.
     fn distance(&self, other: &Self, task: &Task) -> f64 {
-        let stale = task.target.score_with(
-            &other.outcome.matrix,
-            self.score.z_before_turns,
-            self.score.z_after_turns,
-        );
+        let stale = task
+            .goal
+            .score_with(&other.outcome.matrix, self.score.corrections.clone());
         let changes = [
             other.score.error - self.score.error,
             stale.error - other.score.error,
@@ -176,23 +175,21 @@ impl Run {
     }
 
     fn figures(self, task: &Task, drive: &Drives<'_>, convergence: Vec<Rung>) -> Figures {
-        let mut leaks: Vec<Leak> = (self.solver.dressed.states.iter().zip(&self.outcome.leaked))
-            .filter(|&(_, &population)| {
+        let mut leaks: Vec<Leak> = (self.solver.dressed.states.iter().zip(self.outcome.leaked()))
+            .filter(|&(_, population)| {
                 population > LEAST_LEAK.max(LISTED_SHARE * self.score.leakage)
             })
-            .map(|(state, &population)| Leak {
+            .map(|(state, population)| Leak {
                 state: state.to_string(),
                 population,
             })
             .collect();
         leaks.sort_by_key(|leak| -OrderedFloat(leak.population));
         leaks.truncate(LISTED_LEAKS);
-        let radians = |turns: [f64; 2]| {
-            turns[..task.system.qubits.len()]
-                .iter()
-                .map(|turns| TAU * turns)
-                .collect()
-        };
+        let Corrections { before, after } = &self.score.corrections;
+        let [before_rad, after_rad] =
+            [before, after].map(|side| Vec::from_iter(side.iter().map(|turns| TAU * turns)));
+        let qubits = task.system.qubits.len();
         Figures {
             gate_error: self.score.error,
             leakage: self.score.leakage,
@@ -203,13 +200,14 @@ impl Run {
             step_ns: self.step_ns,
             converged: false,
             uncertainty: None,
-            z_before_rad: radians(self.score.z_before_turns),
-            z_after_rad: radians(self.score.z_after_turns),
-            conditional_phase_rad: task
-                .gate()
-                .phase_turns()
-                .is_some_and(|_| task.gate().is_two_qubit())
-                .then_some(TAU * self.score.conditional_phase_turns),
+            z_before_rad: before_rad[..qubits].to_vec(),
+            z_after_rad: after_rad[..qubits].to_vec(),
+            level_phases: (task.system.qubit_levels == 3).then(|| LevelPhases {
+                before_rad: [before_rad[0], before_rad[1]],
+                after_rad: [after_rad[0], after_rad[1]],
+            }),
+            conditional_phase_rad: matches!(task.gate().action(), Action::ControlledPhase { .. })
+                .then(|| TAU * task.goal.gathered_turns(&self.outcome.matrix)),
             idle_zz_khz: self.outcome.idle_zz_ghz.map(|zz| 1e6 * zz),
             leaks,
             convergence,

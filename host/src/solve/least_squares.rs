@@ -1,9 +1,10 @@
 //! Levenberg–Marquardt on a budget.
 
+use crate::error::{Error, Result};
 use crate::job;
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::{DMatrix, DVector, Dyn, Owned};
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 
 /// When to stop.
 #[derive(Clone, Copy)]
@@ -12,24 +13,63 @@ pub(crate) struct Effort {
     pub(crate) iterations: usize,
     /// A sum of squares that is good enough.
     pub(crate) goal: f64,
+    /// A step that gains less than this share of the sum is the last.
+    pub(crate) least_gain: f64,
+    /// How far the first step may go. Each good one doubles that.
+    pub(crate) first_step: f64,
 }
 
 /// Residuals and their Jacobian, in unknowns that start at zero and change things at about a unit.
-/// `None` ends the search.
 pub(crate) trait Problem {
-    fn residuals(&self, x: &DVector<f64>) -> Option<DVector<f64>>;
-    fn jacobian(&self, x: &DVector<f64>) -> Option<DMatrix<f64>>;
+    fn residuals(&mut self, x: &DVector<f64>) -> Result<DVector<f64>>;
+    /// At the `x` of the last residuals. It may lack the last rows, if those are zero.
+    fn jacobian(&mut self, x: &DVector<f64>) -> Result<DMatrix<f64>>;
 }
 
-struct Run<'a> {
-    problem: &'a dyn Problem,
-    effort: Effort,
+/// Why a descent ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Stop {
+    /// The sum is good enough.
+    Reached,
+    /// No step gains enough.
+    Stalled,
+    /// It was still falling at its last iteration.
+    OutOfSteps,
+    /// A step led to a point that cannot be computed.
+    Cornered,
+}
+
+/// The best point seen.
+pub(crate) struct Minimum {
+    pub(crate) x: DVector<f64>,
+    pub(crate) cost: f64,
+    pub(crate) stop: Stop,
+}
+
+/// The solver factors its Jacobian row by row, and ours have thousands. So it is shown the same problem turned
+/// until the residual lies along the first row, which leaves one row more than there are unknowns.
+struct Descent<'a> {
     x: DVector<f64>,
-    best: RefCell<(f64, DVector<f64>)>,
-    iterations: Cell<usize>,
+    /// The solver asks for values through a shared reference.
+    state: RefCell<State<'a>>,
 }
 
-impl LeastSquaresProblem<f64, Dyn, Dyn> for Run<'_> {
+struct State<'a> {
+    problem: &'a mut dyn Problem,
+    effort: Effort,
+    residuals: DVector<f64>,
+    best: Minimum,
+    failure: Option<Error>,
+}
+
+impl State<'_> {
+    fn unless_failed<T>(&mut self, result: Result<T>) -> Option<T> {
+        let fail = |error| (self.failure, self.best.stop) = (Some(error), Stop::Cornered);
+        result.map_err(fail).ok()
+    }
+}
+
+impl LeastSquaresProblem<f64, Dyn, Dyn> for Descent<'_> {
     type ResidualStorage = Owned<f64, Dyn>;
     type JacobianStorage = Owned<f64, Dyn, Dyn>;
     type ParameterStorage = Owned<f64, Dyn>;
@@ -43,60 +83,138 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Run<'_> {
     }
 
     fn residuals(&self) -> Option<DVector<f64>> {
-        let residuals = self.problem.residuals(&self.x)?;
-        let cost = residuals.norm_squared();
-        if cost < self.best.borrow().0 {
-            self.best.replace((cost, self.x.clone()));
+        let state = &mut *self.state.borrow_mut();
+        let residuals = state.problem.residuals(&self.x);
+        state.residuals = state.unless_failed(residuals)?;
+        let cost = state.residuals.norm_squared();
+        if cost < state.best.cost {
+            (state.best.cost, state.best.x) = (cost, self.x.clone());
         }
-        (cost > self.effort.goal).then_some(residuals)
+        if cost <= state.effort.goal {
+            state.best.stop = Stop::Reached;
+            return None;
+        }
+        Some(DVector::from_element(1, cost.sqrt()).resize_vertically(self.x.len() + 1, 0.0))
     }
 
     fn jacobian(&self) -> Option<DMatrix<f64>> {
-        job::checkpoint().ok()?;
-        let done = self.iterations.replace(self.iterations.get() + 1);
-        if done < self.effort.iterations {
-            self.problem.jacobian(&self.x)
-        } else {
-            None
-        }
+        let state = &mut *self.state.borrow_mut();
+        let Some(left) = state.effort.iterations.checked_sub(1) else {
+            state.best.stop = Stop::OutOfSteps;
+            return None;
+        };
+        state.effort.iterations = left;
+        let slopes = job::checkpoint().and_then(|()| state.problem.jacobian(&self.x));
+        let slopes = state.unless_failed(slopes)?;
+        let along =
+            slopes.tr_mul(&state.residuals.rows(0, slopes.nrows())) / state.residuals.norm();
+        let mut across = slopes.transpose() * &slopes;
+        // It is positive but for rounding.
+        let rounding = 1e-14 * across.trace() + f64::MIN_POSITIVE;
+        across.ger(-1.0, &along, &along, 1.0);
+        across.set_diagonal(&across.diagonal().add_scalar(rounding));
+        let mut turned = across.cholesky()?.unpack().transpose().insert_row(0, 0.0);
+        turned.row_mut(0).tr_copy_from(&along);
+        Some(turned)
     }
 }
 
-/// The best point seen.
-pub(crate) fn minimise(problem: &dyn Problem, unknowns: usize, effort: Effort) -> DVector<f64> {
-    minimise_to(problem, unknowns, effort, 1e-4)
-}
-
-/// The same, but a step that gains less than this share of the cost is the last.
-pub(crate) fn minimise_to(
-    problem: &dyn Problem,
+/// Fails if it is cancelled, or if even the first point cannot be computed.
+pub(crate) fn minimise(
+    problem: &mut dyn Problem,
     unknowns: usize,
     effort: Effort,
-    tolerance: f64,
-) -> DVector<f64> {
+) -> Result<Minimum> {
     let x = DVector::zeros(unknowns);
-    let run = Run {
+    let state = State {
         problem,
         effort,
-        best: RefCell::new((f64::INFINITY, x.clone())),
-        x,
-        iterations: Cell::new(0),
+        residuals: DVector::zeros(0),
+        best: Minimum {
+            x: x.clone(),
+            cost: f64::INFINITY,
+            stop: Stop::Stalled,
+        },
+        failure: None,
     };
     let solver = LevenbergMarquardt::new()
         .with_scale_diag(false)
-        .with_stepbound(0.3)
-        .with_ftol(tolerance)
+        .with_stepbound(effort.first_step)
+        .with_ftol(effort.least_gain)
         .with_xtol(1e-12);
-    solver.minimize(run).0.best.into_inner().1
+    let State { best, failure, .. } = solver
+        .minimize(Descent {
+            x,
+            state: state.into(),
+        })
+        .0
+        .state
+        .into_inner();
+    job::checkpoint()?;
+    match failure {
+        _ if best.cost.is_finite() => Ok(best),
+        Some(error) => Err(error),
+        None => Err(Error::Unmet(NO_FINITE_COST.into())),
+    }
 }
 
+/// The cause for a pulse whose cost is NaN or infinite.
+pub(crate) const NO_FINITE_COST: &str =
+    "its error is not a finite number: check the device's values and the limits";
+
 /// Matrices of one width, one above the other.
-pub(crate) fn stack(parts: impl Iterator<Item = DMatrix<f64>>) -> DMatrix<f64> {
-    let append = |above: DMatrix<f64>, below: DMatrix<f64>| {
-        let top = above.nrows();
-        let mut whole = above.resize_vertically(top + below.nrows(), 0.0);
-        whole.rows_range_mut(top..).copy_from(&below);
-        whole
-    };
-    parts.reduce(append).unwrap_or_else(|| DMatrix::zeros(0, 0))
+pub(crate) fn stack(parts: impl IntoIterator<Item = DMatrix<f64>>) -> DMatrix<f64> {
+    let parts = Vec::from_iter(parts);
+    let rows = parts.iter().map(DMatrix::nrows).sum();
+    let mut whole = DMatrix::zeros(rows, parts.first().map_or(0, DMatrix::ncols));
+    let mut top = 0;
+    for part in parts {
+        whole.rows_mut(top, part.nrows()).copy_from(&part);
+        top += part.nrows();
+    }
+    whole
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Rosenbrock's valley from (−1.2, 1), with a floor under it and a wall across it.
+    struct Valley {
+        floor: f64,
+        wall: f64,
+    }
+
+    impl Problem for Valley {
+        fn residuals(&mut self, x: &DVector<f64>) -> Result<DVector<f64>> {
+            let (u, v) = (x[0] - 1.2, x[1] + 1.0);
+            crate::error::ensure!(u < self.wall, "the wall");
+            Ok(nalgebra::dvector![10.0 * (v - u * u), 1.0 - u, self.floor])
+        }
+
+        fn jacobian(&mut self, x: &DVector<f64>) -> Result<DMatrix<f64>> {
+            Ok(nalgebra::dmatrix![-20.0 * (x[0] - 1.2), 10.0; -1.0, 0.0])
+        }
+    }
+
+    #[test]
+    fn a_descent_says_why_it_stopped() {
+        let descend = |floor, wall, iterations| {
+            let effort = Effort {
+                iterations,
+                goal: 1e-16,
+                least_gain: 1e-9,
+                first_step: 0.3,
+            };
+            minimise(&mut Valley { floor, wall }, 2, effort)
+        };
+        let reached = descend(0.0, 9.0, 99).unwrap();
+        assert_eq!(reached.stop, Stop::Reached);
+        assert!((reached.x[0] - 2.2).abs() < 1e-7 && reached.x[1].abs() < 1e-7);
+        let stalled = descend(0.1, 9.0, 99).unwrap();
+        assert!(stalled.stop == Stop::Stalled && (stalled.cost - 0.01).abs() < 1e-9);
+        assert_eq!(descend(0.0, 9.0, 3).unwrap().stop, Stop::OutOfSteps);
+        assert_eq!(descend(0.0, 0.0, 99).unwrap().stop, Stop::Cornered);
+        assert!(descend(0.0, -9.0, 99).is_err());
+    }
 }

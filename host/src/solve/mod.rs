@@ -12,6 +12,6 @@ pub(crate) use converge::{converge, converge_within};
 pub(crate) use lab::{Problem, Solver, SteadyMode, decoherence_error};
 pub(crate) use outside::Outside;
 pub(crate) use rotating::{
-    Defect, Detail, DeviceSample, Ends, FAR_GHZ, Family, Frames, HalfModel, Home, Jump, Outline,
-    Response, Superoperator, WholeModel,
+    Defect, Detail, DeviceSample, DeviceSlopes, Ends, FAR_GHZ, Family, Frames, Home, Jump, Outline,
+    Schedule, Stepping, Superoperator, Waves,
 };

@@ -45,7 +45,7 @@ impl Outside {
         let signals = Vec::from_iter(
             drives
                 .iter()
-                .map(|drive| Envelope::of_drive(&**drive, 0.0, cells)),
+                .map(|drive| Envelope::of_drive(drive, 0.0, cells)),
         );
         let transitions = (reached.iter()).flat_map(|&mode| {
             mode.transitions

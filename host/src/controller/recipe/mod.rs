@@ -183,7 +183,7 @@ pub(crate) fn blank(gate: &GatePulse, scope: &Scope, target_error: Option<f64>) 
         _ => TWO_LINE_GOAL_SHARE,
     };
     let mut draft = Draft {
-        target: task.target,
+        target: task.core_target()?,
         nominal: scope.transmons(task),
         ranges: places().map(|place| scope.range(task, place)).collect(),
         follow: places()
@@ -230,7 +230,7 @@ pub(crate) fn fit(gate: &GatePulse, mut draft: Draft) -> Result<Draft> {
         &sufficient_model(gate, 0.003 * draft.limit),
     )?;
     let matrix = solver.run(&Drives::shaped(&lines))?.matrix;
-    draft.truth = Some(gate.task().target.score(&matrix));
+    draft.truth = Some(draft.target.score(&crate::pulse::for_core(&matrix)));
     draft.offset()?;
     draft.fit_carrier()?;
     draft.predict_to_first_order()?;

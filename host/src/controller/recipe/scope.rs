@@ -45,6 +45,7 @@ impl Scope {
         const REMEDY: &str =
             "For this gate, export samples, and after a drift design it again with `start`";
         let system = &task.system;
+        task.core_target()?;
         ensure!(
             !system.has_fluxonium(),
             "a controller cannot rebuild a gate on or beside a fluxonium: its model needs a drive that adds \

@@ -4,9 +4,9 @@ use super::scope::Scope;
 use super::wiring::Wiring;
 use crate::device::{Nonlinearity, Parameters};
 use crate::error::{Error, Result};
-use crate::model::{Dressed, System, Truncation};
-use crate::pulse::GatePulse;
-use crate::solve::HalfModel;
+use crate::model::{Dressed, Subset, System, Truncation};
+use crate::pulse::{GatePulse, Line};
+use crate::solve::Family;
 use chirpgate_core::{Levels, Recipe, State};
 use nalgebra::DMatrix;
 use std::collections::HashSet;
@@ -146,12 +146,20 @@ fn by_relevance(
             each.all(|(place, &level)| level == 0 || scope.places.contains(&place))
         });
         pool.indices.truncate(MOST_CANDIDATES);
-        let shape = &gate.lines()[channel.line].shape;
-        let order = HalfModel::new(&pool, shape, 0)?.by_relevance(shape, RANKING_STEP_NS);
-        ranked.extend(order.into_iter().map(|k| pool.indices[k]).enumerate());
+        ranked.extend(
+            for_line(&pool, &gate.lines()[channel.line])?
+                .into_iter()
+                .enumerate(),
+        );
     }
     ranked.sort_by_key(|&(rank, _)| rank);
     Ok(ranked.into_iter().map(|(_, index)| index).collect())
+}
+
+/// These levels, in falling order of how much a line needs them.
+fn for_line(levels: &Subset<'_>, line: &Line) -> Result<Vec<usize>> {
+    let device = Family::on_levels(levels, 0, line, RANKING_STEP_NS).nominal()?;
+    Ok(device.by_relevance(&device.schedule_of_formula(line)))
 }
 
 /// The slopes in the bare frequency and anharmonicity of the modes at `places`. Between states of one

@@ -92,7 +92,8 @@ impl Draft {
             Operation::Rz { turns } => (2, turns),
             Operation::ControlledPhase { turns } => (3, turns),
             Operation::ControlledX => (4, 0.0),
-            _ => (1, 0.0),
+            Operation::Hadamard => (1, 0.0),
+            other => unreachable!("no gate is defined as {other:?}"),
         };
         let qubits = match self.target.qubits() {
             Qubits::One => 0,

@@ -311,7 +311,7 @@ impl Judge<'_> {
             let ramp = entry::led_to(old, &gate.lines[0].shape);
             let outcome =
                 Solver::new(&task.system, model)?.run(&Drives::one(&Shaped::first_half(&ramp)))?;
-            Ok::<_, Error>(task.for_entry()?.target.score(&outcome.matrix).error)
+            Ok::<_, Error>(task.for_entry()?.goal.score(&outcome.matrix).error)
         };
         Ok(Accepted {
             gate_error,

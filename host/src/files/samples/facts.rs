@@ -17,6 +17,7 @@ const QICK_TOP: f64 = 32_766.0;
 
 #[derive(Debug, Deserialize)]
 pub(super) struct Facts {
+    #[serde(flatten, with = "crate::pulse::gate_keys")]
     gate: Gate,
     qubits: Vec<String>,
     #[serde(default)]

@@ -91,7 +91,7 @@ impl<'a> ChargeKick<'a> {
     #[inline(always)]
     pub(crate) fn apply<S: Simd>(&mut self, simd: S, area: f64, state: &mut [Row<f64>]) {
         match self {
-            Self::Bipartite(kick) => kick.apply(simd, area, state, false),
+            Self::Bipartite(kick) => kick.apply(simd, area, state),
             Self::Imaginary {
                 matrix,
                 along,

@@ -12,7 +12,6 @@ mod planes;
 mod rows;
 mod sparse;
 mod strips;
-mod tangents;
 #[cfg(test)]
 mod tests;
 mod wide;
@@ -20,9 +19,8 @@ mod wide;
 pub(crate) use charge::{Charge, ChargeKick};
 pub(crate) use matrix::Packed;
 pub(crate) use mixed::{MixedKick, MixedNudge, MixedPhases, MixedStates};
-pub(crate) use rows::{Rows, add, amplitude, mix};
+pub(crate) use rows::{Rows, STATES, add, amplitude, mix};
 pub(crate) use sparse::Sparse;
-pub(crate) use tangents::{Rates, Tangents};
 pub(crate) use wide::{Wide, WideKick};
 
 use crate::error::Result;
@@ -32,7 +30,6 @@ use nalgebra::DMatrix;
 use pulp::{Arch, Simd, WithSimd};
 use strips::{Heights, Strips};
 
-use std::f64::consts::TAU;
 use std::sync::OnceLock;
 
 /// The widest instructions of this processor, or those that `CHIRPGATE_SIMD` (`avx2` or `off`) asks for.
@@ -123,20 +120,16 @@ pub(crate) struct Kick<'a> {
     /// The cosine less one.
     drop: Vec<f64>,
     parts: [Rows; 2],
-    /// −2πi·B times the last kicked state, in the singular basis: its derivative in the area.
-    rate: [Rows; 2],
 }
 
 impl<'a> Kick<'a> {
     pub(crate) fn new(operator: &'a Factored) -> Self {
         let rank = operator.values.len();
-        let pair = || [Rows::zeros(rank), Rows::zeros(rank)];
         Self {
             operator,
             sin: vec![0.0; rank],
             drop: vec![0.0; rank],
-            parts: pair(),
-            rate: pair(),
+            parts: [Rows::zeros(rank), Rows::zeros(rank)],
         }
     }
 
@@ -154,36 +147,21 @@ impl<'a> Kick<'a> {
         }
     }
 
-    /// Kicks `state`. With `keep`, [`Tangents`] can then follow.
+    /// Kicks `state`.
     #[inline(always)]
-    pub(crate) fn apply<S: Simd>(
-        &mut self,
-        simd: S,
-        area: f64,
-        state: &mut [Row<f64>],
-        keep: bool,
-    ) {
+    pub(crate) fn apply<S: Simd>(&mut self, simd: S, area: f64, state: &mut [Row<f64>]) {
         self.aim(area);
-        self.strike(simd, state, keep);
+        self.strike(simd, state);
     }
 
     /// The same with the last area again.
     #[inline(always)]
-    pub(crate) fn strike<S: Simd>(&mut self, simd: S, state: &mut [Row<f64>], keep: bool) {
+    pub(crate) fn strike<S: Simd>(&mut self, simd: S, state: &mut [Row<f64>]) {
         self.project(simd, state);
-        let ([even, odd], [even_rate, odd_rate]) = (&mut self.parts, &mut self.rate);
-        let (even_rate, odd_rate) = (&mut **even_rate, &mut **odd_rate);
-        for (k, (a, b)) in even.iter_mut().zip(odd.iter_mut()).enumerate() {
-            let (change_a, change_b) = (
-                mix(simd, self.drop[k], a, self.sin[k], b),
-                mix(simd, self.drop[k], b, self.sin[k], a),
-            );
-            if keep {
-                let speed = TAU * self.operator.values[k];
-                even_rate[k] = mix(simd, 0.0, a, speed, &add(simd, b, 1.0, &change_b));
-                odd_rate[k] = mix(simd, 0.0, b, speed, &add(simd, a, 1.0, &change_a));
-            }
-            (*a, *b) = (change_a, change_b);
+        let [even, odd] = &mut self.parts;
+        let angles = self.sin.iter().zip(&self.drop);
+        for ((a, b), (&sin, &drop)) in even.iter_mut().zip(odd.iter_mut()).zip(angles) {
+            (*a, *b) = (mix(simd, drop, a, sin, b), mix(simd, drop, b, sin, a));
         }
         self.expand(simd, state);
     }

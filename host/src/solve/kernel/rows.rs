@@ -6,9 +6,12 @@ use num_complex::Complex64;
 use pulp::Simd;
 use std::ops::{Deref, DerefMut};
 
+/// How many states a row holds.
+pub(crate) const STATES: usize = 4;
+
 /// One of a row's four amplitudes.
 pub(crate) fn amplitude(row: &Row<f64>, state: usize) -> Complex64 {
-    Complex64::new(row[state], row[state + 4])
+    Complex64::new(row[state], row[state + STATES])
 }
 
 /// Four states.
@@ -25,13 +28,13 @@ impl Rows {
         copy
     }
 
-    /// Up to four basis states.
+    /// Up to four basis states. More take several `Rows`.
     pub(crate) fn basis(count: usize, indices: impl IntoIterator<Item = usize>) -> Self {
         let mut rows = Self::zeros(count);
         indices
             .into_iter()
             .enumerate()
-            .for_each(|(state, index)| rows[index][state] = 1.0);
+            .for_each(|(state, index)| rows[index][..STATES][state] = 1.0);
         rows
     }
 }

@@ -3,6 +3,7 @@
 use super::planes::lanes;
 use super::*;
 use num_complex::Complex64;
+use std::f64::consts::TAU;
 
 const AREA: f64 = 0.02;
 const TIME_NS: f64 = 0.3;
@@ -15,8 +16,6 @@ struct Case {
     before: Rows,
     /// A column for each state.
     after: DMatrix<Complex64>,
-    /// Its derivative in the area.
-    slope: DMatrix<Complex64>,
 }
 
 impl Case {
@@ -43,7 +42,6 @@ impl Case {
             operator: Factored::new(&block).unwrap(),
             phases,
             before,
-            slope: generator * &after,
             after,
         }
     }
@@ -64,7 +62,7 @@ impl Case {
     fn check_wide<S: Simd>(&self, simd: S) {
         // The last of these lies in a second vector at any width.
         const COPIES: [usize; 2] = [0, 16];
-        let mut states = Wide::new(&self.operator, 20, lanes::<S>());
+        let mut states = Wide::new([self.even, self.before.len() - self.even], 20, lanes::<S>());
         for (level, row) in self.before.iter().enumerate() {
             for state in COPIES.into_iter().flat_map(|first| first..first + 4) {
                 states.set(level, state, amplitude(row, state % 4));
@@ -75,15 +73,16 @@ impl Case {
         states.turn(simd, &self.phases);
         WideKick::new(&self.operator, lanes::<S>()).strike(simd, &aim, &mut states);
         let mut rows = Rows::zeros(self.before.len());
-        states.write_first_four(&mut rows);
+        states.write_four(16, &mut rows);
         assert_alike(&rows, &self.after, 1e-6);
 
         let expected = self.after.ad_mul(&self.after);
         let mut seen = 0;
-        states.overlaps(simd, &rows, |state, overlaps| {
+        states.overlaps(simd, &rows, 0..20, |state, overlaps| {
             if COPIES.contains(&(state - state % 4)) {
                 seen += 1;
-                for (k, overlap) in overlaps.into_iter().enumerate() {
+                for (k, [re, im]) in overlaps.into_iter().enumerate() {
+                    let overlap = Complex64::new(re.into(), im.into());
                     assert!((overlap - expected[(state % 4, k)]).norm() < 2e-5);
                 }
             }
@@ -91,25 +90,17 @@ impl Case {
         assert_eq!(seen, 8);
     }
 
-    fn check_tangents<S: Simd>(&self, simd: S) {
-        const PARAMETER: usize = 17;
+    fn check_double(&self) {
         let mut rows = Rows::copy_of(&self.before);
-        let mut kick = Kick::new(&self.operator);
         self.phases.apply(pulp::Scalar::new(), &mut rows);
-        kick.apply(pulp::Scalar::new(), AREA, &mut rows, true);
+        Kick::new(&self.operator).apply(pulp::Scalar::new(), AREA, &mut rows);
         assert_alike(&rows, &self.after, 1e-13);
-
-        let mut tangents = Tangents::new(&self.operator, 4, PARAMETER + 1, lanes::<S>());
-        tangents.rates.kick_turns[PARAMETER] = 1.0;
-        tangents.kick(simd, &kick);
-        tangents.write(PARAMETER, &mut rows);
-        assert_alike(&rows, &self.slope, 1e-5);
     }
 
     fn check<S: Simd>(&self, simd: S) {
         self.check_mixed(simd);
         self.check_wide(simd);
-        self.check_tangents(simd);
+        self.check_double();
     }
 }
 

@@ -9,6 +9,7 @@ use super::{Factored, Kick, Phases};
 use chirpgate_core::Row;
 use num_complex::Complex64;
 use pulp::Simd;
+use std::ops::Range;
 
 /// A product makes this many rows at a time. With their two parts, eight sums hide a multiply-add's latency.
 const TALL: usize = 4;
@@ -16,7 +17,7 @@ const TALL: usize = 4;
 const SEED: f32 = 1e-15;
 
 /// The real and the imaginary parts of one level's amplitudes.
-pub(super) type Pair<S> = [<S as Simd>::f32s; 2];
+type Pair<S> = [<S as Simd>::f32s; 2];
 
 #[inline(always)]
 fn pairs_mut<S: Simd>(numbers: &mut [f32]) -> &mut [Pair<S>] {
@@ -38,9 +39,8 @@ pub(crate) struct Wide {
 }
 
 impl Wide {
-    /// At least so many empty states on the levels of `operator`, for vectors of `lanes` numbers.
-    pub(crate) fn new(operator: &Factored, states: usize, lanes: usize) -> Self {
-        let levels = operator.vectors.each_ref().map(|own| own.nrows());
+    /// At least so many empty states on so many even and odd levels, for vectors of `lanes` numbers.
+    pub(crate) fn new(levels: [usize; 2], states: usize, lanes: usize) -> Self {
         let seeded = |levels: usize| {
             let mut numbers = Aligned::zeros(states.div_ceil(lanes) * padded(levels) * 2 * lanes);
             numbers.fill(SEED);
@@ -62,19 +62,19 @@ impl Wide {
         (parity, 2 * pair * self.lanes + state % self.lanes)
     }
 
-    #[inline(always)]
+    #[cfg(test)]
     pub(super) fn get(&self, level: usize, state: usize) -> Complex64 {
         let (parity, real) = self.place(level, state);
         let numbers = &self.numbers[parity];
         Complex64::new(numbers[real].into(), numbers[real + self.lanes].into())
     }
 
-    /// Writes the first four states.
+    /// Writes four states, from `first` on.
     #[inline(always)]
-    pub(crate) fn write_first_four(&self, rows: &mut [Row<f64>]) {
+    pub(crate) fn write_four(&self, first: usize, rows: &mut [Row<f64>]) {
         let (even, odd) = rows.split_at_mut(self.levels[0]);
         for state in 0..4 {
-            let (group, lane) = (state / self.lanes, state % self.lanes);
+            let (group, lane) = ((first + state) / self.lanes, (first + state) % self.lanes);
             for (numbers, rows) in self.numbers.iter().zip([&mut *even, &mut *odd]) {
                 let pairs = numbers[2 * self.lanes * group * padded(rows.len())..]
                     .chunks_exact(2 * self.lanes);
@@ -92,77 +92,60 @@ impl Wide {
         self.numbers[parity][real + self.lanes] = amplitude.im as f32 + SEED;
     }
 
-    /// Multiplies each level by its phase. `finish` is then given the level, the group and its amplitudes.
+    /// Multiplies each level by its phase.
     #[inline(always)]
-    pub(super) fn turn_and<S: Simd>(
-        &mut self,
-        simd: S,
-        phases: &Phases,
-        finish: impl Fn(usize, usize, Pair<S>) -> Pair<S>,
-    ) {
+    pub(crate) fn turn<S: Simd>(&mut self, simd: S, phases: &Phases) {
         let firsts = [0, self.levels[0]];
         for ((numbers, levels), first) in self.numbers.iter_mut().zip(self.levels).zip(firsts) {
             let factors = (phases.sin[first..].iter().zip(&phases.cos[first..])).take(levels);
-            for (group, pairs) in pairs_mut::<S>(numbers)
-                .chunks_exact_mut(padded(levels))
-                .enumerate()
-            {
-                for (level, (pair, (&sin, &cos))) in
-                    pairs.iter_mut().zip(factors.clone()).enumerate()
-                {
-                    let turned = mix(simd, splat(simd, cos), *pair, splat(simd, sin), *pair);
-                    *pair = finish(first + level, group, turned);
+            for pairs in pairs_mut::<S>(numbers).chunks_exact_mut(padded(levels)) {
+                for (pair, (&sin, &cos)) in pairs.iter_mut().zip(factors.clone()) {
+                    *pair = mix(simd, splat(simd, cos), *pair, splat(simd, sin), *pair);
                 }
             }
         }
     }
 
-    /// Multiplies each level by its phase.
-    #[inline(always)]
-    pub(crate) fn turn<S: Simd>(&mut self, simd: S, phases: &Phases) {
-        self.turn_and(
-            simd,
-            phases,
-            #[inline(always)]
-            |_, _, pair| pair,
-        );
-    }
-
-    /// Shows `write` each state's number, and its ⟨state|x⟩ for each of the four x of `rows`.
+    /// Shows `write` the number of each of these states, and the parts of its ⟨state|x⟩ for each of the four x of `rows`.
     #[inline(always)]
     pub(crate) fn overlaps<S: Simd>(
         &self,
         simd: S,
         rows: &[Row<f64>],
-        mut write: impl FnMut(usize, [Complex64; 4]),
+        states: Range<usize>,
+        mut write: impl FnMut(usize, [[f32; 2]; 4]),
     ) {
         let (even, odd) = rows.split_at(self.levels[0]);
-        let groups = self.numbers[0].len() / (2 * self.lanes * padded(even.len()));
-        for group in 0..groups {
+        let lanes = lanes::<S>();
+        for group in states.start / lanes..states.end.div_ceil(lanes) {
             let mut sums = [[simd.splat_f32s(0.0); 2]; 4];
             for (numbers, rows) in self.numbers.iter().zip([even, odd]) {
                 let pairs = S::as_simd_f32s(numbers).0.as_chunks::<2>().0;
                 for (&[real, imaginary], row) in
                     pairs[group * padded(rows.len())..].iter().zip(rows)
                 {
+                    let negated = simd.neg_f32s(imaginary);
                     for (k, sum) in sums.iter_mut().enumerate() {
                         let (x, y) = (splat(simd, row[k]), splat(simd, row[k + 4]));
-                        sum[0] = simd.add_f32s(
-                            sum[0],
-                            simd.mul_add_e_f32s(real, x, simd.mul_f32s(imaginary, y)),
-                        );
-                        sum[1] = simd.add_f32s(
-                            sum[1],
-                            simd.sub_f32s(simd.mul_f32s(real, y), simd.mul_f32s(imaginary, x)),
-                        );
+                        sum[0] =
+                            simd.mul_add_e_f32s(real, x, simd.mul_add_e_f32s(imaginary, y, sum[0]));
+                        sum[1] =
+                            simd.mul_add_e_f32s(real, y, simd.mul_add_e_f32s(negated, x, sum[1]));
                     }
                 }
             }
             let numbers: &[f32] = pulp::bytemuck::cast_slice(sums.as_flattened());
-            for lane in 0..lanes::<S>() {
-                let part = |index: usize| f64::from(numbers[index * lanes::<S>() + lane]);
-                let each = [0, 2, 4, 6].map(|real| Complex64::new(part(real), part(real + 1)));
-                write(group * lanes::<S>() + lane, each);
+            for state in states.start.max(group * lanes)..states.end.min((group + 1) * lanes) {
+                let part = |index: usize| numbers[index * lanes + state % lanes];
+                write(
+                    state,
+                    [
+                        [part(0), part(1)],
+                        [part(2), part(3)],
+                        [part(4), part(5)],
+                        [part(6), part(7)],
+                    ],
+                );
             }
         }
     }
@@ -190,54 +173,30 @@ impl WideKick {
         }
     }
 
-    /// With the area that `kick` is aimed at. `finish` is given the parity, the singular vector, the group
-    /// and what the kick adds there.
+    /// With the area that `kick` is aimed at.
     #[inline(always)]
-    pub(super) fn strike_and<S: Simd>(
-        &mut self,
-        simd: S,
-        kick: &Kick<'_>,
-        states: &mut Wide,
-        finish: impl Fn(usize, usize, usize, Pair<S>) -> Pair<S>,
-    ) {
+    pub(crate) fn strike<S: Simd>(&mut self, simd: S, kick: &Kick<'_>, states: &mut Wide) {
         let [even, odd] = &mut states.numbers;
         let [even_parts, odd_parts] = &mut self.parts;
         let (even_parts, odd_parts) = (pairs_mut::<S>(even_parts), pairs_mut::<S>(odd_parts));
         let groups = (pairs_mut::<S>(even).chunks_exact_mut(padded(states.levels[0])))
             .zip(pairs_mut::<S>(odd).chunks_exact_mut(padded(states.levels[1])));
-        for (group, (even, odd)) in groups.enumerate() {
+        for (even, odd) in groups {
             multiply::<S, false>(simd, &self.project[0], even, even_parts);
             multiply::<S, false>(simd, &self.project[1], odd, odd_parts);
             let parts = even_parts.iter_mut().zip(&mut *odd_parts);
-            for (k, ((a, b), (&sin, &drop))) in
-                parts.zip(kick.sin.iter().zip(&kick.drop)).enumerate()
-            {
+            for ((a, b), (&sin, &drop)) in parts.zip(kick.sin.iter().zip(&kick.drop)) {
                 let (sin, drop) = (splat(simd, sin), splat(simd, drop));
-                (*a, *b) = (
-                    finish(0, k, group, mix(simd, drop, *a, sin, *b)),
-                    finish(1, k, group, mix(simd, drop, *b, sin, *a)),
-                );
+                (*a, *b) = (mix(simd, drop, *a, sin, *b), mix(simd, drop, *b, sin, *a));
             }
             multiply::<S, true>(simd, &self.expand[0], even_parts, even);
             multiply::<S, true>(simd, &self.expand[1], odd_parts, odd);
         }
     }
-
-    /// With the area that `kick` is aimed at.
-    #[inline(always)]
-    pub(crate) fn strike<S: Simd>(&mut self, simd: S, kick: &Kick<'_>, states: &mut Wide) {
-        self.strike_and(
-            simd,
-            kick,
-            states,
-            #[inline(always)]
-            |_, _, _, pair| pair,
-        );
-    }
 }
 
 #[inline(always)]
-pub(super) fn splat<S: Simd>(simd: S, number: f64) -> S::f32s {
+fn splat<S: Simd>(simd: S, number: f64) -> S::f32s {
     simd.splat_f32s(number as f32)
 }
 

@@ -33,14 +33,14 @@ pub(crate) fn decoherence_error(task: &Task, solver: &Solver, drive: &Drives<'_>
             ),
         );
     }
-    let (size, d) = (solver.dressed.states.len(), task.target.dimension() as f64);
+    let (size, d) = (solver.dressed.states.len(), task.goal.size() as f64);
     let mut image = Rows::zeros(size);
     let mut cost = |state: &[Row<f64>]| -> f64 {
         let each = jumps.iter().map(|(rate, transposed)| {
             let states = DMatrixView::from_slice(state.as_flattened(), 8, size);
             DMatrixViewMut::from_slice(image.as_flattened_mut(), 8, size)
                 .gemm(1.0, &states, transposed, 0.0);
-            let inside = overlaps(state, &image);
+            let inside = overlaps(state, &image, task.goal.size());
             let total: f64 = image.as_flattened().iter().map(|x| x * x).sum();
             rate * (total / d
                 - (inside.trace().norm_sqr() + inside.norm_squared()) / (d * (d + 1.0)))

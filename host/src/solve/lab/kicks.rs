@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::job;
 use crate::model::Dressed;
-use crate::pulse::Drives;
+use crate::pulse::{Drive, Drives};
 use crate::solve::kernel::Phases;
 use chirpgate_core::{Row, Step};
 

@@ -19,9 +19,9 @@ pub(crate) use quasienergies::SteadyMode;
 
 use crate::error::{Result, ensure};
 use crate::model::{Dressed, System, Truncation};
-use crate::pulse::{Drives, Tone};
-use crate::solve::kernel::{Charge, Rows, amplitude};
-use chirpgate_core::{GateMatrix, Real, Row};
+use crate::pulse::{Drives, Propagator, Tone};
+use crate::solve::kernel::{Charge, Rows, STATES, amplitude};
+use chirpgate_core::{Real, Row};
 use idle::IdleModes;
 use num_complex::Complex64;
 use pace::Pace;
@@ -37,15 +37,23 @@ pub(crate) struct Solver {
 /// What a drive did to the computational states.
 pub(crate) struct Outcome {
     /// The propagator between them, in each qubit's own rotating frame.
-    pub(crate) matrix: GateMatrix<f64>,
-    /// The mean population outside them at the end, by dressed state.
-    pub(crate) leaked: Vec<f64>,
+    pub(crate) matrix: Propagator,
+    /// What is outside them at the end, in the dressed basis and the lab frame.
+    pub(crate) outside: Rows,
     /// The ZZ interaction between gates; `None` for one qubit.
     pub(crate) idle_zz_ghz: Option<f64>,
-    /// The frequency of each qubit's frame.
-    pub(crate) frames_ghz: [f64; 2],
+    /// The frequency of each of a goal's frames.
+    pub(crate) frames_ghz: Vec<f64>,
     /// The states at the end, in the dressed basis and the lab frame.
     pub(crate) states: Rows,
+}
+
+impl Outcome {
+    /// The mean population outside the computational states at the end, by dressed state.
+    pub(crate) fn leaked(&self) -> impl Iterator<Item = f64> {
+        let size = self.matrix.nrows() as f64;
+        (self.outside.iter()).map(move |row| row.iter().map(|x| x * x).sum::<f64>() / size)
+    }
 }
 
 impl Solver {
@@ -105,9 +113,9 @@ impl Solver {
         drive: &Drives<'_>,
         starts: &[usize],
         ends: &Rows,
-    ) -> Result<GateMatrix<f64>> {
+    ) -> Result<Propagator> {
         let basis = Rows::basis(self.dressed.states.len(), starts.iter().copied());
-        let mut matrix = overlaps(&basis, ends);
+        let mut matrix = overlaps(&basis, ends, starts.len());
         into_frames(
             &mut matrix,
             &IdleModes::new(self, None)?,
@@ -118,7 +126,7 @@ impl Solver {
     }
 
     /// Gives the states of a propagator the phases that gates are scored with.
-    fn rephase(&self, matrix: &mut GateMatrix<f64>, states: &[usize]) {
+    fn rephase(&self, matrix: &mut Propagator, states: &[usize]) {
         for (row, &to) in states.iter().enumerate() {
             for (column, &from) in states.iter().enumerate() {
                 matrix[(row, column)] *= self.dressed.phase(to).conj() * self.dressed.phase(from);
@@ -152,39 +160,41 @@ impl Solver {
         let modes = end.at_phase(self, after);
 
         let size = end.energies_ghz.len();
-        let mut matrix = overlaps(&modes, &state);
+        let mut matrix = overlaps(&modes, &state, size);
         // A NaN would pass every later comparison of two scores as no change.
         ensure!(
             matrix.iter().all(|element| element.is_finite()),
             "the drive is not a finite number throughout: check its amplitude and its frequency"
         );
-        let outside = |(row, mode): (&Row<f64>, &Row<f64>)| {
-            let inside = |k| {
-                (0..size)
-                    .map(|j| amplitude(mode, j) * matrix[(j, k)])
-                    .sum::<Complex64>()
-            };
-            (0..size)
-                .map(|k| (amplitude(row, k) - inside(k)).norm_sqr())
-                .sum::<f64>()
-                / size as f64
-        };
-        let leaked = state.iter().zip(modes.iter()).map(outside).collect();
+        let mut outside = Rows::copy_of(&state);
+        for (row, mode) in outside.iter_mut().zip(modes.iter()) {
+            for k in 0..size {
+                let inside: Complex64 =
+                    (0..size).map(|j| amplitude(mode, j) * matrix[(j, k)]).sum();
+                row[k] -= inside.re;
+                row[k + STATES] -= inside.im;
+            }
+        }
         into_frames(&mut matrix, &end, drive.duration_ns());
         self.rephase(&mut matrix, &self.dressed.computational());
-        let frames_ghz = [size / 2, 1].map(|state| end.energies_ghz[state] - end.energies_ghz[0]);
+        let framed = if size == 4 {
+            vec![2, 1]
+        } else {
+            Vec::from_iter(1..size)
+        };
+        let frame_ghz = |state: usize| end.energies_ghz[state] - end.energies_ghz[0];
         Ok(Outcome {
             matrix,
-            leaked,
+            outside,
             idle_zz_ghz: end.zz_ghz(),
-            frames_ghz,
+            frames_ghz: framed.into_iter().map(frame_ghz).collect(),
             states: state,
         })
     }
 }
 
 /// Takes a propagator from the lab frame to each qubit's own.
-fn into_frames(matrix: &mut GateMatrix<f64>, idle: &IdleModes, duration_ns: f64) {
+fn into_frames(matrix: &mut Propagator, idle: &IdleModes, duration_ns: f64) {
     // |11⟩ turns at the sum of the qubits' frequencies, not at its own: that keeps the ZZ phase in the gate.
     let zz_ghz = idle.zz_ghz().unwrap_or(0.0);
     for (row, energy) in idle.energies_ghz.iter().enumerate() {
@@ -198,8 +208,8 @@ fn into_frames(matrix: &mut GateMatrix<f64>, idle: &IdleModes, duration_ns: f64)
 }
 
 /// ⟨left j|right k⟩.
-fn overlaps(left: &[Row<f64>], right: &Rows) -> GateMatrix<f64> {
-    GateMatrix::from_fn(|j, k| {
+fn overlaps(left: &[Row<f64>], right: &Rows, states: usize) -> Propagator {
+    Propagator::from_fn(states, states, |j, k| {
         left.iter()
             .zip(right.iter())
             .map(|(a, b)| amplitude(a, j).conj() * amplitude(b, k))

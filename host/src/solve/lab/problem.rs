@@ -5,9 +5,9 @@ use super::received::{arrivals, received, tail_ns};
 use super::{Solver, into_frames};
 use crate::error::Result;
 use crate::model::Dressed;
-use crate::pulse::{Drive, Drives, Figures, Task};
+use crate::pulse::{Channel, Corrections, Drive, Drives, Figures, Propagator, Task};
 use crate::solve::kernel::{Rows, amplitude};
-use chirpgate_core::{GateMatrix, Real};
+use chirpgate_core::Real;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
@@ -72,19 +72,17 @@ impl Solver {
         let (start, end) = (IdleModes::new(self, before)?, IdleModes::new(self, after)?);
         let count = start.energies_ghz.len();
         // What scoring multiplies each element of the propagator by.
-        let mut factors = GateMatrix::repeat(Complex64::ONE);
+        let mut factors = Propagator::repeat(count, count, Complex64::ONE);
         into_frames(&mut factors, &end, drive.duration_ns());
         self.rephase(&mut factors, &dressed.computational());
-        let rotation = |state: usize, angles_rad: &[f64]| {
-            let excited =
-                (angles_rad.iter().rev().enumerate()).filter(|(bit, _)| state >> bit & 1 == 1);
-            Complex64::from_polar(1.0, excited.map(|(_, angle)| angle).sum())
-        };
+        let Corrections {
+            before: first,
+            after: last,
+        } = figures.corrections();
         let ideal = DMatrix::from_fn(count, count, |row, column| {
-            let corrections =
-                rotation(row, &figures.z_after_rad) * rotation(column, &figures.z_before_rad);
+            let corrections = task.goal.rotation(&last, row) * task.goal.rotation(&first, column);
             let wait = (-end.energies_ghz[row] * tail_ns(system)).phasor();
-            task.target.element::<f64>(row, column) * wait / (factors[(row, column)] * corrections)
+            task.goal.ideal[(row, column)] * wait / (factors[(row, column)] * corrections)
         });
         Ok(Problem {
             labels: dressed
@@ -104,17 +102,16 @@ impl Solver {
     fn fields_ghz(&self, drive: &Drives<'_>, times_ns: &[f64]) -> Vec<Vec<f64>> {
         let system = &self.dressed.system;
         let arrivals = arrivals(system, drive);
-        let during = received(system, drive, &arrivals, None);
-        let echoes = received(system, drive, &arrivals, Some(tail_ns(system)));
-        let sampled = |(during, echoes): (&dyn Drive, &dyn Drive)| {
-            let field = |&time_ns: &f64| match time_ns - drive.duration_ns() {
-                late_ns if late_ns > 1e-9 => echoes.field_ghz(late_ns),
-                _ => during.field_ghz(time_ns.min(drive.duration_ns())),
-            };
-            times_ns.iter().map(field).collect()
+        let end_ns = drive.duration_ns() + tail_ns(system);
+        let sampled = |field: &Channel<'_>| {
+            times_ns
+                .iter()
+                .map(|&time_ns| field.field_ghz(time_ns))
+                .collect()
         };
-        (during.iter().zip(&echoes))
-            .map(|(during, echoes)| sampled((during, echoes)))
+        received(system, &arrivals, 0.0, end_ns)
+            .iter()
+            .map(sampled)
             .collect()
     }
 }

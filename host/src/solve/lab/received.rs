@@ -1,7 +1,7 @@
 //! What each mode receives when the lines are not ideal.
 
 use crate::model::System;
-use crate::pulse::{Drive, Drives, Envelope, Tone, extent_ghz, mean_frequency_ghz};
+use crate::pulse::{Channel, Drive, Drives, Envelope, Tone, extent_ghz, mean_frequency_ghz};
 use chirpgate_core::Real;
 use num_complex::Complex64;
 
@@ -15,17 +15,11 @@ const CELL_TURNS: f64 = 0.125;
 pub(super) struct Arrival<'a> {
     drive: &'a dyn Drive,
     weight: Complex64,
-    rest: Envelope,
+    rest: Rest,
 }
 
-/// All that drives one mode, during the waveform or during the echoes that outlast it.
-pub(super) struct Received<'a> {
-    drives: &'a Drives<'a>,
-    /// Each line's signal, and this mode's share of it.
-    heard: Vec<(&'a Arrival<'a>, Complex64)>,
-    /// The length of the time after the waveform, if this is that.
-    tail_ns: Option<f64>,
-}
+/// What a tilt and the echoes add. It is too faint to set the time step.
+struct Rest(Envelope);
 
 /// How long the echoes outlast a waveform.
 pub(super) fn tail_ns(system: &System) -> f64 {
@@ -39,97 +33,69 @@ pub(super) fn tail_ns(system: &System) -> f64 {
 pub(super) fn arrivals<'a>(system: &System, drives: &'a Drives<'_>) -> Vec<Arrival<'a>> {
     let mut arrivals = Vec::new();
     for (&line, drive) in system.lines.iter().zip(drives.iter()) {
-        let carrier_ghz = mean_frequency_ghz(&**drive);
+        let carrier_ghz = mean_frequency_ghz(drive);
         let ends_ghz = system.transfers[line]
             .is_dispersive()
-            .then(|| extent_ghz(&**drive));
+            .then(|| extent_ghz(drive));
         let cell_ns = (ends_ghz.flatten().into_iter().flatten())
             .map(|end_ghz| CELL_TURNS / (end_ghz - carrier_ghz).abs())
             .fold(CELL_NS, f64::min);
         let cells = (drives.duration_ns() / cell_ns).ceil() as usize;
-        let played = Envelope::of_drive(&**drive, carrier_ghz, cells);
+        let played = Envelope::of_drive(drive, carrier_ghz, cells);
         let paths = system.transfers[line].paths(played.carrier_ghz);
         let tail_cells = (tail_ns(system) / played.step_ns).ceil() as usize;
         let mut rest = played.through(&paths, cells + tail_cells);
         rest.add(-paths[0].weight, &played);
         arrivals.push(Arrival {
-            drive: &**drive,
+            drive: drive,
             weight: paths[0].weight,
-            rest,
+            rest: Rest(rest),
         });
     }
     arrivals
 }
 
-/// One for each of the system's [reached modes](System::reached_modes).
+/// The field on each of the system's [reached modes](System::reached_modes), over this stretch of time.
 pub(super) fn received<'a>(
     system: &System,
-    drives: &'a Drives<'a>,
     arrivals: &'a [Arrival<'a>],
-    tail_ns: Option<f64>,
-) -> Vec<Received<'a>> {
+    start_ns: f64,
+    duration_ns: f64,
+) -> Drives<'a> {
     let at_mode = |mode: usize| {
         let shares = system
             .lines
             .iter()
             .map(|&line| system.transfers[line].shares[mode]);
-        Received {
-            drives,
-            heard: arrivals
-                .iter()
-                .zip(shares)
-                .filter(|(_, share)| share.norm_sqr() > 0.0)
-                .collect(),
-            tail_ns,
-        }
+        let heard = arrivals
+            .iter()
+            .zip(shares)
+            .filter(|(_, share)| share.norm_sqr() > 0.0);
+        let each = heard.map(|(arrival, share)| {
+            (Channel::of(arrival.drive) * arrival.weight + Channel::of(&arrival.rest)) * share
+        });
+        each.fold(Channel::default(), |sum, own| sum + own)
+            .during(start_ns, duration_ns)
     };
     system.reached_modes().into_iter().map(at_mode).collect()
 }
 
-impl Drive for Received<'_> {
+impl Drive for Rest {
     fn duration_ns(&self) -> f64 {
-        self.tail_ns.unwrap_or(self.drives.duration_ns())
+        self.0.duration_ns()
     }
-
     fn signal_ghz(&self, time_ns: f64) -> Complex64 {
-        let time_ns = time_ns + self.tail_ns.map_or(0.0, |_| self.drives.duration_ns());
-        let each = self.heard.iter().map(|(arrival, share)| {
-            let rest = arrival.rest.at(time_ns) * (arrival.rest.carrier_ghz * time_ns).phasor();
-            share
-                * match self.tail_ns {
-                    Some(_) => rest,
-                    None => rest + arrival.weight * arrival.drive.signal_ghz(time_ns),
-                }
-        });
-        each.sum()
+        self.0.at(time_ns) * (self.0.carrier_ghz * time_ns).phasor()
     }
-
     fn peak_amplitude_ghz(&self) -> f64 {
-        let each = self.heard.iter().map(|(arrival, share)| {
-            (share * arrival.weight).norm() * arrival.drive.peak_amplitude_ghz()
-        });
-        each.sum()
+        0.0
     }
-
     fn top_frequency_ghz(&self) -> f64 {
-        self.drives.top_frequency_ghz()
+        self.0.carrier_ghz
     }
-
-    fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
-        // Each waveform is tested once, by the mode of its own line.
-        self.tail_ns.is_some()
-            || self.heard.iter().all(|(arrival, share)| {
-                *share != Complex64::ONE || arrival.drive.is_smooth(from_ns, to_ns)
-            })
+    fn is_smooth(&self, _: f64, _: f64) -> bool {
+        true
     }
-
-    fn breaks_ns(&self) -> &[f64] {
-        match self.tail_ns {
-            Some(_) => &[],
-            None => self.drives.breaks_ns(),
-        }
-    }
-
     fn idle(&self) -> [Option<Tone>; 2] {
         [None; 2]
     }

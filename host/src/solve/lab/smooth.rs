@@ -144,7 +144,7 @@ impl Solver {
     pub(super) fn corrections(&self, drive: &Drives<'_>, h: f64) -> Vec<[DMatrix<f64>; 2]> {
         let modes = self.dressed.system.reached_modes();
         (modes.iter().zip(drive.iter()))
-            .map(|(&mode, line)| self.correction(mode, h, mean_frequency_ghz(&**line, h)))
+            .map(|(&mode, line)| self.correction(mode, h, mean_frequency_ghz(line, h)))
             .collect()
     }
 

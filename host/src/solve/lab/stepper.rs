@@ -8,7 +8,7 @@ use super::received::{arrivals, received, tail_ns};
 use crate::error::{Result, ensure};
 use crate::job;
 use crate::limits::MAX_STEPS;
-use crate::pulse::Drives;
+use crate::pulse::{Drive, Drives};
 use crate::solve::kernel::{ChargeKick, Phases, arch};
 use chirpgate_core::{DRIFTS, KICKS, Row, Step};
 use pulp::{Arch, Simd, WithSimd};
@@ -46,19 +46,12 @@ impl Solver {
             return self.propagate_fields(drive, step_ns, state, spacing_ns, observe);
         }
         let arrivals = arrivals(system, drive);
-        let during = received(system, drive, &arrivals, None);
-        let mut work =
-            self.propagate_fields(&Drives::all(&during), step_ns, state, spacing_ns, observe)?;
+        let during = received(system, &arrivals, 0.0, drive.duration_ns());
+        let mut work = self.propagate_fields(&during, step_ns, state, spacing_ns, observe)?;
         let tail_ns = tail_ns(system);
         if tail_ns > 0.0 {
-            let after = received(system, drive, &arrivals, Some(tail_ns));
-            work += self.propagate_fields(
-                &Drives::all(&after),
-                step_ns,
-                state,
-                f64::INFINITY,
-                &mut |_, _| (),
-            )?;
+            let after = received(system, &arrivals, drive.duration_ns(), tail_ns);
+            work += self.propagate_fields(&after, step_ns, state, f64::INFINITY, &mut |_, _| ())?;
             let mut back = Phases::new(state.len());
             back.set(
                 self.dressed
@@ -90,7 +83,7 @@ impl Solver {
         }
         let mut stepper = Stepper::on(self, arch(), drive.len());
         let (mut pending, mut count) = (Vec::new(), 0);
-        let edges_ns = [&[0.0], drive.breaks_ns(), &[drive.duration_ns()]].concat();
+        let edges_ns = [&[0.0], &*drive.breaks_ns(), &[drive.duration_ns()]].concat();
         let cover = |edges_ns: &[f64]| Step::cover(edges_ns[0], edges_ns[1], step_ns);
         for whole in edges_ns.windows(2).flat_map(cover) {
             job::checkpoint()?;
@@ -254,7 +247,7 @@ mod tests {
                     &mut |_, _| (),
                 )
                 .unwrap();
-            let phase = super::super::overlaps(&exact, &state).trace();
+            let phase = super::super::overlaps(&exact, &state, 4).trace();
             let misses = exact.iter().zip(state.iter()).flat_map(|(exact, found)| {
                 (0..4)
                     .map(move |k| amplitude(found, k) - amplitude(exact, k) * phase / phase.norm())

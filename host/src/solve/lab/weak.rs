@@ -8,7 +8,7 @@
 use super::Solver;
 use super::kicks::{Kicks, corrects_in_turn};
 use crate::model::Dressed;
-use crate::pulse::Drives;
+use crate::pulse::{Drive, Drives};
 use crate::solve::kernel::{Packed, Rows, Sparse, arch, mix};
 use chirpgate_core::{Real, Row};
 use nalgebra::{DMatrix, DVector};
@@ -293,7 +293,7 @@ mod tests {
             .unwrap();
             normalise(&mut found);
 
-            let overlaps = super::super::overlaps(&exact, &found);
+            let overlaps = super::super::overlaps(&exact, &found, 4);
             let phase = overlaps[(0, 0)];
             let miss = (overlaps / phase - chirpgate_core::GateMatrix::<f64>::identity()).norm();
             assert!(miss < 1e-5 && 1.0 - phase.norm() < 1e-10, "{miss}");

@@ -7,7 +7,7 @@ use super::sample::{DeviceSample, Home};
 use crate::device::Mode;
 use crate::model::Dressed;
 use crate::pulse::Envelope;
-use crate::solve::kernel::{Rows, amplitude};
+use crate::solve::kernel::{Rows, STATES, amplitude};
 use chirpgate_core::Real;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
@@ -125,19 +125,20 @@ impl DeviceSample {
         });
         add(&at_rest, wait_ns);
         if let Some(played) = played {
-            let steps = self.cells / 2;
+            let steps = self.steps;
             let stride = steps.div_ceil(READINGS);
             let is_read = |step: &usize| step % stride == stride / 2 && *step <= steps;
             let weight_ns = played[0].duration_ns() / (1..=steps).filter(is_read).count() as f64;
             let mut observe = |step: usize, blocks: &[Rows]| {
                 if is_read(&step) {
-                    let state = |site: usize, k: usize| amplitude(&blocks[k / 4][site], k % 4);
+                    let state =
+                        |site: usize, k: usize| amplitude(&blocks[k / STATES][site], k % STATES);
                     add(&DMatrix::from_fn(sites, size, state), weight_ns);
                 }
             };
             let starts: Vec<usize> = starts.iter().map(|home| home.site).collect();
             self.model
-                .run_from(&self.schedule(played), &starts, &mut observe);
+                .run(&self.schedule(played), &starts, Some(&mut observe));
         }
         sums
     }

@@ -4,9 +4,11 @@
 //! for each other, and the lab frame's defect can be fitted with a small model's derivatives.
 
 use crate::model::Dressed;
-use chirpgate_core::{GateMatrix, Real, Target};
+use crate::pulse::{Corrections, Goal, Propagator};
+use chirpgate_core::Real;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
+use std::f64::consts::TAU;
 
 /// Lab-frame amplitudes at the end of a pulse: a column for each state going in, and a row for each of some
 /// levels, of which those states are the first.
@@ -15,19 +17,32 @@ pub(crate) type Ends = DMatrix<Complex64>;
 /// A leak's phase is taken against the amplitude that its state should end with, unless that is under this.
 const ANCHOR_SIZE: f64 = 0.3;
 
-/// The linear map from [`Ends`] to the defect, with the Z corrections fitted to one pulse.
-pub(crate) struct Defect {
-    ends: Ends,
-    /// What each amplitude is multiplied by.
-    factors: Ends,
-    /// What the products should be.
-    ideal: Ends,
-    /// For each column, the row that it should end in.
-    anchors: Vec<usize>,
-    /// An orthonormal basis of the changes that the Z corrections and the global phase take up.
-    fitted: Vec<DVector<f64>>,
-    /// A gate's error, however large that is.
-    pub(crate) error: f64,
+/// Some derivatives of the first rows of [`Ends`].
+pub(crate) struct Changes {
+    /// Each holds, level by level and then state by state, a real and an imaginary part.
+    pub(super) columns: DMatrix<f64>,
+    pub(super) states: usize,
+}
+
+impl Changes {
+    pub(crate) fn len(&self) -> usize {
+        self.columns.ncols()
+    }
+
+    pub(crate) fn levels(&self) -> usize {
+        self.columns.nrows() / (2 * self.states)
+    }
+
+    pub(crate) fn get(&self, column: usize, level: usize, state: usize) -> Complex64 {
+        let row = 2 * (level * self.states + state);
+        Complex64::new(self.columns[(row, column)], self.columns[(row + 1, column)])
+    }
+
+    pub(super) fn add(&mut self, column: usize, level: usize, state: usize, change: Complex64) {
+        let row = 2 * (level * self.states + state);
+        self.columns[(row, column)] += change.re;
+        self.columns[(row + 1, column)] += change.im;
+    }
 }
 
 /// The frames that a gate's states are scored in.
@@ -40,24 +55,26 @@ pub(crate) struct Frames {
 impl Frames {
     /// Of the states `starts` of a dressed device.
     pub(crate) fn new(dressed: &Dressed, starts: &[usize]) -> Self {
-        let frames = Self {
-            frequencies_ghz: Vec::new(),
+        let energies_ghz = starts.iter().map(|&level| dressed.energies_ghz[level]);
+        Self {
+            frequencies_ghz: Self::frequencies_ghz(energies_ghz.collect()),
             phases: starts.iter().map(|&level| dressed.phase(level)).collect(),
-        };
-        frames.at(starts
-            .iter()
-            .map(|&level| dressed.energies_ghz[level])
-            .collect())
+        }
     }
 
-    /// Of the same states with these energies.
-    pub(super) fn at(&self, mut energies_ghz: Vec<f64>) -> Self {
+    /// How fast the frames of states with these energies turn.
+    pub(crate) fn frequencies_ghz(mut energies_ghz: Vec<f64>) -> Vec<f64> {
         // |11⟩ turns at the sum of the qubits' frequencies.
         if let [ground, second, first, both] = &mut energies_ghz[..] {
             *both = *second + *first - *ground;
         }
+        energies_ghz
+    }
+
+    /// Of the same states with these energies.
+    pub(super) fn at(&self, energies_ghz: Vec<f64>) -> Self {
         Self {
-            frequencies_ghz: energies_ghz,
+            frequencies_ghz: Self::frequencies_ghz(energies_ghz),
             phases: self.phases.clone(),
         }
     }
@@ -68,52 +85,80 @@ impl Frames {
             * self.phases[row].conj()
             * self.phases[column]
     }
+
+    /// Between the states that go in, in their frames.
+    pub(crate) fn propagator(&self, ends: &Ends, duration_ns: f64) -> Propagator {
+        let size = ends.ncols();
+        Propagator::from_fn(size, size, |row, column| {
+            ends[(row, column)] * self.factor(row, column, duration_ns)
+        })
+    }
+}
+
+/// The linear map from [`Ends`] to the defect, with the Z corrections fitted to one pulse. The defect's entries
+/// are in the order of [`Changes`].
+pub(crate) struct Defect {
+    ends: Ends,
+    /// For each column, the row that it should end in.
+    anchors: Vec<usize>,
+    /// `None` if only the leakage counts.
+    gate: Option<GatePart>,
+    /// A gate's error, however large that is.
+    pub(crate) error: f64,
+}
+
+/// Of the amplitudes between the states that go in.
+struct GatePart {
+    corrections: Corrections,
+    /// What each is multiplied by, and what the products should be.
+    factors: Propagator,
+    ideal: Propagator,
+    /// An orthonormal basis of the changes that the Z corrections and the global phase take up.
+    fitted: Vec<DVector<f64>>,
 }
 
 impl Defect {
-    /// Of a gate. The squares add up to its gate error, where that is small.
-    pub(crate) fn of_gate(target: &Target, frames: &Frames, duration_ns: f64, ends: Ends) -> Self {
+    /// Of a gate. The squares add up to its gate error, where that is small. Where several Z corrections or
+    /// anchors would do equally well, it takes those that it is `like`, so that the two can be subtracted.
+    pub(crate) fn of_gate(
+        goal: &Goal,
+        frames: &Frames,
+        duration_ns: f64,
+        ends: Ends,
+        like: Option<&Self>,
+    ) -> Self {
         let size = ends.ncols();
-        let framed = |row: usize, column: usize| frames.factor(row, column, duration_ns);
-        let score = target.score(&GateMatrix::from_fn(|row, column| {
-            match row.max(column) < size {
-                true => ends[(row, column)] * framed(row, column),
-                false => Complex64::ZERO,
-            }
-        }));
-        let qubits = size / 2;
-        let bit = |state: usize, qubit: usize| (state >> (qubits - 1 - qubit) & 1) as f64;
-        let rotation = |state: usize, turns: [f64; 2]| {
-            (0..qubits)
-                .map(|qubit| bit(state, qubit) * turns[qubit])
-                .sum::<f64>()
-                .phasor()
-        };
-        let corrected = Ends::from_fn(size, size, |row, column| {
-            framed(row, column)
-                * rotation(row, score.z_after_turns)
-                * rotation(column, score.z_before_turns)
+        let framing = Propagator::from_fn(size, size, |row, column| {
+            frames.factor(row, column, duration_ns)
         });
-        let ideal = Ends::from_fn(size, size, |row, column| target.element(row, column));
-        let trace = ideal.dotc(&corrected.component_mul(&ends.rows(0, size)));
+        let matrix = framing.component_mul(&ends.rows(0, size));
+        let near = like.and_then(|like| like.gate.as_ref());
+        let score = goal.score_with(&matrix, goal.fit(&matrix, near.map(|own| &own.corrections)));
+        let Corrections { before, after } = &score.corrections;
+        let [before, after] = [before, after]
+            .map(|side| Vec::from_iter((0..size).map(|state| goal.rotation(side, state))));
+        let corrected =
+            framing.map_with_location(|row, column, factor| factor * after[row] * before[column]);
+        let trace = goal
+            .ideal
+            .dotc(&corrected.component_mul(&ends.rows(0, size)));
         // A small unitary error δ costs ‖δ‖²/(d + 1).
         let weight = 1.0 / ((size + 1) as f64).sqrt();
-
-        let mut defect = Self::of_leakage(ends);
-        defect.error = score.error;
-        defect
-            .factors
-            .rows_mut(0, size)
-            .copy_from(&(corrected * (unit(trace).conj() * weight)));
-        defect
-            .ideal
-            .rows_mut(0, size)
-            .copy_from(&ideal.scale(weight));
-        defect.absorb(|_, _| 1.0);
-        for qubit in (0..qubits).filter(|_| target.allows_z()) {
-            defect.absorb(|row, _| bit(row, qubit));
-            defect.absorb(|_, column| bit(column, qubit));
+        let mut gate = GatePart {
+            corrections: score.corrections,
+            factors: corrected * (unit(trace).conj() * weight),
+            ideal: goal.ideal.scale(weight),
+            fitted: Vec::new(),
+        };
+        gate.absorb(&ends, |_, _| true);
+        for frame in goal.frames.iter().filter(|_| goal.allows_z) {
+            gate.absorb(&ends, |row, _| frame.holds[row]);
+            gate.absorb(&ends, |_, column| frame.holds[column]);
         }
+        let mut defect = Self::of_leakage(ends);
+        (defect.gate, defect.error) = (Some(gate), score.error);
+        like.iter()
+            .for_each(|like| defect.anchors.clone_from(&like.anchors));
         defect
     }
 
@@ -121,109 +166,141 @@ impl Defect {
     pub(crate) fn of_leakage(ends: Ends) -> Self {
         let size = ends.ncols();
         let fullest = |column: usize| {
-            (0..size).max_by(|&a, &b| {
-                ends[(a, column)]
-                    .norm_sqr()
-                    .total_cmp(&ends[(b, column)].norm_sqr())
-            })
+            let population =
+                |&row: &usize| ordered_float::OrderedFloat(ends[(row, column)].norm_sqr());
+            (0..size).max_by_key(population)
         };
-        let anchors: Vec<usize> = (0..size).filter_map(fullest).collect();
-        let factors = Ends::from_fn(ends.nrows(), size, |row, column| match row < size {
-            true => Complex64::ZERO,
-            false => unit(ends[(anchors[column], column)]).conj() / (size as f64).sqrt(),
-        });
         Self {
-            ideal: Ends::zeros(ends.nrows(), size),
+            anchors: (0..size).filter_map(fullest).collect(),
             ends,
-            factors,
-            anchors,
-            fitted: Vec::new(),
+            gate: None,
             error: 0.0,
         }
     }
 
-    /// The same with the leaks' phases taken as `other` takes them, where two rows would do equally well.
-    pub(crate) fn anchored_like(mut self, other: &Self) -> Self {
-        let size = self.ends.ncols();
-        self.anchors.clone_from(&other.anchors);
-        for (column, &anchor) in self.anchors.iter().enumerate() {
-            let factor = unit(self.ends[(anchor, column)]).conj() / (size as f64).sqrt();
-            self.factors
-                .view_range_mut(size.., column..=column)
-                .fill(factor);
-        }
-        self
+    /// The row that a state's leaks take their phase against.
+    pub(crate) fn anchor(&self, state: usize) -> usize {
+        self.anchors[state]
     }
 
-    /// Notes that a phase on these elements of the gate is fitted.
-    fn absorb(&mut self, share: impl Fn(usize, usize) -> f64) {
-        let size = self.ends.ncols();
-        let turned =
-            self.ends
-                .component_mul(&self.factors)
-                .map_with_location(|row, column, element| {
-                    if row < size {
-                        element * Complex64::I * share(row, column)
-                    } else {
-                        Complex64::ZERO
-                    }
-                });
-        self.fitted
-            .extend(self.without_fitted(flattened(&turned)).try_normalize(1e-3));
-    }
-
-    fn without_fitted(&self, vector: DVector<f64>) -> DVector<f64> {
-        self.fitted
-            .iter()
-            .fold(vector, |rest, known| &rest - known * known.dot(&rest))
+    /// What each state's leaks are multiplied by.
+    fn leak_factors(&self) -> Vec<Complex64> {
+        let root = (self.ends.ncols() as f64).sqrt();
+        let factor =
+            |(column, &anchor): (usize, &usize)| unit(self.ends[(anchor, column)]).conj() / root;
+        self.anchors.iter().enumerate().map(factor).collect()
     }
 
     pub(crate) fn residuals(&self) -> DVector<f64> {
-        flattened(&(self.ends.component_mul(&self.factors) - &self.ideal))
+        let (size, leak_factors) = (self.ends.ncols(), self.leak_factors());
+        flattened(self.ends.nrows(), size, |row, column| match &self.gate {
+            _ if row >= size => self.ends[(row, column)] * leak_factors[column],
+            Some(gate) => {
+                self.ends[(row, column)] * gate.factors[(row, column)] - gate.ideal[(row, column)]
+            }
+            None => Complex64::ZERO,
+        })
     }
 
-    /// The residuals' derivatives. Each column of `changes` is the amplitudes' derivative, as one
-    /// [`Row`](chirpgate_core::Row) for each of the first levels.
-    pub(crate) fn slopes(&self, changes: &DMatrix<f64>) -> DMatrix<f64> {
-        let (levels, size) = self.ends.shape();
-        let slope = |rows: &[f64]| {
-            let change = |level: usize, column: usize| match rows.get(8 * level..8 * level + 8) {
-                Some(row) => Complex64::new(row[column], row[column + 4]),
-                None => Complex64::ZERO,
+    /// The derivatives of the first residuals.
+    pub(crate) fn slopes(&self, changes: &Changes) -> DMatrix<f64> {
+        let (size, leak_factors) = (self.ends.ncols(), self.leak_factors());
+        let mut slopes = DMatrix::zeros(changes.columns.nrows(), changes.len());
+        for (index, mut slope) in slopes.column_iter_mut().enumerate() {
+            let mut put = |level: usize, column: usize, own: Complex64| {
+                let row = 2 * (level * size + column);
+                (slope[row], slope[row + 1]) = (own.re, own.im);
             };
-            let slope = Ends::from_fn(levels, size, |level, column| {
-                let anchor = self.anchors[column];
+            for (column, &anchor) in self.anchors.iter().enumerate() {
                 let own = self.ends[(anchor, column)];
-                let follows = level >= size && own.norm() > ANCHOR_SIZE;
+                let follows = own.norm_sqr() > ANCHOR_SIZE * ANCHOR_SIZE;
                 let turn = if follows {
-                    (change(anchor, column) / own).im
+                    (changes.get(index, anchor, column) / own).im
                 } else {
                     0.0
                 };
-                (change(level, column) - Complex64::I * turn * self.ends[(level, column)])
-                    * self.factors[(level, column)]
-            });
-            self.without_fitted(flattened(&slope))
-        };
-        DMatrix::from_columns(
-            &changes
-                .as_slice()
-                .chunks(changes.nrows())
-                .map(slope)
-                .collect::<Vec<_>>(),
-        )
+                for level in 0..changes.levels() {
+                    let change = changes.get(index, level, column);
+                    let turned = || change - Complex64::I * turn * self.ends[(level, column)];
+                    match &self.gate {
+                        _ if level >= size => put(level, column, turned() * leak_factors[column]),
+                        Some(gate) => put(level, column, change * gate.factors[(level, column)]),
+                        None => {}
+                    }
+                }
+            }
+        }
+        self.without_fitted(slopes)
+    }
+
+    /// The same for changes of the device, which also move the states' energies, and so their frames.
+    pub(super) fn device_slopes(
+        &self,
+        changes: &Changes,
+        energies_ghz: &DMatrix<f64>,
+        duration_ns: f64,
+    ) -> DMatrix<f64> {
+        let (size, mut slopes) = (self.ends.ncols(), self.slopes(changes));
+        if let Some(gate) = &self.gate {
+            for (mut slope, energies_ghz) in
+                slopes.column_iter_mut().zip(energies_ghz.column_iter())
+            {
+                let frames_ghz = Frames::frequencies_ghz(energies_ghz.iter().copied().collect());
+                let mut own = slope.rows_mut(0, 2 * size * size);
+                own += gate.turned(&self.ends, |row, _| TAU * frames_ghz[row] * duration_ns);
+            }
+        }
+        self.without_fitted(slopes)
+    }
+
+    fn without_fitted(&self, mut slopes: DMatrix<f64>) -> DMatrix<f64> {
+        for known in self.gate.iter().flat_map(|gate| &gate.fitted) {
+            let mut top = slopes.rows_mut(0, known.len());
+            let along = top.tr_mul(known);
+            top.ger(-1.0, known, &along, 1.0);
+        }
+        slopes
+    }
+}
+
+impl GatePart {
+    /// How its entries move if each element turns by so many radians.
+    fn turned(&self, ends: &Ends, radians: impl Fn(usize, usize) -> f64) -> DVector<f64> {
+        flattened(ends.ncols(), ends.ncols(), |row, column| {
+            ends[(row, column)] * self.factors[(row, column)] * Complex64::I * radians(row, column)
+        })
+    }
+
+    /// Notes that a phase on these elements is fitted.
+    fn absorb(&mut self, ends: &Ends, is_turned: impl Fn(usize, usize) -> bool) {
+        let mut rest = self.turned(ends, |row, column| f64::from(is_turned(row, column)));
+        for known in &self.fitted {
+            rest.axpy(-known.dot(&rest), known, 1.0);
+        }
+        self.fitted.extend(rest.try_normalize(1e-3));
     }
 }
 
 /// The phase of `z`, or 1 if it has none.
 fn unit(z: Complex64) -> Complex64 {
-    if z.norm_sqr() > 0.0 {
-        z / z.norm()
-    } else {
-        Complex64::ONE
+    match z.norm_sqr() {
+        0.0 => Complex64::ONE,
+        squared => z / squared.sqrt(),
     }
 }
 
-fn flattened(matrix: &Ends) -> DVector<f64> {
-    DVector::from_iterator(2 * matrix.len(), matrix.iter().flat_map(|z| [z.re, z.im]))
+fn flattened(
+    rows: usize,
+    columns: usize,
+    element: impl Fn(usize, usize) -> Complex64,
+) -> DVector<f64> {
+    let mut all = Vec::with_capacity(2 * rows * columns);
+    for row in 0..rows {
+        all.extend(
+            (0..columns)
+                .map(|column| element(row, column))
+                .flat_map(|z| [z.re, z.im]),
+        );
+    }
+    all.into()
 }

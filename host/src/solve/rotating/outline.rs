@@ -1,7 +1,7 @@
 //! What a pulse may reach, and how finely it is modelled.
 
 use crate::model::Reach;
-use crate::pulse::{CARRIER_REACH_GHZ, Drives, Line, Moment, extent_ghz, moments};
+use crate::pulse::{CARRIER_REACH_GHZ, Drives, Line, Moment, Tone, extent_ghz, moments};
 use chirpgate_core::Controls;
 
 /// A site this far from its computational state only shifts it.
@@ -12,21 +12,36 @@ const HEADROOM: f64 = 1.2;
 const LOUD_SHARE: f64 = 0.2;
 
 /// How finely a pulse is modelled.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Detail {
     /// The most sites.
     pub(crate) sites: usize,
     /// The least amplitude that a site must have.
     pub(crate) least_amplitude: f64,
+    pub(crate) stepping: Stepping,
     /// How far the fastest term turns in one time step.
     pub(crate) cycles: f64,
+    /// Derivatives are found for at most this many levels. The others are far, and end up empty anyway.
+    pub(crate) responding: usize,
+}
+
+/// How one time step is split.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stepping {
+    /// One kick in its middle. That is exact to first order in the drive, and the shifts make up for most of the
+    /// second. It is a few per cent off in what far levels do, which serves to rank pulses and to steer a fit.
+    OneKick,
+    /// The core's scheme of fourth order.
+    SixKicks,
 }
 
 /// All that a model needs to know of its pulses.
 #[derive(Clone)]
 pub(crate) struct Outline {
     pub(crate) reach: Reach,
-    pub(super) cycles: f64,
+    pub(super) detail: Detail,
+    /// The drive between pulses, whose Floquet modes are then the states.
+    pub(super) idle: Option<Tone>,
     pub(super) duration_ns: f64,
     /// A line under this share of the strongest kicks only once in a step, as crosstalk does.
     pub(super) weak_share: f64,
@@ -48,7 +63,15 @@ impl Outline {
             (0..READINGS).map(moment).collect()
         };
         let readings: Vec<_> = lines.iter().map(readings).collect();
-        Self::new(modes, &readings, 0.0, duration_ns, detail)
+        let shape = &lines[0].shape;
+        Self {
+            idle: (shape.idle_amplitude_ghz > 0.0).then_some(Tone {
+                amplitude_ghz: shape.idle_amplitude_ghz,
+                frequency_ghz: shape.carrier_ghz,
+                phase_turns: 0.0,
+            }),
+            ..Self::new(modes, &readings, 0.0, duration_ns, detail)
+        }
     }
 
     /// Of any drives on these modes.
@@ -58,7 +81,7 @@ impl Outline {
         const OUTLIERS: f64 = 0.02;
         let readings: Vec<_> = drives
             .iter()
-            .map(|drive| moments(&**drive, READINGS))
+            .map(|drive| moments(drive, READINGS))
             .collect();
         let mut outline = Self::new(modes, &readings, OUTLIERS, drives.duration_ns(), detail);
         if drives.peak_amplitude_ghz() == 0.0 {
@@ -105,7 +128,8 @@ impl Outline {
                 least_amplitude: detail.least_amplitude,
                 far_ghz: FAR_GHZ,
             },
-            cycles: detail.cycles,
+            detail,
+            idle: None,
             duration_ns,
             weak_share: 0.0,
         }
@@ -127,7 +151,7 @@ impl Outline {
         let near = low_ghz - CARRIER_REACH_GHZ..=high_ghz + CARRIER_REACH_GHZ;
         let mut ends_ghz = drives
             .iter()
-            .filter_map(|drive| extent_ghz(&**drive))
+            .filter_map(|drive| extent_ghz(drive))
             .flatten();
         high_ghz - low_ghz <= 2.0 * CARRIER_REACH_GHZ
             && ends_ghz.all(|end_ghz| near.contains(&end_ghz))

@@ -141,7 +141,20 @@ impl Budget {
             true => sensitivities(task, drive, &model, &OFFSETS),
             false => Ok(Vec::new()),
         };
-        let (expected, drift) = parallel::join(|| Self::expected(task, drive, figures), drift);
+        let t0 = std::time::Instant::now();
+        let (expected, drift) = parallel::join(
+            || {
+                let r = Self::expected(task, drive, figures);
+                if crate::design::tune("log", 0.0) > 0.0 {
+                    eprintln!("expected {:?}", t0.elapsed());
+                }
+                r
+            },
+            drift,
+        );
+        if crate::design::tune("log", 0.0) > 0.0 {
+            eprintln!("drift {:?}", t0.elapsed());
+        } // TUNING
         let mut budget = Self {
             drift: drift?,
             carrier_phase_error: carrier_phase_error(task, drive, figures)?,

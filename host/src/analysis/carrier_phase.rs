@@ -3,10 +3,11 @@
 //! In the rotating-wave approximation that phase only turns the gate about Z, which the Z corrections take
 //! up. The counter-rotating drive does not follow suit, and a slow or a strongly driven qubit shows it.
 
+use super::sufficient_model;
 use crate::error::Result;
 use crate::parallel;
 use crate::pulse::{Drive, Drives, Figures, Task};
-use crate::solve::Solver;
+use crate::solve::{FINER_STEP, Solver};
 use chirpgate_core::Real;
 
 /// The phases that are tried in one period of the error.
@@ -30,7 +31,7 @@ pub(super) fn carrier_phase_error(
     if !matters {
         return Ok(None);
     }
-    let solver = Solver::new(&task.system, &figures.model)?;
+    let solver = Solver::new(&task.system, &sufficient_model(figures))?;
     // With a parity, the opposite sign of the drive is an exact Z rotation.
     let period = if solver.dressed.has_parity() {
         0.5
@@ -41,7 +42,7 @@ pub(super) fn carrier_phase_error(
         let ahead = period * f64::from(k) / f64::from(PHASES);
         let outcome = solver.watch(
             &drive.times(ahead.phasor()),
-            figures.step_ns,
+            figures.step_ns / if figures.converged { FINER_STEP } else { 1.0 },
             f64::INFINITY,
             &mut |_, _| (),
         )?;

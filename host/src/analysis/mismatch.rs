@@ -91,7 +91,7 @@ impl Mismatch {
             return Self::of_idling(task, drive, &slopes, &prior);
         }
         let outline = Outline::of_drives(&task.system.lines, drive, DETAIL).for_differences();
-        if outline.holds(drive) {
+        if outline.holds(drive) && crate::design::tune("lab", 0.0) == 0.0 {
             let family = Family::new(&slopes, prior.clone(), &outline);
             let played = family.nominal()?.envelopes_of(drive);
             let scatter = Scatter::new(&family, &task.goal, &played)?;
@@ -107,7 +107,7 @@ impl Mismatch {
 
     fn of_scatter(task: &Task, prior: &Prior, scatter: &Scatter<'_>) -> Result<Self> {
         let moves = scatter.moves()?;
-        let error = scatter.mean_error(&moves, DRAWN_PAIRS)?;
+        let error = scatter.mean_error(&moves, DRAWN_PAIRS, 1.0)?;
         let linear = (&moves * &prior.root).norm_squared().max(f64::MIN_POSITIVE);
         let share = |group: &[usize]| explained(&moves, &prior.root, group) / linear;
         Ok(Self::by_source(task, prior, error, |group| {

@@ -113,11 +113,19 @@ impl<'a> Scatter<'a> {
     /// The mean error that is added, from `moves` and so many pairs of drawn devices.
     ///
     /// The mean over all devices is known exactly if the defect is linear. So the draws only measure how
-    /// far it is from linear, and few of them do.
-    pub(crate) fn mean_error(&self, moves: &DMatrix<f64>, pairs: usize) -> Result<f64> {
+    /// far it is from linear, and few of them do. Draws that are stretched meet a resonance in the tails sooner.
+    /// What they add is scaled back as a term of fourth order would be, which is also about how rare it is.
+    pub(crate) fn mean_error(
+        &self,
+        moves: &DMatrix<f64>,
+        pairs: usize,
+        stretch: f64,
+    ) -> Result<f64> {
         let prior = self.prior;
         let mut random = fastrand::Rng::with_seed(1);
-        let draws: Vec<DVector<f64>> = (0..pairs).map(|_| prior.drawn(&mut random)).collect();
+        let draws: Vec<DVector<f64>> = (0..pairs)
+            .map(|_| prior.drawn(&mut random) * stretch)
+            .collect();
         let nominal = self.nominal.residuals();
         // The difference of two small errors would hold mostly the small model's own flaw.
         let one_way = |offsets: &DVector<f64>| {
@@ -135,7 +143,7 @@ impl<'a> Scatter<'a> {
             .sum();
         let all = (moves * &prior.root).norm_squared();
         let mean = if linear > 0.0 {
-            all * found / linear
+            all * (1.0 + (found / linear - 1.0) / (stretch * stretch))
         } else {
             0.0
         };

@@ -29,7 +29,7 @@ pub(crate) use status::Share;
 
 use crate::error::{Result, ensure};
 use crate::job::{self, Progress};
-use crate::pulse::{Gate, GatePulse, check_one_carrier};
+use crate::pulse::{CARRIER_REACH_GHZ, Gate, GatePulse, check_one_carrier};
 use calibrator::Calibrator;
 use folder::Folder;
 use record::{FORMAT_VERSION, Record, stored};
@@ -140,6 +140,7 @@ fn check_fits(pulse: &GatePulse) -> Result<()> {
     );
     check_one_carrier(
         &pulse.drives(),
+        2.0 * CARRIER_REACH_GHZ,
         "a calibration",
         "calibrate a gate whose lines play one tone",
     )

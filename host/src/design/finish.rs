@@ -4,6 +4,7 @@ use super::fit::{Knobs, Pull, Stages, Wired};
 use super::idle;
 use super::limits::HOPELESS_COST;
 use super::outcome::Finished;
+use super::race::TARGET_SHARE;
 use super::rounds::FINE;
 use super::search::{Candidate, Search};
 use super::subject::SPARE_QUANTA;
@@ -45,6 +46,10 @@ pub(super) fn finish(
             finished.push(Finished::glanced(task, candidate, choice)?);
             break;
         }
+        // A robust pulse has the control error that serves it best.
+        let settled = candidate
+            .added_error
+            .map_or(0.0, |_| candidate.cost.min(TARGET_SHARE * limits.target));
         let will_do = |found: &Finished| {
             let figures = &found.figures;
             let is_ample = figures.converged && figures.gate_error <= AMPLE_SHARE * limits.target;
@@ -56,7 +61,7 @@ pub(super) fn finish(
         let polish = |pulse: &Wired, model: &Truncation| {
             progress("polishing in the lab frame", 0, 1);
             let t0 = std::time::Instant::now();
-            let r = polish(search, &task, pulse, model);
+            let r = polish(search, &task, pulse, model, settled);
             if super::tune("log", 0.0) > 0.0 {
                 eprintln!(
                     "polish {:.2}s q{}",
@@ -130,7 +135,13 @@ fn quanta_reached(search: &Search<'_>, pulse: &Wired) -> u8 {
 }
 
 /// Fits the lab frame's own defect, with the small model's derivatives. `task` has the pulse's lines.
-fn polish(search: &Search<'_>, task: &Task, pulse: &Wired, model: &Truncation) -> Result<Wired> {
+fn polish(
+    search: &Search<'_>,
+    task: &Task,
+    pulse: &Wired,
+    model: &Truncation,
+    settled: f64,
+) -> Result<Wired> {
     let (solver, limits) = (Solver::new(&task.system, model)?, &search.limits);
     let method = search.subject.request.method;
     let mut pulse = pulse.clone();
@@ -147,7 +158,7 @@ fn polish(search: &Search<'_>, task: &Task, pulse: &Wired, model: &Truncation) -
     objective.exact = Some(&solver);
     let effort = Effort {
         iterations: ITERATIONS,
-        goal: 0.3 * limits.aim,
+        goal: (0.3 * limits.aim).max(settled * crate::design::tune("settled", 1.0)),
         least_gain: 0.1,
         first_step: 0.3,
     };

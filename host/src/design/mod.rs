@@ -67,12 +67,17 @@ pub(crate) fn tune(name: &str, usual: f64) -> f64 {
 fn tuned(heat: &str, number: usize, round: &rounds::Round) -> rounds::Round {
     let t = |key: &str, usual: f64| tune(&format!("{}{number}.{key}", &heat[..2]), usual);
     let mut r = *round;
+    r.twins = t("twins", r.twins as f64) as usize;
+    r.first_step = t("first", tune("first", r.first_step));
+    r.kin = t("kin", r.kin as f64) as usize;
+    r.lag = t("lag", r.lag);
     r.pulses = t("n", r.pulses as f64) as usize;
     r.iterations = t("it", r.iterations as f64) as usize;
     r.terms = t("terms", r.terms as f64) as usize;
     r.odd_terms = t("odd", r.odd_terms as f64) as usize;
     r.least_gain = t("gain", r.least_gain);
     r.control_weight = t("w", r.control_weight);
+    r.duration_share = t("share", r.duration_share);
     r.most_cost = t("most", r.most_cost);
     r.most_weighed = t("mw", r.most_weighed);
     r.model.sites = t("sites", r.model.sites as f64) as usize;

@@ -3,7 +3,7 @@
 use super::failures::Failures;
 use super::limits::{HOPELESS_COST, Limits};
 use super::plan::Plan;
-use super::rounds::{Judge, Round};
+use super::rounds::{Fit, Judge, Round};
 use super::search::{Candidate, Search};
 use super::seeds::{Seed, Seeder};
 use crate::error::Result;
@@ -15,13 +15,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// A pulse is worth verifying if its control error in a search's model is under this share of the target.
 pub(super) const TARGET_SHARE: f64 = 0.95;
-/// No duration takes more than one in this many of a round's places while others want them. The shortest
-/// pulses look best at first, and are the likeliest to miss the target in the end.
-const PLACES_PER_DURATION: usize = 2;
 /// A pulse disturbs its neighbours if their leakage is this share of its other errors.
 const EXPOSED_SHARE: f64 = 0.3;
 /// A pulse that would lose more than this has run into a resonance.
 const FRAGILE_ERROR: f64 = 0.2;
+
+/// So many of the best pulses share a round's kin.
+const PARENTS: usize = 5;
 
 /// One search, in one set of limits.
 pub(super) struct Strategy {
@@ -47,6 +47,19 @@ pub(super) struct Heat {
     pub(super) rounds: &'static [Round],
     /// The share of each round's places that is filled.
     pub(super) breadth: f64,
+}
+
+impl Heat {
+    /// Those of its first pulses.
+    fn durations_ns(&self) -> Vec<f64> {
+        let mut all = Vec::from_iter(self.entries.iter().filter_map(|entry| match entry {
+            Entry::New { duration_ns, .. } => Some(*duration_ns),
+            Entry::Earlier(_) => None,
+        }));
+        all.sort_by(f64::total_cmp);
+        all.dedup();
+        all
+    }
 }
 
 /// What the best pulse so far must be like for a heat to be run.
@@ -100,6 +113,15 @@ struct Rank {
 }
 
 impl Rank {
+    fn after(round: &Round, candidate: &Candidate, limits: &Limits) -> Self {
+        match round.judge {
+            Judge::Own | Judge::Control(_) => Self::by_control(candidate, limits),
+            Judge::Expected(..) => {
+                Self::by_expected(candidate, round.control_weight, f64::INFINITY)
+            }
+        }
+    }
+
     fn by_control(candidate: &Candidate, limits: &Limits) -> Self {
         // Of two pulses that are both good enough, the one on fewer lines is simpler to play.
         let line_penalty = candidate.pulse.lines.len() as f64 * limits.aim;
@@ -185,6 +207,8 @@ impl Race<'_> {
     ) -> Result<Vec<Candidate>> {
         let limits = &strategy.limits;
         let mut field = Vec::new();
+        // A later round may give up more mismatch than it gains in control error, or run into a resonance.
+        let mut record: Option<Candidate> = None;
         for (number, round) in heat.rounds.iter().enumerate() {
             let round = &super::tuned(heat.name, number, round);
             let t0 = std::time::Instant::now();
@@ -206,29 +230,67 @@ impl Race<'_> {
                 };
                 self.each(&what, &heat.entries, first)?
             } else {
-                let entries = shortlist(&field, round, heat.breadth);
+                let mut entries = shortlist(
+                    &field,
+                    &heat.rounds[number - 1],
+                    round,
+                    heat.breadth,
+                    limits,
+                );
+                if round.fit == Fit::Settle {
+                    let is_new = |own: &&Candidate| {
+                        entries
+                            .iter()
+                            .all(|other| other.pulse.lines != own.pulse.lines)
+                    };
+                    entries.extend(record.as_ref().filter(is_new));
+                }
                 if entries.is_empty() {
                     break;
                 }
-                self.each(&what, &entries, |entry| refine(entry))?
+                let mut field = self.each(&what, &entries, |entry| refine(entry))?;
+                let kin = Vec::from_iter(0..(heat.breadth * round.kin as f64) as usize);
+                let durations_ns = heat.durations_ns();
+                let relative = |&index: &usize| {
+                    let parent = entries[index
+                        % entries
+                            .len()
+                            .min(super::tune("parents", PARENTS as f64) as usize)];
+                    let entry = Entry::New {
+                        direction: parent.direction,
+                        duration_ns: durations_ns
+                            [(index + index / PARENTS / durations_ns.len()) % durations_ns.len()],
+                        seeder: Seeder::Kin(heat.entries.len() + index),
+                    };
+                    self.entered(entry, std::slice::from_ref(parent))?
+                        .map_or(Ok(None), |own| refine(&own))
+                };
+                field.extend(self.each(&what, &kin, relative)?);
+                field
             };
-            field.sort_by_key(|candidate| match round.judge {
-                Judge::Own | Judge::Control(_) => Rank::by_control(candidate, limits),
-                Judge::Expected(..) => {
-                    Rank::by_expected(candidate, round.control_weight, f64::INFINITY)
-                }
-            });
+            field.sort_by_key(|candidate| Rank::after(round, candidate, limits));
+            if round.fit == Fit::Robust {
+                let rank =
+                    |own: &&Candidate| Rank::by_expected(own, 1.0, TARGET_SHARE * limits.target);
+                record = field.iter().chain(&record).min_by_key(rank).cloned();
+            }
             if super::tune("log", 0.0) > 0.0 {
                 eprint!(
                     "{what} {:.2}s n={}:",
                     t0.elapsed().as_secs_f64(),
                     field.len()
                 );
-                for c in field.iter().take(4) {
+                for c in field.iter().take(super::tune("log", 0.0) as usize * 4) {
                     eprint!(
-                        "  [{:.0}ns {:.3}GHz c{:.1e} x{:.0e} a{:.2e}]",
+                        "  [{:.0}ns {:.4}GHz {:.0}MHz{} c{:.1e} x{:.0e} a{:.2e}]",
                         c.pulse.duration_ns(),
-                        c.pulse.lines[0].shape.carrier_ghz,
+                        c.pulse.operating_point().frequency_ghz,
+                        1e3 * c.pulse.operating_point().amplitude_ghz,
+                        if c.pulse.lines[0].shape.is_symmetric() {
+                            ""
+                        } else {
+                            "*"
+                        },
                         c.cost,
                         c.exposure,
                         c.added_error.unwrap_or(0.0)
@@ -290,13 +352,37 @@ impl Race<'_> {
 }
 
 /// The best of a ranked field that enter a round, with several durations among them.
-fn shortlist<'a>(field: &'a [Candidate], round: &Round, breadth: f64) -> Vec<&'a Candidate> {
+fn shortlist<'a>(
+    field: &'a [Candidate],
+    last: &Round,
+    round: &Round,
+    breadth: f64,
+    limits: &Limits,
+) -> Vec<&'a Candidate> {
     let places = ((breadth * round.pulses as f64).round() as usize).max(round.pulses.min(2));
     let (mut entries, mut waiting): (Vec<&Candidate>, Vec<&Candidate>) = (Vec::new(), Vec::new());
-    for entry in field.iter().filter(|entry| entry.cost <= round.most_cost) {
-        let alike =
+    let error = |entry: &Candidate| Rank::after(last, entry, limits).error.0;
+    let keeps_up =
+        |entry: &Candidate| round.lag.is_infinite() || error(entry) <= round.lag * error(&field[0]);
+    for entry in field
+        .iter()
+        .filter(|entry| entry.cost <= round.most_cost && keeps_up(entry))
+    {
+        let as_long =
             (entries.iter()).filter(|other| other.pulse.duration_ns() == entry.pulse.duration_ns());
-        match alike.count() * PLACES_PER_DURATION < places {
+        let twins = as_long
+            .clone()
+            .filter(|other| other.pulse.is_twin_of(&entry.pulse));
+        if twins.count() >= round.twins && super::tune("droptwins", 1.0) > 0.0 && entries.len() >= 2
+        {
+            continue;
+        }
+        let twins = as_long
+            .clone()
+            .filter(|other| other.pulse.is_twin_of(&entry.pulse));
+        match (as_long.count() as f64) < round.duration_share * places as f64
+            && twins.count() < round.twins
+        {
             true => entries.push(entry),
             false => waiting.push(entry),
         }

@@ -210,7 +210,14 @@ impl Request {
         };
         let is_alone = task.system.modes.len() == 1;
         let is_staged = self.method == Method::Staged;
+        let has_three_levels = task.gate().states() == 3;
         match task.goal.qubits {
+            // Their two transitions are only an anharmonicity apart.
+            _ if has_three_levels && self.method == Method::Drag => {
+                usual(&[60.0, 100.0], 1e-3, 1e-8)
+            }
+            _ if has_three_levels && is_alone => usual(&[40.0, 60.0, 100.0], 1e-6, 1e-8),
+            _ if has_three_levels => usual(&[60.0, 100.0], 1e-4, COUPLED_AIM),
             // Three numbers cannot null the leakage as well, so only a longer pulse lowers that.
             Qubits::One if self.method == Method::Drag && is_alone => {
                 usual(&[20.0, 30.0, 50.0], 1e-3, 1e-8)

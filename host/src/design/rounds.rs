@@ -53,6 +53,8 @@ pub(super) enum Fit {
     Smooth,
     /// The same, but it takes the nearest.
     Steady,
+    /// The same, until the control error is as it was in a rougher model. To lower it more would cost more in mismatch.
+    Settle,
     /// The terms, for the leakage beside the neighbours in 1 too.
     Clear,
     /// The terms, for the mismatch too.
@@ -74,6 +76,15 @@ pub(super) struct Round {
     /// How many pulses enter it, and the most that their cost may be.
     pub(super) pulses: usize,
     pub(super) most_cost: f64,
+    /// No duration takes more than this share of the places while others want them. Long pulses are fitted
+    /// soonest. Short ones look best once they are weighed, and are the likeliest to miss the target in the end.
+    pub(super) duration_share: f64,
+    /// Nor does one operating point take more than this many. Its pulses all end much alike.
+    pub(super) twins: usize,
+    /// Nor does a pulse enter whose error is this many times the best one's.
+    pub(super) lag: f64,
+    /// So many new first pulses enter too, near the best of the others.
+    pub(super) kin: usize,
     pub(super) fit: Fit,
     pub(super) model: Detail,
     /// The terms on each control that are even in time, and those that are odd.
@@ -84,6 +95,8 @@ pub(super) struct Round {
     pub(super) iterations: usize,
     /// A step that gains less than this share of the cost is the last.
     pub(super) least_gain: f64,
+    /// How far the first step may go, in the knobs' units.
+    pub(super) first_step: f64,
     pub(super) judge: Judge,
     /// How many times the control error counts against the rest of the expected error.
     pub(super) control_weight: f64,
@@ -97,6 +110,11 @@ pub(super) struct Round {
 const PLAIN: Round = Round {
     pulses: usize::MAX,
     most_cost: f64::INFINITY,
+    duration_share: 0.5,
+    twins: usize::MAX,
+    first_step: 0.3,
+    lag: f64::INFINITY,
+    kin: 0,
     fit: Fit::Nothing,
     model: ROUGH,
     terms: 0,
@@ -133,7 +151,7 @@ const WEIGHED: Round = Round {
 /// The control error alone again, with the least change.
 const LAST: Round = Round {
     pulses: 2,
-    fit: Fit::Steady,
+    fit: Fit::Settle,
     iterations: 12,
     least_gain: 0.05,
     judge: WEIGHED.judge,
@@ -218,11 +236,24 @@ pub(super) const CLEARING: &[Round] = &[
 #[rustfmt::skip]
 pub(super) const EXPECTED: &[Round] = &[
     Round { terms: 4, odd_terms: 2, iterations: 4, least_gain: 0.03, ..SMOOTH },
-    Round { pulses: 80, most_cost: 0.2, terms: 4, odd_terms: 2, iterations: 6, least_gain: 0.03, judge: Judge::Expected(ROUGH, 0), ..SMOOTH },
-    Round { pulses: 14, terms: 6, odd_terms: 2, iterations: 6, judge: Judge::Expected(FAIR, 0), control_weight: 3.0, ..ROBUST },
-    Round { pulses: 5, model: FAIR, terms: 9, odd_terms: 4, iterations: 8, judge: Judge::Expected(FAIR, 4), control_weight: 10.0, ..ROBUST },
-    Round { pulses: 2, model: FAIR, terms: 12, odd_terms: 6, iterations: 14, judge: Judge::Expected(FAIR, 0), control_weight: 30.0, ..ROBUST },
+    Round { pulses: 60, most_cost: 0.3, duration_share: 0.2, twins: 1, terms: 6, odd_terms: 2, iterations: 8, least_gain: 0.03, judge: Judge::Expected(ROUGH, 0), most_weighed: 0.02, ..SMOOTH },
+    Round { pulses: 12, twins: 1, lag: 6.0, terms: 12, odd_terms: 4, iterations: 6, judge: Judge::Expected(FAIR, 0), control_weight: 1.5, ..ROBUST },
+    Round { pulses: 5, twins: 1, lag: 3.0, model: FAIR, terms: 14, odd_terms: 4, iterations: 8, judge: Judge::Expected(FAIR, 4), control_weight: 6.0, ..ROBUST },
+    Round { pulses: 2, lag: 2.0, model: FAIR, terms: 16, odd_terms: 6, iterations: 14, judge: Judge::Expected(FAIR, 4), control_weight: 30.0, ..ROBUST },
     LAST,
+];
+
+/// The same for a gate with operating points all over the spectrum. A few of those are far better than the rest,
+/// so once they are known, they get more first pulses.
+#[rustfmt::skip]
+pub(super) const SCOUTED: &[Round] = &[
+    EXPECTED[0],
+    Round { pulses: 44, ..EXPECTED[1] },
+    Round { pulses: 10, kin: 40, duration_share: 0.5, terms: 8, iterations: 10, ..EXPECTED[1] },
+    Round { pulses: 10, judge: Judge::Expected(FAIR, 6), ..EXPECTED[2] },
+    Round { judge: Judge::Expected(FAIR, 10), ..EXPECTED[3] },
+    Round { judge: Judge::Expected(FAIR, 10), ..EXPECTED[4] },
+    Round { judge: Judge::Expected(FINE, 16), ..LAST },
 ];
 
 /// The same from a pulse that already makes the gate.

@@ -19,6 +19,8 @@ use chirpgate_core::Real;
 const NEIGHBOUR_WEIGHT: f64 = 0.5;
 /// A fit ends at this share of the search's aim.
 const GOAL_SHARE: f64 = 0.1;
+/// A robust pulse keeps a control error of up to this share of the target.
+const SETTLED_SHARE: f64 = 0.85;
 /// The pull on each term towards zero, against the root of the goal. That towards the first pulse is the root.
 const SMOOTHING: f64 = 0.1;
 /// The same in a robust fit, against the root of the error that the pulse adds.
@@ -165,7 +167,7 @@ impl<'a> Search<'a> {
         candidate.cost = match drawn_pairs.zip(self.scales) {
             Some((drawn_pairs, scales)) => {
                 let mut objective = self.objective(self.subject.dressed(), pulse, detail)?;
-                objective.bandwidth = self.bandwidth(round);
+                objective.bandwidth = self.bandwidth(entry, round);
                 let cost = objective.cost(pulse)?;
                 if cost < round.most_weighed {
                     let detail = self.detail(super::rounds::for_weighing(detail));
@@ -182,12 +184,12 @@ impl<'a> Search<'a> {
         Ok(candidate)
     }
 
-    /// The limit on the spectrum that a round holds to. The last fits hold only to what was asked.
-    fn bandwidth(&self, round: &Round) -> Option<Excess> {
-        let preferred_ghz = self
-            .limits
-            .preferred_width_ghz
-            .filter(|_| matches!(round.fit, Fit::Smooth | Fit::Robust));
+    /// The limit on the spectrum that a round holds to. A last fit that must still reach the target holds only to what was asked.
+    fn bandwidth(&self, entry: &Candidate, round: &Round) -> Option<Excess> {
+        let preferred_ghz = self.limits.preferred_width_ghz.filter(|_| {
+            matches!(round.fit, Fit::Smooth | Fit::Robust)
+                || (round.fit == Fit::Settle && entry.cost <= SETTLED_SHARE * self.limits.target)
+        });
         self.limits
             .bandwidth_ghz
             .or(preferred_ghz)
@@ -203,14 +205,21 @@ impl<'a> Search<'a> {
                 } else {
                     self.effort()
                 },
-            goal: GOAL_SHARE * self.limits.aim,
+            goal: match round.fit {
+                Fit::Settle => entry
+                    .cost
+                    .min(SETTLED_SHARE * self.limits.target)
+                    .min(crate::design::tune("scap", 1.0) * entry.added_error.unwrap_or(0.0)),
+                _ => 0.0,
+            }
+            .max(GOAL_SHARE * self.limits.aim),
             least_gain: round.least_gain,
-            first_step: super::tune("first", 0.3),
+            first_step: round.first_step,
         };
         let own = || {
             let objective = self.objective(self.subject.dressed(), pulse, round.model)?;
             Ok::<_, crate::error::Error>(Objective {
-                bandwidth: self.bandwidth(round),
+                bandwidth: self.bandwidth(entry, round),
                 ..objective
             })
         };
@@ -235,7 +244,7 @@ impl<'a> Search<'a> {
             }
             // A pulse that was too far from its gate to be weighed must get there first.
             (Fit::Smooth | Fit::Robust, _) => (own()?, smoothest),
-            (Fit::Steady, _) => (own()?, Pull::Stay(effort.goal.sqrt())),
+            (Fit::Steady | Fit::Settle, _) => (own()?, Pull::Stay(effort.goal.sqrt())),
             (Fit::Clear, _) => {
                 let mut objective = own()?;
                 objective.parts.extend(self.neighbours(pulse, round.model)?);
@@ -269,7 +278,7 @@ impl<'a> Search<'a> {
                 &moves,
                 round.control_weight,
             )?),
-            bandwidth: self.bandwidth(round),
+            bandwidth: self.bandwidth(entry, round),
         })
     }
 

@@ -267,32 +267,53 @@ impl<'a> Choice<'a> {
             self.task.gate().action(),
             Action::ControlledPhase { .. } | Action::Exchange { .. }
         );
-        let (seeds, breadth) = match has_many_points {
-            true => (
-                (breadth * super::tune("seeds", PHASE_SEEDS)) as usize,
+        let is_phase = matches!(self.task.gate().action(), Action::ControlledPhase { .. });
+        let of_all = |seeds: f64| (breadth * seeds) as usize;
+        let (ways, trips, breadth, rounds) = match has_many_points {
+            true if is_phase => (
+                of_all(super::tune("ways", 50.0)),
+                of_all(super::tune("trips", 70.0)),
                 breadth,
+                rounds::SCOUTED,
             ),
+            true => (of_all(120.0), 0, breadth, rounds::SCOUTED),
             false => (
                 super::tune("oseeds", OTHER_SEEDS as f64) as usize,
+                0,
                 breadth.min(super::tune("obreadth", OTHER_BREADTH)),
+                rounds::EXPECTED,
             ),
         };
-        let drawn = (0..seeds).map(|index| {
+        // The transitions come in turn, and so must not keep step with the durations.
+        let mut random = fastrand::Rng::with_seed(1);
+        let trips = (ways..ways + trips).map(|index| {
             entry(
-                durations_ns[index % durations_ns.len()],
-                Seeder::Varied(index),
+                durations_ns[random.usize(..durations_ns.len())],
+                Seeder::AnyTrip(index),
             )
         });
+        let drawn = (0..ways)
+            .map(|index| {
+                entry(
+                    durations_ns[index % durations_ns.len()],
+                    Seeder::Varied(index),
+                )
+            })
+            .chain(trips);
         let mut heats = Vec::from_iter(is_rotation(self.task).then(|| drag_heat(durations_ns)));
         if self.request.method == Method::Free {
             let entries = earlier(2).chain(drawn);
             heats.push(Heat {
                 breadth,
                 ..heat(
-                    "designing for the real device",
+                    if has_many_points {
+                        "scouting"
+                    } else {
+                        "designing for the real device"
+                    },
                     When::Always,
                     entries,
-                    rounds::EXPECTED,
+                    rounds,
                 )
             });
         }

@@ -103,6 +103,11 @@ impl Dressed {
         }
     }
 
+    /// The states that a charge can join to this one.
+    pub(crate) fn across_from(&self, index: usize) -> Range<usize> {
+        self.half(self.across(usize::from(index >= self.even)))
+    }
+
     /// A system's Hamiltonian between the bare states of one parity.
     fn hamiltonian(&self, system: &System, ladders: &[Ladder], parity: usize) -> DMatrix<f64> {
         // Without a parity each charge is imaginary, and a coupling has two of them.
@@ -169,6 +174,7 @@ impl Dressed {
     }
 
     /// One element of a mode's n̂; without a parity, of n̂/i.
+    #[inline]
     pub(crate) fn element(&self, mode: usize, row: usize, column: usize) -> f64 {
         if !self.has_parity() {
             return self.charge(mode)[(row, column)];

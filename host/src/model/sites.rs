@@ -6,8 +6,9 @@
 //! between sites are real in all of those cases.
 
 use super::dressed::{Dressed, Subset};
+use fnv::{FnvHashMap as HashMap, FnvHashSet as HashSet};
 use nalgebra::DMatrix;
-use std::collections::{BinaryHeap, HashMap, HashSet};
+use std::collections::BinaryHeap;
 
 /// The drive moves levels by up to about this share of its amplitude, and so may bring a site nearer.
 const STARK_SHARE: f64 = 0.3;
@@ -42,12 +43,16 @@ pub(crate) struct Reach {
 }
 
 impl Reach {
-    /// The amplitude that a site takes from a full one beside it, if it lies as far as it does from `origin`.
-    fn mixing(&self, dressed: &Dressed, to: Site, from: Site, origin: Site) -> f64 {
+    /// The most that the lines join two levels by.
+    fn coupling_ghz(&self, dressed: &Dressed, to: usize, from: usize) -> f64 {
         let each = |&(mode, peak_ghz): &(usize, f64)| {
-            0.5 * peak_ghz * dressed.element(mode, to.level, from.level).abs()
+            0.5 * peak_ghz * dressed.element(mode, to, from).abs()
         };
-        let coupling_ghz: f64 = self.lines.iter().map(each).sum();
+        self.lines.iter().map(each).sum()
+    }
+
+    /// The amplitude that a site takes by such a coupling from a full one, if it lies as far as it does from `origin`.
+    fn mixing(&self, dressed: &Dressed, coupling_ghz: f64, to: Site, origin: Site) -> f64 {
         let [low, high] = self.band_ghz.map(|carrier_ghz| {
             dressed.energies_ghz[to.level] - dressed.energies_ghz[origin.level]
                 + f64::from(to.photons - origin.photons) * carrier_ghz
@@ -138,8 +143,8 @@ impl<'a> Sites<'a> {
         }
         // Faint sites, each with the site that it was reached from. One is taken only if it leads on to
         // a resonance, as the middle of a two-photon transition does.
-        let mut faint: HashMap<Site, Site> = HashMap::new();
-        let mut bridges = HashSet::new();
+        let mut faint: HashMap<Site, Site> = HashMap::default();
+        let mut bridges = HashSet::default();
         while sites.len() < reach.most && faint.len() < reach.most {
             let Some(next) = queue.pop() else { break };
             if !explored.insert(next.site) {
@@ -171,7 +176,12 @@ impl<'a> Sites<'a> {
             let is_bridge = bridges.contains(&first) || bridges.contains(&second);
             let share = if is_bridge { FAINT_SHARE } else { 0.5 };
             (first.photons - second.photons).abs() == 1
-                && reach.mixing(dressed, second, first, first) >= share * reach.least_amplitude
+                && reach.mixing(
+                    dressed,
+                    reach.coupling_ghz(dressed, second.level, first.level),
+                    second,
+                    first,
+                ) >= share * reach.least_amplitude
         });
         Self {
             joined,
@@ -216,18 +226,19 @@ impl<'a> Sites<'a> {
         carrier_ghz: f64,
         squared: impl Fn(usize, usize) -> f64,
     ) -> Vec<f64> {
-        let kept: HashMap<Site, usize> = self.sites.iter().copied().zip(0..).collect();
+        let mut kept = vec![Vec::new(); self.dressed.states.len()];
+        (self.sites.iter().enumerate()).for_each(|(index, site)| kept[site.level].push(index));
         let energies = &self.dressed.energies_ghz;
         let shift = |(own, site): (usize, &Site)| {
             let mut shift = 0.0;
-            for level in 0..energies.len() {
+            for level in self.dressed.across_from(site.level) {
                 let weight = 0.25 * squared(level, site.level);
                 for step in [-1, 1].into_iter().filter(|_| weight > NEGLIGIBLE_WEIGHT) {
-                    let other = kept.get(&Site {
-                        level,
-                        photons: site.photons + step,
-                    });
-                    if !other.is_some_and(|&other| self.joined[(own, other)]) {
+                    let is_it = |&other: &usize| {
+                        self.sites[other].photons == site.photons + step
+                            && self.joined[(own, other)]
+                    };
+                    if !kept[level].iter().any(is_it) {
                         let gap_ghz =
                             energies[site.level] - energies[level] - f64::from(step) * carrier_ghz;
                         shift +=
@@ -255,10 +266,16 @@ fn neighbours(
     amplitude: f64,
 ) -> Vec<Waiting> {
     let mut found = Vec::new();
-    for level in 0..dressed.states.len() {
+    let least_ghz = FAINT_SHARE * reach.least_amplitude * reach.width_ghz / amplitude;
+    for level in dressed.across_from(site.level) {
+        let coupling_ghz = reach.coupling_ghz(dressed, level, site.level);
+        if coupling_ghz < least_ghz {
+            continue;
+        }
         for photons in [site.photons - 1, site.photons + 1] {
             let next = Site { level, photons };
-            let amplitude = (amplitude * reach.mixing(dressed, next, site, origin)).min(1.0);
+            let amplitude =
+                (amplitude * reach.mixing(dressed, coupling_ghz, next, origin)).min(1.0);
             if amplitude >= FAINT_SHARE * reach.least_amplitude {
                 found.push(Waiting {
                     amplitude_bits: amplitude.to_bits(),

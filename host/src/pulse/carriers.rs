@@ -34,8 +34,13 @@ pub(crate) fn extent_ghz(drive: &dyn Drive) -> Option<[f64; 2]> {
     Some(ends.map(|bin| carrier_ghz + (bin as f64 / size as f64 - 0.5) / step_ns))
 }
 
-/// Refuses lines whose frequencies lie so far apart that one carrier cannot stand for all. `who` needs that.
-pub(crate) fn check_one_carrier(drives: &Drives<'_>, who: &str, remedy: &str) -> Result<()> {
+/// Refuses lines whose frequencies lie more than `most_ghz` apart, so that `who` cannot let one carrier stand for all.
+pub(crate) fn check_one_carrier(
+    drives: &Drives<'_>,
+    most_ghz: f64,
+    who: &str,
+    remedy: &str,
+) -> Result<()> {
     let loud = drives
         .iter()
         .filter(|drive| drives.len() > 1 && extent_ghz(*drive).is_some());
@@ -43,9 +48,9 @@ pub(crate) fn check_one_carrier(drives: &Drives<'_>, who: &str, remedy: &str) ->
     means_ghz.sort_by(f64::total_cmp);
     if let [low_ghz, .., high_ghz] = means_ghz[..] {
         ensure!(
-            high_ghz - low_ghz <= CARRIER_REACH_GHZ,
+            high_ghz - low_ghz <= most_ghz,
             "this pulse's lines play at {low_ghz:.3} and {high_ghz:.3} GHz, and {who} takes lines that are \
-             within {CARRIER_REACH_GHZ} GHz of each other: {remedy}"
+             within {most_ghz} GHz of each other: {remedy}"
         );
     }
     Ok(())

@@ -84,21 +84,21 @@ impl Envelope {
         }
     }
 
-    /// The same for a designed line, and far quicker: its phase is integrated on those cells, by Simpson's rule.
+    /// The same for a designed line, and far quicker: its phase is integrated through the six nearest samples.
     pub(crate) fn of_line(line: &Line, carrier_ghz: f64, cells: usize) -> Self {
         let shape = &line.shape;
         let step_ns = shape.duration_ns / cells as f64;
-        let mut last = shape.at(0.0);
+        let points = Vec::from_iter((0..=cells).map(|cell| shape.at(step_ns * cell as f64)));
+        // Every series of terms is even about both ends.
+        let chirp_ghz =
+            |cell: isize| points[cells - cells.abs_diff(cell.unsigned_abs())].detuning_ghz;
         let mut turns = line.phase_turns;
-        let mut samples = vec![turns.phasor() * last.amplitude_ghz];
-        for cell in 1..=cells {
-            let middle = shape.at(step_ns * (cell as f64 - 0.5));
-            let next = shape.at(step_ns * cell as f64);
-            let chirp_ghz =
-                (last.detuning_ghz + 4.0 * middle.detuning_ghz + next.detuning_ghz) / 6.0;
-            turns += step_ns * (shape.carrier_ghz - carrier_ghz + chirp_ghz);
-            samples.push(turns.phasor() * next.amplitude_ghz);
-            last = next;
+        let mut samples = Vec::with_capacity(cells + 1);
+        for (cell, point) in (0..).zip(&points) {
+            samples.push(turns.phasor() * point.amplitude_ghz);
+            let pair = |out: isize| chirp_ghz(cell - out) + chirp_ghz(cell + 1 + out);
+            let mean_ghz = (802.0 * pair(0) - 93.0 * pair(1) + 11.0 * pair(2)) / 1440.0;
+            turns += step_ns * (shape.carrier_ghz - carrier_ghz + mean_ghz);
         }
         Self {
             carrier_ghz,
@@ -131,8 +131,14 @@ impl Envelope {
     pub(crate) fn through(&self, paths: &[Path], cells: usize) -> Self {
         let mut output = self.silent(cells);
         for (lag, weight) in Taps::new(paths, self.step_ns).each() {
-            for (index, sample) in (0..).zip(&mut output.samples) {
-                *sample += weight * self.sample(index - lag);
+            let input = self.samples.iter().skip((-lag).max(0) as usize);
+            for (sum, sample) in output
+                .samples
+                .iter_mut()
+                .skip(lag.max(0) as usize)
+                .zip(input)
+            {
+                *sum += weight * sample;
             }
         }
         output

@@ -28,8 +28,10 @@ const LEAST_LONG_LEVELS: u8 = 14;
 /// The most quanta of one, two, and three or more modes that the search goes to. Each leaves room for
 /// the long ladders: a model that cannot be checked against them cannot be called converged.
 const MOST_QUANTA: [u8; 3] = [MAX_LEVELS - LEAST_EXTRA_LEVELS - 1, 24, 16];
+/// A converged score was the same at a step so much longer than its own that its own is at most this share of it.
+pub(crate) const FINER_STEP: f64 = 0.7;
 /// The shorter time steps that are tried in turn.
-const STEP_FACTORS: [f64; 3] = [0.7, 0.45, 0.25];
+const STEP_FACTORS: [f64; 3] = [FINER_STEP, 0.45, 0.25];
 /// A change of the error counts as none under this, plus the share below.
 const TOLERANCE: f64 = 2e-8;
 const RELATIVE_TOLERANCE: f64 = 2e-3;

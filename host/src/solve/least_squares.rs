@@ -6,6 +6,11 @@ use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::{DMatrix, DVector, Dyn, Owned};
 use std::cell::RefCell;
 
+/// The solver doubles a step that gains this share of what was foreseen.
+const GOOD_SHARE: f64 = 0.75;
+/// It gives up when it foresees only this share of the least gain.
+const TRIED_SHARE: f64 = 0.03;
+
 /// When to stop.
 #[derive(Clone, Copy)]
 pub(crate) struct Effort {
@@ -13,7 +18,7 @@ pub(crate) struct Effort {
     pub(crate) iterations: usize,
     /// A sum of squares that is good enough.
     pub(crate) goal: f64,
-    /// A step that gains less than this share of the sum is the last.
+    /// A step that gains less than this share of the sum is the last, unless a longer one promises more.
     pub(crate) least_gain: f64,
     /// How far the first step may go. Each good one doubles that.
     pub(crate) first_step: f64,
@@ -57,15 +62,110 @@ struct Descent<'a> {
 struct State<'a> {
     problem: &'a mut dyn Problem,
     effort: Effort,
-    residuals: DVector<f64>,
+    /// Where the last Jacobian was taken.
+    base: Option<Tangent>,
+    /// The last point that was tried.
+    trial: Trial,
     best: Minimum,
     failure: Option<Error>,
+}
+
+#[derive(Clone)]
+struct Trial {
+    /// As the solver knows it, which is without the bends so far.
+    straight: DVector<f64>,
+    x: DVector<f64>,
+    residuals: DVector<f64>,
+    /// Whether the step to it gained as foreseen, so that a longer one will gain more.
+    was_timid: bool,
+}
+
+/// The problem to first order at one point.
+struct Tangent {
+    at: Trial,
+    slopes: DMatrix<f64>,
+    /// JᵀJ and Jᵀr.
+    normal: DMatrix<f64>,
+    gradient: DVector<f64>,
+}
+
+impl Tangent {
+    /// How much a step lowers the sum of squares, if that has this half gradient.
+    fn gain(&self, gradient: &DVector<f64>, step: &DVector<f64>) -> f64 {
+        -step.dot(&(2.0 * gradient + &self.normal * step))
+    }
+
+    /// The λ with which the solver found this step.
+    fn damping(&self, step: &DVector<f64>) -> f64 {
+        (-step.dot(&(&self.gradient + &self.normal * step)) / step.norm_squared()).max(0.0)
+    }
+
+    /// A second step that undoes the curvature that the first has met, and what it should gain. Good pulses lie
+    /// in narrow, bent valleys, out of which any long straight step climbs (Transtrum and Sethna, arXiv:1201.5885).
+    fn bend(&self, step: &DVector<f64>, found: &DVector<f64>) -> Option<(DVector<f64>, f64)> {
+        let gradient = self.slopes.tr_mul(&found.rows(0, self.slopes.nrows()));
+        let curved = &gradient - &self.gradient - &self.normal * step;
+        let mut damped = self.normal.clone();
+        damped.set_diagonal(&damped.diagonal().add_scalar(self.damping(step)));
+        let bend = -damped.cholesky()?.solve(&curved);
+        let gain = self.gain(&gradient, &bend);
+        (bend.norm() < crate::design::tune("bend", 1.0) * step.norm()).then_some((bend, gain))
+    }
 }
 
 impl State<'_> {
     fn unless_failed<T>(&mut self, result: Result<T>) -> Option<T> {
         let fail = |error| (self.failure, self.best.stop) = (Some(error), Stop::Cornered);
         result.map_err(fail).ok()
+    }
+
+    /// The sum of squares at the trial's `x`, unless the descent ends there.
+    fn cost(&mut self) -> Option<f64> {
+        let residuals = self.problem.residuals(&self.trial.x);
+        self.trial.residuals = self.unless_failed(residuals)?;
+        let cost = self.trial.residuals.norm_squared();
+        if cost < self.best.cost {
+            (self.best.cost, self.best.x) = (cost, self.trial.x.clone());
+        }
+        if cost <= self.effort.goal {
+            self.best.stop = Stop::Reached;
+            return None;
+        }
+        Some(cost)
+    }
+
+    /// The same after a step from `base`, which is bent if it falls short.
+    fn cost_from(&mut self, base: &Tangent) -> Option<f64> {
+        let step = &self.trial.straight - &base.at.straight;
+        let (before, foreseen) = (
+            base.at.residuals.norm_squared(),
+            base.gain(&base.gradient, &step),
+        );
+        self.trial.x = &base.at.x + &step;
+        let mut cost = self.cost()?;
+        if before - cost < GOOD_SHARE * foreseen
+            && let Some((bend, gain)) = base.bend(&step, &self.trial.residuals)
+            && gain > (1.0 - GOOD_SHARE) * foreseen
+            && cost - gain < before
+        {
+            self.trial.x += bend;
+            cost = self.cost()?;
+        }
+        let damped = base.damping(&step) * step.norm_squared();
+        self.trial.was_timid = before - cost >= GOOD_SHARE * foreseen
+            && damped > crate::design::tune("timid", 0.2) * foreseen;
+        Some(cost)
+    }
+
+    /// Why no Jacobian should be taken at the trial.
+    fn reason_to_stop(&self) -> Option<Stop> {
+        let least_cost =
+            |base: &Tangent| (1.0 - self.effort.least_gain) * base.at.residuals.norm_squared();
+        let gained_little = |base| self.trial.residuals.norm_squared() > least_cost(base);
+        match self.base.as_ref().is_some_and(gained_little) && !self.trial.was_timid {
+            true => Some(Stop::Stalled),
+            false => (self.effort.iterations == 0).then_some(Stop::OutOfSteps),
+        }
     }
 }
 
@@ -84,37 +184,42 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Descent<'_> {
 
     fn residuals(&self) -> Option<DVector<f64>> {
         let state = &mut *self.state.borrow_mut();
-        let residuals = state.problem.residuals(&self.x);
-        state.residuals = state.unless_failed(residuals)?;
-        let cost = state.residuals.norm_squared();
-        if cost < state.best.cost {
-            (state.best.cost, state.best.x) = (cost, self.x.clone());
-        }
-        if cost <= state.effort.goal {
-            state.best.stop = Stop::Reached;
-            return None;
-        }
+        state.trial.straight.copy_from(&self.x);
+        let base = state.base.take();
+        let cost = match &base {
+            Some(base) => state.cost_from(base)?,
+            None => state.cost()?,
+        };
+        state.base = base;
         Some(DVector::from_element(1, cost.sqrt()).resize_vertically(self.x.len() + 1, 0.0))
     }
 
     fn jacobian(&self) -> Option<DMatrix<f64>> {
         let state = &mut *self.state.borrow_mut();
-        let Some(left) = state.effort.iterations.checked_sub(1) else {
-            state.best.stop = Stop::OutOfSteps;
+        if let Some(stop) = state.reason_to_stop() {
+            state.best.stop = stop;
             return None;
-        };
-        state.effort.iterations = left;
-        let slopes = job::checkpoint().and_then(|()| state.problem.jacobian(&self.x));
+        }
+        state.effort.iterations -= 1;
+        state.base = None;
+        let at = state.trial.clone();
+        let slopes = job::checkpoint().and_then(|()| state.problem.jacobian(&at.x));
         let slopes = state.unless_failed(slopes)?;
-        let along =
-            slopes.tr_mul(&state.residuals.rows(0, slopes.nrows())) / state.residuals.norm();
-        let mut across = slopes.transpose() * &slopes;
+        let gradient = slopes.tr_mul(&at.residuals.rows(0, slopes.nrows()));
+        let mut normal = slopes.transpose() * &slopes;
         // It is positive but for rounding.
-        let rounding = 1e-14 * across.trace() + f64::MIN_POSITIVE;
+        let rounding = 1e-14 * normal.trace() + f64::MIN_POSITIVE;
+        normal.set_diagonal(&normal.diagonal().add_scalar(rounding));
+        let (along, mut across) = (&gradient / at.residuals.norm(), normal.clone());
         across.ger(-1.0, &along, &along, 1.0);
-        across.set_diagonal(&across.diagonal().add_scalar(rounding));
         let mut turned = across.cholesky()?.unpack().transpose().insert_row(0, 0.0);
         turned.row_mut(0).tr_copy_from(&along);
+        state.base = Some(Tangent {
+            at,
+            slopes,
+            normal,
+            gradient,
+        });
         Some(turned)
     }
 }
@@ -129,7 +234,13 @@ pub(crate) fn minimise(
     let state = State {
         problem,
         effort,
-        residuals: DVector::zeros(0),
+        base: None,
+        trial: Trial {
+            straight: x.clone(),
+            x: x.clone(),
+            residuals: DVector::zeros(0),
+            was_timid: false,
+        },
         best: Minimum {
             x: x.clone(),
             cost: f64::INFINITY,
@@ -140,7 +251,7 @@ pub(crate) fn minimise(
     let solver = LevenbergMarquardt::new()
         .with_scale_diag(false)
         .with_stepbound(effort.first_step)
-        .with_ftol(effort.least_gain)
+        .with_ftol(effort.least_gain * crate::design::tune("hopeless", TRIED_SHARE))
         .with_xtol(1e-12);
     let State { best, failure, .. } = solver
         .minimize(Descent {

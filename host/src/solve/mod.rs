@@ -8,7 +8,7 @@ pub(crate) mod least_squares;
 mod outside;
 mod rotating;
 
-pub(crate) use converge::{converge, converge_within};
+pub(crate) use converge::{FINER_STEP, converge, converge_within};
 pub(crate) use lab::{Problem, Solver, SteadyMode, decoherence_error};
 pub(crate) use outside::Outside;
 pub(crate) use rotating::{

@@ -25,7 +25,7 @@ use crate::device::listed;
 use crate::error::{Error, Result, ensure};
 use crate::job;
 use crate::model::Truncation;
-use crate::pulse::{Drives, GatePulse, Method, Task, check_one_carrier};
+use crate::pulse::{CARRIER_REACH_GHZ, Drives, GatePulse, Method, Task, check_one_carrier};
 use crate::solve::{Solver, converge};
 use chirpgate_core::{Recipe, Refusal};
 use class::Class;
@@ -106,6 +106,7 @@ pub(crate) fn rescored(gate: &GatePulse, target_error: Option<f64>) -> Result<Ga
     );
     check_one_carrier(
         &gate.drives(),
+        CARRIER_REACH_GHZ,
         "a controller",
         "export this gate as samples",
     )?;

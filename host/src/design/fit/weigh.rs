@@ -9,6 +9,10 @@ use crate::solve::{Detail, Family, Jump, Outline};
 use nalgebra::DMatrix;
 use std::f64::consts::TAU;
 
+/// Drawn devices are up to this many times too far off, as long as their mean error stays under this.
+const MOST_STRETCH: f64 = 1.7;
+const STRETCHED_ERROR: f64 = 0.05;
+
 /// What all pulses on one device share.
 pub(crate) struct Scales<'a> {
     task: &'a Task,
@@ -78,9 +82,15 @@ impl<'a> Scales<'a> {
         let (task, family) = (self.task, self.family(pulse, detail));
         let played = family.envelopes(&pulse.lines);
         let (nominal, moves) = family.moves(&task.goal, &played)?;
+        let linear = (&moves * &family.prior.root).norm_squared();
+        let stretch = (crate::design::tune("serr", STRETCHED_ERROR) / linear)
+            .sqrt()
+            .clamp(1.0, crate::design::tune("stretch", MOST_STRETCH));
         let mismatch = match drawn_pairs {
-            0 => (&moves * &family.prior.root).norm_squared(),
-            pairs => Scatter::new(&family, &task.goal, &played)?.mean_error(&moves, pairs)?,
+            0 => linear,
+            pairs => {
+                Scatter::new(&family, &task.goal, &played)?.mean_error(&moves, pairs, stretch)?
+            }
         };
         let errors = match self.jumps[..] {
             [] => Vec::new(),

@@ -1,6 +1,7 @@
 //! A pulse on its way through a search.
 
-use crate::pulse::Line;
+use crate::pulse::{Line, Moment};
+use chirpgate_core::Controls;
 use serde::Serialize;
 
 /// Lines, and the mode that each of them drives.
@@ -35,5 +36,33 @@ impl Wired {
 
     pub(crate) fn duration_ns(&self) -> f64 {
         self.lines[0].shape.duration_ns
+    }
+
+    /// Its first line's mean amplitude, and its mean frequency where it is loud.
+    pub(crate) fn operating_point(&self) -> Moment {
+        const READINGS: u32 = 16;
+        let shape = &self.lines[0].shape;
+        let (mut amplitude_ghz, mut moment) = (f64::MIN_POSITIVE, 0.0);
+        for k in 0..READINGS {
+            let point = shape.at(shape.duration_ns * (f64::from(k) + 0.5) / f64::from(READINGS));
+            amplitude_ghz += point.amplitude_ghz.abs();
+            moment += point.amplitude_ghz.abs() * point.detuning_ghz;
+        }
+        Moment {
+            amplitude_ghz: amplitude_ghz / f64::from(READINGS),
+            frequency_ghz: shape.carrier_ghz + moment / amplitude_ghz,
+        }
+    }
+
+    /// Whether it plays the same lines at much the same operating point as a pulse of its length.
+    pub(crate) fn is_twin_of(&self, other: &Self) -> bool {
+        let (own, others) = (self.operating_point(), other.operating_point());
+        let is_symmetric = |pulse: &Self| pulse.lines[0].shape.is_symmetric();
+        self.modes == other.modes
+            && is_symmetric(self) == is_symmetric(other)
+            && (own.frequency_ghz - others.frequency_ghz).abs() * self.duration_ns()
+                < crate::design::tune("tcyc", 0.5)
+            && (own.amplitude_ghz / others.amplitude_ghz).ln().abs()
+                < crate::design::tune("tamp", 0.15)
     }
 }

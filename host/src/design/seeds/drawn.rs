@@ -16,7 +16,7 @@ const RISE_SHARE: f64 = 0.08;
 /// frequency's up to this many cycles over the pulse.
 const TERMS: usize = 4;
 const BULGE_SHARE: f64 = 0.15;
-const WIGGLE_CYCLES: f64 = 2.0;
+const WIGGLE_CYCLES: f64 = 10.0;
 
 pub(super) fn pulse(subject: &Subject<'_>, limits: &Limits, draws: &mut Draws) -> Wired {
     let (task, dressed, duration_ns) = (subject.task, subject.dressed(), limits.duration_ns);

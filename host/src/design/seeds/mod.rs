@@ -24,8 +24,10 @@ use super::subject::Subject;
 use crate::error::Result;
 use crate::pulse::Action;
 use draws::Draws;
+use ordered_float::OrderedFloat;
+use std::collections::BTreeSet;
 use std::f64::consts::TAU;
-use survey::Scheme;
+use survey::{Scheme, Transition};
 use ways::Timing;
 
 /// A user's pulse is also tried this many cycles of its length off its carrier, in case the device has moved.
@@ -40,6 +42,9 @@ const HURRIED_SHARE: f64 = 0.6;
 /// One of those first pulses in this many strays from the plain shape, and is not symmetric in time.
 const BOLD_EVERY: usize = 4;
 
+/// A pulse's kin come from this many of the ways nearest to it.
+const KIN_WAYS: usize = 4;
+
 /// Where a first pulse comes from. A number is that of its draw.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Seeder {
@@ -47,8 +52,12 @@ pub(super) enum Seeder {
     Plain,
     /// The quick ways in turn.
     Way(usize, Daring),
-    /// Any way that the duration allows, or for a controlled phase any round trip.
+    /// Any way that the duration allows.
     Varied(usize),
+    /// Round trips on each transition in turn.
+    AnyTrip(usize),
+    /// A way or a round trip near the first earlier pulse.
+    Kin(usize),
     RoundTrip(RoundTrip),
     /// The paper's FAQUAD ramp and chirp.
     Chirped(usize),
@@ -81,11 +90,12 @@ impl Seed<'_> {
     /// `None` if the spectrum has nothing for this seeder.
     pub(super) fn pulse(&self, seeder: Seeder) -> Result<Option<Wired>> {
         let (subject, limits, ways) = (self.subject, &self.limits, &self.found.ways);
-        let draws = |index: usize| Draws::new(index as u64 + 1);
+        let draws =
+            |index: usize| Draws::new(index as u64 + 1 + crate::design::tune("offset", 0.0) as u64);
         match seeder {
             Seeder::Plain => ways
                 .first()
-                .map(|way| self.timed(way, draws(0), Daring::Plain))
+                .map(|way| self.timed(&way.scheme, draws(0), Daring::Plain))
                 .transpose(),
             Seeder::Way(index, daring) => {
                 let quickest_ns = ways.first().map_or(0.0, |way| way.estimate.easy_ns);
@@ -94,12 +104,14 @@ impl Seed<'_> {
                     .partition_point(|way| way.estimate.easy_ns <= slowest_ns)
                     .min(WAYS);
                 let way = index.checked_rem(quick).map(|place| &ways[place]);
-                way.map(|way| self.timed(way, draws(index), daring))
+                way.map(|way| self.timed(&way.scheme, draws(index), daring))
                     .transpose()
             }
-            Seeder::Varied(index) => (!ways.is_empty())
-                .then(|| self.varied(draws(index)))
-                .transpose(),
+            Seeder::Varied(index) => self.varied(draws(index), |draws| self.any_way(draws)),
+            Seeder::AnyTrip(index) => {
+                self.varied(draws(index), |draws| self.any_trip(index, draws))
+            }
+            Seeder::Kin(index) => self.varied(draws(index), |draws| self.kin(draws)),
             Seeder::RoundTrip(trip) => Ok(trip.pulse(subject, limits)),
             Seeder::Chirped(index) => chirped::pulse(
                 subject,
@@ -115,7 +127,7 @@ impl Seed<'_> {
         }
     }
 
-    fn timed(&self, way: &Way, draws: Draws, daring: Daring) -> Result<Wired> {
+    fn timed(&self, scheme: &Scheme, draws: Draws, daring: Daring) -> Result<Wired> {
         let timing = Timing {
             task: self.subject.task,
             subject: self.subject,
@@ -123,23 +135,82 @@ impl Seed<'_> {
             draws,
             daring,
         };
-        timing.pulse(way)
+        timing.pulse(scheme)
     }
 
-    fn varied(&self, mut draws: Draws) -> Result<Wired> {
-        let (task, ways, duration_ns) =
-            (self.subject.task, &self.found.ways, self.limits.duration_ns);
-        let quick = ways.partition_point(|way| HURRIED_SHARE * way.estimate.easy_ns <= duration_ns);
-        let way = draws.choice(&ways[..quick.max(1)]);
-        // The survey knows only adiabatic pulses. The weakest ones take a transition round and back.
-        let is_round_trip =
-            matches!(task.gate().action(), Action::ControlledPhase { .. }) && draws.share() < 0.5;
-        let trip = is_round_trip
-            .then(|| Survey::new(self.subject).round_trip(way, duration_ns, &mut draws));
+    /// Timed by draws, and now and then bold.
+    fn varied(
+        &self,
+        mut draws: Draws,
+        scheme: impl Fn(&mut Draws) -> Option<Scheme>,
+    ) -> Result<Option<Wired>> {
+        let (scheme, system) = (scheme(&mut draws), &self.subject.task.system);
         // Such a gate gains nothing from a bold pulse, whose recipe is twice as long.
-        let is_lone_transmon = task.system.modes.len() == 1 && !task.system.has_fluxonium();
-        let daring = Daring::bold_if(draws.index(..BOLD_EVERY) == 0 && !is_lone_transmon);
-        self.timed(trip.flatten().as_ref().unwrap_or(way), draws, daring)
+        let is_lone_transmon = system.modes.len() == 1 && !system.has_fluxonium();
+        let daring = Daring::bold_if(
+            draws.index(..crate::design::tune("bold", BOLD_EVERY as f64) as usize) == 0
+                && !is_lone_transmon,
+        );
+        scheme
+            .map(|scheme| self.timed(&scheme, draws, daring))
+            .transpose()
+    }
+
+    /// Those that the duration allows, or else the quickest.
+    fn quick_ways(&self) -> &[Way] {
+        let ways = &self.found.ways;
+        let quick = ways
+            .partition_point(|way| HURRIED_SHARE * way.estimate.easy_ns <= self.limits.duration_ns);
+        &ways[..quick.max(1).min(ways.len())]
+    }
+
+    fn any_way(&self, draws: &mut Draws) -> Option<Scheme> {
+        let ways = self.quick_ways();
+        (!ways.is_empty()).then(|| draws.choice(ways).scheme.clone())
+    }
+
+    /// On the lines that the quick ways use.
+    fn any_trip(&self, index: usize, draws: &mut Draws) -> Option<Scheme> {
+        let chords = self
+            .quick_ways()
+            .iter()
+            .filter_map(|way| way.scheme.chord());
+        let modes = BTreeSet::from_iter(chords.flat_map(|chord| chord.modes.iter().copied()));
+        let transitions = Survey::new(self.subject).transitions(&Vec::from_iter(modes));
+        let transition = transitions[index.checked_rem(transitions.len())?];
+        Some(transition.round_trip(self.limits.duration_ns, draws))
+    }
+
+    fn kin(&self, draws: &mut Draws) -> Option<Scheme> {
+        let parent = self.earlier.first()?;
+        let point = parent.operating_point();
+        let apart_ghz =
+            |frequency_ghz: f64| OrderedFloat((frequency_ghz - point.frequency_ghz).abs());
+        let transitions = Survey::new(self.subject).transitions(&parent.modes[..1]);
+        let nearest = transitions
+            .into_iter()
+            .min_by_key(|own| apart_ghz(own.frequency_ghz));
+        let is_trip = |own: &Transition| {
+            parent.modes.len() == 1
+                && matches!(
+                    self.subject.task.gate().action(),
+                    Action::ControlledPhase { .. }
+                )
+                && apart_ghz(own.frequency_ghz).0 * parent.duration_ns()
+                    < crate::design::tune("kincyc", 3.0)
+        };
+        if let Some(transition) = nearest.filter(is_trip) {
+            return Some(transition.round_trip(self.limits.duration_ns, draws));
+        }
+        let mut schemes = Vec::from_iter(self.found.ways.iter().map(|way| &way.scheme));
+        schemes.sort_by_key(|scheme| {
+            let chord = scheme
+                .chord()
+                .filter(|chord| chord.modes[0] == parent.modes[0]);
+            apart_ghz(chord.map_or(f64::INFINITY, |chord| chord.carrier_ghz))
+        });
+        schemes.truncate(KIN_WAYS);
+        (!schemes.is_empty()).then(|| (*draws.choice(&schemes)).clone())
     }
 
     /// With its notch on the transition that the line would drive most besides.

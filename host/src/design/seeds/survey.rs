@@ -124,6 +124,42 @@ pub(crate) struct Way {
     pub(crate) estimate: Estimate,
 }
 
+/// A strong one from a computational state.
+#[derive(Clone, Copy)]
+pub(super) struct Transition {
+    /// The line that drives it.
+    mode: usize,
+    pub(super) frequency_ghz: f64,
+    pub(super) element: f64,
+}
+
+impl Transition {
+    /// A drawn pulse that takes it once or twice round. The weakest controlled phases are such, and not adiabatic.
+    pub(super) fn round_trip(self, duration_ns: f64, draws: &mut Draws) -> Scheme {
+        let cycles = crate::design::tune("tripcyc", ROUND_TRIP_CYCLES);
+        let detuning_ghz = draws.between(-cycles, cycles) / duration_ns;
+        Scheme::Resonant {
+            mode: self.mode,
+            carrier_ghz: self.frequency_ghz + detuning_ghz,
+            element: self.element,
+            turns: draws.by_ratio(
+                ROUND_TRIP_TURNS[0],
+                crate::design::tune("tripturns", ROUND_TRIP_TURNS[1]),
+            ),
+        }
+    }
+}
+
+impl Scheme {
+    /// The tones that it ramps up, if it has such.
+    pub(super) fn chord(&self) -> Option<&Chord> {
+        match self {
+            Self::Ramped { chord, .. } | Self::Crossing { chord, .. } => Some(chord),
+            Self::Resonant { .. } | Self::Drawn => None,
+        }
+    }
+}
+
 impl Way {
     /// Nothing is known to be too short for it.
     fn drawn(easy_ns: f64) -> Self {
@@ -295,31 +331,6 @@ impl<'a> Survey<'a> {
         Ok(ways)
     }
 
-    /// A drawn pulse that takes some transition about once round, on one of the lines of `like`.
-    pub(super) fn round_trip(
-        &self,
-        like: &Way,
-        duration_ns: f64,
-        draws: &mut Draws,
-    ) -> Option<Way> {
-        let Scheme::Ramped { chord, .. } = &like.scheme else {
-            return None;
-        };
-        let mode = *draws.choice(&chord.modes);
-        let transitions = self.transitions(&[mode]);
-        let &(frequency_ghz, element) = transitions.get(draws.index(..transitions.len().max(1)))?;
-        let detuning_ghz = draws.between(-ROUND_TRIP_CYCLES, ROUND_TRIP_CYCLES) / duration_ns;
-        Some(Way {
-            scheme: Scheme::Resonant {
-                mode,
-                carrier_ghz: frequency_ghz + detuning_ghz,
-                element,
-                turns: draws.by_ratio(ROUND_TRIP_TURNS[0], ROUND_TRIP_TURNS[1]),
-            },
-            estimate: like.estimate,
-        })
-    }
-
     /// The same way under closer scrutiny, with the worse of its two estimates.
     fn confirmed(&self, way: Way) -> Option<Way> {
         let Scheme::Ramped {
@@ -341,30 +352,28 @@ impl<'a> Survey<'a> {
         })
     }
 
-    /// The frequency and the element of each strong transition from a computational state.
-    fn transitions(&self, modes: &[usize]) -> Vec<(f64, f64)> {
+    pub(super) fn transitions(&self, modes: &[usize]) -> Vec<Transition> {
         let mut transitions = Vec::new();
         for &mode in modes {
             let mut own = Vec::new();
             for from in self.dressed.computational() {
-                let each = |to: usize| {
-                    (
-                        self.gap_ghz(from, to),
-                        self.dressed.element(mode, to, from).abs(),
-                    )
+                let each = |to: usize| Transition {
+                    mode,
+                    frequency_ghz: self.gap_ghz(from, to),
+                    element: self.dressed.element(mode, to, from).abs(),
                 };
                 let is_low = |&to: &usize| self.dressed.states[to].levels()[mode] <= HIGHEST_LEVEL;
                 own.extend(
                     (0..self.dressed.states.len())
                         .filter(is_low)
                         .map(each)
-                        .filter(|&(gap_ghz, _)| gap_ghz > 0.0),
+                        .filter(|own| own.frequency_ghz > 0.0),
                 );
             }
-            let largest = own.iter().map(|&(_, element)| element).fold(0.0, f64::max);
+            let largest = own.iter().map(|own| own.element).fold(0.0, f64::max);
             transitions.extend(
                 own.into_iter()
-                    .filter(|&(_, element)| element > STRONG_SHARE * largest),
+                    .filter(|own| own.element > STRONG_SHARE * largest),
             );
         }
         transitions
@@ -378,10 +387,14 @@ impl<'a> Survey<'a> {
     fn draw_chord(
         &self,
         modes: &[usize],
-        transitions: &[(f64, f64)],
+        transitions: &[Transition],
         draws: &mut Draws,
     ) -> Option<(Chord, f64)> {
-        let (frequency_ghz, element) = *draws.choice(transitions);
+        let Transition {
+            frequency_ghz,
+            element,
+            ..
+        } = *draws.choice(transitions);
         let size_ghz = draws.by_ratio(DETUNINGS_GHZ[0], DETUNINGS_GHZ[1]);
         let detuning_ghz = draws.either_sign(size_ghz);
         let mut weights = vec![1.0];

@@ -2,7 +2,7 @@
 
 use super::drawn;
 use super::draws::Draws;
-use super::survey::{BEFORE_FLIP_SHARE, Scheme, Way, gathered_turns};
+use super::survey::{BEFORE_FLIP_SHARE, Scheme, gathered_turns};
 use super::sweep::{Chord, Effect, Sample, mean_along, profile, roots, slowness_ns, up_to_root};
 use crate::design::fit::Wired;
 use crate::design::limits::Limits;
@@ -27,6 +27,9 @@ const PLAIN_RISE_SHARE: f64 = 0.08;
 const PLAIN_RAMP_FACTOR: f64 = 4.0;
 /// How many whole turns the target makes besides, in cross resonance. They even out its detunings.
 const EXTRA_TURNS: [f64; 6] = [0.0, 0.0, 0.0, 0.0, 1.0, -1.0];
+
+/// An exchange has a second tone, from this to this share of the first.
+const SECOND_TONE_SHARES: [f64; 2] = [0.02, 0.1];
 
 /// A bold pulse's frequency terms are up to this many cycles over its length...
 const WIGGLE_CYCLES: f64 = 1.5;
@@ -60,8 +63,8 @@ impl Daring {
 }
 
 impl Timing<'_> {
-    pub(super) fn pulse(mut self, way: &Way) -> Result<Wired> {
-        let mut pulse = match &way.scheme {
+    pub(super) fn pulse(mut self, scheme: &Scheme) -> Result<Wired> {
+        let mut pulse = match scheme {
             Scheme::Ramped {
                 chord,
                 effect,
@@ -177,7 +180,25 @@ impl Timing<'_> {
             &profile(samples)?,
             rise_ns,
         );
-        Ok(Wired::new(chord.modes.clone(), vec![line]))
+        let mut pulse = Wired::new(chord.modes.clone(), vec![line]);
+        // One tone leaves the conditional phase as it is. With a second on the other qubit, the two set that.
+        let allowed = self.task.allowed_lines();
+        let other = (self.task.acted().into_iter())
+            .find(|qubit| allowed.contains(qubit) && !chord.modes.contains(qubit));
+        if let Some(other) = other {
+            let share = self
+                .draws
+                .between(SECOND_TONE_SHARES[0], SECOND_TONE_SHARES[1]);
+            let amplitude_ghz = self.draws.either_sign(share * top.position_ghz);
+            pulse.modes.push(other);
+            pulse.lines.push(self.line(
+                chord.carrier_ghz,
+                amplitude_ghz,
+                &profile(samples)?,
+                rise_ns,
+            ));
+        }
+        Ok(pulse)
     }
 
     /// Chirps the control's tone through the control's own frequency at the end, which flips it adiabatically.

@@ -77,17 +77,12 @@ impl Case {
         assert_alike(&rows, &self.after, 1e-6);
 
         let expected = self.after.ad_mul(&self.after);
-        let mut seen = 0;
-        states.overlaps(simd, &rows, 0..20, |state, overlaps| {
-            if COPIES.contains(&(state - state % 4)) {
-                seen += 1;
-                for (k, [re, im]) in overlaps.into_iter().enumerate() {
-                    let overlap = Complex64::new(re.into(), im.into());
-                    assert!((overlap - expected[(state % 4, k)]).norm() < 2e-5);
-                }
-            }
-        });
-        assert_eq!(seen, 8);
+        let mut sums = [0.0; 4 * 2 * 19];
+        states.add_overlaps(simd, 1.0, &rows, 1..20, &mut sums);
+        for (k, state) in (0..4).flat_map(|k| [1, 2, 3, 16, 17, 18, 19].map(|state| (k, state))) {
+            let [re, im] = [0, 19].map(|part| f64::from(sums[38 * k + part + state - 1]));
+            assert!((Complex64::new(-im, re) - expected[(state % 4, k)]).norm() < 2e-5);
+        }
     }
 
     fn check_double(&self) {

@@ -36,6 +36,20 @@ pub(crate) struct Wide {
     levels: [usize; 2],
     /// For each parity: group by group, and then a [`Pair`] for each level.
     numbers: [Aligned<f32>; 2],
+    /// Room for some factors in `f32`. Rounding them all at once is far quicker than rounding each as it is used.
+    factors: Vec<f32>,
+}
+
+/// Rounds the numbers of both lists into `room`, and gives the two there.
+#[inline(always)]
+fn rounded<'a>(room: &'a mut [f32], first: &[f64], second: &[f64]) -> (&'a [f32], &'a [f32]) {
+    let (own, other) = room.split_at_mut(first.len());
+    for (to, from) in [(&mut *own, first), (&mut *other, second)] {
+        to.iter_mut()
+            .zip(from)
+            .for_each(|(to, &from)| *to = from as f32);
+    }
+    (own, &other[..second.len()])
 }
 
 impl Wide {
@@ -50,6 +64,7 @@ impl Wide {
             lanes,
             levels,
             numbers: levels.map(seeded),
+            factors: vec![0.0; 8 * (levels[0] + levels[1])],
         }
     }
 
@@ -62,23 +77,31 @@ impl Wide {
         (parity, 2 * pair * self.lanes + state % self.lanes)
     }
 
-    #[cfg(test)]
-    pub(super) fn get(&self, level: usize, state: usize) -> Complex64 {
-        let (parity, real) = self.place(level, state);
-        let numbers = &self.numbers[parity];
-        Complex64::new(numbers[real].into(), numbers[real + self.lanes].into())
-    }
-
     /// Writes four states, from `first` on.
     #[inline(always)]
     pub(crate) fn write_four(&self, first: usize, rows: &mut [Row<f64>]) {
         let (even, odd) = rows.split_at_mut(self.levels[0]);
-        for state in 0..4 {
-            let (group, lane) = ((first + state) / self.lanes, (first + state) % self.lanes);
-            for (numbers, rows) in self.numbers.iter().zip([&mut *even, &mut *odd]) {
-                let pairs = numbers[2 * self.lanes * group * padded(rows.len())..]
-                    .chunks_exact(2 * self.lanes);
+        for (numbers, rows) in self.numbers.iter().zip([even, odd]) {
+            let group = |state: usize| {
+                &numbers[2 * self.lanes * (state / self.lanes) * padded(rows.len())..]
+            };
+            if self.lanes.is_multiple_of(4) {
+                let (pairs, lane) = (
+                    group(first).chunks_exact(2 * self.lanes),
+                    first % self.lanes,
+                );
                 for (row, pair) in rows.iter_mut().zip(pairs) {
+                    let (real, imaginary) = (&pair[lane..][..4], &pair[self.lanes + lane..][..4]);
+                    for state in 0..4 {
+                        (row[state], row[state + 4]) =
+                            (real[state].into(), imaginary[state].into());
+                    }
+                }
+                continue;
+            }
+            for (state, own) in [0, 1, 2, 3].map(|state| (state, group(first + state))) {
+                let lane = (first + state) % self.lanes;
+                for (row, pair) in rows.iter_mut().zip(own.chunks_exact(2 * self.lanes)) {
                     (row[state], row[state + 4]) =
                         (pair[lane].into(), pair[self.lanes + lane].into());
                 }
@@ -96,37 +119,50 @@ impl Wide {
     #[inline(always)]
     pub(crate) fn turn<S: Simd>(&mut self, simd: S, phases: &Phases) {
         let firsts = [0, self.levels[0]];
+        let (sin, cos) = rounded(&mut self.factors, &phases.sin, &phases.cos);
         for ((numbers, levels), first) in self.numbers.iter_mut().zip(self.levels).zip(firsts) {
-            let factors = (phases.sin[first..].iter().zip(&phases.cos[first..])).take(levels);
+            let factors = (sin[first..].iter().zip(&cos[first..])).take(levels);
             for pairs in pairs_mut::<S>(numbers).chunks_exact_mut(padded(levels)) {
                 for (pair, (&sin, &cos)) in pairs.iter_mut().zip(factors.clone()) {
-                    *pair = mix(simd, splat(simd, cos), *pair, splat(simd, sin), *pair);
+                    *pair = mix(
+                        simd,
+                        simd.splat_f32s(cos),
+                        *pair,
+                        simd.splat_f32s(sin),
+                        *pair,
+                    );
                 }
             }
         }
     }
 
-    /// Shows `write` the number of each of these states, and the parts of its ⟨state|x⟩ for each of the four x of `rows`.
+    /// Adds `weight` times −i⟨state|x⟩ to `sums`, for these states and for each of the first x of `rows`.
+    /// For each x, `sums` has the real parts of all those states, and then their imaginary parts.
     #[inline(always)]
-    pub(crate) fn overlaps<S: Simd>(
-        &self,
+    pub(crate) fn add_overlaps<S: Simd>(
+        &mut self,
         simd: S,
+        weight: f32,
         rows: &[Row<f64>],
         states: Range<usize>,
-        mut write: impl FnMut(usize, [[f32; 2]; 4]),
+        sums: &mut [f32],
     ) {
+        let rows = rounded(&mut self.factors, rows.as_flattened(), &[])
+            .0
+            .as_chunks::<8>()
+            .0;
         let (even, odd) = rows.split_at(self.levels[0]);
         let lanes = lanes::<S>();
         for group in states.start / lanes..states.end.div_ceil(lanes) {
-            let mut sums = [[simd.splat_f32s(0.0); 2]; 4];
+            let mut found = [[simd.splat_f32s(0.0); 2]; 4];
             for (numbers, rows) in self.numbers.iter().zip([even, odd]) {
                 let pairs = S::as_simd_f32s(numbers).0.as_chunks::<2>().0;
                 for (&[real, imaginary], row) in
                     pairs[group * padded(rows.len())..].iter().zip(rows)
                 {
                     let negated = simd.neg_f32s(imaginary);
-                    for (k, sum) in sums.iter_mut().enumerate() {
-                        let (x, y) = (splat(simd, row[k]), splat(simd, row[k + 4]));
+                    for (k, sum) in found.iter_mut().enumerate() {
+                        let (x, y) = (simd.splat_f32s(row[k]), simd.splat_f32s(row[k + 4]));
                         sum[0] =
                             simd.mul_add_e_f32s(real, x, simd.mul_add_e_f32s(imaginary, y, sum[0]));
                         sum[1] =
@@ -134,18 +170,18 @@ impl Wide {
                     }
                 }
             }
-            let numbers: &[f32] = pulp::bytemuck::cast_slice(sums.as_flattened());
-            for state in states.start.max(group * lanes)..states.end.min((group + 1) * lanes) {
-                let part = |index: usize| numbers[index * lanes + state % lanes];
-                write(
-                    state,
-                    [
-                        [part(0), part(1)],
-                        [part(2), part(3)],
-                        [part(4), part(5)],
-                        [part(6), part(7)],
-                    ],
-                );
+            let own = states.start.max(group * lanes)..states.end.min((group + 1) * lanes);
+            for (sums, [real, imaginary]) in sums.chunks_exact_mut(2 * states.len()).zip(found) {
+                let (reals, imaginaries) = sums.split_at_mut(states.len());
+                for (sums, part, weight) in
+                    [(reals, imaginary, weight), (imaginaries, real, -weight)]
+                {
+                    let part: &[f32] = pulp::bytemuck::cast_slice(std::slice::from_ref(&part));
+                    let parts = &part[own.start % lanes..][..own.len()];
+                    for (sum, part) in sums[own.start - states.start..].iter_mut().zip(parts) {
+                        *sum += weight * part;
+                    }
+                }
             }
         }
     }
@@ -176,6 +212,7 @@ impl WideKick {
     /// With the area that `kick` is aimed at.
     #[inline(always)]
     pub(crate) fn strike<S: Simd>(&mut self, simd: S, kick: &Kick<'_>, states: &mut Wide) {
+        let (sin, drop) = rounded(&mut states.factors, &kick.sin, &kick.drop);
         let [even, odd] = &mut states.numbers;
         let [even_parts, odd_parts] = &mut self.parts;
         let (even_parts, odd_parts) = (pairs_mut::<S>(even_parts), pairs_mut::<S>(odd_parts));
@@ -185,19 +222,14 @@ impl WideKick {
             multiply::<S, false>(simd, &self.project[0], even, even_parts);
             multiply::<S, false>(simd, &self.project[1], odd, odd_parts);
             let parts = even_parts.iter_mut().zip(&mut *odd_parts);
-            for ((a, b), (&sin, &drop)) in parts.zip(kick.sin.iter().zip(&kick.drop)) {
-                let (sin, drop) = (splat(simd, sin), splat(simd, drop));
+            for ((a, b), (&sin, &drop)) in parts.zip(sin.iter().zip(drop)) {
+                let (sin, drop) = (simd.splat_f32s(sin), simd.splat_f32s(drop));
                 (*a, *b) = (mix(simd, drop, *a, sin, *b), mix(simd, drop, *b, sin, *a));
             }
             multiply::<S, true>(simd, &self.expand[0], even_parts, even);
             multiply::<S, true>(simd, &self.expand[1], odd_parts, odd);
         }
     }
-}
-
-#[inline(always)]
-fn splat<S: Simd>(simd: S, number: f64) -> S::f32s {
-    simd.splat_f32s(number as f32)
 }
 
 /// c·x − i·s·y.

@@ -19,9 +19,9 @@ const ANCHOR_SIZE: f64 = 0.3;
 
 /// Some derivatives of the first rows of [`Ends`].
 pub(crate) struct Changes {
-    /// Each holds, level by level and then state by state, a real and an imaginary part.
+    /// Each holds, state by state, the levels' real parts and then their imaginary parts.
     pub(super) columns: DMatrix<f64>,
-    pub(super) states: usize,
+    pub(super) levels: usize,
 }
 
 impl Changes {
@@ -30,18 +30,21 @@ impl Changes {
     }
 
     pub(crate) fn levels(&self) -> usize {
-        self.columns.nrows() / (2 * self.states)
+        self.levels
     }
 
     pub(crate) fn get(&self, column: usize, level: usize, state: usize) -> Complex64 {
-        let row = 2 * (level * self.states + state);
-        Complex64::new(self.columns[(row, column)], self.columns[(row + 1, column)])
+        let (levels, row) = (self.levels(), 2 * self.levels() * state + level);
+        Complex64::new(
+            self.columns[(row, column)],
+            self.columns[(row + levels, column)],
+        )
     }
 
     pub(super) fn add(&mut self, column: usize, level: usize, state: usize, change: Complex64) {
-        let row = 2 * (level * self.states + state);
+        let (levels, row) = (self.levels(), 2 * self.levels() * state + level);
         self.columns[(row, column)] += change.re;
-        self.columns[(row + 1, column)] += change.im;
+        self.columns[(row + levels, column)] += change.im;
     }
 }
 
@@ -96,7 +99,7 @@ impl Frames {
 }
 
 /// The linear map from [`Ends`] to the defect, with the Z corrections fitted to one pulse. The defect's entries
-/// are in the order of [`Changes`].
+/// are, level by level and then state by state, a real and an imaginary part.
 pub(crate) struct Defect {
     ends: Ends,
     /// For each column, the row that it should end in.

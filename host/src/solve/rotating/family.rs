@@ -357,7 +357,7 @@ impl<'a> Family<'a> {
 
         let mut changes = Changes {
             columns,
-            states: sites.len(),
+            levels: device.responding,
         };
         // The wait for the echoes is undone with each device's own energies.
         for (unknown, variation) in variations.iter().enumerate() {

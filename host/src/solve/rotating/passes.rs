@@ -35,7 +35,7 @@ pub(super) struct Coupling {
     pub(super) shifts: Vec<f64>,
 }
 
-/// The derivatives of the amplitudes at the end. Their rows are those of [`Changes`](super::defect::Changes).
+/// The derivatives of the amplitudes at the end. Their rows are those of `Changes`.
 pub(super) struct Responses {
     /// For each mode: two columns for each step, with its share of the response to the real and to the
     /// imaginary part of the field in GHz.
@@ -160,7 +160,7 @@ impl Backwards<'_> {
     /// Adds −i·`weight`·⟨χₗ|x⟩ to a column, for each x of `rows`, which are the images of the ψₖ from `first` on.
     #[inline(always)]
     fn add_overlaps<S: Simd>(
-        &self,
+        &mut self,
         simd: S,
         weight: f32,
         first: usize,
@@ -168,20 +168,8 @@ impl Backwards<'_> {
         column: &mut [f32],
     ) {
         let skipped = self.starts.next_multiple_of(STATES);
-        let own = STATES.min(self.starts - first);
-        self.states.overlaps(
-            simd,
-            rows,
-            skipped..skipped + self.responding,
-            #[inline(always)]
-            |state, overlaps| {
-                let parts = &mut column[2 * ((state - skipped) * self.starts + first)..][..2 * own];
-                for (parts, [re, im]) in parts.as_chunks_mut::<2>().0.iter_mut().zip(overlaps) {
-                    parts[0] += weight * im;
-                    parts[1] -= weight * re;
-                }
-            },
-        );
+        let sums = &mut column[2 * self.responding * first..];
+        (self.states).add_overlaps(simd, weight, rows, skipped..skipped + self.responding, sums);
     }
 }
 
@@ -207,14 +195,12 @@ impl WithSimd for Backwards<'_> {
         let mut kicks = model.kicks(|factored| WideKick::new(factored, single_lanes()));
         let [mut own, mut sum] = [(); 2].map(|()| Rows::zeros(size));
         let mut images = [(); 2].map(|()| Rows::zeros(size));
+        self.states.turn(simd, &ahead);
         for time in (0..schedule.steps()).rev() {
             let stride = schedule.stride(time);
             let behind = (-stride.frame_turns).phasor();
             // The trapezoid rule is exact for a smooth integrand that turns slower than the steps.
             let weight = (TAU * schedule.step_ns) as f32;
-            if schedule.lag_ns > 0.0 {
-                self.states.turn(simd, &ahead);
-            }
             for first in (0..self.starts).step_by(STATES) {
                 self.states.write_four(first, &mut own);
                 for ((coupling, &field), response) in
@@ -252,12 +238,19 @@ impl WithSimd for Backwards<'_> {
             if schedule.lag_ns > 0.0 {
                 self.states.turn(simd, &back);
             }
-            for step in stride.moves.iter().rev() {
+            for (index, step) in stride.moves.iter().enumerate().rev() {
                 if step.kick_turns != 0.0 {
                     aims[step.feed].aim(-step.kick_turns);
                     kicks[step.feed].strike(simd, &aims[step.feed], &mut self.states);
                 }
-                model.aim(&mut phases, step, -1.0);
+                // The first move starts before the last step's end, by the lag.
+                let time_ns = step.time_ns
+                    - if index == 0 && time > 0 {
+                        schedule.lag_ns
+                    } else {
+                        0.0
+                    };
+                model.aim(&mut phases, &Move { time_ns, ..*step }, -1.0);
                 self.states.turn(simd, &phases);
             }
         }

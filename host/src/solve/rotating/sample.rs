@@ -160,7 +160,7 @@ impl DeviceSample {
             ends,
             Changes {
                 columns,
-                states: starts.len(),
+                levels: self.responding,
             },
         )
     }

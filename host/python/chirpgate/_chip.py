@@ -5,13 +5,14 @@ import os
 import pathlib
 import queue
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 from . import _native
-from ._call import Names, Path, call
+from ._call import Names, Path, call, listed
 from ._device import AnyDevice, native_device
 from ._errors import refusal, warn
+from ._gate import UNITARY, AnyGate, OfGate, native_gate
 from ._progress import Progress, listening
 from ._pulse import Pulse
 from ._result import Result, answer, framed
@@ -19,7 +20,7 @@ from ._result import Result, answer, framed
 # While it waits for the workers, the main thread wakes this often, so that Ctrl-C is heard on any system.
 _POLL_S = 0.1
 # The gates that are another gate with their qubits swapped.
-_DIRECTED = {"cx"}
+_DIRECTED = {"cx", "ecr", "rzx", UNITARY}
 # The runs that hold their folder's lock.
 _OPEN_RUNS: list[_native.ChipRun] = []
 
@@ -30,10 +31,9 @@ class Executor(Protocol):
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any: ...
 
 
-class ChipGate(Result):
+class ChipGate(OfGate):
     """One gate of a chip. Its figures are ``None`` if it has no pulse."""
 
-    gate: str
     qubits: list[str]
     """A control comes first."""
     file: str | None
@@ -104,10 +104,12 @@ class Chip(Result):
     def __getitem__(self, key: tuple[str, ...]) -> ChipGate:
         for gate in self.gates:
             if gate.gate == key[0] and sorted(gate.qubits) == sorted(key[1:]):
-                if gate.gate in _DIRECTED and gate.qubits != list(key[1:]):
-                    control, target = gate.qubits
-                    remedy = f"ask for [{gate.gate!r}, {control!r}, {target!r}], or reverse it with Hadamard gates"
-                    warn([f"this {gate.gate} has the control {control!r}, not {target!r}: {remedy}"])
+                if gate.gate.partition(":")[0] in _DIRECTED and gate.qubits != list(key[1:]):
+                    first, second = gate.qubits
+                    role = "first qubit" if gate.gate == UNITARY else "control"
+                    remedy = f"ask for [{gate.gate!r}, {first!r}, {second!r}]"
+                    remedy += ", or reverse it with Hadamard gates" if gate.gate == "cx" else ""
+                    warn([f"this {gate.gate} has the {role} {first!r}, not {second!r}: {remedy}"])
                 return gate
         raise KeyError(key)
 
@@ -185,11 +187,16 @@ def _collect(run: _native.ChipRun, number: int, future: Any) -> None:
         run.lose(number, repr(failure))
 
 
+def _each(gates: AnyGate | Sequence[AnyGate]) -> list[Any]:
+    """One matrix is one gate, though it is a list of rows."""
+    return [gates] if getattr(gates, "ndim", None) == 2 else listed("gates", gates)
+
+
 def chip(
     device: AnyDevice,
     *,
     dir: Path | None = None,
-    gates: Names = ("sx", "x", "cx"),
+    gates: AnyGate | Sequence[AnyGate] = ("sx", "x", "cx"),
     qubits: Names | None = None,
     max_duration_ns: float | None = None,
     max_amplitude_mhz: float | None = None,
@@ -216,7 +223,7 @@ def chip(
         _opened(
             device=native_device(device),
             dir=folder,
-            gates=gates,
+            gates=[native_gate(gate) for gate in _each(gates)],
             qubits=qubits,
             max_duration_ns=max_duration_ns,
             max_amplitude_mhz=max_amplitude_mhz,

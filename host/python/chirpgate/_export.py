@@ -12,18 +12,18 @@ from . import _native
 from ._call import Names, Numbers, Path, call
 from ._device import AnyDevice
 from ._errors import InputError
+from ._gate import AnyGate, Corrected
 from ._progress import Progress
 from ._pulse import Terms
-from ._result import Result, answer
+from ._result import answer
 from ._subject import AnyPulse, subject
 
 Interpolation = Literal["spline", "linear", "hold"]
 
 
-class Export(Result):
+class Export(Corrected):
     """Samples and their facts, as ``chirpgate export --json`` prints them."""
 
-    gate: str
     qubits: list[str]
     """In the order of the Z corrections."""
     drives: list[dict[str, Any]]
@@ -39,6 +39,8 @@ class Export(Result):
     z_after_rad: list[float]
     frames_ghz: list[float] | None
     """The frequency of each qubit's frame, which the Z corrections hold in."""
+    level_frames_ghz: list[float] | None = None
+    """For a gate on three levels, those of the frames of levels 1 and 2."""
     virtual_z: dict[str, Any] | None
     """The Z corrections in the sign and the unit of the software that plays the file."""
     gate_error: float
@@ -100,7 +102,7 @@ def export(
     filter: Literal["steep", "gaussian"] | None = None,
     compensate: bool = True,
     device: AnyDevice | None = None,
-    gate: str | None = None,
+    gate: AnyGate | None = None,
     qubit: str | None = None,
     qubits: Names | None = None,
     drive: Names | None = None,

@@ -12,6 +12,7 @@ __all__ = [
     "ChipRun",
     "Device",
     "Export",
+    "Matrix",
     "Pulse",
     "Samples",
     "calibrate",
@@ -49,6 +50,11 @@ class Device:
     def to_json(self) -> str: ...
     def to_toml(self) -> str: ...
     def warnings(self) -> list[str]: ...
+
+@final
+class Matrix:
+    @staticmethod
+    def nearest(array: NDArray[np.complex128]) -> tuple[Matrix, str | None]: ...
 
 @final
 class Pulse:

@@ -9,7 +9,8 @@ import numpy as np
 from . import _native, _plots
 from ._call import Names, Numbers, Path, call, file_name, write
 from ._device import AnyDevice, Device, native_device
-from ._errors import InputError, refusal
+from ._errors import InputError
+from ._gate import AnyGate, native_gate
 from ._progress import Progress
 from ._result import answer, table
 from ._samples import Samples
@@ -32,6 +33,8 @@ class Pulse(Figures):
     drives: list[dict[str, Any]]
     """Each line's ``mode``, ``carrier_ghz``, ``phase_rad`` and ``peak_amplitude_mhz``."""
     method: str
+    drag: dict[str, float] | None = None
+    """Straight from ``method="drag"``, its ``amplitude_mhz``, ``beta_ns`` and ``carrier_ghz``."""
 
     _SHOWN: tuple[str, ...] = ("gate", "qubits", "gate_error", "duration_ns")
 
@@ -112,9 +115,11 @@ class Pulse(Figures):
         carriers_ghz = {drive["mode"]: drive["carrier_ghz"] for drive in facts["drives"]}
         lines = dict(zip(carriers_ghz, export.samples(), strict=True))
         samples = Samples(np.arange(facts["samples"]) / facts["rate_gsps"], lines, carriers_ghz)
-        samples.gate, samples.device = self.gate, self.device
+        samples.gate, samples.matrix, samples.device = self.gate, self.matrix, self.device
         samples.qubits, samples._acts_on = facts["qubits"], facts["acts_on"]
         samples.z_before_rad, samples.z_after_rad = facts["z_before_rad"], facts["z_after_rad"]
+        samples.level_phases_before_rad = facts.get("level_phases_before_rad")
+        samples.level_phases_after_rad = facts.get("level_phases_after_rad")
         return samples
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -159,13 +164,13 @@ def _start(start: Pulse | Path | None) -> _native.Pulse | str | None:
 
 
 def design(
-    gate: str,
+    gate: AnyGate,
     device: AnyDevice,
     *,
     qubit: str | None = None,
     qubits: Names | None = None,
     drive: Names | None = None,
-    method: Literal["free", "staged"] = "free",
+    method: Literal["free", "staged", "drag"] = "free",
     minimise: Literal["expected", "control"] = "expected",
     max_duration_ns: float | None = None,
     max_amplitude_mhz: float | None = None,
@@ -182,18 +187,17 @@ def design(
 ) -> Pulse:
     """Finds a pulse for a gate on a device. Each keyword is a flag of ``chirpgate design``, with its unit.
 
-    A request that is not met still gives its best pulse, with ``missed`` set and a :class:`MissedWarning`.
+    ``gate`` is a name, or a matrix whose first qubit is the most significant. A request that is not met still gives
+    its best pulse, with ``missed`` set and a :class:`MissedWarning`.
 
     >>> pulse = cg.design("sx", "qubit", max_duration_ns=16, minimise="control")
     >>> pulse.duration_ns, pulse.gate_error < 1e-6
     (16.0, True)
     """
-    if not isinstance(gate, str):
-        raise refusal("gate", gate, "a gate's name first, such as 'cz', and then the device")
     native, text = call(
         _native.design,
         progress,
-        gate=gate,
+        gate=native_gate(gate),
         device=native_device(device),
         qubit=qubit,
         qubits=qubits,

@@ -62,10 +62,13 @@ class Samples:
 
     # Samples that come from a pulse know what they are for. The Z corrections hold for them as they were made.
     gate: str | None = None
+    matrix: NDArray[np.complex128] | None = None
     device: Device | None = None
     qubits: list[str] | None = None
     z_before_rad: list[float] | None = None
     z_after_rad: list[float] | None = None
+    level_phases_before_rad: list[float] | None = None
+    level_phases_after_rad: list[float] | None = None
     _acts_on: Sequence[str] | None = None
 
     def __init__(

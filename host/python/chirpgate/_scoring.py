@@ -8,6 +8,7 @@ from ._call import Names, Numbers, Path, call, file_name, write
 from ._device import AnyDevice
 from ._errors import InputError
 from ._export import Interpolation
+from ._gate import AnyGate
 from ._progress import Progress
 from ._pulse import Terms
 from ._result import answer, framed
@@ -19,7 +20,7 @@ def verify(
     pulse: AnyPulse,
     device: AnyDevice | None = None,
     *,
-    gate: str | None = None,
+    gate: AnyGate | None = None,
     qubit: str | None = None,
     qubits: Names | None = None,
     drive: Names | None = None,
@@ -75,7 +76,7 @@ def report(
     pulse: AnyPulse,
     device: AnyDevice | None = None,
     *,
-    gate: str | None = None,
+    gate: AnyGate | None = None,
     qubit: str | None = None,
     qubits: Names | None = None,
     drive: Names | None = None,

@@ -6,6 +6,7 @@ from . import _native
 from ._call import Names, Numbers, Path, call, file_name, listed
 from ._device import AnyDevice, native_device
 from ._errors import InputError
+from ._gate import AnyGate, native_gate
 from ._pulse import Pulse
 from ._samples import UNNAMED, Samples
 
@@ -40,7 +41,7 @@ AnyPulse = Pulse | Samples | SampleFile | Path
 def subject(
     pulse: AnyPulse,
     device: AnyDevice | None,
-    gate: str | None,
+    gate: AnyGate | None,
     qubit: str | None,
     qubits: Names | None,
     drive: Names | None,
@@ -66,7 +67,9 @@ def subject(
         native = pulse._to_native()
     else:
         native = _read(file_name("pulse", pulse, "a Pulse, a file's path, or your arrays as Samples"), reading)
-    return dict(pulse=native, device=native_device(device), gate=gate, qubit=qubit, qubits=qubits, drive=drive)
+    own_matrix = pulse.matrix if isinstance(pulse, Pulse | Samples) else None
+    named = None if gate is None else native_gate(gate, own_matrix)
+    return dict(pulse=native, device=native_device(device), gate=named, qubit=qubit, qubits=qubits, drive=drive)
 
 
 def _read(path: str, reading: dict[str, Any]) -> _native.Pulse | _native.Samples:

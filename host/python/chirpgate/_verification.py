@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from ._result import Result
+from ._gate import Corrected
 
 
-class Figures(Result):
+class Figures(Corrected):
     """What the reference solver found of a pulse on one device."""
 
-    gate: str
     qubits: list[str]
     """Those that are scored, in the order of the Z corrections. A control comes first."""
     neighbourhood: list[str]

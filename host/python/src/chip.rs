@@ -3,6 +3,7 @@
 use crate::answer::Answer;
 use crate::call::{exception, run};
 use crate::device::Device;
+use crate::gate::GivenGate;
 use crate::options::Options;
 use chirpgate::{ChipRequest, internals};
 use pyo3::prelude::*;
@@ -20,9 +21,8 @@ impl ChipRun {
         let Device(device) = options.required("device")?;
         let folder: PathBuf = options.required("dir")?;
         let mut request = ChipRequest::default();
-        let gates: Vec<String> = options.required("gates")?;
-        request.gates =
-            (gates.iter().map(|name| name.parse().map_err(exception))).collect::<PyResult<_>>()?;
+        let gates: Vec<GivenGate> = options.required("gates")?;
+        request.gates = (gates.into_iter().map(GivenGate::gate)).collect::<PyResult<_>>()?;
         request.qubits = options.or_default("qubits")?;
         request.max_duration_ns = options.get("max_duration_ns")?;
         request.max_amplitude_mhz = options.get("max_amplitude_mhz")?;

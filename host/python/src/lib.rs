@@ -9,6 +9,7 @@ mod chip;
 mod controller;
 mod device;
 mod export;
+mod gate;
 mod options;
 mod pulse;
 mod samples;
@@ -32,6 +33,7 @@ mod _native {
         controller::{precision, regen, survey},
         device::{Device, import_device, write},
         export::{Export, export},
+        gate::Matrix,
         main,
         pulse::{Pulse, calibrate, design, lab_problem, reproduce},
         samples::{Samples, load_any, report, verify},

@@ -42,7 +42,7 @@ impl<'py> Options<'py> {
         Ok(self.get(keyword)?.unwrap_or_default())
     }
 
-    /// A value that is given by its name, such as a gate.
+    /// A value that is given by its name, such as a method.
     pub(crate) fn named<T: FromStr<Err = Error>>(&self, keyword: &str) -> PyResult<Option<T>> {
         let name: Option<String> = self.get(keyword)?;
         name.map(|name| name.parse().map_err(exception)).transpose()

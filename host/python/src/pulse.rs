@@ -1,11 +1,12 @@
 //! Designed pulses: making them, reading them, and tuning them.
 
 use crate::answer::Answer;
-use crate::call::{InputError, run};
+use crate::call::run;
 use crate::device::Device;
+use crate::gate::GivenGate;
 use crate::options::{Options, borrowed};
 use chirpgate::{
-    CalibrationRequest, ControlTable, Gate, GatePulse, Line, Request, Start, Task, Verification,
+    CalibrationRequest, ControlTable, GatePulse, Line, Request, Start, Task, Verification,
 };
 use chirpgate_core::Controls;
 use numpy::{Complex64, PyArray1};
@@ -58,7 +59,11 @@ impl Pulse {
     /// What its file says of it.
     fn facts(&self) -> String {
         let task = self.0.task();
-        Answer::new(json!(self.0.figures()))
+        let mut facts = json!(self.0.figures());
+        if let Some(matrix) = task.gate().unitary() {
+            facts["matrix"] = json!(matrix);
+        }
+        Answer::new(facts)
             .with("gate", task.gate().to_string())
             .with("qubits", task.qubits())
             .with("neighbourhood", task.neighbourhood())
@@ -119,8 +124,7 @@ fn request(options: &Options<'_>) -> PyResult<Request> {
 
 #[pyfunction]
 pub(crate) fn design(options: Options<'_>) -> PyResult<(Pulse, String)> {
-    let gate: Gate = (options.named("gate")?)
-        .ok_or_else(|| InputError::new_err("`gate` is missing: give it"))?;
+    let gate = options.required::<GivenGate>("gate")?.gate()?;
     let Device(device) = options.required("device")?;
     let roles = options.roles()?;
     let mut request = request(&options)?;

@@ -3,6 +3,7 @@
 use crate::answer::Answer;
 use crate::call::{exception, run};
 use crate::device::Device;
+use crate::gate::GivenGate;
 use crate::options::{Options, Roles, borrowed};
 use crate::pulse::{Pulse, warnings};
 use chirpgate::{AnyPulse, Error, Gate, Interpolation, SampleSettings, Task};
@@ -83,7 +84,7 @@ impl Subject {
         Ok(Self {
             pulse,
             device: options.get("device")?,
-            gate: options.named("gate")?,
+            gate: options.get("gate")?.map(GivenGate::gate).transpose()?,
             roles: options.roles()?,
         })
     }

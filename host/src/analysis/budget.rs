@@ -8,7 +8,7 @@ use super::spectators::spectator_errors;
 use crate::device::Nonlinearity;
 use crate::error::Result;
 use crate::job;
-use crate::model::{System, Truncation};
+use crate::model::Truncation;
 use crate::parallel;
 use crate::pulse::{Drives, Figures, Task, with_outside};
 use crate::solve::{Outside, Solver, decoherence_error};
@@ -67,13 +67,6 @@ pub struct Sensitivity {
     pub gate_errors: Vec<f64>,
 }
 
-fn error_on(task: &Task, system: &System, model: &Truncation, drive: &Drives<'_>) -> Result<f64> {
-    Ok(task
-        .goal
-        .score(&Solver::new(system, model)?.run(drive)?.matrix)
-        .error)
-}
-
 /// A converged model less its last two quanta, which were shown to change nothing; or the model itself.
 pub(crate) fn sufficient_model(figures: &Figures) -> Truncation {
     let model = &figures.model;
@@ -106,20 +99,16 @@ pub(crate) fn sensitivities(
 ) -> Result<Vec<Sensitivity>> {
     let modes = task.system.own_modes();
     let outside = Outside::new(task, drive)?.leakage;
+    let nominal = Solver::new(&task.system, model)?;
     let sensitivity = |index: usize| {
-        let error = |&offset: &f64| match modes.get(index) {
-            Some(&mode) => error_on(
-                task,
-                &task.system.drifted(mode, 1e-3 * offset),
-                model,
-                drive,
-            ),
-            None => error_on(
-                task,
-                &task.system,
-                model,
-                &drive.times((1.0 + 1e-2 * offset).into()),
-            ),
+        let error = |&offset: &f64| {
+            let outcome = match modes.get(index) {
+                Some(&mode) => {
+                    Solver::new(&task.system.drifted(mode, 1e-3 * offset), model)?.run(drive)
+                }
+                None => nominal.run(&drive.times((1.0 + 1e-2 * offset).into())),
+            };
+            outcome.map(|outcome| task.goal.score(&outcome.matrix).error)
         };
         let gate_errors =
             parallel::try_map(offsets, |offset| Ok(with_outside(error(offset)?, outside)))?;
@@ -141,20 +130,7 @@ impl Budget {
             true => sensitivities(task, drive, &model, &OFFSETS),
             false => Ok(Vec::new()),
         };
-        let t0 = std::time::Instant::now();
-        let (expected, drift) = parallel::join(
-            || {
-                let r = Self::expected(task, drive, figures);
-                if crate::design::tune("log", 0.0) > 0.0 {
-                    eprintln!("expected {:?}", t0.elapsed());
-                }
-                r
-            },
-            drift,
-        );
-        if crate::design::tune("log", 0.0) > 0.0 {
-            eprintln!("drift {:?}", t0.elapsed());
-        } // TUNING
+        let (expected, drift) = parallel::join(|| Self::expected(task, drive, figures), drift);
         let mut budget = Self {
             drift: drift?,
             carrier_phase_error: carrier_phase_error(task, drive, figures)?,

@@ -91,7 +91,7 @@ impl Mismatch {
             return Self::of_idling(task, drive, &slopes, &prior);
         }
         let outline = Outline::of_drives(&task.system.lines, drive, DETAIL).for_differences();
-        if outline.holds(drive) && crate::design::tune("lab", 0.0) == 0.0 {
+        if outline.holds(drive) {
             let family = Family::new(&slopes, prior.clone(), &outline);
             let played = family.nominal()?.envelopes_of(drive);
             let scatter = Scatter::new(&family, &task.goal, &played)?;

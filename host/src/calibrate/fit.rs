@@ -74,7 +74,6 @@ impl Evidence<'_> {
             iterations: ITERATIONS,
             goal: 0.0,
             least_gain: TOLERANCE,
-            first_step: 0.3,
         };
         Ok(start + minimise(&mut descent, start.len(), effort)?.x * SOLVER_UNIT)
     }

@@ -1,18 +1,18 @@
 //! From a search's best pulses to one that the reference solver has confirmed.
 
 use super::fit::{Knobs, Pull, Stages, Wired};
+use super::heat::TARGET_SHARE;
 use super::idle;
 use super::limits::HOPELESS_COST;
 use super::outcome::Finished;
-use super::race::TARGET_SHARE;
 use super::rounds::FINE;
-use super::search::{Candidate, Search};
+use super::search::{Candidate, SETTLED_SHARE, Search};
 use super::subject::SPARE_QUANTA;
 use crate::analysis::sufficient_model;
 use crate::error::Result;
 use crate::job::Progress;
 use crate::model::{Sites, Truncation};
-use crate::pulse::{Method, Task};
+use crate::pulse::{Figures, Method, Task};
 use crate::solve::least_squares::Effort;
 use crate::solve::{Outline, Solver};
 
@@ -20,11 +20,14 @@ use crate::solve::{Outline, Solver};
 const ITERATIONS: usize = 6;
 /// A few numbers cannot undo all of a model's flaw at once, and creep along a valley.
 const ITERATIONS_OF_NUMBERS: usize = 20;
-/// A model of more states takes so long that a pulse within this share of the target is not polished again.
-const COSTLY_STATES: usize = 400;
+/// A pulse within this share of the target is not polished again if a run of its model is costly, which is when
+/// its steps times its states squared are more than those of 400 states for 100 ns.
 const AMPLE_SHARE: f64 = 0.2;
+const COSTLY_WORK: f64 = 4e8;
 /// Nor is one whose control error is also under this share of what it adds on the real device.
 const NEGLIGIBLE_SHARE: f64 = 0.01;
+/// A fluxonium's charge skips levels, so a drive reaches far higher ones than the search's model has.
+const LEAST_FLUXONIUM_QUANTA: u8 = 9;
 
 /// Polishes the best pulse in the lab frame and verifies it. If a converged model faults it, it is polished
 /// again in the least model that agrees with that one, and then the runner-up gets its turn.
@@ -50,65 +53,43 @@ pub(super) fn finish(
         let settled = candidate
             .added_error
             .map_or(0.0, |_| candidate.cost.min(TARGET_SHARE * limits.target));
+        let is_ample = |error: f64| error <= AMPLE_SHARE * limits.target;
+        let is_negligible = |error: f64| {
+            is_ample(error)
+                && (candidate.added_error).is_some_and(|added| error <= NEGLIGIBLE_SHARE * added)
+        };
         let will_do = |found: &Finished| {
-            let figures = &found.figures;
-            let is_ample = figures.converged && figures.gate_error <= AMPLE_SHARE * limits.target;
-            let is_negligible = (candidate.added_error)
-                .is_some_and(|added| figures.gate_error <= NEGLIGIBLE_SHARE * added);
+            let (figures, error) = (&found.figures, found.figures.gate_error);
             found.holds(choice, limits)
-                || (is_ample && (is_negligible || !figures.model.has_at_most(COSTLY_STATES)))
+                || figures.converged
+                    && (is_negligible(error) || is_ample(error) && work(figures) > COSTLY_WORK)
         };
         let polish = |pulse: &Wired, model: &Truncation| {
             progress("polishing in the lab frame", 0, 1);
-            let t0 = std::time::Instant::now();
-            let r = polish(search, &task, pulse, model, settled);
-            if super::tune("log", 0.0) > 0.0 {
-                eprintln!(
-                    "polish {:.2}s q{}",
-                    t0.elapsed().as_secs_f64(),
-                    model.quanta()
-                );
-            }
-            r
+            polish(search, &task, pulse, model, settled)
         };
         let confirm = |pulse: Wired| {
             progress("verifying in the lab frame", 0, 1);
-            let t0 = std::time::Instant::now();
-            let r = Finished::verified(
+            Finished::verified(
                 task.clone(),
                 &Candidate {
                     pulse,
                     ..candidate.clone()
                 },
                 choice,
-            );
-            if super::tune("log", 0.0) > 0.0 {
-                eprintln!(
-                    "verify {:.2}s {:?}",
-                    t0.elapsed().as_secs_f64(),
-                    r.as_ref().map(|r| (
-                        r.figures.gate_error,
-                        r.figures.model.quanta(),
-                        r.figures.converged
-                    ))
-                );
-            }
-            r
+            )
         };
-        let model = match task.system.fixed_model(choice)? {
-            Some(fixed) => fixed,
-            None => task.system.up_to(
-                quanta_reached(search, &candidate.pulse) + SPARE_QUANTA,
-                choice.coupling,
-            ),
-        };
-        let is_ready = limits.is_loose
-            && candidate.cost <= limits.aim
+        // The search's own model is good to far less than such an error.
+        let is_ready = (limits.is_loose && candidate.cost <= limits.aim
+            || is_negligible(candidate.cost))
             && choice.levels.is_none()
             && !task.system.has_fluxonium();
         let mut found = confirm(match is_ready {
             true => candidate.pulse.clone(),
-            false => polish(&candidate.pulse, &model)?,
+            false => polish(
+                &candidate.pulse,
+                &first_model(search, &task, &candidate.pulse)?,
+            )?,
         })?;
         if !will_do(&found) && found.figures.converged {
             let again = confirm(polish(&found.pulse, &sufficient_model(&found.figures))?)?;
@@ -123,15 +104,29 @@ pub(super) fn finish(
     Ok(Finished::best(finished))
 }
 
-/// The most quanta of any site that the pulse reaches.
-fn quanta_reached(search: &Search<'_>, pulse: &Wired) -> u8 {
+/// About what one run in the model of these figures costs.
+fn work(figures: &Figures) -> f64 {
+    let states = figures.convergence.last().map_or(0, |rung| rung.states);
+    (states as f64).powi(2) * figures.duration_ns / figures.step_ns
+}
+
+/// The model of the first polish: a little larger than any site that the pulse reaches.
+fn first_model(search: &Search<'_>, task: &Task, pulse: &Wired) -> Result<Truncation> {
+    let (system, choice) = (&task.system, &search.subject.request.model);
+    if let Some(fixed) = system.fixed_model(choice)? {
+        return Ok(fixed);
+    }
     let dressed = search.subject.dressed();
     let outline = Outline::of_lines(&pulse.modes, &pulse.lines, FINE);
     let sites = Sites::around(dressed, &dressed.computational(), &outline.reach);
     let weights =
         (sites.sites.iter()).map(|site| dressed.truncation.weight(&dressed.states[site.level]));
     let most = weights.max().unwrap_or(0).max(4) as u8;
-    most.min(dressed.truncation.quanta() - SPARE_QUANTA)
+    let mut quanta = (most + SPARE_QUANTA).min(dressed.truncation.quanta());
+    if system.has_fluxonium() && system.modes.len() <= 2 {
+        quanta = quanta.max(LEAST_FLUXONIUM_QUANTA);
+    }
+    Ok(system.up_to(quanta, choice.coupling))
 }
 
 /// Fits the lab frame's own defect, with the small model's derivatives. `task` has the pulse's lines.
@@ -156,11 +151,14 @@ fn polish(
     }
     let mut objective = search.objective(&solver.dressed, &pulse, FINE)?;
     objective.exact = Some(&solver);
+    // As in the last round, a pulse with room under the target keeps to its preferred width.
+    if settled > 0.0 && settled < SETTLED_SHARE * limits.target {
+        objective.bandwidth = search.preferred_bandwidth();
+    }
     let effort = Effort {
         iterations: ITERATIONS,
-        goal: (0.3 * limits.aim).max(settled * crate::design::tune("settled", 1.0)),
+        goal: (0.3 * limits.aim).max(settled),
         least_gain: 0.1,
-        first_step: 0.3,
     };
     let of_numbers = Effort {
         iterations: ITERATIONS_OF_NUMBERS,

@@ -1,19 +1,21 @@
 //! Finds a pulse for a gate on a device.
 //!
 //! A `plan` reads the spectrum for operating points and durations. From it `strategy` chooses the `seeds` and
-//! the `rounds` of each search, and `race` runs them: a `search` takes one pulse through one round, with a `fit`.
-//! `finish` then hands the best pulse to the reference solver.
+//! the `rounds` of each `heat`, and `race` runs them: a `search` takes one pulse through one round, with a `fit`, and
+//! `rank` picks those for the next. `finish` then hands the best pulse to the reference solver.
 
 mod blame;
 mod entry;
 mod failures;
 mod finish;
 mod fit;
+mod heat;
 pub(crate) mod idle;
 mod limits;
 mod outcome;
 mod plan;
 mod race;
+mod rank;
 mod request;
 mod retrim;
 mod rounds;
@@ -48,58 +50,6 @@ use plan::Plan;
 use race::{Ending, Race};
 use search::Search;
 use subject::Subject;
-
-// TUNING BEGIN
-pub(crate) fn tune(name: &str, usual: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| {
-        std::env::var("T")
-            .unwrap_or_default()
-            .split(',')
-            .filter_map(|p| p.split_once('='))
-            .map(|(k, v)| (k.to_owned(), v.parse().unwrap()))
-            .collect()
-    });
-    all.iter()
-        .find(|own| own.0 == name)
-        .map_or(usual, |own| own.1)
-}
-fn tuned(heat: &str, number: usize, round: &rounds::Round) -> rounds::Round {
-    let t = |key: &str, usual: f64| tune(&format!("{}{number}.{key}", &heat[..2]), usual);
-    let mut r = *round;
-    r.twins = t("twins", r.twins as f64) as usize;
-    r.first_step = t("first", tune("first", r.first_step));
-    r.kin = t("kin", r.kin as f64) as usize;
-    r.lag = t("lag", r.lag);
-    r.pulses = t("n", r.pulses as f64) as usize;
-    r.iterations = t("it", r.iterations as f64) as usize;
-    r.terms = t("terms", r.terms as f64) as usize;
-    r.odd_terms = t("odd", r.odd_terms as f64) as usize;
-    r.least_gain = t("gain", r.least_gain);
-    r.control_weight = t("w", r.control_weight);
-    r.duration_share = t("share", r.duration_share);
-    r.most_cost = t("most", r.most_cost);
-    r.most_weighed = t("mw", r.most_weighed);
-    r.model.sites = t("sites", r.model.sites as f64) as usize;
-    r.model.responding = t("resp", r.model.responding as f64) as usize;
-    r.model.cycles = t("cyc", r.model.cycles);
-    r.model.least_amplitude = t("least", r.model.least_amplitude);
-    if t("six", 0.0) > 0.0 {
-        r.model.stepping = crate::solve::Stepping::SixKicks;
-    }
-    let p = t("pairs", -1.0);
-    if p >= 0.0 {
-        r.judge = rounds::Judge::Expected(
-            match r.judge {
-                rounds::Judge::Expected(d, _) | rounds::Judge::Control(d) => d,
-                _ => ROUGH,
-            },
-            p as usize,
-        );
-    }
-    r
-}
-// TUNING END
 
 /// Searches for the gate within the request's limits, and scores the result with the reference solver.
 ///

@@ -79,10 +79,10 @@ pub(super) struct Round {
     /// No duration takes more than this share of the places while others want them. Long pulses are fitted
     /// soonest. Short ones look best once they are weighed, and are the likeliest to miss the target in the end.
     pub(super) duration_share: f64,
-    /// Nor does one operating point take more than this many. Its pulses all end much alike.
-    pub(super) twins: usize,
+    /// Whether one operating point may take several places.
+    pub(super) takes_twins: bool,
     /// Nor does a pulse enter whose error is this many times the best one's.
-    pub(super) lag: f64,
+    pub(super) lag: Option<f64>,
     /// So many new first pulses enter too, near the best of the others.
     pub(super) kin: usize,
     pub(super) fit: Fit,
@@ -95,8 +95,6 @@ pub(super) struct Round {
     pub(super) iterations: usize,
     /// A step that gains less than this share of the cost is the last.
     pub(super) least_gain: f64,
-    /// How far the first step may go, in the knobs' units.
-    pub(super) first_step: f64,
     pub(super) judge: Judge,
     /// How many times the control error counts against the rest of the expected error.
     pub(super) control_weight: f64,
@@ -111,9 +109,8 @@ const PLAIN: Round = Round {
     pulses: usize::MAX,
     most_cost: f64::INFINITY,
     duration_share: 0.5,
-    twins: usize::MAX,
-    first_step: 0.3,
-    lag: f64::INFINITY,
+    takes_twins: true,
+    lag: None,
     kin: 0,
     fit: Fit::Nothing,
     model: ROUGH,
@@ -236,10 +233,21 @@ pub(super) const CLEARING: &[Round] = &[
 #[rustfmt::skip]
 pub(super) const EXPECTED: &[Round] = &[
     Round { terms: 4, odd_terms: 2, iterations: 4, least_gain: 0.03, ..SMOOTH },
-    Round { pulses: 60, most_cost: 0.3, duration_share: 0.2, twins: 1, terms: 6, odd_terms: 2, iterations: 8, least_gain: 0.03, judge: Judge::Expected(ROUGH, 0), most_weighed: 0.02, ..SMOOTH },
-    Round { pulses: 12, twins: 1, lag: 6.0, terms: 12, odd_terms: 4, iterations: 6, judge: Judge::Expected(FAIR, 0), control_weight: 1.5, ..ROBUST },
-    Round { pulses: 5, twins: 1, lag: 3.0, model: FAIR, terms: 14, odd_terms: 4, iterations: 8, judge: Judge::Expected(FAIR, 4), control_weight: 6.0, ..ROBUST },
-    Round { pulses: 2, lag: 2.0, model: FAIR, terms: 16, odd_terms: 6, iterations: 14, judge: Judge::Expected(FAIR, 4), control_weight: 30.0, ..ROBUST },
+    Round { pulses: 60, most_cost: 0.3, duration_share: 0.2, terms: 6, odd_terms: 2, iterations: 8, least_gain: 0.03, judge: Judge::Expected(ROUGH, 0), most_weighed: 0.02, ..SMOOTH },
+    Round { pulses: 12, lag: Some(6.0), terms: 12, odd_terms: 4, iterations: 6, judge: Judge::Expected(FAIR, 0), control_weight: 1.5, ..ROBUST },
+    Round { pulses: 5, lag: Some(3.0), model: FAIR, terms: 14, odd_terms: 4, iterations: 8, judge: Judge::Expected(FAIR, 4), control_weight: 6.0, ..ROBUST },
+    Round { pulses: 2, lag: Some(2.0), model: FAIR, terms: 16, odd_terms: 6, iterations: 14, judge: Judge::Expected(FAIR, 4), control_weight: 30.0, ..ROBUST },
+    LAST,
+];
+
+/// A gate on one qubit is cheap to fit, and its robust fits go on gaining for longer.
+#[rustfmt::skip]
+pub(super) const EXPECTED_ON_ONE: &[Round] = &[
+    EXPECTED[0],
+    EXPECTED[1],
+    Round { iterations: 10, ..EXPECTED[2] },
+    Round { iterations: 12, ..EXPECTED[3] },
+    EXPECTED[4],
     LAST,
 ];
 
@@ -248,10 +256,10 @@ pub(super) const EXPECTED: &[Round] = &[
 #[rustfmt::skip]
 pub(super) const SCOUTED: &[Round] = &[
     EXPECTED[0],
-    Round { pulses: 44, ..EXPECTED[1] },
-    Round { pulses: 10, kin: 40, duration_share: 0.5, terms: 8, iterations: 10, ..EXPECTED[1] },
-    Round { pulses: 10, judge: Judge::Expected(FAIR, 6), ..EXPECTED[2] },
-    Round { judge: Judge::Expected(FAIR, 10), ..EXPECTED[3] },
+    Round { pulses: 40, takes_twins: false, ..EXPECTED[1] },
+    Round { pulses: 10, takes_twins: false, kin: 40, duration_share: 0.5, terms: 8, iterations: 10, ..EXPECTED[1] },
+    Round { pulses: 10, takes_twins: false, judge: Judge::Expected(FAIR, 6), ..EXPECTED[2] },
+    Round { pulses: 4, takes_twins: false, judge: Judge::Expected(FAIR, 10), ..EXPECTED[3] },
     Round { judge: Judge::Expected(FAIR, 10), ..EXPECTED[4] },
     Round { judge: Judge::Expected(FINE, 16), ..LAST },
 ];
@@ -259,12 +267,19 @@ pub(super) const SCOUTED: &[Round] = &[
 /// The same from a pulse that already makes the gate.
 pub(super) const TOUGHENING: &[Round] = &[EXPECTED[3], EXPECTED[4], LAST];
 
-/// The same for a chip's hundreds of gates, each of which has one operating point.
+/// The same for a chip's hundreds of gates, each of which has one operating point. A robust fit would lower their
+/// expected error by 2 %, and take a seventh of the time.
 #[rustfmt::skip]
 pub(super) const QUICK: &[Round] = &[
     Round { terms: 4, odd_terms: 2, iterations: 10, least_gain: 0.03, judge: Judge::Expected(ROUGH, 0), most_weighed: 3e-3, control_weight: 3.0, ..SMOOTH },
-    Round { pulses: 1, iterations: 4, judge: Judge::Own, ..EXPECTED[3] },
-    Round { judge: Judge::Expected(FINE, 0), ..LAST },
+    Round { pulses: 1, fit: Fit::Steady, judge: Judge::Expected(FINE, 0), ..LAST },
+];
+
+/// For such a gate if it leaks beside a neighbour in 1.
+#[rustfmt::skip]
+pub(super) const QUICK_CLEARING: &[Round] = &[
+    Round { iterations: 4, judge: Judge::Own, ..EXPECTED[3] },
+    QUICK[1],
 ];
 
 /// Terms that are odd in time double the freedom.
@@ -272,7 +287,7 @@ pub(super) const UNSYMMETRIC: &[Round] = &[Round {
     fit: Fit::Smooth,
     breaks_symmetry: true,
     iterations: 20,
-    ..QUICK[2]
+    ..QUICK[1]
 }];
 
 #[rustfmt::skip]

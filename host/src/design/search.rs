@@ -20,13 +20,13 @@ const NEIGHBOUR_WEIGHT: f64 = 0.5;
 /// A fit ends at this share of the search's aim.
 const GOAL_SHARE: f64 = 0.1;
 /// A robust pulse keeps a control error of up to this share of the target.
-const SETTLED_SHARE: f64 = 0.85;
+pub(super) const SETTLED_SHARE: f64 = 0.85;
 /// The pull on each term towards zero, against the root of the goal. That towards the first pulse is the root.
 const SMOOTHING: f64 = 0.1;
 /// The same in a robust fit, against the root of the error that the pulse adds.
 const ROBUST_SMOOTHING: f64 = 0.01;
 /// A robust fit counts the neighbours if their leakage is this share of the other errors.
-const EXPOSED_SHARE: f64 = 0.1;
+pub(super) const EXPOSED_SHARE: f64 = 0.1;
 /// A lone mode's model is so cheap that it gets this many times the iterations, and fainter sites.
 const LONE_EFFORT: usize = 3;
 
@@ -84,17 +84,6 @@ impl<'a> Search<'a> {
     fn detail(&self, detail: Detail) -> Detail {
         Detail {
             least_amplitude: detail.least_amplitude / self.effort() as f64,
-            cycles: detail.cycles
-                * super::tune(
-                    if detail.sites <= 24 {
-                        "c0"
-                    } else if detail.sites <= 40 {
-                        "c1"
-                    } else {
-                        "c2"
-                    },
-                    1.0,
-                ),
             ..detail
         }
     }
@@ -184,16 +173,23 @@ impl<'a> Search<'a> {
         Ok(candidate)
     }
 
-    /// The limit on the spectrum that a round holds to. A last fit that must still reach the target holds only to what was asked.
-    fn bandwidth(&self, entry: &Candidate, round: &Round) -> Option<Excess> {
-        let preferred_ghz = self.limits.preferred_width_ghz.filter(|_| {
-            matches!(round.fit, Fit::Smooth | Fit::Robust)
-                || (round.fit == Fit::Settle && entry.cost <= SETTLED_SHARE * self.limits.target)
-        });
-        self.limits
+    /// The request's limit on the spectrum, or else the one that a pulse is drawn towards.
+    pub(super) fn preferred_bandwidth(&self) -> Option<Excess> {
+        let width_ghz = self
+            .limits
             .bandwidth_ghz
-            .or(preferred_ghz)
-            .map(|width_ghz| Excess { width_ghz })
+            .or(self.limits.preferred_width_ghz)?;
+        Some(Excess { width_ghz })
+    }
+
+    /// The one that a round holds to. A last fit that must still reach the target holds only to what was asked.
+    fn bandwidth(&self, entry: &Candidate, round: &Round) -> Option<Excess> {
+        let has_room = match round.fit {
+            Fit::Smooth | Fit::Robust => true,
+            Fit::Settle => entry.cost <= SETTLED_SHARE * self.limits.target,
+            Fit::Nothing | Fit::Stages | Fit::Drag | Fit::Steady | Fit::Clear => false,
+        };
+        (self.preferred_bandwidth()).filter(|_| has_room || self.limits.bandwidth_ghz.is_some())
     }
 
     fn fitted(&self, entry: &Candidate, round: &Round) -> Result<Fitted> {
@@ -209,12 +205,11 @@ impl<'a> Search<'a> {
                 Fit::Settle => entry
                     .cost
                     .min(SETTLED_SHARE * self.limits.target)
-                    .min(crate::design::tune("scap", 1.0) * entry.added_error.unwrap_or(0.0)),
+                    .min(entry.added_error.unwrap_or(0.0)),
                 _ => 0.0,
             }
             .max(GOAL_SHARE * self.limits.aim),
             least_gain: round.least_gain,
-            first_step: round.first_step,
         };
         let own = || {
             let objective = self.objective(self.subject.dressed(), pulse, round.model)?;

@@ -47,8 +47,11 @@ struct Terms {
 enum StoredProfile {
     HalfCosine,
     Faquad {
+        #[serde(deserialize_with = "crate::pulse::floats")]
         smoothing: f64,
+        #[serde(deserialize_with = "crate::pulse::floats")]
         positions: Vec<f64>,
+        #[serde(deserialize_with = "crate::pulse::floats")]
         weights: Vec<f64>,
     },
 }

@@ -5,6 +5,8 @@ use super::ladder::Ladder;
 use crate::error::{Error, Result};
 use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
 use ordered_float::OrderedFloat;
+use std::cell::RefCell;
+use std::collections::VecDeque;
 
 impl Ladder {
     /// A junction with this frequency and anharmonicity at n_g = 0, seen at n_g = 0 or ½.
@@ -14,16 +16,47 @@ impl Ladder {
         half_charge: bool,
         levels: usize,
     ) -> Result<Self> {
-        let energies = fit_junction(frequency_ghz, anharmonicity_ghz)?;
-        let mut ladder = junction(energies, half_charge, levels)?;
-        ladder.charge /= junction(energies, false, 2)?.charge[(0, 1)];
+        let own = Junction::of(frequency_ghz, anharmonicity_ghz)?;
+        let mut ladder = junction(own.energies_ghz, half_charge, levels)?;
+        ladder.charge /= own.cooper_pairs;
         Ok(ladder)
     }
 }
 
 /// A transmon's |n₀₁| in Cooper pairs.
 pub(super) fn cooper_pairs(frequency_ghz: f64, anharmonicity_ghz: f64) -> Result<f64> {
-    Ok(junction(fit_junction(frequency_ghz, anharmonicity_ghz)?, false, 2)?.charge[(0, 1)])
+    Ok(Junction::of(frequency_ghz, anharmonicity_ghz)?.cooper_pairs)
+}
+
+#[derive(Clone, Copy)]
+struct Junction {
+    /// E_J and E_C.
+    energies_ghz: Vector2<f64>,
+    cooper_pairs: f64,
+}
+
+impl Junction {
+    /// A fit takes a dozen eigenproblems, and every model of a device needs the same few, so the latest are kept.
+    fn of(frequency_ghz: f64, anharmonicity_ghz: f64) -> Result<Self> {
+        const KEPT: usize = 64;
+        thread_local! {
+            static LATEST: RefCell<VecDeque<([f64; 2], Junction)>> = RefCell::default();
+        }
+        let key = [frequency_ghz, anharmonicity_ghz];
+        LATEST.with_borrow_mut(|latest| {
+            if let Some(&(_, known)) = latest.iter().find(|(own, _)| *own == key) {
+                return Ok(known);
+            }
+            let energies_ghz = fit_junction(frequency_ghz, anharmonicity_ghz)?;
+            let fitted = Self {
+                energies_ghz,
+                cooper_pairs: junction(energies_ghz, false, 2)?.charge[(0, 1)],
+            };
+            latest.push_front((key, fitted));
+            latest.truncate(KEPT);
+            Ok(fitted)
+        })
+    }
 }
 
 /// (E_J, E_C) by Newton's method, from the transmon's asymptotic formulas.

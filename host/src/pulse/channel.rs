@@ -184,3 +184,83 @@ impl Drive for Channel<'_> {
         placed.tone.idle().map(|tone| tone.map(multiplied))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A steady tone, whose ends are jumps.
+    struct Square {
+        frequency_ghz: f64,
+        duration_ns: f64,
+    }
+
+    impl Drive for Square {
+        fn duration_ns(&self) -> f64 {
+            self.duration_ns
+        }
+        fn signal_ghz(&self, time_ns: f64) -> Complex64 {
+            Complex64::cis(TAU * self.frequency_ghz * time_ns)
+        }
+        fn peak_amplitude_ghz(&self) -> f64 {
+            1.0
+        }
+        fn top_frequency_ghz(&self) -> f64 {
+            self.frequency_ghz
+        }
+        fn is_smooth(&self, _: f64, _: f64) -> bool {
+            true
+        }
+        fn idle(&self) -> [Option<Tone>; 2] {
+            [None; 2]
+        }
+    }
+
+    #[test]
+    fn a_sum_of_placed_tones_is_each_from_its_own_start_and_knows_its_breaks() {
+        let mut random = fastrand::Rng::with_seed(5);
+        for _ in 0..50 {
+            let mut tone = || {
+                let [start_ns, duration_ns, frequency_ghz, turns] =
+                    [10.0, 9.0, 6.0, 1.0].map(|most| most * (0.01 + random.f64()));
+                (
+                    start_ns,
+                    duration_ns,
+                    frequency_ghz,
+                    Complex64::from_polar(0.1, TAU * turns),
+                )
+            };
+            let tones = [tone(), tone(), tone()];
+            let placed =
+                |&(start_ns, duration_ns, frequency_ghz, factor): &(f64, f64, f64, Complex64)| {
+                    Channel::of(Square {
+                        frequency_ghz,
+                        duration_ns,
+                    })
+                    .during(-start_ns, 20.0)
+                        * factor
+                };
+            let sum = tones.iter().map(placed).fold(Channel::default(), Add::add);
+            let edges_ns = tones.iter().flat_map(|tone| [tone.0, tone.0 + tone.1]);
+            assert_eq!(sum.breaks_ns(), merged(edges_ns));
+
+            let expected = |time_ns: f64| -> Complex64 {
+                let playing = tones
+                    .iter()
+                    .filter(|tone| (tone.0..tone.0 + tone.1).contains(&time_ns));
+                playing
+                    .map(|tone| tone.3 * Complex64::cis(TAU * tone.2 * (time_ns - tone.0)))
+                    .sum()
+            };
+            let peak_ghz = sum.peak_amplitude_ghz();
+            let later = sum.during(4.0, 12.0);
+            for time_ns in (0..40).map(|_| 12.0 * random.f64()) {
+                let own = later.signal_ghz(time_ns);
+                assert!(
+                    (own - expected(4.0 + time_ns)).norm() < 1e-12
+                        && own.norm() <= peak_ghz + 1e-12
+                );
+            }
+        }
+    }
+}

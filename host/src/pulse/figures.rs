@@ -57,10 +57,10 @@ pub struct Figures {
 #[non_exhaustive]
 pub struct LevelPhases {
     /// Before the pulse.
-    #[serde(rename = "level_phases_before_rad")]
+    #[serde(rename = "level_phases_before_rad", deserialize_with = "super::floats")]
     pub before_rad: [f64; 2],
     /// After it.
-    #[serde(rename = "level_phases_after_rad")]
+    #[serde(rename = "level_phases_after_rad", deserialize_with = "super::floats")]
     pub after_rad: [f64; 2],
 }
 

@@ -34,7 +34,9 @@ pub struct Unitary {
 }
 
 /// Rows of real and imaginary parts.
-type Pairs = Vec<Vec<[f64; 2]>>;
+#[derive(Serialize, Deserialize)]
+#[serde(transparent)]
+struct Pairs(#[serde(deserialize_with = "super::floats")] Vec<Vec<[f64; 2]>>);
 
 impl Unitary {
     /// The unitary matrix that is nearest to these rows, and a note if it differs by more than rounding.
@@ -119,14 +121,14 @@ impl Unitary {
 impl From<Unitary> for Pairs {
     fn from(unitary: Unitary) -> Self {
         let pairs = |row: Vec<Complex64>| row.iter().map(|z| [z.re, z.im]).collect();
-        unitary.rows().into_iter().map(pairs).collect()
+        Self(unitary.rows().into_iter().map(pairs).collect())
     }
 }
 
 impl TryFrom<Pairs> for Unitary {
     type Error = Error;
 
-    fn try_from(pairs: Pairs) -> Result<Self> {
+    fn try_from(Pairs(pairs): Pairs) -> Result<Self> {
         let row = |row: &Vec<[f64; 2]>| {
             Vec::from_iter(row.iter().map(|&[re, im]| Complex64::new(re, im)))
         };

@@ -6,9 +6,13 @@ use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::{DMatrix, DVector, Dyn, Owned};
 use std::cell::RefCell;
 
+/// How far the first step may go, in the unknowns' units.
+const FIRST_STEP: f64 = 0.3;
 /// The solver doubles a step that gains this share of what was foreseen.
 const GOOD_SHARE: f64 = 0.75;
-/// It gives up when it foresees only this share of the least gain.
+/// A step was held back by the trust region if the damping took this share of what it foresaw.
+const TIMID_SHARE: f64 = 0.2;
+/// The solver gives up when it foresees only this share of the least gain.
 const TRIED_SHARE: f64 = 0.03;
 
 /// When to stop.
@@ -20,8 +24,6 @@ pub(crate) struct Effort {
     pub(crate) goal: f64,
     /// A step that gains less than this share of the sum is the last, unless a longer one promises more.
     pub(crate) least_gain: f64,
-    /// How far the first step may go. Each good one doubles that.
-    pub(crate) first_step: f64,
 }
 
 /// Residuals and their Jacobian, in unknowns that start at zero and change things at about a unit.
@@ -109,7 +111,7 @@ impl Tangent {
         damped.set_diagonal(&damped.diagonal().add_scalar(self.damping(step)));
         let bend = -damped.cholesky()?.solve(&curved);
         let gain = self.gain(&gradient, &bend);
-        (bend.norm() < crate::design::tune("bend", 1.0) * step.norm()).then_some((bend, gain))
+        (bend.norm() < step.norm()).then_some((bend, gain))
     }
 }
 
@@ -152,8 +154,8 @@ impl State<'_> {
             cost = self.cost()?;
         }
         let damped = base.damping(&step) * step.norm_squared();
-        self.trial.was_timid = before - cost >= GOOD_SHARE * foreseen
-            && damped > crate::design::tune("timid", 0.2) * foreseen;
+        self.trial.was_timid =
+            before - cost >= GOOD_SHARE * foreseen && damped > TIMID_SHARE * foreseen;
         Some(cost)
     }
 
@@ -250,8 +252,8 @@ pub(crate) fn minimise(
     };
     let solver = LevenbergMarquardt::new()
         .with_scale_diag(false)
-        .with_stepbound(effort.first_step)
-        .with_ftol(effort.least_gain * crate::design::tune("hopeless", TRIED_SHARE))
+        .with_stepbound(FIRST_STEP)
+        .with_ftol(effort.least_gain * TRIED_SHARE)
         .with_xtol(1e-12);
     let State { best, failure, .. } = solver
         .minimize(Descent {
@@ -315,7 +317,6 @@ mod tests {
                 iterations,
                 goal: 1e-16,
                 least_gain: 1e-9,
-                first_step: 0.3,
             };
             minimise(&mut Valley { floor, wall }, 2, effort)
         };

@@ -1,5 +1,6 @@
 //! The host's integration tests, in one binary to save link time.
 
+mod any_gate;
 mod calibrate;
 mod chip;
 mod command_line;

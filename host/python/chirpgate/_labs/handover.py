@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._call import Numbers
 from .._errors import InputError
 from .._export import Export, export
-from .._result import Result
+from .._gate import Corrected
 from .._subject import AnyPulse
 
 Native = TypeVar("Native")
@@ -31,6 +31,8 @@ _FACTS = (
     "missed",
     "warnings",
 )
+# Those that only a gate with a matrix, or on three levels, has.
+_RARE_FACTS = ("matrix", "level_phases_before_rad", "level_phases_after_rad", "level_frames_ghz")
 
 
 class Shift(NamedTuple):
@@ -56,7 +58,7 @@ def virtual_z(played: Export, shift: Shift, is_mirrored: bool) -> dict[str, Any]
     }
 
 
-class Handover(Result, Generic[Native]):
+class Handover(Corrected, Generic[Native]):
     """A gate as a lab's control software takes it, and what must go with it.
 
     Start all lines on the same sample. Reset the oscillators once in a shot, and never between two gates.
@@ -66,7 +68,6 @@ class Handover(Result, Generic[Native]):
     """The software's own object for each line, by the name of the mode that the line drives."""
     carrier_ghz: dict[str, float]
     """The frequency that each line must be mixed up by."""
-    gate: str
     qubits: list[str]
     """In the order of the Z corrections."""
     z_before_rad: list[float]
@@ -75,6 +76,8 @@ class Handover(Result, Generic[Native]):
     """The same after ``duration_ns``. Use both in place of the pulse's own."""
     frames_ghz: list[float]
     """The frequency of each qubit's frame, which those rotations hold in."""
+    level_frames_ghz: list[float] | None = None
+    """For a gate on three levels, those of the frames of levels 1 and 2."""
     virtual_z: dict[str, Any]
     """The same rotations as the software takes them: its ``instruction``, and the angles ``before`` and ``after``."""
     gate_error: float
@@ -93,7 +96,8 @@ class Handover(Result, Generic[Native]):
 
     def __init__(self, played: Export, pulses: Iterable[Native], virtual_z: dict[str, Any] | None = None) -> None:
         facts = played.to_dict()
-        super().__init__({key: facts[key] for key in _FACTS} | {"virtual_z": virtual_z or facts["virtual_z"]})
+        keys = [*_FACTS, *(key for key in _RARE_FACTS if key in facts)]
+        super().__init__({key: facts[key] for key in keys} | {"virtual_z": virtual_z or facts["virtual_z"]})
         self.carrier_ghz = {drive["mode"]: drive["carrier_ghz"] for drive in self.drives}
         self.pulses = dict(zip(self.carrier_ghz, pulses, strict=True))
 

@@ -48,14 +48,11 @@ impl<'a> Spread<'a> {
         order.sort_by_key(|&index| -OrderedFloat(variances[index]));
 
         let mut chosen: Vec<DVector<f64>> = Vec::new();
-        let mut mixtures =
-            vec![DVector::zeros(order.len()); crate::design::tune("mix", MIXTURES as f64) as usize];
+        let mut mixtures = vec![DVector::zeros(order.len()); MIXTURES];
         let mut random = fastrand::Rng::with_seed(1);
         let mut carried = 0.0;
         for (rank, index) in order.into_iter().enumerate() {
-            if carried < crate::design::tune("carried", CARRIED_SHARE) * variances.sum()
-                && chosen.len() < crate::design::tune("dirs", MOST_DIRECTIONS as f64) as usize
-            {
+            if carried < CARRIED_SHARE * variances.sum() && chosen.len() < MOST_DIRECTIONS {
                 chosen.push(directions.column(index).into_owned());
                 carried += variances[index];
             } else {
@@ -126,10 +123,7 @@ impl<'a> Spread<'a> {
             )
         };
         let (own, nominal) = on(&self.nominal, None);
-        if self
-            .steps
-            .is_multiple_of(crate::design::tune("kept", KEPT_STEPS as f64) as usize)
-        {
+        if self.steps.is_multiple_of(KEPT_STEPS) {
             self.kept = stack(
                 self.others
                     .iter()

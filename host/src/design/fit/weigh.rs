@@ -83,9 +83,7 @@ impl<'a> Scales<'a> {
         let played = family.envelopes(&pulse.lines);
         let (nominal, moves) = family.moves(&task.goal, &played)?;
         let linear = (&moves * &family.prior.root).norm_squared();
-        let stretch = (crate::design::tune("serr", STRETCHED_ERROR) / linear)
-            .sqrt()
-            .clamp(1.0, crate::design::tune("stretch", MOST_STRETCH));
+        let stretch = (STRETCHED_ERROR / linear).sqrt().clamp(1.0, MOST_STRETCH);
         let mismatch = match drawn_pairs {
             0 => linear,
             pairs => {

@@ -4,6 +4,11 @@ use crate::pulse::{Line, Moment};
 use chirpgate_core::Controls;
 use serde::Serialize;
 
+/// Two pulses are at one operating point if their frequencies differ by less than this many cycles over the
+/// pulse, and their amplitudes by less than this share.
+const TWIN_CYCLES: f64 = 0.5;
+const TWIN_AMPLITUDE_SHARE: f64 = 0.15;
+
 /// Lines, and the mode that each of them drives.
 #[derive(Clone)]
 pub(crate) struct Wired {
@@ -60,9 +65,7 @@ impl Wired {
         let is_symmetric = |pulse: &Self| pulse.lines[0].shape.is_symmetric();
         self.modes == other.modes
             && is_symmetric(self) == is_symmetric(other)
-            && (own.frequency_ghz - others.frequency_ghz).abs() * self.duration_ns()
-                < crate::design::tune("tcyc", 0.5)
-            && (own.amplitude_ghz / others.amplitude_ghz).ln().abs()
-                < crate::design::tune("tamp", 0.15)
+            && (own.frequency_ghz - others.frequency_ghz).abs() * self.duration_ns() < TWIN_CYCLES
+            && (own.amplitude_ghz / others.amplitude_ghz).ln().abs() < TWIN_AMPLITUDE_SHARE
     }
 }

@@ -20,7 +20,7 @@ use ordered_float::OrderedFloat;
 /// The timings tried on one operating point.
 const TIMINGS: usize = 8;
 /// The same for a staged rotation, whose error swings quickly with its times and has no terms to mend it.
-const STAGED_TIMINGS: usize = 128;
+const STAGED_TIMINGS: usize = 96;
 /// The eigensolver's tolerance in the sweeps. They only shape ramps, which the fit corrects.
 const TOLERANCE: f64 = 2e-3;
 /// The least intervals of the sweep in amplitude, and of that in frequency.

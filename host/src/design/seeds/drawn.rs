@@ -10,6 +10,8 @@ use crate::pulse::{Line, open_terms};
 /// A line's mean amplitude is from this to this many Rabi cycles over the pulse, but under this share of the limit.
 const CYCLES: [f64; 2] = [1.0, 6.0];
 const MOST_SHARE: f64 = 0.5;
+/// On two qubits, a line is up to this share of the way from its qubit's first transition to the second.
+const PAIR_REACH: f64 = 0.3;
 /// Each ramp takes this share of the pulse.
 const RISE_SHARE: f64 = 0.08;
 /// So many terms of each list are drawn: the amplitude's up to this share of its constant one, and the
@@ -42,20 +44,10 @@ pub(super) fn pulse(subject: &Subject<'_>, limits: &Limits, draws: &mut Draws) -
         let reach = if task.gate().states() == 3 {
             1.0
         } else {
-            crate::design::tune("reach", 0.3)
+            PAIR_REACH
         };
-        let other_ghz = acted
-            .iter()
-            .find(|&&other| other != qubit)
-            .and_then(|&other| energy_ghz(other, 1))
-            .unwrap_or(own_ghz);
-        let carrier_ghz = if draws.share() < crate::design::tune("across", 0.0) {
-            other_ghz
-        } else {
-            own_ghz + (next_ghz - own_ghz) * draws.between(0.0, reach)
-        };
-        let amplitude_ghz =
-            draws.by_ratio(CYCLES[0], CYCLES[1]) * crate::design::tune("amp", 1.0) / duration_ns;
+        let carrier_ghz = own_ghz + (next_ghz - own_ghz) * draws.between(0.0, reach);
+        let amplitude_ghz = draws.by_ratio(CYCLES[0], CYCLES[1]) / duration_ns;
         let mut shape = bare_shape(
             carrier_ghz,
             amplitude_ghz.min(MOST_SHARE * limits.amplitude_ghz),
@@ -65,13 +57,11 @@ pub(super) fn pulse(subject: &Subject<'_>, limits: &Limits, draws: &mut Draws) -
         open_terms(&mut shape, limits.amplitude_ghz);
         if let Some(terms) = &mut shape.corrections {
             let bulge = BULGE_SHARE * terms.amplitude[0];
-            for (list, most) in terms.lists_mut().into_iter().zip(
-                [
-                    bulge,
-                    crate::design::tune("wig", WIGGLE_CYCLES) / duration_ns,
-                ]
-                .repeat(2),
-            ) {
+            for (list, most) in terms
+                .lists_mut()
+                .into_iter()
+                .zip([bulge, WIGGLE_CYCLES / duration_ns].repeat(2))
+            {
                 list.extend((0..TERMS).map(|_| draws.between(-most, most)));
             }
         }

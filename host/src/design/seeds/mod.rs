@@ -44,6 +44,8 @@ const BOLD_EVERY: usize = 4;
 
 /// A pulse's kin come from this many of the ways nearest to it.
 const KIN_WAYS: usize = 4;
+/// Those of a pulse within this many cycles of a transition are round trips on that.
+const KIN_CYCLES: f64 = 3.0;
 
 /// Where a first pulse comes from. A number is that of its draw.
 #[derive(Clone, Copy, PartialEq)]
@@ -90,8 +92,7 @@ impl Seed<'_> {
     /// `None` if the spectrum has nothing for this seeder.
     pub(super) fn pulse(&self, seeder: Seeder) -> Result<Option<Wired>> {
         let (subject, limits, ways) = (self.subject, &self.limits, &self.found.ways);
-        let draws =
-            |index: usize| Draws::new(index as u64 + 1 + crate::design::tune("offset", 0.0) as u64);
+        let draws = |index: usize| Draws::new(index as u64 + 1);
         match seeder {
             Seeder::Plain => ways
                 .first()
@@ -147,10 +148,7 @@ impl Seed<'_> {
         let (scheme, system) = (scheme(&mut draws), &self.subject.task.system);
         // Such a gate gains nothing from a bold pulse, whose recipe is twice as long.
         let is_lone_transmon = system.modes.len() == 1 && !system.has_fluxonium();
-        let daring = Daring::bold_if(
-            draws.index(..crate::design::tune("bold", BOLD_EVERY as f64) as usize) == 0
-                && !is_lone_transmon,
-        );
+        let daring = Daring::bold_if(draws.index(..BOLD_EVERY) == 0 && !is_lone_transmon);
         scheme
             .map(|scheme| self.timed(&scheme, draws, daring))
             .transpose()
@@ -196,8 +194,7 @@ impl Seed<'_> {
                     self.subject.task.gate().action(),
                     Action::ControlledPhase { .. }
                 )
-                && apart_ghz(own.frequency_ghz).0 * parent.duration_ns()
-                    < crate::design::tune("kincyc", 3.0)
+                && apart_ghz(own.frequency_ghz).0 * parent.duration_ns() < KIN_CYCLES
         };
         if let Some(transition) = nearest.filter(is_trip) {
             return Some(transition.round_trip(self.limits.duration_ns, draws));

@@ -136,16 +136,12 @@ pub(super) struct Transition {
 impl Transition {
     /// A drawn pulse that takes it once or twice round. The weakest controlled phases are such, and not adiabatic.
     pub(super) fn round_trip(self, duration_ns: f64, draws: &mut Draws) -> Scheme {
-        let cycles = crate::design::tune("tripcyc", ROUND_TRIP_CYCLES);
-        let detuning_ghz = draws.between(-cycles, cycles) / duration_ns;
+        let detuning_ghz = draws.between(-ROUND_TRIP_CYCLES, ROUND_TRIP_CYCLES) / duration_ns;
         Scheme::Resonant {
             mode: self.mode,
             carrier_ghz: self.frequency_ghz + detuning_ghz,
             element: self.element,
-            turns: draws.by_ratio(
-                ROUND_TRIP_TURNS[0],
-                crate::design::tune("tripturns", ROUND_TRIP_TURNS[1]),
-            ),
+            turns: draws.by_ratio(ROUND_TRIP_TURNS[0], ROUND_TRIP_TURNS[1]),
         }
     }
 }

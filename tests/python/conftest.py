@@ -60,6 +60,7 @@ def pytest_collection_modifyitems(items):
         "test_published.py",
         "test_c.py",
         "test_calibration.py",
+        "test_any_gate.py",
         "test_gates.py",
         "test_paper.py",
     ]

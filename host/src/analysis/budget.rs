@@ -67,20 +67,10 @@ pub struct Sensitivity {
     pub gate_errors: Vec<f64>,
 }
 
-/// A converged model less its last two quanta, which were shown to change nothing; or the model itself.
-pub(crate) fn sufficient_model(figures: &Figures) -> Truncation {
-    let model = &figures.model;
-    if figures.converged {
-        model.with_quanta(model.quanta() - 2)
-    } else {
-        model.clone()
-    }
-}
-
 /// The model for drift, decoherence and neighbours, each of which is far larger than the gate's own error.
 /// Among many neighbours it has fewer quanta than that error needs.
 pub(crate) fn budget_model(figures: &Figures) -> Truncation {
-    let mut model = sufficient_model(figures);
+    let mut model = figures.sufficient_model();
     while !model.quantum_weights.is_empty()
         && model.quanta() > FEWEST_QUANTA
         && !model.has_at_most(MOST_STATES)

@@ -3,7 +3,6 @@
 //! In the rotating-wave approximation that phase only turns the gate about Z, which the Z corrections take
 //! up. The counter-rotating drive does not follow suit, and a slow or a strongly driven qubit shows it.
 
-use super::sufficient_model;
 use crate::error::Result;
 use crate::parallel;
 use crate::pulse::{Drive, Drives, Figures, Task};
@@ -31,7 +30,7 @@ pub(super) fn carrier_phase_error(
     if !matters {
         return Ok(None);
     }
-    let solver = Solver::new(&task.system, &sufficient_model(figures))?;
+    let solver = Solver::new(&task.system, &figures.sufficient_model())?;
     // With a parity, the opposite sign of the drive is an exact Z rotation.
     let period = if solver.dressed.has_parity() {
         0.5

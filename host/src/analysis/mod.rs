@@ -21,7 +21,7 @@ pub use spectrum::{
 };
 pub use verify::Verification;
 
-pub(crate) use budget::{budget_model, sensitivities, sufficient_model};
+pub(crate) use budget::{budget_model, sensitivities};
 pub(crate) use reading::other_reading;
 pub(crate) use scatter::Scatter;
 #[cfg(feature = "plots")]

@@ -143,7 +143,9 @@ impl<'a> Scatter<'a> {
             .sum();
         let all = (moves * &prior.root).norm_squared();
         let mean = if linear > 0.0 {
-            all * (1.0 + (found / linear - 1.0) / (stretch * stretch))
+            let (ratio, squared) = (found / linear, stretch * stretch);
+            // An error that has levelled off is still no larger nearer to the stated device.
+            all * (1.0 + (ratio - 1.0) / squared).min(ratio * squared)
         } else {
             0.0
         };

@@ -27,6 +27,7 @@ pub use status::Calibration;
 #[cfg(feature = "plots")]
 pub(crate) use status::Share;
 
+use crate::device::Nonlinearity;
 use crate::error::{Result, ensure};
 use crate::job::{self, Progress};
 use crate::pulse::{CARRIER_REACH_GHZ, Gate, GatePulse, check_one_carrier};
@@ -83,7 +84,7 @@ pub(crate) fn calibrate(
         .simulate
         .map(|seed| Rehearsal::new(&calibrator, seed))
         .transpose()?;
-    let mut warnings = Vec::new();
+    let mut warnings = Vec::from_iter(doubt_of_level_3(pulse));
     if request.simulate != record.simulate {
         warnings.push(
             "this run is a rehearsal in a simulated lab: for a real one, name another `folder`"
@@ -123,6 +124,18 @@ pub(crate) fn calibrate(
         folder.save(&record)?;
     }
     Calibration::new(&folder, &record, &calibrator, warnings)
+}
+
+/// Such gates pass through level 3, and the fit is not linear over the tens of MHz that a Kerr model leaves open.
+fn doubt_of_level_3(pulse: &GatePulse) -> Option<String> {
+    let (gate, system) = (pulse.task.gate(), &pulse.task.system);
+    let is_kerr = system.nonlinearity == Nonlinearity::Kerr && !system.has_fluxonium();
+    (is_kerr && gate.is_two_qubit() && gate.mixes_frames()).then(|| {
+        format!(
+            "a Kerr model leaves level 3 so uncertain that the calibrated error of {gate} may be ten times too low: \
+             design it on a device with nonlinearity = \"cosine\""
+        )
+    })
 }
 
 fn check_fits(pulse: &GatePulse) -> Result<()> {

@@ -96,6 +96,14 @@ impl Calibration {
                  no error is claimed for it. Check the frames, the signs and the order of the qubits, and look for a drift or a \
                  stray two-level system near the drive. To try again, replace any round's counts, or design the gate at another frequency"
             )),
+            (None, Some(error))
+                if done && error > target && pulse.figures.level_phases.is_some() =>
+            {
+                Some(format!(
+                    "the calibrated error is {error:.1e}, above {target:.0e}. The plans start and end in levels 0 and 1, so they \
+                 hardly tell the phases of level 2: measure those by a Ramsey experiment between levels 1 and 2"
+                ))
+            }
             (None, Some(error)) if done && error > target => Some(format!(
                 "the calibrated error is {error:.1e}, above {target:.0e}: design the gate again for the fitted device, and calibrate that"
             )),

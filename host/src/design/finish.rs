@@ -8,7 +8,6 @@ use super::outcome::Finished;
 use super::rounds::FINE;
 use super::search::{Candidate, SETTLED_SHARE, Search};
 use super::subject::SPARE_QUANTA;
-use crate::analysis::sufficient_model;
 use crate::error::Result;
 use crate::job::Progress;
 use crate::model::{Sites, Truncation};
@@ -92,7 +91,7 @@ pub(super) fn finish(
             )?,
         })?;
         if !will_do(&found) && found.figures.converged {
-            let again = confirm(polish(&found.pulse, &sufficient_model(&found.figures))?)?;
+            let again = confirm(polish(&found.pulse, &found.figures.sufficient_model())?)?;
             finished.push(std::mem::replace(&mut found, again));
         }
         let is_over = will_do(&found);

@@ -37,7 +37,7 @@ pub(crate) use retrim::{rescored, retrim};
 pub(crate) use rounds::{FAIR, FINE, ROUGH};
 pub(crate) use strategy::{Breadth, has_quick_search};
 
-use crate::analysis::{sensitivities, sufficient_model};
+use crate::analysis::sensitivities;
 use crate::error::{Error, Result, ensure};
 use crate::job::{self, Progress};
 use crate::limits::LONGEST_DESIGN_NS;
@@ -276,7 +276,7 @@ fn worst_drifted(found: &Finished, drift_mhz: f64) -> Result<f64> {
     let drifts = sensitivities(
         &found.task,
         &drives,
-        &sufficient_model(&found.figures),
+        &found.figures.sufficient_model(),
         &[-drift_mhz, drift_mhz],
     )?;
     Ok(drifts

@@ -5,7 +5,7 @@ use super::series::{Readings, bare_shape};
 use crate::pulse::{ControlTable, Drive, GatePulse, Line, Method, Shaped, open_terms};
 use chirpgate_core::{Controls, Profile, Pulse};
 
-/// The shares of the pulse that are tried for the ramp under a table's amplitude.
+/// The shares of the pulse that are tried for the ramp under a given amplitude.
 const RISE_SHARES: [f64; 8] = [0.01, 0.03, 0.06, 0.1, 0.16, 0.25, 0.37, 0.5];
 /// The ceiling of a table's amplitude, against its peak.
 const CEILING_FACTOR: f64 = 2.0;
@@ -42,19 +42,8 @@ impl From<&ControlTable> for Start {
             amplitudes.peak().max(1e-6),
             table.frequency_ghz(0.5 * duration_ns),
         );
-        let with_rise = |share: f64| {
-            let mut shape = bare_shape(carrier_ghz, peak_ghz, share, duration_ns);
-            amplitudes.set_amplitude(&mut shape, CEILING_FACTOR * peak_ghz);
-            let miss = |(at, wanted_ghz): (f64, f64)| {
-                (shape.at(at * duration_ns).amplitude_ghz - wanted_ghz).powi(2)
-            };
-            (amplitudes.each().map(miss).sum::<f64>(), shape)
-        };
-        let mut best = with_rise(RISE_SHARES[0]);
-        for other in RISE_SHARES[1..].iter().map(|&share| with_rise(share)) {
-            best = if other.0 < best.0 { other } else { best };
-        }
-        let mut shape = best.1;
+        let bare = bare_shape(carrier_ghz, peak_ghz, RISE_SHARES[0], duration_ns);
+        let mut shape = nearest(&bare, &amplitudes, CEILING_FACTOR * peak_ghz);
         let detunings =
             Readings::of_whole(|at| table.frequency_ghz(at * duration_ns) - carrier_ghz);
         detunings.set_detuning(&mut shape, &amplitudes);
@@ -87,7 +76,7 @@ impl Start {
             match (&shape.corrections, method) {
                 (Some(terms), Method::Free) if terms.ceiling_ghz <= limits.amplitude_ghz => {}
                 (Some(_), Method::Free) if shape.idle_amplitude_ghz == 0.0 => {
-                    amplitudes.set_amplitude(shape, limits.amplitude_ghz)
+                    *shape = nearest(shape, &amplitudes, limits.amplitude_ghz)
                 }
                 (Some(_), Method::Free) => shape
                     .corrections
@@ -108,6 +97,25 @@ impl Start {
         }
         lines
     }
+}
+
+/// `shape` with the ramp and the terms that come nearest to these amplitudes. Under a low ceiling, only a short
+/// ramp leaves room for them.
+fn nearest(shape: &Pulse<f64>, amplitudes: &Readings, ceiling_ghz: f64) -> Pulse<f64> {
+    let with_rise = |rise_time_ns: f64| {
+        let mut shape = shape.clone();
+        shape.rise_time_ns = rise_time_ns;
+        amplitudes.set_amplitude(&mut shape, ceiling_ghz);
+        let miss = |(at, wanted_ghz): (f64, f64)| {
+            (shape.at(at * shape.duration_ns).amplitude_ghz - wanted_ghz).powi(2)
+        };
+        (amplitudes.each().map(miss).sum::<f64>(), shape)
+    };
+    let others = RISE_SHARES
+        .iter()
+        .map(|share| with_rise(share * shape.duration_ns));
+    let better = |best: (f64, _), other: (f64, _)| if other.0 < best.0 { other } else { best };
+    others.fold(with_rise(shape.rise_time_ns), better).1
 }
 
 /// Makes every time of a pulse longer by a factor.

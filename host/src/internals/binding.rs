@@ -1,6 +1,5 @@
 //! What the Python package needs besides the public interface.
 
-use crate::analysis::sufficient_model;
 use crate::api::finish_chip;
 use crate::chip::{self, Chip, ChipRequest};
 use crate::device::Device;
@@ -18,7 +17,7 @@ pub fn lab_problem(pulse: &GatePulse, model: &ModelChoice) -> Result<Problem> {
         true => pulse.figures.clone(),
         false => converge(task, &drives, model)?,
     };
-    Solver::new(&task.system, &sufficient_model(&figures))?.problem(task, &drives, &figures)
+    Solver::new(&task.system, &figures.sufficient_model())?.problem(task, &drives, &figures)
 }
 
 /// A call on a chip whose gates are designed by others. Orders and deliveries are text, so they travel anywhere.

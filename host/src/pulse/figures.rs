@@ -88,6 +88,14 @@ impl Figures {
         )
     }
 
+    /// A converged model less its last two quanta, which were shown to change nothing; or the model itself.
+    pub(crate) fn sufficient_model(&self) -> Truncation {
+        match self.converged {
+            true => self.model.with_quanta(self.model.quanta() - 2),
+            false => self.model.clone(),
+        }
+    }
+
     /// Stored figures, with the like of their model on a system that may have other distant modes.
     pub(crate) fn refitted(mut self, system: &System) -> Result<Self> {
         let model = match system.fixed_model(&self.model_choice())? {

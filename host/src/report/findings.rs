@@ -6,7 +6,7 @@ use super::signal::Signal;
 use super::subject::Subject;
 use super::verdict::Verdict;
 use crate::analysis::{
-    Budget, Verification, check_lines, other_reading, score_entry, sensitivities, sufficient_model,
+    Budget, Verification, check_lines, other_reading, score_entry, sensitivities,
 };
 use crate::error::{Error, Result};
 use crate::job;
@@ -157,7 +157,7 @@ fn pictured_model(figures: &Figures) -> Truncation {
     let model = &figures.model;
     match model.levels.len() {
         1 => model.clone(),
-        _ if figures.converged => sufficient_model(figures),
+        _ if figures.converged => figures.sufficient_model(),
         _ => model.with_quanta(UNCONVERGED_QUANTA.min(model.quanta())),
     }
 }

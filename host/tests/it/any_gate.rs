@@ -261,3 +261,19 @@ fn a_chip_designs_them_and_keeps_each_until_its_matrix_changes() {
         [true, true, false, false, true]
     );
 }
+
+#[test]
+fn a_gate_on_three_levels_is_calibrated_and_a_doubtful_one_on_two_qubits_is_warned_of() {
+    let folder = with_stored(Folder::new());
+    let run = folder.run("calibrate fourier.json --dir run --simulate 1", 0);
+    let [claimed, real] = ["calibrated_error", "simulated_error"].map(|key| number(&run[key]));
+    assert!(
+        claimed < 1e-4 && real < 3.0 * claimed && run["level_phases_after_rad"].is_array(),
+        "{run}"
+    );
+    assert!(
+        folder
+            .stderr("calibrate iswap.json --dir other", 0)
+            .contains("level 3")
+    );
+}

@@ -143,10 +143,8 @@ fn a_run_that_was_stopped_resumes_and_an_edit_designs_only_its_neighbours_again(
     tighter.qubits = vec!["q0".into()];
     tighter.max_duration_ns = Some(24.0);
     let short = run(&edited, &stopped, &tighter);
-    assert_eq!(
-        (designed(&short), short.gates[0].duration_ns),
-        (vec!["q0"], Some(24.0))
-    );
+    assert_eq!(designed(&short), ["q0"]);
+    assert!(short.gates[0].duration_ns.unwrap() <= 24.0);
 }
 
 #[test]
@@ -259,7 +257,7 @@ fn a_bad_request_is_refused_before_the_folder_is_made() {
     let folder = Folder::new().with("chip.toml", chain().to_toml());
     for (flags, words) in [
         ("--device chip.toml --gates x,x90,sx", "names sx twice"),
-        ("--device chip.toml --gates swap", "swap"),
+        ("--device chip.toml --gates toffoli", "toffoli"),
         ("--device chip.toml --qubits q9", "no qubit is named \"q9\""),
         (
             "--device chip.toml --qubits q0,q2 --gates cx",

@@ -77,7 +77,7 @@ fn bad_input_exits_with_two_names_its_cause_and_damages_nothing() {
         ("design x --device cz", "--qubit"),
         ("design x --device cz --qubit c", "no qubit is named"),
         ("design rx:90 --device qubit", "degrees"),
-        ("design swap --device cz", "unknown gate"),
+        ("design toffoli --device cz", "unknown gate"),
         ("design x --device qubit --max-duration 2e-8", "write 20"),
         ("design x --device qubit --max-amplitude 0.2", "write 200"),
         (

@@ -110,9 +110,10 @@ fn a_design_stops_soon_after_a_target_of_ones_own() {
         let figures = found.pulse.figures();
         assert!(found.missed.is_none() && figures.converged && figures.gate_error <= target);
         let stages = stages.into_inner().unwrap();
-        let is_later = |stage: &String| stage.contains("round 1") || stage.contains("polishing");
+        // Round trips make the CZ, with no survey, and the first pulse makes the CX.
+        let is_wide = |stage: &String| stage.contains("operating points");
         assert!(
-            !stages.is_empty() && !stages.iter().any(is_later),
+            !stages.is_empty() && !stages.iter().any(is_wide),
             "{stages:?}"
         );
     }

@@ -246,7 +246,7 @@ fn a_slow_fluxonium_reports_the_carriers_phase() {
 #[test]
 fn a_design_stops_when_its_job_is_cancelled_at_any_stage() {
     let task = Task::new(device("strong-pair"), Gate::Cx, None).unwrap();
-    for stage in ["first pulses", "round 1", "polishing", "adding levels"] {
+    for stage in ["round 1", "round 3", "verifying", "adding levels"] {
         let handle = Job::new();
         let job = handle.clone().with_progress(move |what, _, _| {
             assert!(!what.contains("weighing"), "the work went on");

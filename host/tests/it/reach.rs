@@ -171,15 +171,14 @@ fn what_takes_one_carrier_refuses_two() {
     second["carrier_ghz"] = json!(6.5);
     pulse["drives"][1]["shape"] = second;
     let folder = Folder::new().with("cx.json", pulse.to_string());
-    for line in [
-        "calibrate cx.json --dir run",
-        "export cx.json --format recipe -o cx.recipe",
+    for (line, limit) in [
+        ("calibrate cx.json --dir run", "within 1 GHz of each other"),
+        (
+            "export cx.json --format recipe -o cx.recipe",
+            "within 0.5 GHz of each other",
+        ),
     ] {
-        assert!(
-            folder
-                .stderr(line, 2)
-                .contains("within 0.5 GHz of each other")
-        );
+        assert!(folder.stderr(line, 2).contains(limit), "{line}");
     }
 }
 

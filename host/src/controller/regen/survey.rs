@@ -1,7 +1,6 @@
 //! How well a gate regenerates, over many drifts.
 
 use super::{Precision, RegenRequest, entry};
-use crate::analysis;
 use crate::controller::in_mhz;
 use crate::controller::link::{Connection, Order, Rebuilt, Remote};
 use crate::controller::outcome::Outcome;
@@ -256,7 +255,7 @@ fn entry_model(gate: &GatePulse, entry: &Entry) -> Result<Truncation> {
     if figures.is_unsettled() {
         return Err(Error::Unmet("the error of the ramp into the idle drive did not converge as levels were added: design the gate again".into()));
     }
-    Ok(analysis::sufficient_model(&figures))
+    Ok(figures.sufficient_model())
 }
 
 /// What the reference solver finds of a pulse that the controller accepted.

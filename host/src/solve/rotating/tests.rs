@@ -23,8 +23,8 @@ const DETAIL: Detail = Detail {
     cycles: 0.4,
     responding: 40,
 };
-/// In standard deviations. The kicks are rounded to `f32`, so it cannot be tiny.
-const NUDGE: f64 = 0.1;
+/// In standard deviations, of which a Kerr transmon's level 3 has one of tens of MHz.
+const NUDGE: f64 = 2e-3;
 
 fn on_each_family(check: impl Fn(&str, &GatePulse, &Family<'_>, &[Line])) {
     for name in PULSES {

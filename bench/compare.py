@@ -16,7 +16,6 @@ import jax_evaluation
 import oracle
 import peers
 import race
-import release
 import scaling
 
 REFERENCE = FIXTURES / "controls/cz-80ns.csv"
@@ -149,7 +148,7 @@ def threads(_: Path) -> None:
 
 def main() -> None:
     """Runs the named parts, or all."""
-    in_order = race.design, lab_frame, design_loop, sweep, jacobi, threads, scaling.scaling, release.first_release
+    in_order = race.design, lab_frame, design_loop, sweep, jacobi, threads, scaling.scaling
     parts = {part.__name__: part for part in in_order}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
@@ -157,7 +156,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name in parser.parse_args().only:
             # XLA sizes its thread pool by the cores that it may use.
-            os.sched_setaffinity(0, cores if name in ("threads", "first_release") else {max(cores)})
+            os.sched_setaffinity(0, cores if name == "threads" else {max(cores)})
             parts[name](Path(folder))
 
 

@@ -12,8 +12,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from common import CONTROL, DEVICES, EXAMPLE, FIXTURES, PROGRAM, header, row
-from release import build
+import numpy as np
+from common import CONTROL, DEVICES, EXAMPLE, FIXTURES, PROGRAM, ROOT, header, row
+from scipy.stats import unitary_group
 
 BASELINE = "80cf748"
 
@@ -38,6 +39,14 @@ CONTROL_GATES = {
     "qubit": ["z --method staged", "x --method staged", "x --robust 2"],
     "cz": ["cz --method staged"],
 }
+# The earlier release has none of these, so they stand alone.
+MATRICES = {f"random-{seed}.npy": unitary_group.rvs(4, random_state=100 + seed) for seed in range(5)}
+NEW_GATES = {
+    "qubit": ["x12", "unitary --matrix fourier.npy", "sx --method drag"],
+    "direct-pair": ["iswap --max-duration 320", "ecr", "rzx:pi/2"],
+    "strong-pair": ["sqrt-iswap", "swap", *(f"unitary --matrix {name} --max-duration 80" for name in MATRICES)],
+}
+MATRICES["fourier.npy"] = np.exp(2j * np.pi * np.outer(range(3), range(3)) / 3) / np.sqrt(3)
 
 
 @dataclass(frozen=True)
@@ -48,8 +57,14 @@ class Case:
     gate: str
     is_default: bool
 
+    @property
+    def is_new(self) -> bool:
+        """Whether the earlier release lacks it."""
+        return self.gate in NEW_GATES.get(self.device, ())
+
     def __str__(self) -> str:
-        return f"{self.device}: {self.gate}, {'default' if self.is_default else 'control'}"
+        kind = "alone" if self.is_new else "default" if self.is_default else "control"
+        return f"{self.device}: {self.gate}, {kind}"
 
     def arguments(self) -> list[str]:
         """Of the program."""
@@ -73,18 +88,27 @@ class Result:
 
 
 def cases() -> Iterator[Case]:
-    """The default designs, and then those for the control error alone."""
-    for is_default, table in ((True, GATES), (False, GATES), (False, CONTROL_GATES)):
+    """The default designs, those for the control error alone, and the new gates."""
+    for is_default, table in ((True, GATES), (False, GATES), (False, CONTROL_GATES), (True, NEW_GATES)):
         for device, gates in table.items():
             yield from (Case(device, gate, is_default) for gate in gates)
 
 
-def measured(program: str, case: Case) -> Result:
-    """Runs one design."""
+def build(commit: str, folder: Path) -> None:
+    """A commit's program, in a new folder."""
+    folder.mkdir()
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    environment = os.environ | {"CARGO_TARGET_DIR": str(folder / "target")}
+    subprocess.run(["cargo", "build", "--quiet", "--locked", "--release"], cwd=folder, env=environment, check=True)
+
+
+def measured(folder: Path, program: str, case: Case) -> Result:
+    """Runs one design, beside the matrices in `folder`."""
     command = [program, *case.arguments(), "--json", "--threads", "1"]
     with tempfile.NamedTemporaryFile("r") as usage:
         timed = ["/usr/bin/time", "--quiet", "--format", "%U %S %M", "--output", usage.name, *command]
-        printed = json.loads(subprocess.run(timed, capture_output=True, check=False).stdout)
+        printed = json.loads(subprocess.run(timed, cwd=folder, capture_output=True, check=False).stdout)
         user, system, peak_kib = map(float, usage.read().split())
     if "error" in printed:
         raise RuntimeError(f"{case}: {printed['error']}")
@@ -98,7 +122,7 @@ def baseline(folder: Path, program: str, case: Case) -> Result:
     """The earlier release's result, which is measured only once in each folder."""
     file = folder / (re.sub(r"\W+", "_", str(case)) + ".json")
     if not file.exists():
-        file.write_text(json.dumps(asdict(measured(program, case))))
+        file.write_text(json.dumps(asdict(measured(folder, program, case))))
     return Result(**json.loads(file.read_text()))
 
 
@@ -133,7 +157,7 @@ def compare(folder: Path, chosen: list[Case], jobs: int) -> None:
     header(["Design", "Control error", "Expected error", "ns", "MHz wide", "CPU s", "Peak MiB", "Met"])
     results = {}
     with ThreadPoolExecutor(jobs) as pool:
-        pairs = pool.map(lambda case: (baseline(folder, str(program), case), measured(PROGRAM, case)), chosen)
+        pairs = pool.map(lambda own: (baseline(folder, str(program), own), measured(folder, PROGRAM, own)), chosen)
         for case, pair in zip(chosen, pairs, strict=True):
             results[case] = pair
             show(case, *pair)
@@ -142,6 +166,17 @@ def compare(folder: Path, chosen: list[Case], jobs: int) -> None:
     for name, is_default in (("Default", True), ("Control", False)):
         if own := [pair for case, pair in results.items() if case.is_default == is_default]:
             summarise(name, own)
+
+
+def show_new(folder: Path, chosen: list[Case], jobs: int) -> None:
+    """The table of the new gates."""
+    for name, matrix in MATRICES.items():
+        np.save(folder / name, matrix)
+    header(["Device", "Gate", "ns", "Control error", "Expected error", "MHz wide", "CPU s", "Met"])
+    with ThreadPoolExecutor(jobs) as pool:
+        for case, own in zip(chosen, pool.map(lambda case: measured(folder, PROGRAM, case), chosen), strict=True):
+            errors, size = (own.gate_error, own.expected_error), round(own.bandwidth_mhz)
+            row(case.device, case.gate, round(own.duration_ns), *errors, size, f"{own.cpu_seconds:.1f}", own.is_met)
 
 
 def main() -> None:
@@ -155,9 +190,11 @@ def main() -> None:
     if not chosen:
         parser.error(f"no design matches {options.only!r}")
     with tempfile.TemporaryDirectory() as scratch:
-        folder = options.keep or Path(scratch)
-        os.makedirs(folder, exist_ok=True)
-        compare(folder, chosen, options.jobs)
+        folder = (options.keep or Path(scratch)).resolve()
+        folder.mkdir(parents=True, exist_ok=True)
+        for table, is_new in ((compare, False), (show_new, True)):
+            if own := [case for case in chosen if case.is_new == is_new]:
+                table(folder, own, options.jobs)
 
 
 if __name__ == "__main__":

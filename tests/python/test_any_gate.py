@@ -1,6 +1,7 @@
 """QuTiP scores each kind of gate in the lab frame, with our corrections, against Qiskit's matrices."""
 
 import pickle
+import tomllib
 from pathlib import Path
 
 import chirpgate as cg
@@ -31,31 +32,52 @@ def fsim(theta, phi):
     return ours(library.XXPlusYYGate(2 * theta)) @ ours(library.CPhaseGate(-phi))
 
 
-def error_by_qutip(pulse, device, levels, target):
-    model, samples = oracle.Model(device, levels), pulse.samples(rate_gsps=20)
+def bare(path):
+    """The device whose dressed frequencies and anharmonicities are the file's, if it gives those."""
+    stated, table = (tomllib.loads(path.read_text()) for _ in range(2))
+    for _ in range(4 if stated.get("parameters") == "dressed" else 0):
+        model = oracle.Model(table, [6, 6])
+        for k, (mode, wanted) in enumerate(zip(table["mode"], stated["mode"], strict=True)):
+            g, e, f = (model.dressed_energies[model.index({k: level})] / oracle.TAU for level in range(3))
+            mode["frequency_ghz"] += wanted["frequency_ghz"] - (e - g)
+            mode["anharmonicity_mhz"] += wanted["anharmonicity_mhz"] - 1e3 * (f - 2 * e + g)
+    return table
+
+
+def played(samples, device, levels):
+    """The propagator between the gate's states, each in its frame; and which frames each state is in."""
+    model = oracle.Model(bare(device), levels)
     names, duration = [mode["name"] for mode in model.modes], samples.t_ns[-1]
     drives = []
     for mode, iq in samples.iq_mhz.items():
         envelope, carrier = CubicSpline(samples.t_ns, iq / 1e3), samples.carrier_ghz[mode]
         drive = oracle.Drive(lambda t, e=envelope, f=carrier: (e(t) * np.exp(1j * oracle.TAU * f * t)).real, duration)
         drives.append([qutip.Qobj(oracle.TAU * model.charges[names.index(mode)]).to("csr"), drive.sampled()])
-    if len(target) == 3:
-        indices = [0, 1, 2]
-        frames = model.dressed_energies[:3]
-        phases = samples.level_phases_before_rad, samples.level_phases_after_rad
-        before, after = (np.exp(1j * np.r_[0, side]) for side in phases)
+    if samples.level_phases_after_rad:
+        indices, framed, holds = [0, 1, 2], [1, 2], np.eye(3)[:, 1:]
     else:
         qubits = [names.index(name) for name in samples.qubits]
-        bits = np.array(list(np.ndindex(*[2] * len(qubits))))
-        indices = [model.index(dict(zip(qubits, state, strict=True))) for state in bits]
-        ground = model.dressed_energies[0]
-        frames = bits @ [model.dressed_energies[model.index({qubit: 1})] - ground for qubit in qubits]
-        before, after = (np.exp(1j * bits @ side) for side in (samples.z_before_rad, samples.z_after_rad))
+        holds = np.array(list(np.ndindex(*[2] * len(qubits))))
+        indices = [model.index(dict(zip(qubits, bits, strict=True))) for bits in holds]
+        framed = [model.index({qubit: 1}) for qubit in qubits]
+    frames = holds @ (model.dressed_energies[framed] - model.dressed_energies[0])
     solver = qutip.SESolver(qutip.QobjEvo([qutip.Qobj(model.static).to("csr"), *drives]), options=OPTIONS)
     states = model.dressed[:, indices]
     ends = np.array([solver.run(qutip.Qobj(state), [0, duration]).final_state.full()[:, 0] for state in states.T]).T
-    matrix, n = (after * np.exp(1j * frames * duration))[:, None] * (states.T @ ends) * before, len(target)
+    return np.exp(1j * frames * duration)[:, None] * (states.T @ ends), holds
+
+
+def error(propagator, holds, target, found):
+    """With our corrections."""
+    before = np.exp(1j * holds @ (found.level_phases_before_rad or found.z_before_rad))
+    after = np.exp(1j * holds @ (found.level_phases_after_rad or found.z_after_rad))
+    matrix, n = after[:, None] * propagator * before, len(target)
     return 1 - (np.sum(abs(matrix) ** 2) + abs(np.vdot(target, matrix)) ** 2) / (n * (n + 1))
+
+
+def error_by_qutip(pulse, device, levels, target):
+    samples = pulse.samples(rate_gsps=20)
+    return error(*played(samples, device, levels), target, samples)
 
 
 RANDOM = unitary_group.rvs(4, random_state=100)
@@ -88,24 +110,19 @@ def test_qutip_confirms_the_stored_ecr():
     assert error_by_qutip(pulse, STRONG, [8, 8], ours(library.ECRGate())) == pytest.approx(pulse.gate_error, abs=2e-7)
 
 
-@pytest.mark.parametrize(
-    ("name", "matrix"),
-    [
+def test_qutip_confirms_the_score_against_each_other_name():
+    """The pulse is another gate's, so any slip in a matrix or in its corrections moves the error by much."""
+    samples = cg.Pulse.load(FIXTURES / "v4/iswap.json").samples(rate_gsps=20)
+    by_qutip = played(samples, DIRECT, [5, 5])
+    for name, matrix in [
         ("sqrt-iswap", ours(library.iSwapGate().power(0.5))),
         ("swap", ours(library.SwapGate())),
         ("fsim:1.2,0.5", fsim(1.2, 0.5)),
         ("fsim:-0.4,2", fsim(-0.4, 2)),
-    ],
-)
-def test_qutip_confirms_the_score_against_each_other_name(name, matrix):
-    """The pulse is another gate's, so any slip in a matrix or in its corrections moves the error by much."""
-    pulse = cg.Pulse.load(FIXTURES / "v4/iswap.json")
-    samples = pulse.samples(rate_gsps=20)
-    named, given = (cg.verify(samples, gate=gate, levels=[5, 5], progress=False) for gate in (name, matrix))
-    assert 0.02 < named.gate_error == pytest.approx(given.gate_error, abs=1e-9)
-    samples.z_before_rad, samples.z_after_rad = named.z_before_rad, named.z_after_rad
-    pulse.samples = lambda rate_gsps: samples
-    assert error_by_qutip(pulse, DIRECT, [5, 5], matrix) == pytest.approx(named.gate_error, abs=1e-5)
+    ]:
+        named, given = (cg.verify(samples, gate=gate, levels=[5, 5], progress=False) for gate in (name, matrix))
+        assert 0.02 < named.gate_error == pytest.approx(given.gate_error, abs=1e-9)
+        assert error(*by_qutip, matrix, named) == pytest.approx(named.gate_error, abs=1e-5)
 
 
 def test_drag_is_the_textbook_pulse_of_its_three_numbers():

@@ -170,7 +170,7 @@ FUNCTIONS = {
 }
 # These say what to print or write, which a result's attributes and `save` do.
 OUTPUT_FLAGS = {"help", "json", "output", "samples", "csv", "recipe"}
-RENAMED = {"no_compensation": "compensate", "survey": "drifts"}
+RENAMED = {"no_compensation": "compensate", "survey": "drifts", "matrix": "gate"}
 
 
 def help_text(*command):
@@ -190,6 +190,8 @@ def test_every_flag_has_a_keyword(command):
     flags = {flag.replace("-", "_") for flag in re.findall(r"^ {2,6}(?:-\w, )?--([\w-]+)", help_text(command), re.M)}
     assert "json" in flags
     known = set().union(*map(keywords, FUNCTIONS[command]), (f"input_{name}" for name in keywords(cg.SampleFile)))
+    # An array stands in place of a gate's name.
+    known |= {"gate"} if "gates" in known else set()
     # An import has nothing to share among threads.
     needless = OUTPUT_FLAGS | ({"threads"} if command == "import" else set())
     assert {RENAMED.get(flag, flag) for flag in flags - needless} - known == set()

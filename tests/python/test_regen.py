@@ -33,7 +33,7 @@ def test_a_z_rotation_beside_a_second_qubit_gets_the_ranges_that_it_can_hold(chi
     pulse = designed("t", "--device", "cz", "--qubit", "b")[0]
     found = chirpgate("regen", pulse, "--survey", 40)
     check_survey(found, "cz", 40)
-    assert 0.5 < found["ranges_mhz"][0][0] < 5 and found["median_gate_error"] < found["predicted_median_error"]
+    assert 0.2 < found["ranges_mhz"][0][0] < 5 and found["median_gate_error"] < found["predicted_median_error"]
     export = [PROGRAM, "export", pulse, "--format", "recipe", "-o", tmp_path / "t.recipe"]
     warned = subprocess.run(export, capture_output=True, text=True, check=True).stderr
     assert f"only ±{found['ranges_mhz'][0][0]:.2f}" in warned

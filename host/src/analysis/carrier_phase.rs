@@ -52,8 +52,11 @@ pub(super) fn carrier_phase_error(
         }
         Ok(figures.with_outside(task.goal.score_with(&outcome.matrix, corrections).error))
     };
-    let errors: Vec<f64> = parallel::try_map(1..PHASES, error)?;
+    let errors: Vec<f64> = parallel::try_map(0..PHASES, error)?;
+    // What the smaller model and the longer step get wrong is the same at each phase.
+    let flaw = errors[0] - figures.gate_error;
     Ok(Some([f64::min, f64::max].map(|pick| {
-        errors.iter().copied().fold(figures.gate_error, pick)
+        let others = errors[1..].iter().map(|error| (error - flaw).max(0.0));
+        others.fold(figures.gate_error, pick)
     })))
 }

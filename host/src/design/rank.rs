@@ -6,6 +6,9 @@ use super::rounds::{Judge, Round};
 use super::search::Candidate;
 use ordered_float::OrderedFloat;
 
+/// Two pulses at one operating point whose costs are this near have been fitted into one.
+const COPY_SHARE: f64 = 0.05;
+
 /// Lower is better, field by field.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank {
@@ -76,11 +79,11 @@ pub(super) fn shortlist<'a>(
         let is_as_long =
             |other: &&&Candidate| other.pulse.duration_ns() == entry.pulse.duration_ns();
         let known = entries.iter().chain(&waiting).filter(is_as_long);
-        if !round.takes_twins
-            && known
-                .clone()
-                .any(|other| other.pulse.is_twin_of(&entry.pulse))
-        {
+        let is_needless = |other: &&Candidate| {
+            let is_copy = (other.cost - entry.cost).abs() <= COPY_SHARE * entry.cost;
+            (is_copy || !round.takes_twins) && other.pulse.is_twin_of(&entry.pulse)
+        };
+        if known.clone().any(is_needless) {
             continue;
         }
         match (known.count() as f64) < round.duration_share * places as f64 {

@@ -264,6 +264,14 @@ pub(super) const SCOUTED: &[Round] = &[
     Round { judge: Judge::Expected(FINE, 16), ..LAST },
 ];
 
+/// For such a pulse that ends a little short of the target. The search for the control error, which would be
+/// next, often finds one that is a hundred times as fragile.
+#[rustfmt::skip]
+pub(super) const STRAINING: &[Round] = &[
+    Round { breaks_symmetry: true, odd_terms: 12, iterations: 25, control_weight: 100.0, ..EXPECTED[4] },
+    Round { breaks_symmetry: true, iterations: 25, least_gain: 0.01, ..LAST },
+];
+
 /// The same from a pulse that already makes the gate.
 pub(super) const TOUGHENING: &[Round] = &[EXPECTED[3], EXPECTED[4], LAST];
 

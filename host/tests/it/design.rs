@@ -41,6 +41,7 @@ fn single_qubit_gates_hold_on_random_transmons() {
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn staged_gates_find_their_own_operating_point() {
     for gate in ["s", "rz:-1", "x", "rx:1"] {
         let pulse = designed(&task("qubit", gate), |request| {

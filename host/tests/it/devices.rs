@@ -240,6 +240,7 @@ fn the_library_names_settings_and_no_flags() {
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn stored_pulses_of_version_two_open_whole_and_still_make_their_gates() {
     for name in ["cx", "cx-five-qubits", "x-fluxonium", "cz-fluxonium"] {
         let path = fixture(&format!("v2/{name}.json"));

@@ -148,6 +148,7 @@ fn an_export_and_a_report_take_no_stored_figure_on_trust() {
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn verify_scores_the_ramp_into_the_idle_drive_afresh() {
     let text = edited("v1/cz-always-on", |file| {
         file["entry"]["verified"]["gate_error"] = json!(1e-9);
@@ -199,6 +200,7 @@ fn a_controller_takes_no_stored_figure_on_trust() {
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn regen_scores_and_judges_the_ramp_into_the_idle_drive() {
     let text = edited("v1/cz-always-on", |file| {
         file["entry"]["verified"]["gate_error"] = json!(1e-9);

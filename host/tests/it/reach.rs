@@ -81,6 +81,7 @@ fn crosstalk_onto_more_qubits_than_a_model_holds_is_all_counted() {
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn design_chip_and_calibrate_allow_for_a_qubit_that_only_crosstalk_reaches() {
     const CHIP: &str = "chip --device far-crosstalk.toml --dir out --gates sx --qubits a";
     let folder = cases(&["far-crosstalk.toml"]);

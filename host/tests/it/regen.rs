@@ -64,6 +64,7 @@ fn gates_on_another_cosine_qubit_regenerate() {
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn a_gate_beside_a_second_qubit_regenerates_with_the_modes_in_any_order() {
     let found = regenerate(&GatePulse::load(stored("x-on-a")).unwrap(), |device| {
         device.modes[0].frequency_ghz -= 0.004;
@@ -116,6 +117,7 @@ fn what_is_not_a_small_drift_is_refused() {
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn a_coupling_may_move_by_a_sliver_of_its_uncertainty_and_the_bound_pays_for_it() {
     let pulse = GatePulse::load(fixture("v2/cx.json")).unwrap();
     let moved =
@@ -134,6 +136,7 @@ fn a_coupling_may_move_by_a_sliver_of_its_uncertainty_and_the_bound_pays_for_it(
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn a_gate_on_a_chip_follows_its_own_qubits_and_is_made_for_its_neighbours() {
     let pulse = GatePulse::load(fixture("v2/cx-five-qubits.json")).unwrap();
     let task = pulse.task();

@@ -6,7 +6,7 @@ mod quick;
 pub(crate) use quick::has_quick_search;
 
 use super::heat::{Entry, Heat, Order, Strategy, TARGET_SHARE, When};
-use super::limits::Limits;
+use super::limits::{HOPELESS_COST, Limits};
 use super::plan::Plan;
 use super::request::{Minimise, Request};
 use super::rounds::{self, Round};
@@ -33,7 +33,9 @@ impl Field {
             // These have operating points all over the spectrum.
             Action::ControlledPhase { .. } => Self { ways: 50, trips: 70, most_breadth: None, rounds: rounds::SCOUTED },
             Action::Exchange { .. } => Self { ways: 120, trips: 0, most_breadth: None, rounds: rounds::SCOUTED },
-            Action::Phase { .. } | Action::Rotation { .. } | Action::AnyOnThreeLevels => {
+            // A round trip of the qubit itself is an echo too, which a Stark shift is not.
+            Action::Phase { .. } => Self { ways: 24, trips: 32, most_breadth: Some(0.6), rounds: rounds::EXPECTED_ON_ONE },
+            Action::Rotation { .. } | Action::AnyOnThreeLevels => {
                 Self { ways: 40, trips: 0, most_breadth: Some(0.6), rounds: rounds::EXPECTED_ON_ONE }
             }
             Action::ControlledRotation { .. } | Action::AnyOnTwoQubits => {
@@ -287,6 +289,13 @@ impl<'a> Choice<'a> {
                     field.rounds,
                 )
             });
+            let is_short = When::Between(TARGET_SHARE * limits.target, HOPELESS_COST);
+            heats.push(heat(
+                "reaching for the target",
+                is_short,
+                earlier(2),
+                rounds::STRAINING,
+            ));
         }
         Strategy {
             limits: robustly(self.task, limits),

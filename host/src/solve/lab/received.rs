@@ -47,7 +47,7 @@ pub(super) fn arrivals<'a>(system: &System, drives: &'a Drives<'_>) -> Vec<Arriv
         let mut rest = played.through(&paths, cells + tail_cells);
         rest.add(-paths[0].weight, &played);
         arrivals.push(Arrival {
-            drive: drive,
+            drive,
             weight: paths[0].weight,
             rest: Rest(rest),
         });

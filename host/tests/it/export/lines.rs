@@ -254,6 +254,7 @@ fn the_facts_name_the_gates_own_modes_on_a_larger_chip() {
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn a_fluxoniums_samples_keep_its_error() {
     for name in ["v2/x-fluxonium.json", "v2/cz-fluxonium.json"] {
         let pulse = stored(name);
@@ -316,6 +317,7 @@ fn a_pulse_that_is_wider_than_its_carrier_is_high_is_played_in_phase_and_warned_
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn an_always_on_gates_ramp_leads_to_its_start_phase() {
     let released = stored("v1/cz-always-on.json");
     let pulse = edited(&released, |file| {

@@ -94,6 +94,7 @@ fn drawn(destination: Destination, pulse: &GatePulse, random: &mut fastrand::Rng
 }
 
 #[test]
+#[ignore = "slow: tests/full runs it"]
 fn a_file_of_any_kind_scores_as_its_export_printed() {
     let mut random = fastrand::Rng::with_seed(10);
     let names = INSTRUMENTS.into_iter().chain(["custom"]);

@@ -142,7 +142,9 @@ def summarise(name: str, pairs: list[tuple[Result, Result]]) -> None:
     """One row of ratios."""
     speed = sum(old.cpu_seconds for old, _ in pairs) / sum(new.cpu_seconds for _, new in pairs)
     speeds = [old.cpu_seconds / max(new.cpu_seconds, 0.01) for old, new in pairs]
-    errors = [new.expected_error / old.expected_error for old, new in pairs if old.expected_error and new.expected_error]
+    errors = [
+        new.expected_error / old.expected_error for old, new in pairs if old.expected_error and new.expected_error
+    ]
     memory = max(new.peak_mib for _, new in pairs) / max(old.peak_mib for old, _ in pairs)
     means = statistics.geometric_mean(speeds), min(speeds), statistics.geometric_mean(errors), max(errors)
     met = " → ".join(str(sum(result.is_met for result in side)) for side in zip(*pairs, strict=True))

@@ -30,6 +30,7 @@ INPUTS = {
     "v1": FIXTURES / "v1",
     "v2": FIXTURES / "v2",
     "v3": FIXTURES / "v3",
+    "v4": FIXTURES / "v4",
     "80cf748": FIXTURES / "80cf748",
     "controls": FIXTURES / "controls",
     "devices": HERE / "devices",

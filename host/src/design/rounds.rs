@@ -283,6 +283,13 @@ pub(super) const QUICK: &[Round] = &[
     Round { pulses: 1, fit: Fit::Steady, judge: Judge::Expected(FINE, 0), ..LAST },
 ];
 
+/// For such a gate if all that has failed.
+#[rustfmt::skip]
+pub(super) const QUICK_AND_FINE: &[Round] = &[
+    Round { model: FAIR, terms: 6, odd_terms: 4, breaks_symmetry: true, iterations: 12, least_gain: 0.01, judge: Judge::Control(FINE), may_end: false, ..SMOOTH },
+    Round { pulses: 2, most_cost: 1e-3, odd_terms: 12, breaks_symmetry: true, iterations: 40, least_gain: 2e-3, judge: Judge::Expected(FINE, 0), ..FINEST },
+];
+
 /// For such a gate if it leaks beside a neighbour in 1.
 #[rustfmt::skip]
 pub(super) const QUICK_CLEARING: &[Round] = &[

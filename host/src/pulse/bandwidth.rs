@@ -1,5 +1,6 @@
 //! How wide a signal's spectrum is.
 
+use chirpgate_core::Real;
 use num_complex::Complex64;
 use rustfft::FftPlanner;
 
@@ -25,24 +26,31 @@ pub(crate) fn without_idle(samples: &mut [Complex64]) {
 
 /// The spectrum's magnitude over its peak, against the offset from the carrier in GHz, rising.
 pub(crate) fn spectrum(samples: &[Complex64], rate_gsps: f64) -> Vec<(f64, f64)> {
-    let size = (32 * samples.len()).next_power_of_two();
-    let mut padded = samples.to_vec();
-    padded.resize(size, Complex64::ZERO);
-    FftPlanner::new()
-        .plan_fft_forward(size)
-        .process(&mut padded);
-    padded.rotate_right(size / 2);
-    let peak = padded
+    // Padding with zeros would take far more memory than one short transform for each shift of the frequency.
+    const SHIFTS: usize = 32;
+    let short = samples.len().next_power_of_two();
+    let (size, transform) = (SHIFTS * short, FftPlanner::new().plan_fft_forward(short));
+    let mut lines =
+        Vec::from_iter((0..size).map(|bin| (rate_gsps * (bin as f64 / size as f64 - 0.5), 0.0)));
+    for shift in 0..SHIFTS {
+        let turned = |(k, sample): (usize, &Complex64)| {
+            sample * (-((k * shift) as f64) / size as f64).phasor()
+        };
+        let mut shifted = Vec::from_iter(samples.iter().enumerate().map(turned));
+        shifted.resize(short, Complex64::ZERO);
+        transform.process(&mut shifted);
+        for (bin, value) in shifted.iter().enumerate() {
+            lines[(SHIFTS * bin + shift + size / 2) % size].1 = value.norm_sqr();
+        }
+    }
+    let peak = lines
         .iter()
-        .map(Complex64::norm_sqr)
+        .map(|line| line.1)
         .fold(f64::MIN_POSITIVE, f64::max);
-    let line = |(bin, value): (usize, &Complex64)| {
-        (
-            rate_gsps * (bin as f64 / size as f64 - 0.5),
-            (value.norm_sqr() / peak).sqrt(),
-        )
-    };
-    padded.iter().enumerate().map(line).collect()
+    lines
+        .iter_mut()
+        .for_each(|line| line.1 = (line.1 / peak).sqrt());
+    lines
 }
 
 /// The distance between the lowest and the highest frequency within 40 dB of the peak.

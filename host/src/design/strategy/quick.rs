@@ -23,6 +23,8 @@ const ROTATIONS_NS: [&[f64]; 3] = [
 const AIM_SHARE: f64 = 0.2;
 /// The second strategy's draws start here, past all of the first's.
 const SECOND_DRAWS: usize = 96;
+/// It has this many for each duration.
+const SECOND_REPEATS: usize = 2;
 
 /// A rotation and cross resonance each have one operating point on transmons, where a first pulse is nearly right.
 pub(crate) fn has_quick_search(task: &Task) -> bool {
@@ -131,11 +133,23 @@ pub(super) fn strategies(plans: &[Plan<'_>]) -> Vec<Strategy> {
         When::Unsound,
     ));
     heats.push(clearing());
-    // The lab frame may fault a pulse by a resonance that the small models lack, and another pulse not.
-    let others = Vec::from(with_rescue(
-        entries(within(last), &|index| Seeder::Varied(SECOND_DRAWS + index)),
+    // The lab frame may fault a short pulse by a resonance that the small models lack. Or a faint neighbour, which
+    // the roughest one lacks, holds every plain pulse just above the target.
+    let longer = [new_in(1), new_in(last)].concat();
+    let trials = if longer.is_empty() {
+        within(last)
+    } else {
+        longer
+    };
+    let others = entries(trials.repeat(SECOND_REPEATS), &|index| {
+        Seeder::Varied(SECOND_DRAWS + index)
+    });
+    let others = vec![heat(
+        "longer pulses",
         When::Always,
-    ));
+        others,
+        rounds::QUICK_AND_FINE,
+    )];
     let strategy = |heats, most_cost| Strategy {
         limits,
         order: Order::Expected,

@@ -47,7 +47,7 @@ def lab_frame(_: Path) -> None:
 
 
 def design_loop(folder: Path) -> None:
-    """One evaluation of a designed CZ, to 1e-5. Each side takes half the pulse, in a small rotating-frame model."""
+    """One evaluation of a designed CZ, to 1e-5. Each side takes a small rotating-frame model."""
     pulse, controls = FIXTURES / "v1/cz.json", folder / "cz.csv"
     chirpgate("export", pulse, "--format", "controls", "-o", controls)
     truth = oracle.score(oracle.Model(DEVICES / "cz.toml", [6, 7, 6]), "cz", oracle.read_controls(controls)).error

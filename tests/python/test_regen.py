@@ -29,11 +29,11 @@ def test_default_designs_regenerate_at_a_hundred_drifts(chirpgate, default, gate
     assert found["ranges_mhz"] == usual[len(found["modes"])]
 
 
-def test_a_z_rotation_beside_a_second_qubit_gets_the_ranges_that_it_can_hold(chirpgate, designed, tmp_path):
-    pulse = designed("t", "--device", "cz", "--qubit", "b")[0]
+def test_a_z_rotation_beside_a_second_qubit_gets_the_ranges_that_it_can_hold(chirpgate, tmp_path):
+    pulse = STORED.parent / "80cf748/t-on-b.json"
     found = chirpgate("regen", pulse, "--survey", 40)
     check_survey(found, "cz", 40)
-    assert 0.2 < found["ranges_mhz"][0][0] < 5 and found["median_gate_error"] < found["predicted_median_error"]
+    assert 0.5 < found["ranges_mhz"][0][0] < 5 and found["median_gate_error"] < found["predicted_median_error"]
     export = [PROGRAM, "export", pulse, "--format", "recipe", "-o", tmp_path / "t.recipe"]
     warned = subprocess.run(export, capture_output=True, text=True, check=True).stderr
     assert f"only ±{found['ranges_mhz'][0][0]:.2f}" in warned

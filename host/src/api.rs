@@ -4,6 +4,7 @@
 use crate::analysis::{self, Verification};
 use crate::calibrate::{self, Calibration, CalibrationRequest};
 use crate::chip::{self, Chip, ChipRequest};
+use crate::circuit::Circuit;
 use crate::controller::{
     self, DriftSurvey, Precision, PrecisionRequest, PrecisionStudy, RegenRequest, Regeneration,
 };
@@ -16,6 +17,7 @@ use crate::paper::Reproduction;
 use crate::pulse::{ControlTable, Gate, GatePulse, Samples, Task};
 #[cfg(feature = "plots")]
 use crate::report::{self, Report};
+use crate::schedule::{self, CompileRequest, GateSet, Schedule};
 use std::path::Path;
 
 /// Designs gates for every qubit and coupled pair of a device, and writes them into `folder`.
@@ -57,6 +59,33 @@ pub(crate) fn finish_chip(run: &chip::Run) -> Result<Chip> {
         crate::files::write_atomically(page, chip.html().as_bytes())?;
     }
     Ok(chip)
+}
+
+/// Builds a circuit from a chip's gates, and gives each pulse its time and its phase.
+///
+/// ```
+/// use chirpgate::{ChipRequest, Circuit, CompileRequest, Device, Gate, GateSet, SimulationRequest, chip, compile};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let mut request = ChipRequest::default();
+/// request.gates = vec![Gate::Sx];
+/// chip(&Device::load("qubit")?, &folder, &request, &|_, _, _| ())?;
+///
+/// let circuit = Circuit::from_qasm("qubit q; h q; barrier q; z q; h q;")?;
+/// let schedule = compile(&circuit, &GateSet::load(&folder)?, &CompileRequest::default())?;
+/// assert_eq!(schedule.facts.pulses, 2);
+/// assert_eq!(schedule.simulate(&SimulationRequest::default())?.counts["1"], 1000);
+/// # Ok::<(), chirpgate::Error>(())
+/// ```
+///
+/// # Errors
+/// [`Error::Input`], with the circuit's line, for a gate that has no pulse, or whose pulse is for another device.
+/// Also for a request that is not valid, and a program that its instrument cannot hold.
+pub fn compile(circuit: &Circuit, gates: &GateSet, request: &CompileRequest) -> Result<Schedule> {
+    let (schedule, _account) = schedule::compile(circuit, gates, request)?;
+    #[cfg(feature = "plots")]
+    let schedule = schedule.with_page(&_account);
+    Ok(schedule)
 }
 
 impl GatePulse {

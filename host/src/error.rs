@@ -94,11 +94,11 @@ impl Error {
 
 /// Returns [`Error::Input`] with a formatted message unless the condition holds. NaN fails every comparison.
 macro_rules! ensure {
-    ($condition:expr, $($message:tt)+) => {
+    ($condition:expr, $($message:tt)+) => {{
         let holds: bool = $condition;
         if !holds {
             return Err($crate::error::Error::Input(format!($($message)+)));
         }
-    };
+    }};
 }
 pub(crate) use ensure;

@@ -47,6 +47,8 @@ mod pulse;
 
 mod files;
 
+mod circuit;
+
 mod solve;
 
 mod analysis;
@@ -60,6 +62,8 @@ mod chip;
 mod controller;
 
 mod export;
+
+mod schedule;
 
 mod paper;
 
@@ -83,9 +87,10 @@ pub use analysis::{
     AvoidedCrossing, Budget, CoreCheck, CouplerSweep, NeighbourLeak, Sensitivity, Source, Spectrum,
     SpectrumPoint, StaticZz, StaticZzPoint, Sweep, SweptDrive, Verification, spectrum, static_zz,
 };
-pub use api::chip;
+pub use api::{chip, compile};
 pub use calibrate::{Calibration, CalibrationRequest, CalibrationRound};
 pub use chip::{Chip, ChipGate, ChipRequest, Collision};
+pub use circuit::Circuit;
 pub use controller::{
     Arithmetic, BoardFigures, Connection, DriftSurvey, Precision, PrecisionRequest, PrecisionRow,
     PrecisionSettings, PrecisionStudy, RegenRequest, Regeneration,
@@ -109,4 +114,8 @@ pub use pulse::{
 };
 #[cfg(feature = "plots")]
 pub use report::{Report, Verdict};
+pub use schedule::{
+    CompileRequest, GateSet, Oscillator, Schedule, ScheduleFacts, ScheduleLine, Simulation,
+    SimulationRequest,
+};
 pub use setting::Setting;

@@ -39,6 +39,28 @@ pub(crate) const MAX_CONTROLS_MIB: u64 = 64;
 /// The largest file of samples that is binary, or that `export` wrote.
 pub(crate) const MAX_EXPORT_MIB: u64 = 512;
 
+/// The largest text of a circuit,
+pub(crate) const MAX_CIRCUIT_MIB: u64 = 16;
+/// and its most qubits, and gates once its definitions are written out.
+pub(crate) const MAX_CIRCUIT_QUBITS: usize = 100_000;
+pub(crate) const MAX_CIRCUIT_GATES: usize = 1_000_000;
+/// How deeply a circuit's definitions may nest, and the brackets of one statement.
+pub(crate) const MAX_NESTING: usize = 64;
+/// The most operators in one statement.
+pub(crate) const MAX_OPERATORS: usize = 256;
+/// The longest schedule.
+pub(crate) const MAX_SCHEDULE_NS: f64 = 1e9;
+/// The most samples that are written for all of a schedule's lines together.
+pub(crate) const MAX_SCHEDULE_SAMPLES: usize = 20 * MAX_SAMPLES;
+/// The most qubits that a simulated schedule may turn,
+pub(crate) const MAX_REGISTER_QUBITS: usize = 7;
+/// the most states of its model,
+pub(crate) const MAX_REGISTER_STATES: usize = 80_000;
+/// and its longest duration.
+pub(crate) const MAX_SIMULATED_NS: f64 = 500_000.0;
+/// The most shots of a simulation.
+pub(crate) const MAX_SHOTS: u64 = 100_000_000;
+
 /// A kind of quantity, and the magnitudes that it may have.
 pub(crate) struct Quantity {
     pub(crate) unit: &'static str,

@@ -70,6 +70,7 @@ settings! {
     RecipeVersion = "recipe_version",
     Anharmonicity = "anharmonicity_mhz",
     Matrix = "matrix",
+    Shots = "shots",
 }
 
 impl Setting {

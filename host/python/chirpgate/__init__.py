@@ -18,9 +18,11 @@ from ._errors import Error, FileError, InputError, InputWarning, InternalError, 
 from ._export import Export, export
 from ._labs.handover import Handover
 from ._labs.laboneq import to_laboneq
+from ._labs.program import Program, to_openpulse
 from ._labs.qblox import to_qblox
 from ._labs.qibolab import to_qibolab
 from ._labs.qick import QickPulse, to_qick
+from ._labs.qiskit import to_qiskit
 from ._labs.qua import QuaPulse, to_qua
 from ._labs.qutip import QutipProblem, to_qutip
 from ._labs.scqubits import from_scqubits
@@ -28,6 +30,7 @@ from ._native import VERSION
 from ._paper import Reproduction, reproduce
 from ._pulse import Pulse, design
 from ._samples import Samples
+from ._schedule import Schedule, Simulation, compile, simulate
 from ._scoring import Report, report, verify
 from ._spectra import Spectrum, StaticZz, spectrum, static_zz
 from ._subject import SampleFile
@@ -53,6 +56,7 @@ __all__ = [
     "InternalError",
     "MissedWarning",
     "PrecisionStudy",
+    "Program",
     "Pulse",
     "QickPulse",
     "QuaPulse",
@@ -63,6 +67,8 @@ __all__ = [
     "Resonator",
     "SampleFile",
     "Samples",
+    "Schedule",
+    "Simulation",
     "Spectrum",
     "StaticZz",
     "Transmon",
@@ -70,6 +76,7 @@ __all__ = [
     "Verification",
     "calibrate",
     "chip",
+    "compile",
     "design",
     "export",
     "from_scqubits",
@@ -78,13 +85,16 @@ __all__ = [
     "regen",
     "report",
     "reproduce",
+    "simulate",
     "spectrum",
     "static_zz",
     "survey",
     "to_laboneq",
+    "to_openpulse",
     "to_qblox",
     "to_qibolab",
     "to_qick",
+    "to_qiskit",
     "to_qua",
     "to_qutip",
     "verify",

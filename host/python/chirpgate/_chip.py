@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 from . import _native
-from ._call import Names, Path, call, listed
+from ._call import Names, Path, call, file_name, listed
 from ._device import AnyDevice, native_device
 from ._errors import refusal, warn
 from ._gate import UNITARY, AnyGate, OfGate, native_gate
@@ -73,6 +73,30 @@ class ChipGate(OfGate):
         return isinstance(other, ChipGate) and (self._text, self._data | same) == (other._text, other._data | same)
 
 
+class Folder:
+    """The files of a folder of gates, and what has been worked out about them."""
+
+    def __init__(self, path: Path) -> None:
+        self._texts = call(_native.gate_texts, dir=path)
+        self._opened: _native.GateSet | None = None
+
+    @staticmethod
+    def of(gates: "AnyGates") -> "Folder":
+        """As it is now."""
+        if isinstance(gates, Chip):
+            return gates._folder
+        return gates if isinstance(gates, Folder) else Folder(file_name("gates", gates, "a Chip, or its folder"))
+
+    @property
+    def opened(self) -> _native.GateSet:
+        if self._opened is None:
+            self._opened = call(_native.GateSet.open, texts=self._texts)
+        return self._opened
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_opened": None}
+
+
 class Chip(Result):
     """The gates of a chip.
 
@@ -96,6 +120,7 @@ class Chip(Result):
 
         self.html, self.csv = read(data["page"]), read(data["table"])
         texts = [gate["file"] and read(gate["file"]) for gate in data["gates"]]
+        self._folder = Folder(pathlib.Path(data["table"]).parent)
         if is_temporary:
             data.update(page=None, table=None, gates=[gate | {"file": None} for gate in data["gates"]])
         super().__init__(data)
@@ -125,6 +150,9 @@ class Chip(Result):
 
     def _repr_html_(self) -> str:
         return framed(self.html)
+
+
+AnyGates = Chip | Folder | Path
 
 
 @contextlib.contextmanager

@@ -76,30 +76,32 @@ fn instrument(name: &str, options: &Options<'_>) -> PyResult<Instrument> {
     Ok(instrument)
 }
 
-fn destination(options: &Options<'_>) -> PyResult<Destination> {
-    match (
-        options.named("format")?,
-        options.get::<String>("instrument")?,
-    ) {
-        (None, Some(name)) => instrument(&name, options).map(Destination::Instrument),
-        (Some(format), None) => {
-            for keyword in INSTRUMENT_KEYWORDS {
-                if options.get::<Bound<'_, PyAny>>(keyword)?.is_some() {
-                    return Err(InputError::new_err(format!(
-                        "`{keyword}` is for an instrument: leave it out, or give `instrument` in place of `format`"
-                    )));
-                }
-            }
-            Ok(Destination::Format(format))
-        }
-        _ => Err(InputError::new_err("give either `format` or `instrument`")),
+const ONE_DESTINATION: &str = "give either `format` or `instrument`";
+
+/// `None` if neither a format nor an instrument is given.
+pub(crate) fn destination(options: &Options<'_>) -> PyResult<Option<Destination>> {
+    let format = options.named("format")?;
+    if let Some(name) = options.get::<String>("instrument")? {
+        return match format {
+            None => Ok(Some(Destination::Instrument(instrument(&name, options)?))),
+            Some(_) => Err(InputError::new_err(ONE_DESTINATION)),
+        };
     }
+    for keyword in INSTRUMENT_KEYWORDS {
+        if options.get::<Bound<'_, PyAny>>(keyword)?.is_some() {
+            return Err(InputError::new_err(format!(
+                "`{keyword}` is for an instrument: leave it out, or give `instrument` and no `format`"
+            )));
+        }
+    }
+    Ok(format.map(Destination::Format))
 }
 
 #[pyfunction]
 pub(crate) fn export(options: Options<'_>) -> PyResult<Export> {
     let subject = Subject::new(&options)?;
-    let mut request = ExportRequest::new(destination(&options)?);
+    let destination = destination(&options)?.ok_or_else(|| InputError::new_err(ONE_DESTINATION))?;
+    let mut request = ExportRequest::new(destination);
     request.rate_gsps = options.get("rate_gsps")?;
     request.carriers_ghz = options.or_default("carrier_ghz")?;
     request.full_scales_mhz = options.or_default("full_scale_mhz")?;

@@ -13,6 +13,7 @@ mod gate;
 mod options;
 mod pulse;
 mod samples;
+mod schedule;
 mod spectrum;
 
 use pyo3::prelude::*;
@@ -37,6 +38,7 @@ mod _native {
         main,
         pulse::{Pulse, calibrate, design, lab_problem, reproduce},
         samples::{Samples, load_any, report, verify},
+        schedule::{GateSet, Schedule, gate_texts, program_script},
         spectrum::{spectrum, static_zz},
     };
 

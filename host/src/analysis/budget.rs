@@ -4,7 +4,7 @@
 use super::carrier_phase::carrier_phase_error;
 use super::mismatch::{Mismatch, Source};
 use super::neighbour_leak::NeighbourLeak;
-use super::spectators::spectator_errors;
+use super::spectators::{Surroundings, spectator_errors};
 use crate::device::Nonlinearity;
 use crate::error::Result;
 use crate::job;
@@ -53,6 +53,9 @@ pub struct Budget {
     /// The least and the largest gate error over the carrier's phase at the start; `None` where the
     /// carrier is so fast that its phase cannot matter.
     pub carrier_phase_error: Option<[f64; 2]>,
+    /// `None` for an always-on gate that has neighbours.
+    #[serde(skip)]
+    pub(super) surroundings: Option<Surroundings>,
 }
 
 /// The gate error against one parameter.
@@ -165,7 +168,8 @@ impl Budget {
                     .with_outside(added.worst_leakage)
                     .max(figures.leakage)
             }),
-            worst_neighbour: spectators.and_then(|added| added.worst),
+            worst_neighbour: spectators.as_ref().and_then(|added| added.worst.clone()),
+            surroundings: spectators.map(|added| added.surroundings),
             ..Self::default()
         })
     }

@@ -3,6 +3,7 @@
 mod budget;
 mod carrier_phase;
 mod core_check;
+mod footprint;
 mod mismatch;
 mod neighbour_leak;
 mod reading;
@@ -22,6 +23,8 @@ pub use spectrum::{
 pub use verify::Verification;
 
 pub(crate) use budget::{budget_model, sensitivities};
+pub(crate) use footprint::{Footprint, LineUse};
+pub(crate) use neighbour_leak::COLLIDING_LEAKAGE;
 pub(crate) use reading::other_reading;
 pub(crate) use scatter::Scatter;
 #[cfg(feature = "plots")]

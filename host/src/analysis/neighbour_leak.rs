@@ -5,7 +5,7 @@ use crate::pulse::{Drive, Drives, Task, mean_frequency_ghz};
 use serde::{Deserialize, Serialize};
 
 /// A neighbour that adds this much leakage is in a collision with the gate. That is ten times the default target.
-const COLLIDING_LEAKAGE: f64 = 1e-3;
+pub(crate) const COLLIDING_LEAKAGE: f64 = 1e-3;
 
 /// What a gate leaks while one of its neighbours is in 1.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

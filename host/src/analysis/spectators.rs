@@ -7,10 +7,12 @@ use super::neighbour_leak::{NeighbourLeak, Transition};
 use crate::error::Result;
 use crate::model::{Dressed, Truncation};
 use crate::parallel;
-use crate::pulse::{Drives, Goal, Propagator, Task};
+use crate::pulse::{Corrections, Drives, Goal, Propagator, Task};
 use crate::solve::Solver;
 use crate::solve::kernel::amplitude;
-use chirpgate_core::Real;
+use chirpgate_core::{Real, turns_of};
+use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
 
 /// A gate that leaks more than this cannot be divided out of another.
 const MOST_LEAKAGE: f64 = 0.01;
@@ -27,6 +29,37 @@ pub(super) struct Added {
     pub(super) worst_leakage: f64,
     /// The one that adds most to a state's leakage.
     pub(super) worst: Option<NeighbourLeak>,
+    pub(super) surroundings: Surroundings,
+}
+
+/// The frames of the qubits that are scored, and each neighbour.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Surroundings {
+    pub(super) frames_ghz: Vec<f64>,
+    /// The size of the model.
+    pub(super) states: usize,
+    pub(super) neighbours: Vec<Neighbour>,
+}
+
+/// What one neighbour changes by being in 1: the propagator M becomes exp(−i·phase)·Z(−after)·M·Z(−before),
+/// and gains an error. Each list goes by the gate's qubits.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Neighbour {
+    pub(crate) name: String,
+    /// With every other qubit in 0.
+    pub(crate) frequency_ghz: f64,
+    /// Without a drive.
+    pub(crate) zz_ghz: Vec<f64>,
+    /// In its own frame.
+    pub(crate) phase_turns: f64,
+    pub(crate) before_turns: Vec<f64>,
+    pub(crate) after_turns: Vec<f64>,
+    /// Whether the pulse was fitted to both of its states, so that it suits their mean frequency already.
+    pub(crate) is_designed_for: bool,
+    /// The part of the added error that is leakage,
+    pub(crate) leakage: f64,
+    /// and the rest.
+    pub(crate) error: f64,
 }
 
 /// The propagators with one neighbour in 1, in the frames that the qubits have with all of them in 0.
@@ -38,6 +71,7 @@ struct Beside {
     added_leakages: Vec<f64>,
     /// `None` unless it adds to any.
     leak: Option<NeighbourLeak>,
+    neighbour: Neighbour,
 }
 
 /// `None` for a drive with an idle drive, whose Floquet modes are known only beside neighbours in 0.
@@ -50,7 +84,9 @@ pub(super) fn spectator_errors(
     if !spectators.is_empty() && drive.idle() != [None; 2] {
         return Ok(None);
     }
-    let quiet = Solver::new(&task.system, model)?.run(drive)?.matrix;
+    let solver = Solver::new(&task.system, model)?;
+    let outcome = solver.run(drive)?;
+    let quiet = outcome.matrix;
     let each = parallel::try_map(&spectators, |&mode| {
         beside(task, drive, model, mode, &quiet)
     })?;
@@ -65,6 +101,11 @@ pub(super) fn spectator_errors(
             .sum::<f64>()
     };
     Ok(Some(Added {
+        surroundings: Surroundings {
+            frames_ghz: outcome.frames_ghz,
+            states: solver.dressed.states.len(),
+            neighbours: each.iter().map(|beside| beside.neighbour.clone()).collect(),
+        },
         worst_leakage: leakages(&quiet)
             .enumerate()
             .map(with_all)
@@ -115,11 +156,56 @@ fn beside(
         })
     };
     Ok(Beside {
+        neighbour: Neighbour::new(task, drive, dressed, spectator, [quiet, &gate]),
         leak: (added_leakage > LEAST_LEAKAGE).then(leak).flatten(),
         added_leakages,
         gate,
         idle,
     })
+}
+
+impl Neighbour {
+    /// From the propagators with it in 0 and in 1. `dressed` has room for both.
+    fn new(
+        task: &Task,
+        drive: &Drives<'_>,
+        dressed: &Dressed,
+        spectator: usize,
+        [quiet, excited]: [&Propagator; 2],
+    ) -> Self {
+        let energy_ghz = |modes: &[usize]| {
+            let state = (modes.iter()).fold(dressed.states[0], |state, &mode| state.with(mode, 1));
+            dressed.energies_ghz[dressed.index_of(state).expect("the model has room")]
+        };
+        let frequency_ghz = energy_ghz(&[spectator]);
+        let zz_ghz =
+            |&qubit: &usize| energy_ghz(&[qubit, spectator]) - energy_ghz(&[qubit]) - frequency_ghz;
+
+        let goal = &task.goal;
+        let without = goal.score_with(quiet, goal.fit(quiet, None));
+        let with = goal.score_with(excited, goal.fit(excited, Some(&without.corrections)));
+        let change = |side: fn(&Corrections) -> &[f64]| {
+            let both = side(&with.corrections)
+                .iter()
+                .zip(side(&without.corrections));
+            both.map(|(with, without)| (with - without).wrap())
+                .collect()
+        };
+        let ratio: Complex64 =
+            goal.trace(excited, &with.corrections) * goal.trace(quiet, &without.corrections).conj();
+        let leakage = (with.leakage - without.leakage).max(0.0);
+        Self {
+            name: task.mode(spectator).name.clone(),
+            frequency_ghz,
+            zz_ghz: task.system.qubits.iter().map(zz_ghz).collect(),
+            phase_turns: (-turns_of(ratio) - frequency_ghz * drive.duration_ns()).wrap(),
+            before_turns: change(|corrections| &corrections.before),
+            after_turns: change(|corrections| &corrections.after),
+            is_designed_for: false,
+            error: (with.error - without.error - leakage).max(0.0),
+            leakage,
+        }
+    }
 }
 
 /// What a propagator loses of each computational state.

@@ -1,31 +1,62 @@
 //! The folder that a chip's gates are kept in. `docs/chip.md` describes it.
 
 use super::order::{ChipGate, Delivery, Order};
+use crate::analysis::Footprint;
+use crate::device::Device;
 use crate::error::{Error, Result, ensure};
-use crate::files::{FolderLock, read_text, write_atomically, write_together};
+use crate::files::{
+    FolderLock, read_text, restore_whole_numbers, write_atomically, write_together,
+};
 use crate::limits::MAX_PULSE_MIB;
 use crate::pulse::Gate;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use std::fmt::Display;
 use std::hash::Hasher;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 const FORMAT_VERSION: u64 = 1;
-const RECORDS: &str = "records";
+pub(super) const RECORDS: &str = "records";
+/// The record of the whole device. No gate has this name.
+pub(super) const DEVICE_RECORD: &str = "chip.json";
 /// A name in a file's name is cut to this many characters.
 const LONGEST_NAME: usize = 32;
 
 /// What the folder knows of one gate.
 #[derive(Serialize, Deserialize)]
-struct Record {
+pub(super) struct Record {
     format_version: u64,
     /// The digest of all that the gate depends on.
     input: String,
     /// Whether the full search had its turn.
     thorough: bool,
     /// The digest of its pulse file.
-    pulse: Option<String>,
-    gate: ChipGate,
+    pub(super) pulse: Option<String>,
+    pub(super) gate: ChipGate,
+    /// `None` in a record of an early release, and for a gate that no circuit plays.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) footprint: Option<Footprint>,
+}
+
+/// The device of the folder's last run.
+#[derive(Serialize, Deserialize)]
+pub(super) struct DeviceRecord {
+    format_version: u64,
+    pub(super) device: Device,
+}
+
+/// Reads a record. `None` if it is damaged.
+pub(super) fn parse<T: DeserializeOwned>(text: &str, name: impl Display) -> Result<Option<T>> {
+    let mut value: serde_json::Value = serde_json::from_str(text).unwrap_or_default();
+    restore_whole_numbers(&mut value);
+    ensure!(
+        value["format_version"]
+            .as_u64()
+            .is_none_or(|version| version <= FORMAT_VERSION),
+        "{name} is from a later release: upgrade chirpgate, or name another folder"
+    );
+    Ok(serde_json::from_value(value).ok())
 }
 
 impl Record {
@@ -108,15 +139,20 @@ impl Folder {
     fn record(&self, order: &Order) -> Result<Option<Record>> {
         let path = self.record_path(order);
         let text = read_text(&path, MAX_PULSE_MIB).unwrap_or_default();
-        let value: serde_json::Value = serde_json::from_str(&text).unwrap_or_default();
-        ensure!(
-            value["format_version"]
-                .as_u64()
-                .is_none_or(|version| version <= FORMAT_VERSION),
-            "{} is from a later release: upgrade chirpgate, or name another `folder`",
-            path.display()
-        );
-        Ok(serde_json::from_value(value).ok())
+        parse(&text, path.display())
+    }
+
+    /// Notes the device that the gates are for from now on.
+    pub(super) fn save_device(&self, device: &Device) -> Result<()> {
+        let record = DeviceRecord {
+            format_version: FORMAT_VERSION,
+            device: device.clone(),
+        };
+        let text = format!("{:#}\n", serde_json::json!(record));
+        write_atomically(
+            &self.path.join(RECORDS).join(DEVICE_RECORD),
+            text.as_bytes(),
+        )
     }
 
     /// Whether the file at `path` is the pulse that `record` speaks of.
@@ -124,8 +160,9 @@ impl Folder {
         read_text(path, MAX_PULSE_MIB).is_ok_and(|text| Some(digest(&text)) == record.pulse)
     }
 
-    /// The gate that an earlier run designed from this `input`, if its pulse file is as it was left.
-    pub(super) fn kept(&self, order: &Order, input: &str) -> Result<Option<ChipGate>> {
+    /// The gate that an earlier run designed from this `input`, if its pulse file is as it was left; and
+    /// whether its record has all that this release keeps.
+    pub(super) fn kept(&self, order: &Order, input: &str) -> Result<Option<(ChipGate, bool)>> {
         let Some(record) = self.record(order)? else {
             return Ok(None);
         };
@@ -134,23 +171,27 @@ impl Folder {
             (record.pulse.as_ref()).map(|_| self.pulse_path(order.gate, &record.gate.qubits));
         let is_whole = file.iter().all(|path| Self::holds(path, &record));
         let is_kept = record.input == input && is_whole && !may_do_better;
-        Ok(is_kept.then_some(ChipGate {
+        let is_complete =
+            file.is_none() || record.footprint.is_some() || !order.gate.suits_circuits();
+        let gate = ChipGate {
             file,
             kept: true,
             ..record.gate
-        }))
+        };
+        Ok(is_kept.then_some((gate, is_complete)))
     }
 
     /// Puts a kept gate's new figures in its record, and leaves its pulse alone.
-    pub(super) fn amend(&self, order: &Order, gate: &ChipGate) -> Result<()> {
+    pub(super) fn amend(&self, order: &Order, delivery: &Delivery) -> Result<()> {
         let Some(mut record) = self.record(order)? else {
             return Ok(());
         };
         record.gate = ChipGate {
             file: None,
             kept: false,
-            ..gate.clone()
+            ..delivery.gate.clone()
         };
+        record.footprint = delivery.footprint.clone();
         write_atomically(&self.record_path(order), record.to_json().as_bytes())
     }
 
@@ -206,6 +247,7 @@ impl Folder {
             thorough: order.thorough,
             pulse: delivery.pulse.as_deref().map(digest),
             gate: delivery.gate,
+            footprint: delivery.footprint,
         };
         let text = record.to_json();
         let record_path = self.record_path(order);

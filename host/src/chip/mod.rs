@@ -2,9 +2,11 @@
 //!
 //! `pairs` finds the coupled qubits. Each gate is an `order` that holds only its own `part` of the chip, so it
 //! can be designed anywhere. A `run` hands the orders out, and keeps what comes back in a `folder`. At the
-//! end `collisions` names the frequencies that are too close, and `table` lists the gates.
+//! end `collisions` names the frequencies that are too close, and `table` lists the gates. `contents` reads a
+//! folder for those who play its gates.
 
 mod collisions;
+mod contents;
 mod folder;
 mod order;
 mod pairs;
@@ -18,5 +20,7 @@ pub use order::ChipGate;
 pub use request::ChipRequest;
 pub use table::Chip;
 
+pub(crate) use contents::{Contents, Texts, read_texts, surroundings};
 pub(crate) use order::fulfil;
+pub(crate) use pairs::pairs;
 pub(crate) use run::Run;

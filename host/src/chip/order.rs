@@ -1,7 +1,7 @@
 //! One gate of a chip: what is asked, how it is designed, and what comes back.
 
 use super::request::Limits;
-use crate::analysis::{Budget, NeighbourLeak, Verification};
+use crate::analysis::{Budget, Footprint, NeighbourLeak, Verification};
 use crate::design::{Breadth, Design, design, design_among, has_quick_search};
 use crate::device::Device;
 use crate::error::{Error, Result};
@@ -57,7 +57,7 @@ pub(super) struct Order {
     pub(super) kept: Option<Kept>,
 }
 
-/// A gate from a release that did not weigh its leakage over the neighbours' states.
+/// A gate from a release that kept no footprint, and may not have weighed the leakage over the neighbours' states.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Kept {
     pub(super) gate: ChipGate,
@@ -65,18 +65,12 @@ pub(super) struct Kept {
     pub(super) pulse: String,
 }
 
-impl ChipGate {
-    /// Whether its neighbours were weighed, but not for the leakage.
-    pub(super) fn lacks_worst_leakage(&self) -> bool {
-        self.spectator_error.is_some() && self.worst_leakage.is_none()
-    }
-}
-
 impl Kept {
     fn completed(&self) -> Result<Delivery> {
         let pulse = GatePulse::from_json(&self.pulse)?;
-        let budget = Budget::expected(&pulse.task, &pulse.drives(), &pulse.figures)?;
+        let (footprint, budget) = Footprint::of_stored(&pulse)?;
         Ok(Delivery {
+            footprint,
             gate: ChipGate {
                 worst_leakage: budget.worst_leakage,
                 worst_neighbour: budget.worst_neighbour,
@@ -94,6 +88,7 @@ pub(super) struct Delivery {
     pub(super) gate: ChipGate,
     /// The text of its pulse file.
     pub(super) pulse: Option<String>,
+    pub(super) footprint: Option<Footprint>,
     /// Whether it failed by accident, so that the next run should try again.
     pub(super) is_accident: bool,
 }
@@ -154,6 +149,7 @@ impl Order {
                 kept: false,
             },
             pulse: None,
+            footprint: None,
             is_accident: false,
         }
     }
@@ -165,6 +161,7 @@ impl Order {
         let Design { pulse, missed, .. } = self.best_design()?;
         let task = &pulse.task;
         let budget = Budget::expected(task, &pulse.drives(), &pulse.figures)?;
+        let footprint = Footprint::new(&pulse, &pulse.figures, &budget)?;
         let checked = Verification::new(task, pulse.figures.clone(), budget);
         let name = |place: usize| task.mode(place).name.clone();
         Ok(Delivery {
@@ -184,6 +181,7 @@ impl Order {
                 kept: false,
             },
             pulse: Some(pulse.to_json()),
+            footprint,
             is_accident: false,
         })
     }

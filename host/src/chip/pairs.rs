@@ -4,7 +4,7 @@ use crate::device::{Graph, Role};
 use std::collections::BTreeSet;
 
 /// The positions of each two qubits that are coupled, directly or through couplers, in the file's order.
-pub(super) fn pairs(graph: &Graph<'_>) -> Vec<[usize; 2]> {
+pub(crate) fn pairs(graph: &Graph<'_>) -> Vec<[usize; 2]> {
     let device = graph.device;
     let mut pairs = BTreeSet::new();
     for qubit in device.with_role(Role::Qubit) {

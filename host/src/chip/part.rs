@@ -32,7 +32,7 @@ pub(super) struct Part {
 
 /// A device's values, in a form that the order of the file's tables does not change. The modes keep theirs,
 /// since a pulse file's levels and states are listed in it.
-fn values(mut device: Device) -> Value {
+pub(super) fn values(mut device: Device) -> Value {
     (device.couplings.iter_mut()).for_each(|link| link.between.sort());
     let mut values = json!(device);
     let entries = values.as_object_mut().into_iter().flatten();

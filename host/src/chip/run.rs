@@ -30,8 +30,8 @@ struct Slot {
 impl Slot {
     /// With what the folder has of the gate.
     fn new(folder: &Folder, mut order: Order, input: String) -> Result<Self> {
-        let mut gate = folder.kept(&order, &input)?;
-        if let Some(kept) = gate.take_if(|gate| gate.lacks_worst_leakage()) {
+        let (mut gate, is_complete) = folder.kept(&order, &input)?.unzip();
+        if let Some(kept) = gate.take_if(|_| is_complete == Some(false)) {
             let pulse = (kept.file.as_ref()).map(|file| read_text(file, MAX_PULSE_MIB));
             order.kept = pulse.transpose()?.map(|pulse| Kept { gate: kept, pulse });
         }
@@ -130,6 +130,7 @@ impl Run {
                 warnings.extend(folder.clear(&slot.order)?);
             }
         }
+        folder.save_device(device)?;
         Ok(Self {
             warnings: Mutex::new(warnings),
             device: device.clone(),
@@ -177,7 +178,7 @@ impl Run {
             return Ok(());
         }
         if order.kept.is_some() {
-            self.folder.amend(order, &delivery.gate)?;
+            self.folder.amend(order, &delivery)?;
             _ = gate.set(delivery.gate);
             return Ok(());
         }

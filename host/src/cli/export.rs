@@ -1,11 +1,12 @@
 //! `chirpgate export`.
 
 use super::input::{InputArgs, PurposeArgs};
+use super::instrument::InstrumentArgs;
 use super::summary::{Summary, plain};
 use super::{ModelArgs, Outcome, check_output, parsed, progress, say, warn, warn_of_device};
 use chirpgate::{
-    AnyPulse, Destination, ExportFacts, ExportRequest, ExportedDrive, Filter, Format, Gate,
-    Instrument, Result,
+    AnyPulse, Destination, ExportFacts, ExportRequest, ExportedDrive, Format, Gate, Instrument,
+    Result,
 };
 use std::path::PathBuf;
 
@@ -27,7 +28,7 @@ pub(super) struct Export {
     /// A pulse file, or a file of samples as verify takes it
     pulse: PathBuf,
     /// controls, iq, npy, sigmf, openpulse, or a controller's recipe
-    #[arg(long, group = "destination")]
+    #[arg(long, group = "destination", conflicts_with = "InstrumentArgs")]
     format: Option<Format>,
     /// keysight-m3202a, keysight-m5300a, qblox-qcm, qblox-qcm-rf, zurich-hdawg, zurich-shfsg, qick, qick-interpolated, qm-opx, qm-lf-fem, qm-mw-fem, or custom
     #[arg(long, group = "destination", value_name = "NAME", value_parser = Instrument::named)]
@@ -63,69 +64,26 @@ pub(super) struct Export {
     model: ModelArgs,
     #[command(flatten)]
     changes: InstrumentArgs,
+    /// Do not make up for the hold, the filter and the padding
+    #[arg(long, conflicts_with = "format", help_heading = "Instrument")]
+    no_compensation: bool,
     #[command(flatten)]
     input: InputArgs,
     #[command(flatten)]
     purpose: PurposeArgs,
 }
 
-/// Changes to an instrument's entry in the table.
-#[derive(clap::Args)]
-#[group(conflicts_with = "format")]
-#[command(next_help_heading = "Instrument")]
-struct InstrumentArgs {
-    /// A QICK board's description, saved from soccfg.dump_cfg(): it gives the rate, the memory and the range
-    #[arg(long, value_name = "FILE")]
-    board: Option<PathBuf>,
-    /// The board's generators that play the pulse, from 0 [default: all of the instrument's kind, if they agree]
-    #[arg(long, value_name = "N[,N]", value_delimiter = ',', action = clap::ArgAction::Set, requires = "board")]
-    generator: Vec<usize>,
-    /// The resolution of I and of Q
-    #[arg(long, value_name = "N")]
-    bits: Option<u8>,
-    /// The shortest waveform
-    #[arg(long, value_name = "N")]
-    min_samples: Option<usize>,
-    /// Lengths are multiples of this
-    #[arg(long, value_name = "N")]
-    step_samples: Option<usize>,
-    /// The I/Q pairs that the memory holds
-    #[arg(long, value_name = "N")]
-    max_samples: Option<usize>,
-    /// The −3 dB point of the filter on each output
-    #[arg(long, value_name = "MHZ")]
-    bandwidth: Option<f64>,
-    /// That filter's shape: steep or gaussian [default: steep]
-    #[arg(long, value_name = "SHAPE")]
-    filter: Option<Filter>,
-    /// Do not make up for the hold, the filter and the padding
-    #[arg(long)]
-    no_compensation: bool,
-}
-
 impl Export {
     fn request(&self) -> Result<ExportRequest> {
-        let changes = &self.changes;
         let mut request = ExportRequest::new(match self.instrument.clone() {
             None => Destination::Format(self.format.unwrap_or(Format::Iq)),
-            Some(mut instrument) => {
-                if let Some(board) = &changes.board {
-                    instrument = instrument.on_board(board, &changes.generator)?;
-                }
-                instrument.bits = changes.bits.unwrap_or(instrument.bits);
-                instrument.min_samples = changes.min_samples.unwrap_or(instrument.min_samples);
-                instrument.step_samples = changes.step_samples.unwrap_or(instrument.step_samples);
-                instrument.max_samples = changes.max_samples.or(instrument.max_samples);
-                instrument.bandwidth_mhz = changes.bandwidth.or(instrument.bandwidth_mhz);
-                instrument.filter = changes.filter.unwrap_or(instrument.filter);
-                Destination::Instrument(instrument)
-            }
+            Some(instrument) => Destination::Instrument(self.changes.applied(instrument)?),
         });
         request.rate_gsps = self.rate;
         request.carriers_ghz = self.carrier.clone();
         request.full_scales_mhz = self.full_scale.clone();
         request.entry = self.entry;
-        request.compensate = !changes.no_compensation;
+        request.compensate = !self.no_compensation;
         request.model = self.model.choice();
         request.target_error = self.target_error;
         request.flip_q = self.flip_q;

@@ -7,11 +7,13 @@
 
 mod calibrate;
 mod chip;
+mod compile;
 mod design;
 mod export;
 mod flags;
 mod import;
 mod input;
+mod instrument;
 mod matrix;
 mod precision;
 mod progress;
@@ -19,6 +21,7 @@ mod regen;
 mod report;
 mod reproduce;
 mod roles;
+mod simulate;
 mod spectrum;
 mod summary;
 mod verify;
@@ -42,6 +45,7 @@ Examples:
   chirpgate verify cz.json
   chirpgate calibrate cz.json --dir run
   chirpgate export cz.json --format iq --rate 2.4 -o cz.csv
+  chirpgate compile ghz.qasm --gates gates -o ghz
 
 Exit status: 0 done; 1 it ran but missed what was asked; 2 bad input."
 )]
@@ -63,6 +67,8 @@ enum Command {
     Calibrate(calibrate::Calibrate),
     Import(import::Import),
     Chip(chip::Chip),
+    Compile(Box<compile::Compile>),
+    Simulate(simulate::Simulate),
     Reproduce(reproduce::Reproduce),
     Spectrum(spectrum::Spectrum),
     Regen(regen::Regen),
@@ -79,6 +85,8 @@ impl Command {
             Self::Calibrate(command) => command.run(),
             Self::Import(command) => command.run(),
             Self::Chip(command) => command.run(),
+            Self::Compile(command) => command.run(),
+            Self::Simulate(command) => command.run(),
             Self::Reproduce(command) => command.run(),
             Self::Spectrum(command) => command.run(),
             Self::Regen(command) => command.run(),

@@ -2,6 +2,7 @@
 
 mod covariance;
 mod graph;
+mod joined;
 mod link;
 mod mode;
 mod wiring;

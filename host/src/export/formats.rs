@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 use std::fmt::Write;
 
 /// JSON in ASCII alone, so that no name can end a comment or trouble a reader's code page.
-fn ascii(json: &str) -> String {
+pub(crate) fn ascii(json: &str) -> String {
     let mut text = String::new();
     for unit in json.encode_utf16() {
         match u8::try_from(unit) {
@@ -88,7 +88,7 @@ pub(super) fn controls(samples: &Samples) -> Vec<u8> {
     csv(&format!("t_ns{names}\n"), rows)
 }
 
-pub(super) fn iq(lines_mhz: &[Vec<Complex64>], rate_gsps: f64) -> Vec<u8> {
+pub(crate) fn iq(lines_mhz: &[Vec<Complex64>], rate_gsps: f64) -> Vec<u8> {
     let names = |line: usize| format!(",i{0}_mhz,q{0}_mhz", number(line, lines_mhz.len()));
     let names: String = (0..lines_mhz.len()).map(names).collect();
     let row = |k: usize| {
@@ -156,17 +156,12 @@ pub(super) fn openpulse(lines: &[Vec<Complex64>], facts: &ExportFacts) -> Vec<u8
     for (line, (samples, drive)) in lines.iter().zip(&facts.drives).enumerate() {
         let number = number(line, lines.len());
         let carrier_hz = 1e9 * drive.carrier_ghz;
-        let samples: Vec<String> = samples.iter().map(openpulse_sample).collect();
         _ = writeln!(text, "    port d{line};");
         _ = writeln!(
             text,
             "    frame drive{number} = newframe(d{line}, {carrier_hz:.3}, 0.0);"
         );
-        _ = writeln!(
-            text,
-            "    waveform samples{number} = {{\n{}\n    }};",
-            samples.join(",\n")
-        );
+        text += &openpulse_waveform(&format!("samples{number}"), samples.iter().copied());
         // Each frame has its own clock, and a `defcal` starts all of them together.
         _ = writeln!(body, "    play(drive{number}, samples{number});");
     }
@@ -212,7 +207,12 @@ fn openpulse_preamble(facts: &ExportFacts) -> String {
     text
 }
 
-fn openpulse_sample(z: &Complex64) -> String {
-    let sign = if z.im < 0.0 { '-' } else { '+' };
-    format!("        {} {sign} {:.12}im", fixed(z.re, 12), z.im.abs())
+/// Its declaration, inside a `cal` block.
+pub(crate) fn openpulse_waveform(name: &str, samples: impl Iterator<Item = Complex64>) -> String {
+    let sample = |z: Complex64| {
+        let sign = if z.im < 0.0 { '-' } else { '+' };
+        format!("        {} {sign} {:.12}im", fixed(z.re, 12), z.im.abs())
+    };
+    let samples = Vec::from_iter(samples.map(sample)).join(",\n");
+    format!("    waveform {name} = {{\n{samples}\n    }};\n")
 }

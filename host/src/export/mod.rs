@@ -2,7 +2,8 @@
 //!
 //! A `source` holds each line's `signal`. For a program, `sampled` reads them off. For an instrument,
 //! `play` has `plan` place them, `compensate` and `trim` fit them to the `chain`, and scores what comes out.
-//! `formats` and `vendor` make the bytes, and `judge` says how good they are.
+//! `formats` and `vendor` make the bytes, and `judge` says how good they are. A schedule takes its gates'
+//! samples from a `sampler`.
 
 mod advice;
 mod band;
@@ -21,6 +22,7 @@ mod plan;
 mod play;
 mod request;
 mod sampled;
+mod sampler;
 mod settings;
 mod signal;
 mod source;
@@ -32,6 +34,12 @@ pub use facts::{ExportFacts, ExportedDrive, IdleDrive, VirtualZ};
 pub use instrument::Instrument;
 pub use output::Export;
 pub use request::{Destination, ExportRequest, Format};
+
+pub(crate) use formats::{ascii, iq as iq_csv, openpulse_waveform};
+pub(crate) use sampler::{Change, Sampled, Sampler, Software};
+pub(crate) use settings::default_full_scale_mhz;
+pub(crate) use vendor::qblox_switching;
+pub(crate) use virtual_z::QBLOX_PHASE_STEPS;
 
 use crate::analysis::other_reading;
 use crate::controller::recipe;

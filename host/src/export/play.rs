@@ -19,7 +19,7 @@ use chirpgate_core::Real;
 use num_complex::{Complex, Complex64};
 
 /// The chain must pass this much at the edges of the pulse's spectrum.
-const LEAST_GAIN: f64 = 0.01;
+pub(super) const LEAST_GAIN: f64 = 0.01;
 /// The played spectrum is taken at this many times the sample rate, which shows the first images,
 const OVERSAMPLING: f64 = 4.0;
 /// but at no more than this.
@@ -112,13 +112,13 @@ fn chains(
         .collect()
 }
 
-fn samples(plans: &[Plan<'_>], trims: &[Trim]) -> Vec<Played> {
+pub(super) fn samples(plans: &[Plan<'_>], trims: &[Trim]) -> Vec<Played> {
     (plans.iter().zip(trims))
         .map(|(plan, trim)| plan.samples(trim))
         .collect()
 }
 
-fn find_trims(
+pub(super) fn find_trims(
     source: &Source<'_>,
     plans: &[Plan<'_>],
     model: &Truncation,
@@ -133,7 +133,7 @@ fn find_trims(
 }
 
 /// The smallest model that gave the pulse's error on the way to convergence.
-fn small_model(figures: &Figures) -> Truncation {
+pub(super) fn small_model(figures: &Figures) -> Truncation {
     let tolerance = 0.1 * (WORTH_TRIMMING + figures.gate_error);
     let mut rungs = figures.convergence.iter();
     let rung = rungs.find(|rung| (rung.gate_error - figures.gate_error).abs() <= tolerance);

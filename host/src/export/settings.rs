@@ -63,16 +63,20 @@ impl Settings {
     ) -> Result<Vec<f64>> {
         let scales = self.full_scales_mhz.clone().unwrap_or_else(|| {
             // Taken from the gate, so that the ramp into its idle drive has the same scale.
-            let least_mhz =
-                (peaks_mhz.iter().copied()).fold(HEADROOM * source.gate_peak_mhz, f64::max);
-            let steps = (least_mhz / FULL_SCALE_STEP_MHZ).ceil().max(1.0);
-            vec![FULL_SCALE_STEP_MHZ * steps; peaks_mhz.len()]
+            let peak_mhz = peaks_mhz.iter().copied().fold(0.0, f64::max);
+            vec![default_full_scale_mhz(source.gate_peak_mhz, peak_mhz); peaks_mhz.len()]
         });
         for (line, (&peak_mhz, &scale_mhz)) in peaks_mhz.iter().zip(&scales).enumerate() {
             check_clipping(peak_mhz, scale_mhz).map_err(|error| source.on_line(line, error))?;
         }
         Ok(scales)
     }
+}
+
+/// For a gate with this peak, whose samples have that one.
+pub(crate) fn default_full_scale_mhz(gate_peak_mhz: f64, samples_peak_mhz: f64) -> f64 {
+    let least_mhz = samples_peak_mhz.max(HEADROOM * gate_peak_mhz);
+    FULL_SCALE_STEP_MHZ * (least_mhz / FULL_SCALE_STEP_MHZ).ceil().max(1.0)
 }
 
 /// Whether the samples would be about as good around this carrier as around the default ones.

@@ -87,6 +87,17 @@ fn qua_configuration(paths: [&[f64]; 2], line: usize, facts: &ExportFacts) -> Ve
     }))
 }
 
+/// The instructions that turn a module's outputs on, if it has switches.
+pub(crate) fn qblox_switching(has_switches: bool) -> Vec<String> {
+    match has_switches {
+        true => vec![
+            format!("set_mrk {QBLOX_SWITCHES}"),
+            format!("upd_param {QBLOX_SWITCH_NS}"),
+        ],
+        false => Vec::new(),
+    }
+}
+
 /// Plays the waveforms once. An idle drive at the carrier is held by the offsets before and after them.
 fn qblox_program([i, q]: [&[f64]; 2], has_switches: bool, facts: &ExportFacts) -> String {
     let whole = |angles: &[f64]| Vec::from_iter(angles.iter().map(|&angle| angle as u32));
@@ -105,11 +116,7 @@ fn qblox_program([i, q]: [&[f64]; 2], has_switches: bool, facts: &ExportFacts) -
         ));
     }
     steps.push("wait_sync 4".into());
-    if has_switches {
-        steps.push(format!(
-            "set_mrk {QBLOX_SWITCHES}\nupd_param {QBLOX_SWITCH_NS}"
-        ));
-    }
+    steps.extend(qblox_switching(has_switches));
     let hold = |k: usize| {
         let [i, q] = [i[k], q[k]].map(|value| (value * QBLOX_TOP_OFFSET).round() as i32);
         format!("set_awg_offs {i},{q}\nupd_param 4")

@@ -10,7 +10,7 @@ use super::request::{Destination, ExportRequest, Format};
 use std::f64::consts::TAU;
 
 /// A Qblox sequencer counts a turn in this many steps, and takes none below zero.
-const QBLOX_STEPS: f64 = 1e9;
+pub(crate) const QBLOX_PHASE_STEPS: f64 = 1e9;
 
 /// A stack's phase shift.
 struct Shift {
@@ -34,7 +34,7 @@ impl Shift {
                 // LabOne Q allows for each of its instruments' sign of Q.
                 Layout::Columns { also_apart: true } => ("increment_oscillator_phase", "rad", TAU),
                 Layout::Columns { also_apart: false } => (ON_SAMPLES, "rad", TAU),
-                Layout::Qblox { .. } => ("set_ph_delta", "nanoturns", QBLOX_STEPS),
+                Layout::Qblox { .. } => ("set_ph_delta", "nanoturns", QBLOX_PHASE_STEPS),
                 Layout::Qick { .. } => ("add to each pulse's phase", "degrees", 360.0),
                 Layout::Opx { .. } => ("frame_rotation_2pi", "turns", 1.0),
             },
@@ -50,8 +50,8 @@ impl Shift {
 
     fn angle(&self, radians: f64) -> f64 {
         let angle = self.per_turn * radians / TAU;
-        match self.per_turn.abs() == QBLOX_STEPS {
-            true => angle.round().rem_euclid(QBLOX_STEPS),
+        match self.per_turn.abs() == QBLOX_PHASE_STEPS {
+            true => angle.round().rem_euclid(QBLOX_PHASE_STEPS),
             false => angle,
         }
     }

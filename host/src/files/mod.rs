@@ -23,6 +23,7 @@ pub use write::write_atomically;
 
 pub(crate) use counts::{Counts, Wanted};
 pub(crate) use lock::FolderLock;
-pub(crate) use pulse::restore_whole_numbers;
-pub(crate) use text::read as read_text;
+pub(crate) use pulse::{PulseText, restore_whole_numbers};
+pub(crate) use samples::read_line_samples;
+pub(crate) use text::{read as read_text, tidy};
 pub(crate) use write::{csv_text, write_together};

@@ -2,7 +2,7 @@
 
 use super::shape::Shape;
 use super::{text, write_atomically};
-use crate::device::{Device, Mode};
+use crate::device::{Device, Kind, Mode};
 use crate::error::{Error, Result, ensure};
 use crate::limits;
 use crate::pulse::Line;
@@ -145,17 +145,8 @@ impl File {
             "weight_floor is {}: it must be from 0 to 100",
             self.weight_floor
         );
-        let open = |line: StoredLine| {
-            Ok(Line {
-                shape: line.shape.open(&task)?,
-                phase_turns: line.phase_turns,
-            })
-        };
-        let lines = self
-            .drives
-            .into_iter()
-            .map(open)
-            .collect::<Result<Vec<_>>>()?;
+        let has_fluxonium = task.system.has_fluxonium();
+        let lines = open_lines(self.drives, has_fluxonium)?;
         let always_on = gate == Gate::CzAlwaysOn;
         for line in &lines {
             ensure!(
@@ -180,7 +171,7 @@ impl File {
             Ok::<_, Error>(Entry {
                 pulse: entry
                     .shape
-                    .open(&task)
+                    .open(has_fluxonium)
                     .map_err(|error| error.within("entry"))?,
                 figures: checked(entry.verified, &task)?,
             })
@@ -193,6 +184,48 @@ impl File {
             lines,
             task,
         })
+    }
+}
+
+fn open_lines(stored: Vec<StoredLine>, has_fluxonium: bool) -> Result<Vec<Line>> {
+    let open = |line: StoredLine| {
+        Ok(Line {
+            shape: line.shape.open(has_fluxonium)?,
+            phase_turns: line.phase_turns,
+        })
+    };
+    stored.into_iter().map(open).collect()
+}
+
+/// A pulse file, and what it says that it is for. Opening it whole solves its device, which takes far longer.
+pub(crate) struct PulseText {
+    pub(crate) text: String,
+    pub(crate) gate: Gate,
+    /// Those that it acts on.
+    pub(crate) qubits: Vec<String>,
+    pub(crate) device: Device,
+}
+
+impl PulseText {
+    pub(crate) fn new(text: String) -> Result<Self> {
+        let file = File::parse(&text)?;
+        file.device.validate()?;
+        let all = || file.device.qubit_names().into_iter().map(str::to_owned);
+        Ok(Self {
+            gate: Gate::named(&file.gate, file.matrix)?,
+            qubits: match file.qubits.is_empty() {
+                true => all().collect(),
+                false => file.qubits,
+            },
+            device: file.device,
+            text,
+        })
+    }
+
+    /// Of a file that has been opened whole before.
+    pub(crate) fn lines(&self) -> Result<Vec<Line>> {
+        let has_fluxonium = (self.device.modes.iter()).any(|mode| mode.kind == Kind::Fluxonium);
+        open_lines(File::parse(&self.text)?.drives, has_fluxonium)
     }
 }
 

@@ -91,7 +91,7 @@ fn legacy(bytes: &[u8]) -> String {
 }
 
 /// Without a byte-order mark or a Markdown fence, and with `\n` for every line end. Lines keep their numbers.
-pub(super) fn tidy(text: &str) -> Cow<'_, str> {
+pub(crate) fn tidy(text: &str) -> Cow<'_, str> {
     let mut text = Cow::Borrowed(text);
     if text.starts_with('\u{FEFF}') || text.ends_with('\x1A') {
         text = text

@@ -6,6 +6,7 @@ use crate::device::Device;
 use crate::error::Result;
 use crate::model::ModelChoice;
 use crate::pulse::GatePulse;
+use crate::schedule::{self, GateSet, Schedule};
 use crate::solve::{Problem, Solver, converge};
 use std::path::Path;
 
@@ -62,4 +63,34 @@ impl ChipRun {
 /// Designs one gate of a [`ChipRun`].
 pub fn fulfil_order(order: &str) -> Result<String> {
     chip::fulfil(order)
+}
+
+/// The files of a folder of gates, each as its path inside the folder and its text.
+pub fn gate_texts(folder: &Path) -> Result<Vec<(String, String)>> {
+    chip::read_texts(folder)
+}
+
+/// The gates in such files.
+pub fn gate_set(texts: Vec<(String, String)>) -> Result<GateSet> {
+    GateSet::from_texts(texts)
+}
+
+/// What a transpiler needs of them, as JSON.
+pub fn offers(gates: &GateSet) -> Result<serde_json::Value> {
+    Ok(serde_json::json!({ "qubits": gates.device().qubit_names(), "offers": gates.offers()? }))
+}
+
+/// A schedule's page, if it was compiled and not read.
+pub fn schedule_page(schedule: &Schedule) -> Option<&str> {
+    schedule.page.as_deref()
+}
+
+/// The files of a schedule's program, each with its name.
+pub fn schedule_programs(schedule: &Schedule) -> &[(String, String)] {
+    &schedule.programs
+}
+
+/// The Python script that makes a schedule a program of this library.
+pub fn program_script(library: &str) -> Option<String> {
+    schedule::script(library)
 }

@@ -4,4 +4,4 @@ mod bench;
 mod binding;
 
 pub use bench::*;
-pub use binding::{ChipRun, fulfil_order, lab_problem};
+pub use binding::*;

@@ -90,6 +90,18 @@ impl Neighbourhood {
         }
     }
 
+    /// Of just these modes: some that take part, and `others` that are only near them.
+    pub(crate) fn of(own: &BTreeSet<usize>, others: &BTreeSet<usize>) -> Self {
+        Self {
+            modes: own.union(others).copied().collect(),
+            own: own.iter().copied().collect(),
+            adjacent: others.iter().copied().collect(),
+            distant: Vec::new(),
+            crowded_out: Vec::new(),
+            connected: true,
+        }
+    }
+
     /// The same with the distant modes that matter most, as far as there is room.
     pub(crate) fn around(sketch: &Sketch<'_>, qubits: &[usize], is_cross_resonance: bool) -> Self {
         let near = Self::near(&sketch.graph, qubits);

@@ -189,7 +189,7 @@ impl<'a> Sketch<'a> {
     }
 
     /// About the frequency that spectroscopy would find.
-    pub(super) fn dressed_frequency_ghz(&self, mode: usize) -> Option<f64> {
+    pub(crate) fn dressed_frequency_ghz(&self, mode: usize) -> Option<f64> {
         Some(
             self.oscillator(mode)?.frequency_ghz + self.shift_from_outside(mode, &[]).frequency_ghz,
         )

@@ -84,6 +84,10 @@ impl System {
         system
     }
 
+    pub(crate) fn is_fluxonium(&self, mode: usize) -> bool {
+        self.modes[mode].fluxonium.is_some()
+    }
+
     pub(crate) fn has_fluxonium(&self) -> bool {
         self.modes.iter().any(|mode| mode.fluxonium.is_some())
     }

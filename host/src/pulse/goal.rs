@@ -170,15 +170,20 @@ impl Goal {
         self.score_with(matrix, Corrections { before, after })
     }
 
-    /// With the given Z rotations, as a stale calibration would apply them.
-    pub(crate) fn score_with(&self, matrix: &Propagator, corrections: Corrections) -> Score {
+    /// Tr(ideal†·M) with these Z rotations around M.
+    pub(crate) fn trace(&self, matrix: &Propagator, corrections: &Corrections) -> Complex64 {
         let term = |&(at, _): &((usize, usize), Vec<bool>)| {
             self.rotation(&corrections.after, at.0)
                 * self.rotation(&corrections.before, at.1)
                 * self.ideal[at].conj()
                 * matrix[at]
         };
-        let trace: Complex64 = self.terms.iter().map(term).sum();
+        self.terms.iter().map(term).sum()
+    }
+
+    /// With the given Z rotations, as a stale calibration would apply them.
+    pub(crate) fn score_with(&self, matrix: &Propagator, corrections: Corrections) -> Score {
+        let trace = self.trace(matrix, &corrections);
         let (kept, size) = (matrix.norm_squared(), self.size() as f64);
         Score {
             error: (1.0 - (kept + trace.norm_sqr()) / (size * (size + 1.0))).max(0.0),

@@ -163,6 +163,11 @@ impl Gate {
         matches!(self.action(), Action::ControlledRotation { .. })
     }
 
+    /// Whether it keeps to two levels of each qubit, and ends with its lines silent.
+    pub(crate) fn suits_circuits(self) -> bool {
+        self.states() != 3 && self != Self::CzAlwaysOn
+    }
+
     /// Whether a line may play at the frequency of another qubit than its own.
     pub(crate) fn drives_across(self) -> bool {
         self.has_control() || self.action() == Action::AnyOnTwoQubits

@@ -1,6 +1,7 @@
 //! Gates and their targets, and the drives that make them: shaped or sampled.
 
 mod bandwidth;
+mod bursts;
 mod carriers;
 mod channel;
 mod columns;
@@ -42,6 +43,7 @@ pub use task::Task;
 pub use unitary::Unitary;
 
 pub(crate) use bandwidth::{BANDWIDTH_LEVEL, spectrum, without_idle};
+pub(crate) use bursts::{Bursts, Run};
 pub(crate) use carriers::{CARRIER_REACH_GHZ, check_one_carrier, extent_ghz};
 pub(crate) use channel::Channel;
 pub(crate) use columns::{Columns, Rows};

@@ -23,17 +23,15 @@ const ALARM: &str = "#d7263d";
 const INK: &str = "#222b36";
 
 /// Whole decades of error.
-struct Scale {
+pub(super) struct Scale {
     lowest: i32,
     decades: i32,
 }
 
 impl Scale {
-    fn new(gates: &[ChipGate]) -> Self {
+    pub(super) fn of(errors: impl Iterator<Item = f64> + Clone) -> Self {
         /// An identity on a perfect device may have no error at all.
         const LEAST_ERROR: f64 = 1e-8;
-        let met = gates.iter().filter(|gate| gate.missed.is_none());
-        let errors = met.filter_map(|gate| gate.expected_error);
         let exponents = errors.map(|error| error.max(LEAST_ERROR).log10().floor() as i32);
         let lowest = exponents.clone().min().unwrap_or(-4);
         Self {
@@ -43,17 +41,17 @@ impl Scale {
     }
 
     /// From 0 for the lowest error to 1 for the highest.
-    fn share(&self, error: f64) -> f64 {
+    pub(super) fn share(&self, error: f64) -> f64 {
         ((error.log10() - f64::from(self.lowest)) / f64::from(self.decades)).clamp(0.0, 1.0)
     }
 
     /// A higher error is darker.
-    fn colour(share: f64) -> String {
+    pub(super) fn colour(share: f64) -> String {
         let RGBColor(red, green, blue) = ViridisRGB::get_color(1.0 - share);
         format!("#{red:02x}{green:02x}{blue:02x}")
     }
 
-    fn legend(&self, left: f64, top: f64) -> String {
+    pub(super) fn legend(&self, left: f64, top: f64) -> String {
         const WIDTH: f64 = 280.0;
         const CELLS: u32 = 56;
         let cell = WIDTH / f64::from(CELLS);
@@ -198,7 +196,8 @@ impl Chip {
         let width = (size.x + 2.0 * MARGIN).max(LEAST_WIDTH);
         let corner = Place::new(0.5 * (width - size.x), MARGIN);
         let at = |number: usize| corner + COUPLING * places[number];
-        let scale = Scale::new(&self.gates);
+        let met = self.gates.iter().filter(|gate| gate.missed.is_none());
+        let scale = Scale::of(met.filter_map(|gate| gate.expected_error));
 
         // The page shrinks a large chip, and its legend must not shrink with it.
         let zoom = (width / PAGE_WIDTH).max(1.0);

@@ -1,4 +1,4 @@
-//! Pictures: a pulse's report, a calibration, a chip, the paper's figures, and sweeps of the spectrum.
+//! Pictures: a pulse's report, a calibration, a chip, a schedule, the paper's figures, and sweeps of the spectrum.
 //!
 //! `signal`, `modes`, `dynamics`, `scans` and `sweeps` compute charts, which are plain numbers and names.
 //! `findings` gathers those of a pulse, `svg` draws them, and `page` sets them in `html`.
@@ -19,6 +19,7 @@ mod page;
 mod paper;
 mod picture;
 mod scans;
+mod schedule;
 mod signal;
 mod subject;
 mod svg;

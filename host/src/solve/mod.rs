@@ -6,11 +6,13 @@ pub(crate) mod kernel;
 mod lab;
 pub(crate) mod least_squares;
 mod outside;
+mod register;
 mod rotating;
 
 pub(crate) use converge::{FINER_STEP, converge, converge_within};
 pub(crate) use lab::{Problem, Solver, SteadyMode, decoherence_error};
 pub(crate) use outside::Outside;
+pub(crate) use register::{Performance, checking_states};
 pub(crate) use rotating::{
     Defect, Detail, DeviceSample, DeviceSlopes, Ends, FAR_GHZ, Family, Frames, Home, Jump, Outline,
     Schedule, Stepping, Superoperator, Waves,

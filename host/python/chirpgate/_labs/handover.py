@@ -7,7 +7,6 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._call import Numbers
 from .._errors import InputError
 from .._export import Export, export
 from .._gate import Corrected
@@ -108,7 +107,7 @@ def require_among(instrument: str, known: Collection[str], software: str) -> Non
         raise InputError(f"cannot hand {software} a pulse for {instrument!r}: use one of {', '.join(known)}")
 
 
-def sampled(pulse: AnyPulse, full_scale_mhz: Numbers, **options: Any) -> Export:
+def sampled(pulse: AnyPulse, full_scale_mhz: Any, **options: Any) -> Export:
     """The export that a hand-over is made from."""
     if full_scale_mhz is None:
         raise InputError("`full_scale_mhz` cannot be guessed: give the Rabi frequency that you measure at full scale")

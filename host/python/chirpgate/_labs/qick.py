@@ -2,17 +2,19 @@
 
 import pathlib
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._call import Numbers
 from .._errors import InputError
+from .._schedule import FullScales, Schedule
 from .._subject import AnyPulse
 from .handover import Handover, sampled
+from .program import Program, whole_program
 
 _MHZ_PER_GHZ = 1e3
 _INTERPOLATED = ("axis_sg_int4_v1", "axis_sg_int4_v2")
@@ -50,26 +52,42 @@ def _line(codes: NDArray[np.complex128], carrier_mhz: float, channel: int, gener
     )
 
 
+@overload
+def to_qick(pulse: Schedule, soccfg: Any, *, generator: Mapping[str, int], full_scale_mhz: FullScales, **options: Any) -> Program: ...
+@overload
+def to_qick(pulse: AnyPulse, soccfg: Any, *, generator: int | Sequence[int], full_scale_mhz: Numbers, **options: Any) -> Handover[QickPulse]: ...
 def to_qick(
-    pulse: AnyPulse, soccfg: Any, *, generator: int | Sequence[int], full_scale_mhz: Numbers, **options: Any
-) -> Handover[QickPulse]:
+    pulse: AnyPulse | Schedule,
+    soccfg: Any,
+    *,
+    generator: int | Sequence[int] | Mapping[str, int],
+    full_scale_mhz: Numbers | FullScales,
+    **options: Any,
+) -> Handover[QickPulse] | Program:
     """A :class:`QickPulse` for each line, at the rate of your board. Other keywords go to :func:`export`.
 
     ``soccfg`` is the board's ``QickConfig``, and ``generator`` is the channel of each line. ``full_scale_mhz`` is the
     Rabi frequency at a gain of 1 and an envelope of ``soccfg.get_maxv(generator)``.
+
+    For a schedule it gives a :class:`Program` with an ``AveragerProgramV2``: see ``docs/programs.md``.
 
     >>> def x_gate(soccfg):
     ...     return cg.to_qick(x, soccfg, generator=0, full_scale_mhz=100).pulses["q"]
     """
     if not hasattr(soccfg, "dump_cfg"):
         raise InputError(f"`soccfg` is a {type(soccfg).__name__}: give the board's QickConfig")
-    channels, generators = np.atleast_1d(generator).tolist(), soccfg["gens"]
+    by_mode = isinstance(generator, Mapping) and isinstance(pulse, Schedule)
+    given: Any = generator
+    channels, generators = np.atleast_1d(list(given.values()) if by_mode else given).tolist(), soccfg["gens"]
     if not channels or not all(isinstance(channel, int) and 0 <= channel < len(generators) for channel in channels):
         raise InputError(f"`generator` is {generator!r}: give one for each line, from 0 to {len(generators) - 1}")
     instrument = "qick-interpolated" if generators[channels[0]]["type"] in _INTERPOLATED else "qick"
     with tempfile.TemporaryDirectory() as folder:
         board = pathlib.Path(folder, "soccfg.json")
         board.write_text(soccfg.dump_cfg(), encoding="utf-8")
+        if isinstance(pulse, Schedule):
+            wiring = {"soccfg": soccfg, "generator": generator}
+            return whole_program("qick", pulse, instrument, full_scale_mhz, options | wiring, board=board, generator=channels)
         played = sampled(pulse, full_scale_mhz, instrument=instrument, board=board, generator=channels, **options)
     if not len(channels) == len(set(channels)) == len(played.iq):
         raise InputError(f"`generator` is {generator!r}, and the pulse drives {list(played.iq)}: give each its own")

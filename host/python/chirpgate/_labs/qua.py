@@ -3,12 +3,14 @@
 import copy
 import json
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 from .._call import Numbers, extra
 from .._errors import InputError
+from .._schedule import FullScales, Schedule
 from .._subject import AnyPulse
 from .handover import Handover, require_among, sampled
+from .program import Program, whole_program
 
 
 @dataclass(frozen=True)
@@ -51,16 +53,25 @@ def _read(exported: bytes) -> QuaPulse:
     return QuaPulse(pulse["length"], {path: config["waveforms"][name] for path, name in pulse["waveforms"].items()})
 
 
+_Instrument = Literal["qm-opx", "qm-lf-fem", "qm-mw-fem"]
+
+
+@overload
+def to_qua(pulse: Schedule, *, instrument: _Instrument, full_scale_mhz: FullScales, **options: Any) -> Program: ...
+@overload
+def to_qua(pulse: AnyPulse, *, instrument: _Instrument, full_scale_mhz: Numbers, **options: Any) -> Handover[QuaPulse]: ...
 def to_qua(
-    pulse: AnyPulse,
+    pulse: AnyPulse | Schedule,
     *,
-    instrument: Literal["qm-opx", "qm-lf-fem", "qm-mw-fem"],
-    full_scale_mhz: Numbers,
+    instrument: _Instrument,
+    full_scale_mhz: Numbers | FullScales,
     **options: Any,
-) -> Handover[QuaPulse]:
+) -> Handover[QuaPulse] | Program:
     """A :class:`QuaPulse` for each line. Other keywords go to :func:`export`.
 
     ``full_scale_mhz`` is the Rabi frequency at a sample of 0.5 V, or of 1 on an MW-FEM.
+
+    For a schedule it gives a :class:`Program` with a QUA program: see ``docs/programs.md``.
 
     >>> gate = cg.to_qua(x, instrument="qm-mw-fem", full_scale_mhz=100)
     >>> config = {"elements": {"drive": {}}}
@@ -69,5 +80,7 @@ def to_qua(
     ({'operations': {'x180': 'drive.x180'}}, True)
     """
     require_among(instrument, ("qm-opx", "qm-lf-fem", "qm-mw-fem"), "QUA")
+    if isinstance(pulse, Schedule):
+        return whole_program("qua", pulse, instrument, full_scale_mhz, options)
     played = sampled(pulse, full_scale_mhz, instrument=instrument, **options)
     return Handover(played, map(_read, played.contents))

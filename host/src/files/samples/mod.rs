@@ -6,6 +6,7 @@ mod column;
 mod exported;
 mod facts;
 pub(super) mod header;
+mod line;
 pub(super) mod npy;
 pub(super) mod openpulse;
 mod raw;
@@ -15,6 +16,8 @@ pub(super) mod table;
 mod vendor;
 
 pub use settings::SampleSettings;
+
+pub(crate) use line::read_line_samples;
 
 pub(super) use exported::{Exported, has_facts};
 pub(super) use raw::Raw;

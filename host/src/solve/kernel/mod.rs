@@ -3,6 +3,7 @@
 //! A [`Row`] holds one amplitude of four states, and fills one AVX-512 register. Every matrix is real,
 //! so a matrix element costs one broadcast and one fused multiply-add on a row. `mixed` has the same kick
 //! in single precision, for the lab frame's many weak ones, and `wide` has it for derivatives.
+//! `tensor` is for a register, which is too large for any of them.
 
 mod aligned;
 mod charge;
@@ -12,6 +13,7 @@ mod planes;
 mod rows;
 mod sparse;
 mod strips;
+mod tensor;
 #[cfg(test)]
 mod tests;
 mod wide;
@@ -21,6 +23,7 @@ pub(crate) use matrix::Packed;
 pub(crate) use mixed::{MixedKick, MixedNudge, MixedPhases, MixedStates};
 pub(crate) use rows::{Rows, STATES, add, amplitude, mix};
 pub(crate) use sparse::Sparse;
+pub(crate) use tensor::{MOST_LEVELS, Table};
 pub(crate) use wide::{Wide, WideKick};
 
 use crate::error::Result;

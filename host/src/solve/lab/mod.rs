@@ -16,6 +16,7 @@ mod weak;
 pub(crate) use decoherence::decoherence_error;
 pub use problem::Problem;
 pub(crate) use quasienergies::SteadyMode;
+pub(super) use received::with_received;
 
 use crate::error::{Result, ensure};
 use crate::model::{Dressed, System, Truncation};

@@ -1,7 +1,7 @@
 //! A gate as plain matrices between bare states, for another program to solve.
 
 use super::idle::IdleModes;
-use super::received::{arrivals, received, tail_ns};
+use super::received::{tail_ns, with_received};
 use super::{Solver, into_frames};
 use crate::error::Result;
 use crate::model::Dressed;
@@ -100,18 +100,14 @@ impl Solver {
     }
 
     fn fields_ghz(&self, drive: &Drives<'_>, times_ns: &[f64]) -> Vec<Vec<f64>> {
-        let system = &self.dressed.system;
-        let arrivals = arrivals(system, drive);
-        let end_ns = drive.duration_ns() + tail_ns(system);
         let sampled = |field: &Channel<'_>| {
             times_ns
                 .iter()
                 .map(|&time_ns| field.field_ghz(time_ns))
                 .collect()
         };
-        received(system, &arrivals, 0.0, end_ns)
-            .iter()
-            .map(sampled)
-            .collect()
+        with_received(&self.dressed.system, drive, |fields| {
+            fields.iter().map(sampled).collect()
+        })
     }
 }

@@ -80,6 +80,19 @@ pub(super) fn received<'a>(
     system.reached_modes().into_iter().map(at_mode).collect()
 }
 
+/// Shows `work` those fields from the drives' start to the end of their echoes.
+pub(crate) fn with_received<T>(
+    system: &System,
+    drives: &Drives<'_>,
+    work: impl FnOnce(&Drives<'_>) -> T,
+) -> T {
+    if system.has_ideal_lines() {
+        return work(drives);
+    }
+    let end_ns = drives.duration_ns() + tail_ns(system);
+    work(&received(system, &arrivals(system, drives), 0.0, end_ns))
+}
+
 impl Drive for Rest {
     fn duration_ns(&self) -> f64 {
         self.0.duration_ns()

@@ -1,0 +1,202 @@
+//! `chirpgate compile`.
+
+use super::instrument::InstrumentArgs;
+use super::roles::names;
+use super::summary::{Summary, plain};
+use super::{Outcome, merged, warn};
+use chirpgate::{
+    Circuit, CompileRequest, Destination, Error, Format, GateSet, Instrument, Result, ScheduleFacts,
+};
+use serde_json::json;
+use std::path::PathBuf;
+
+/// The most lines that are printed.
+const LISTED_LINES: usize = 12;
+
+/// Turn a circuit into a schedule of pulses, or a lab's program
+#[derive(clap::Args)]
+#[command(
+    allow_negative_numbers = true,
+    after_help = "\
+Examples:
+  chirpgate compile ghz.qasm --gates gates --rate 4 -o ghz
+  chirpgate compile bell.qasm --gates gates --qubits q3,q4 --instrument qblox-qcm-rf --full-scale 200 -o bell"
+)]
+pub(super) struct Compile {
+    /// OpenQASM 2 or 3
+    #[arg(value_name = "CIRCUIT.qasm")]
+    circuit: PathBuf,
+    /// A folder that chip wrote
+    #[arg(long, value_name = "DIR")]
+    gates: PathBuf,
+    /// The folder for the schedule, its page and its files, which is created if need be
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// The device's qubit for each of the circuit's [default: those of the device file, in its order]
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
+    qubits: Vec<String>,
+    /// Write each line's samples, at so many per ns; or with --instrument, play at that rate
+    #[arg(long, value_name = "GSPS")]
+    rate: Option<f64>,
+    /// Write a program for an instrument as export names it, or for openpulse
+    #[arg(long, value_name = "NAME")]
+    instrument: Option<String>,
+    /// The drive amplitude (Rabi frequency) that you measure at full scale, for all lines or for one mode's [default: 1.25 times the peak, rounded up]
+    #[arg(long, value_name = "[MODE=]MHZ,…", value_delimiter = ',', value_parser = full_scale)]
+    full_scale: Vec<(Option<String>, f64)>,
+    /// Keep each frame at the frequency that its qubit has with all neighbours in 0
+    #[arg(long)]
+    no_mean_frames: bool,
+    /// Do not undo a pair's ZZ in its own cx
+    #[arg(long)]
+    no_pay_back: bool,
+    /// Add no flips to idle qubits
+    #[arg(long)]
+    no_decouple: bool,
+    #[command(flatten)]
+    changes: InstrumentArgs,
+}
+
+fn full_scale(text: &str) -> std::result::Result<(Option<String>, f64), String> {
+    let (mode, value) = text.rsplit_once('=').map_or((None, text), |(mode, value)| {
+        (Some(mode.trim().into()), value)
+    });
+    let value = value
+        .trim()
+        .parse()
+        .map_err(|_| "give a number of MHz, or MODE=MHZ")?;
+    Ok((mode, value))
+}
+
+impl Compile {
+    fn request(&self, gates: &GateSet) -> Result<CompileRequest> {
+        let mut request = CompileRequest::default();
+        request.destination = match self.instrument.as_deref() {
+            Some(name) if name.trim().eq_ignore_ascii_case("openpulse") => {
+                Some(Destination::Format(Format::OpenPulse))
+            }
+            Some(name) => Some(Destination::Instrument(
+                self.changes.applied(Instrument::named(name)?)?,
+            )),
+            None => self.rate.map(|_| Destination::Format(Format::Iq)),
+        };
+        request.qubits = names(&self.qubits, gates.device())
+            .into_iter()
+            .map(str::to_owned)
+            .collect();
+        request.rate_gsps = self.rate;
+        for (mode, scale_mhz) in self.full_scale.iter().cloned() {
+            match mode {
+                Some(mode) => request.full_scales_mhz.push((mode, scale_mhz)),
+                None if request.full_scale_mhz.is_none() => {
+                    request.full_scale_mhz = Some(scale_mhz)
+                }
+                None => {
+                    return Err(Error::Input(
+                        "--full-scale has several values: give each its mode, as in q0=120,q1=95"
+                            .into(),
+                    ));
+                }
+            }
+        }
+        request.mean_frames = !self.no_mean_frames;
+        request.pay_back = !self.no_pay_back;
+        request.decouple = !self.no_decouple;
+        Ok(request)
+    }
+
+    pub(super) fn run(self) -> Result<Outcome> {
+        if self.output.exists() && !self.output.is_dir() {
+            return Err(Error::Input(format!(
+                "cannot write into {}: it is a file: name a folder",
+                self.output.display()
+            )));
+        }
+        let circuit = Circuit::load(&self.circuit)?;
+        let gates = GateSet::load(&self.gates)?;
+        let schedule = chirpgate::compile(&circuit, &gates, &self.request(&gates)?)?;
+        let (file, page) = schedule.save(&self.output)?;
+        warn(&schedule.warnings);
+        let mut summary = summary(&schedule.facts);
+        summary.line("Schedule", file.display());
+        page.iter()
+            .for_each(|page| summary.line("Page", page.display()));
+        Ok(Outcome {
+            json: merged(
+                &schedule.facts,
+                json!({ "schedule": file.display().to_string(), "page": page.map(|page| page.display().to_string()) }),
+            ),
+            text: summary.0,
+            missed: None,
+        })
+    }
+}
+
+fn summary(facts: &ScheduleFacts) -> Summary {
+    let mut summary = Summary::default();
+    summary.line(
+        "Expected error",
+        format_args!(
+            "{:.2e}, on the device as it is stated",
+            facts.expected_error
+        ),
+    );
+    for (name, error) in [
+        ("  Decoherence", facts.decoherence_error),
+        ("  ZZ", facts.zz_error),
+        ("  Spectators", facts.spectator_error),
+        ("  Overlap", facts.overlap_error),
+        ("  Control", facts.control_error),
+    ] {
+        summary.line(name, format_args!("{error:.2e}"));
+    }
+    summary.line(
+        "Mismatch",
+        format_args!(
+            "{:.2e} more, until the gates are calibrated",
+            facts.mismatch_error
+        ),
+    );
+    summary.line("Duration", format_args!("{:.1} ns", facts.duration_ns));
+    summary.line(
+        "Pulses",
+        format_args!(
+            "{}, of which {} decouple",
+            facts.pulses, facts.decoupling_pulses
+        ),
+    );
+    summary.line("Sample rate", format_args!("{} GSa/s", facts.rate_gsps));
+    for line in facts.lines.iter().take(LISTED_LINES) {
+        let own = facts.oscillators.iter().filter(|own| own.mode == line.mode);
+        let mut parts = Vec::from_iter(own.map(|own| match own.name == line.mode {
+            true => format!("{} GHz", own.carrier_ghz),
+            false => format!("{} at {} GHz", own.name, own.carrier_ghz),
+        }));
+        parts.extend(
+            line.local_oscillator_ghz
+                .map(|local_ghz| format!("local oscillator {local_ghz} GHz")),
+        );
+        parts.extend(
+            line.full_scale_mhz
+                .map(|scale_mhz| format!("full scale {scale_mhz} MHz")),
+        );
+        parts.extend(line.file.clone());
+        summary.line(
+            &plain(&format!("Line of {}", line.mode)),
+            plain(&parts.join("; ")),
+        );
+    }
+    if facts.lines.len() > LISTED_LINES {
+        summary.line(
+            "",
+            format_args!("and {} more lines", facts.lines.len() - LISTED_LINES),
+        );
+    }
+    if facts.lines.iter().all(|line| line.file.is_none()) && !facts.files.is_empty() {
+        summary.line(
+            "Program",
+            facts.files[facts.files.len().saturating_sub(LISTED_LINES)..].join(", "),
+        );
+    }
+    summary
+}

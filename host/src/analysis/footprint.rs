@@ -6,15 +6,12 @@ use super::budget::Budget;
 use super::carrier_phase::carrier_phase_error;
 use super::spectators::Neighbour;
 use crate::error::Result;
-use crate::pulse::{BANDWIDTH_LEVEL, Drive, Figures, GatePulse, Waveform, moments};
+use crate::pulse::{Drive, Figures, GatePulse, Waveform, moments};
 use crate::solve::converge;
 use serde::{Deserialize, Serialize};
 
-/// A line's mean frequency and its energy are taken from this many moments,
+/// A line's mean frequency and its energy are taken from this many moments.
 const MOMENTS: u32 = 256;
-/// and its spectrum from at least this many samples, at this rate or more.
-const SPECTRUM_SAMPLES: f64 = 512.0;
-const SPECTRUM_RATE_GSPS: f64 = 16.0;
 
 /// Each list that goes by qubit is in the order of `qubits`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -47,8 +44,6 @@ pub(crate) struct LineUse {
     pub(crate) mode: String,
     /// Averaged over its power.
     pub(crate) frequency_ghz: f64,
-    /// The ends of its spectrum, at −40 dB.
-    pub(crate) band_ghz: [f64; 2],
     pub(crate) peak_ghz: f64,
     /// The integral of its amplitude's square.
     pub(crate) energy_ghz: f64,
@@ -61,14 +56,9 @@ impl LineUse {
             power += moment.amplitude_ghz.powi(2);
             sum_ghz += moment.amplitude_ghz.powi(2) * moment.frequency_ghz;
         }
-        let frequency_ghz = sum_ghz / power;
-        let spectrum = line.spectrum(SPECTRUM_SAMPLES, SPECTRUM_RATE_GSPS);
-        let loud = spectrum.iter().filter(|(_, size)| *size >= BANDWIDTH_LEVEL);
-        let loud_ghz = loud.map(|(offset_ghz, _)| line.carrier_ghz + offset_ghz);
         Self {
             mode: mode.to_owned(),
-            frequency_ghz,
-            band_ghz: [f64::min, f64::max].map(|pick| loud_ghz.clone().fold(frequency_ghz, pick)),
+            frequency_ghz: sum_ghz / power,
             peak_ghz: line.peak_amplitude_ghz(),
             energy_ghz: power * line.duration_ns() / f64::from(MOMENTS),
         }

@@ -111,13 +111,12 @@ impl Sampler {
             })
     }
 
-    /// Refuses a spectrum that reaches so far from its carrier that it would fold over, or be blocked.
+    /// Refuses a pulse that reaches so far from its carrier that it would fold over, or be blocked.
     pub(crate) fn check_reach(&self, reach_ghz: f64) -> Result<()> {
-        let remedy = "design the gates with a lower `max_bandwidth_mhz`";
         ensure!(
             2.0 * reach_ghz < self.rate_gsps,
-            "its spectrum reaches {:.0} MHz from its carrier, which needs more than {:.3} GSa/s, and the rate is {}: \
-             raise `rate_gsps`, or {remedy}",
+            "it reaches {:.0} MHz from its carrier, which needs more than {:.3} GSa/s, and the rate is {}: \
+             raise `rate_gsps`",
             1e3 * reach_ghz,
             2.0 * reach_ghz,
             self.rate_gsps
@@ -125,7 +124,7 @@ impl Sampler {
         ensure!(
             self.chain(0.0)
                 .is_none_or(|chain| chain.gain(reach_ghz) >= LEAST_GAIN),
-            "its spectrum reaches {:.0} MHz from its carrier, where the filter blocks it: check `bandwidth_mhz`, or {remedy}",
+            "it reaches {:.0} MHz from its carrier, where the filter blocks it: check `bandwidth_mhz`",
             1e3 * reach_ghz
         );
         Ok(())

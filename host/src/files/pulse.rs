@@ -1,8 +1,8 @@
 //! The pulse file. `docs/files.md` describes it; a released version must stay readable for good.
 
-use super::shape::Shape;
+use super::shape::{Shape, check_frequencies};
 use super::{text, write_atomically};
-use crate::device::{Device, Kind, Mode};
+use crate::device::{Device, Mode};
 use crate::error::{Error, Result, ensure};
 use crate::limits;
 use crate::pulse::Line;
@@ -145,10 +145,10 @@ impl File {
             "weight_floor is {}: it must be from 0 to 100",
             self.weight_floor
         );
-        let has_fluxonium = task.system.has_fluxonium();
-        let lines = open_lines(self.drives, has_fluxonium)?;
+        let lines = open_lines(self.drives)?;
         let always_on = gate == Gate::CzAlwaysOn;
         for line in &lines {
+            check_frequencies(&line.shape, &task)?;
             ensure!(
                 line.phase_turns.abs() <= 1e3,
                 "phase_turns is {}: give it in turns, from -1 to 1",
@@ -168,10 +168,9 @@ impl File {
             "only cz-always-on has an entry: remove it"
         );
         let open = |entry: StoredEntry| {
+            let checked_shape = |pulse| check_frequencies(&pulse, &task).map(|()| pulse);
             Ok::<_, Error>(Entry {
-                pulse: entry
-                    .shape
-                    .open(has_fluxonium)
+                pulse: (entry.shape.open().and_then(checked_shape))
                     .map_err(|error| error.within("entry"))?,
                 figures: checked(entry.verified, &task)?,
             })
@@ -187,10 +186,10 @@ impl File {
     }
 }
 
-fn open_lines(stored: Vec<StoredLine>, has_fluxonium: bool) -> Result<Vec<Line>> {
+fn open_lines(stored: Vec<StoredLine>) -> Result<Vec<Line>> {
     let open = |line: StoredLine| {
         Ok(Line {
-            shape: line.shape.open(has_fluxonium)?,
+            shape: line.shape.open()?,
             phase_turns: line.phase_turns,
         })
     };
@@ -224,8 +223,7 @@ impl PulseText {
 
     /// Of a file that has been opened whole before.
     pub(crate) fn lines(&self) -> Result<Vec<Line>> {
-        let has_fluxonium = (self.device.modes.iter()).any(|mode| mode.kind == Kind::Fluxonium);
-        open_lines(File::parse(&self.text)?.drives, has_fluxonium)
+        open_lines(File::parse(&self.text)?.drives)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result, ensure};
 use crate::limits;
-use crate::pulse::Shaped;
+use crate::pulse::{Shaped, Task};
 use chirpgate_core::{Corrections, MAX_TERMS, Profile, Pulse, Ramp};
 use serde::{Deserialize, Serialize};
 
@@ -113,7 +113,7 @@ impl Shape {
         }
     }
 
-    pub(super) fn open(self, has_fluxonium: bool) -> Result<Pulse<f64>> {
+    pub(super) fn open(self) -> Result<Pulse<f64>> {
         let mut pulse = Pulse::staged(
             self.carrier_ghz,
             self.amplitude_ghz,
@@ -173,16 +173,15 @@ impl Shape {
             "the amplitude may reach {highest} GHz and the chirp {reach} GHz: the limits are 2 and 20"
         );
         pulse.validate()?;
-        check_frequencies(&pulse, has_fluxonium)?;
         Ok(pulse)
     }
 }
 
 /// Refuses a frequency that is out of range while the drive is on. A fit leaves the frequency free where
 /// the drive is weak, and a slow fluxonium's may pass through zero at any time.
-fn check_frequencies(pulse: &Pulse<f64>, has_fluxonium: bool) -> Result<()> {
+pub(super) fn check_frequencies(pulse: &Pulse<f64>, task: &Task) -> Result<()> {
     let (low, high) = Shaped::new(pulse).loud_frequencies_ghz();
-    let floor = match has_fluxonium {
+    let floor = match task.system.has_fluxonium() {
         true => -HIGHEST_GHZ,
         false => -DIP_CYCLES / pulse.duration_ns,
     };

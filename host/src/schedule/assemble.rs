@@ -27,6 +27,8 @@ use std::f64::consts::TAU;
 const PER_MHZ: f64 = 1e7;
 /// A warning names at most this many gates.
 const LISTED_GATES: usize = 4;
+/// Samples that add more than this to a gate's error are warned of.
+const POOR_SAMPLING_ERROR: f64 = 3e-4;
 /// Above this error a circuit's counts are mostly noise.
 const HOPELESS_ERROR: f64 = 0.5;
 
@@ -361,8 +363,8 @@ fn doubts(plan: &Plan, natives: &Natives<'_>, expected_error: f64) -> Vec<String
     let kinds = [
         (
             leaking.collect(),
-            "these leak, and chip found no pulse that does not",
-            "choose other `qubits` if you can",
+            "these leak beside a neighbour",
+            "choose other `qubits`, or design them with another duration",
         ),
         (
             played(&|member| set.members[member].missed),
@@ -373,6 +375,11 @@ fn doubts(plan: &Plan, natives: &Natives<'_>, expected_error: f64) -> Vec<String
             played(&|member| !natives[member].footprint.converged),
             "the errors of these have not converged",
             "verify them",
+        ),
+        (
+            played(&|member| natives[member].sampling_error > POOR_SAMPLING_ERROR),
+            "the samples are too coarse for these, which the expected error counts",
+            "raise `rate_gsps`, or give chip a lower `max_bandwidth_mhz`",
         ),
     ];
     let sentence = |(gates, what, remedy): (Vec<String>, &str, &str)| {

@@ -14,7 +14,10 @@ use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Index;
 
-/// The default rate is the first of its doublings that is this many times as high as any spectrum reaches.
+/// A pulse needs at least this much room on each side of its mean frequency. What it loses by having less than its
+/// whole spectrum is simulated.
+const SIDEBAND_GHZ: f64 = 0.05;
+/// The default rate is the first of its doublings that is this many times as high as any pulse reaches from its carrier.
 const LEAST_RATE_GSPS: f64 = 4.0;
 const RATE_PER_REACH: f64 = 8.0;
 /// Instruments take whole Hz. A carrier that follows no frame is in whole MHz.
@@ -45,6 +48,8 @@ pub(super) struct Native<'a> {
     /// Each line's oscillator, and its I + iQ in GHz.
     pub(super) lines: Vec<(usize, Vec<Complex64>)>,
     pub(super) ticks: u64,
+    /// The part of its error that its samples add.
+    pub(super) sampling_error: f64,
     /// The members next to it, and what each adds to their errors by playing with it.
     pub(super) harms: Vec<(usize, f64)>,
 }
@@ -78,10 +83,6 @@ impl Member {
     }
 }
 
-fn reach_ghz(line: &LineUse, carrier_ghz: f64) -> f64 {
-    (carrier_ghz - line.band_ghz[0]).max(line.band_ghz[1] - carrier_ghz)
-}
-
 fn whole(frequency_ghz: f64, per_ghz: f64) -> f64 {
     (frequency_ghz * per_ghz).round() / per_ghz
 }
@@ -106,8 +107,10 @@ impl<'a> Natives<'a> {
         };
         let reaches_ghz = |(&(_, footprint), own): (&(usize, &Footprint), &Vec<usize>)| {
             let each = footprint.lines.iter().zip(own);
-            each.map(|(line, &own)| reach_ghz(line, oscillators[own].carrier_ghz))
-                .fold(0.0, f64::max)
+            each.map(|(line, &own)| {
+                (line.frequency_ghz - oscillators[own].carrier_ghz).abs() + SIDEBAND_GHZ
+            })
+            .fold(0.0, f64::max)
         };
         let reaches_ghz = Vec::from_iter(footprints.iter().zip(&chosen).map(reaches_ghz));
         let sampler = request.sampler(|| {
@@ -136,6 +139,7 @@ impl<'a> Natives<'a> {
                 Vec::from_iter(chosen.iter().map(|&own| oscillators[own].carrier_ghz));
             let sampled = sampler.sample(own.lines()?, &carriers_ghz, || own.pulse());
             let Sampled { lines, change } = sampled.map_err(within(member))?;
+            let sampling_error = change.as_ref().map_or(0.0, |change| change.error);
             let mut footprint = changed(footprint, change);
             // A pulse holds a few modes beyond those that it was checked to share with the set's device.
             footprint
@@ -156,6 +160,7 @@ impl<'a> Natives<'a> {
                 ticks: (lines[0].len() / sampler.tick_samples()) as u64,
                 lines: chosen.into_iter().zip(lines).collect(),
                 harms: Vec::new(),
+                sampling_error,
                 footprint,
             };
             Ok((member, native))
@@ -339,10 +344,7 @@ fn one_for_each_frame(
                 line
             };
             let purpose = own.file.trim_end_matches(".json").to_owned();
-            return (
-                Some(purpose),
-                whole(0.5 * (shared.band_ghz[0] + shared.band_ghz[1]), MHZ_PER_GHZ),
-            );
+            return (Some(purpose), whole(shared.frequency_ghz, MHZ_PER_GHZ));
         };
         let name = set.name(qubit);
         (

@@ -24,6 +24,7 @@ fn is_in_place(words: &[&str], place: usize) -> bool {
         "inv" | "ctrl" | "negctrl" => matches!(previous, None | Some("@")),
         "pow" | "gphase" => matches!(previous, None | Some("@")) && next == Some("("),
         "{" => previous == Some("[") || next == Some("}"),
+        "," => !matches!(previous, None | Some("(" | "[" | "{" | ",")),
         _ if is_keyword(word) => false,
         _ => word.starts_with(|c: char| c.is_alphanumeric() || "_$()[]},;:@=+-*/%^".contains(c)),
     }

@@ -48,6 +48,8 @@ def build(
     # A generator has no frame, so each phase makes a pulse of its own, on the same envelope.
     keys = [(play["waveform"], round(math.degrees(play["phase_rad"]) % 360, 6)) for play in schedule["plays"]]
     names = {key: f"pulse{number}" for number, key in enumerate(dict.fromkeys(keys))}
+    if len(names) > (most := soccfg["tprocs"][0]["wmem_size"]):
+        raise ValueError(f"the circuit has {len(names)} different pulses, and the board holds {most}: shorten it")
 
     class Circuit(AveragerProgramV2):
         def _initialize(self, cfg: Any) -> None:

@@ -43,7 +43,7 @@ def build(
     ``readout()`` runs in each shot, behind the circuit, and should also wait for the qubits to relax.
     ``streams()`` runs in the program's stream processing.
     """
-    config, rate_gsps = copy.deepcopy(dict(config)), schedule["rate_gsps"]
+    config, rate_gsps = copy.deepcopy(dict(config or {})), schedule["rate_gsps"]
     names = wired("elements", elements, schedule["oscillators"], "name")
     if len(set(names)) < len(names):
         raise ValueError(f"`elements` is {elements!r}: give each oscillator its own, since each has its own frame")
@@ -75,7 +75,7 @@ def build(
             # A gap that the compiler slipped in would turn the qubits, so it must be an error.
             with qua.strict_timing_():
                 for number, name in enumerate(names):
-                    for step in steps(schedule, number, PHASE_STEPS):
+                    for step in steps(schedule, number, phase_steps=PHASE_STEPS):
                         wait(step.wait, name)
                         qua.frame_rotation_2pi(step.shift_rad / math.tau, name)
                         qua.play(f"circuit{step.waveform}", name)

@@ -94,21 +94,21 @@ pub(super) fn add(
     Ok(())
 }
 
-/// How many different pairs of a waveform and a step of the phase one oscillator plays.
-fn different_steps(schedule: &Schedule, oscillator: usize) -> usize {
+/// How many different pairs of a waveform and a step of the phase these oscillators play, which share their phase.
+fn different_steps(schedule: &Schedule, oscillators: &[usize]) -> usize {
     const PER_TURN: f64 = 1e6;
-    let phases_rad = [0.0]
-        .into_iter()
-        .chain(schedule.plays_on(oscillator).map(|play| play.phase_rad));
-    let steps = schedule
-        .plays_on(oscillator)
-        .zip(phases_rad)
-        .map(|(play, before_rad)| {
-            (
-                play.waveform,
-                (PER_TURN * ((play.phase_rad - before_rad) / TAU).wrap()).round() as i64,
-            )
-        });
+    let body = &schedule.body;
+    let plays = || {
+        (body.plays.iter())
+            .filter(|play| oscillators.contains(&body.waveforms[play.waveform].oscillator))
+    };
+    let phases_rad = [0.0].into_iter().chain(plays().map(|play| play.phase_rad));
+    let steps = plays().zip(phases_rad).map(|(play, before_rad)| {
+        (
+            play.waveform,
+            (PER_TURN * ((play.phase_rad - before_rad) / TAU).wrap()).round() as i64,
+        )
+    });
     HashSet::<_>::from_iter(steps).len()
 }
 
@@ -151,7 +151,7 @@ fn check_memory(schedule: &Schedule, instrument: &Instrument) -> Result<()> {
                     SHFSG_ENTRIES
                 };
                 (
-                    own.iter().map(|&own| different_steps(schedule, own)).sum(),
+                    different_steps(schedule, &own),
                     entries,
                     "entries of the command table",
                 )

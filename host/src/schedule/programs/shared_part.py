@@ -18,6 +18,7 @@ class Step(NamedTuple):
     wait: int
     shift_rad: float
     waveform: int
+    oscillator: int
 
 
 def load() -> Schedule:
@@ -48,15 +49,15 @@ def fractions(schedule: Schedule) -> list[NDArray[np.complex128]]:
     ]
 
 
-def steps(schedule: Schedule, oscillator: int, phase_steps: int = 2**30) -> Iterator[Step]:
-    """What one oscillator plays. Phases are rounded to so many steps a turn first, so no rounding adds up."""
+def steps(schedule: Schedule, *oscillators: int, phase_steps: int = 2**30) -> Iterator[Step]:
+    """What oscillators play that share a clock and a phase. That is rounded first, so no rounding adds up."""
     now, phase = 0, 0
     for play in schedule["plays"]:
         waveform = schedule["waveforms"][play["waveform"]]
-        if waveform["oscillator"] == oscillator:
+        if waveform["oscillator"] in oscillators:
             wanted = round(phase_steps * play["phase_rad"] / math.tau)
             shift_rad = math.remainder(wanted - phase, phase_steps) * math.tau / phase_steps
-            yield Step(play["start"] - now, shift_rad, play["waveform"])
+            yield Step(play["start"] - now, shift_rad, play["waveform"], waveform["oscillator"])
             now, phase = play["start"] + len(waveform["i_mhz"]), wanted
 
 

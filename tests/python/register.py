@@ -4,6 +4,7 @@ Nothing here shares code or method with chirpgate.
 """
 
 import json
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,6 +67,8 @@ class Ending:
     """The computational part of the final state, as the schedule says to read it."""
 
     density: Array
+    seconds: float
+    """What the solver took."""
 
     def error(self, wanted: Array) -> float:
         return float(1 - np.vdot(wanted, self.density @ wanted).real)
@@ -111,6 +114,7 @@ class Register:
         first = qutip.Qobj(states[:, 0] if start is None else states @ start)
         # With the zero of energy among the states, the integrator has less to follow.
         hamiltonian = self.hamiltonian(fields, duration_ns, float(np.mean(self.model.energies[places])))
+        started = time.process_time()
         if decoheres:
             last = qutip.MESolver(hamiltonian, self.jumps(), options=dict(options)).run(first, [0, duration_ns])
             density = states.conj().T @ last.final_state.full() @ states
@@ -120,4 +124,4 @@ class Register:
             density = np.outer(inside, inside.conj())
         angles = TAU * np.array(facts["frames_ghz"]) * duration_ns + facts["z_after_rad"]
         phases = np.exp(1j * np.array(list(np.ndindex(*[2] * len(angles)))) @ angles)
-        return Ending(phases[:, None] * density * phases.conj())
+        return Ending(phases[:, None] * density * phases.conj(), time.process_time() - started)

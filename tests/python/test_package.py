@@ -17,6 +17,7 @@ import pytest
 FIXTURES = Path(__file__).resolve().parents[2] / "host/tests/fixtures"
 X = FIXTURES / "v1/x.json"
 DRAG = FIXTURES / "cases/drag-iq.csv"
+BELL, GATES = FIXTURES / "circuits/bell.qasm", FIXTURES / "circuits/gates"
 MODULES = ["chirpgate", *(module.name for module in pkgutil.walk_packages(cg.__path__, "chirpgate."))]
 QUAM_STATE = '{"qubits": {"q1": {"f_01": 5.1e9, "anharmonicity": 2.1e8}}}'
 
@@ -54,6 +55,8 @@ def results(x, folder):
         "regen X --device drifted.toml": cg.regen(X, folder / "drifted.toml"),
         "regen X --survey 2": cg.survey(X, 2),
         "precision X": cg.precision(X),
+        "compile BELL --gates GATES -o bell": cg.compile(BELL, GATES),
+        "simulate bell --shots 50": cg.simulate(cg.compile(BELL, GATES), shots=50),
         "import state.json -o imported.toml": cg.import_device(folder / "state.json"),
     }
 
@@ -108,12 +111,12 @@ def test_it_imports_only_numpy_and_the_standard_library(tmp_path):
 
 def test_results_are_what_the_command_prints(chirpgate, results, folder, monkeypatch):
     monkeypatch.chdir(folder)
+    inputs = {"X": X, "DRAG": DRAG, "BELL": BELL, "GATES": GATES}
     for command, result in results.items():
-        printed = chirpgate(*({"X": X, "DRAG": DRAG}.get(word, word) for word in command.split()))
+        printed = chirpgate(*(inputs.get(word, word) for word in command.split()))
         # The command names the files that it wrote.
-        printed = {
-            key: value for key, value in printed.items() if key not in ("file", "files") and value != "imported.toml"
-        }
+        paths = ("file", "files", "schedule", "page")
+        printed = {key: value for key, value in printed.items() if key not in paths and value != "imported.toml"}
         assert {key: getattr(result, key) for key in printed} == printed, command
 
 
@@ -167,10 +170,13 @@ FUNCTIONS = {
     "precision": [cg.precision],
     "import": [cg.import_device],
     "chip": [cg.chip],
+    "compile": [cg.compile],
+    "simulate": [cg.simulate],
 }
 # These say what to print or write, which a result's attributes and `save` do.
 OUTPUT_FLAGS = {"help", "json", "output", "samples", "csv", "recipe"}
 RENAMED = {"no_compensation": "compensate", "survey": "drifts", "matrix": "gate"}
+RENAMED |= {f"no_{switch}": switch for switch in ("mean_frames", "pay_back", "decouple")}
 
 
 def help_text(*command):

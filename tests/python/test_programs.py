@@ -126,8 +126,9 @@ def test_laboneq_on_an_shfsg(schedule, assert_is_the_circuit):
     found, artifacts, waves, first = through_laboneq(schedule, "zurich-shfsg", 2)
     outputs = {}
     for (mode, wave), source in zip(waves.items(), artifacts.src, strict=True):
-        now = 0
-        for zeros, name, length in re.findall(r"playZero\((\d+)\)|\|(frame\d+);.* p_(\d+)_", source["text"]):
+        # The simulator's time starts at the first entry.
+        now, text = 0, source["text"].partition("executeTableEntry(0);")[2]
+        for zeros, name, length in re.findall(r"playZero\((\d+)\)|\|(frame\d+);.* p_(\d+)_", text):
             if name:
                 digital_hz = found.program.signals[name.replace("frame", "drive")].calibration.oscillator.frequency
                 own = outputs.setdefault(name, Output(mode, LOCAL_GHZ + digital_hz / 1e9, laid_out(found.schedule, [])))
@@ -175,7 +176,9 @@ def test_qblox_scheduler(schedule, assert_is_the_circuit):
         "config_type": "QbloxHardwareCompilationConfig",
         "hardware_description": {"rack": rack},
         "hardware_options": {"modulation_frequencies": local},
-        "connectivity": {"graph": [[f"rack.module1.complex_output_{k}", port] for k, port in enumerate(ports.values())]},
+        "connectivity": {
+            "graph": [[f"rack.module1.complex_output_{k}", port] for k, port in enumerate(ports.values())]
+        },
     }
     compiled = SerialCompiler("compiler").compile(found.program, config=device.generate_compilation_config())
     sequencers = compiled.compiled_instructions["rack"]["rack_module1"]["sequencers"].values()
@@ -215,9 +218,13 @@ def test_qick(schedule, assert_is_the_circuit):
         generator = board["gens"][channel]
         per_cycle = generator["samps_per_clk"]
         # A generator starts on its own clock, and not before its last pulse has ended.
-        cycle = max(free[channel], np.ceil(int(step["TIME"][1:]) * generator["f_fabric"] / board["tprocs"][0]["f_time"]))
+        cycle = max(
+            free[channel], np.ceil(int(step["TIME"][1:]) * generator["f_fabric"] / board["tprocs"][0]["f_time"])
+        )
         free[channel] = cycle + wave["length"]
-        (envelope,) = (own for own in program.envelopes[channel]["envs"].values() if own["addr"] == wave["env"] * per_cycle)
+        (envelope,) = (
+            own for own in program.envelopes[channel]["envs"].values() if own["addr"] == wave["env"] * per_cycle
+        )
         assert not wave["conf"] & 0b10000, "a reset of the phase would lose the frames"
         samples = envelope["data"] @ [1, 1j] / board.get_maxv(channel) * wave["gain"] / generator["maxv"]
         carrier_ghz = wave["freq"] % 2**32 / 2**32 * generator["f_dds"] / 1e3

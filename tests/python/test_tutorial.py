@@ -20,4 +20,5 @@ def test_the_tutorial_runs(tmp_path):
         command = ["bash", "-e", "-c", code] if language == "sh" else [sys.executable, "-c", code]
         subprocess.run(command, cwd=tmp_path, env=environment, check=True)
     assert {"cz.json", "cz.html", "cz.csv", "cz.csv.meta.json", "cz-new.json", "cz.npy"} <= set(os.listdir(tmp_path))
+    assert (tmp_path / "bell/schedule.html").is_file()
     assert (tmp_path / "drifted.toml").read_text() != (tmp_path / "rehearsal/calibrated-device.toml").read_text()

@@ -3,6 +3,7 @@
 mod any_gate;
 mod calibrate;
 mod chip;
+mod circuits;
 mod command_line;
 mod design;
 mod devices;

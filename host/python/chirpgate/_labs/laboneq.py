@@ -18,7 +18,9 @@ _Instrument = Literal["zurich-hdawg", "zurich-shfsg"]
 @overload
 def to_laboneq(pulse: Schedule, *, instrument: _Instrument, full_scale_mhz: FullScales, **options: Any) -> Program: ...
 @overload
-def to_laboneq(pulse: AnyPulse, *, instrument: _Instrument, full_scale_mhz: Numbers, **options: Any) -> Handover[Any]: ...
+def to_laboneq(
+    pulse: AnyPulse, *, instrument: _Instrument, full_scale_mhz: Numbers, **options: Any
+) -> Handover[Any]: ...
 def to_laboneq(
     pulse: AnyPulse | Schedule,
     *,

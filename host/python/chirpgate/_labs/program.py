@@ -59,7 +59,7 @@ def recompiled(schedule: Schedule, instrument: str, full_scale_mhz: FullScales |
 def whole_program(
     library: str, schedule: Schedule, instrument: str, full_scale_mhz: Any, options: dict[str, Any], **settings: Any
 ) -> Program:
-    """``options`` has the keywords of the library's script, and any of :func:`compile`. ``settings`` has more of those."""
+    """``options`` has keywords of the library's script or of :func:`compile`, and ``settings`` more of the latter."""
     if full_scale_mhz is None:
         raise InputError("`full_scale_mhz` cannot be guessed: give the Rabi frequency that you measure at full scale")
     build = _script(library).build

@@ -29,9 +29,19 @@ _Instrument = Literal["qblox-qcm", "qblox-qcm-rf"]
 
 
 @overload
-def to_qblox(pulse: Schedule, *, instrument: _Instrument, port: Mapping[str, str], clock: Mapping[str, str], full_scale_mhz: FullScales, **options: Any) -> Program: ...
+def to_qblox(
+    pulse: Schedule,
+    *,
+    instrument: _Instrument,
+    port: Mapping[str, str],
+    clock: Mapping[str, str],
+    full_scale_mhz: FullScales,
+    **options: Any,
+) -> Program: ...
 @overload
-def to_qblox(pulse: AnyPulse, *, instrument: _Instrument, port: Names, clock: Names, full_scale_mhz: Numbers, **options: Any) -> Handover[Any]: ...
+def to_qblox(
+    pulse: AnyPulse, *, instrument: _Instrument, port: Names, clock: Names, full_scale_mhz: Numbers, **options: Any
+) -> Handover[Any]: ...
 def to_qblox(
     pulse: AnyPulse | Schedule,
     *,

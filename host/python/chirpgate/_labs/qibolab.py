@@ -40,7 +40,9 @@ _Instrument = Literal["qblox-qcm", "qblox-qcm-rf", "qm-opx", "qm-lf-fem", "qm-mw
 @overload
 def to_qibolab(pulse: Schedule, *, instrument: _Instrument, full_scale_mhz: FullScales, **options: Any) -> Program: ...
 @overload
-def to_qibolab(pulse: AnyPulse, *, instrument: _Instrument, full_scale_mhz: Numbers, **options: Any) -> Handover[Any]: ...
+def to_qibolab(
+    pulse: AnyPulse, *, instrument: _Instrument, full_scale_mhz: Numbers, **options: Any
+) -> Handover[Any]: ...
 def to_qibolab(
     pulse: AnyPulse | Schedule,
     *,

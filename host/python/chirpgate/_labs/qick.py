@@ -53,9 +53,13 @@ def _line(codes: NDArray[np.complex128], carrier_mhz: float, channel: int, gener
 
 
 @overload
-def to_qick(pulse: Schedule, soccfg: Any, *, generator: Mapping[str, int], full_scale_mhz: FullScales, **options: Any) -> Program: ...
+def to_qick(
+    pulse: Schedule, soccfg: Any, *, generator: Mapping[str, int], full_scale_mhz: FullScales, **options: Any
+) -> Program: ...
 @overload
-def to_qick(pulse: AnyPulse, soccfg: Any, *, generator: int | Sequence[int], full_scale_mhz: Numbers, **options: Any) -> Handover[QickPulse]: ...
+def to_qick(
+    pulse: AnyPulse, soccfg: Any, *, generator: int | Sequence[int], full_scale_mhz: Numbers, **options: Any
+) -> Handover[QickPulse]: ...
 def to_qick(
     pulse: AnyPulse | Schedule,
     soccfg: Any,
@@ -87,7 +91,9 @@ def to_qick(
         board.write_text(soccfg.dump_cfg(), encoding="utf-8")
         if isinstance(pulse, Schedule):
             wiring = {"soccfg": soccfg, "generator": generator}
-            return whole_program("qick", pulse, instrument, full_scale_mhz, options | wiring, board=board, generator=channels)
+            return whole_program(
+                "qick", pulse, instrument, full_scale_mhz, options | wiring, board=board, generator=channels
+            )
         played = sampled(pulse, full_scale_mhz, instrument=instrument, board=board, generator=channels, **options)
     if not len(channels) == len(set(channels)) == len(played.iq):
         raise InputError(f"`generator` is {generator!r}, and the pulse drives {list(played.iq)}: give each its own")

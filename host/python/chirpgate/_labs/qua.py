@@ -59,7 +59,9 @@ _Instrument = Literal["qm-opx", "qm-lf-fem", "qm-mw-fem"]
 @overload
 def to_qua(pulse: Schedule, *, instrument: _Instrument, full_scale_mhz: FullScales, **options: Any) -> Program: ...
 @overload
-def to_qua(pulse: AnyPulse, *, instrument: _Instrument, full_scale_mhz: Numbers, **options: Any) -> Handover[QuaPulse]: ...
+def to_qua(
+    pulse: AnyPulse, *, instrument: _Instrument, full_scale_mhz: Numbers, **options: Any
+) -> Handover[QuaPulse]: ...
 def to_qua(
     pulse: AnyPulse | Schedule,
     *,

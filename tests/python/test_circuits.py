@@ -12,9 +12,15 @@ import register
 from conftest import ROOT
 from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import (
+    DiagonalGate,
+    PauliGate,
+    StatePreparation,
+    UnitaryGate,
+    get_standard_gate_name_mapping,
+)
 from qiskit.primitives import BackendSamplerV2
-from qiskit.quantum_info import random_statevector
+from qiskit.quantum_info import random_clifford, random_statevector, random_unitary
 
 CIRCUITS = ROOT / "host/tests/fixtures/circuits"
 GATES, DEVICE = CIRCUITS / "gates", CIRCUITS / "chain.toml"
@@ -82,6 +88,16 @@ def test_both_languages_mean_what_qiskit_reads():
     third = f"""OPENQASM 3; include "stdgates.inc"; {START} bit[3] c; gate g(θ) a {{ rx(θ) a; s a; }}
     ctrl @ g(τ / 7) q[0], q[1]; negctrl @ inv @ t q[2], q[1]; pow(3) @ g(1) q[2]; h q[0:1]; c = measure q;"""
     assert_is(third, qasm3.loads(third))
+
+
+def test_qiskits_own_objects_are_written_out():
+    circuit, inner = QuantumCircuit(3), QuantumCircuit(2)
+    circuit.append(StatePreparation([0.5, 0.5, 0.5j, -0.5]), [1, 0])
+    inner.cry(1, 0, 1)
+    unitary, clifford = UnitaryGate(random_unitary(4, seed=1)), random_clifford(2, seed=1)
+    for operation in PauliGate("XY"), DiagonalGate([1, 1j, -1, 1]), unitary, clifford, inner.to_instruction():
+        circuit.append(operation, [1, 2])
+    assert_is(circuit, circuit.decompose())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -152,7 +168,7 @@ def test_the_target_has_the_gates_durations_and_errors(backend):
 
 def test_a_routed_circuit_comes_back_in_qiskits_bit_order(backend):
     circuit = QuantumCircuit(3, 4)
-    circuit.x(0)
+    circuit.initialize([0, 1], 0)
     circuit.cx(0, 2)
     circuit.measure([0, 1, 2], [0, 3, 1])
     routed = transpile(circuit, backend, initial_layout=[0, 1, 2], seed_transpiler=1)

@@ -48,8 +48,8 @@ WORDS = {"format_version", "gate", "method", "coupling", "precision", "verdict",
 ADVICE = "mismatch_sources[].method"
 # Held for a stored pulse in a fixed model, where no search and no choice of model can move them.
 FIGURES = ["gate_error", "leakage", "duration_ns", "peak_amplitude_mhz"]
-# Which keys these parts of a new pulse file or a chip's gate have is the search's choice.
-CHOSEN = re.compile(r"\.shape\.(rise|chirp|corrections)$|\.(gate|gates\[\])\.worst_neighbour$")
+# Which keys these parts of a new pulse file or a chip's gate have is the search's choice. Outcomes come by chance.
+CHOSEN = re.compile(r"\.shape\.(rise|chirp|corrections)$|\.(gate|gates\[\])\.worst_neighbour$|\.counts\.[01]+$")
 # So is how many rounds and waveforms a calibration takes. A stored run's fixture holds the record's format.
 CHOSEN_FILES = re.compile(r"round-[2-9]|/w(?!1\.)\d+\.csv|/\.lock|/run\.json")
 

@@ -143,7 +143,8 @@ def compile(
     (2, {'1': 100})
     """
     options = {key: value for key, value in locals().items() if key not in ("circuit", "gates", "progress")}
-    make = functools.partial(_compiled, Folder.of(gates), **circuit_option(circuit), **options)
+    options |= circuit_option(circuit)
+    make = functools.partial(_compiled, Folder.of(gates), **options)
     return Schedule(make, True, progress)
 
 

@@ -33,6 +33,8 @@ pub struct Circuit {
     pub(crate) statements: Vec<Statement>,
     /// Rising.
     pub(crate) measured: Vec<usize>,
+    /// The qubit that is read into each bit, with the registers in the order of their declarations.
+    pub(crate) bits: Vec<Option<usize>>,
     /// The file that it is from.
     pub(crate) file: Option<String>,
 }

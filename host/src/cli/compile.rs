@@ -76,7 +76,10 @@ impl Compile {
                 Some(Destination::Format(Format::OpenPulse))
             }
             Some(name) => Some(Destination::Instrument(
-                self.changes.applied(Instrument::named(name)?)?,
+                self.changes.applied(
+                    Instrument::named(name)
+                        .map_err(|error| Error::Input(format!("{error}, or openpulse")))?,
+                )?,
             )),
             None => self.rate.map(|_| Destination::Format(Format::Iq)),
         };

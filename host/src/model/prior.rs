@@ -87,6 +87,11 @@ impl ByRole {
     }
 }
 
+/// As the device states it, or our default.
+pub(crate) fn frequency_sigma_mhz(mode: &Mode) -> f64 {
+    mode.frequency_sigma_mhz.unwrap_or(FREQUENCY_MHZ.of(mode))
+}
+
 impl Prior {
     /// Those of the chip alone. A neighbour that no line drives stays in its lowest two levels, so only
     /// its frequency counts.

@@ -128,6 +128,14 @@ impl Product {
         self.energies_ghz[bond.to] - self.energies_ghz[bond.from]
     }
 
+    /// Whether a bond raises both of its modes, or lowers both.
+    pub(crate) fn is_counter_rotating(&self, bond: &Bond) -> bool {
+        let keeps_below = |low: usize, high: usize| {
+            (self.axes.iter()).all(|axis| axis.level(low) <= axis.level(high))
+        };
+        keeps_below(bond.from, bond.to) || keeps_below(bond.to, bond.from)
+    }
+
     /// The dressed state that is most like this bare one, and positive there; and its energy.
     pub(crate) fn dressed(&self, bare: usize) -> Result<(DVector<f64>, f64)> {
         // Energies are counted from the bare state's, which keeps their digits.

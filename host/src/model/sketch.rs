@@ -188,6 +188,21 @@ impl<'a> Sketch<'a> {
         all
     }
 
+    /// About a qubit's rates of relaxation and dephasing. It relaxes through the modes that it mixes with too, which
+    /// for a lossy resonator is Purcell's decay.
+    pub(crate) fn dressed_jump_rates_per_ns(&self, mode: usize) -> [f64; 2] {
+        let modes = &self.device().modes;
+        let [own, dephasing] = modes[mode].jump_rates_per_ns();
+        let added = |(other, _, strength_ghz): (usize, &Link, f64)| {
+            let apart_ghz =
+                self.oscillator(mode)?.frequency_ghz - self.oscillator(other)?.frequency_ghz;
+            let mixing_rad = 0.5 * (2.0 * strength_ghz).atan2(apart_ghz.abs());
+            Some(mixing_rad.sin().powi(2) * (modes[other].jump_rates_per_ns()[0] - own))
+        };
+        let relaxation = own + self.couplings(mode).filter_map(added).sum::<f64>();
+        [relaxation.max(0.0), dephasing]
+    }
+
     /// About the frequency that spectroscopy would find.
     pub(crate) fn dressed_frequency_ghz(&self, mode: usize) -> Option<f64> {
         Some(

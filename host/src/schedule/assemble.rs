@@ -164,6 +164,7 @@ pub(super) fn assemble(
     });
     programs::add(
         &mut schedule,
+        circuit,
         request.software(),
         natives.sampler.instrument(),
         mixing.map(|&member| set.described(member)),

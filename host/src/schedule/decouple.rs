@@ -4,7 +4,6 @@
 //! already. So neighbours come out staggered: flips at the same times would leave their ZZ as it was.
 
 use super::estimate::added_by_flip;
-use super::harm::HARMFUL_ERROR;
 use super::lower::{Pulse, Role};
 use super::natives::Natives;
 use super::timing::{Play, Starts, Timeline};
@@ -157,9 +156,9 @@ impl Decoupler<'_> {
             }
             harms
                 .iter()
-                .all(|&harm| harm <= HARMFUL_ERROR)
+                .all(|harm| !harm.is_forbidden())
                 .then(|| Place {
-                    error: own_error + harms.iter().sum::<f64>(),
+                    error: own_error + harms.iter().map(|harm| harm.mean).sum::<f64>(),
                     start,
                     gathered_turns,
                 })

@@ -8,12 +8,12 @@ use super::natives::{Native, Natives};
 use super::timing::{Play, Starts, Timeline};
 use super::zz::Ledger;
 use crate::circuit::IdealState;
-use crate::device::Mode;
 use crate::error::Result;
 use crate::job;
 use crate::limits::MAX_REGISTER_QUBITS;
+use crate::model::frequency_sigma_mhz;
 use std::collections::BTreeMap;
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 
 /// The state is followed for up to this many qubits, if that takes at most this many steps on an amplitude.
 const MOST_FOLLOWED: usize = 12;
@@ -49,8 +49,7 @@ impl PlayError {
 }
 
 /// What a qubit loses in a ns, with this chance of a 1 and this square of its coherence.
-fn loss_per_ns(mode: &Mode, excited: f64, coherence: f64) -> f64 {
-    let [relaxation, dephasing] = mode.jump_rates_per_ns();
+fn loss_per_ns([relaxation, dephasing]: [f64; 2], excited: f64, coherence: f64) -> f64 {
     relaxation * (excited - coherence) + dephasing * excited * (1.0 - excited)
 }
 
@@ -71,7 +70,7 @@ fn own_decoherence(natives: &Natives<'_>, native: &Native<'_>) -> f64 {
     );
     let idle_per_ns: f64 = scored
         .iter()
-        .map(|&&qubit| loss_per_ns(&natives.set.device.modes[qubit], 0.5, 0.0))
+        .map(|&&qubit| loss_per_ns(natives.rates_per_ns[qubit], 0.5, 0.0))
         .sum();
     // A gate's error is a mean over states that are entangled with nothing else.
     let states = f64::from(1 << scored.len());
@@ -189,6 +188,24 @@ fn uncorrected(ledger: &Ledger) -> Vec<(u64, Vec<usize>, f64)> {
     all
 }
 
+/// Each block by its time: its qubit, and the mean error that the uncertain frequency gives a state on the equator.
+fn detunings(
+    timeline: &Timeline,
+    natives: &Natives<'_>,
+    ledger: &Ledger,
+) -> Vec<(u64, usize, f64)> {
+    let mut all = Vec::new();
+    for (qubit, mode) in natives.set.device.modes.iter().enumerate() {
+        let turns_per_time = 1e-3 * frequency_sigma_mhz(mode) * 0.5 * natives.tick_ns();
+        for (start, time) in ledger.blocks(qubit, 2 * timeline.end) {
+            let variance_rad2 = (TAU * turns_per_time * time).powi(2);
+            all.push((start, qubit, -0.5 * (-0.5 * variance_rad2).exp_m1()));
+        }
+    }
+    all.sort_by_key(|block| block.0);
+    all
+}
+
 impl Estimate {
     pub(super) fn new(
         timeline: &Timeline,
@@ -200,6 +217,7 @@ impl Estimate {
         let modes = &natives.set.device.modes;
         let awake = Vec::from_iter((0..modes.len()).filter(|&mode| ledger.waking(mode).is_some()));
         let mut phases = uncorrected(ledger).into_iter().peekable();
+        let mut detunings = detunings(timeline, natives, ledger).into_iter().peekable();
         let is_followed = awake.len() <= MAX_REGISTER_QUBITS
             || (awake.len() <= MOST_FOLLOWED
                 && (timeline.plays.len() + phases.len()) << awake.len() <= MOST_WORK);
@@ -222,9 +240,12 @@ impl Estimate {
         let starts = Starts::of(&timeline.plays);
         for play in timeline.plays.iter().map(Some).chain([None]) {
             job::checkpoint()?;
-            while let Some((_, qubits, turns)) =
-                phases.next_if(|phase| play.is_none_or(|play| phase.0 < play.middle()))
-            {
+            let is_past = |time: u64| play.is_none_or(|play| time < play.middle());
+            while let Some((_, qubit, error)) = detunings.next_if(|block| is_past(block.0)) {
+                let excited = follower.odd_chance(&[qubit]);
+                mismatch += 4.0 * excited * (1.0 - excited) * error;
+            }
+            while let Some((_, qubits, turns)) = phases.next_if(|phase| is_past(phase.0)) {
                 let alone = follower.err(&qubits, turns);
                 *zz.entry(qubits).or_default() += alone;
             }
@@ -252,7 +273,7 @@ impl Estimate {
                 overlap: 0.5
                     * starts
                         .overlapped(natives, member, play.start)
-                        .map(|(harm, _)| harm)
+                        .map(|(harm, _)| harm.mean)
                         .sum::<f64>(),
                 decoherence: own_decoherence(natives, native),
             });
@@ -263,7 +284,7 @@ impl Estimate {
                 lose_until(
                     qubit,
                     play.middle(),
-                    loss_per_ns(&modes[qubit], excited, coherence),
+                    loss_per_ns(natives.rates_per_ns[qubit], excited, coherence),
                 );
             }
         }
@@ -300,6 +321,6 @@ impl Estimate {
     /// What parts with this sum come to together. No error grows past that of a random state.
     pub(super) fn saturated(&self, sum: f64) -> f64 {
         let most = 1.0 - 0.5f64.powi(self.awake.len().max(1) as i32);
-        -most * (-sum / most).exp_m1()
+        0.0 - most * (-sum / most).exp_m1()
     }
 }

@@ -26,7 +26,7 @@ pub struct GateSet {
     places: HashMap<Vec<usize>, Vec<usize>>,
     pub(super) pairs: BTreeSet<[usize; 2]>,
     /// What two members add to their errors by playing together. The lower number comes first.
-    pub(super) harms: Mutex<HashMap<[usize; 2], f64>>,
+    pub(super) harms: Mutex<HashMap<[usize; 2], Harm>>,
     pub(super) warnings: Vec<String>,
 }
 
@@ -35,6 +35,13 @@ pub struct GateSet {
 pub(super) struct Passage {
     pub(super) rank: usize,
     pub(super) sign: f64,
+}
+
+/// The error that two gates add by playing together, over the ways in which they may overlap.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Harm {
+    pub(super) worst: f64,
+    pub(super) mean: f64,
 }
 
 /// One pulse of the set.

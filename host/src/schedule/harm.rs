@@ -4,7 +4,7 @@
 //! brings photons of its own. So the two coupled qubits, one of each gate, are run with both drives, and that is
 //! compared with one drive after the other.
 
-use super::gates::GateSet;
+use super::gates::{GateSet, Harm};
 use crate::device::Role;
 use crate::error::Result;
 use crate::job;
@@ -17,13 +17,13 @@ use chirpgate_core::Real;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::PoisonError;
 
-/// Two gates that add more than this are never played together. It is about a gate's own error on a real device.
-pub(super) const HARMFUL_ERROR: f64 = 1e-3;
+/// Two gates that may add more than this are never played together. It is about a gate's own error on a real device.
+const HARMFUL_ERROR: f64 = 1e-3;
 /// A line weaker than this moves no level far enough to matter.
 const WEAK_GHZ: f64 = 0.01;
 const QUANTA: u8 = 4;
 const RATE_GSPS: f64 = 4.0;
-/// Where the middle of the shorter gate is put, as shares of the longer. The worst counts.
+/// Where the middle of the shorter gate is put, as shares of the longer.
 const PLACES: [f64; 3] = [0.2, 0.5, 0.8];
 
 /// The two qubits, and the couplers that are simulated with them.
@@ -38,6 +38,12 @@ struct Alone {
     matrix: Propagator,
 }
 
+impl Harm {
+    pub(super) fn is_forbidden(self) -> bool {
+        self.worst > HARMFUL_ERROR
+    }
+}
+
 impl GateSet {
     /// The modes of a member's lines that are not weak.
     fn strong_lines(&self, member: usize) -> Result<Vec<usize>> {
@@ -49,7 +55,7 @@ impl GateSet {
     }
 
     /// The added error of each two of these members that are next to each other, the lower number first.
-    pub(super) fn harms(&self, members: &[usize]) -> Result<BTreeMap<[usize; 2], f64>> {
+    pub(super) fn harms(&self, members: &[usize]) -> Result<BTreeMap<[usize; 2], Harm>> {
         let mut on_qubit: HashMap<usize, Vec<(usize, BTreeSet<usize>)>> = HashMap::new();
         for &member in members {
             let lines = self.strong_lines(member)?;
@@ -103,7 +109,9 @@ impl GateSet {
             },
         )?;
         for (both, harm) in found.into_iter().flatten() {
-            *harms.entry(both).or_default() += harm;
+            let sum: &mut Harm = harms.entry(both).or_default();
+            sum.worst += harm.worst;
+            sum.mean += harm.mean;
         }
         known().extend(&harms);
         Ok(harms)
@@ -113,7 +121,7 @@ impl GateSet {
         &self,
         (qubits, couplers): &Cluster,
         each: &[[usize; 2]],
-    ) -> Result<Vec<([usize; 2], f64)>> {
+    ) -> Result<Vec<([usize; 2], Harm)>> {
         let sketch = Sketch::new(&self.device);
         let mut modes = couplers.clone();
         modes.extend(Neighbourhood::near(&sketch.graph, qubits).own);
@@ -147,13 +155,12 @@ impl GateSet {
                     share * long.duration_ns - 0.5 * short.duration_ns,
                 )
             });
-            Ok((
-                both,
-                harms
-                    .collect::<Result<Vec<_>>>()?
-                    .into_iter()
-                    .fold(0.0, f64::max),
-            ))
+            let errors = harms.collect::<Result<Vec<_>>>()?;
+            let harm = Harm {
+                worst: errors.iter().copied().fold(0.0, f64::max),
+                mean: errors.iter().sum::<f64>() / PLACES.len() as f64,
+            };
+            Ok((both, harm))
         };
         each.iter().map(harm).collect()
     }

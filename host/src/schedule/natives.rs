@@ -1,6 +1,6 @@
 //! The members that one schedule may play, as samples on its oscillators.
 
-use super::gates::{GateSet, Member};
+use super::gates::{GateSet, Harm, Member};
 use super::request::CompileRequest;
 use crate::analysis::{Footprint, LineUse};
 use crate::error::{Error, Result};
@@ -51,7 +51,7 @@ pub(super) struct Native<'a> {
     /// The part of its error that its samples add.
     pub(super) sampling_error: f64,
     /// The members next to it, and what each adds to their errors by playing with it.
-    pub(super) harms: Vec<(usize, f64)>,
+    pub(super) harms: Vec<(usize, Harm)>,
 }
 
 pub(super) struct Natives<'a> {
@@ -62,6 +62,8 @@ pub(super) struct Natives<'a> {
     pub(super) oscillators: Vec<Oscillator>,
     /// Of the circuit's qubits, with every other in 0; by position in the device, and otherwise zero.
     pub(super) frequencies_ghz: Vec<f64>,
+    /// Each mode's rates of relaxation and dephasing while it idles.
+    pub(super) rates_per_ns: Vec<[f64; 2]>,
 }
 
 impl<'a> Index<usize> for Natives<'a> {
@@ -100,7 +102,8 @@ impl<'a> Natives<'a> {
             Ok((member, set.members[member].footprint()?))
         })?;
         let indices = set.device.indices();
-        let frequencies_ghz = frequencies_ghz(set, &footprints, placed);
+        let sketch = Sketch::new(&set.device);
+        let frequencies_ghz = frequencies_ghz(set, &sketch, &footprints, placed);
         let (oscillators, chosen) = match request.software() {
             Some(_) => one_for_each_frame(set, &footprints, &frequencies_ghz),
             None => one_for_each_line(set, &footprints),
@@ -125,7 +128,8 @@ impl<'a> Natives<'a> {
         let within = |member: usize| {
             move |error: Error| error.within(format_args!("the {}", set.described(member)))
         };
-        for (&member, &reach_ghz) in members.iter().zip(&reaches_ghz) {
+        let widest = (members.iter().zip(reaches_ghz)).max_by(|a, b| a.1.total_cmp(&b.1));
+        if let Some((&member, reach_ghz)) = widest {
             sampler.check_reach(reach_ghz).map_err(within(member))?;
         }
 
@@ -174,6 +178,9 @@ impl<'a> Natives<'a> {
                 .and_modify(|native| native.harms.push((one, harm)));
         }
         Ok(Self {
+            rates_per_ns: (0..set.device.modes.len())
+                .map(|mode| sketch.dressed_jump_rates_per_ns(mode))
+                .collect(),
             set,
             all,
             sampler,
@@ -224,6 +231,7 @@ fn changed(footprint: &Footprint, change: Option<Change>) -> Footprint {
 /// Each from the largest model that has the qubit among a gate's own, or else beside one.
 fn frequencies_ghz(
     set: &GateSet,
+    sketch: &Sketch<'_>,
     footprints: &[(usize, &Footprint)],
     placed: &[usize],
 ) -> Vec<f64> {
@@ -245,7 +253,6 @@ fn frequencies_ghz(
             }
         }
     }
-    let sketch = Sketch::new(&set.device);
     let mut frequencies_ghz = vec![0.0; set.device.modes.len()];
     for &qubit in placed {
         let known = best.get(set.name(qubit)).map(|known| known.1);

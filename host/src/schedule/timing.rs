@@ -1,6 +1,6 @@
 //! When each pulse plays.
 
-use super::harm::HARMFUL_ERROR;
+use super::gates::Harm;
 use super::lower::{Pulse, Step};
 use super::natives::Natives;
 use crate::error::{Result, ensure};
@@ -47,12 +47,13 @@ impl Starts {
     }
 
     /// For each neighbouring gate that a member would overlap from this `start` on: the harm, and that gate's end.
+    /// The mean harm counts by the share of the shorter gate that overlaps.
     pub(super) fn overlapped<'a>(
         &'a self,
         natives: &'a Natives<'_>,
         member: usize,
         start: u64,
-    ) -> impl Iterator<Item = (f64, u64)> {
+    ) -> impl Iterator<Item = (Harm, u64)> {
         let end = start + natives[member].ticks;
         natives[member]
             .harms
@@ -63,10 +64,12 @@ impl Starts {
                     .0
                     .get(&other)
                     .map(|starts| starts.range((start + 1).saturating_sub(ticks)..end));
-                starts
-                    .into_iter()
-                    .flatten()
-                    .map(move |start| (harm, start + ticks))
+                starts.into_iter().flatten().map(move |&other_start| {
+                    let other_end = other_start + ticks;
+                    let together = end.min(other_end) - start.max(other_start);
+                    let mean = harm.mean * together as f64 / ticks.min(end - start) as f64;
+                    (Harm { mean, ..harm }, other_end)
+                })
             })
     }
 }
@@ -91,7 +94,7 @@ impl Timeline {
                     let native = &natives[pulse.member];
                     let mut start = latest(&native.modes);
                     while let Some((_, end)) = (starts.overlapped(natives, pulse.member, start))
-                        .find(|&(harm, _)| harm > HARMFUL_ERROR)
+                        .find(|&(harm, _)| harm.is_forbidden())
                     {
                         start = end;
                     }

@@ -161,6 +161,20 @@ impl Ledger {
         self.segments[qubit].get(1).map(|segment| segment.start)
     }
 
+    /// When each of a qubit's blocks starts, and for how long a wrong frequency turns it there. Flips undo that.
+    pub(super) fn blocks(&self, qubit: usize, end: u64) -> Vec<(u64, f64)> {
+        let awake = &self.segments[qubit][1..];
+        let ends = awake.iter().skip(1).map(|next| next.start).chain([end]);
+        let spans = Vec::from_iter(awake.iter().zip(ends));
+        let block = |spans: &[(&Segment, u64)]| {
+            let each = (spans.iter()).map(|(own, end)| own.sign * (end - own.start) as f64);
+            (spans[0].0.start, each.sum())
+        };
+        (spans.chunk_by(|one, next| one.0.block == next.0.block))
+            .map(block)
+            .collect()
+    }
+
     /// The static ZZ throughout, and in each gate what its footprint has in place of that.
     fn changes(&self, timeline: &Timeline, natives: &Natives<'_>) -> BTreeMap<[usize; 2], Changes> {
         let mut all: BTreeMap<[usize; 2], Changes> = BTreeMap::new();

@@ -77,6 +77,50 @@ fn a_wait_decays_as_t1_and_t2_say() {
 }
 
 #[test]
+fn a_lossy_resonator_drains_its_qubit_and_does_not_heat_it() {
+    let device = "[[mode]]\nname = 'q'\nrole = 'qubit'\nfrequency_ghz = 5\nanharmonicity_mhz = -330\n\
+                  [[mode]]\nname = 'r'\nrole = 'spectator'\nkind = 'resonator'\nfrequency_ghz = 7\nt1_us = 0.1\n\
+                  [[coupling]]\nbetween = ['q', 'r']\nstrength_mhz = 100\n";
+    let circuit = "qubit q; x q; delay[4us] q;";
+    let folder = Folder::new().with("d.toml", device).with("c.qasm", circuit);
+    folder.run("chip --device d.toml --dir gates --gates x", 0);
+    let (facts, simulation) = played(&folder, "");
+    // Purcell's rate is κg²/Δ².
+    let decayed = 1.0 - (-4.0 / 0.1 * (0.1_f64 / 2.0).powi(2)).exp();
+    for found in [&facts, &simulation] {
+        assert_near(number(&found["expected_error"]), decayed, 0.1 * decayed);
+    }
+    let back_in_0 = |wait_us: u32| {
+        let circuit = format!("qubit q; x q; x q; delay[{wait_us}us] q;");
+        std::fs::write(folder.path("c.qasm"), circuit).unwrap();
+        number(&played(&folder, "").1["expected_error"])
+    };
+    assert!(back_in_0(20) < back_in_0(0));
+}
+
+#[test]
+fn openpulse_reads_each_qubit_into_its_bit() {
+    let folder =
+        with_gates("qubit[2] q; bit a; bit[2] b; x q; b[1] = measure q[0]; a = measure q[1];");
+    let flags = "--qubits q2,q1 --instrument openpulse";
+    folder.run(&format!("compile c.qasm --gates gates -o out {flags}"), 0);
+    let end = "bit[3] c;\ncircuit $2, $1;\nc[0] = measure $1;\nc[2] = measure $2;\n";
+    assert!(folder.read("out/program.qasm").ends_with(end));
+}
+
+#[test]
+fn an_uncertain_frequency_counts_in_the_mismatch_unless_it_is_echoed() {
+    let mismatch = |between: &str| {
+        let circuit = format!("qubit q; h q; delay[500ns] q; {between} delay[500ns] q;");
+        compiled(&circuit, |_| ()).facts.mismatch_error
+    };
+    // A Gaussian phase, from the default of 0.1 MHz over 1 µs.
+    let dephased = 0.5 * (1.0 - (-0.5 * (0.1 * std::f64::consts::TAU).powi(2)).exp());
+    assert_near(mismatch(""), dephased, 0.15 * dephased);
+    assert!(mismatch("x q;") < 1e-3);
+}
+
+#[test]
 fn each_remedy_for_zz_lowers_the_error_and_its_estimate() {
     let circuit = "qubit[3] q; h q; barrier q; delay[600ns] q; cx q[0], q[1]; h q;";
     let errors = [0, 1, 2, 3].map(|remedies| {
@@ -141,6 +185,7 @@ fn bad_circuits_name_their_line_and_leave_the_old_output() {
         ("for int i in [0:2] { x q[0]; }", "control flow", "write"),
         ("input float a;", "no value", "assign_parameters"),
         ("include \"other.inc\";", "no file is read", "paste"),
+        ("#pragma braket unitary([[1]]) q", "a gate", "standard"),
         ("cx q[0], q[0];", "twice", "different"),
         ("rz(1, 2) q[0];", "takes 1 angles", "check"),
         ("rz(1 q[0];", "not a statement", "brackets"),

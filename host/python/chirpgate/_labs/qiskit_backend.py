@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import Delay, Measure, Parameter, QuantumCircuit
+from qiskit.circuit import Delay, Measure, Parameter, QuantumCircuit, Reset
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import BackendV2, JobStatus, JobV1, Options
 from qiskit.result import Result
@@ -38,8 +38,8 @@ def _target(gates: _native.GateSet) -> Target:
                 properties.setdefault(tuple(offer["qubits"][::-1]), own)
         target.add_instruction(standard[name], properties)
     qubits = [(qubit,) for qubit in range(target.num_qubits)]
-    # A Z is virtual, and the readout is the lab's own affair.
-    for instruction in standard["rz"], standard["id"], Measure():
+    # A Z is virtual, and the readout is the lab's own affair. A reset is only taken at the start.
+    for instruction in standard["rz"], standard["id"], Measure(), Reset():
         target.add_instruction(instruction, {qubit: InstructionProperties(duration=0, error=0) for qubit in qubits})
     target.add_instruction(Delay(Parameter("t")), dict.fromkeys(qubits))
     return target
@@ -94,6 +94,8 @@ class Backend(BackendV2):
             self.options[key] if options.get(key) is None else options[key]
             for key in ("shots", "memory", "seed_simulator")
         )
+        if not all("measure" in circuit.count_ops() for circuit in circuits):
+            raise InputError("a circuit measures nothing, so it has no counts: add measurements, as with measure_all()")
         # Whatever is wrong with a circuit is said before the first is simulated.
         schedules = [compile(circuit, self._gates, progress=False, **self._settings) for circuit in circuits]
         randoms = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(len(circuits)))

@@ -65,6 +65,9 @@ pub(super) fn read(text: &str) -> Result<Circuit> {
     Ok(Circuit {
         qubits: reader.registers.qubits,
         measured: reader.registers.measured.into_keys().collect(),
+        bits: (0..reader.registers.bits)
+            .map(|bit| reader.registers.sources.get(&bit).copied())
+            .collect(),
         statements: reader.statements,
         file: None,
     })
@@ -175,7 +178,7 @@ impl<'a> Reader<'a> {
                     value.kind() == SyntaxKind::MEASURE_EXPRESSION,
                     "only a measurement may be assigned: give a value where it is declared"
                 );
-                let bits = self.operand(Kind::Bit, bits)?.members.len();
+                let bits = self.operand(Kind::Bit, bits)?.members;
                 self.measure(value, Some(bits), line)?;
             }
             (SyntaxKind::MEASURE_EXPRESSION, _) => self.measure(node, None, line)?,
@@ -251,7 +254,7 @@ impl<'a> Reader<'a> {
     ) -> Result<()> {
         if text(type_name).starts_with("bit") {
             self.declare(Kind::Bit, type_name, name)?;
-            let bits = self.registers.members(Kind::Bit, &text(name))?.len();
+            let bits = self.registers.members(Kind::Bit, &text(name))?.collect();
             let measurement = value.filter(|value| value.kind() == SyntaxKind::MEASURE_EXPRESSION);
             return measurement.map_or(Ok(()), |value| self.measure(value, Some(bits), line));
         }
@@ -270,12 +273,14 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn measure(&mut self, node: &SyntaxNode, bits: Option<usize>, line: usize) -> Result<()> {
+    fn measure(&mut self, node: &SyntaxNode, bits: Option<Vec<usize>>, line: usize) -> Result<()> {
         let qubits = self.operand(Kind::Qubit, &first_part(node)?)?.members;
         ensure!(
-            bits.is_none_or(|bits| bits == qubits.len()),
+            bits.as_ref().is_none_or(|bits| bits.len() == qubits.len()),
             "its qubits and its bits differ in number: give one bit for each qubit"
         );
+        let sources = bits.into_iter().flatten().zip(qubits.iter().copied());
+        self.registers.sources.extend(sources);
         for qubit in qubits {
             self.registers.measured.entry(qubit).or_insert(line);
         }

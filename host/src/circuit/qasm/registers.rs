@@ -18,12 +18,15 @@ pub(super) enum Kind {
 pub(super) struct Registers {
     named: HashMap<String, (Kind, Range<usize>)>,
     pub(super) qubits: usize,
+    pub(super) bits: usize,
     /// Whether its qubits go by number, as $0 does.
     is_physical: bool,
     /// The qubits that a gate has acted on.
     pub(super) used: HashSet<usize>,
     /// The line on which each qubit was measured.
     pub(super) measured: BTreeMap<usize, usize>,
+    /// The qubit that each bit was last read from.
+    pub(super) sources: BTreeMap<usize, usize>,
 }
 
 /// One operand: a qubit or a bit, or several.
@@ -38,19 +41,21 @@ const MIXED: &str = "qubits are given both by number, as $0, and in registers: u
 impl Registers {
     pub(super) fn declare(&mut self, kind: Kind, name: String, size: i64) -> Result<()> {
         ensure!(kind == Kind::Bit || !self.is_physical, "{MIXED}");
-        let first = if kind == Kind::Qubit { self.qubits } else { 0 };
+        let count = match kind {
+            Kind::Qubit => &mut self.qubits,
+            Kind::Bit => &mut self.bits,
+        };
+        let first = *count;
         ensure!(
             (0..=(MAX_CIRCUIT_QUBITS - first) as i64).contains(&size),
-            "a register's size cannot be negative, and a circuit has at most {MAX_CIRCUIT_QUBITS} qubits: change its size"
+            "a register's size cannot be negative, and a circuit has at most {MAX_CIRCUIT_QUBITS} qubits or bits: change its size"
         );
         ensure!(
             !self.named.contains_key(&name),
             "{name:?} is declared twice: rename one"
         );
         let members = first..first + size as usize;
-        if kind == Kind::Qubit {
-            self.qubits = members.end;
-        }
+        *count = members.end;
         self.named.insert(name, (kind, members));
         Ok(())
     }

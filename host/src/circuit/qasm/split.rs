@@ -132,7 +132,18 @@ impl<'a> Pieces<'a> {
                     ensure!(terminated, "line {line}: this comment never ends: add */");
                 }
                 TokenKind::Annotation if is_start => {}
-                TokenKind::Pragma if is_start && !self.is_longer_name("pragma") => {}
+                TokenKind::Pragma if is_start && !self.is_longer_name("pragma") => {
+                    // Braket writes a gate's matrix as such a note.
+                    let words = self.rest[..token.len as usize].split_whitespace();
+                    ensure!(
+                        !words
+                            .skip(1)
+                            .take(2)
+                            .any(|word| word.starts_with("unitary")),
+                        "line {}: this pragma is a gate that cannot be read here: write it with standard gates",
+                        self.line
+                    );
+                }
                 _ => break,
             }
             self.take(token.len as usize);

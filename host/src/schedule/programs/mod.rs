@@ -7,6 +7,7 @@ mod openpulse;
 mod q1asm;
 
 use super::stored::Schedule;
+use crate::circuit::Circuit;
 use crate::error::{Result, ensure};
 use crate::export::{Instrument, Software};
 use chirpgate_core::Real;
@@ -49,6 +50,7 @@ pub(crate) fn script(library: &str) -> Option<String> {
 /// Gives a schedule the files of its program. `mixing` names a gate of it that depends on two frames at once.
 pub(super) fn add(
     schedule: &mut Schedule,
+    circuit: &Circuit,
     software: Option<Software>,
     instrument: Option<&Instrument>,
     mixing: Option<String>,
@@ -79,7 +81,10 @@ pub(super) fn add(
         Software::Qick => &["qick"],
         Software::Qibolab => &["qibolab"],
         Software::OpenPulse => {
-            schedule.programs = vec![("program.qasm".into(), openpulse::program(schedule))];
+            schedule.programs = vec![(
+                "program.qasm".into(),
+                openpulse::program(schedule, &circuit.bits),
+            )];
             &[]
         }
     };

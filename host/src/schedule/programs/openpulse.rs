@@ -7,8 +7,8 @@ use serde_json::json;
 use std::f64::consts::TAU;
 use std::fmt::Write;
 
-/// Names from a user's device appear only inside JSON strings, in comments.
-pub(super) fn program(schedule: &Schedule) -> String {
+/// Names from a user's device appear only inside JSON strings, in comments. `bits` are the circuit's.
+pub(super) fn program(schedule: &Schedule, bits: &[Option<usize>]) -> String {
     let facts = &schedule.facts;
     let quoted = |name: &String| ascii(&json!(name).to_string());
     let mut text = format!(
@@ -80,13 +80,15 @@ pub(super) fn program(schedule: &Schedule) -> String {
         }
         delay(&mut text, schedule.periods() - now);
     }
-    _ = writeln!(
-        text,
-        "}}\n\nbit[{}] c;\ncircuit {qubits};",
-        facts.measured.len()
-    );
-    for (bit, name) in facts.measured.iter().enumerate() {
-        _ = writeln!(text, "c[{bit}] = measure {};", physical(name));
+    let read: Vec<Option<&String>> = match bits.iter().any(Option::is_some) {
+        true => (bits.iter().map(|&qubit| Some(&facts.qubits[qubit?]))).collect(),
+        false => facts.measured.iter().map(Some).collect(),
+    };
+    _ = writeln!(text, "}}\n\nbit[{}] c;\ncircuit {qubits};", read.len());
+    for (bit, name) in read.into_iter().enumerate() {
+        if let Some(name) = name {
+            _ = writeln!(text, "c[{bit}] = measure {};", physical(name));
+        }
     }
     text
 }

@@ -6,7 +6,7 @@ use super::slices::Slicer;
 use super::stepping::{Stepping, missed_per_ghz};
 use crate::error::Result;
 use crate::job;
-use crate::model::Product;
+use crate::model::{Bond, Product};
 use crate::parallel;
 use crate::pulse::Drive;
 use chirpgate_core::Real;
@@ -109,17 +109,42 @@ impl<'a> Model<'a> {
     pub(super) fn run_with_noise(&self) -> Result<(Vec<End>, DMatrix<Complex64>)> {
         let count = self.dressed.ncols();
         let mut noise = Noise::new(&self.product, self.register.rates_per_ns, count);
-        let mut done_ns = 0.0;
+        let (pairs, mut done_ns) = (self.virtual_pairs(), 0.0);
         let ends = self.run(count, &mut |states, duration_ns| {
             job::report(
                 "decohering",
                 done_ns as usize,
                 self.register.duration_ns as usize + 1,
             );
-            noise.wait(states, duration_ns);
+            let without_pairs = |state: &Vec<Complex64>| {
+                let mut bare = state.clone();
+                for (bond, share) in &pairs {
+                    bare[bond.to] -= share * state[bond.from];
+                }
+                bare
+            };
+            noise.wait(
+                &Vec::from_iter(states.iter().map(without_pairs)),
+                duration_ns,
+            );
             done_ns += duration_ns;
         })?;
         Ok((ends, noise.density()))
+    }
+
+    /// Each counter-rotating bond, and the amplitude by which it dresses a state. Those pairs of quanta cannot decay
+    /// into a cold bath. If the jumps saw them, a lossy resonator would heat its qubit.
+    fn virtual_pairs(&self) -> Vec<(Bond, f64)> {
+        let share = |bond: &Bond| {
+            let gap_ghz = self.product.gap_ghz(bond);
+            let missed = (self.stepping.spacing_ns())
+                .map_or(0.0, |spacing_ns| missed_per_ghz(gap_ghz, spacing_ns));
+            (*bond, bond.element_ghz * (missed - gap_ghz.recip()))
+        };
+        let bonds = self.product.bonds.iter();
+        (bonds.filter(|bond| self.product.is_counter_rotating(bond)))
+            .map(share)
+            .collect()
     }
 
     /// Runs the first `count` computational states. `observe` is shown them now and then, with the time that

@@ -138,15 +138,10 @@ def speed(folder: Path) -> None:
         each = ((seconds_if_accurate(chip, own | {"method": method}), own | {"method": method}) for own in tunings())
         best.append(next((seconds, own) for seconds, own in each if seconds))
     coherent_s, options = min(best, key=lambda found: found[0])
-    # Lindblad's equation would take hours, so it is timed on a few ns of the last cx.
-    few_ns, later_ns = 4, facts["duration_ns"] - 100
-    late = {mode: lambda t, field=field: field(t + later_ns) for mode, field in fields.items()}
-    ending = chip.play(facts | {"duration_ns": few_ns}, late, wanted, decoheres=True, options=options)
-    noisy_s = ending.seconds * facts["duration_ns"] / few_ns
     ours_s, mebibytes = cost(["simulate", folder / "out"], runs=3)
     print(f"\nQuTiP has {len(chip.model.states)} states, and {options}. `simulate` takes {mebibytes:.0f} MiB.")
-    header(["simulate, s", "sesolve, s", "Ratio", "mesolve, s", "Ratio"])
-    row(*(f"{own:.3g}" for own in (ours_s, coherent_s, coherent_s / ours_s, noisy_s, noisy_s / ours_s)))
+    header(["simulate, s", "sesolve, s", "Ratio"])
+    row(*(f"{own:.3g}" for own in (ours_s, coherent_s, coherent_s / ours_s)))
 
 
 def large(folder: Path) -> None:

@@ -4,6 +4,7 @@ use super::order::{ChipGate, Delivery, Order};
 use crate::analysis::Footprint;
 use crate::device::Device;
 use crate::error::{Error, Result, ensure};
+use crate::files::names::safe;
 use crate::files::{
     FolderLock, read_text, restore_whole_numbers, write_atomically, write_together,
 };
@@ -20,8 +21,6 @@ const FORMAT_VERSION: u64 = 1;
 pub(super) const RECORDS: &str = "records";
 /// The record of the whole device. No gate has this name.
 pub(super) const DEVICE_RECORD: &str = "chip.json";
-/// A name in a file's name is cut to this many characters.
-const LONGEST_NAME: usize = 32;
 
 /// What the folder knows of one gate.
 #[derive(Serialize, Deserialize)]
@@ -84,11 +83,11 @@ fn stem(gate: Gate, qubits: &[String]) -> String {
         .into_iter()
         .chain(qubits.iter().cloned())
         .collect();
-    let safe = |name: &String| -> String {
-        let letter = |c: char| if c.is_ascii_alphanumeric() { c } else { '-' };
-        name.chars().take(LONGEST_NAME).map(letter).collect()
-    };
-    let stem = names.iter().map(safe).collect::<Vec<_>>().join("_");
+    let stem = names
+        .iter()
+        .map(|name| safe(name))
+        .collect::<Vec<_>>()
+        .join("_");
     // Two names may differ only in what was replaced, or in a letter's case, which some systems ignore.
     match names.iter().all(|name| safe(name).to_lowercase() == *name) {
         true => stem,

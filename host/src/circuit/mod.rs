@@ -8,7 +8,7 @@ mod register;
 mod single;
 
 pub(crate) use register::IdealState;
-pub(crate) use single::{Euler, Single, hadamard, phase, rotation};
+pub(crate) use single::{Euler, Single, hadamard, phase, rx};
 
 use crate::error::Result;
 use crate::files::{read_text, tidy};

@@ -14,12 +14,16 @@ pub(crate) fn phase(angle_rad: f64) -> Single {
     rotation(0.0, 0.0, angle_rad)
 }
 
+pub(crate) fn rx(angle_rad: f64) -> Single {
+    rotation(angle_rad, -FRAC_PI_2, FRAC_PI_2)
+}
+
 pub(crate) fn hadamard() -> Single {
     rotation(FRAC_PI_2, 0.0, PI)
 }
 
 /// OpenQASM's U(θ, φ, λ) = Z(φ)·Ry(θ)·Z(λ), with Qiskit's global phase.
-pub(crate) fn rotation(theta: f64, phi: f64, lambda: f64) -> Single {
+pub(super) fn rotation(theta: f64, phi: f64, lambda: f64) -> Single {
     let (sin, cos) = (0.5 * theta).sin_cos();
     let cis = Complex64::cis;
     Single::new(

@@ -1,4 +1,4 @@
-//! The names of the files that one export writes.
+//! The names of the files that we write.
 
 use std::path::{Path, PathBuf};
 
@@ -6,6 +6,14 @@ use std::path::{Path, PathBuf};
 pub(crate) const FACTS_ENDING: &str = ".meta.json";
 /// What a file of one column adds to its name, in the order of the columns.
 pub(crate) const COLUMNS: [&str; 2] = ["i", "q"];
+/// A user's name in a file's name is cut to this many characters.
+const LONGEST_NAME: usize = 32;
+
+/// A user's name as a part of a file's, which any file system takes.
+pub(crate) fn safe(name: &str) -> String {
+    let letter = |c: char| if c.is_ascii_alphanumeric() { c } else { '-' };
+    name.chars().take(LONGEST_NAME).map(letter).collect()
+}
 
 pub(crate) fn extended(path: &Path, ending: &str) -> PathBuf {
     let mut name = path.as_os_str().to_owned();

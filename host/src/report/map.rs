@@ -20,7 +20,7 @@ const PAGE_WIDTH: f64 = 900.0;
 const LABEL_LENGTH: usize = 4;
 const NO_GATE: &str = "#c9ced6";
 const ALARM: &str = "#d7263d";
-const INK: &str = "#222b36";
+pub(super) const INK: &str = "#222b36";
 
 /// Whole decades of error.
 pub(super) struct Scale {

@@ -1,7 +1,7 @@
 //! A schedule as one page: what each line plays, and where the error comes from.
 
 use super::html::{Page, Tone};
-use super::map::Scale;
+use super::map::{INK, Scale};
 use super::text::{escaped, fixed, scientific, short};
 use crate::schedule::{Account, Schedule};
 use ordered_float::OrderedFloat;
@@ -20,7 +20,6 @@ const WIDTH: f64 = 1000.0;
 const NAMES_WIDTH: f64 = 110.0;
 const ROW: f64 = 44.0;
 const FOOT: f64 = 84.0;
-const INK: &str = "#222b36";
 
 /// A round step that gives an axis of this length four to ten marks.
 fn mark_step(length: f64) -> f64 {

@@ -1,7 +1,7 @@
 //! How a CNOT is built from a pair's own gate.
 
 use super::gates::GateSet;
-use crate::circuit::{Single, hadamard, phase, rotation};
+use crate::circuit::{Single, hadamard, phase, rx};
 use crate::error::Result;
 use crate::pulse::Gate;
 use ordered_float::OrderedFloat;
@@ -20,10 +20,6 @@ pub(super) enum Piece {
     Second(Single),
     /// That gate itself.
     Pulse,
-}
-
-fn rx(angle_rad: f64) -> Single {
-    rotation(angle_rad, -FRAC_PI_2, FRAC_PI_2)
 }
 
 /// How often an angle goes into another of either sign.

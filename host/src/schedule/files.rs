@@ -3,6 +3,7 @@
 use super::stored::{Schedule, ScheduleLine};
 use crate::error::{Error, Result, ensure};
 use crate::export::iq_csv;
+use crate::files::names::safe;
 use crate::files::{read_line_samples, read_text, write_together};
 use crate::limits::{MAX_EXPORT_MIB, MAX_SAMPLES, MAX_SCHEDULE_SAMPLES};
 use crate::parallel;
@@ -11,22 +12,10 @@ use std::path::{Path, PathBuf};
 
 const SCHEDULE_FILE: &str = "schedule.json";
 const PAGE_FILE: &str = "schedule.html";
-/// A mode's name in a file's name is cut to this many characters.
-const LONGEST_NAME: usize = 32;
 
 /// A name for a file of the line or the oscillator with this number. It is the same on any file system.
 pub(super) fn numbered(number: usize, name: &str) -> String {
-    let letter = |c: char| {
-        if c.is_ascii_alphanumeric() {
-            c.to_ascii_lowercase()
-        } else {
-            '-'
-        }
-    };
-    format!(
-        "{number}_{}",
-        String::from_iter(name.chars().take(LONGEST_NAME).map(letter))
-    )
+    format!("{number}_{}", safe(name).to_lowercase())
 }
 
 pub(super) fn line_file(number: usize, mode: &str) -> String {

@@ -234,7 +234,7 @@ impl GateSet {
     }
 
     pub(super) fn are_coupled(&self, first: usize, second: usize) -> bool {
-        self.pairs.contains(&[first.min(second), first.max(second)])
+        self.pairs.contains(&ordered(first, second))
     }
 
     pub(super) fn name(&self, mode: usize) -> &str {
@@ -254,6 +254,11 @@ impl GateSet {
             Vec::from_iter(names).join(" and ")
         )
     }
+}
+
+/// The key of a pair, whichever is named first.
+pub(super) fn ordered(first: usize, second: usize) -> [usize; 2] {
+    [first.min(second), first.max(second)]
 }
 
 fn sorted(qubits: &[usize]) -> Vec<usize> {

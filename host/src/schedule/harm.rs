@@ -4,7 +4,7 @@
 //! brings photons of its own. So the two coupled qubits, one of each gate, are run with both drives, and that is
 //! compared with one drive after the other.
 
-use super::gates::{GateSet, Harm};
+use super::gates::{GateSet, Harm, ordered};
 use crate::device::Role;
 use crate::error::Result;
 use crate::job;
@@ -80,10 +80,7 @@ impl GateSet {
                 .iter()
                 .flat_map(|one| seconds.iter().map(move |other| (one, other)))
             {
-                let (both, own) = (
-                    [*one.min(other), *one.max(other)],
-                    &self.members[*one].qubits,
-                );
+                let (both, own) = (ordered(*one, *other), &self.members[*one].qubits);
                 if self.members[*other]
                     .qubits
                     .iter()

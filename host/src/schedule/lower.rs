@@ -2,7 +2,7 @@
 
 use super::cnot::{Cnot, Piece};
 use super::gates::GateSet;
-use crate::circuit::{Circuit, Euler, IdealState, Operation, Single, rotation};
+use crate::circuit::{Circuit, Euler, IdealState, Operation, Single, rx};
 use crate::error::{Error, Result, ensure};
 use crate::job;
 use crate::limits::MAX_SCHEDULE_NS;
@@ -102,10 +102,6 @@ pub(super) fn lower(circuit: &Circuit, set: &GateSet, placed: &[usize]) -> Resul
 
 fn is_near(angle_rad: f64, special_rad: f64) -> bool {
     (angle_rad - special_rad).abs() < SAME_RAD
-}
-
-fn rx(angle_rad: f64) -> Single {
-    rotation(angle_rad, -FRAC_PI_2, FRAC_PI_2)
 }
 
 /// Whether two gates differ only in their global phase, given the trace of one's inverse times the other.

@@ -7,6 +7,7 @@
 //!
 //! Times are in half ticks.
 
+use super::gates::ordered;
 use super::natives::Natives;
 use super::request::CompileRequest;
 use super::timing::Timeline;
@@ -68,10 +69,6 @@ struct Rates {
 
 /// The moments at which a pair's rates change, and by how much.
 type Changes = Vec<(u64, Rates)>;
-
-fn ordered(first: usize, second: usize) -> [usize; 2] {
-    [first.min(second), first.max(second)]
-}
 
 /// From the largest model that has each pair of the circuit's qubits.
 fn static_zz_ghz(natives: &Natives<'_>) -> BTreeMap<[usize; 2], f64> {

@@ -107,10 +107,14 @@ def require_among(instrument: str, known: Collection[str], software: str) -> Non
         raise InputError(f"cannot hand {software} a pulse for {instrument!r}: use one of {', '.join(known)}")
 
 
-def sampled(pulse: AnyPulse, full_scale_mhz: Any, **options: Any) -> Export:
-    """The export that a hand-over is made from."""
+def require_full_scale(full_scale_mhz: object) -> None:
     if full_scale_mhz is None:
         raise InputError("`full_scale_mhz` cannot be guessed: give the Rabi frequency that you measure at full scale")
+
+
+def sampled(pulse: AnyPulse, full_scale_mhz: Any, **options: Any) -> Export:
+    """The export that a hand-over is made from."""
+    require_full_scale(full_scale_mhz)
     played = export(pulse, full_scale_mhz=full_scale_mhz, **{"on_frame": True, **options})
     if played.idle is not None:
         raise InputError(

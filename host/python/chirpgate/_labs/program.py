@@ -11,6 +11,7 @@ from .. import _native
 from .._call import extra
 from .._errors import InputError
 from .._schedule import FullScales, Schedule, compile
+from .handover import require_full_scale
 
 # The module that each script needs.
 _MODULES = {"laboneq": "laboneq", "qblox": "qblox_scheduler", "qua": "qm", "qick": "qick", "qibolab": "qibolab"}
@@ -60,8 +61,7 @@ def whole_program(
     library: str, schedule: Schedule, instrument: str, full_scale_mhz: Any, options: dict[str, Any], **settings: Any
 ) -> Program:
     """``options`` has keywords of the library's script or of :func:`compile`, and ``settings`` more of the latter."""
-    if full_scale_mhz is None:
-        raise InputError("`full_scale_mhz` cannot be guessed: give the Rabi frequency that you measure at full scale")
+    require_full_scale(full_scale_mhz)
     build = _script(library).build
     keywords = dict(list(inspect.signature(build).parameters.items())[1:])
     wiring = {key: value for key, value in options.items() if key in keywords}

@@ -178,12 +178,12 @@ impl<'a> Reader<'a> {
                     value.kind() == SyntaxKind::MEASURE_EXPRESSION,
                     "only a measurement may be assigned: give a value where it is declared"
                 );
-                let bits = self.operand(Kind::Bit, bits)?.members;
+                let bits = self.operand(Kind::Bit, bits)?;
                 self.measure(value, Some(bits), line)?;
             }
             (SyntaxKind::MEASURE_EXPRESSION, _) => self.measure(node, None, line)?,
             (SyntaxKind::RESET, [qubits]) => {
-                let qubits = self.operand(Kind::Qubit, qubits)?.members;
+                let qubits = self.operand(Kind::Qubit, qubits)?;
                 let Registers { used, measured, .. } = &self.registers;
                 ensure!(
                     (qubits.iter())
@@ -219,7 +219,7 @@ impl<'a> Reader<'a> {
     fn operand(&mut self, kind: Kind, node: &SyntaxNode) -> Result<Operand> {
         let scope = Scope::new(&self.constants, &[]);
         let operand = self.registers.operand(kind, node, &scope)?;
-        self.expander.spend(0, operand.members.len())?;
+        self.expander.spend(0, operand.len())?;
         Ok(operand)
     }
 
@@ -231,10 +231,7 @@ impl<'a> Reader<'a> {
     fn all_of(&mut self, node: &SyntaxNode) -> Result<Vec<usize>> {
         self.expander.spend(1, self.registers.qubits)?;
         let operands = self.operands(&listed_in(node, SyntaxKind::QUBIT_LIST))?;
-        Ok(operands
-            .into_iter()
-            .flat_map(|operand| operand.members)
-            .collect())
+        Ok(operands.concat())
     }
 
     fn declare(&mut self, kind: Kind, type_name: &SyntaxNode, name: &SyntaxNode) -> Result<()> {
@@ -274,7 +271,7 @@ impl<'a> Reader<'a> {
     }
 
     fn measure(&mut self, node: &SyntaxNode, bits: Option<Vec<usize>>, line: usize) -> Result<()> {
-        let qubits = self.operand(Kind::Qubit, &first_part(node)?)?.members;
+        let qubits = self.operand(Kind::Qubit, &first_part(node)?)?;
         ensure!(
             bits.as_ref().is_none_or(|bits| bits.len() == qubits.len()),
             "its qubits and its bits differ in number: give one bit for each qubit"

@@ -29,12 +29,8 @@ pub(super) struct Registers {
     pub(super) sources: BTreeMap<usize, usize>,
 }
 
-/// One operand: a qubit or a bit, or several.
-pub(super) struct Operand {
-    pub(super) members: Vec<usize>,
-    /// Whether it is one, which goes with each member of another operand.
-    pub(super) is_single: bool,
-}
+/// Qubits or bits. If it is one, that goes with each member of another operand.
+pub(super) type Operand = Vec<usize>;
 
 const MIXED: &str = "qubits are given both by number, as $0, and in registers: use one way";
 
@@ -90,7 +86,7 @@ impl Registers {
         node: &SyntaxNode,
         scope: &Scope<'_>,
     ) -> Result<Operand> {
-        let members = match (node.kind(), &parts(node)[..]) {
+        Ok(match (node.kind(), &parts(node)[..]) {
             (SyntaxKind::HARDWARE_QUBIT, _) if kind == Kind::Qubit => {
                 vec![self.physical(&text(node))?]
             }
@@ -99,10 +95,6 @@ impl Registers {
                 selected(self.members(kind, &text(name))?, &first_part(index)?, scope)?
             }
             _ => return Err(misspelt()),
-        };
-        Ok(Operand {
-            is_single: members.len() == 1,
-            members,
         })
     }
 }
@@ -142,15 +134,14 @@ fn selected(all: Range<usize>, list: &SyntaxNode, scope: &Scope<'_>) -> Result<V
 
 /// The qubits of each call that a statement on whole registers stands for.
 pub(super) fn broadcast(operands: &[Operand]) -> Result<Vec<Vec<usize>>> {
-    let mut sizes =
-        (operands.iter().filter(|operand| !operand.is_single)).map(|operand| operand.members.len());
+    let mut sizes = operands.iter().map(Vec::len).filter(|&size| size != 1);
     let size = sizes.next().unwrap_or(1);
     ensure!(
         sizes.all(|other| other == size),
         "its registers differ in size: give each qubit by its index"
     );
     let call = |index: usize| {
-        let member = |operand: &Operand| operand.members[if operand.is_single { 0 } else { index }];
+        let member = |operand: &Operand| operand[if operand.len() == 1 { 0 } else { index }];
         operands.iter().map(member).collect()
     };
     Ok((0..size).map(call).collect())

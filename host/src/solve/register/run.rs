@@ -64,15 +64,17 @@ impl<'a> Model<'a> {
                 .map(|(bit, &mode)| (number >> bit & 1) * product.axes[mode].stride)
                 .sum()
         };
+        // Kicks dress a state a little otherwise than steady couplings do: by this share along each bond.
+        let shares = stepping.spacing_ns().map_or(Vec::new(), |spacing_ns| {
+            let share =
+                |bond: &Bond| bond.element_ghz * missed_per_ghz(product.gap_ghz(bond), spacing_ns);
+            product.bonds.iter().map(share).collect()
+        });
         let found = parallel::try_map(0..1 << register.qubits.len(), |number| {
-            let (mut state, energy_ghz) = product.dressed(bare(number))?;
-            // Kicks dress a state a little otherwise than steady couplings do.
-            if let Some(spacing_ns) = stepping.spacing_ns() {
-                let steady = state.clone();
-                for bond in &product.bonds {
-                    let missed = missed_per_ghz(product.gap_ghz(bond), spacing_ns);
-                    state[bond.to] += bond.element_ghz * missed * steady[bond.from];
-                }
+            let (steady, energy_ghz) = product.dressed(bare(number))?;
+            let mut state = steady.clone();
+            for (bond, share) in product.bonds.iter().zip(&shares) {
+                state[bond.to] += share * steady[bond.from];
             }
             Ok((state.normalize(), energy_ghz))
         })?;

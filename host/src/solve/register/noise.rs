@@ -6,7 +6,7 @@
 
 use crate::model::Product;
 use crate::parallel;
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DMatrixView};
 use num_complex::Complex64;
 
 /// Smaller matrices are not worth another thread.
@@ -88,20 +88,19 @@ impl Noise {
 
 /// An operator between the states whose real and then imaginary `parts` are the rows of a matrix.
 fn between(parts: &DMatrix<f64>, operator: &Operator) -> DMatrix<f64> {
-    let count = parts.nrows() / 2;
-    let used = Vec::from_iter(
-        operator
-            .iter()
-            .enumerate()
-            .filter(|(_, element)| element.1 != 0.0),
-    );
-    let mut left = DMatrix::zeros(2 * count, used.len());
-    let mut right = left.clone();
-    for (place, &(from, &(to, size))) in used.iter().enumerate() {
-        left.set_column(place, &parts.column(to));
-        right.column_mut(place).axpy(size, &parts.column(from), 0.0);
+    let (rows, count) = (parts.nrows(), parts.nrows() / 2);
+    let column = |bare: usize| &parts.as_slice()[bare * rows..][..rows];
+    let [mut left, mut right] = [(); 2].map(|()| Vec::with_capacity(parts.len()));
+    for (from, &(to, size)) in operator.iter().enumerate() {
+        if size != 0.0 {
+            left.extend_from_slice(column(to));
+            right.extend(column(from).iter().map(|part| size * part));
+        }
     }
-    let products = left * right.transpose();
+    let used = left.len() / rows;
+    // These strides transpose the second matrix without a copy.
+    let products = DMatrixView::from_slice(&left, rows, used)
+        * DMatrixView::from_slice_with_strides(&right, used, rows, rows, 1);
     let block =
         |row: usize, column: usize| products.view((row * count, column * count), (count, count));
     let (real, imaginary) = (block(0, 0) + block(1, 1), block(0, 1) - block(1, 0));

@@ -2,7 +2,7 @@
 //! into this file.
 
 use crate::analysis::{self, Verification};
-use crate::calibrate::{self, Calibration, CalibrationRequest};
+use crate::calibrate::{self, Calibration, CalibrationRequest, ChipCalibration};
 use crate::chip::{self, Chip, ChipRequest};
 use crate::circuit::Circuit;
 use crate::controller::{
@@ -53,7 +53,10 @@ pub fn chip(
 
 /// Writes a run's table and its page.
 pub(crate) fn finish_chip(run: &chip::Run) -> Result<Chip> {
-    let chip = run.finish()?;
+    with_page(run.finish()?)
+}
+
+fn with_page(chip: Chip) -> Result<Chip> {
     #[cfg(feature = "plots")]
     if let Some(page) = &chip.page {
         crate::files::write_atomically(page, chip.html().as_bytes())?;
@@ -86,6 +89,47 @@ pub fn compile(circuit: &Circuit, gates: &GateSet, request: &CompileRequest) -> 
     #[cfg(feature = "plots")]
     let schedule = schedule.with_page(&_account);
     Ok(schedule)
+}
+
+/// Takes the calibration of a folder of `gates` as far as its counts go, and starts one in `folder` if there is none.
+///
+/// It fits one device to the counts of all gates. Give the same gates every time. A gate whose counts do not fit
+/// is no error, and the rest go on: see [`CalibratedGate::missed`](crate::CalibratedGate::missed).
+///
+/// # Errors
+/// As [`GatePulse::calibrate`], and [`Error::Input`] if `gates` has no pulse that can be calibrated.
+pub fn calibrate_chip(
+    gates: impl AsRef<Path>,
+    folder: impl AsRef<Path>,
+    request: &CalibrationRequest,
+    progress: Progress<'_>,
+) -> Result<ChipCalibration> {
+    let (run, _device) =
+        calibrate::calibrate_chip(gates.as_ref(), folder.as_ref(), request, progress)?;
+    if let Some(gates) = &run.gates {
+        with_page(chip::summarised(gates)?)?;
+    }
+    #[cfg(feature = "plots")]
+    if let Some(page) = &run.page {
+        crate::files::write_atomically(page, run.html(&_device)?.as_bytes())?;
+    }
+    Ok(run)
+}
+
+/// A schedule for each experiment of one group's plans, which are at these paths.
+///
+/// The `sx` of the `gates` prepare and measure, so give the same ones in every round. A schedule measures the qubits
+/// of all plans, in their order. Its errors are only those of these `sx` on the device as it is stated.
+///
+/// # Errors
+/// [`Error::File`], or [`Error::Input`] for a damaged plan, plans of several groups, a qubit with no `sx`, or a
+/// program that its instrument cannot hold.
+pub fn compile_plans(
+    plans: &[impl AsRef<Path>],
+    gates: &GateSet,
+    request: &CompileRequest,
+) -> Result<Vec<Schedule>> {
+    schedule::compile_plans(plans, None, gates, request)
 }
 
 impl GatePulse {

@@ -55,8 +55,6 @@ mod analysis;
 
 mod design;
 
-mod calibrate;
-
 mod chip;
 
 mod controller;
@@ -64,6 +62,8 @@ mod controller;
 mod export;
 
 mod schedule;
+
+mod calibrate;
 
 mod paper;
 
@@ -87,8 +87,11 @@ pub use analysis::{
     AvoidedCrossing, Budget, CoreCheck, CouplerSweep, NeighbourLeak, Sensitivity, Source, Spectrum,
     SpectrumPoint, StaticZz, StaticZzPoint, Sweep, SweptDrive, Verification, spectrum, static_zz,
 };
-pub use api::{chip, compile};
-pub use calibrate::{Calibration, CalibrationRequest, CalibrationRound};
+pub use api::{calibrate_chip, chip, compile, compile_plans};
+pub use calibrate::{
+    CalibratedGate, Calibration, CalibrationRequest, CalibrationRound, ChipCalibration, Flaw,
+    OpenPlan,
+};
 pub use chip::{Chip, ChipGate, ChipRequest, Collision};
 pub use circuit::Circuit;
 pub use controller::{

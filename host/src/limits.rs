@@ -264,6 +264,13 @@ pub(crate) const ECHO_DELAY: Quantity = Quantity {
     meant: 0.05..=500.0,
     ..DURATION
 };
+/// The size of a line's delay.
+pub(crate) const LINE_DELAY: Quantity = Quantity {
+    range: 0.0..=5.0,
+    ordinary: 0.05..=3.0,
+    meant: 0.001..=50.0,
+    ..DURATION
+};
 /// The size of an element of a covariance.
 pub(crate) const COVARIANCE: Quantity = Quantity {
     unit: "squared standard deviations",

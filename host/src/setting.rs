@@ -71,6 +71,7 @@ settings! {
     Anharmonicity = "anharmonicity_mhz",
     Matrix = "matrix",
     Shots = "shots",
+    Flaws = "flaws",
 }
 
 impl Setting {

@@ -16,18 +16,22 @@ const FEW_CYCLES: f64 = 40.0;
 /// So may one whose amplitude is more than this share of its frequency.
 const STRONG_SHARE: f64 = 0.1;
 
+/// Whether a gate may depend on the phase.
+pub(crate) fn feels_carrier_phase(task: &Task, drive: &Drives<'_>) -> bool {
+    let is_slow = |line: &dyn Drive| {
+        let (frequency_ghz, peak_ghz) = (line.top_frequency_ghz(), line.peak_amplitude_ghz());
+        frequency_ghz * line.duration_ns() < FEW_CYCLES || peak_ghz > STRONG_SHARE * frequency_ghz
+    };
+    task.system.has_fluxonium() || drive.iter().any(|line| is_slow(line))
+}
+
 /// The least and the largest error over the phase, with the Z corrections moved along with it.
 pub(super) fn carrier_phase_error(
     task: &Task,
     drive: &Drives<'_>,
     figures: &Figures,
 ) -> Result<Option<[f64; 2]>> {
-    let is_slow = |line: &dyn Drive| {
-        let (frequency_ghz, peak_ghz) = (line.top_frequency_ghz(), line.peak_amplitude_ghz());
-        frequency_ghz * line.duration_ns() < FEW_CYCLES || peak_ghz > STRONG_SHARE * frequency_ghz
-    };
-    let matters = task.system.has_fluxonium() || drive.iter().any(|line| is_slow(line));
-    if !matters {
+    if !feels_carrier_phase(task, drive) {
         return Ok(None);
     }
     let solver = Solver::new(&task.system, &figures.sufficient_model())?;

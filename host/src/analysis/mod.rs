@@ -23,6 +23,7 @@ pub use spectrum::{
 pub use verify::Verification;
 
 pub(crate) use budget::{budget_model, sensitivities};
+pub(crate) use carrier_phase::feels_carrier_phase;
 pub(crate) use footprint::{Footprint, LineUse};
 pub(crate) use neighbour_leak::COLLIDING_LEAKAGE;
 pub(crate) use reading::other_reading;

@@ -1,62 +1,10 @@
 //! What a lab is asked to do: prepare, play a waveform several times, and measure.
 
+use crate::files::plan::{Axis, Preparation};
 use crate::pulse::{Drive, Line, Shaped, Tone};
 use chirpgate_core::Real;
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
-use std::f64::consts::FRAC_1_SQRT_2;
-
-/// The state that a qubit starts in.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) enum Preparation {
-    #[serde(rename = "0")]
-    Zero,
-    #[serde(rename = "1")]
-    One,
-    #[serde(rename = "+")]
-    Plus,
-    #[serde(rename = "-")]
-    Minus,
-    #[serde(rename = "+i")]
-    PlusI,
-    #[serde(rename = "-i")]
-    MinusI,
-}
-
-/// The axis that a qubit is measured along.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum Axis {
-    Z,
-    X,
-    Y,
-}
-
-impl Preparation {
-    /// The amplitudes of levels 0 and 1.
-    pub(super) fn amplitudes(self) -> [Complex64; 2] {
-        let on_equator = |phase: Complex64| [FRAC_1_SQRT_2.into(), phase * FRAC_1_SQRT_2];
-        match self {
-            Self::Zero => [Complex64::ONE, Complex64::ZERO],
-            Self::One => [Complex64::ZERO, Complex64::ONE],
-            Self::Plus => on_equator(Complex64::ONE),
-            Self::Minus => on_equator(-Complex64::ONE),
-            Self::PlusI => on_equator(Complex64::I),
-            Self::MinusI => on_equator(-Complex64::I),
-        }
-    }
-}
-
-impl Axis {
-    /// The states that read as 0 and as 1.
-    pub(super) fn states(self) -> [Preparation; 2] {
-        match self {
-            Self::Z => [Preparation::Zero, Preparation::One],
-            Self::X => [Preparation::Plus, Preparation::Minus],
-            Self::Y => [Preparation::PlusI, Preparation::MinusI],
-        }
-    }
-}
 
 /// How a waveform differs from its round's pulse. None is stronger than the pulse.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -92,13 +40,12 @@ impl Variation {
             .count()
     }
 
-    /// Each line's waveform, through this amplifier.
-    pub(super) fn of<'a>(&self, lines: &'a [Line], amplifier: Amplifier) -> Vec<Varied<'a>> {
+    /// Each line's waveform.
+    pub(super) fn of<'a>(&self, lines: &'a [Line]) -> Vec<Varied<'a>> {
         let varied = |(line, &strength): (&'a Line, &f64)| Varied {
             shaped: Shaped::on_line(line),
             detuning_ghz: self.detuning_ghz,
             strength,
-            amplifier,
         };
         lines.iter().zip(&self.strengths).map(varied).collect()
     }
@@ -128,25 +75,11 @@ impl Experiment {
     }
 }
 
-/// What a waveform passes before its line. Only a simulated lab's is not linear.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Amplifier {
-    /// The share of the signal that is lost, per squared GHz of amplitude. Its imaginary part turns the phase.
-    pub(super) loss: Complex64,
-}
-
-impl Amplifier {
-    pub(super) const LINEAR: Self = Self {
-        loss: Complex64::ZERO,
-    };
-}
-
 /// One line of a [`Variation`].
 pub(super) struct Varied<'a> {
     shaped: Shaped<'a>,
     strength: f64,
     detuning_ghz: f64,
-    amplifier: Amplifier,
 }
 
 impl Drive for Varied<'_> {
@@ -154,10 +87,7 @@ impl Drive for Varied<'_> {
         self.shaped.duration_ns()
     }
     fn signal_ghz(&self, time_ns: f64) -> Complex64 {
-        let signal = self.shaped.signal_ghz(time_ns)
-            * (self.detuning_ghz * time_ns).phasor()
-            * self.strength;
-        signal * (1.0 - self.amplifier.loss * signal.norm_sqr())
+        self.shaped.signal_ghz(time_ns) * (self.detuning_ghz * time_ns).phasor() * self.strength
     }
     fn peak_amplitude_ghz(&self) -> f64 {
         self.strength * self.shaped.peak_amplitude_ghz()

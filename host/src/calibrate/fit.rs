@@ -1,193 +1,331 @@
-//! The search for the point that explains the counts best, among the wrong minima that fringes make.
+//! The search for the point that explains a gate's counts best, among the wrong minima that fringes make.
 
-use super::evidence::{Evidence, Fit, inverse};
-use super::model::Point;
+use super::doubts::Doubts;
+use super::evidence::{Evidence, Local};
+use super::factor::Factor;
+use super::habits::{Convention, Habit};
+use super::history::{Point, Widened};
+use super::observation::{Observation, USUAL_SCATTER};
+use super::parameters::{Kind, SHARED_PHASES};
 use crate::error::Result;
 use crate::job;
-use crate::model::normals;
-use crate::solve::least_squares::{Effort, Problem, minimise, stack};
-use nalgebra::{DMatrix, DVector};
+use crate::model::Unknown;
 use ordered_float::OrderedFloat;
+use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::FRAC_PI_2;
 
-/// One unit of the solver's unknowns, in prior standard deviations.
-const SOLVER_UNIT: f64 = 10.0;
-const ITERATIONS: usize = 8;
-/// A step that gains less than this share of χ² is the last.
-const TOLERANCE: f64 = 1e-2;
-/// The other starts: so many with the lines' phases turned, and so many drawn from what was known before.
-const TURNED_STARTS: usize = 2;
-const DRAWN_STARTS: usize = 3;
-/// Those are the best of this many draws, which are this many times as wide as what was known.
-const DRAWS: usize = 48;
-const DRAW_WIDTH: f64 = 1.4;
-/// A fit is settled with at most this many sets of slopes, each for this many steps, or until a set gains
-/// less χ² than this.
-const SETTLING_SLOPES: usize = 4;
-const SETTLING_STEPS: usize = 6;
-const SETTLED_GAIN: f64 = 4.0;
-/// The dampings that those steps are tried with, as multiples of the prior's own pull.
-const SETTLING_DAMPINGS: [f64; 3] = [0.0, 3.0, 30.0];
-/// A start is first fitted without the newest experiments that have more repeats than this.
-const FEW_REPEATS: u32 = 3;
+/// A χ² is too high if it is this many of its standard deviations above its mean.
+const SUSPECT_DEVIATIONS: f64 = 3.3;
+/// A scatter above this may be that of a wrong minimum, so other starts are tried.
+const SUSPECT_SCATTER: f64 = 0.012;
+/// The scatters that are tried are this factor apart.
+const SCATTER_FACTOR: f64 = 1.2;
+/// The widths and the point are chosen in turn, at most this often.
+const MOST_TURNS: usize = 4;
+/// Another start is first fitted to the newest experiments of at most so many repeats, whose fringes are wide.
+pub(super) const RUNGS: [u32; 2] = [1, 3];
+/// Meanwhile each value that a file may have far off has this width.
+const OPEN_WIDTH: f64 = 8.0;
+/// The other starts: so many with the lab's convention or the lines' phases changed, and so many with one value
+/// of the file moved by these shares of the most that it may be off.
+const TURNED_STARTS: usize = 3;
+const MOVED_STARTS: usize = 4;
+const MOVES: [f64; 6] = [0.05, 0.1, 0.2, 0.4, 0.7, 1.0];
 
-/// One run of least squares.
-struct Descent<'a> {
-    evidence: &'a Evidence<'a>,
-    start: &'a Point,
-    weights: DVector<f64>,
-    /// The older experiments were chosen to be linear over all that was then unknown, so their slopes keep.
-    older: &'a mut Option<DMatrix<f64>>,
+#[derive(Clone)]
+pub(super) struct Fit<'a> {
+    /// With its convention, and its scatters.
+    pub(super) evidence: Evidence<'a>,
+    pub(super) local: Local,
+    pub(super) widened: Widened,
+    pub(super) site: Factor,
+    /// For each observation, the degrees of freedom that are left to test the model.
+    pub(super) freedoms: Vec<f64>,
+    /// The logarithm of how likely it is.
+    merit: f64,
 }
 
-impl Problem for Descent<'_> {
-    fn residuals(&mut self, x: &DVector<f64>) -> Result<DVector<f64>> {
-        (self.evidence).residuals(&(self.start + x * SOLVER_UNIT), &self.weights)
+/// Whether a χ² is too high for chance.
+pub(super) fn is_excessive(chi_square: f64, freedom: f64) -> bool {
+    chi_square > freedom + SUSPECT_DEVIATIONS * (2.0 * freedom).sqrt()
+}
+
+impl Fit<'_> {
+    /// The χ² of some observations if they had this scatter, and its degrees of freedom.
+    pub(super) fn agreement(
+        &self,
+        scatter: f64,
+        is_kept: impl Fn(&Observation) -> bool,
+    ) -> [f64; 2] {
+        let each =
+            (self.evidence.observations.iter().zip(&self.local.predicted)).zip(&self.freedoms);
+        each.filter(|((seen, _), _)| is_kept(seen)).fold(
+            [0.0; 2],
+            |[sum, all], ((seen, outcomes), freedom)| {
+                [sum + seen.chi_square(outcomes, scatter), all + freedom]
+            },
+        )
     }
 
-    fn jacobian(&mut self, x: &DVector<f64>) -> Result<DMatrix<f64>> {
-        let point = self.start + x * SOLVER_UNIT;
-        let slopes = |is_new: bool| {
-            self.evidence
-                .those(|seen| seen.is_new == is_new)
-                .slopes(&point)
+    /// For each round whose χ² is too high, the scatter that would account for it.
+    pub(super) fn scatters(&self) -> BTreeMap<usize, f64> {
+        let scatter = |round: usize| {
+            let agreement = |scatter| self.agreement(scatter, |seen| seen.round == round);
+            let [chi_square, freedom] = agreement(USUAL_SCATTER);
+            let mut scatters =
+                std::iter::successors(Some(USUAL_SCATTER), |own| Some(own * SCATTER_FACTOR));
+            let enough =
+                scatters.find(|&scatter| scatter > 1.0 || agreement(scatter)[0] <= freedom)?;
+            (is_excessive(chi_square, freedom) || chi_square.is_nan()).then_some((round, enough))
         };
-        let older = self.older.take().map_or_else(|| slopes(false), Ok)?;
-        let parts = [
-            self.older.insert(older).clone(),
-            slopes(true)?,
-            DMatrix::from_diagonal(&self.weights),
-        ];
-        Ok(stack(parts) * SOLVER_UNIT)
+        let rounds = BTreeSet::from_iter(self.evidence.observations.iter().map(|seen| seen.round));
+        rounds.into_iter().filter_map(scatter).collect()
+    }
+
+    fn is_suspect(&self) -> bool {
+        self.scatters()
+            .values()
+            .any(|&scatter| scatter > SUSPECT_SCATTER)
     }
 }
 
-impl Evidence<'_> {
-    fn descend(&self, start: &Point, older: &mut Option<DMatrix<f64>>) -> Result<Point> {
-        let mut descent = Descent {
-            evidence: self,
-            weights: self.weights(start),
-            start,
-            older,
-        };
-        let effort = Effort {
-            iterations: ITERATIONS,
-            goal: 0.0,
-            least_gain: TOLERANCE,
-        };
-        Ok(start + minimise(&mut descent, start.len(), effort)?.x * SOLVER_UNIT)
-    }
+/// A point to descend from, in one convention.
+struct Start {
+    point: Point,
+    convention: Convention,
+}
 
-    /// From near the best point to it, and the posterior's covariance there.
-    ///
-    /// The counts fix some sums of parameters a thousand times better than the parameters, so the best
-    /// point lies along a narrow, curved valley. A step along it climbs the wall, and the next, with the same
-    /// slopes, comes down again. A search that takes only steps downhill would crawl.
-    pub(super) fn settled(&self, near: &Point) -> Result<(Fit, DMatrix<f64>)> {
-        let weights = self.weights(near);
-        let mut best = (near.clone(), self.residuals(near, &weights)?);
-        let mut sets = 0;
+impl<'a> Evidence<'a> {
+    /// The nearest fit, with the widths that it calls for.
+    pub(super) fn nearest(
+        &self,
+        doubts: &Doubts<'_>,
+        mut point: Point,
+        mut widened: Widened,
+    ) -> Result<Fit<'a>> {
+        let mut turns = 0;
         loop {
-            let (start, before) = (best.clone(), best.1.norm_squared());
-            let slopes = stack([self.slopes(&start.0)?, DMatrix::from_diagonal(&weights)]);
-            let information = slopes.transpose() * &slopes;
-            for damping in SETTLING_DAMPINGS {
-                let pull = DMatrix::identity(weights.len(), weights.len()) * damping;
-                let damped = inverse(&information + &pull)?;
-                let (mut point, mut residuals) = start.clone();
-                for _ in 0..SETTLING_STEPS {
-                    let downhill = slopes.tr_mul(&residuals) + &pull * (&point - &start.0);
-                    let step = &damped * &downhill;
-                    if step.dot(&downhill) < 0.05 * SETTLED_GAIN {
-                        break;
-                    }
-                    point -= step;
-                    job::checkpoint()?;
-                    // A step may end on a device that cannot be solved.
-                    let Ok(there) = self.residuals(&point, &weights) else {
-                        break;
-                    };
-                    residuals = there;
-                    if residuals.norm_squared() < best.1.norm_squared() {
-                        best = (point.clone(), residuals.clone());
-                    }
+            let prior = doubts.prior(&widened)?;
+            let local = self.descend(point, &prior)?;
+            let (site, likelihood) = self.site(&local);
+            let chosen = doubts.choose(&site);
+            turns += 1;
+            if chosen == widened || turns == MOST_TURNS {
+                return Ok(Fit {
+                    freedoms: self.freedoms(&local, &prior)?,
+                    merit: likelihood + doubts.merit(&site, &widened),
+                    evidence: self.clone(),
+                    local,
+                    widened,
+                    site,
+                });
+            }
+            (point, widened) = (local.point, chosen);
+        }
+    }
+
+    /// The best fit: from this point, and from others if that may have led to a wrong minimum.
+    pub(super) fn fit(
+        &self,
+        doubts: &Doubts<'_>,
+        point: Point,
+        widened: Widened,
+    ) -> Result<Fit<'a>> {
+        let mut best = self.nearest(doubts, point.clone(), widened.clone())?;
+        // A wrong minimum may hide behind doubts that were not there before.
+        let has_new_doubts = |fit: &Fit<'_>| {
+            fit.widened
+                .keys()
+                .filter(|doubt| !widened.contains_key(*doubt))
+                .count()
+                > 1
+        };
+        if best.is_suspect() || has_new_doubts(&best) {
+            let starts = self.other_starts(&point)?;
+            for (number, start) in starts.iter().enumerate() {
+                job::report("trying other starts for the fit", number, starts.len());
+                let found = self.climbed(doubts, start, &widened);
+                job::checkpoint()?;
+                // A start may lead to a device that cannot be solved.
+                let Ok(found) = found else { continue };
+                let is_the_same = (found.merit - best.merit).abs() < 2.0;
+                if found.merit > best.merit {
+                    best = found;
                 }
-                if best.1.norm_squared() < before - SETTLED_GAIN {
+                if !best.is_suspect() && (is_the_same || !has_new_doubts(&best)) {
                     break;
                 }
             }
-            sets += 1;
-            if sets == SETTLING_SLOPES || best.1.norm_squared() > before - SETTLED_GAIN {
-                return Ok((self.judged(best.0)?, inverse(information)?));
-            }
         }
-    }
-
-    /// Near the best point, from this start, and from others if that may lead to a wrong local minimum.
-    pub(super) fn fit(&self, start: &Point) -> Result<Fit> {
-        let older = &mut None;
-        let mut best = self.judged(self.descend(start, older)?)?;
-        if !best.is_suspect() {
+        let scatters = best.scatters();
+        if scatters.is_empty() {
             return Ok(best);
         }
-        let short =
-            self.those(|seen| !seen.is_new || seen.sequence.experiment.repeats <= FEW_REPEATS);
-        let starts = self.other_starts(start)?;
-        for (index, start) in starts.iter().enumerate() {
-            job::report("trying other starts for the fit", index, starts.len());
-            let near = short.descend(start, older)?;
-            let found = self.judged(self.descend(&near, older)?)?;
-            let is_the_same =
-                (found.all.chi_square / best.all.chi_square - 1.0).abs() < 3.0 * TOLERANCE;
-            if found.all.chi_square < best.all.chi_square {
-                best = found;
-            }
-            // A mild excess that is found twice lies in the counts, and not in the start.
-            if !best.is_suspect() || (is_the_same && !best.is_misfit()) {
-                break;
-            }
+        Self {
+            scatters,
+            ..best.evidence
         }
-        Ok(best)
+        .nearest(doubts, best.local.point, best.widened)
     }
 
-    fn other_starts(&self, start: &Point) -> Result<Vec<Point>> {
-        let before = self.those(|seen| !seen.is_new);
-        let mut starts = Vec::new();
-        // A cable turns a line's phase by any angle, and the first round is where that shows.
-        let phases = self.phases();
-        let quarter = |index: usize| FRAC_PI_2 / self.model.setting.prior.each[index].sigma;
-        let mut turned = Vec::new();
-        let turnings = if before.observations.is_empty() {
-            4usize.pow(phases.len().min(3) as u32)
-        } else {
-            0
-        };
-        for turning in 1..turnings {
-            let mut point = start.clone();
-            for (line, &index) in phases.iter().enumerate() {
-                point[index] += [0.0, 1.0, 2.0, -1.0][turning >> (2 * line) & 3] * quarter(index);
-            }
-            turned.push(self.judged(point)?);
-        }
-        turned.sort_by_key(|fit| OrderedFloat(fit.all.chi_square));
-        let unturned = self.judged(start.clone())?.all.chi_square;
-        let helpful = turned
-            .into_iter()
-            .filter(|fit| fit.all.chi_square < 0.9 * unturned);
-        starts.extend(helpful.take(TURNED_STARTS).map(|fit| fit.point));
+    fn newest_round(&self) -> usize {
+        self.observations
+            .iter()
+            .map(|seen| seen.round)
+            .max()
+            .unwrap_or(0)
+    }
 
-        let root = crate::device::Covariance::root(before.covariance(start)?);
-        let mut random = fastrand::Rng::with_seed(1);
-        let (newest, mut drawn) = (self.those(|seen| seen.is_new), Vec::new());
-        for root in std::iter::repeat_n(&root, DRAWS).flatten() {
-            let mut step = root * normals(start.len(), &mut random) * DRAW_WIDTH;
-            self.model.keep_coherent(&mut step);
-            job::checkpoint()?;
-            drawn.extend(newest.judged(start + step).ok());
+    /// Without the newest experiments that have more repeats than this.
+    fn rung(&self, repeats: u32) -> Self {
+        let newest = self.newest_round();
+        self.those(|seen| seen.round < newest || seen.sequence.experiment.repeats <= repeats)
+    }
+
+    /// From a start that may be far off: first with few repeats, and with the file in doubt.
+    fn climbed(&self, doubts: &Doubts<'_>, start: &Start, widened: &Widened) -> Result<Fit<'a>> {
+        let own = Self {
+            convention: start.convention,
+            ..self.clone()
+        };
+        let mut open = widened.clone();
+        for (parameter, offset) in self.history.parameters.iter().zip(&start.point) {
+            let width = match parameter.kind {
+                Kind::Device(
+                    Unknown::Crosstalk { .. }
+                    | Unknown::Echo { .. }
+                    | Unknown::Tilt(_)
+                    | Unknown::Delay(_),
+                ) => continue,
+                Kind::Device(_) | Kind::Step { .. } => OPEN_WIDTH.max(offset.abs()),
+                Kind::Habit(_, Habit::Phase) if offset.abs() > 1.0 => parameter.widest,
+                _ => continue,
+            };
+            let known = open.entry(parameter.doubts[0].clone()).or_default();
+            *known = known.max(width);
         }
-        drawn.sort_by_key(|fit| OrderedFloat(fit.newest.chi_square));
-        starts.extend(drawn.into_iter().take(DRAWN_STARTS).map(|fit| fit.point));
-        starts.push(start.clone());
+        let (prior, mut point) = (doubts.prior(&open)?, start.point.clone());
+        for rung in RUNGS.map(|repeats| own.rung(repeats)) {
+            point = rung.descend(point, &prior)?.point;
+        }
+        own.nearest(doubts, point, open)
+    }
+
+    /// The most promising few. No experiment counts for much, since some are wrong from any start.
+    fn best_of(&self, starts: Vec<Start>, count: usize) -> Result<Vec<Start>> {
+        let mut ranked = Vec::new();
+        for start in starts {
+            let short = Self {
+                convention: start.convention,
+                ..self.rung(RUNGS[1])
+            };
+            let predicted = short.predict(&start.point);
+            job::checkpoint()?;
+            let misses = |predicted: Vec<_>| {
+                let each = short.observations.iter().zip(&predicted);
+                each.map(|(seen, outcomes)| seen.misses(outcomes).norm())
+                    .sum::<f64>()
+            };
+            ranked.extend(
+                predicted
+                    .ok()
+                    .map(|predicted| (OrderedFloat(misses(predicted)), start)),
+            );
+        }
+        ranked.sort_by_key(|own| own.0);
+        Ok(ranked.into_iter().take(count).map(|own| own.1).collect())
+    }
+
+    /// A cable turns a line's phase by any angle. If the lab's own gates pass through it, they turn with it.
+    fn turned(&self, point: &Point) -> Vec<Point> {
+        let (parameters, qubits) = (
+            &self.history.parameters,
+            &self.model.dressed().system.qubits,
+        );
+        let place = |kind: Kind| parameters.iter().position(|own| own.kind == kind);
+        let is_shared = |&index: &usize| {
+            parameters[index]
+                .doubts
+                .iter()
+                .any(|doubt| doubt == SHARED_PHASES)
+        };
+        let mut turned = vec![point.clone()];
+        // Three lines give 64 starts, and no gate has had more.
+        for &line in self.model.dressed().system.lines.iter().take(3) {
+            let own = Vec::from_iter(place(Kind::Device(Unknown::Phase(line))));
+            let rank = qubits.iter().position(|&qubit| qubit == line);
+            let gates = rank
+                .and_then(|rank| place(Kind::Habit(rank, Habit::Phase)))
+                .filter(is_shared);
+            let ways = [
+                Some(own.clone()),
+                gates.map(|gates| [own, vec![gates]].concat()),
+            ];
+            for point in turned.clone() {
+                for (way, quarters) in ways
+                    .iter()
+                    .flatten()
+                    .flat_map(|way| [1.0, 2.0, -1.0].map(|own| (way, own)))
+                {
+                    let mut point = point.clone();
+                    way.iter().for_each(|&index| {
+                        point[index] += quarters * FRAC_PI_2 / parameters[index].scale
+                    });
+                    turned.push(point);
+                }
+            }
+        }
+        turned
+    }
+
+    fn other_starts(&self, point: &Point) -> Result<Vec<Start>> {
+        let turned = self.turned(point);
+        let start = |convention: Convention| {
+            move |point: &Point| Start {
+                point: point.clone(),
+                convention,
+            }
+        };
+        // Our own convention comes first among equals.
+        let conventions = [self.convention].into_iter().chain(
+            Convention::ALL
+                .into_iter()
+                .filter(|&own| own != self.convention),
+        );
+        let all = conventions.flat_map(|convention| turned.iter().map(start(convention)));
+        let mut starts = self.best_of(all.collect(), TURNED_STARTS)?;
+
+        let (best, mut moved) = (
+            starts.first().map_or(start(self.convention)(point), |own| {
+                start(own.convention)(&own.point)
+            }),
+            Vec::new(),
+        );
+        let own_modes = self.model.dressed().system.own_modes();
+        for (index, parameter) in self.history.parameters.iter().enumerate() {
+            let is_moved = match parameter.unknown() {
+                Some(Unknown::Frequency(mode) | Unknown::Anharmonicity(mode)) => {
+                    own_modes.contains(&mode)
+                }
+                Some(Unknown::Coupling(first, second)) => {
+                    own_modes.contains(&first) && own_modes.contains(&second)
+                }
+                unknown => matches!(unknown, Some(Unknown::Gain(_))),
+            };
+            for share in MOVES
+                .into_iter()
+                .flat_map(|share| [share, -share])
+                .filter(|_| is_moved)
+            {
+                let mut own = start(best.convention)(&best.point);
+                own.point[index] += share * parameter.widest;
+                moved.push(own);
+            }
+        }
+        let mut moved = self.best_of(moved, MOVED_STARTS)?.into_iter();
+        starts.splice(1.min(starts.len())..1.min(starts.len()), moved.next());
+        starts.extend(moved);
+        starts.push(start(self.convention)(point));
         Ok(starts)
     }
 }

@@ -1,334 +1,404 @@
-//! From one round's counts to a fitted device, a re-trimmed pulse and the next round.
+//! From one round's counts to one fitted device, each gate's pulse, and the next round.
 
-use super::calibrator::Calibrator;
-use super::evidence::{Evidence, Fit, inverse};
-use super::experiment::Amplifier;
-use super::model::{Model, Point};
-use super::observation::{Agreement, Observation};
-use super::plan::{gate_slopes, plan};
-use super::record::{
-    CalibrationRound, Finding, Parameter, Record, Round, SHOTS, opened_like, stored,
-};
-use crate::design::{rescored, retrim};
-use crate::device::{Covariance, Device};
+use super::budget::Budget;
+use super::doubts::Doubts;
+use super::factor::{Factor, others};
+use super::fitted::{Spreads, moved_chip};
+use super::groups::grouped;
+use super::history::{Belief, History};
+use super::lesson::{Class, Lesson};
+use super::notes::{self, Known};
+use super::record::{CalibrationRound, Play, Record, Round};
+use super::subject::{Subject, acted, part_for};
+use super::tune::{MARGIN, Tuned, Tuner};
+use crate::device::Graph;
 use crate::error::{Error, Result};
+use crate::files::stored_lines;
 use crate::job::{self, Progress};
+use crate::limits::MAX_UNKNOWNS;
 use crate::parallel;
-use crate::pulse::{GatePulse, Task};
-use crate::solve::Solver;
+use crate::pulse::GatePulse;
 use nalgebra::DMatrix;
+use ordered_float::OrderedFloat;
+use std::collections::{HashMap, HashSet};
 
-/// A calibrated error is good enough within this many times the control error, which no counts can lower.
-const FLOOR_FACTOR: f64 = 1.15;
-/// The pulse is re-trimmed to this share of the aim, unless that would gain less than this one.
-const TRIM_SHARE: f64 = 0.05;
-const WORTHY_SHARE: f64 = 0.3;
-/// The real error is one draw, mostly of one or two numbers, and the model lacks something. So the
-/// calibrated error is this many times the posterior's mean.
-const MARGIN: f64 = 3.0;
-/// A round pays if it leaves less than this share of the error: for a gate on two qubits, and for one on one.
-/// The latter's error is a draw of so few numbers that it can be over twice its estimate, so any fresh counts help.
-const PAYING_SHARES: [f64; 2] = [0.8, 0.95];
-/// The model is built anew, at most this often, while a fit moves the chip by more than this many prior
-/// standard deviations from the model's centre.
-const MOST_PASSES: usize = 4;
-const NEAR_CENTRE: f64 = 0.3;
-
-/// What a fit in one model came to.
-enum Pass {
-    /// The device was far from the model's centre, and these are the task on the fitted one and its point.
-    Moved(Box<Task>, Point),
-    Done(Box<Finding>, Option<Box<Round>>),
+/// A run between two rounds.
+pub(super) struct Run<'a> {
+    /// One for each of the record's gates.
+    pub(super) subjects: &'a [Subject<'a>],
+    pub(super) record: Record,
+    /// Each gate's latest.
+    pub(super) pulses: Vec<GatePulse>,
+    pub(super) progress: Progress<'a>,
 }
 
-impl Calibrator<'_> {
-    /// Adds the counts of the open round, and the next round if another would pay.
-    pub(super) fn learn(
+impl Run<'_> {
+    fn gates(&self) -> std::ops::Range<usize> {
+        0..self.subjects.len()
+    }
+
+    fn is_sound(&self, gate: usize) -> bool {
+        self.record.gates[gate].misfit.is_none()
+    }
+
+    fn histories(&self) -> Vec<History> {
+        let history = |own: &Subject<'_>| {
+            History::new(
+                &own.parameters,
+                own.remembered.clone(),
+                self.record.rounds.len(),
+            )
+        };
+        self.subjects.iter().map(history).collect()
+    }
+
+    fn with_site(&self, gate: usize, factor: &Factor, weight: f64) -> Factor {
+        let site = self.record.gates[gate].site.as_ref();
+        site.map_or(factor.clone(), |site| factor.times(site, weight))
+    }
+
+    /// For each gate, all that is known of its parameters but its own counts; and the same for any `more`. All
+    /// counts have this weight.
+    fn known(
         &self,
-        record: &mut Record,
-        counts: Vec<Vec<u64>>,
-        progress: Progress<'_>,
-    ) -> Result<()> {
-        let pulses = parallel::try_map(record.pulses(), |pulse| opened_like(pulse, self.start))?;
-        let lesson = Lesson {
-            calibrator: self,
-            record,
-            pulses: &pulses,
-            counts: &counts,
-            progress,
-        };
-        let mut task = lesson.played().task.clone();
-        let (mut pass, mut earlier) = (1, None);
-        let (mut finding, next) = loop {
-            match self.with_model(&task, lesson.played(), Amplifier::LINEAR, |model| {
-                lesson.pass(model, &task, pass, earlier.as_ref())
-            })? {
-                Pass::Moved(moved, point) => (task, earlier) = (*moved, Some(point)),
-                Pass::Done(finding, next) => break (finding, next),
-            }
-            pass += 1;
-        };
-        // The newest fit speaks for the older counts too.
-        let mut fitted = std::mem::take(&mut finding.fitted).into_iter();
-        for round in &mut record.rounds {
-            let own = round.finding.as_mut().unwrap_or(&mut finding);
-            own.fitted = fitted.by_ref().take(round.experiments.len()).collect();
+        histories: &[History],
+        more: Option<&History>,
+        weight: f64,
+    ) -> Result<Vec<Factor>> {
+        let (mut priors, mut seen) = (Vec::new(), HashSet::new());
+        for history in histories {
+            priors.push(history.prior(&self.record.widened, |name| !seen.contains(name))?);
+            seen.extend(history.names());
         }
-        let open = record.rounds.len() - 1;
-        record.rounds[open].finding = Some(*finding);
-        record.rounds.extend(next.map(|round| *round));
+        let mut factors = Vec::from_iter(
+            self.gates()
+                .map(|gate| self.with_site(gate, &priors[gate], weight)),
+        );
+        factors.extend(more.map(|more| Factor::flat(more.names())));
+        let mut known = others(&factors)?;
+        (known.iter_mut().zip(priors)).for_each(|(known, prior)| *known = known.times(&prior, 1.0));
+        Ok(known)
+    }
+
+    /// The same with each gate's own counts, for the latest round.
+    fn beliefs(&self, histories: &[History], known: &[Factor], weight: f64) -> Result<Vec<Belief>> {
+        let belief = |gate: usize| {
+            histories[gate].belief(
+                &self.with_site(gate, &known[gate], weight),
+                &self.record.widened,
+            )
+        };
+        parallel::try_map(self.gates(), belief)
+    }
+
+    /// On a chip, one gate's failure is its own.
+    fn contained<T>(&self, outcome: Result<T>) -> Result<std::result::Result<T, String>> {
+        job::checkpoint()?;
+        match outcome {
+            Err(Error::Input(why) | Error::Unmet(why)) if self.record.is_chip => Ok(Err(why)),
+            outcome => outcome.map(Ok),
+        }
+    }
+
+    fn fail(&mut self, gate: usize, why: String) {
+        let own = &mut self.record.gates[gate];
+        (own.misfit, own.site, own.claim) = (Some(why), None, None);
+    }
+
+    /// Fits the last round's counts, if there has been one, and adds another if any gate would gain by it.
+    pub(super) fn advance(&mut self) -> Result<()> {
+        let histories = self.histories();
+        let agreement = self.fit(&histories)?;
+        let beliefs = self.beliefs(&histories, &self.known(&histories, None, 1.0)?, 1.0)?;
+        let sound = Vec::from_iter(self.gates().filter(|&gate| self.is_sound(gate)));
+        let has_counts = self.record.gates.iter().any(|own| own.site.is_some());
+        if has_counts {
+            let states = Vec::from_iter(
+                sound
+                    .iter()
+                    .map(|&gate| (&self.subjects[gate], &beliefs[gate].state)),
+            );
+            self.record.device = moved_chip(&self.record.device, &states)?;
+        }
+        let plays = self.tune(&beliefs)?;
+        self.conclude_round(agreement);
+        self.describe(&beliefs);
+        match plays.is_empty() {
+            true => self.finish(&histories)?,
+            false => self.record.rounds.push(Round {
+                plays: grouped(plays, self.subjects),
+                figures: None,
+            }),
+        }
+        self.record.keep(&self.pulses);
         Ok(())
     }
-}
 
-/// One round's work.
-struct Lesson<'a> {
-    calibrator: &'a Calibrator<'a>,
-    record: &'a Record,
-    /// The pulse of each round.
-    pulses: &'a [GatePulse],
-    counts: &'a [Vec<u64>],
-    progress: Progress<'a>,
-}
-
-impl Lesson<'_> {
-    fn number(&self) -> usize {
-        self.record.rounds.len()
-    }
-
-    fn played(&self) -> &GatePulse {
-        &self.pulses[self.number() - 1]
-    }
-
-    /// Where the last round's fit ended. Its device is the model's centre.
-    fn last_point(&self, model: &Model<'_>) -> Point {
-        let mut point = model.central_point();
-        let known = self
-            .record
-            .findings()
-            .next_back()
-            .into_iter()
-            .flat_map(|finding| &finding.nuisances);
-        for (offset, &known) in point.iter_mut().skip(model.unknowns()).zip(known) {
-            *offset = known;
+    /// Fits each gate that has new counts, with what the others' counts say. Returns their χ² and its degrees of freedom.
+    fn fit(&mut self, histories: &[History]) -> Result<[f64; 2]> {
+        let number = self.record.rounds.len();
+        let is_new = |&gate: &usize| {
+            let last = self.record.plays_of(gate).last().map(|(round, _)| round);
+            self.is_sound(gate)
+                && last.is_some_and(|last| last == number || self.record.gates[gate].site.is_none())
+        };
+        let new = Vec::from_iter(self.gates().filter(is_new));
+        if new.is_empty() {
+            return Ok([0.0; 2]);
         }
-        point
-    }
-
-    fn observations(&self, model: &mut Model<'_>) -> Result<Vec<Observation>> {
-        let rounds = || (1..).zip(self.record.rounds.iter().zip(self.pulses));
-        model.add(rounds().flat_map(|(number, (round, pulse))| {
-            round
-                .experiments
-                .iter()
-                .map(move |experiment| (number, &pulse.lines[..], &experiment.variation))
-        }))?;
-        let mut observations = Vec::new();
-        for (number, (round, _)) in rounds() {
-            let counts = round
-                .finding
-                .as_ref()
-                .map_or(self.counts, |finding| &finding.counts);
-            observations.extend(round.experiments.iter().zip(counts).map(
-                |(experiment, counts)| Observation {
-                    sequence: model.sequence(number, experiment.clone(), &round.frames_ghz),
-                    counts: counts.clone(),
-                    is_new: number == self.number(),
-                },
-            ));
-        }
-        Ok(observations)
-    }
-
-    fn pass(
-        &self,
-        model: &mut Model<'_>,
-        task: &Task,
-        pass: usize,
-        earlier: Option<&Point>,
-    ) -> Result<Pass> {
-        (self.progress)(
-            &format!("round {}: fitting the counts", self.number()),
-            pass - 1,
-            MOST_PASSES,
+        let (known, before) = (
+            self.known(histories, None, 1.0)?,
+            self.record.widened.clone(),
         );
-        let observations = self.observations(model)?;
-        let evidence = Evidence::new(model, &observations);
-        let start = match earlier {
-            None => evidence.fit(&self.last_point(model))?.point,
-            Some(point) => point.clone(),
-        };
-        let (fit, covariance) = evidence.settled(&start)?;
-        job::checkpoint()?;
-        let (prior, offsets) = (&self.calibrator.prior, model.offsets(&fit.point));
-        let mut device = model.setting.slopes.moved_device(
-            task.device(),
-            &task.neighbourhood,
-            prior,
-            &offsets,
-        )?;
-        let on = |device: Device| task.moved_to(device);
-        let mut finding = self.blank_finding(&fit);
-        let moved = match on(device.clone()) {
-            Ok(moved) => moved,
-            Err(Error::Input(reason)) => {
-                finding.misfit = Some(format!("they call for a device that cannot be: {reason}"));
-                return Ok(Pass::Done(Box::new(finding), None));
-            }
-            Err(error) => return Err(error),
-        };
-        let is_far = |(marginal, offset): (&crate::model::Marginal, &f64)| {
-            marginal.unknown.line().is_none() && offset.abs() > NEAR_CENTRE
-        };
-        if pass < MOST_PASSES && prior.each.iter().zip(&offsets).any(is_far) {
-            return Ok(Pass::Moved(Box::new(moved), fit.point));
-        }
-        if fit.is_misfit() {
-            finding.misfit = Some(self.misfit(&fit));
-            return Ok(Pass::Done(Box::new(finding), None));
-        }
-
-        // Counts that scatter more than their noise fix the device less well.
-        let covariance = covariance * fit.all.reduced().max(1.0);
-        let known = prior.len();
-        let stated = with_margin(&covariance)?;
-        prior.state(
-            &mut device,
-            &task.neighbourhood,
-            &stated.view((0, 0), (known, known)).into_owned(),
-        );
-        let task = on(device)?;
-        finding.parameters = self.parameters(&task, &fit.point, &stated);
-        let solver = Solver::new(&task.system, &self.calibrator.truncation)?;
-        let played = task
-            .goal
-            .score(&solver.run(&self.played().drives())?.matrix);
-        let played_error = self.played().figures.with_outside(played.error);
-        let pulse = self.next_pulse(&task, played_error)?;
-
-        let root = Covariance::root(covariance)
-            .unwrap_or_else(|| DMatrix::identity(fit.point.len(), fit.point.len()));
-        let gate = gate_slopes(model, self.number() + 1, &pulse, &fit.point)?;
-        let figures = &pulse.figures;
-        // Among many neighbours the fit's model is the smaller one, and it is there that the counts agree.
-        let as_fitted =
-            figures.error_with_own_corrections(&task.goal, &solver.run(&pulse.drives())?.matrix);
-        let control = as_fitted.max(figures.gate_error + figures.uncertainty.unwrap_or(0.0));
-        // The re-trim takes the amplifiers as linear between the old pulse and the new.
-        let compressed = (gate.column(known) * fit.point[known]).norm_squared();
-        let unknown = (&gate * &root).norm_squared() + compressed;
-        let calibrated_error = control + MARGIN * unknown + unexplained(&observations, &fit);
-        finding.figures.played_error = Some(played_error);
-        finding.figures.calibrated_error = Some(calibrated_error.min(1.0));
-        finding.pulse = Some(stored(&pulse));
-
-        // A run ends early only on a pulse that the lab has played, since any change may meet what the model lacks.
-        let is_seen = self.number() > 1 && pulse.lines == self.played().lines;
-        let is_enough = calibrated_error < self.calibrator.aim().max(FLOOR_FACTOR * control);
-        let paying_share = PAYING_SHARES[usize::from(!task.gate().is_two_qubit())];
-        let mut next = None;
-        if self.number() < SHOTS.len() && !(is_seen && is_enough) {
-            (self.progress)("choosing the next experiments", 0, 1);
-            next = plan(model, self.number() + 1, &pulse, &fit.point, &root, &gate)?
-                .filter(|(_, share_left)| !is_seen || *share_left < paying_share);
-        }
-        Ok(Pass::Done(
-            Box::new(finding),
-            next.map(|(round, _)| Box::new(round)),
-        ))
-    }
-
-    /// The played pulse on the fitted device: re-trimmed if that gains much, and else with new Z corrections alone.
-    fn next_pulse(&self, task: &Task, played_error: f64) -> Result<GatePulse> {
-        let (played, aim) = (self.played(), self.calibrator.aim());
-        let worthy_error = played_error - WORTHY_SHARE * aim;
-        if worthy_error > 0.0 {
-            let trimmed = retrim(played, task, TRIM_SHARE * aim, self.progress)?;
-            if trimmed.figures.gate_error < worthy_error {
-                return Ok(trimmed);
-            }
-        }
-        rescored(played, task)
-    }
-
-    fn blank_finding(&self, fit: &Fit) -> Finding {
-        Finding {
-            counts: self.counts.to_vec(),
-            fitted: fit
-                .predicted
-                .iter()
-                .map(|outcomes| outcomes.as_slice().to_vec())
-                .collect(),
-            figures: CalibrationRound {
-                shots: self.counts.iter().flatten().sum(),
-                reduced_chi_square: fit.all.reduced().min(f64::MAX),
-                played_error: None,
-                calibrated_error: None,
-                simulated_error: None,
+        let doubts = parallel::try_map(&new, |&gate| {
+            Doubts::new(&histories[gate], &known[gate], &before)
+        })?;
+        let graph = Graph::new(&self.record.device);
+        let lessons = parallel::try_map(
+            (new.iter().zip(&doubts)).enumerate(),
+            |(done, (&gate, doubts))| {
+                (self.progress)(
+                    &format!("round {number}: fitting the counts"),
+                    done,
+                    new.len(),
+                );
+                let subject = &self.subjects[gate];
+                let lesson = || {
+                    let has_start = self.record.is_chip || self.record.gates[gate].site.is_some();
+                    let point =
+                        has_start.then(|| self.with_site(gate, &known[gate], 1.0).moments());
+                    let class = Class {
+                        record: &self.record,
+                        subject,
+                        gate,
+                        doubts,
+                    };
+                    class.lesson(
+                        subject.task_on(&graph)?,
+                        point.transpose()?.map(|(mean, _)| mean),
+                    )
+                };
+                self.contained(lesson())
             },
-            parameters: Vec::new(),
-            nuisances: fit.point.as_slice()[self.calibrator.prior.len()..].to_vec(),
-            pulse: None,
-            misfit: None,
+        )?;
+        let mut agreement = [0.0; 2];
+        for ((&gate, doubts), lesson) in new.iter().zip(&doubts).zip(lessons) {
+            match lesson {
+                Ok(lesson) => {
+                    agreement = [
+                        agreement[0] + lesson.chi_square,
+                        agreement[1] + lesson.degrees_of_freedom,
+                    ];
+                    if lesson.site.is_ok() {
+                        doubts.update(&mut self.record.widened, &before, &lesson.widened);
+                    }
+                    self.learn(gate, lesson);
+                }
+                Err(why) => self.fail(gate, why),
+            }
+        }
+        Ok(agreement)
+    }
+
+    fn learn(&mut self, gate: usize, lesson: Lesson) {
+        // The newest fit speaks for the older counts too.
+        let mut fitted = lesson.fitted.into_iter();
+        let plays = self
+            .record
+            .rounds
+            .iter_mut()
+            .flat_map(|round| &mut round.plays);
+        for play in plays.filter(|play| play.gate == gate) {
+            play.fitted = fitted.by_ref().take(play.experiments.len()).collect();
+        }
+        let (number, own) = (self.record.rounds.len(), &mut self.record.gates[gate]);
+        match lesson.site {
+            Ok(site) => {
+                (own.site, own.convention) = (Some(site), lesson.convention);
+                (own.scatter, own.unexplained_error) = (lesson.scatter, lesson.unexplained_error);
+            }
+            Err(how) => self.fail(
+                gate,
+                format!("the counts of round {number} do not fit the model: {how}"),
+            ),
         }
     }
 
-    fn misfit(&self, fit: &Fit) -> String {
-        let mut ids = (1..)
-            .zip(&self.record.rounds)
-            .flat_map(|(number, round)| round.wanted(number));
-        let (worst, chi_square) = fit.worst;
-        format!(
-            "χ² per degree of freedom is {:.1} in all and {:.1} in this round, where it should be about 1. The worst experiment is {}, with a χ² of {chi_square:.0}",
-            fit.all.reduced(),
-            fit.newest.reduced(),
-            ids.nth(worst).map(|wanted| wanted.id).unwrap_or_default()
-        )
-    }
-
-    fn parameters(&self, task: &Task, point: &Point, covariance: &DMatrix<f64>) -> Vec<Parameter> {
-        let Calibrator { prior, values, .. } = self.calibrator;
-        let parameter = |(index, name): (usize, String)| {
-            let marginal = prior.each[index];
-            Parameter {
-                name,
-                unit: marginal.unknown.unit().into(),
-                before: values[index],
-                sigma_before: marginal.sigma,
-                after: values[index] + marginal.sigma * point[index],
-                sigma_after: marginal.sigma * covariance[(index, index)].sqrt(),
-            }
-        };
-        prior
-            .names(&task.neighbourhood())
+    /// For each qubit, the gate on it alone that turns it furthest. That one measures what all of them need.
+    fn leaders(&self) -> HashMap<&str, usize> {
+        let alone = self.gates().filter(|&gate| {
+            self.is_sound(gate) && !self.subjects[gate].start.task.gate().is_two_qubit()
+        });
+        let mut alone = Vec::from_iter(alone);
+        alone.sort_by_key(|&gate| {
+            let own = self.subjects[gate].start;
+            (
+                own.task.gate().states() == 2,
+                OrderedFloat(own.drives().peak_amplitude_ghz() * own.shape().duration_ns),
+            )
+        });
+        alone
             .into_iter()
-            .enumerate()
-            .map(parameter)
+            .map(|gate| (acted(&self.subjects[gate].start.task)[0], gate))
             .collect()
     }
-}
 
-/// The covariance if the counts were worth less by the margin. What they do not fix keeps its prior.
-fn with_margin(covariance: &DMatrix<f64>) -> Result<DMatrix<f64>> {
-    let calibrator = DMatrix::identity(covariance.nrows(), covariance.ncols());
-    let widened = inverse(calibrator + covariance * (MARGIN - 1.0))? * covariance * MARGIN;
-    Ok(widened.symmetric_part())
-}
-
-/// The error that would account for whatever the fit leaves unexplained in the pulse's own counts, if it
-/// adds up from repeat to repeat as a random walk does.
-fn unexplained(observations: &[Observation], fit: &Fit) -> f64 {
-    let own = || {
-        let each = observations.iter().zip(&fit.predicted);
-        each.filter(|(seen, _)| seen.sequence.experiment.variation.is_the_pulse())
-    };
-    let agreement = Agreement::of(own());
-    if agreement.excess(1.0) <= 0.0 {
-        return 0.0;
+    /// Gives each gate its pulse, and returns the next round's plans. A gate waits while another is about to measure
+    /// what it needs: one on two qubits for its qubits' first round, and one on one for its leader's last.
+    fn tune(&mut self, beliefs: &[Belief]) -> Result<Vec<Play>> {
+        let leaders = self.leaders();
+        let ahead = |gate: usize| {
+            let qubits = acted(&self.subjects[gate].start.task).into_iter();
+            Vec::from_iter(
+                qubits
+                    .filter_map(|qubit| leaders.get(qubit).copied())
+                    .filter(|&leader| leader != gate),
+            )
+        };
+        let ahead = Vec::from_iter(self.gates().map(ahead));
+        let sound = self.gates().filter(|&gate| self.is_sound(gate));
+        let (first, second): (Vec<usize>, Vec<usize>) =
+            sound.partition(|&gate| ahead[gate].is_empty());
+        let mut plays: Vec<Play> = Vec::new();
+        for wave in [first, second] {
+            let playing: HashSet<usize> = plays.iter().map(|play| play.gate).collect();
+            let graph = Graph::new(&self.record.device);
+            let found = parallel::try_map(&wave, |&gate| {
+                let subject = &self.subjects[gate];
+                let is_awaited = |leader: &usize| {
+                    playing.contains(leader)
+                        && (!subject.start.task.gate().is_two_qubit()
+                            || self.record.gates[*leader].site.is_none())
+                };
+                if ahead[gate].iter().any(is_awaited) && self.record.gates[gate].site.is_none() {
+                    return Ok(Ok(None));
+                }
+                let tuned = subject.task_on(&graph).and_then(|task| {
+                    let tuner = Tuner {
+                        record: &self.record,
+                        latest: &self.pulses[gate],
+                        belief: &beliefs[gate],
+                        budget: Budget::new(subject.start, self.record.target_error),
+                        may_play: !ahead[gate].iter().any(is_awaited),
+                        progress: self.progress,
+                        subject,
+                        gate,
+                        task,
+                    };
+                    tuner.tuned().map(Some)
+                });
+                self.contained(tuned)
+            })?;
+            for (gate, tuned) in wave.into_iter().zip(found) {
+                match tuned {
+                    Ok(tuned) => plays.extend(tuned.and_then(|tuned| self.adopt(gate, tuned))),
+                    Err(why) => self.fail(gate, why),
+                }
+            }
+        }
+        Ok(plays)
     }
-    // An error ε in each of n repeats moves the roots by about nε in variance.
-    let reach: f64 = own()
-        .map(|(seen, _)| f64::from(seen.sequence.experiment.repeats) / seen.noise().powi(2))
-        .sum();
-    MARGIN * (agreement.chi_square - agreement.degrees_of_freedom as f64) / reach
+
+    fn adopt(&mut self, gate: usize, tuned: Tuned) -> Option<Play> {
+        let own = &mut self.record.gates[gate];
+        own.frames_ghz.clone_from(&tuned.frames_ghz);
+        if let Some((pulse, claim)) = tuned.pulse {
+            (self.pulses[gate], own.claim) = (pulse, Some(claim));
+        }
+        (!tuned.experiments.is_empty()).then(|| Play {
+            group: 0,
+            drives: stored_lines(&self.pulses[gate].lines),
+            frames_ghz: tuned.frames_ghz,
+            experiments: tuned.experiments,
+            counts: Vec::new(),
+            fitted: Vec::new(),
+            gate,
+        })
+    }
+
+    /// A round's errors are the largest of the gates that it played.
+    fn conclude_round(&mut self, [chi_square, degrees_of_freedom]: [f64; 2]) {
+        let Record { rounds, gates, .. } = &mut self.record;
+        let Some(round) = rounds.last_mut() else {
+            return;
+        };
+        let claims = || {
+            round
+                .plays
+                .iter()
+                .filter_map(|play| gates[play.gate].claim.as_ref())
+        };
+        round.figures = Some(CalibrationRound {
+            shots: round.shots(),
+            reduced_chi_square: (chi_square / degrees_of_freedom.max(1.0)).min(f64::MAX),
+            played_error: claims().filter_map(|own| own.played_error).reduce(f64::max),
+            calibrated_error: claims().map(|own| own.calibrated_error).reduce(f64::max),
+            simulated_error: None,
+        });
+    }
+
+    fn describe(&mut self, beliefs: &[Belief]) {
+        let fitted = self
+            .gates()
+            .filter(|&gate| self.record.gates[gate].site.is_some());
+        let known = Vec::from_iter(fitted.map(|gate| Known {
+            subject: &self.subjects[gate],
+            record: &self.record.gates[gate],
+            belief: &beliefs[gate],
+        }));
+        let described = (
+            notes::moved(&known),
+            notes::notes(&known, &self.record.widened),
+        );
+        (self.record.parameters, self.record.notes) = described;
+    }
+
+    /// States in the device how well it is known, with the claims' margin, and puts each pulse on that device.
+    fn finish(&mut self, histories: &[History]) -> Result<()> {
+        let sound = Vec::from_iter(self.gates().filter(|&gate| self.is_sound(gate)));
+        let mut seen = HashSet::new();
+        let unknowns = sound
+            .iter()
+            .flat_map(|&gate| &self.subjects[gate].parameters);
+        let unknowns = Vec::from_iter(
+            unknowns
+                .filter(|own| own.unknown().is_some() && seen.insert(&own.name))
+                .cloned(),
+        );
+        let whole = (unknowns.len() <= MAX_UNKNOWNS)
+            .then(|| History::new(&unknowns, DMatrix::zeros(0, 0), self.record.rounds.len()));
+        let known = self.known(histories, whole.as_ref(), 1.0 / MARGIN)?;
+        let beliefs = self.beliefs(histories, &known, 1.0 / MARGIN)?;
+        self.describe(&beliefs);
+        if sound.is_empty() {
+            // Counts that do not fit refute what the earlier ones seemed to have fixed.
+            if self.record.gates.iter().any(|own| own.latest.is_some()) {
+                self.record.device = self.record.device.without_uncertainties();
+            }
+        } else {
+            self.record.device.covariance = None;
+        }
+        let each = Vec::from_iter(
+            sound
+                .iter()
+                .map(|&gate| (&self.subjects[gate], &beliefs[gate])),
+        );
+        let spreads = Spreads::stated_in(&mut self.record.device, &each);
+        let graph = Graph::new(&self.record.device);
+        self.pulses = parallel::try_map(self.gates(), |gate| {
+            let (subject, mut pulse) = (&self.subjects[gate], self.pulses[gate].clone());
+            let mut part = part_for(subject.start, &graph);
+            if self.is_sound(gate) {
+                part.covariance =
+                    Some(spreads.covariance(&subject.parameters, &beliefs[gate].covariance));
+            }
+            pulse.task = subject.start.task.moved_to(part)?;
+            Ok(pulse)
+        })?;
+        if let Some(whole) = whole.filter(|_| !sound.is_empty()) {
+            let belief = whole.belief(&known[histories.len()], &self.record.widened)?;
+            self.record.device.covariance = Some(spreads.covariance(&unknowns, &belief.covariance));
+        }
+        Ok(())
+    }
 }

@@ -1,49 +1,61 @@
-//! Tunes a pulse on the real device: plan, counts, fit, re-trim, and again.
+//! Tunes pulses on the real device: plan, counts, fit, re-trim, and again. One pulse is a chip of one gate.
 //!
-//! `model` predicts what a lab reads, from a `probe` for each waveform and a `sequence` for each
-//! `experiment`. Each `observation` holds that against counts, and together they are the `evidence`. `fit` finds
-//! the device that explains it, from the `prior` on, and `choose` the experiments that would say most, for the
-//! next `plan`. `learn` makes one round of those. `record` and `folder` keep a run between calls.
+//! A gate is a `subject`, whose `parameters` drift over a run's `history`. Its `model` predicts what a lab reads, from
+//! a `probe` for each waveform, a `sequence` for each `experiment`, and the lab's `habits`. Each `observation` holds
+//! that against counts, and together they are the `evidence`. `fit` finds the point that explains it, with the
+//! `doubts` that it needs, and the gate's `lesson` is a Gaussian `factor`. `learn` joins those of all gates into one
+//! `fitted` device. On that, `tune` re-trims each pulse, and has `choose` pick its next plan from the `candidates`,
+//! within its `budget`. A `call` takes a run as far as its counts go, and the `record` keeps it in a `folder`.
 
-mod calibrator;
+mod amplifier;
+mod budget;
+mod call;
+mod candidates;
 mod choose;
+mod doubts;
 mod evidence;
 mod experiment;
+mod factor;
 mod fit;
+mod fitted;
 mod folder;
+mod groups;
+mod habits;
+mod history;
 mod learn;
+mod lesson;
 mod model;
+mod notes;
 mod observation;
-mod plan;
+mod parameters;
+mod pinned;
 mod probe;
 mod record;
 mod rehearsal;
+mod request;
 mod sequence;
 mod status;
+mod subject;
+mod tune;
+mod versions;
 
 pub use record::CalibrationRound;
-pub use status::Calibration;
+pub use request::{CalibrationRequest, Flaw};
+pub use status::{CalibratedGate, Calibration, ChipCalibration, OpenPlan};
 
 #[cfg(feature = "plots")]
-pub(crate) use status::Share;
+pub(crate) use {record::Moved, status::Share};
 
-use crate::device::Nonlinearity;
+use crate::chip::{Contents, read_texts, surroundings};
+use crate::device::{Device, Graph, Nonlinearity};
 use crate::error::{Result, ensure};
-use crate::job::{self, Progress};
-use crate::pulse::{CARRIER_REACH_GHZ, Gate, GatePulse, check_one_carrier};
-use calibrator::Calibrator;
-use folder::Folder;
-use record::{FORMAT_VERSION, Record, stored};
-use rehearsal::Rehearsal;
+use crate::job::Progress;
+use crate::parallel;
+use crate::pulse::GatePulse;
+use call::Call;
+use std::collections::HashSet;
 use std::path::Path;
-
-/// How a calibration is run.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct CalibrationRequest {
-    /// Play every plan in a simulated lab, whose device is drawn with this seed.
-    pub simulate: Option<u64>,
-}
+use subject::{acted, check_fits};
 
 /// Takes the run in `folder` as far as its counts go.
 pub(crate) fn calibrate(
@@ -53,77 +65,73 @@ pub(crate) fn calibrate(
     progress: Progress<'_>,
 ) -> Result<Calibration> {
     check_fits(pulse)?;
-    let progress = &job::relayed(progress);
-    let folder = Folder::open(folder)?;
-    let calibrator = Calibrator::new(pulse)?;
-    let mut record = match folder.record(pulse)? {
-        Some(record) => {
-            folder.restore(&record)?;
-            record
-        }
-        None => {
-            progress("choosing the first experiments", 0, 1);
-            let record = Record {
-                format_version: FORMAT_VERSION,
-                simulate: request.simulate,
-                start: stored(pulse),
-                rounds: vec![calibrator.first_round()?],
-            };
-            job::checkpoint()?;
-            folder.save(&record)?;
-            record
-        }
+    let call = Call {
+        device: pulse.task.device(),
+        starts: std::slice::from_ref(pulse),
+        chip: None,
+        request,
     };
-    ensure!(
-        request.simulate.is_none() || request.simulate == record.simulate,
-        "this run is for another lab: leave out `simulate`, or rehearse in another `folder`"
-    );
-    reopen_if_measured_again(&folder, &mut record)?;
+    let mut standing = call.run(folder, progress)?;
+    standing.warnings.extend(doubt_of_level_3(pulse));
+    Ok(standing.of_pulse())
+}
 
-    let rehearsal = record
-        .simulate
-        .map(|seed| Rehearsal::new(&calibrator, seed))
-        .transpose()?;
-    let mut warnings = Vec::from_iter(doubt_of_level_3(pulse));
-    if request.simulate != record.simulate {
-        warnings.push(
-            "this run is a rehearsal in a simulated lab: for a real one, name another `folder`"
-                .into(),
-        );
-    }
-    while let Some(round) = record.open_round() {
-        let number = record.rounds.len();
-        if let Some(lab) = rehearsal
-            .as_ref()
-            .filter(|_| !folder.counts_path(number).exists())
+/// The same for a folder of `gates`. It also gives the device that they were designed for.
+pub(crate) fn calibrate_chip(
+    gates: &Path,
+    folder: &Path,
+    request: &CalibrationRequest,
+    progress: Progress<'_>,
+) -> Result<(ChipCalibration, Device)> {
+    let within = |error: crate::error::Error| error.within(gates.display());
+    let Contents {
+        device,
+        pulses,
+        mut warnings,
+    } = Contents::new(read_texts(gates)?).map_err(within)?;
+    let (graph, mut seen) = (Graph::new(&device), HashSet::new());
+    let opened = parallel::try_map(&pulses, |stored| {
+        GatePulse::from_json(&stored.pulse.text)
+            .map_err(|error| within(error.within(format_args!("{:?}", stored.name))))
+    })?;
+    let (mut starts, mut unfit) = (Vec::new(), Vec::new());
+    for (stored, pulse) in pulses.iter().zip(opened) {
+        let (name, qubits) = (&stored.name, &stored.pulse.qubits);
+        let modes = &pulse.task.device().modes;
+        if surroundings(&Graph::new(&stored.pulse.device), qubits) != surroundings(&graph, qubits)
+            || modes
+                .iter()
+                .any(|mode| device.index_of(&mode.name).is_none())
         {
-            progress(
-                &format!("round {number}: playing it in the simulated lab"),
-                0,
-                1,
-            );
-            folder.write_counts(
-                number,
-                round,
-                &lab.play(number, round, &record.latest_pulse()?)?,
-            )?;
+            warnings.push(format!(
+                "{name:?} is left out: it was made for another device than the folder's other gates"
+            ));
+        } else if !seen.insert((pulse.task.gate().to_string(), acted(&pulse.task).join("\n"))) {
+            warnings.push(format!(
+                "{name:?} is left out: the folder has that gate already"
+            ));
+        } else if let Err(why) = check_fits(&pulse) {
+            unfit.push((pulse, why.to_string()));
+        } else {
+            warnings.extend(doubt_of_level_3(&pulse).filter(|doubt| !warnings.contains(doubt)));
+            starts.push(pulse);
         }
-        let Some(counts) = folder.counts(number, round)? else {
-            break;
-        };
-        warnings.extend(counts.warnings);
-        calibrator.learn(&mut record, counts.rows, progress)?;
-        if let Some(lab) = &rehearsal {
-            let error = lab.error(&record.latest_pulse()?)?;
-            record.rounds[number - 1]
-                .finding
-                .iter_mut()
-                .for_each(|finding| finding.figures.simulated_error = Some(error));
-        }
-        job::checkpoint()?;
-        folder.save(&record)?;
     }
-    Calibration::new(&folder, &record, &calibrator, warnings)
+    ensure!(
+        !starts.is_empty(),
+        "{} has no gate that can be calibrated: {}",
+        gates.display(),
+        unfit.first().map_or("run chip on it again", |(_, why)| why)
+    );
+    let call = Call {
+        device: &device,
+        starts: &starts,
+        chip: Some((gates, &unfit)),
+        request,
+    };
+    let mut standing = call.run(folder, progress)?;
+    standing.warnings.extend(warnings);
+    Ok((standing.of_chip(&unfit), device))
 }
 
 /// Such gates pass through level 3, and the fit is not linear over the tens of MHz that a Kerr model leaves open.
@@ -136,51 +144,4 @@ fn doubt_of_level_3(pulse: &GatePulse) -> Option<String> {
              design it on a device with nonlinearity = \"cosine\""
         )
     })
-}
-
-fn check_fits(pulse: &GatePulse) -> Result<()> {
-    ensure!(
-        pulse.task.gate() != Gate::CzAlwaysOn,
-        "a plan's waveforms end at zero, and an always-on gate's drive never does: design and calibrate cz instead"
-    );
-    ensure!(
-        pulse.drives().peak_amplitude_ghz() > 0.0,
-        "this pulse is a wait, with no drive to tune: calibrate another gate on these qubits"
-    );
-    ensure!(
-        pulse.figures.converged,
-        "this pulse was not scored in a converged model: design it again, without `levels`"
-    );
-    check_one_carrier(
-        &pulse.drives(),
-        2.0 * CARRIER_REACH_GHZ,
-        "a calibration",
-        "calibrate a gate whose lines play one tone",
-    )
-}
-
-/// A round that did not fit is opened again when the lab replaces its counts, or an earlier round's.
-fn reopen_if_measured_again(folder: &Folder, record: &mut Record) -> Result<()> {
-    if record.misfit().is_none() {
-        return Ok(());
-    }
-    let mut has_changed = false;
-    for (number, round) in (1..).zip(&mut record.rounds) {
-        if let Some(counts) = folder.counts(number, round)?
-            && let Some(finding) = &mut round.finding
-        {
-            has_changed |= counts.rows != finding.counts;
-            finding.counts = counts.rows;
-        }
-    }
-    let number = record.rounds.len();
-    if has_changed {
-        ensure!(
-            folder.counts_path(number).exists(),
-            "{} has gone: put it back, to fit the new counts",
-            folder.counts_path(number).display()
-        );
-        record.rounds[number - 1].finding = None;
-    }
-    Ok(())
 }

@@ -1,92 +1,87 @@
-//! The lab as the fit sees it: a device, its lines, its decoherence and its readout.
+//! The lab as the fit sees it: a device, its lines, its decoherence and its habits.
 //!
-//! A point holds every parameter, in units of its prior standard deviation and from its prior mean: first
-//! the device's unknowns, and then the nuisances, which are fitted but are no part of the gate.
+//! A state holds a gate's parameters during one round.
 
 use super::experiment::{Experiment, Variation};
-use super::probe::{Period, Probe, Setting};
-use super::sequence::{Outcomes, Sequence, read_out};
+use super::habits::{Convention, Habit, Habits, Outcomes, Values};
+use super::parameters::{Kind, Parameter};
+use super::probe::{Conditions, Period, Probe, Setting};
+use super::sequence::{Levels, Sequence, flattened};
+use super::subject::Subject;
 use crate::error::Result;
+use crate::model::{Dressed, Slopes};
 use crate::parallel;
 use crate::pulse::{Line, Task};
-use crate::solve::{Ends, Jump, Superoperator};
+use crate::solve::{Ends, Jump, Solver};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
-use std::ops::Range;
+use std::f64::consts::FRAC_1_SQRT_2;
+use std::sync::Arc;
 
-/// The prior of the share that the amplifiers lose at the pulse's peak.
-const COMPRESSION_SIGMA: f64 = 0.01;
-/// The prior of the probability that a qubit is misread.
-const MISREADING: f64 = 0.02;
-const MISREADING_SIGMA: f64 = 0.03;
-/// Lifetimes wander, so a stated rate is known only to this share of the mode's total.
-const RATE_SHARE: f64 = 0.5;
-/// The prior mean and standard deviation of each rate of a mode that states no lifetime: that of 50 µs.
-const UNSTATED_RATE_PER_NS: f64 = 2e-5;
-/// The step of the differences that take a period's slopes through its repeats.
+/// The step of the differences in the habits and the rates.
 const NUDGE: f64 = 1e-5;
 
-pub(super) type Point = DVector<f64>;
+pub(super) type State = DVector<f64>;
 
-/// The prior of a jump's rate.
-struct Rate {
-    mean_per_ns: f64,
-    sigma_per_ns: f64,
-    is_a_qubits: bool,
+/// One waveform of one round.
+pub(super) struct Played<'a> {
+    pub(super) probe: Probe<'a>,
+    pub(super) levels: Arc<Levels>,
+    pub(super) round: usize,
 }
 
 pub(super) struct Model<'a> {
+    pub(super) subject: &'a Subject<'a>,
     pub(super) setting: &'a Setting<'a>,
-    /// The offsets of the device that the probes are built around.
-    centre: DVector<f64>,
-    rates: Vec<Rate>,
-    qubits: usize,
-    pub(super) probes: Vec<Probe<'a>>,
-    /// For each probe, the number of the round whose pulse it varies.
-    rounds: Vec<usize>,
+    /// The unknowns of the device that the probes are built around.
+    pub(super) centre: DVector<f64>,
+    pub(super) probes: Vec<Played<'a>>,
 }
 
-/// A probe's period at one point, and with each of the coherent parameters nudged.
-pub(super) struct Nudged {
+/// A probe's period in one state, and its slopes.
+pub(super) struct Linear {
     pub(super) here: Period,
-    moved: Vec<Period>,
+    /// In each parameter up to the habits.
+    pub(super) slopes: Vec<Period>,
+}
+
+/// Where a dressed device lies among a subject's unknowns.
+pub(super) fn place_of(subject: &Subject<'_>, dressed: &Dressed) -> DVector<f64> {
+    let place = |own: &Parameter| Some((own.unknown()?.value(dressed) - own.before) / own.scale);
+    DVector::from_vec(subject.parameters.iter().filter_map(place).collect())
+}
+
+/// Lends `work` a model with no probes yet, around the device of `task`.
+pub(super) fn with_model<T>(
+    subject: &Subject<'_>,
+    task: &Task,
+    work: impl FnOnce(&mut Model<'_>) -> Result<T>,
+) -> Result<T> {
+    let solver = Solver::new(&task.system, &subject.truncation)?;
+    let setting = Setting {
+        slopes: &Slopes::new(&solver.dressed, &subject.prior)?,
+        jumps: &Jump::of(&task.system.own_modes()),
+        solver: &solver,
+        prior: &subject.prior,
+        amplifiers: &subject.amplifiers,
+    };
+    work(&mut Model {
+        centre: place_of(subject, &solver.dressed),
+        setting: &setting,
+        probes: Vec::new(),
+        subject,
+    })
 }
 
 impl<'a> Model<'a> {
-    /// Around the device of `task`, which lies at `centre`.
-    pub(super) fn new(task: &Task, setting: &'a Setting<'a>, centre: DVector<f64>) -> Self {
-        let rate = |jump: &Jump| {
-            let mode = task.mode(jump.mode());
-            let total: f64 = mode.jump_rates_per_ns().iter().sum();
-            let is_stated = mode.t1_us.and(mode.t2_us).is_some();
-            Rate {
-                mean_per_ns: if total > 0.0 {
-                    jump.rate_per_ns(mode)
-                } else {
-                    UNSTATED_RATE_PER_NS
-                },
-                sigma_per_ns: (RATE_SHARE * total).max(if is_stated {
-                    0.0
-                } else {
-                    UNSTATED_RATE_PER_NS
-                }),
-                is_a_qubits: task.system.qubits.contains(&jump.mode()),
-            }
-        };
-        Self {
-            rates: setting.jumps.iter().map(rate).collect(),
-            qubits: task.system.qubits.len(),
-            probes: Vec::new(),
-            rounds: Vec::new(),
-            setting,
-            centre,
-        }
+    pub(super) fn dressed(&self) -> &'a Dressed {
+        &self.setting.solver.dressed
     }
 
     /// Adds the probes of these variations, each with the number of its round and that round's pulse.
     pub(super) fn add<'b>(
         &mut self,
-        wanted: impl Iterator<Item = (usize, &'b [Line], &'b Variation)>,
+        wanted: impl IntoIterator<Item = (usize, &'b [Line], &'b Variation)>,
     ) -> Result<()> {
         let mut new: Vec<(usize, &[Line], &Variation)> = Vec::new();
         for (round, lines, variation) in wanted {
@@ -97,19 +92,22 @@ impl<'a> Model<'a> {
                 new.push((round, lines, variation));
             }
         }
-        let setting = self.setting;
-        let probes = parallel::try_map(&new, |(_, lines, variation)| {
-            Probe::new(setting, lines, variation)
-        });
-        self.probes.extend(probes?);
-        self.rounds.extend(new.iter().map(|probe| probe.0));
+        let (setting, dressed) = (self.setting, self.dressed());
+        self.probes
+            .extend(parallel::try_map(new, |(round, lines, variation)| {
+                let probe = Probe::new(setting, lines, variation)?;
+                let levels = Levels::new(dressed, &probe).into();
+                Ok(Played {
+                    probe,
+                    levels,
+                    round,
+                })
+            })?);
         Ok(())
     }
 
     pub(super) fn place(&self, round: usize, variation: &Variation) -> Option<usize> {
-        (0..self.probes.len()).find(|&place| {
-            self.rounds[place] == round && self.probes[place].variation == *variation
-        })
+        (self.probes.iter()).position(|own| own.round == round && own.probe.variation == *variation)
     }
 
     /// An experiment of a round whose probes have been [added](Self::add).
@@ -119,88 +117,142 @@ impl<'a> Model<'a> {
         experiment: Experiment,
         frames_ghz: &[f64],
     ) -> Sequence {
-        let place = self
-            .place(round, &experiment.variation)
-            .expect("the round's probes were added");
+        let place =
+            (self.place(round, &experiment.variation)).expect("the round's probes were added");
+        let own = &self.probes[place];
         Sequence::new(
             experiment,
             frames_ghz,
-            &self.setting.solver.dressed,
             place,
-            &self.probes[place],
+            &own.probe,
+            Arc::clone(&own.levels),
         )
     }
 
-    /// How many of a point's numbers are the device's unknowns. The compression comes next.
-    pub(super) fn unknowns(&self) -> usize {
-        self.centre.len()
-    }
-
-    /// Drops the part of a step that is in the readout and the lifetimes, which act almost linearly.
-    pub(super) fn keep_coherent(&self, step: &mut Point) {
-        step.rows_range_mut(self.misreading_places().start..)
-            .fill(0.0);
-    }
-
-    fn misreading_places(&self) -> Range<usize> {
-        self.unknowns() + 1..self.unknowns() + 1 + 2 * self.qubits
-    }
-
-    fn rate_places(&self) -> Range<usize> {
-        self.misreading_places().end..self.size()
-    }
-
-    /// How many numbers a point has.
+    /// How many numbers a state has.
     pub(super) fn size(&self) -> usize {
-        self.misreading_places().end + self.rates.len()
+        self.subject.parameters.len()
     }
 
-    /// The centre, with the nuisances at their prior means.
-    pub(super) fn central_point(&self) -> Point {
+    /// The centre, with the nuisances as they were expected.
+    pub(super) fn central_state(&self) -> State {
         self.centre.clone().resize_vertically(self.size(), 0.0)
     }
 
-    /// How far a point's device is from the centre.
-    pub(super) fn offsets(&self, point: &Point) -> DVector<f64> {
-        point.rows(0, self.unknowns()) - &self.centre
+    /// Each parameter's kind and its value.
+    fn values(&self, state: &State) -> impl Iterator<Item = (Kind, f64)> {
+        (self.subject.parameters.iter().zip(state))
+            .map(|(own, &offset)| (own.kind, own.value(offset)))
     }
 
-    pub(super) fn period(&self, probe: usize, point: &Point) -> Result<Period> {
-        self.probes[probe].period(&self.offsets(point), self.compression(point))
-    }
-
-    fn compression(&self, point: &Point) -> f64 {
-        COMPRESSION_SIGMA * point[self.unknowns()]
-    }
-
-    /// Each qubit's probabilities of being misread in 0 and in 1.
-    pub(super) fn misreadings(&self, point: &Point) -> Vec<[f64; 2]> {
-        let pairs = point.as_slice()[self.misreading_places()]
-            .as_chunks::<2>()
-            .0;
-        pairs
-            .iter()
-            .map(|pair| pair.map(|offset| MISREADING + MISREADING_SIGMA * offset))
+    fn of_kind(&self, state: &State, is_it: fn(Kind) -> bool) -> Vec<f64> {
+        self.values(state)
+            .filter(|own| is_it(own.0))
+            .map(|own| own.1)
             .collect()
     }
 
-    fn rates_per_ns(&self, point: &Point) -> Vec<f64> {
-        let offsets = &point.as_slice()[self.rate_places()];
-        self.rates
-            .iter()
-            .zip(offsets)
-            .map(|(rate, offset)| rate.mean_per_ns + rate.sigma_per_ns * offset)
-            .collect()
+    pub(super) fn conditions(&self, state: &State) -> Conditions {
+        let parts = self.of_kind(state, |kind| kind == Kind::Compression);
+        Conditions {
+            offsets: state.rows(0, self.centre.len()) - &self.centre,
+            compressions: parts
+                .chunks(2)
+                .map(|own| Complex64::new(own[0], own[1]))
+                .collect(),
+        }
     }
 
-    /// About how fast the qubits' fringes fade.
-    pub(super) fn fading_per_ns(&self, point: &Point) -> f64 {
-        let rates = self.rates.iter().zip(self.rates_per_ns(point));
-        let total: f64 = rates
-            .filter(|(rate, _)| rate.is_a_qubits)
-            .map(|(_, per_ns)| per_ns)
-            .sum();
-        (0.5 * total / self.qubits as f64).max(0.0)
+    /// −i times the Hamiltonian with these elements, among so many levels.
+    fn generator(&self, elements: impl Fn(usize) -> f64, size: usize) -> DMatrix<Complex64> {
+        let states = self.dressed().computational().len();
+        let element = |row: usize, column: usize| elements(row + states * column);
+        DMatrix::from_fn(size, size, |j, k| {
+            -Complex64::I
+                * match j.cmp(&k) {
+                    _ if j.max(k) >= states => Complex64::ZERO,
+                    std::cmp::Ordering::Equal => element(j, j).into(),
+                    std::cmp::Ordering::Less => {
+                        Complex64::new(element(j, k), -element(k, j)) * FRAC_1_SQRT_2
+                    }
+                    std::cmp::Ordering::Greater => {
+                        Complex64::new(element(k, j), element(j, k)) * FRAC_1_SQRT_2
+                    }
+                }
+        })
+    }
+
+    /// What the discrepancy does before a probe's waveform; `None` unless that is the pulse itself.
+    fn discrepancy(&self, probe: &Probe<'_>, state: &State) -> Option<DMatrix<Complex64>> {
+        let elements = self.of_kind(state, |kind| kind == Kind::Discrepancy);
+        (probe.variation.is_the_pulse()).then(|| {
+            self.generator(|index| elements[index], probe.carried.len())
+                .exp()
+        })
+    }
+
+    pub(super) fn period(&self, probe: usize, state: &State) -> Result<Period> {
+        let probe = &self.probes[probe].probe;
+        let mut period = probe.period(&self.conditions(state))?;
+        self.discrepancy(probe, state)
+            .into_iter()
+            .for_each(|own| period.propagator *= own);
+        Ok(period)
+    }
+
+    /// Each parameter that a probe's own slopes are in, with what takes its slope to the parameter's scale.
+    fn units(&self) -> impl Iterator<Item = f64> {
+        (self.subject.parameters.iter()).map_while(|own| match own.kind {
+            Kind::Device(_) => Some(1.0),
+            Kind::Compression => Some(own.scale),
+            _ => None,
+        })
+    }
+
+    /// The slopes of the first `size` columns of a propagator in the discrepancy's elements.
+    fn discrepancy_slopes(&self, here: &Ends, weight: f64) -> impl Iterator<Item = Ends> {
+        let elements = (self.subject.parameters.iter()).filter(|own| own.kind == Kind::Discrepancy);
+        elements.enumerate().map(move |(index, own)| {
+            here * self.generator(
+                |other| weight * own.scale * f64::from(other == index),
+                here.ncols(),
+            )
+        })
+    }
+
+    pub(super) fn linear(&self, probe: usize, state: &State) -> Result<Linear> {
+        let probe = &self.probes[probe].probe;
+        let (mut here, mut slopes) = probe.slopes(&self.conditions(state))?;
+        (slopes.iter_mut().zip(self.units()))
+            .for_each(|(slope, unit)| slope.propagator.scale_mut(unit));
+        let discrepancy = self.discrepancy(probe, state);
+        if let Some(own) = &discrepancy {
+            slopes
+                .iter_mut()
+                .chain([&mut here])
+                .for_each(|period| period.propagator *= own);
+        }
+        let own = self.discrepancy_slopes(&here.propagator, f64::from(discrepancy.is_some()));
+        slopes.extend(own.map(|propagator| Period {
+            energies_ghz: DVector::zeros(propagator.nrows()),
+            propagator,
+        }));
+        Ok(Linear { here, slopes })
+    }
+
+    pub(super) fn habits(&self, state: &State, convention: Convention) -> Habits {
+        let qubits = &self.dressed().system.qubits;
+        let (mut values, mut fading_per_ns) = (vec![Values::default(); qubits.len()], 0.0);
+        for (kind, value) in self.values(state) {
+            match kind {
+                Kind::Habit(rank, habit) => values[rank][habit as usize] = value,
+                Kind::Rate(mode) if qubits.contains(&mode) => {
+                    fading_per_ns += 0.5 * value / qubits.len() as f64
+                }
+                _ => {}
+            }
+        }
+        Habits::new(&values, convention, fading_per_ns)
     }
 
     /// Runs `work` once for each probe that these sequences use, on those that do. It gives one result for
@@ -211,11 +263,12 @@ impl<'a> Model<'a> {
         work: impl Fn(usize, &[&Sequence]) -> Result<Vec<T>> + Sync,
     ) -> Result<Vec<T>> {
         let each = |probe: usize| {
-            let own: Vec<&Sequence> = sequences
-                .iter()
-                .copied()
-                .filter(|sequence| sequence.probe == probe)
-                .collect();
+            let own = Vec::from_iter(
+                sequences
+                    .iter()
+                    .copied()
+                    .filter(|sequence| sequence.probe == probe),
+            );
             let results = if own.is_empty() {
                 Vec::new()
             } else {
@@ -230,94 +283,118 @@ impl<'a> Model<'a> {
             .collect())
     }
 
-    pub(super) fn decay(&self, probe: usize, point: &Point) -> Superoperator {
-        self.probes[probe].decay(&self.rates_per_ns(point))
-    }
-
-    fn decohered(
+    /// The probabilities of what the lab reads, for some sequences of one probe that has this period.
+    pub(super) fn predict(
         &self,
-        probe: usize,
-        period: &Period,
         sequences: &[&Sequence],
-        point: &Point,
+        period: &Period,
+        state: &State,
+        convention: Convention,
     ) -> Vec<Outcomes> {
-        let (decay, misreadings) = (self.decay(probe, point), self.misreadings(point));
-        parallel::map(sequences, |sequence| {
-            read_out(&sequence.decohered(period, &decay), &misreadings)
-        })
+        let rates_per_ns = self.of_kind(state, |kind| matches!(kind, Kind::Rate(_)));
+        let decay = self.probes[sequences[0].probe].probe.decay(&rates_per_ns);
+        let habits = self.habits(state, convention);
+        sequences
+            .iter()
+            .map(|sequence| sequence.predict(period, &decay, &habits))
+            .collect()
     }
 
-    /// The probabilities of what the lab reads.
-    pub(super) fn predict(&self, sequences: &[&Sequence], point: &Point) -> Result<Vec<Outcomes>> {
-        self.by_probe(sequences, |probe, own| {
-            Ok(self.decohered(probe, &self.period(probe, point)?, own, point))
-        })
-    }
-
-    /// About the same, and far quicker: decoherence only fades the outcomes towards chance.
-    pub(super) fn sketch(&self, sequence: &Sequence, period: &Period, point: &Point) -> Outcomes {
-        self.faded(sequence, sequence.coherent(period), point)
-    }
-
-    fn faded(&self, sequence: &Sequence, coherent: Outcomes, point: &Point) -> Outcomes {
-        let contrast = (-self.fading_per_ns(point) * sequence.experiment.duration_ns()).exp();
-        read_out(&(coherent * contrast), &self.misreadings(point))
-    }
-
-    pub(super) fn nudged(&self, probe: usize, point: &Point) -> Result<Nudged> {
-        let compression = [self.compression(point), COMPRESSION_SIGMA];
-        let (here, moved) = self.probes[probe].nudged(&self.offsets(point), compression, NUDGE)?;
-        Ok(Nudged { here, moved })
-    }
-
-    /// The slopes of a [`sketch`](Self::sketch) in each parameter.
-    pub(super) fn sketch_slopes(
+    /// About those probabilities, and their slopes: a column for each outcome, and a row for each parameter.
+    pub(super) fn sketches(
         &self,
-        sequence: &Sequence,
-        nudged: &Nudged,
-        point: &Point,
-    ) -> DMatrix<f64> {
-        let coherent = sequence.coherent(&nudged.here);
-        let here = self.faded(sequence, coherent.clone(), point);
-        let column = |index: usize| {
-            let there = match nudged.moved.get(index) {
-                Some(period) => self.sketch(sequence, period, point),
-                None => self.faded(sequence, coherent.clone(), &nudge(point, index)),
-            };
-            (there - &here) / NUDGE
+        sequences: &[&Sequence],
+        linear: &Linear,
+        state: &State,
+        convention: Convention,
+    ) -> Vec<(Outcomes, DMatrix<f64>)> {
+        let (coherent, numbers) = (linear.slopes.len(), flattened(&linear.here).count());
+        let of_period =
+            DMatrix::from_row_iterator(coherent, numbers, linear.slopes.iter().flat_map(flattened));
+        let habits = self.habits(state, convention);
+        let others = Vec::from_iter(
+            (coherent..self.size()).map(|index| self.habits(&nudged(state, index), convention)),
+        );
+        let outcomes = 1 << self.dressed().system.qubits.len();
+        let mut weights = DMatrix::zeros(numbers, outcomes * sequences.len());
+        for (number, sequence) in sequences.iter().enumerate() {
+            for (row, own) in sequence
+                .sensitivities(&linear.here, &habits)
+                .iter()
+                .enumerate()
+            {
+                (0..outcomes)
+                    .for_each(|outcome| weights[(row, outcomes * number + outcome)] = own[outcome]);
+            }
+        }
+        let through_period = of_period * weights;
+        let sketch = |(number, sequence): (usize, &&Sequence)| {
+            let images = sequence.images(&linear.here);
+            let here = sequence.sketch(&images, &habits);
+            let own = through_period
+                .columns(outcomes * number, outcomes)
+                .into_owned();
+            let mut slopes = own.resize_vertically(self.size(), 0.0);
+            for (row, other) in (coherent..).zip(&others) {
+                let slope = (sequence.sketch(&images, other) - here) / NUDGE;
+                (0..outcomes).for_each(|outcome| slopes[(row, outcome)] = slope[outcome]);
+            }
+            (here, slopes)
         };
-        DMatrix::from_columns(&(0..self.size()).map(column).collect::<Vec<_>>())
+        sequences.iter().enumerate().map(sketch).collect()
     }
 
-    /// Each [prediction](Self::predict), and its slopes. Those in the rates are exact, and the others the sketch's.
+    /// Each [prediction](Self::predict), and its slopes. Those in the rates are exact, and the others a sketch's.
     pub(super) fn slopes(
         &self,
         sequences: &[&Sequence],
-        point: &Point,
+        state: &State,
+        convention: Convention,
     ) -> Result<Vec<(Outcomes, DMatrix<f64>)>> {
-        self.by_probe(sequences, |probe, own| {
-            let nudged = self.nudged(probe, point)?;
-            let here = self.decohered(probe, &nudged.here, own, point);
-            let mut slopes: Vec<_> = own
-                .iter()
-                .map(|sequence| self.sketch_slopes(sequence, &nudged, point))
-                .collect();
-            for index in self.rate_places() {
-                let there = self.decohered(probe, &nudged.here, own, &nudge(point, index));
-                for ((slopes, there), here) in slopes.iter_mut().zip(there).zip(&here) {
-                    slopes.set_column(index, &((there - here) / NUDGE));
-                }
+        let linear = self.linear(sequences[0].probe, state)?;
+        let mut all = self.sketches(sequences, &linear, state, convention);
+        let here = self.predict(sequences, &linear.here, state, convention);
+        let rates = (0..self.size())
+            .filter(|&index| matches!(self.subject.parameters[index].kind, Kind::Rate(_)));
+        for index in rates {
+            let there = self.predict(sequences, &linear.here, &nudged(state, index), convention);
+            for (((_, slopes), there), here) in all.iter_mut().zip(there).zip(&here) {
+                (0..slopes.ncols())
+                    .for_each(|outcome| slopes[(index, outcome)] = (there - here)[outcome] / NUDGE);
             }
-            Ok(here.into_iter().zip(slopes).collect())
-        })
+        }
+        Ok(here
+            .into_iter()
+            .zip(all)
+            .map(|(here, (_, slopes))| (here, slopes))
+            .collect())
     }
 
-    /// The slopes of a probe's gate in each parameter, with its Z corrections held. The squares of a change
-    /// add up to the gate error that it makes.
-    pub(super) fn gate_slopes(&self, probe: usize, point: &Point) -> Result<DMatrix<f64>> {
-        let compression = [self.compression(point), COMPRESSION_SIGMA];
-        let (here, slopes) = self.probes[probe].gate(&self.offsets(point), compression)?;
-        let states = here.ncols();
+    /// The slopes of a probe's gate in each parameter, with its frames and its Z corrections held. The squares of
+    /// a change add up to the gate error that it makes.
+    pub(super) fn gate_slopes(&self, probe: usize, state: &State) -> Result<DMatrix<f64>> {
+        let (here, mut slopes) = self.probes[probe].probe.gate(&self.conditions(state))?;
+        (slopes.iter_mut().zip(self.units())).for_each(|(slope, unit)| slope.scale_mut(unit));
+        slopes.extend(self.discrepancy_slopes(&here, 1.0));
+        let (dressed, states) = (self.dressed(), here.ncols());
+        let computational = dressed.computational();
+        for own in &self.subject.parameters[slopes.len()..] {
+            slopes.push(
+                here.map_with_location(|row, column, element| match own.kind {
+                    // A gate is judged among the lab's others, whose phase turns it about Z.
+                    Kind::Habit(rank, Habit::Phase) if row < states => {
+                        let level = |index: usize| {
+                            f64::from(
+                                dressed.states[computational[index]].levels()
+                                    [dressed.system.qubits[rank]],
+                            )
+                        };
+                        element * Complex64::I * own.scale * (level(row) - level(column))
+                    }
+                    _ => Complex64::ZERO,
+                }),
+            );
+        }
         let column = |slope: &Ends| {
             let global = Complex64::I * here.dotc(slope).im / here.norm_squared();
             // A small change δ within the qubits' states costs ‖δ‖²/(d + 1), and a leak ‖δ‖²/d.
@@ -326,13 +403,14 @@ impl<'a> Model<'a> {
             });
             DVector::from_iterator(2 * change.len(), change.iter().flat_map(|z| [z.re, z.im]))
         };
-        let columns = Vec::from_iter(slopes.iter().map(column));
-        Ok(DMatrix::from_columns(&columns).resize_horizontally(self.size(), 0.0))
+        Ok(DMatrix::from_columns(&Vec::from_iter(
+            slopes.iter().map(column),
+        )))
     }
 }
 
-fn nudge(point: &Point, index: usize) -> Point {
-    let mut nudged = point.clone();
+fn nudged(state: &State, index: usize) -> State {
+    let mut nudged = state.clone();
     nudged[index] += NUDGE;
     nudged
 }

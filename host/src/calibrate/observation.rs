@@ -3,45 +3,50 @@
 //! The root of a count has about the same noise whatever the count, so it is the roots that are compared.
 
 use super::experiment::Experiment;
-use super::sequence::{Outcomes, Sequence};
+use super::habits::Outcomes;
+use super::sequence::Sequence;
 use nalgebra::{DMatrix, DVector};
 
-/// No lab is as steady as its model. The root of a probability is allowed this much noise besides the
-/// shots', and this much more for each µs, as a few kHz of drift would give.
-const UNSTEADY: f64 = 0.002;
-const UNSTEADY_PER_US: f64 = 0.004;
-/// A χ² is suspect if it is this many of its standard deviations high, and other starts are then tried.
-const SUSPECT_DEVIATIONS: f64 = 3.0;
+/// No lab is as steady as its model, so the root of a probability is allowed this much *scatter* besides the noise
+/// of the shots.
+pub(super) const USUAL_SCATTER: f64 = 0.002;
+/// Scatter grows in proportion to an experiment's length beyond this, as that from a frequency's noise does.
+const SCATTER_NS: f64 = 1000.0;
 
 /// An experiment that was played.
 pub(super) struct Observation {
     pub(super) sequence: Sequence,
     pub(super) counts: Vec<u64>,
-    /// It is of the newest round.
-    pub(super) is_new: bool,
+    pub(super) round: usize,
 }
 
 /// The noise of the root of an outcome's share of so many shots.
-pub(super) fn noise(experiment: &Experiment, shots: f64) -> f64 {
-    let unsteady = UNSTEADY.hypot(1e-3 * UNSTEADY_PER_US * experiment.duration_ns());
-    (0.25 / shots).sqrt().hypot(unsteady)
+pub(super) fn noise(experiment: &Experiment, shots: f64, scatter: f64) -> f64 {
+    (0.25 / shots)
+        .sqrt()
+        .hypot(scatter * (experiment.duration_ns() / SCATTER_NS).hypot(1.0))
 }
 
 /// The mean of √((k + 3/8)/N) over counts k of this probability (Anscombe, Biometrika 35, 246 (1948)).
 pub(super) fn expected_roots(outcomes: &Outcomes, shots: f64) -> Outcomes {
-    outcomes.map(|probability| (probability.max(0.0) + 0.125 / shots).sqrt())
+    let least = 0.125 / shots;
+    // A trial point may give a negative probability. Its root goes on falling, so that a fit is led back.
+    outcomes.map(|probability| match probability >= 0.0 {
+        true => (probability + least).sqrt(),
+        false => least.sqrt() + 0.5 * probability / least.sqrt(),
+    })
 }
 
-/// The slopes of those roots over their noise, from the slopes of the probabilities.
+/// The slopes of those roots over their noise, from a column of slopes for each probability.
 pub(super) fn whitened(
-    experiment: &Experiment,
-    shots: f64,
     outcomes: &Outcomes,
+    shots: f64,
+    noise: f64,
     mut slopes: DMatrix<f64>,
 ) -> DMatrix<f64> {
-    let noise = noise(experiment, shots);
-    for (mut row, root) in slopes.row_iter_mut().zip(&expected_roots(outcomes, shots)) {
-        row /= 2.0 * root * noise;
+    let roots = expected_roots(&outcomes.map(|probability| probability.max(0.0)), shots);
+    for (mut column, root) in slopes.column_iter_mut().zip(&roots) {
+        column /= 2.0 * root * noise;
     }
     slopes
 }
@@ -52,46 +57,23 @@ impl Observation {
     }
 
     /// One outcome follows from the others.
-    pub(super) fn degrees_of_freedom(&self) -> usize {
-        self.counts.len() - 1
+    pub(super) fn degrees_of_freedom(&self) -> f64 {
+        (self.counts.len() - 1) as f64
     }
 
-    pub(super) fn noise(&self) -> f64 {
-        noise(&self.sequence.experiment, self.shots())
+    pub(super) fn noise(&self, scatter: f64) -> f64 {
+        noise(&self.sequence.experiment, self.shots(), scatter)
     }
 
-    pub(super) fn residuals(&self, outcomes: &Outcomes) -> DVector<f64> {
-        let roots = self
-            .counts
-            .iter()
-            .map(|&count| ((count as f64 + 0.375) / self.shots()).sqrt());
-        (expected_roots(outcomes, self.shots()) - DVector::from_iterator(self.counts.len(), roots))
-            / self.noise()
-    }
-}
-
-/// A χ², and its degrees of freedom.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Agreement {
-    pub(super) chi_square: f64,
-    pub(super) degrees_of_freedom: usize,
-}
-
-impl Agreement {
-    pub(super) fn of<'a>(each: impl Iterator<Item = (&'a Observation, &'a Outcomes)>) -> Self {
-        each.fold(Self::default(), |sum, (observation, outcomes)| Self {
-            chi_square: sum.chi_square + observation.residuals(outcomes).norm_squared(),
-            degrees_of_freedom: sum.degrees_of_freedom + observation.degrees_of_freedom(),
+    /// How far each root is above the counted one.
+    pub(super) fn misses(&self, outcomes: &Outcomes) -> DVector<f64> {
+        let (shots, roots) = (self.shots(), expected_roots(outcomes, self.shots()));
+        DVector::from_fn(self.counts.len(), |outcome, _| {
+            roots[outcome] - ((self.counts[outcome] as f64 + 0.375) / shots).sqrt()
         })
     }
 
-    /// How far the χ² is above what chance would give if the noise were `ratio` times as large in variance.
-    pub(super) fn excess(self, ratio: f64) -> f64 {
-        let mean = self.degrees_of_freedom as f64;
-        self.chi_square - ratio * mean - SUSPECT_DEVIATIONS * (2.0 * mean).sqrt()
-    }
-
-    pub(super) fn reduced(self) -> f64 {
-        self.chi_square / self.degrees_of_freedom.max(1) as f64
+    pub(super) fn chi_square(&self, outcomes: &Outcomes, scatter: f64) -> f64 {
+        self.misses(outcomes).norm_squared() / self.noise(scatter).powi(2)
     }
 }

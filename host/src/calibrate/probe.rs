@@ -3,21 +3,20 @@
 //! A waveform is propagated once for each device. Its repeats, gaps, preparations and measurements then
 //! cost only products of small matrices, on the few levels that it carries from one repeat to the next.
 
-use super::experiment::{Amplifier, Variation};
+use super::amplifier::Amplifier;
+use super::experiment::Variation;
+use super::pinned::Pinned;
 use crate::error::Result;
 use crate::job;
 use crate::model::{Prior, Slopes};
 use crate::pulse::{Drives, Envelope, Line};
 use crate::solve::kernel::amplitude;
 use crate::solve::{
-    Detail, DeviceSample, DeviceSlopes, Ends, Family, Frames, Home, Jump, Outline, Solver,
-    Stepping, Superoperator, Waves,
+    Detail, DeviceSample, Ends, Family, Home, Jump, Outline, Solver, Stepping, Superoperator, Waves,
 };
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use ordered_float::OrderedFloat;
-use std::f64::consts::TAU;
-use std::ops::Range;
 
 const DETAIL: Detail = Detail {
     sites: 64,
@@ -27,7 +26,7 @@ const DETAIL: Detail = Detail {
     responding: 28,
 };
 /// At most this many levels are carried, and none that would hold less than this population.
-const MOST_CARRIED: usize = 12;
+pub(super) const MOST_CARRIED: usize = 12;
 const LEAST_POPULATION: f64 = 1e-5;
 /// Populations are followed through this many repeats to choose them.
 const SCOUTED_REPEATS: usize = 4;
@@ -35,6 +34,8 @@ const SCOUTED_REPEATS: usize = 4;
 /// jump, may leave some there.
 const PASSING_TIMES: [f64; 2] = [0.3, 0.5];
 const PASSING_SHARE: f64 = 0.02;
+/// A jump's elements under this share of its largest are dropped.
+const LEAST_DECAY: f64 = 2e-3;
 /// The wait after a waveform outlasts any echo that the fit has.
 const LEAST_WAIT_NS: f64 = 6.0;
 /// A period is a whole number of these, unless it is lengthened to turn a phase.
@@ -46,32 +47,47 @@ pub(super) struct Setting<'a> {
     pub(super) slopes: &'a Slopes<'a>,
     pub(super) prior: &'a Prior,
     pub(super) jumps: &'a [Jump],
-    pub(super) amplifier: Amplifier,
-    /// The pulse that the lines' gains are those of. An amplifier that compresses gives others another gain.
-    pub(super) reference: &'a [Line],
+    /// For each line.
+    pub(super) amplifiers: &'a [Amplifier],
+}
+
+/// What a waveform meets.
+pub(super) struct Conditions {
+    /// Of the device, from the one that the probes are built around.
+    pub(super) offsets: DVector<f64>,
+    /// Of each line's amplifier.
+    pub(super) compressions: Vec<Complex64>,
 }
 
 pub(super) struct Probe<'a> {
     pub(super) variation: Variation,
     family: Family<'a>,
+    pinned: Pinned,
     /// Empty for an idle.
     played: Vec<Envelope>,
-    /// How far each sample's power is below the reference's, as a share of that one's peak power.
-    headroom: Vec<Vec<f64>>,
+    /// For each line, what each sample gains by a unit of compression.
+    swells: Vec<Vec<Complex64>>,
     /// The computational states come first.
     pub(super) carried: Vec<Home>,
     /// Before the small model's propagator, this makes it the lab frame's.
     correction: DMatrix<Complex64>,
     /// For each jump at unit rate, what it does in one ns of a period.
-    decays: Vec<Superoperator>,
+    decays: Vec<Vec<Decay>>,
 }
 
-/// What one repeat does on one device.
+/// What one repeat does on one device; or the slope of that in one parameter.
 #[derive(Clone)]
 pub(super) struct Period {
     /// Between the carried levels, in the lab frame.
     pub(super) propagator: DMatrix<Complex64>,
-    pub(super) energies_ghz: Vec<f64>,
+    pub(super) energies_ghz: DVector<f64>,
+}
+
+/// One element of what the jumps do in a ns to a density matrix, whose columns are stacked.
+pub(super) struct Decay {
+    pub(super) from: usize,
+    pub(super) to: usize,
+    pub(super) per_ns: Complex64,
 }
 
 /// The shortest period of a waveform of this length.
@@ -91,7 +107,7 @@ impl<'a> Probe<'a> {
             true => Variation::scaled(lines.len(), 1.0),
             false => variation.clone(),
         };
-        let waveforms = shown.of(lines, setting.amplifier);
+        let waveforms = shown.of(lines);
         let drives = Drives::all(&waveforms);
         let outline = Outline::of_drives(&dressed.system.lines, &drives, DETAIL);
         let family = Family::new(setting.slopes, setting.prior.clone(), &outline);
@@ -101,7 +117,8 @@ impl<'a> Probe<'a> {
         let mut probe = Self {
             variation: variation.clone(),
             played: Vec::new(),
-            headroom: Vec::new(),
+            swells: Vec::new(),
+            pinned: Pinned::new(dressed, &family, &carried)?,
             correction: DMatrix::identity(qubit_states, qubit_states),
             decays: Vec::new(),
             carried: Vec::new(),
@@ -109,26 +126,34 @@ impl<'a> Probe<'a> {
         };
         if variation.is_idle() {
             carried.truncate(qubit_states);
-            probe.decays = nominal.decay(dressed, setting.jumps, &carried, 1.0, None);
+            probe.decays = sparse(
+                &nominal.decay(dressed, setting.jumps, &carried, 1.0, None),
+                1.0,
+            );
             probe.carried = carried;
             return Ok(probe);
         }
         probe.played = nominal.envelopes_of(&drives);
-        probe.headroom = headroom(&probe.played, &nominal.envelopes(setting.reference));
+        let swells = |(line, amplifier): (&Envelope, &Amplifier)| {
+            Vec::from_iter(line.samples.iter().map(|&sample| amplifier.swell(sample)))
+        };
+        probe.swells = probe
+            .played
+            .iter()
+            .zip(setting.amplifiers)
+            .map(swells)
+            .collect();
         probe.carried = fullest(&nominal, &probe.played, &carried, qubit_states);
         let period_ns = shortest_period_ns(drives.duration_ns());
         let wait_ns = period_ns - drives.duration_ns();
-        probe.decays = nominal.decay(
+        let decays = nominal.decay(
             dressed,
             setting.jumps,
             &probe.carried,
             wait_ns,
             Some(&probe.played),
         );
-        probe
-            .decays
-            .iter_mut()
-            .for_each(|decay| decay.unscale_mut(period_ns));
+        probe.decays = sparse(&decays, period_ns);
         let exact = setting
             .solver
             .states_after(&drives, &dressed.computational())?;
@@ -144,173 +169,129 @@ impl<'a> Probe<'a> {
         self.played.first().map_or(0.0, Envelope::duration_ns)
     }
 
-    /// What the lines are given, if the amplifiers lose the share `compression` at the reference's peak.
-    fn compressed(&self, compression: f64) -> Vec<Envelope> {
+    /// What the lines are given by their amplifiers.
+    fn compressed(&self, conditions: &Conditions) -> Vec<Envelope> {
         let mut played = self.played.clone();
-        for (line, headroom) in played.iter_mut().zip(&self.headroom) {
-            for (sample, headroom) in line.samples.iter_mut().zip(headroom) {
-                *sample *= 1.0 + compression * headroom;
+        for ((line, swells), compression) in
+            (played.iter_mut().zip(&self.swells)).zip(&conditions.compressions)
+        {
+            for (sample, swell) in line.samples.iter_mut().zip(swells) {
+                *sample += compression * swell;
             }
         }
         played
     }
 
-    pub(super) fn period(&self, offsets: &DVector<f64>, compression: f64) -> Result<Period> {
+    pub(super) fn period(&self, conditions: &Conditions) -> Result<Period> {
         job::checkpoint()?;
-        let device = self.family.sample(offsets)?;
+        let offsets = self.pinned.offsets(&self.family, &conditions.offsets)?;
         Ok(Period {
             propagator: match self.played.is_empty() {
                 true => self.correction.clone(),
                 false => {
-                    between(&device, &self.compressed(compression), &self.carried)
-                        * &self.correction
+                    between(
+                        &self.family.sample(&offsets)?,
+                        &self.compressed(conditions),
+                        &self.carried,
+                    ) * &self.correction
                 }
             },
-            energies_ghz: self
-                .carried
-                .iter()
-                .map(|home| device.energy_ghz(home))
-                .collect(),
+            energies_ghz: self.family.energies_ghz(&offsets, &self.carried)?,
         })
     }
 
-    /// With a column for each unknown, and then one for each line's compression, in units of `per_compression`.
-    fn slopes(
-        &self,
-        offsets: &DVector<f64>,
-        [compression, per_compression]: [f64; 2],
-        starts: Option<&[Home]>,
-    ) -> Result<DeviceSlopes> {
+    /// Where some states end, and the slopes of that: in each unknown, and then in the two parts of each line's
+    /// compression. They start in all carried levels, or else in the computational states.
+    fn ends(&self, conditions: &Conditions, starts: Option<&[Home]>) -> Result<(Ends, Vec<Ends>)> {
         job::checkpoint()?;
-        let wave = |(line, headroom): (&Envelope, &Vec<f64>)| {
-            Waves::from_fn(line.samples.len() - 1, 1, |row, _| {
-                let at = row / 2 * 2 + 2;
-                let slope = line.samples[at] * headroom[at] * per_compression;
+        let wave = |swells: &Vec<Complex64>| {
+            Waves::from_fn(swells.len() - 1, 2, |row, part| {
+                let slope = swells[row / 2 * 2 + 2] * [Complex64::ONE, Complex64::I][part];
                 [slope.re, slope.im][row % 2] as f32
             })
         };
-        let waves = Vec::from_iter(self.played.iter().zip(&self.headroom).map(wave));
-        self.family
-            .slopes(offsets, &self.compressed(compression), starts, &waves)
-    }
-
-    /// The columns of [`slopes`](Self::slopes) that make up each parameter: an unknown, or the compression.
-    fn columns(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (unknowns, lines) = (self.family.prior.len(), self.played.len());
-        (0..unknowns)
-            .map(|own| own..own + 1)
-            .chain(std::iter::once(unknowns..unknowns + lines))
-    }
-
-    /// The period, and the same with each unknown and then the compression moved by `nudge`, to first order.
-    /// `compression` has its value and its unit.
-    pub(super) fn nudged(
-        &self,
-        offsets: &DVector<f64>,
-        compression: [f64; 2],
-        nudge: f64,
-    ) -> Result<(Period, Vec<Period>)> {
-        if self.played.is_empty() {
-            // An idle has no propagation to save, and only the chip moves its energies.
-            let here = self.period(offsets, 0.0)?;
-            let prior = &self.family.prior;
-            let moved = |index: usize| match prior.each.get(index) {
-                Some(own) if own.unknown.line().is_none() => {
-                    self.period(&(offsets + prior.along(index, nudge)), 0.0)
-                }
-                _ => Ok(here.clone()),
-            };
-            let moved = (0..=prior.len()).map(moved).collect::<Result<_>>()?;
-            return Ok((here, moved));
-        }
-        let slopes = self.slopes(offsets, compression, Some(&self.carried))?;
-        let size = self.carried.len();
-        let period = |columns: Range<usize>| {
-            let element = |row: usize, state: usize| {
-                let level = self.carried[row].row;
-                let changes = columns
-                    .clone()
-                    .map(|column| slopes.changes.get(column, level, state));
-                slopes.ends[(level, state)] + changes.sum::<Complex64>() * nudge
-            };
-            let energy_ghz = |(row, home): (usize, &Home)| {
-                let changes = columns
-                    .clone()
-                    .map(|column| slopes.energies_ghz[(row, column)]);
-                slopes.device.energy_ghz(home) + changes.sum::<f64>() * nudge
-            };
-            Period {
-                propagator: DMatrix::from_fn(size, size, element) * &self.correction,
-                energies_ghz: self.carried.iter().enumerate().map(energy_ghz).collect(),
-            }
+        let waves = Vec::from_iter(self.swells.iter().map(wave));
+        let offsets = self.pinned.offsets(&self.family, &conditions.offsets)?;
+        let found = (self.family).slopes(&offsets, &self.compressed(conditions), starts, &waves)?;
+        let (changes, states) = (found.changes, found.ends.ncols());
+        let rows = match starts {
+            Some(homes) => Vec::from_iter(homes.iter().map(|home| home.row)),
+            None => Vec::from_iter(0..changes.levels()),
         };
-        Ok((period(0..0), self.columns().map(period).collect()))
+        let slope = |column: usize| {
+            Ends::from_fn(rows.len(), states, |row, state| {
+                changes.get(column, rows[row], state)
+            })
+        };
+        let mut slopes = Vec::from_iter((0..changes.len()).map(slope));
+        self.pinned
+            .apply(&self.family, &conditions.offsets, &mut slopes)?;
+        Ok((found.ends.select_rows(&rows), slopes))
     }
 
-    /// Where the computational states end, with the rows of those in the qubits' own frames; and the slopes of
-    /// that in each unknown and then the compression.
-    pub(super) fn gate(
-        &self,
-        offsets: &DVector<f64>,
-        compression: [f64; 2],
-    ) -> Result<(Ends, Vec<Ends>)> {
-        let DeviceSlopes {
-            device,
-            ends,
-            changes,
+    /// The period, and its slopes in each unknown and then in the two parts of each line's compression.
+    pub(super) fn slopes(&self, conditions: &Conditions) -> Result<(Period, Vec<Period>)> {
+        let (size, count) = (
+            self.carried.len(),
+            conditions.offsets.len() + 2 * conditions.compressions.len(),
+        );
+        let (here, slopes) = match self.played.is_empty() {
+            true => (
+                DMatrix::identity(size, size),
+                vec![DMatrix::zeros(size, size); count],
+            ),
+            false => self.ends(conditions, Some(&self.carried))?,
+        };
+        let (energies_ghz, mut moves_ghz) =
+            self.pinned
+                .energies_ghz(&self.family, &conditions.offsets, &self.carried)?;
+        moves_ghz.resize(count, DVector::zeros(size));
+        let period = |(ends, energies_ghz): (Ends, DVector<f64>)| Period {
+            propagator: ends * &self.correction,
             energies_ghz,
-        } = self.slopes(offsets, compression, None)?;
-        let (levels, states) = (changes.levels(), ends.ncols());
-        let framed = |element: &dyn Fn(usize, usize) -> Complex64| {
-            Ends::from_fn(levels, states, |row, state| match row < states {
-                true => element(row, state) * device.frames.factor(row, state, self.duration_ns()),
-                false => element(row, state),
-            })
-        };
-        let slope = |columns: Range<usize>| {
-            let frames_ghz = Frames::frequencies_ghz(
-                energies_ghz.column(columns.start).iter().copied().collect(),
-            );
-            framed(&|row, state| {
-                let turn = TAU * frames_ghz.get(row).unwrap_or(&0.0) * self.duration_ns();
-                let own = columns
-                    .clone()
-                    .map(|column| changes.get(column, row, state));
-                own.sum::<Complex64>() + Complex64::I * turn * ends[(row, state)]
-            })
         };
         Ok((
-            framed(&|row, state| ends[(row, state)]),
-            self.columns().map(slope).collect(),
+            period((here, energies_ghz)),
+            slopes.into_iter().zip(moves_ghz).map(period).collect(),
         ))
     }
 
+    /// Where the computational states end, on all levels that they may leak to, and the same slopes of that.
+    pub(super) fn gate(&self, conditions: &Conditions) -> Result<(Ends, Vec<Ends>)> {
+        self.ends(conditions, None)
+    }
+
     /// What the jumps do in one ns, at these rates.
-    pub(super) fn decay(&self, rates_per_ns: &[f64]) -> Superoperator {
+    pub(super) fn decay(&self, rates_per_ns: &[f64]) -> Vec<Decay> {
         let size = self.carried.len().pow(2);
         let mut sum = Superoperator::zeros(size, size);
         for (decay, &rate) in self.decays.iter().zip(rates_per_ns) {
-            sum.zip_apply(decay, |sum, element| *sum += element * rate);
+            decay
+                .iter()
+                .for_each(|own| sum[(own.to, own.from)] += own.per_ns * rate);
         }
-        sum
+        elements(&sum, 0.0, 1.0)
     }
 }
 
-fn headroom(played: &[Envelope], reference: &[Envelope]) -> Vec<Vec<f64>> {
-    let samples = reference.iter().flat_map(|line| &line.samples);
-    let peak = samples
-        .map(Complex64::norm_sqr)
-        .fold(f64::MIN_POSITIVE, f64::max);
-    let below =
-        |(own, reference): (&Complex64, &Complex64)| (reference.norm_sqr() - own.norm_sqr()) / peak;
-    let line = |(own, reference): (&Envelope, &Envelope)| {
-        own.samples
-            .iter()
-            .zip(&reference.samples)
-            .map(below)
-            .collect()
+/// Those above a size, for a superoperator that acts once in so many ns.
+fn elements(all: &Superoperator, least: f64, period_ns: f64) -> Vec<Decay> {
+    let kept = all
+        .iter()
+        .enumerate()
+        .filter(|(_, element)| element.norm_sqr() > least * least);
+    let decay = |(place, element): (usize, &Complex64)| Decay {
+        from: place / all.nrows(),
+        to: place % all.nrows(),
+        per_ns: element / period_ns,
     };
-    played.iter().zip(reference).map(line).collect()
+    kept.map(decay).collect()
+}
+
+fn sparse(decays: &[Superoperator], period_ns: f64) -> Vec<Vec<Decay>> {
+    let each = decays.iter();
+    each.map(|own| elements(own, LEAST_DECAY * own.camax(), period_ns))
+        .collect()
 }
 
 fn between(device: &DeviceSample, played: &[Envelope], levels: &[Home]) -> DMatrix<Complex64> {

@@ -1,6 +1,7 @@
 //! What a folder of gates holds, for those who play them.
 
 use super::folder::{DEVICE_RECORD, DeviceRecord, RECORDS, Record, digest, parse};
+use super::order::ChipGate;
 use super::part::values;
 use crate::analysis::Footprint;
 use crate::device::{Device, Graph, listed};
@@ -19,9 +20,9 @@ pub(crate) type Texts = Vec<(String, String)>;
 pub(crate) struct Stored {
     pub(crate) name: String,
     pub(crate) pulse: PulseText,
-    /// From its record, unless the file has changed since.
+    /// These two are from its record, unless the file has changed since.
     pub(crate) footprint: Option<Footprint>,
-    pub(crate) missed: bool,
+    pub(crate) figures: Option<ChipGate>,
 }
 
 pub(crate) struct Contents {
@@ -84,7 +85,7 @@ impl Contents {
             match PulseText::new(tidy(&text).into()) {
                 Ok(pulse) => Ok(Stored {
                     footprint: record.and_then(|record| record.footprint.clone()),
-                    missed: record.is_some_and(|record| record.gate.missed.is_some()),
+                    figures: record.map(|record| record.gate.clone()),
                     name,
                     pulse,
                 }),

@@ -17,7 +17,10 @@ use std::hash::Hasher;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-const FORMAT_VERSION: u64 = 1;
+/// Version 2 is version 1 with more keys in the device. A record is written in the first that can hold it.
+const FORMAT_VERSION: u64 = 2;
+pub(super) const TABLE: &str = "gates.csv";
+pub(super) const PAGE: &str = "chip.html";
 pub(super) const RECORDS: &str = "records";
 /// The record of the whole device. No gate has this name.
 pub(super) const DEVICE_RECORD: &str = "chip.json";
@@ -71,14 +74,14 @@ pub(super) struct Folder {
 }
 
 /// It tells a text from an edited one, and is the same in every release.
-pub(super) fn digest(text: &str) -> String {
+pub(crate) fn digest(text: &str) -> String {
     let mut hasher = fnv::FnvHasher::default();
     hasher.write(text.as_bytes());
     format!("{:016x}", hasher.finish())
 }
 
 /// A file's name for a gate on these qubits, such as `cx_q1_q0`. It is the same on any file system.
-fn stem(gate: Gate, qubits: &[String]) -> String {
+pub(crate) fn stem(gate: Gate, qubits: &[String]) -> String {
     let names: Vec<String> = [gate.to_string()]
         .into_iter()
         .chain(qubits.iter().cloned())
@@ -117,11 +120,11 @@ impl Folder {
     }
 
     pub(super) fn table_path(&self) -> PathBuf {
-        self.path.join("gates.csv")
+        self.path.join(TABLE)
     }
 
     pub(super) fn page_path(&self) -> PathBuf {
-        self.path.join("chip.html")
+        self.path.join(PAGE)
     }
 
     fn record_path(&self, order: &Order) -> PathBuf {
@@ -144,7 +147,11 @@ impl Folder {
     /// Notes the device that the gates are for from now on.
     pub(super) fn save_device(&self, device: &Device) -> Result<()> {
         let record = DeviceRecord {
-            format_version: FORMAT_VERSION,
+            format_version: if device.has_delays() {
+                FORMAT_VERSION
+            } else {
+                1
+            },
             device: device.clone(),
         };
         let text = format!("{:#}\n", serde_json::json!(record));
@@ -240,23 +247,43 @@ impl Folder {
 
     /// Returns the gate with its file.
     pub(super) fn save(&self, order: &Order, input: &str, delivery: Delivery) -> Result<ChipGate> {
+        self.save_as(&self.record_path(order), input, order.thorough, delivery)
+    }
+
+    /// The same for a gate that was not designed here, and that no run of `chip` would keep.
+    pub(super) fn save_tuned(&self, delivery: Delivery) -> Result<ChipGate> {
+        let name = stem(delivery.gate.gate, &delivery.gate.qubits) + ".json";
+        self.save_as(
+            &self.path.join(RECORDS).join(name),
+            "calibrated",
+            false,
+            delivery,
+        )
+    }
+
+    fn save_as(
+        &self,
+        record_path: &Path,
+        input: &str,
+        thorough: bool,
+        delivery: Delivery,
+    ) -> Result<ChipGate> {
         let record = Record {
-            format_version: FORMAT_VERSION,
+            format_version: 1,
             input: input.into(),
-            thorough: order.thorough,
+            thorough,
             pulse: delivery.pulse.as_deref().map(digest),
             gate: delivery.gate,
             footprint: delivery.footprint,
         };
         let text = record.to_json();
-        let record_path = self.record_path(order);
         let Some(pulse) = delivery.pulse else {
-            write_atomically(&record_path, text.as_bytes())?;
+            write_atomically(record_path, text.as_bytes())?;
             return Ok(record.gate);
         };
-        let file = self.pulse_path(order.gate, &record.gate.qubits);
+        let file = self.pulse_path(record.gate.gate, &record.gate.qubits);
         // A kill between the two leaves a record with no pulse, which is designed again.
-        write_together(&[(&record_path, text.as_bytes()), (&file, pulse.as_bytes())])?;
+        write_together(&[(record_path, text.as_bytes()), (&file, pulse.as_bytes())])?;
         Ok(ChipGate {
             file: Some(file),
             ..record.gate

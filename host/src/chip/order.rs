@@ -44,6 +44,26 @@ pub struct ChipGate {
     pub kept: bool,
 }
 
+impl ChipGate {
+    pub(crate) fn without_pulse(gate: Gate, qubits: Vec<String>) -> Self {
+        Self {
+            gate,
+            qubits,
+            file: None,
+            gate_error: None,
+            expected_error: None,
+            mismatch_error: None,
+            decoherence_error: None,
+            spectator_error: None,
+            worst_leakage: None,
+            worst_neighbour: None,
+            duration_ns: None,
+            missed: None,
+            kept: false,
+        }
+    }
+}
+
 /// All that is needed to design one gate.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Order {
@@ -93,6 +113,37 @@ pub(super) struct Delivery {
     pub(super) is_accident: bool,
 }
 
+impl Delivery {
+    /// A pulse with all of its figures.
+    pub(super) fn of(pulse: &GatePulse, missed: Option<String>) -> Result<Self> {
+        let task = &pulse.task;
+        let budget = Budget::expected(task, &pulse.drives(), &pulse.figures)?;
+        let footprint = Footprint::new(pulse, &pulse.figures, &budget)?;
+        let checked = Verification::new(task, pulse.figures.clone(), budget);
+        let name = |place: usize| task.mode(place).name.clone();
+        Ok(Self {
+            gate: ChipGate {
+                gate: task.gate(),
+                qubits: task.acted().into_iter().map(name).collect(),
+                file: None,
+                gate_error: Some(checked.figures.gate_error),
+                expected_error: checked.expected_error,
+                mismatch_error: checked.budget.mismatch_error,
+                decoherence_error: checked.budget.decoherence_error,
+                spectator_error: checked.budget.spectator_error,
+                worst_leakage: checked.budget.worst_leakage,
+                worst_neighbour: checked.budget.worst_neighbour,
+                duration_ns: Some(checked.figures.duration_ns),
+                missed,
+                kept: false,
+            },
+            pulse: Some(pulse.to_json()),
+            footprint,
+            is_accident: false,
+        })
+    }
+}
+
 /// Designs the gate of an order that was sent as JSON, and gives its delivery as JSON.
 pub(crate) fn fulfil(order: &str) -> Result<String> {
     let order: Order = from_message(order)?;
@@ -134,19 +185,8 @@ impl Order {
     fn failure(&self, why: String) -> Delivery {
         Delivery {
             gate: ChipGate {
-                gate: self.gate,
-                qubits: self.qubits.clone(),
-                file: None,
-                gate_error: None,
-                expected_error: None,
-                mismatch_error: None,
-                decoherence_error: None,
-                spectator_error: None,
-                worst_leakage: None,
-                worst_neighbour: None,
-                duration_ns: None,
                 missed: Some(why),
-                kept: false,
+                ..ChipGate::without_pulse(self.gate, self.qubits.clone())
             },
             pulse: None,
             footprint: None,
@@ -159,31 +199,7 @@ impl Order {
             return kept.completed();
         }
         let Design { pulse, missed, .. } = self.best_design()?;
-        let task = &pulse.task;
-        let budget = Budget::expected(task, &pulse.drives(), &pulse.figures)?;
-        let footprint = Footprint::new(&pulse, &pulse.figures, &budget)?;
-        let checked = Verification::new(task, pulse.figures.clone(), budget);
-        let name = |place: usize| task.mode(place).name.clone();
-        Ok(Delivery {
-            gate: ChipGate {
-                gate: self.gate,
-                qubits: task.acted().into_iter().map(name).collect(),
-                file: None,
-                gate_error: Some(checked.figures.gate_error),
-                expected_error: checked.expected_error,
-                mismatch_error: checked.budget.mismatch_error,
-                decoherence_error: checked.budget.decoherence_error,
-                spectator_error: checked.budget.spectator_error,
-                worst_leakage: checked.budget.worst_leakage,
-                worst_neighbour: checked.budget.worst_neighbour,
-                duration_ns: Some(checked.figures.duration_ns),
-                missed,
-                kept: false,
-            },
-            pulse: Some(pulse.to_json()),
-            footprint,
-            is_accident: false,
-        })
+        Delivery::of(&pulse, missed)
     }
 
     /// One for each direction.

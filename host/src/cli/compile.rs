@@ -1,12 +1,10 @@
 //! `chirpgate compile`.
 
-use super::instrument::InstrumentArgs;
+use super::program::ProgramArgs;
 use super::roles::names;
 use super::summary::{Summary, plain};
 use super::{Outcome, merged, warn};
-use chirpgate::{
-    Circuit, CompileRequest, Destination, Error, Format, GateSet, Instrument, Result, ScheduleFacts,
-};
+use chirpgate::{Circuit, CompileRequest, Error, GateSet, Result, ScheduleFacts};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -26,7 +24,7 @@ pub(super) struct Compile {
     /// OpenQASM 2 or 3
     #[arg(value_name = "CIRCUIT.qasm")]
     circuit: PathBuf,
-    /// A folder that chip wrote
+    /// A folder that chip or calibrate wrote
     #[arg(long, value_name = "DIR")]
     gates: PathBuf,
     /// The folder for the schedule, its page and its files, which is created if need be
@@ -35,15 +33,6 @@ pub(super) struct Compile {
     /// The device's qubit for each of the circuit's [default: those of the device file, in its order]
     #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
     qubits: Vec<String>,
-    /// Write each line's samples, at so many per ns; or with --instrument, play at that rate
-    #[arg(long, value_name = "GSPS")]
-    rate: Option<f64>,
-    /// Write a program for an instrument as export names it, or for openpulse
-    #[arg(long, value_name = "NAME")]
-    instrument: Option<String>,
-    /// The drive amplitude (Rabi frequency) that you measure at full scale, for all lines or for one mode's [default: 1.25 times the peak, rounded up]
-    #[arg(long, value_name = "[MODE=]MHZ,…", value_delimiter = ',', value_parser = full_scale)]
-    full_scale: Vec<(Option<String>, f64)>,
     /// Keep each frame at the frequency that its qubit has with all neighbours in 0
     #[arg(long)]
     no_mean_frames: bool,
@@ -54,54 +43,16 @@ pub(super) struct Compile {
     #[arg(long)]
     no_decouple: bool,
     #[command(flatten)]
-    changes: InstrumentArgs,
-}
-
-fn full_scale(text: &str) -> std::result::Result<(Option<String>, f64), String> {
-    let (mode, value) = text.rsplit_once('=').map_or((None, text), |(mode, value)| {
-        (Some(mode.trim().into()), value)
-    });
-    let value = value
-        .trim()
-        .parse()
-        .map_err(|_| "give a number of MHz, or MODE=MHZ")?;
-    Ok((mode, value))
+    output_as: ProgramArgs,
 }
 
 impl Compile {
     fn request(&self, gates: &GateSet) -> Result<CompileRequest> {
-        let mut request = CompileRequest::default();
-        request.destination = match self.instrument.as_deref() {
-            Some(name) if name.trim().eq_ignore_ascii_case("openpulse") => {
-                Some(Destination::Format(Format::OpenPulse))
-            }
-            Some(name) => Some(Destination::Instrument(
-                self.changes.applied(
-                    Instrument::named(name)
-                        .map_err(|error| Error::Input(format!("{error}, or openpulse")))?,
-                )?,
-            )),
-            None => self.rate.map(|_| Destination::Format(Format::Iq)),
-        };
+        let mut request = self.output_as.request()?;
         request.qubits = names(&self.qubits, gates.device())
             .into_iter()
             .map(str::to_owned)
             .collect();
-        request.rate_gsps = self.rate;
-        for (mode, scale_mhz) in self.full_scale.iter().cloned() {
-            match mode {
-                Some(mode) => request.full_scales_mhz.push((mode, scale_mhz)),
-                None if request.full_scale_mhz.is_none() => {
-                    request.full_scale_mhz = Some(scale_mhz)
-                }
-                None => {
-                    return Err(Error::Input(
-                        "--full-scale has several values: give each its mode, as in q0=120,q1=95"
-                            .into(),
-                    ));
-                }
-            }
-        }
         request.mean_frames = !self.no_mean_frames;
         request.pay_back = !self.no_pay_back;
         request.decouple = !self.no_decouple;

@@ -18,6 +18,7 @@ fn flag(setting: Setting) -> String {
     let name = match setting {
         Setting::Drifts => "survey",
         Setting::Drives => "drive",
+        Setting::Flaws => "flaw",
         Setting::Folder => "dir",
         _ => setting.name(),
     };

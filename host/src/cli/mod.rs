@@ -16,6 +16,7 @@ mod input;
 mod instrument;
 mod matrix;
 mod precision;
+mod program;
 mod progress;
 mod regen;
 mod report;

@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 
 /// A file's rounding may leave a covariance this far short of positive.
 const ROUNDING: f64 = 1e-7;
+/// A covariance is stored to this many decimals.
+const DECIMALS: i32 = 9;
 
 /// The covariance of some unknowns, each in units of the uncertainty that the device states for it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,6 +21,20 @@ pub(crate) struct Covariance {
 }
 
 impl Covariance {
+    /// Rounded as a file has it.
+    pub(crate) fn new(unknowns: Vec<String>, element: impl Fn(usize, usize) -> f64) -> Self {
+        let scale = 10f64.powi(DECIMALS);
+        let row = |j: usize| {
+            (0..=j)
+                .map(|k| (scale * element(j, k)).round() / scale)
+                .collect()
+        };
+        Self {
+            rows: (0..unknowns.len()).map(row).collect(),
+            unknowns,
+        }
+    }
+
     /// Between these unknowns. One that it does not list is independent of the others.
     pub(crate) fn between(&self, names: &[String]) -> DMatrix<f64> {
         let find = |name| self.unknowns.iter().position(|known| known == name);

@@ -48,7 +48,58 @@ fn places<'a>(parts: &[&'a Device]) -> HashMap<&'a str, usize> {
     places
 }
 
+/// Puts entries in the place of those with their keys, or at the end.
+fn replace<T: Clone, Key: PartialEq>(
+    all: &mut Vec<T>,
+    new: impl IntoIterator<Item = T>,
+    key: impl Fn(&T) -> Key,
+) {
+    for entry in new {
+        let own = key(&entry);
+        match all.iter_mut().find(|known| key(known) == own) {
+            Some(known) => *known = entry,
+            None => all.push(entry),
+        }
+    }
+}
+
 impl Device {
+    /// Takes what a `part` of it says of these `modes`, of the couplings between those `near`, and of these `lines`.
+    pub(crate) fn adopt(&mut self, part: &Self, modes: &[&str], near: &[&str], lines: &[&str]) {
+        let is_near = |name: &String| near.contains(&name.as_str());
+        let is_line = |name: &String| lines.contains(&name.as_str());
+        for mode in self
+            .modes
+            .iter_mut()
+            .filter(|mode| modes.contains(&mode.name.as_str()))
+        {
+            part.index_of(&mode.name)
+                .into_iter()
+                .for_each(|own| *mode = part.modes[own].clone());
+        }
+        let inside = |link: &&mut Link| link.between.iter().all(is_near);
+        for link in self.couplings.iter_mut().filter(inside) {
+            let own = part
+                .couplings
+                .iter()
+                .find(|own| own.between == link.between);
+            own.into_iter().for_each(|own| *link = own.clone());
+        }
+        let own = part.lines.iter().filter(|line| is_line(&line.mode));
+        replace(&mut self.lines, own.cloned(), |line| line.mode.clone());
+        let own = (part.crosstalk.iter()).filter(|leak| is_line(&leak.line) && is_near(&leak.onto));
+        replace(&mut self.crosstalk, own.cloned(), |leak| {
+            [leak.line.clone(), leak.onto.clone()]
+        });
+        self.echoes.retain(|echo| !is_line(&echo.line));
+        (self.echoes).extend(
+            part.echoes
+                .iter()
+                .filter(|echo| is_line(&echo.line))
+                .cloned(),
+        );
+    }
+
     /// Of at least one valid part. Where parts disagree, the first counts.
     pub(crate) fn joined(parts: &[&Self]) -> Self {
         let places = places(parts);

@@ -211,6 +211,11 @@ impl Device {
             || self.covariance.is_some()
     }
 
+    /// Whether it says anything of a line's delay, which only the newest stored formats hold.
+    pub(crate) fn has_delays(&self) -> bool {
+        (self.lines.iter()).any(|line| line.delay_ns != 0.0 || line.delay_sigma_ns.is_some())
+    }
+
     /// A sentence on each value that is allowed but is more often a slip than meant, or is not used as given.
     pub fn warnings(&self) -> Vec<String> {
         let weak = |link: &&Link| link.strength_mhz != 0.0 && !link.is_strong();

@@ -1,5 +1,6 @@
 //! What a device's drive lines do to a waveform on its way to the chip.
 
+use super::mode::is_default;
 use super::{Device, listed};
 use crate::error::{Error, Result, ensure};
 use crate::limits::{self, Quantity};
@@ -16,12 +17,17 @@ pub(crate) struct DriveLine {
     pub(crate) phase_rad: f64,
     /// How much the gain rises over 100 MHz.
     pub(crate) tilt_db: f64,
+    /// How late its envelopes arrive. The phase at the mode's frequency is `phase_rad` all the same.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) delay_ns: f64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) gain_sigma: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) phase_sigma_rad: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) tilt_sigma_db: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) delay_sigma_ns: Option<f64>,
     /// Of the crosstalk onto each mode for which none is stated.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) crosstalk_sigma: Option<f64>,
@@ -61,6 +67,8 @@ impl DriveLine {
             gain: 1.0,
             phase_rad: 0.0,
             tilt_db: 0.0,
+            delay_ns: 0.0,
+            delay_sigma_ns: None,
             gain_sigma: None,
             phase_sigma_rad: None,
             tilt_sigma_db: None,
@@ -73,7 +81,9 @@ impl DriveLine {
         limits::GAIN.check("gain", self.gain)?;
         limits::ANGLE.check_size("phase_rad", self.phase_rad)?;
         limits::TILT.check_size("tilt_db", self.tilt_db)?;
+        limits::LINE_DELAY.check_size("delay_ns", self.delay_ns)?;
         check_sigmas([
+            (&limits::LINE_DELAY, "delay_sigma_ns", self.delay_sigma_ns),
             (&limits::SHARE, "gain_sigma", self.gain_sigma),
             (&limits::ANGLE, "phase_sigma_rad", self.phase_sigma_rad),
             (&limits::TILT, "tilt_sigma_db", self.tilt_sigma_db),
@@ -132,8 +142,9 @@ impl Device {
             let count =
                 |device: &Self| device.lines.len() + device.echoes.len() + device.crosstalk.len();
             let before = count(self);
-            let is_learnt =
-                |line: &&DriveLine| [line.gain, line.phase_rad, line.tilt_db] != [1.0, 0.0, 0.0];
+            let is_learnt = |line: &&DriveLine| {
+                [line.gain, line.phase_rad, line.tilt_db, line.delay_ns] != [1.0, 0.0, 0.0, 0.0]
+            };
             self.lines
                 .extend(earlier.line_of(name).filter(is_learnt).cloned());
             if self.echoes_of(name).next().is_none() {
@@ -166,6 +177,7 @@ impl Device {
                 &mut line.gain_sigma,
                 &mut line.phase_sigma_rad,
                 &mut line.tilt_sigma_db,
+                &mut line.delay_sigma_ns,
                 &mut line.crosstalk_sigma,
                 &mut line.echo_sigma,
             ]

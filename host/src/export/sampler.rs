@@ -4,13 +4,14 @@
 //! model, and only if it may matter.
 
 use super::chain::quantise;
+use super::compensate::fit;
 use super::instrument::{Instrument, Layout};
 use super::plan::plans;
 use super::play::{LEAST_GAIN, find_trims, samples, small_model};
 use super::source::Source;
 use super::trim::Trim;
 use crate::error::{Result, ensure};
-use crate::pulse::{Bursts, Chain, Drive, Drives, GatePulse, Line, Score, Waveform};
+use crate::pulse::{Bursts, Chain, Drive, Drives, GatePulse, Line, Played, Score, Waveform};
 use crate::solve::Solver;
 use chirpgate_core::Real;
 use num_complex::Complex64;
@@ -177,6 +178,24 @@ impl Sampler {
             Some(instrument) => self.fitted(open()?, instrument, carriers_ghz),
             None => self.read_off(lines, carriers_ghz, open),
         }
+    }
+
+    /// So many samples that play any signal, in GHz about their carrier, which starts and ends at zero.
+    pub(crate) fn follow(&self, signal: &dyn Fn(f64) -> Complex64, count: usize) -> Vec<Complex64> {
+        let samples = Vec::from_iter((0..count).map(|index| signal(index as f64 / self.rate_gsps)));
+        let Some(chain) = self.chain(0.0) else {
+            return samples;
+        };
+        let mut played = Played {
+            idle: [None; 2],
+            chain,
+            samples,
+        };
+        played.samples[count - 1] = Complex64::ZERO;
+        let changes = fit(&played, signal, 1..count - 1);
+        (played.samples[1..].iter_mut().zip(changes))
+            .for_each(|(sample, change)| *sample += change);
+        played.samples
     }
 
     fn read_off<'a>(

@@ -9,6 +9,7 @@ mod lock;
 mod matrix;
 pub(crate) mod names;
 mod opened;
+pub(crate) mod plan;
 mod pulse;
 mod samples;
 mod shape;
@@ -23,7 +24,7 @@ pub use write::write_atomically;
 
 pub(crate) use counts::{Counts, Wanted};
 pub(crate) use lock::FolderLock;
-pub(crate) use pulse::{PulseText, restore_whole_numbers};
+pub(crate) use pulse::{PulseText, lines_of, restore_whole_numbers, stored_lines};
 pub(crate) use samples::read_line_samples;
 pub(crate) use text::{read as read_text, tidy};
 pub(crate) use write::{csv_text, write_together};

@@ -11,9 +11,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
-/// The newest version. Version 3 is version 2 with more keys in the device, and version 4 has more gates and
-/// methods. A pulse is written in the first version that can hold it.
-const FORMAT_VERSION: u64 = 4;
+/// The newest version. Versions 3 and 5 have more keys in the device, and version 4 has more gates and methods.
+/// A pulse is written in the first version that can hold it.
+const FORMAT_VERSION: u64 = 5;
 
 /// Version 1: the usual line of a device of the paper's kind.
 #[derive(Serialize, Deserialize)]
@@ -196,6 +196,21 @@ fn open_lines(stored: Vec<StoredLine>) -> Result<Vec<Line>> {
     stored.into_iter().map(open).collect()
 }
 
+/// The `drives` of a pulse file, as its JSON has them.
+pub(crate) fn lines_of(drives: &serde_json::Value) -> Result<Vec<Line>> {
+    open_lines(serde_json::from_value(drives.clone()).map_err(damaged)?)
+}
+
+/// The reverse of that.
+pub(crate) fn stored_lines(lines: &[Line]) -> serde_json::Value {
+    let stored = |line: &Line| StoredLine {
+        mode: None,
+        phase_turns: line.phase_turns,
+        shape: Shape::new(&line.shape),
+    };
+    serde_json::json!(Vec::from_iter(lines.iter().map(stored)))
+}
+
 /// A pulse file, and what it says that it is for. Opening it whole solves its device, which takes far longer.
 pub(crate) struct PulseText {
     pub(crate) text: String,
@@ -332,7 +347,8 @@ impl GatePulse {
             };
             serde_json::to_string_pretty(&File {
                 format_version: match task.device().is_characterised() {
-                    _ if is_new => FORMAT_VERSION,
+                    _ if task.device().has_delays() => FORMAT_VERSION,
+                    _ if is_new => 4,
                     true => 3,
                     false => 2,
                 },

@@ -94,3 +94,18 @@ pub fn schedule_programs(schedule: &Schedule) -> &[(String, String)] {
 pub fn program_script(library: &str) -> Option<String> {
     schedule::script(library)
 }
+
+/// The schedules of some plans' experiments, or of the one at the place `only`.
+pub fn compile_plans(
+    plans: &[std::path::PathBuf],
+    only: Option<usize>,
+    gates: &GateSet,
+    request: &schedule::CompileRequest,
+) -> Result<Vec<Schedule>> {
+    schedule::compile_plans(plans, only, gates, request)
+}
+
+/// The gates in a folder that a calibration wrote.
+pub fn calibrated_chip(folder: &Path) -> Result<Chip> {
+    chip::summarised(folder)
+}

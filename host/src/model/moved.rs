@@ -7,17 +7,16 @@ use super::slopes::Slopes;
 use super::transfer::Transfer;
 use super::unknown::Unknown;
 use crate::device::{
-    Covariance, Crosstalk, Device, DriveLine, Echo, Kind, LEAST_COUPLING_MHZ, Link, Mode,
-    Parameters,
+    Crosstalk, Device, DriveLine, Echo, Kind, LEAST_COUPLING_MHZ, Link, Mode, Parameters,
 };
 use crate::error::{Error, Result};
-use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
+use nalgebra::{DVector, Matrix2, Vector2};
 use std::f64::consts::TAU;
 
 /// The step of the differences in a fluxonium's E_J and E_L.
 const NUDGE_GHZ: f64 = 1e-5;
-/// A covariance is stored to this many decimals.
-const DECIMALS: i32 = 9;
+/// A line's delay is stated in whole ps.
+const PS_PER_NS: f64 = 1e3;
 
 impl Slopes<'_> {
     /// The device at these offsets from `device`, which is this model's own.
@@ -77,57 +76,24 @@ impl Slopes<'_> {
     }
 }
 
-impl Prior {
-    /// States in a [moved](Slopes::moved_device) device that its offsets have this covariance.
-    pub(crate) fn state(
-        &self,
-        device: &mut Device,
-        neighbourhood: &Neighbourhood,
-        covariance: &DMatrix<f64>,
-    ) {
-        let modes = device.names(neighbourhood.modes.iter().copied());
-        let unknowns = self.names(&modes);
-        let modes: Vec<String> = modes.into_iter().map(str::to_owned).collect();
-        // The two parts of an amplitude follow each other, and share one stated uncertainty.
-        let spreads: Vec<f64> = (0..self.len())
-            .map(|index| match self.each[index].unknown.part() {
-                Some(part) => {
-                    let real = index - part as usize;
-                    (0.5 * (covariance[(real, real)] + covariance[(real + 1, real + 1)])).sqrt()
-                }
-                None => covariance[(index, index)].sqrt(),
-            })
-            .collect();
-        for (marginal, spread) in self.each.iter().zip(&spreads) {
-            let parts: f64 = if marginal.unknown.part().is_some() {
-                2.0
-            } else {
-                1.0
-            };
-            if let Some(sigma) = sigma_mut(device, &modes, marginal.unknown) {
-                *sigma = Some(parts.sqrt() * spread * marginal.sigma);
-            }
-            let line = marginal
-                .unknown
-                .line()
-                .and_then(|line| line_mut(device, &modes[line]));
-            // The listed echoes now stand for all.
-            line.into_iter()
-                .for_each(|line| line.echo_sigma = Some(0.0));
-        }
-        let scale = 10f64.powi(DECIMALS);
-        let element = |j: usize, k: usize| {
-            (scale * covariance[(j, k)] / (spreads[j] * spreads[k])).round() / scale
-        };
-        let row = |j: usize| (0..=j).map(|k| element(j, k)).collect();
-        device.covariance = Some(Covariance {
-            rows: (0..self.len()).map(row).collect(),
-            unknowns,
-        });
-    }
-}
-
 impl Unknown {
+    /// States its standard deviation in a [moved](Slopes::moved_device) device, whose modes have these names.
+    /// The two parts of an amplitude share one. Returns whether the device has a place for it.
+    pub(crate) fn state_sigma(self, device: &mut Device, modes: &[&str], sigma: f64) -> bool {
+        // A delay that was held at zero is not worth a newer format.
+        if matches!(self, Self::Delay(_)) && sigma * PS_PER_NS < 1.0 {
+            return false;
+        }
+        if let Some(line) = self.line().and_then(|line| line_mut(device, modes[line])) {
+            // The listed echoes now stand for all.
+            line.echo_sigma = Some(0.0);
+        }
+        let parts: f64 = if self.part().is_some() { 2.0 } else { 1.0 };
+        sigma_mut(device, modes, self)
+            .map(|own| *own = Some(parts.sqrt() * sigma))
+            .is_some()
+    }
+
     /// Its value on a dressed device, in its [unit](Self::unit).
     pub(crate) fn value(self, dressed: &super::Dressed) -> f64 {
         let system = &dressed.system;
@@ -138,21 +104,12 @@ impl Unknown {
                     .map(|(level, weight)| 1e3 * weight * dressed.energies_ghz[level])
                     .sum()
             }
-            Self::Level3(mode) => 1e3 * system.modes[mode].level3_ghz,
-            Self::Coupling(first, second) => 1e3 * system.couplings_ghz[(first, second)],
-            Self::Gain(line) => system.transfers[line].gain,
-            Self::Phase(line) => system.transfers[line].phase_rad,
-            Self::Tilt(line) => system.transfers[line].tilt_db,
-            Self::Crosstalk { line, onto, part } => part.of(system.transfers[line].shares[onto]),
-            Self::Echo {
-                line,
-                delay_ns,
-                part,
-            } => part.of(*system.transfers[line].clone().echo_mut(delay_ns)),
+            _ => self.bare_value(system),
         }
     }
 
-    fn part(self) -> Option<super::unknown::Part> {
+    /// Which part of an amplitude it is, if it is one.
+    pub(crate) fn part(self) -> Option<super::unknown::Part> {
         match self {
             Self::Crosstalk { part, .. } | Self::Echo { part, .. } => Some(part),
             _ => None,
@@ -172,7 +129,7 @@ fn line_mut<'a>(device: &'a mut Device, mode: &str) -> Option<&'a mut DriveLine>
 /// Where a device states an unknown's uncertainty.
 fn sigma_mut<'a>(
     device: &'a mut Device,
-    modes: &[String],
+    modes: &[&str],
     unknown: Unknown,
 ) -> Option<&'a mut Option<f64>> {
     let mode_mut = |device: &'a mut Device, place: usize| {
@@ -186,11 +143,12 @@ fn sigma_mut<'a>(
         Unknown::Anharmonicity(mode) => &mut mode_mut(device, mode)?.anharmonicity_sigma_mhz,
         Unknown::Level3(mode) => &mut mode_mut(device, mode)?.level3_sigma_mhz,
         Unknown::Coupling(first, second) => {
-            &mut link_mut(device, &modes[first], &modes[second])?.strength_sigma_mhz
+            &mut link_mut(device, modes[first], modes[second])?.strength_sigma_mhz
         }
-        Unknown::Gain(line) => &mut line_mut(device, &modes[line])?.gain_sigma,
-        Unknown::Phase(line) => &mut line_mut(device, &modes[line])?.phase_sigma_rad,
-        Unknown::Tilt(line) => &mut line_mut(device, &modes[line])?.tilt_sigma_db,
+        Unknown::Gain(line) => &mut line_mut(device, modes[line])?.gain_sigma,
+        Unknown::Phase(line) => &mut line_mut(device, modes[line])?.phase_sigma_rad,
+        Unknown::Tilt(line) => &mut line_mut(device, modes[line])?.tilt_sigma_db,
+        Unknown::Delay(line) => &mut line_mut(device, modes[line])?.delay_sigma_ns,
         Unknown::Crosstalk { line, onto, .. } => {
             let is_it =
                 |leak: &&mut Crosstalk| leak.line == modes[line] && leak.onto == modes[onto];
@@ -212,6 +170,7 @@ fn set_line(device: &mut Device, names: &[&str], line: usize, transfer: &Transfe
         gain: transfer.gain,
         phase_rad: transfer.phase_rad - TAU * (transfer.phase_rad / TAU).round(),
         tilt_db: transfer.tilt_db,
+        delay_ns: (transfer.delay_ns * PS_PER_NS).round() / PS_PER_NS + 0.0,
         ..old.unwrap_or_else(|| DriveLine::ideal(name))
     });
     device

@@ -45,6 +45,8 @@ const FITTED_DELAYS_NS: [f64; 5] = [2.0, 3.0, 4.0, 5.0, 6.0];
 const FITTED_ECHO: f64 = 0.008;
 /// A fit allows a line this much phase against the lab's own gates.
 const FITTED_PHASE_RAD: f64 = 0.05;
+/// And this much delay.
+const FITTED_DELAY_NS: f64 = 0.5;
 
 /// What a prior is for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,8 +56,6 @@ pub(crate) enum Outlook {
     /// The prior of a fit. A device may have moved since its file was written, so none is below its default,
     /// and no line is taken to be well known.
     Calibration,
-    /// A simulated lab: the prior's chip, gains and crosstalk, and one echo of this delay on each line.
-    Rehearsal { echo_delay_ns: f64 },
 }
 
 /// One unknown, and its standard deviation.
@@ -168,12 +168,12 @@ impl Prior {
                 GAIN.other
             };
             prior.add(Unknown::Gain(line), own.gain_sigma, usual * own.gain);
-            let usual = if self.outlook == Outlook::Calibration {
-                FITTED_PHASE_RAD
-            } else {
-                0.0
+            let [phase_rad, delay_ns] = match self.outlook {
+                Outlook::Calibration => [FITTED_PHASE_RAD, FITTED_DELAY_NS],
+                _ => [0.0; 2],
             };
-            prior.add(Unknown::Phase(line), own.phase_sigma_rad, usual);
+            prior.add(Unknown::Phase(line), own.phase_sigma_rad, phase_rad);
+            prior.add(Unknown::Delay(line), own.delay_sigma_ns, delay_ns);
             prior.add(Unknown::Tilt(line), own.tilt_sigma_db, TILT_DB);
             for onto in (0..modes.len()).filter(|&onto| onto != line) {
                 let leak = device.crosstalk_of(name, &modes[onto].name);
@@ -259,7 +259,6 @@ impl Prior {
         let (delays_ns, share, usual) = match self.outlook {
             Outlook::Stated => (MEAN_DELAYS_NS.to_vec(), FRAC_1_SQRT_2, FRAC_1_SQRT_2 * ECHO),
             Outlook::Calibration => (FITTED_DELAYS_NS.to_vec(), FITTED_ECHO / ECHO, FITTED_ECHO),
-            Outlook::Rehearsal { echo_delay_ns } => (vec![echo_delay_ns], 1.0, ECHO),
         };
         for delay_ns in delays_ns {
             self.add_parts(

@@ -47,7 +47,7 @@ impl Unknown {
     }
 
     /// The dressed levels that a lab measures it from, each with its weight. None if it is a bare number itself.
-    pub(super) fn measured_from(self, dressed: &Dressed) -> Option<Vec<(usize, f64)>> {
+    pub(crate) fn measured_from(self, dressed: &Dressed) -> Option<Vec<(usize, f64)>> {
         let (mode, weights): (usize, &[f64]) = match self {
             Self::Frequency(mode) => (mode, &[-1.0, 1.0]),
             Self::Anharmonicity(mode) => (mode, &[1.0, -2.0, 1.0]),

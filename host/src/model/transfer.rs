@@ -8,13 +8,14 @@ use std::f64::consts::{LN_10, TAU};
 /// The slope of the gain's logarithm per GHz, for a tilt of 1 dB per 100 MHz.
 const SLOPE_PER_DB: f64 = 10.0 * LN_10 / 20.0;
 
-/// A line multiplies the frequency f by gain · exp(iφ + κ(f − f₀)) · (1 + Σ echo · exp(−2πi f τ)).
+/// A line multiplies the frequency f by gain · exp(iφ + (κ − 2πi·delay)(f − f₀)) · (1 + Σ echo · exp(−2πi f τ)).
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Transfer {
     pub(crate) gain: f64,
     pub(crate) phase_rad: f64,
     /// Over 100 MHz.
     pub(crate) tilt_db: f64,
+    pub(crate) delay_ns: f64,
     /// f₀, its mode's frequency.
     reference_ghz: f64,
     /// The place of its mode.
@@ -49,6 +50,7 @@ impl Transfer {
             gain: line.gain,
             phase_rad: line.phase_rad,
             tilt_db: line.tilt_db,
+            delay_ns: line.delay_ns,
             reference_ghz: match mode.kind {
                 Kind::Fluxonium => solved_ghz,
                 _ => mode.frequency_ghz,
@@ -79,13 +81,13 @@ impl Transfer {
 
     /// Whether it treats two frequencies differently.
     pub(crate) fn is_dispersive(&self) -> bool {
-        self.tilt_db != 0.0 || self.tail_ns() > 0.0
+        self.tilt_db != 0.0 || self.delay_ns != 0.0 || self.tail_ns() > 0.0
     }
 
-    /// How long its echoes outlast a waveform.
+    /// How long its delay and its echoes outlast a waveform.
     pub(crate) fn tail_ns(&self) -> f64 {
         let audible = self.echoes.iter().filter(|(_, size)| size.norm_sqr() > 0.0);
-        audible.map(|&(delay_ns, _)| delay_ns).fold(0.0, f64::max)
+        (self.delay_ns + audible.map(|&(delay_ns, _)| delay_ns).fold(0.0, f64::max)).max(0.0)
     }
 
     /// The echo of this delay, which is added if there is none.
@@ -106,10 +108,12 @@ impl Transfer {
     /// The direct path, and then each echo's.
     pub(crate) fn paths(&self, carrier_ghz: f64) -> Vec<Path> {
         let slope = SLOPE_PER_DB * self.tilt_db;
-        let direct = Complex64::from_polar(self.direct_gain(carrier_ghz), self.phase_rad);
+        let late_rad = TAU * (carrier_ghz - self.reference_ghz) * self.delay_ns;
+        let direct =
+            Complex64::from_polar(self.direct_gain(carrier_ghz), self.phase_rad - late_rad);
         let path = |&(delay_ns, amplitude): &(f64, Complex64)| Path {
             weight: direct * amplitude * (-carrier_ghz * delay_ns).phasor(),
-            delay_ns: Complex64::new(delay_ns, slope / TAU),
+            delay_ns: Complex64::new(self.delay_ns + delay_ns, slope / TAU),
         };
         let all = [(0.0, Complex64::ONE)].iter().chain(&self.echoes);
         all.filter(|(_, size)| size.norm_sqr() > 0.0)

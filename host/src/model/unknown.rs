@@ -28,6 +28,7 @@ pub(crate) enum Unknown {
     Gain(usize),
     Phase(usize),
     Tilt(usize),
+    Delay(usize),
     Crosstalk {
         line: usize,
         onto: usize,
@@ -72,7 +73,7 @@ impl Unknown {
             all.extend((0..mode).map(|other| Self::Coupling(other, mode)));
         }
         for &line in &system.lines {
-            all.extend([Self::Phase(line), Self::Tilt(line)]);
+            all.extend([Self::Phase(line), Self::Tilt(line), Self::Delay(line)]);
             for part in Part::BOTH {
                 let others = (0..modes).filter(|&onto| onto != line);
                 all.extend(others.map(|onto| Self::Crosstalk { line, onto, part }));
@@ -98,6 +99,7 @@ impl Unknown {
             Self::Gain(line) => transfers[line].gain,
             Self::Phase(line) => transfers[line].phase_rad,
             Self::Tilt(line) => transfers[line].tilt_db,
+            Self::Delay(line) => transfers[line].delay_ns,
             Self::Crosstalk { line, onto, part } => part.of(transfers[line].shares[onto]),
             Self::Echo {
                 line,
@@ -119,6 +121,7 @@ impl Unknown {
             Self::Gain(line)
             | Self::Phase(line)
             | Self::Tilt(line)
+            | Self::Delay(line)
             | Self::Crosstalk { line, .. }
             | Self::Echo { line, .. } => Some(line),
             _ => None,
@@ -131,6 +134,7 @@ impl Unknown {
             Self::Gain(line) => transfers[line].gain += by,
             Self::Phase(line) => transfers[line].phase_rad += by,
             Self::Tilt(line) => transfers[line].tilt_db += by,
+            Self::Delay(line) => transfers[line].delay_ns += by,
             Self::Crosstalk { line, onto, part } => {
                 transfers[line].shares[onto] += part.unit() * by
             }
@@ -163,6 +167,7 @@ impl Unknown {
             Self::Gain(line) => format!("gain of line {}", modes[line]),
             Self::Phase(line) => format!("phase of line {}", modes[line]),
             Self::Tilt(line) => format!("tilt of line {}", modes[line]),
+            Self::Delay(line) => format!("delay of line {}", modes[line]),
             Self::Crosstalk { line, onto, .. } => {
                 format!("crosstalk of line {} onto {}", modes[line], modes[onto])
             }
@@ -192,6 +197,7 @@ impl Unknown {
             Self::Gain(_) => "by a Rabi oscillation of its mode",
             Self::Phase(_) => "by a rotation on that line between two of your own gates",
             Self::Tilt(_) => "by Rabi rates or Stark shifts at two frequencies",
+            Self::Delay(_) => "by the phase of a detuned rotation between two of your own gates",
             Self::Crosstalk { .. } => CROSSTALK_METHOD,
             Self::Echo { .. } => "by the ripple of Rabi rates or Stark shifts against frequency",
         }
@@ -201,6 +207,7 @@ impl Unknown {
         match self {
             Self::Phase(_) => "rad",
             Self::Tilt(_) => "dB",
+            Self::Delay(_) => "ns",
             _ if self.line().is_some() => "",
             _ => "MHz",
         }

@@ -45,7 +45,11 @@ where
 impl Taps {
     /// What these paths do to samples `step_ns` apart.
     pub(crate) fn new(paths: &[Path], step_ns: f64) -> Self {
-        let first_lag = -NODES[5];
+        let earliest_ns = paths
+            .iter()
+            .map(|path| path.delay_ns.re)
+            .fold(0.0, f64::min);
+        let first_lag = -NODES[5] - (-earliest_ns / step_ns).floor() as isize;
         let mut all = Vec::new();
         for path in paths {
             let position = -path.delay_ns / step_ns;

@@ -1,6 +1,6 @@
 //! A pulse's score, as it is printed and stored.
 
-use super::goal::{Corrections, Goal, Propagator};
+use super::goal::Corrections;
 use crate::error::Result;
 use crate::limits::MAX_STATES;
 use crate::model::{ModelChoice, System, Truncation};
@@ -135,9 +135,16 @@ impl Figures {
         Corrections { before, after }
     }
 
-    /// The error of a propagator with these figures' Z corrections, and not the best ones for it.
-    pub(crate) fn error_with_own_corrections(&self, goal: &Goal, matrix: &Propagator) -> f64 {
-        self.with_outside(goal.score_with(matrix, self.corrections()).error)
+    /// Puts other phases in the place of those.
+    pub(crate) fn set_corrections(&mut self, corrections: &Corrections) {
+        let [before, after] = [&corrections.before, &corrections.after]
+            .map(|turns| Vec::from_iter(turns.iter().map(|turns| TAU * turns)));
+        if let Some(own) = &mut self.level_phases {
+            own.before_rad.copy_from_slice(&before);
+            own.after_rad.copy_from_slice(&after);
+        }
+        let qubits = self.z_before_rad.len();
+        (self.z_before_rad, self.z_after_rad) = (before[..qubits].into(), after[..qubits].into());
     }
 }
 

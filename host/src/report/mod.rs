@@ -4,6 +4,7 @@
 //! `findings` gathers those of a pulse, `svg` draws them, and `page` sets them in `html`.
 
 mod axis;
+mod calibrated_chip;
 mod calibration;
 mod chart;
 mod chip;

@@ -1,30 +1,23 @@
 //! A plan as a schedule.
 
 use super::Plan;
+use super::drafts::{Draft, Rounded};
 use super::estimate::PlayError;
-use super::files::{check_sample_count, line_file};
+use super::files::check_sample_count;
 use super::frames::mean_bit;
 use super::lower::Role;
-use super::natives::{Natives, Oscillator};
+use super::natives::Natives;
 use super::programs;
 use super::request::CompileRequest;
-use super::stored::{
-    Body, FORMAT_VERSION, Ideal, Reconstruction, Schedule, ScheduleFacts, ScheduleLine, StoredPlay,
-    Waveform,
-};
+use super::stored::{Body, Ideal, Schedule, ScheduleFacts, StoredPlay};
 use crate::analysis::COLLIDING_LEAKAGE;
 use crate::circuit::Circuit;
 use crate::error::Result;
-use crate::export::{Software, default_full_scale_mhz};
 use crate::limits::MAX_REGISTER_QUBITS;
-use crate::pulse::peak;
 use chirpgate_core::Real;
-use num_complex::Complex64;
 use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
 
-/// Samples are stored to this many parts of a MHz.
-const PER_MHZ: f64 = 1e7;
 /// A warning names at most this many gates.
 const LISTED_GATES: usize = 4;
 /// Samples that add more than this to a gate's error are warned of.
@@ -44,13 +37,6 @@ pub(crate) struct Account {
     pub(crate) sources: Vec<(String, f64)>,
 }
 
-/// A waveform before it is rounded.
-struct Draft {
-    member: usize,
-    oscillator: usize,
-    samples: Vec<Complex64>,
-}
-
 pub(super) fn assemble(
     plan: &Plan,
     natives: &Natives<'_>,
@@ -60,30 +46,14 @@ pub(super) fn assemble(
 ) -> Result<(Schedule, Account)> {
     let set = natives.set;
     let name = |qubit: &usize| set.name(*qubit).to_owned();
-    let mut drafts = drafts(plan, natives);
-    let used = Vec::from_iter(BTreeSet::from_iter(
-        drafts.iter().map(|draft| draft.oscillator),
-    ));
-    let oscillators = Vec::from_iter(used.iter().map(|&own| natives.oscillators[own].clone()));
-    let (lines, mut warnings) = lines(&oscillators, &mut drafts, natives, request)?;
-    let (plays, sources) = plays(plan, natives, &drafts);
-    let waveform = |draft: &Draft| {
-        let member = &set.members[draft.member];
-        let part = |part: fn(&Complex64) -> f64| {
-            draft
-                .samples
-                .iter()
-                .map(|z| (1e3 * PER_MHZ * part(z)).round() / PER_MHZ + 0.0)
-                .collect()
-        };
-        Waveform {
-            gate: member.gate().to_string(),
-            qubits: member.qubits.iter().map(name).collect(),
-            oscillator: used.partition_point(|&own| own < draft.oscillator),
-            i_mhz: part(|z| z.re),
-            q_mhz: part(|z| z.im),
-        }
-    };
+    let rounded = Rounded::new(
+        &natives.oscillators,
+        drafts(plan, natives),
+        0.0,
+        &natives.sampler,
+        request,
+    )?;
+    let (plays, sources) = plays(plan, natives);
 
     let estimate = &plan.estimate;
     let duration_ns = plan.timeline.end as f64 * natives.tick_ns();
@@ -98,18 +68,26 @@ pub(super) fn assemble(
             Role::Decoupling { .. }
         )
     };
+    let ideal = (estimate.ideal.as_ref()).filter(|_| estimate.awake.len() <= MAX_REGISTER_QUBITS);
+    let body = Body {
+        device: set.device.clone(),
+        chain: rounded.chain,
+        ideal: ideal.map(|state| Ideal {
+            qubits: estimate.awake.iter().map(name).collect(),
+            amplitudes: state.amplitudes.iter().map(|z| [z.re, z.im]).collect(),
+        }),
+        waveforms: rounded.waveforms,
+        plays,
+    };
     let facts = ScheduleFacts {
-        format_version: FORMAT_VERSION,
+        format_version: body.format_version(),
         qubits: placed.iter().map(name).collect(),
         measured: match &circuit.measured[..] {
             [] => placed.iter().map(name).collect(),
             some => some.iter().map(|&qubit| name(&placed[qubit])).collect(),
         },
         rate_gsps: natives.sampler.rate_gsps,
-        instrument: match request.software() {
-            Some(Software::OpenPulse) => Some("openpulse".into()),
-            _ => natives.sampler.instrument().map(|own| own.name().into()),
-        },
+        instrument: rounded.instrument,
         pulses: plan.timeline.plays.len(),
         decoupling_pulses: (0..plan.timeline.plays.len())
             .filter(|&number| is_flip(number))
@@ -121,40 +99,22 @@ pub(super) fn assemble(
         decoherence_error: of_plays(|play| play.decoherence)
             + share * estimate.decoherence.values().sum::<f64>(),
         mismatch_error: estimate.saturated(estimate.sum() + estimate.mismatch) - expected_error,
-        files: lines.iter().filter_map(|line| line.file.clone()).collect(),
+        files: rounded
+            .lines
+            .iter()
+            .filter_map(|line| line.file.clone())
+            .collect(),
         frames_ghz,
         z_after_rad,
         duration_ns,
-        lines,
-        oscillators,
+        lines: rounded.lines,
+        oscillators: rounded.oscillators,
         expected_error,
     };
-    let ideal = estimate
-        .ideal
-        .as_ref()
-        .filter(|_| estimate.awake.len() <= MAX_REGISTER_QUBITS);
-    let body = Body {
-        device: set.device.clone(),
-        chain: natives.sampler.chain(0.0).map(|chain| Reconstruction {
-            filter: chain.filter,
-            bandwidth_mhz: 1e3 * chain.bandwidth_ghz,
-        }),
-        ideal: ideal.map(|state| Ideal {
-            qubits: estimate.awake.iter().map(name).collect(),
-            amplitudes: state.amplitudes.iter().map(|z| [z.re, z.im]).collect(),
-        }),
-        waveforms: drafts.iter().map(waveform).collect(),
-        plays,
-    };
-    warnings.extend(doubts(plan, natives, expected_error));
-    let mut schedule = Schedule {
-        warnings: [set.warnings.clone(), warnings].concat(),
-        recorded: None,
-        programs: Vec::new(),
-        page: None,
-        facts,
-        body,
-    };
+    let warnings = (set.warnings.iter().cloned())
+        .chain(rounded.warning)
+        .chain(doubts(plan, natives, expected_error));
+    let mut schedule = Schedule::new(facts, body, warnings.collect());
     if !schedule.facts.files.is_empty() {
         check_sample_count(&schedule)?;
     }
@@ -164,7 +124,7 @@ pub(super) fn assemble(
     });
     programs::add(
         &mut schedule,
-        circuit,
+        &circuit.bits,
         request.software(),
         natives.sampler.instrument(),
         mixing.map(|&member| set.described(member)),
@@ -193,71 +153,26 @@ fn drafts(plan: &Plan, natives: &Natives<'_>) -> Vec<Draft> {
                     .map(|(k, sample)| sample * (per_sample * f64::from(k)).phasor())
                     .collect(),
                 oscillator: *oscillator,
-                member,
+                gate: natives[member].member.gate().to_string(),
+                qubits: (natives[member]
+                    .member
+                    .qubits
+                    .iter()
+                    .map(|&qubit| natives.set.name(qubit).into()))
+                .collect(),
             }
         }));
     }
     drafts
 }
 
-/// The lines that these oscillators are on, and a warning if a full scale is only our default. Rounds the drafts.
-fn lines(
-    oscillators: &[Oscillator],
-    drafts: &mut [Draft],
-    natives: &Natives<'_>,
-    request: &CompileRequest,
-) -> Result<(Vec<ScheduleLine>, Vec<String>)> {
-    let peak_mhz = drafts
-        .iter()
-        .map(|draft| 1e3 * peak(&draft.samples))
-        .fold(0.0, f64::max);
-    let default_mhz = default_full_scale_mhz(peak_mhz, peak_mhz);
-    let has_files = request.destination.is_some() && request.software().is_none();
-    let (mut lines, mut is_guessed) = (Vec::new(), false);
-    for (number, own) in oscillators
-        .chunk_by(|one, next| one.mode == next.mode)
-        .enumerate()
-    {
-        let mode = &own[0].mode;
-        let on_line =
-            |error: crate::error::Error| error.within(format_args!("the line of {mode:?}"));
-        let named = request
-            .full_scales_mhz
-            .iter()
-            .rfind(|(name, _)| name == mode);
-        let given_mhz = named.map(|named| named.1).or(request.full_scale_mhz);
-        let full_scale_mhz = request
-            .has_full_scale()
-            .then(|| given_mhz.unwrap_or(default_mhz));
-        is_guessed |= full_scale_mhz.is_some() && given_mhz.is_none();
-        if let Some(scale_mhz) = full_scale_mhz {
-            let mut played = drafts
-                .iter_mut()
-                .filter(|draft| natives.oscillators[draft.oscillator].mode == *mode);
-            played
-                .try_for_each(|draft| natives.sampler.round(&mut draft.samples, scale_mhz))
-                .map_err(on_line)?;
-        }
-        let carriers_ghz = Vec::from_iter(own.iter().map(|own| own.carrier_ghz));
-        lines.push(ScheduleLine {
-            mode: mode.clone(),
-            carrier_ghz: carriers_ghz[0],
-            file: has_files.then(|| line_file(number, mode)),
-            local_oscillator_ghz: natives
-                .sampler
-                .local_oscillator_ghz(&carriers_ghz)
-                .map_err(on_line)?,
-            full_scale_mhz,
-        });
-    }
-    let warning = is_guessed.then(|| {
-        format!("the program holds for a full scale of {default_mhz} MHz: give the Rabi frequency that you measure at each line's full scale as `full_scale_mhz`")
-    });
-    Ok((lines, warning.into_iter().collect()))
-}
-
 /// Each line's plays in the order of their starts, and for each the number of the plan's play that it is of.
-fn plays(plan: &Plan, natives: &Natives<'_>, drafts: &[Draft]) -> (Vec<StoredPlay>, Vec<usize>) {
+fn plays(plan: &Plan, natives: &Natives<'_>) -> (Vec<StoredPlay>, Vec<usize>) {
+    let (mut firsts, mut count) = (BTreeMap::new(), 0);
+    for &member in plan.frames.shifts.keys() {
+        firsts.insert(member, count);
+        count += natives[member].lines.len();
+    }
     let mut all = Vec::new();
     for (number, (play, phase_turns)) in plan
         .timeline
@@ -266,7 +181,7 @@ fn plays(plan: &Plan, natives: &Natives<'_>, drafts: &[Draft]) -> (Vec<StoredPla
         .zip(&plan.frames.phases_turns)
         .enumerate()
     {
-        let first = drafts.partition_point(|draft| draft.member < play.pulse.member);
+        let first = firsts[&play.pulse.member];
         for (waveform, &(oscillator, _)) in (first..).zip(&natives[play.pulse.member].lines) {
             // The oscillator has been running since t = 0.
             let running_turns =

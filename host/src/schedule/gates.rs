@@ -195,7 +195,7 @@ impl GateSet {
                 pulse: OnceLock::new(),
                 file: stored.name,
                 text: stored.pulse,
-                missed: stored.missed,
+                missed: (stored.figures).is_some_and(|figures| figures.missed.is_some()),
                 qubits,
                 matrix,
             });

@@ -3,12 +3,15 @@
 //! `lower` builds the circuit from a folder's `gates`, with the help of `cnot`. `natives` samples those, and `harm`
 //! tries them side by side. `timing` places them, `zz` adds up what neighbours do to each other, `decouple` lessens
 //! that, `frames` gives each pulse its phase, and `estimate` the error. `assemble` makes the `stored` form, which
-//! `files` and `programs` write, and which `simulate` plays.
+//! `files` and `programs` write, and which `simulate` plays. `experiments` makes the same of a calibration's plans.
+//! Both round their `drafts` of the samples alike.
 
 mod assemble;
 mod cnot;
 mod decouple;
+mod drafts;
 mod estimate;
+mod experiments;
 mod files;
 mod frames;
 mod gates;
@@ -30,6 +33,7 @@ pub use simulate::{Simulation, SimulationRequest};
 pub use stored::{Schedule, ScheduleFacts, ScheduleLine};
 
 pub(crate) use assemble::Account;
+pub(crate) use experiments::compile_plans;
 pub(crate) use programs::script;
 
 use crate::circuit::Circuit;

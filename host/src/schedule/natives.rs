@@ -20,6 +20,8 @@ const SIDEBAND_GHZ: f64 = 0.05;
 /// The default rate is the first of its doublings that is this many times as high as any pulse reaches from its carrier.
 const LEAST_RATE_GSPS: f64 = 4.0;
 const RATE_PER_REACH: f64 = 8.0;
+/// The lines of one gate share a frequency if they are this near, which holds their phases together.
+pub(super) const SHARED_GHZ: f64 = 0.1;
 /// Instruments take whole Hz. A carrier that follows no frame is in whole MHz.
 const HZ_PER_GHZ: f64 = 1e9;
 const MHZ_PER_GHZ: f64 = 1e3;
@@ -335,8 +337,6 @@ fn one_for_each_frame(
     footprints: &[(usize, &Footprint)],
     frequencies_ghz: &[f64],
 ) -> Choice {
-    /// The lines of one gate share a frequency if they are this near, which holds their phases together.
-    const SHARED_GHZ: f64 = 0.1;
     let first_lines: HashMap<usize, &LineUse> = (footprints
         .iter()
         .map(|&(member, own)| (member, &own.lines[0])))

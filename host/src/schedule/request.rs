@@ -46,7 +46,7 @@ impl Default for CompileRequest {
 }
 
 impl CompileRequest {
-    pub(super) fn validate(&self, device: &Device) -> Result<()> {
+    pub(crate) fn validate(&self, device: &Device) -> Result<()> {
         ensure!(
             !matches!(self.destination, Some(Destination::Format(format)) if ![Format::Iq, Format::OpenPulse].contains(&format)),
             "a schedule is written only as I and Q, or as OpenPulse: use one of those, or an `instrument`"

@@ -49,7 +49,7 @@ impl Default for SimulationRequest {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Simulation {
-    /// The final state's infidelity, with no decoherence.
+    /// The final state's infidelity, with no decoherence. It is NaN for a calibration's experiment, as is the next.
     pub coherent_error: f64,
     /// The same with it.
     pub expected_error: f64,
@@ -157,6 +157,9 @@ impl Schedule {
             true => self.at_rest(),
             false => self.played_on(device, ideal)?,
         };
+        if ideal.amplitudes.is_empty() {
+            (simulation.coherent_error, simulation.expected_error) = (f64::NAN, f64::NAN);
+        }
         simulation.counts = drawn(&simulation.probabilities, request);
         Ok(simulation)
     }

@@ -11,7 +11,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::HashSet;
 
-pub(super) const FORMAT_VERSION: u64 = 1;
+/// Version 2 may have a device with delays, or an ideal state that is not known.
+const FORMAT_VERSION: u64 = 2;
 
 /// A circuit as pulses on the lines of a chip. [`compile`](crate::compile) makes one.
 #[derive(Clone, Debug)]
@@ -115,7 +116,7 @@ pub(super) struct Reconstruction {
 pub(super) struct Ideal {
     /// Those that ever leave 0. The first is the highest bit.
     pub(super) qubits: Vec<String>,
-    /// Real and imaginary parts.
+    /// Real and imaginary parts; none for a calibration's experiment, which is played to find them.
     pub(super) amplitudes: Vec<[f64; 2]>,
 }
 
@@ -136,6 +137,18 @@ pub(crate) struct StoredPlay {
     pub(crate) start: u64,
     /// Its I + iQ is multiplied by exp(i·phase).
     pub(crate) phase_rad: f64,
+}
+
+impl Body {
+    /// The first that can hold it.
+    pub(super) fn format_version(&self) -> u64 {
+        let is_new = self.device.has_delays()
+            || self
+                .ideal
+                .as_ref()
+                .is_some_and(|own| own.amplitudes.is_empty());
+        if is_new { FORMAT_VERSION } else { 1 }
+    }
 }
 
 impl Waveform {
@@ -169,6 +182,17 @@ fn read<T: DeserializeOwned>(text: &str) -> Result<T> {
 }
 
 impl Schedule {
+    pub(super) fn new(facts: ScheduleFacts, body: Body, warnings: Vec<String>) -> Self {
+        Self {
+            recorded: None,
+            programs: Vec::new(),
+            page: None,
+            facts,
+            body,
+            warnings,
+        }
+    }
+
     /// The text of `schedule.json`.
     pub fn to_json(&self) -> String {
         // The facts are for people too, and the rest is long.
@@ -192,16 +216,9 @@ impl Schedule {
         let facts = read::<ScheduleFacts>(&text);
         ensure!(
             version <= FORMAT_VERSION || (facts.is_err() && text.contains("\"verified\"")),
-            "format_version is {version}, and this release reads schedules of version {FORMAT_VERSION}: upgrade chirpgate"
+            "format_version is {version}, and this release reads schedules up to version {FORMAT_VERSION}: upgrade chirpgate"
         );
-        let schedule = Self {
-            facts: facts?,
-            body: read(&text)?,
-            warnings: Vec::new(),
-            recorded: None,
-            programs: Vec::new(),
-            page: None,
-        };
+        let schedule = Self::new(facts?, read(&text)?, Vec::new());
         schedule.body.device.validate()?;
         schedule.check_numbers()?;
         schedule
@@ -259,8 +276,9 @@ impl Schedule {
                 .iter()
                 .map(|part| part * part)
                 .sum();
-            ideal.amplitudes.len() as f64 == (ideal.qubits.len() as f64).exp2()
-                && (norm - 1.0).abs() < 1e-6
+            let is_whole = ideal.amplitudes.len() as f64 == (ideal.qubits.len() as f64).exp2()
+                && (norm - 1.0).abs() < 1e-6;
+            (is_whole || ideal.amplitudes.is_empty())
                 && ideal.qubits.iter().all(|name| qubits.contains(name))
                 && HashSet::<&String>::from_iter(&ideal.qubits).len() == ideal.qubits.len()
         };

@@ -14,6 +14,6 @@ pub(crate) use lab::{Problem, Solver, SteadyMode, decoherence_error};
 pub(crate) use outside::Outside;
 pub(crate) use register::{Performance, checking_states};
 pub(crate) use rotating::{
-    Defect, Detail, DeviceSample, DeviceSlopes, Ends, FAR_GHZ, Family, Frames, Home, Jump, Outline,
-    Schedule, Stepping, Superoperator, Waves,
+    Defect, Detail, DeviceSample, Ends, FAR_GHZ, Family, Frames, Home, Jump, Outline, Schedule,
+    Stepping, Superoperator, Waves,
 };

@@ -66,12 +66,13 @@ impl Wiring {
         let followed = reached.filter(|place| scope.places.contains(place));
         let mut channels: Vec<_> = followed.map(channel).collect();
         channels.sort_by_key(|channel| -OrderedFloat(channel.peak_ghz));
-        Self {
-            paths: transfers()
-                .map(|transfer| transfer.paths(carrier_ghz))
-                .collect(),
-            channels,
-        }
+        // A recipe's paths are never early, and only the differences between the lines' delays matter.
+        let earliest_ns = transfers()
+            .map(|transfer| transfer.delay_ns)
+            .fold(0.0, f64::min);
+        let mut paths = Vec::from_iter(transfers().map(|transfer| transfer.paths(carrier_ghz)));
+        (paths.iter_mut().flatten()).for_each(|path| path.delay_ns -= earliest_ns);
+        Self { paths, channels }
     }
 
     /// The channels that are not weak. They come first, and there is at least one.

@@ -64,9 +64,11 @@ const LINE_KEYS: &[&str] = &[
     "gain",
     "phase_rad",
     "tilt_db",
+    "delay_ns",
     "gain_sigma",
     "phase_sigma_rad",
     "tilt_sigma_db",
+    "delay_sigma_ns",
     "crosstalk_sigma",
     "echo_sigma",
 ];

@@ -20,6 +20,8 @@ pub(super) fn line(section: &Section<'_>, names: &Names<'_>) -> Result<DriveLine
         gain: section.number("gain", &limits::GAIN)?.unwrap_or(1.0),
         phase_rad: or_zero(section, "phase_rad", &limits::ANGLE)?,
         tilt_db: or_zero(section, "tilt_db", &limits::TILT)?,
+        delay_ns: or_zero(section, "delay_ns", &limits::LINE_DELAY)?,
+        delay_sigma_ns: section.number("delay_sigma_ns", &limits::LINE_DELAY)?,
         gain_sigma: section.number("gain_sigma", &limits::SHARE)?,
         phase_sigma_rad: section.number("phase_sigma_rad", &limits::ANGLE)?,
         tilt_sigma_db: section.number("tilt_sigma_db", &limits::TILT)?,

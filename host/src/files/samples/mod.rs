@@ -17,7 +17,7 @@ mod vendor;
 
 pub use settings::SampleSettings;
 
-pub(crate) use line::read_line_samples;
+pub(crate) use line::{read_line_samples, read_waveform};
 
 pub(super) use exported::{Exported, has_facts};
 pub(super) use raw::Raw;

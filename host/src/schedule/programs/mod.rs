@@ -7,7 +7,6 @@ mod openpulse;
 mod q1asm;
 
 use super::stored::Schedule;
-use crate::circuit::Circuit;
 use crate::error::{Result, ensure};
 use crate::export::{Instrument, Software};
 use chirpgate_core::Real;
@@ -47,10 +46,10 @@ pub(crate) fn script(library: &str) -> Option<String> {
     Some(text.lines().map(line).collect())
 }
 
-/// Gives a schedule the files of its program. `mixing` names a gate of it that depends on two frames at once.
+/// Gives a schedule the files of its program. `bits` are its circuit's. `mixing` names a gate of it that depends on two frames at once.
 pub(super) fn add(
     schedule: &mut Schedule,
-    circuit: &Circuit,
+    bits: &[Option<usize>],
     software: Option<Software>,
     instrument: Option<&Instrument>,
     mixing: Option<String>,
@@ -81,10 +80,7 @@ pub(super) fn add(
         Software::Qick => &["qick"],
         Software::Qibolab => &["qibolab"],
         Software::OpenPulse => {
-            schedule.programs = vec![(
-                "program.qasm".into(),
-                openpulse::program(schedule, &circuit.bits),
-            )];
+            schedule.programs = vec![("program.qasm".into(), openpulse::program(schedule, bits))];
             &[]
         }
     };

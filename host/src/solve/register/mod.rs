@@ -49,7 +49,7 @@ pub(crate) struct Performance<'a> {
     pub(crate) drives: &'a Drives<'a>,
     /// Each mode's rates of relaxation and of dephasing.
     pub(crate) rates_per_ns: &'a [[f64; 2]],
-    /// On the computational states, in the lab frame at the drives' end.
+    /// On the computational states, in the lab frame at the drives' end. If it is empty, all errors are zero.
     pub(crate) ideal: DVector<Complex64>,
     /// The modes that are read at the end, the highest bit first. Any level but 0 reads as 1.
     pub(crate) measured: &'a [usize],
@@ -209,7 +209,10 @@ impl Register<'_> {
             chances[outcome(&|mode| product.axes[mode].level(state) > 0)] += amplitude.norm_sqr();
         }
         Reading {
-            error: (1.0 - self.ideal.dotc(&end.amplitudes).norm_sqr()).max(0.0),
+            error: match self.ideal.is_empty() {
+                true => 0.0,
+                false => (1.0 - self.ideal.dotc(&end.amplitudes).norm_sqr()).max(0.0),
+            },
             leakage: end.leaked.norm_squared(),
             chances,
         }

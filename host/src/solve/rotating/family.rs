@@ -153,6 +153,20 @@ impl<'a> Family<'a> {
         self.assembled(matrices, &transfers, &feeds[..counts[1]], counts)
     }
 
+    /// The energies of some levels on that device, which take far less to find.
+    pub(crate) fn energies_ghz(
+        &self,
+        offsets: &DVector<f64>,
+        levels: &[Home],
+    ) -> Result<DVector<f64>> {
+        let (matrices, _) = self.matrices(&[], offsets)?;
+        let energy_ghz = |home: &Home| matrices.basis.level_energy_ghz(home.site);
+        Ok(DVector::from_iterator(
+            levels.len(),
+            levels.iter().map(energy_ghz),
+        ))
+    }
+
     fn lines(&self) -> &[usize] {
         &self.modes[..self.is_weak.len()]
     }

@@ -15,7 +15,7 @@ mod tests;
 
 pub(crate) use decay::{Jump, Superoperator};
 pub(crate) use defect::{Defect, Ends, Frames};
-pub(crate) use family::{DeviceSlopes, Family};
+pub(crate) use family::Family;
 pub(crate) use outline::{Detail, FAR_GHZ, Outline, Stepping};
 pub(crate) use sample::{DeviceSample, Home, Waves};
 pub(crate) use schedule::Schedule;

@@ -104,11 +104,6 @@ impl DeviceSample {
         homes
     }
 
-    /// The level's energy on this device.
-    pub(crate) fn energy_ghz(&self, home: &Home) -> f64 {
-        self.model.basis.level_energy_ghz(home.site)
-    }
-
     /// Where the family's states end.
     pub(crate) fn run(&self, schedule: &Schedule) -> Ends {
         self.model.run(schedule, &self.model.basis.starts, None)

@@ -1,0 +1,66 @@
+//! A line's amplifier, which gives a strong signal less gain than a weak one.
+
+use crate::pulse::{Drive, Tone, moments};
+use num_complex::Complex64;
+
+/// A waveform's power is read at this many times.
+const MOMENTS: u32 = 64;
+
+/// A device states one gain for a line. That is the gain at the mean power of the line's strongest pulse, and a
+/// *compression* is the share of it that the peak power of that pulse loses against none. Its imaginary part turns
+/// the phase.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Amplifier {
+    /// In squared GHz.
+    pub(super) peak_power: f64,
+    mean_power: f64,
+}
+
+impl Amplifier {
+    pub(super) fn of(strongest: &dyn Drive) -> Self {
+        let powers = Vec::from_iter(
+            moments(strongest, MOMENTS)
+                .iter()
+                .map(|own| own.amplitude_ghz.powi(2)),
+        );
+        let sum = powers.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        Self {
+            peak_power: powers.iter().copied().fold(f64::MIN_POSITIVE, f64::max),
+            mean_power: powers.iter().map(|power| power * power).sum::<f64>() / sum,
+        }
+    }
+
+    /// What a signal gains by a unit of compression.
+    pub(super) fn swell(&self, signal_ghz: Complex64) -> Complex64 {
+        signal_ghz * ((self.mean_power - signal_ghz.norm_sqr()) / self.peak_power)
+    }
+}
+
+/// A drive behind an amplifier.
+pub(super) struct Amplified<'a> {
+    pub(super) drive: &'a dyn Drive,
+    pub(super) amplifier: Amplifier,
+    pub(super) compression: Complex64,
+}
+
+impl Drive for Amplified<'_> {
+    fn duration_ns(&self) -> f64 {
+        self.drive.duration_ns()
+    }
+    fn signal_ghz(&self, time_ns: f64) -> Complex64 {
+        let signal = self.drive.signal_ghz(time_ns);
+        signal + self.compression * self.amplifier.swell(signal)
+    }
+    fn peak_amplitude_ghz(&self) -> f64 {
+        self.drive.peak_amplitude_ghz()
+    }
+    fn top_frequency_ghz(&self) -> f64 {
+        self.drive.top_frequency_ghz()
+    }
+    fn is_smooth(&self, from_ns: f64, to_ns: f64) -> bool {
+        self.drive.is_smooth(from_ns, to_ns)
+    }
+    fn idle(&self) -> [Option<Tone>; 2] {
+        self.drive.idle()
+    }
+}

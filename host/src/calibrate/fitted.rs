@@ -1,0 +1,105 @@
+//! From the fitted parameters to one device, as its file states it.
+
+use super::history::Belief;
+use super::model::{State, place_of};
+use super::parameters::Parameter;
+use super::subject::Subject;
+use crate::device::{Covariance, Device, Graph};
+use crate::error::Result;
+use crate::model::{Dressed, Slopes};
+use crate::parallel;
+use crate::pulse::Task;
+use nalgebra::DMatrix;
+use std::collections::HashMap;
+
+/// The device of a gate's task, moved to a state. `slopes` are of that task's own.
+pub(super) fn moved_part(
+    subject: &Subject<'_>,
+    task: &Task,
+    slopes: &Slopes<'_>,
+    state: &State,
+) -> Result<Device> {
+    let offsets = state.rows(0, subject.prior.len()) - place_of(subject, slopes.dressed);
+    slopes.moved_device(task.device(), &task.neighbourhood, &subject.prior, &offsets)
+}
+
+/// A chip with some gates' parameters moved to these states, which agree on what they share.
+pub(super) fn moved_chip(chip: &Device, states: &[(&Subject<'_>, &State)]) -> Result<Device> {
+    let graph = Graph::new(chip);
+    let parts = parallel::try_map(states, |&(subject, state)| {
+        let task = subject.task_on(&graph)?;
+        let dressed = Dressed::new(&task.system, &subject.truncation)?;
+        moved_part(
+            subject,
+            &task,
+            &Slopes::new(&dressed, &subject.prior)?,
+            state,
+        )
+    })?;
+    let mut moved = chip.clone();
+    // A gate's model has all that shifts its own modes, but not its neighbours. So the former have the last word.
+    for is_last in [false, true] {
+        for ((subject, _), part) in states.iter().zip(&parts) {
+            let [own, near] = subject.modes();
+            moved.adopt(
+                part,
+                if is_last { &own } else { &near },
+                &near,
+                &subject.start.task.drives(),
+            );
+        }
+    }
+    moved.validate()?;
+    Ok(moved)
+}
+
+/// For each unknown that a device states an uncertainty of, by its name: that, in units of its scale.
+pub(super) struct Spreads(HashMap<String, f64>);
+
+impl Spreads {
+    /// States in a [moved](moved_chip) chip how well each gate's unknowns are known.
+    pub(super) fn stated_in(chip: &mut Device, beliefs: &[(&Subject<'_>, &Belief)]) -> Self {
+        let mut spreads = HashMap::new();
+        for (subject, belief) in beliefs {
+            let modes = subject.start.task.neighbourhood();
+            for (index, (marginal, own)) in subject
+                .prior
+                .each
+                .iter()
+                .zip(&subject.parameters)
+                .enumerate()
+            {
+                let variance = |index: usize| belief.covariance[(index, index)];
+                // The two parts of an amplitude follow each other, and share one stated uncertainty.
+                let spread = match marginal.unknown.part().map(|part| index - part as usize) {
+                    Some(real) => (0.5 * (variance(real) + variance(real + 1))).sqrt(),
+                    None => variance(index).sqrt(),
+                };
+                if !spreads.contains_key(&own.name)
+                    && marginal
+                        .unknown
+                        .state_sigma(chip, &modes, spread * own.scale)
+                {
+                    spreads.insert(own.name.clone(), spread);
+                }
+            }
+        }
+        Self(spreads)
+    }
+
+    /// The covariance of some parameters, as a device has it.
+    pub(super) fn covariance(
+        &self,
+        parameters: &[Parameter],
+        covariance: &DMatrix<f64>,
+    ) -> Covariance {
+        let stated = |(index, own): (usize, &Parameter)| Some((index, *self.0.get(&own.name)?));
+        let stated = Vec::from_iter(parameters.iter().enumerate().filter_map(stated));
+        let names = stated
+            .iter()
+            .map(|&(index, _)| parameters[index].name.clone());
+        Covariance::new(names.collect(), |j, k| {
+            covariance[(stated[j].0, stated[k].0)] / (stated[j].1 * stated[k].1)
+        })
+    }
+}

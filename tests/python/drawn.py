@@ -32,6 +32,8 @@ FULL_SCALE_GHZ = 0.2
 
 DEFECT = "defect"
 QUANTA = 8
+SMALL_MODES = 3
+"""A device of more is a chip, on which crosstalk reaches only a line's neighbours."""
 SAMPLES_PER_NS = 16
 OPTIONS = {**circuits.OPTIONS, "atol": 1e-9, "rtol": 1e-9}
 
@@ -56,7 +58,7 @@ class Line:
 
     reference_ghz: float
     """Where the tilt leaves the gain alone."""
-    gain: float
+    gain: complex
     tilt_db: float
     echo: complex
     delay_ns: float
@@ -64,12 +66,14 @@ class Line:
     """The share that each mode gets, which is 1 for the line's own."""
     compression: float = 0.0
     """The share of the amplitude that is lost at full scale."""
+    late_ns: float = 0.0
 
     def response(self, frequency_ghz: Array) -> Array:
         """To a weak tone."""
         offset = frequency_ghz - self.reference_ghz
         tilt = 10 ** (self.tilt_db / 20 * offset / TILT_SPAN_GHZ)
-        return np.asarray(self.gain * tilt * (1 + self.echo * np.exp(-1j * TAU * offset * self.delay_ns)))
+        direct = self.gain * tilt * np.exp(-1j * TAU * offset * self.late_ns)
+        return np.asarray(direct * (1 + self.echo * np.exp(-1j * TAU * offset * self.delay_ns)))
 
     def carry(self, sent: Waveform) -> Waveform:
         """What leaves the line. It is longer than what was sent by the latest echo that a line can have."""
@@ -100,10 +104,28 @@ class Device:
     dressed: Table
     bare: Table
     lines: dict[str, Line]
+    resting: frozenset[str] = frozenset({DEFECT})
+    """The modes that need only two levels."""
+
+    @property
+    def qubits(self) -> list[str]:
+        """Their names."""
+        return [mode["name"] for mode in self.dressed["mode"] if mode["role"] == "qubit"]
+
+    def around(self, qubits: Sequence[str]) -> "Device":
+        """A small device itself. Of a chip of directly coupled qubits, these and their neighbours."""
+        if len(self.dressed["mode"]) <= SMALL_MODES:
+            return self
+        near = {end for link in self.dressed["coupling"] if {*link["between"]} & {*qubits} for end in link["between"]}
+        modes = [mode for mode in self.dressed["mode"] if mode["name"] in near | {*qubits}]
+        bare = circuits.undressed(self.dressed, [mode["name"] for mode in modes])
+        own = {name: line for name, line in self.lines.items() if name in qubits}
+        lines = {name: replace(line, reach={m["name"]: line.reach[m["name"]] for m in modes}) for name, line in own.items()}
+        return Device({**self.dressed, "mode": modes}, bare, lines, frozenset(near - {*qubits}))
 
     def circuit(self, quanta: int = QUANTA) -> Circuit:
         """With up to that many quanta in all."""
-        levels = {mode["name"]: 2 if mode["name"] == DEFECT else quanta + 1 for mode in self.bare["mode"]}
+        levels = {mode["name"]: 2 if mode["name"] in self.resting else quanta + 1 for mode in self.bare["mode"]}
         return ShiftedCircuit(self.bare, levels, quanta)
 
     def with_defect(self, beside: str, frequency_ghz: float, strength_mhz: float) -> "Device":
@@ -137,7 +159,8 @@ def as_dressed(table: Table) -> Table:
         raise ValueError("only devices of transmons are drawn")
     names = [mode["name"] for mode in table["mode"]]
     bare = circuits.undressed(table, names)
-    circuit = Circuit(bare, dict.fromkeys(names, QUANTA + 1), QUANTA)
+    quanta = QUANTA if len(names) <= SMALL_MODES else 4
+    circuit = Circuit(bare, dict.fromkeys(names, quanta + 1), quanta)
     for mode in bare["mode"]:
         first, second = (circuit.energy({mode["name"]: level}) for level in (1, 2))
         mode.update(frequency_ghz=first, anharmonicity_mhz=1e3 * (second - 2 * first))
@@ -183,6 +206,9 @@ def draw(table: Table, driven: Sequence[str], seed: int, rough_lines: bool = Fal
 
     def line(own: str) -> Line:
         sigmas = {name: CANCELLED_CROSSTALK if name in driven and not rough_lines else CROSSTALK for name in modes}
+        if len(modes) > SMALL_MODES:
+            near = {end for link in dressed["coupling"] if own in link["between"] for end in link["between"]}
+            sigmas = {name: sigma * (name in near) for name, sigma in sigmas.items()}
         return Line(
             reference_ghz=modes[own]["frequency_ghz"],
             gain=random.normal(1, QUBIT_GAIN if modes[own]["role"] == "qubit" and not rough_lines else GAIN),

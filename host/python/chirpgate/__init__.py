@@ -10,7 +10,7 @@ every name carries its unit. Each call that takes long has the keywords ``thread
 default, and ``progress``, which is a bool or a function ``(what, done, total)``.
 """
 
-from ._calibration import Calibration, calibrate
+from ._calibration import Calibration, ChipCalibration, calibrate
 from ._chip import Chip, ChipGate, chip
 from ._controller import DriftSurvey, PrecisionStudy, Regeneration, precision, regen, survey
 from ._device import Coupling, Device, Fluxonium, Import, Resonator, Transmon, import_device
@@ -41,6 +41,7 @@ __version__ = VERSION
 __all__ = [
     "Calibration",
     "Chip",
+    "ChipCalibration",
     "ChipGate",
     "Coupling",
     "Device",

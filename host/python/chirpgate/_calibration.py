@@ -1,18 +1,22 @@
-"""Tuning a pulse on the real device."""
+"""Tuning a pulse or a chip's gates on the real device."""
 
+import contextlib
+import itertools
 import json
 import os
 import pathlib
 import shutil
 import tempfile
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, get_args
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, get_args, overload
 
 import numpy as np
 
 from . import _native, _plots
-from ._call import Path, call, file_name
-from ._counts import BitOrder, Counts, keep
+from ._call import Names, Path, call, file_name, listed
+from ._chip import Chip, Folder
+from ._counts import BitOrder, Plan, keep, keep_group
+from ._device import Device
 from ._errors import InputError, refusal, warn
 from ._progress import Progress
 from ._pulse import Pulse, native_pulse
@@ -21,8 +25,8 @@ from ._result import answer, framed
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Plan = dict[str, Any]
-Lab = Callable[[Plan], Counts | Path | None]
+Lab = Callable[[Plan], Any]
+ChipLab = Callable[[list[Plan]], Any]
 
 
 class Calibration(Pulse):
@@ -30,11 +34,15 @@ class Calibration(Pulse):
 
     calibrated_error: float | None
     """The estimate of its coherent error on the real device; ``None`` if the counts do not fit the model."""
+    drift_error: float | None
+    """What the drift of one more round would add to that, on average."""
     simulated_error: float | None
     """In a simulated lab, its true coherent error."""
     frames_ghz: list[float]
     """Each qubit's frequency, in whose frame the Z corrections hold."""
     rounds: list[dict[str, Any]]
+    notes: list[str]
+    """What was not as the file has it, or as a lab usually is."""
     html: str
     """The page that shows the run."""
 
@@ -43,7 +51,8 @@ class Calibration(Pulse):
     def __init__(self, status: dict[str, Any]) -> None:
         native = call(_native.Pulse.load, path=status["pulse"])
         super().__init__(native)
-        own = {key: status[key] for key in ("calibrated_error", "simulated_error", "frames_ghz", "rounds", "missed")}
+        keys = ("calibrated_error", "drift_error", "simulated_error", "frames_ghz", "rounds", "notes", "missed")
+        own = {key: status[key] for key in keys}
         own.update(warnings=status["warnings"], html=pathlib.Path(status["page"]).read_text(encoding="utf-8"))
         self._data.update(own)
         vars(self).update(own)
@@ -66,6 +75,25 @@ class Calibration(Pulse):
         return framed(self.html)
 
 
+class ChipCalibration(Chip):
+    """A chip's tuned gates, with the run that made them. :func:`compile` and :func:`calibrate` take it as any chip."""
+
+    device: Device
+    """With the fitted values and their uncertainties."""
+    results: list[dict[str, Any]]
+    """Each gate's ``calibrated_error``, ``drift_error``, ``simulated_error``, ``shots`` and ``missed``."""
+    rounds: list[dict[str, Any]]
+    shots: int
+    notes: list[str]
+    """What was not as the file has it, or as a lab usually is."""
+
+    def __init__(self, status: dict[str, Any], is_temporary: bool) -> None:
+        own = {key: status[key] for key in ("results", "rounds", "shots", "notes", "missed", "warnings")}
+        super().__init__(status["chip"] | own, is_temporary)
+        self.device = Device.load(status["device"])
+        self.html = pathlib.Path(status["page"]).read_text(encoding="utf-8")
+
+
 def _read_plan(status: dict[str, Any]) -> Plan:
     """The plan's file, with its waveforms as arrays."""
     path = pathlib.Path(status["plan"])
@@ -79,30 +107,56 @@ def _read_plan(status: dict[str, Any]) -> Plan:
     return {**plan, "path": str(path), "counts": status["counts"]}
 
 
-def _rounds(run: Lab | None, bit_order: BitOrder | None, progress: Progress, **options: Any) -> dict[str, Any]:
-    """Has the lab play each round, and returns the status after the last."""
-    status = answer(call(_native.calibrate, progress, **options))
-    while run is not None and not status["done"]:
-        keep(run(_read_plan(status)), pathlib.Path(status["counts"]), len(status["qubits"]), bit_order)
-        status = answer(call(_native.calibrate, progress, **options))
-    return status
+def _play_round(run: Callable[[Any], Any], status: dict[str, Any], bit_order: BitOrder | None) -> None:
+    if "plans" not in status:
+        return keep(run(_read_plan(status)), _read_plan(status), bit_order)
+    for _, group in itertools.groupby(status["plans"], lambda own: own["group"]):
+        own = list(group)
+        # The lab may change what it is given.
+        given, plans = ([_read_plan(each) | {"group": each["group"]} for each in own] for _ in range(2))
+        keep_group(run(given), plans, bit_order)
 
 
-def calibrate(
-    pulse: Pulse | Path,
-    run: Lab | None = None,
+@contextlib.contextmanager
+def _subject(given: Pulse | Chip | Path) -> Iterator[dict[str, Any]]:
+    """As the compiled module takes it."""
+    if isinstance(given, Chip):
+        with tempfile.TemporaryDirectory() as folder:
+            Folder.of(given).write(pathlib.Path(folder))
+            yield {"gates": folder}
+    elif isinstance(given, str | os.PathLike) and os.path.isdir(given):
+        yield {"gates": os.path.abspath(given)}
+    else:
+        yield {"pulse": native_pulse(given)}
+
+
+@overload
+def calibrate(pulse: Pulse, run: Lab | None = None, **options: Any) -> Calibration: ...
+@overload
+def calibrate(pulse: Chip, run: ChipLab | None = None, **options: Any) -> ChipCalibration: ...
+@overload
+def calibrate(pulse: Path, run: Lab | ChipLab | None = None, **options: Any) -> Any: ...
+def calibrate(  # type: ignore[misc]
+    pulse: Pulse | Chip | Path,
+    run: Lab | ChipLab | None = None,
     *,
     dir: Path | None = None,
     simulate: int | None = None,
+    flaws: Names | None = None,
+    target_error: float | None = None,
     bit_order: BitOrder | None = None,
     threads: int | None = None,
     progress: Progress = True,
-) -> Calibration:
-    """Tunes a pulse from a lab's counts, round after round, as ``chirpgate calibrate`` does.
+) -> Calibration | ChipCalibration:
+    """Tunes a pulse or a chip's gates from a lab's counts, as ``chirpgate calibrate`` does.
 
     ``run(plan)`` plays one round. ``plan`` has the keys of the plan's file, and each of its drives has the
     arrays ``t_ns`` and ``iq_mhz`` too. It returns the counts, as ``{id: {outcome: count}}`` or as a CSV
     file's path. With ``simulate`` in its place, a simulated lab with that seed plays every round.
+
+    For a chip, ``run(plans)`` gets the plans of one group, which can share their shots, and returns a list with the
+    counts of each. Or it plays what ``compile(plans, gates)`` gives, and returns a list with the counts of each
+    schedule. That works for a lone pulse's plan too.
 
     An outcome is one digit for each qubit, the first on the left; or an integer, or hexadecimal text. On two qubits
     a number needs ``bit_order``. With ``"qiskit"`` the first qubit is the lowest bit, and the right one of digits too.
@@ -120,14 +174,19 @@ def calibrate(
         raise refusal("run", run, "a function that plays a plan and returns its counts. A folder goes in `dir`")
     if bit_order not in (None, *get_args(BitOrder)):
         raise refusal("bit_order", bit_order, "'qiskit' or 'chirpgate'")
-    options = dict(pulse=native_pulse(pulse), simulate=simulate, threads=threads)
+    options = dict(simulate=simulate, flaws=listed("flaws", flaws or []), target_error=target_error, threads=threads)
     # Absolute, since the lab may change the working directory.
     folder = (
         tempfile.mkdtemp(prefix="chirpgate-") if dir is None else os.path.abspath(file_name("dir", dir, "a folder"))
     )
     has_succeeded = False
     try:
-        tuned = Calibration(_rounds(run, bit_order, progress, **options, dir=folder))
+        with _subject(pulse) as subject:
+            status = answer(call(_native.calibrate, progress, **options, **subject, dir=folder))
+            while run is not None and not status["done"]:
+                _play_round(run, status, bit_order)
+                status = answer(call(_native.calibrate, progress, **options, **subject, dir=folder))
+        tuned = ChipCalibration(status, dir is None) if "plans" in status else Calibration(status)
         has_succeeded = tuned.missed is None
         return tuned
     finally:

@@ -87,6 +87,12 @@ class Folder:
             return gates._folder
         return gates if isinstance(gates, Folder) else Folder(file_name("gates", gates, "a Chip, or its folder"))
 
+    def write(self, path: pathlib.Path) -> None:
+        """Puts its files into an empty folder."""
+        for name, text in self._texts:
+            (path / name).parent.mkdir(exist_ok=True)
+            (path / name).write_bytes(text.encode())
+
     @property
     def opened(self) -> _native.GateSet:
         if self._opened is None:

@@ -1,6 +1,7 @@
 """What a lab's function returns, as a round's counts."""
 
 import collections
+import contextlib
 import csv
 import io
 import itertools
@@ -9,7 +10,7 @@ import os
 import pathlib
 import pickle
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from ._call import Path, plain, write
@@ -17,6 +18,7 @@ from ._errors import InputError
 
 BitOrder = Literal["chirpgate", "qiskit"]
 Counts = Mapping[str, Mapping[Any, int]]
+Plan = dict[str, Any]
 
 _PREFIXED = re.compile(r"0x[0-9a-f]+|0b[01]+", re.IGNORECASE)
 _ORDERS = "bit_order='qiskit' if the first qubit is the lowest bit, or 'chirpgate' if it is the highest"
@@ -86,23 +88,87 @@ def _csv(counts: Counts, qubits: int, bit_order: BitOrder | None) -> str:
     return text.getvalue()
 
 
-def keep(returned: Counts | Path | None, path: pathlib.Path, qubits: int, bit_order: BitOrder | None) -> None:
-    """Leaves a round's counts at ``path``. They are saved as they came before they are read."""
+@contextlib.contextmanager
+def _saved_first(returned: object, folder: pathlib.Path) -> Iterator[None]:
+    """Saves what the lab returned, and has any refusal of it say where."""
+    saved = _saved(list(returned) if isinstance(returned, Iterator) else returned, folder)
+    try:
+        yield
+    except InputError as error:
+        refusal = type(error)(f"{error}. {saved}")
+        vars(refusal)["returned"] = returned
+        raise refusal from None
+
+
+def _is_on_disk(returned: object) -> bool:
+    return returned is None or (isinstance(returned, str | os.PathLike) and os.path.isfile(returned))
+
+
+def _write(returned: Any, plan: Plan, bit_order: BitOrder | None) -> None:
     remedy = "return the counts as {id: {outcome: count}} or as a file's path, or write them to plan['counts']"
+    path = pathlib.Path(plan["counts"])
     if returned is None:
         if not path.exists():
             raise InputError(f"`run` gave None: {remedy}")
-    elif isinstance(returned, str | os.PathLike) and os.path.isfile(returned):
+    elif _is_on_disk(returned):
         write(path, pathlib.Path(returned).read_bytes())
+    elif isinstance(returned, str | os.PathLike):
+        raise InputError(f"`run` gave the path {returned}, which is no file: {remedy}")
+    elif isinstance(returned, Mapping):
+        write(path, _csv(returned, len(plan["qubits"]), bit_order))
     else:
-        saved = _saved(list(returned) if isinstance(returned, Iterator) else returned, path.parent)
-        try:
-            if isinstance(returned, str | os.PathLike):
-                raise InputError(f"`run` gave the path {returned}, which is no file: {remedy}")
-            if not isinstance(returned, Mapping):
-                raise InputError(f"`run` gave {type(returned).__name__}: {remedy}")
-            write(path, _csv(returned, qubits, bit_order))
-        except InputError as error:
-            refusal = type(error)(f"{error}. {saved}")
-            vars(refusal)["returned"] = returned
-            raise refusal from None
+        raise InputError(f"`run` gave {type(returned).__name__}: {remedy}")
+
+
+def _is_by_schedule(returned: Any, plans: Sequence[Plan]) -> bool:
+    """Whether it has the counts of each experiment's schedule, in their order."""
+    return (
+        isinstance(returned, list | tuple)
+        and len(returned) == len(plans[0]["experiments"])
+        and all(isinstance(row, Mapping) and not any(isinstance(own, Mapping) for own in row.values()) for row in returned)
+    )
+
+
+def _write_by_schedule(rows: Sequence[Mapping[Any, int]], plans: Sequence[Plan], bit_order: BitOrder | None) -> None:
+    """A schedule reads the qubits of all plans, so each plan gets the sums over the others' digits."""
+    qubits, first = sum(len(plan["qubits"]) for plan in plans), 0
+    for plan in plans:
+        own = slice(first, first := first + len(plan["qubits"]))
+        counts: dict[str, collections.Counter[str]] = {}
+        for experiment, row in zip(plan["experiments"], rows, strict=True):
+            sums = counts[experiment["id"]] = collections.Counter()
+            for key, count in row.items():
+                if not isinstance(plain(count), int | float):
+                    raise InputError(f"`run` gave {count!r} as a count of {experiment['id']!r}: give a whole number")
+                sums[_outcome(key, qubits, bit_order)[own]] += plain(count)
+        _write(counts, plan, None)
+
+
+def keep(returned: Any, plan: Plan, bit_order: BitOrder | None) -> None:
+    """Leaves a lone pulse's counts where its plan says. They are saved as they came before they are read."""
+    folder = pathlib.Path(plan["counts"]).parent
+    with contextlib.nullcontext() if _is_on_disk(returned) else _saved_first(returned, folder):
+        if _is_by_schedule(returned, [plan]):
+            _write_by_schedule(returned, [plan], bit_order)
+        else:
+            _write(returned, plan, bit_order)
+
+
+def keep_group(returned: Any, plans: Sequence[Plan], bit_order: BitOrder | None) -> None:
+    """The same for the plans of one group."""
+    folder = pathlib.Path(plans[0]["counts"]).parent
+    returned = list(returned) if isinstance(returned, Iterator) else returned
+    with contextlib.nullcontext() if returned is None else _saved_first(returned, folder):
+        if _is_by_schedule(returned, plans):
+            return _write_by_schedule(returned, plans, bit_order)
+        if isinstance(returned, Mapping):
+            ids = [[experiment["id"] for experiment in plan["experiments"]] for plan in plans]
+            returned = [{name: returned[name] for name in own if name in returned} for own in ids]
+        each = [None] * len(plans) if returned is None else returned
+        if not isinstance(each, list | tuple) or len(each) != len(plans):
+            raise InputError(
+                f"`run` gave {type(each).__name__} for {len(plans)} plans: return a list with the counts of each plan, "
+                "or of each schedule that `compile` made of them"
+            )
+        for own, plan in zip(each, plans, strict=True):
+            _write(own, plan, bit_order)

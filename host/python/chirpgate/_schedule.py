@@ -3,7 +3,7 @@
 import functools
 import pathlib
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,12 @@ from ._call import Names, Path, call, file_name
 from ._chip import AnyGates, Folder
 from ._circuit import AnyCircuit, circuit_option
 from ._device import AnyDevice, native_device
+from ._errors import refusal
 from ._progress import Progress
 from ._result import Result, answer, framed
 
 FullScales = float | Mapping[str, float]
+Plans = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 
 class Schedule(Result):
@@ -111,8 +113,21 @@ def _compiled(gates: Folder, progress: Progress, **options: Any) -> _native.Sche
     return call(gates.opened.compile, progress, **options)
 
 
-def compile(
-    circuit: AnyCircuit,
+def _experiments(given: Plans) -> list[dict[str, Any]]:
+    """Each of a group's experiments, as the compiled module takes it."""
+    plans = [given] if isinstance(given, Mapping) else given
+    if not plans or not all(isinstance(plan, Mapping) and {"path", "experiments"} <= plan.keys() for plan in plans):
+        raise refusal("circuit", given, "a circuit, or the plans that `calibrate` gave to `run`")
+    paths = [plan["path"] for plan in plans]
+    return [{"plans": paths, "experiment": place} for place in range(len(plans[0]["experiments"]))]
+
+
+@overload
+def compile(circuit: dict[str, Any] | list[dict[str, Any]], gates: AnyGates, **options: Any) -> list[Schedule]: ...
+@overload
+def compile(circuit: AnyCircuit, gates: AnyGates, **options: Any) -> Schedule: ...
+def compile(  # type: ignore[misc]
+    circuit: AnyCircuit | Plans,
     gates: AnyGates,
     *,
     qubits: Names | None = None,
@@ -132,10 +147,13 @@ def compile(
     filter: Literal["steep", "gaussian"] | None = None,
     threads: int | None = None,
     progress: Progress = True,
-) -> Schedule:
+) -> Schedule | list[Schedule]:
     """Builds a circuit from a chip's gates. Each keyword is a flag of ``chirpgate compile``.
 
     ``circuit`` is OpenQASM, a file of it, or a Qiskit circuit. ``gates`` is what :func:`chip` gave, or its folder.
+
+    In place of a circuit, give the plan or the plans that :func:`calibrate` gave to your lab. You get a schedule for
+    each experiment, which prepares and measures with the ``sx`` of the ``gates``.
 
     >>> gates = cg.chip("qubit", gates=["sx", "x"])
     >>> schedule = cg.compile("qubit q; h q; barrier q; h q; x q;", gates)
@@ -143,16 +161,17 @@ def compile(
     (2, {'1': 100})
     """
     options = {key: value for key, value in locals().items() if key not in ("circuit", "gates", "progress")}
-    options |= circuit_option(circuit)
     make = functools.partial(_compiled, Folder.of(gates), **options)
-    return Schedule(make, True, progress)
+    if isinstance(circuit, Mapping | list | tuple):
+        return [Schedule(functools.partial(make, **own), True, progress) for own in _experiments(circuit)]
+    return Schedule(functools.partial(make, **circuit_option(cast(AnyCircuit, circuit))), True, progress)
 
 
 class Simulation(Result):
     """What a schedule does to the ground state, as ``chirpgate simulate --json`` prints it."""
 
     coherent_error: float
-    """The final state's infidelity, with no decoherence."""
+    """The final state's infidelity, with no decoherence; ``None`` for a calibration's experiment, as is the next."""
     expected_error: float
     """The same with it."""
     leakage: float

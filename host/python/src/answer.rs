@@ -27,13 +27,15 @@ impl Answer {
             object["missed"] = object["missed"].as_str().map(with_keywords).into();
         };
         respell(&mut self.0);
-        let gates = self.0.get_mut("gates").and_then(Value::as_array_mut);
         let has_verdict = |gate: &&mut Value| gate.get("missed").is_some();
-        gates
-            .into_iter()
-            .flatten()
-            .filter(has_verdict)
-            .for_each(respell);
+        for key in ["gates", "results"] {
+            let gates = self.0.get_mut(key).and_then(Value::as_array_mut);
+            gates
+                .into_iter()
+                .flatten()
+                .filter(has_verdict)
+                .for_each(respell);
+        }
         let warnings: Vec<String> = warnings
             .into_iter()
             .map(|warning| with_keywords(&warning))

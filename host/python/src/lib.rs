@@ -4,6 +4,7 @@
 //! prints. The classes and the documentation that users see are in `../chirpgate`, as are this module's types.
 
 mod answer;
+mod calibration;
 mod call;
 mod chip;
 mod controller;
@@ -29,6 +30,7 @@ fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
 mod _native {
     #[pymodule_export]
     use super::{
+        calibration::calibrate,
         call::provoke_panic,
         chip::{ChipRun, fulfil_order},
         controller::{precision, regen, survey},
@@ -36,7 +38,7 @@ mod _native {
         export::{Export, export},
         gate::Matrix,
         main,
-        pulse::{Pulse, calibrate, design, lab_problem, reproduce},
+        pulse::{Pulse, design, lab_problem, reproduce},
         samples::{Samples, load_any, report, verify},
         schedule::{GateSet, Schedule, gate_texts, program_script},
         spectrum::{spectrum, static_zz},

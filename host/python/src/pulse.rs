@@ -5,9 +5,7 @@ use crate::call::run;
 use crate::device::Device;
 use crate::gate::GivenGate;
 use crate::options::{Options, borrowed};
-use chirpgate::{
-    CalibrationRequest, ControlTable, GatePulse, Line, Request, Start, Task, Verification,
-};
+use chirpgate::{ControlTable, GatePulse, Line, Request, Start, Task, Verification};
 use chirpgate_core::Controls;
 use numpy::{Complex64, PyArray1};
 use pyo3::prelude::*;
@@ -157,19 +155,6 @@ pub(crate) fn design(options: Options<'_>) -> PyResult<(Pulse, String)> {
         doubts.extend(warnings(found.pulse.task(), &checked));
         let answer = Answer::new(found.to_json(&checked)?).text(doubts);
         Ok((found.pulse.into(), answer))
-    })
-}
-
-/// One call of `chirpgate calibrate`.
-#[pyfunction]
-pub(crate) fn calibrate(options: Options<'_>) -> PyResult<String> {
-    let Pulse(pulse) = options.required("pulse")?;
-    let folder: PathBuf = options.required("dir")?;
-    let mut request = CalibrationRequest::default();
-    request.simulate = options.get("simulate")?;
-    run(&options, move || {
-        let found = pulse.calibrate(folder, &request, &|_, _, _| ())?;
-        Ok(Answer::new(json!(found)).text(found.warnings))
     })
 }
 

@@ -32,7 +32,7 @@ impl GateSet {
         run(&options, move || Ok(internals::offers(&gates)?.to_string()))
     }
 
-    /// Of the text `qasm`, or of the file at `path`.
+    /// Of the text `qasm`, of the file at `path`, or of the `experiment` at this place in some `plans`.
     fn compile(&self, options: Options<'_>) -> PyResult<Schedule> {
         let (path, text): (Option<PathBuf>, String) =
             (options.get("path")?, options.or_default("qasm")?);
@@ -47,7 +47,14 @@ impl GateSet {
         request.pay_back = options.required("pay_back")?;
         request.decouple = options.required("decouple")?;
         let gates = Arc::clone(&self.0);
+        let (plans, experiment): (Vec<PathBuf>, Option<usize>) =
+            (options.or_default("plans")?, options.get("experiment")?);
         let schedule = run(&options, move || {
+            if experiment.is_some() {
+                return Ok(
+                    internals::compile_plans(&plans, experiment, &gates, &request)?.remove(0),
+                );
+            }
             let circuit = path.map_or_else(|| Circuit::from_qasm(&text), Circuit::load)?;
             chirpgate::compile(&circuit, &gates, &request)
         })?;

@@ -1,23 +1,23 @@
 //! A line's amplifier, which gives a strong signal less gain than a weak one.
 
-use crate::pulse::{Drive, Tone, moments};
+use crate::pulse::{Drive, GatePulse, Tone, moments};
 use num_complex::Complex64;
+use std::collections::HashMap;
 
 /// A waveform's power is read at this many times.
 const MOMENTS: u32 = 64;
 
-/// A device states one gain for a line. That is the gain at the mean power of the line's strongest pulse, and a
-/// *compression* is the share of it that the peak power of that pulse loses against none. Its imaginary part turns
-/// the phase.
+/// A line's gain is counted at the mean power of its strongest first pulse. Its *compression* is the share of that
+/// gain that the peak power of the run's strongest line would lose against none. Its imaginary part turns the phase.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Amplifier {
     /// In squared GHz.
-    pub(super) peak_power: f64,
+    peak_power: f64,
     mean_power: f64,
 }
 
 impl Amplifier {
-    pub(super) fn of(strongest: &dyn Drive) -> Self {
+    fn of(strongest: &dyn Drive) -> Self {
         let powers = Vec::from_iter(
             moments(strongest, MOMENTS)
                 .iter()
@@ -30,10 +30,32 @@ impl Amplifier {
         }
     }
 
+    /// The share that another pulse gains on the whole by a unit of compression.
+    pub(super) fn mean_swell(&self, pulse: &Self) -> f64 {
+        (self.mean_power - pulse.mean_power) / self.peak_power
+    }
+
     /// What a signal gains by a unit of compression.
     pub(super) fn swell(&self, signal_ghz: Complex64) -> Complex64 {
         signal_ghz * ((self.mean_power - signal_ghz.norm_sqr()) / self.peak_power)
     }
+}
+
+/// That of the strongest of these pulses on each line, by its mode.
+pub(super) fn strongest(pulses: &[GatePulse]) -> HashMap<&str, Amplifier> {
+    let mut all: HashMap<&str, Amplifier> = HashMap::new();
+    for pulse in pulses {
+        for (line, drive) in pulse.task.drives().into_iter().zip(pulse.drives().iter()) {
+            let own = Amplifier::of(drive);
+            let known = all.entry(line).or_insert(own);
+            if own.peak_power > known.peak_power {
+                *known = own;
+            }
+        }
+    }
+    let peak_power = all.values().map(|own| own.peak_power).fold(0.0, f64::max);
+    all.values_mut().for_each(|own| own.peak_power = peak_power);
+    all
 }
 
 /// A drive behind an amplifier.

@@ -11,7 +11,7 @@ pub(super) const LEAST_SHOTS: u64 = 300;
 /// By default a gate is good enough when its error is this share of its decoherence.
 const DECOHERENCE_SHARE: f64 = 0.05;
 /// The usual shots are overdrawn only while a gate's error is over this many times its aim.
-const POOR_FACTOR: f64 = 3.0;
+pub(super) const POOR_FACTOR: f64 = 3.0;
 
 /// What is usual for one kind of gate.
 struct Usual {
@@ -27,7 +27,7 @@ struct Usual {
 const ON_ONE: Usual = Usual {
     aim: 1e-5,
     limit: 1e-4,
-    shots: [350, 1000, 1300],
+    shots: [350, 800, 1500],
 };
 const ON_TWO: Usual = Usual {
     aim: 4e-5,

@@ -1,14 +1,10 @@
 //! The experiments that a round may ask for, and what each would tell.
-//!
-//! The trap is an experiment whose fringes go round several times over what is still unknown: it looks the most
-//! telling, and leads the fit to a wrong minimum. So each one's departure from its linear prediction, on devices
-//! drawn from what is known, counts as noise.
 
+use super::departure::{DRAWS, Draws};
 use super::experiment::{Experiment, Variation, rounded};
-use super::fit::RUNGS;
 use super::habits::{Convention, Outcomes};
 use super::model::{Linear, Model, State};
-use super::observation::{expected_roots, noise, whitened};
+use super::observation::{noise, whitened};
 use super::probe::{Period, shortest_period_ns};
 use super::sequence::Sequence;
 use crate::error::Result;
@@ -35,22 +31,26 @@ const LONGER_NS: u8 = 3;
 const LONGER_WHOLE_NS: u8 = 15;
 /// The weakened waveforms. They leak on purpose, and a leak beats against a known one more than it shows alone.
 const STRENGTHS: [f64; 2] = [0.8, 0.5];
+/// Stark shifts and crosstalk may turn a qubit by an unknown number of cycles. So while the pulse's error may be
+/// above the first of each pair, there is a waveform of the second strength, which counts those cycles.
+const FAINT_STRENGTHS: [[f64; 2]; 2] = [[0.01, 0.25], [0.2, 0.08]];
 /// The detuned ones are off by this many cycles over their length.
 const DETUNING_CYCLES: f64 = 0.25;
 /// The strength of the one that drives a qubit from level 1 to 2, whose matrix element is √2 times as large.
 const UPPER_STRENGTH: f64 = 0.7;
-/// The devices that linearity is tried on, and how many times a departure's variance counts.
-const DRAWS: usize = 8;
-const DEPARTURE_WEIGHT: f64 = 6.0;
-/// No repeated waveform is taken whose roots depart by more than this variance, or that may lose this much
-/// population to levels that are not carried.
-const MOST_DEPARTURE: f64 = 0.02;
+/// No candidate is taken that loses this much population to levels that are not carried.
 const MOST_LOST: f64 = 3e-3;
+/// A first plan has experiments that can still be read if the device is this many times as far off as expected.
+const REACH: f64 = 3.0;
+/// It also has these waits on the equator, which find a frequency from 4 MHz off.
+const RAMSEYS: [(f64, Axis); 3] = [(60.0, Axis::Y), (240.0, Axis::X), (240.0, Axis::Y)];
 
 pub(super) struct Candidate {
     pub(super) experiment: Experiment,
     /// Of its roots over their noise, in the independent parts of what is unknown: a column for each outcome.
     pub(super) slopes: DMatrix<f64>,
+    /// Whether it is of a first plan, and has that reach.
+    pub(super) reaches_far: bool,
 }
 
 /// What is known before a round.
@@ -65,10 +65,17 @@ pub(super) struct Knowledge<'a> {
     pub(super) scatter: f64,
     /// Of each experiment.
     pub(super) shots: u64,
+    /// Whether the gate has had no plan yet.
+    pub(super) is_first: bool,
 }
 
-/// The waveforms on offer for a pulse, with the model's parameters in this state. The pulse itself comes first.
-pub(super) fn variations(model: &Model<'_>, pulse: &GatePulse, state: &State) -> Vec<Variation> {
+/// The waveforms on offer for a pulse that may have this error, in this state. The pulse itself comes first.
+pub(super) fn variations(
+    model: &Model<'_>,
+    pulse: &GatePulse,
+    state: &State,
+    error: f64,
+) -> Vec<Variation> {
     let (lines, task) = (pulse.lines.len(), &pulse.task);
     let detuned = |detuning_ghz: f64, strength: f64| Variation {
         detuning_ghz,
@@ -83,6 +90,10 @@ pub(super) fn variations(model: &Model<'_>, pulse: &GatePulse, state: &State) ->
     all.extend(
         [1.0, -1.0].map(|sign| detuned(sign * DETUNING_CYCLES / pulse.shape().duration_ns, 1.0)),
     );
+    let faint = FAINT_STRENGTHS
+        .into_iter()
+        .filter(|&[least_error, _]| error > least_error);
+    all.extend(faint.map(|[_, strength]| detuned(0.0, strength)));
     for line in (0..lines).filter(|_| lines > 1) {
         let mut alone = Variation::scaled(lines, 0.0);
         alone.strengths[line] = 1.0;
@@ -107,21 +118,6 @@ fn pick<T: Clone>(all: &[T], random: &mut fastrand::Rng) -> T {
     all[random.usize(..all.len())].clone()
 }
 
-impl Linear {
-    /// The period after a step, if each parameter adds its own rotation. That keeps it unitary however far it turns.
-    fn after(&self, step: &State) -> Period {
-        let mut moved = self.here.clone();
-        let mut change = moved.propagator.scale(0.0);
-        for (slope, &by) in self.slopes.iter().zip(step) {
-            change.zip_apply(&slope.propagator, |sum, element| *sum += element * by);
-            moved.energies_ghz.axpy(by, &slope.energies_ghz, 1.0);
-        }
-        let turn = moved.propagator.ad_mul(&change);
-        moved.propagator *= (&turn - turn.adjoint()).scale(0.5).exp();
-        moved
-    }
-}
-
 impl Knowledge<'_> {
     /// Of all of the model's probes, with this seed. Those that are too far from linear are left out.
     pub(super) fn candidates(&self, seed: u64) -> Result<Vec<Candidate>> {
@@ -140,12 +136,13 @@ impl Knowledge<'_> {
         Ok(each.into_iter().flatten().collect())
     }
 
-    /// A short wait in 0 or 1, which shows whether the right qubits are read in the right order.
-    pub(super) fn anchors(&self) -> [Experiment; 2] {
-        let qubits = self.frames_ghz.len();
-        [0, 1].map(|first| Experiment {
+    /// What every first plan has. Short waits in 0 and 1 show whether the right qubits are read in the right order.
+    /// One pulse on the next transition, if that is on offer, finds it from far off.
+    pub(super) fn anchors(&self) -> Vec<Experiment> {
+        let (qubits, shape) = (self.frames_ghz.len(), self.pulse.shape());
+        let wait = |first: usize| Experiment {
             variation: Variation::scaled(self.pulse.lines.len(), 0.0),
-            carrier_ghz: rounded(self.pulse.shape().carrier_ghz),
+            carrier_ghz: rounded(shape.carrier_ghz),
             period_ns: IDLE_PERIODS_NS[0],
             repeats: 1,
             prepare: (0..qubits)
@@ -153,7 +150,28 @@ impl Knowledge<'_> {
                 .collect(),
             measure: vec![Axis::Z; qubits],
             shots: self.shots,
-        })
+        };
+        let offered = self.model.probes.iter().map(|own| &own.probe.variation);
+        let upper = offered
+            .filter(|own| own.strengths[0] == UPPER_STRENGTH)
+            .flat_map(|variation| {
+                [Axis::X, Axis::Y].map(|axis| Experiment {
+                    variation: variation.clone(),
+                    carrier_ghz: rounded(shape.carrier_ghz + variation.detuning_ghz),
+                    period_ns: shortest_period_ns(shape.duration_ns),
+                    prepare: vec![Preparation::Plus; qubits],
+                    measure: vec![axis; qubits],
+                    ..wait(0)
+                })
+            });
+        let ramsey = |(period_ns, axis): (f64, Axis)| Experiment {
+            prepare: vec![Preparation::Plus; qubits],
+            measure: vec![axis; qubits],
+            period_ns,
+            ..wait(0)
+        };
+        let waits = [0, 1].map(wait).into_iter().chain(RAMSEYS.map(ramsey));
+        waits.chain(upper).filter(|_| self.is_first).collect()
     }
 
     fn offer(&self, probe: usize, period: &Period, random: &mut fastrand::Rng) -> Vec<Sequence> {
@@ -204,7 +222,10 @@ impl Knowledge<'_> {
         };
         let is_short =
             |own: &Experiment| own.repeats <= ALWAYS_REPEATS || own.duration_ns() <= longest_ns;
-        let anchors = self.anchors().into_iter().filter(|_| variation.is_idle());
+        let anchors = self
+            .anchors()
+            .into_iter()
+            .filter(|own| own.variation == *variation);
         let drawn = (0..CANDIDATES << more).map(|_| draw()).filter(is_short);
         (anchors.chain(drawn))
             .map(|own| model.sequence(played.round, own, self.frames_ghz))
@@ -238,9 +259,8 @@ impl Knowledge<'_> {
     fn assess(&self, sequences: &[Sequence], linear: &Linear, steps: &[State]) -> Vec<Candidate> {
         let (model, shots) = (self.model, self.shots as f64);
         let habits = model.habits(self.state, self.convention);
-        let drawn = Vec::from_iter(steps.iter().map(|step| linear.after(step)));
-        let coherent = linear.slopes.len();
-        let steps = DMatrix::from_fn(steps.len(), coherent, |draw, index| steps[draw][index]);
+        let (usual, anchors) = (Draws::new(linear, steps, 1.0), self.anchors());
+        let wider = self.is_first.then(|| Draws::new(linear, steps, REACH));
         let sketches = model.sketches(
             &Vec::from_iter(sequences),
             linear,
@@ -249,37 +269,16 @@ impl Knowledge<'_> {
         );
         let candidate = |(sequence, (here, slopes)): (&Sequence, (Outcomes, DMatrix<f64>))| {
             let experiment = &sequence.experiment;
-            let noise = noise(experiment, shots, self.scatter);
-            let slopes = whitened(&here, shots, noise, slopes);
-            let roots = |period: &Period| {
-                let (outcomes, lost) = sequence.glimpse(period, &habits);
-                (expected_roots(&outcomes, shots), lost)
-            };
-            let ((centre, lost), expected) = (
-                roots(&linear.here),
-                &steps * slopes.rows(0, coherent) * noise,
-            );
-            let departure = |(period, expected): (&Period, _)| {
-                let (moved, expected): (_, nalgebra::MatrixView1xX<'_, f64, _, _>) =
-                    (roots(period).0 - centre, expected);
-                moved
-                    .iter()
-                    .zip(&expected)
-                    .map(|(own, expected)| (own - expected).powi(2))
-                    .sum::<f64>()
-            };
-            let departure = drawn
-                .iter()
-                .zip(expected.row_iter())
-                .map(departure)
-                .sum::<f64>()
-                / DRAWS as f64;
-            let variance =
-                1.0 + DEPARTURE_WEIGHT * departure / (slopes.ncols() as f64 * noise * noise);
-            let is_readable = departure < MOST_DEPARTURE || experiment.repeats <= RUNGS[0];
-            (is_readable && lost.abs() < MOST_LOST).then(|| Candidate {
+            let slopes = whitened(&here, shots, 1.0, slopes);
+            let blur = usual.blur(sequence, &habits, &slopes);
+            let is_readable =
+                blur.is_finite() && sequence.glimpse(&linear.here, &habits).1.abs() < MOST_LOST;
+            let reaches = |draws: &Draws<'_>| draws.blur(sequence, &habits, &slopes).is_finite();
+            (is_readable || anchors.contains(experiment)).then(|| Candidate {
                 experiment: experiment.clone(),
-                slopes: self.root.tr_mul(&slopes) / variance.sqrt(),
+                reaches_far: wider.as_ref().is_some_and(reaches),
+                slopes: self.root.tr_mul(&slopes)
+                    / noise(experiment, shots, self.scatter).hypot(blur.sqrt()),
             })
         };
         sequences

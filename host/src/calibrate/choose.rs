@@ -3,20 +3,17 @@
 use super::candidates::Candidate;
 use super::experiment::Experiment;
 use super::factor::factored;
-use super::fit::RUNGS;
 use crate::error::Result;
 use nalgebra::{DMatrix, Matrix4};
 
 /// The experiments of a plan, and the most waveform files that they may play.
 pub(super) const EXPERIMENTS: usize = 30;
 const MOST_FILES: usize = 12;
-/// In a gate's first plan, so many have no more repeats than each of the fit's rungs. From those it can find a device
-/// that is far off. So many more drive the next transition, where that is on offer.
-const ON_RUNGS: [usize; 2] = [8, 5];
-const UPPER: usize = 2;
+/// In a gate's first plan, so many reach far. From those a fit can find a device that is far off.
+const REACHING: usize = 6;
 /// In later ones, this many are the pulse itself in sequences that nothing has favoured. They show what the
 /// model lacks.
-const CHECKS: usize = 4;
+const CHECKS: usize = 3;
 const CHECKED_REPEATS: u32 = 3;
 /// What is asked for must leave this many files to what is chosen.
 const FREE_FILES: usize = 4;
@@ -26,27 +23,20 @@ const GENERAL_SHARE: f64 = 0.02;
 /// What one place of a plan is kept for.
 pub(super) enum Place {
     Given(Experiment),
-    /// The best of at most so many repeats.
-    Short(u32),
-    /// The best that is detuned by more than this.
-    Detuned(f64),
+    Reaching,
     Check,
+    /// The best of all, even if it is in the plan already.
     Any,
 }
 
 impl Place {
-    /// Those of a gate's first plan. `upper_ghz` is beyond any detuning but that to the next transition.
-    pub(super) fn first(anchors: [Experiment; 2], upper_ghz: f64) -> Vec<Self> {
-        let rungs = RUNGS
-            .into_iter()
-            .zip(ON_RUNGS)
-            .flat_map(|(repeats, count)| (0..count).map(move |_| Self::Short(repeats)));
-        let upper = (0..UPPER).map(|_| Self::Detuned(upper_ghz));
+    /// Those of a gate's first plan.
+    pub(super) fn first(anchors: Vec<Experiment>) -> Vec<Self> {
+        let reaching = (0..REACHING).map(|_| Self::Reaching);
         anchors
             .into_iter()
             .map(Self::Given)
-            .chain(upper)
-            .chain(rungs)
+            .chain(reaching)
             .collect()
     }
 
@@ -54,11 +44,17 @@ impl Place {
         (0..CHECKS).map(|_| Self::Check).collect()
     }
 
-    fn takes(&self, experiment: &Experiment) -> bool {
+    fn takes(
+        &self,
+        Candidate {
+            experiment,
+            reaches_far,
+            ..
+        }: &Candidate,
+    ) -> bool {
         match self {
             Self::Given(own) => own == experiment,
-            Self::Short(repeats) => experiment.repeats <= *repeats,
-            Self::Detuned(ghz) => experiment.variation.detuning_ghz.abs() > *ghz,
+            Self::Reaching => *reaches_far,
             Self::Check => {
                 experiment.variation.is_the_pulse() && experiment.repeats >= CHECKED_REPEATS
             }
@@ -122,7 +118,7 @@ pub(super) fn choose(candidates: &[Candidate], places: &[Place], error: &DMatrix
         .take(EXPERIMENTS)
     {
         let used = files(&chosen);
-        let best = |place: &Place, may_repeat: bool| {
+        let best = |place: &Place| {
             let most_files = if matches!(place, Place::Any) {
                 MOST_FILES
             } else {
@@ -130,8 +126,8 @@ pub(super) fn choose(candidates: &[Candidate], places: &[Place], error: &DMatrix
             };
             let mut open = (0..candidates.len()).filter(|&index| {
                 let own = &candidates[index].experiment;
-                (may_repeat || !is_taken[index])
-                    && place.takes(own)
+                (matches!(place, Place::Any) || !is_taken[index])
+                    && place.takes(&candidates[index])
                     && (used + own.variation.files() <= most_files
                         || own.variation.is_idle()
                         || chosen.iter().any(|known| known.shares_files(own)))
@@ -145,7 +141,7 @@ pub(super) fn choose(candidates: &[Candidate], places: &[Place], error: &DMatrix
                     .map(|best| best.0),
             }
         };
-        let Some(index) = best(place, false).or_else(|| best(&Place::Any, true)) else {
+        let Some(index) = best(place).or_else(|| best(&Place::Any)) else {
             break;
         };
         // The covariance loses pull·S·pullᵀ, and each candidate's blocks follow.

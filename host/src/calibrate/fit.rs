@@ -7,12 +7,13 @@ use super::habits::{Convention, Habit};
 use super::history::{Point, Widened};
 use super::observation::{Observation, USUAL_SCATTER};
 use super::parameters::{Kind, SHARED_PHASES};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::job;
 use crate::model::Unknown;
+use chirpgate_core::Real;
 use ordered_float::OrderedFloat;
 use std::collections::{BTreeMap, BTreeSet};
-use std::f64::consts::FRAC_PI_2;
+use std::f64::consts::{FRAC_PI_2, TAU};
 
 /// A χ² is too high if it is this many of its standard deviations above its mean.
 const SUSPECT_DEVIATIONS: f64 = 3.3;
@@ -22,10 +23,14 @@ const SUSPECT_SCATTER: f64 = 0.012;
 const SCATTER_FACTOR: f64 = 1.2;
 /// The widths and the point are chosen in turn, at most this often.
 const MOST_TURNS: usize = 4;
-/// Another start is first fitted to the newest experiments of at most so many repeats, whose fringes are wide.
-pub(super) const RUNGS: [u32; 2] = [1, 3];
-/// Meanwhile each value that a file may have far off has this width.
-const OPEN_WIDTH: f64 = 8.0;
+/// From another start, the values that a file may have far off have this width, if it moves none of them;
+const OPEN_WIDTH: f64 = 6.0;
+/// and else the one that it moves is known to this share of the move.
+const MOVED_SHARE: f64 = 0.3;
+/// Starts are ranked by the experiments of at most so many repeats.
+const FEW_REPEATS: u32 = 3;
+/// Two fits are the same if their merits are this near.
+const SAME_MERIT: f64 = 2.0;
 /// The other starts: so many with the lab's convention or the lines' phases changed, and so many with one value
 /// of the file moved by these shares of the most that it may be off.
 const TURNED_STARTS: usize = 3;
@@ -90,8 +95,11 @@ impl Fit<'_> {
 }
 
 /// A point to descend from, in one convention.
+#[derive(Clone)]
 struct Start {
     point: Point,
+    /// What it supposes that the file has wrong, which is added to that.
+    moves: Point,
     convention: Convention,
 }
 
@@ -132,30 +140,60 @@ impl<'a> Evidence<'a> {
         widened: Widened,
     ) -> Result<Fit<'a>> {
         let mut best = self.nearest(doubts, point.clone(), widened.clone())?;
-        // A wrong minimum may hide behind doubts that were not there before.
-        let has_new_doubts = |fit: &Fit<'_>| {
-            fit.widened
-                .keys()
-                .filter(|doubt| !widened.contains_key(*doubt))
-                .count()
-                > 1
-        };
-        if best.is_suspect() || has_new_doubts(&best) {
-            let starts = self.other_starts(&point)?;
-            for (number, start) in starts.iter().enumerate() {
-                job::report("trying other starts for the fit", number, starts.len());
-                let found = self.climbed(doubts, start, &widened);
+        // A wrong minimum may hide behind a doubt that was not there before.
+        let has_new_doubt =
+            |fit: &Fit<'_>| fit.widened.keys().any(|doubt| !widened.contains_key(doubt));
+        let newest = self
+            .observations
+            .iter()
+            .map(|seen| seen.round)
+            .max()
+            .unwrap_or(0);
+        let has_older = self.observations.iter().any(|seen| seen.round < newest);
+        let is_doubtful = best.is_suspect() || has_new_doubt(&best);
+        // The few counts of one qubit's first plan may fit either convention.
+        let may_be_mirrored = !has_older && self.model.dressed().system.qubits.len() == 1;
+        if is_doubtful || may_be_mirrored {
+            let own = Start {
+                convention: self.convention,
+                moves: point.scale(0.0),
+                point,
+            };
+            // The last fit may have been a wrong minimum that the older counts could not refute.
+            let anew = Start {
+                point: doubts.prior(&Widened::new())?.moments()?.0,
+                ..own.clone()
+            };
+            let mirrored = Start {
+                convention: self.convention.other(),
+                ..anew.clone()
+            };
+            let mut attempt = |start: &Start, first: usize| {
+                let found = self.climbed(doubts, &own.point, start, &widened, first);
                 job::checkpoint()?;
                 // A start may lead to a device that cannot be solved.
-                let Ok(found) = found else { continue };
-                let is_the_same = (found.merit - best.merit).abs() < 2.0;
-                if found.merit > best.merit {
+                let Ok(found) = found else { return Ok(false) };
+                let is_the_same = (found.merit - best.merit).abs() < SAME_MERIT;
+                if found.merit > best.merit && !is_the_same {
                     best = found;
                 }
-                if !best.is_suspect() && (is_the_same || !has_new_doubts(&best)) {
+                Ok::<_, Error>(!best.is_suspect() && (is_the_same || !has_new_doubt(&best)))
+            };
+            let mut is_settled = !is_doubtful || attempt(&own, newest)?;
+            is_settled |= !is_settled && has_older && attempt(&anew, 0)?;
+            is_settled |= attempt(&mirrored, 0)?;
+            let starts = if is_settled {
+                Vec::new()
+            } else {
+                self.other_starts(&anew)?
+            };
+            for (number, start) in starts.iter().enumerate() {
+                job::report("trying other starts for the fit", number, starts.len());
+                if attempt(start, 0)? {
                     break;
                 }
             }
+            best = self.plainer(doubts, best)?;
         }
         let scatters = best.scatters();
         if scatters.is_empty() {
@@ -168,46 +206,89 @@ impl<'a> Evidence<'a> {
         .nearest(doubts, best.local.point, best.widened)
     }
 
-    fn newest_round(&self) -> usize {
-        self.observations
-            .iter()
-            .map(|seen| seen.round)
-            .max()
-            .unwrap_or(0)
+    /// The two mirrored conventions differ by half a turn of every line. The one that needs less of a turn is meant.
+    fn plainer(&self, doubts: &Doubts<'_>, fit: Fit<'a>) -> Result<Fit<'a>> {
+        let convention = match fit.evidence.convention {
+            Convention::Ours => return Ok(fit),
+            Convention::MirroredPulse => Convention::MirroredAxis,
+            Convention::MirroredAxis => Convention::MirroredPulse,
+        };
+        let mut point = fit.local.point.clone();
+        for (own, offset) in self.history.parameters.iter().zip(&mut point) {
+            match own.kind {
+                Kind::Device(Unknown::Phase(_)) => {
+                    *offset = TAU * (*offset * own.scale / TAU + 0.5).wrap() / own.scale
+                }
+                Kind::Habit(_, Habit::FlipX | Habit::FlipY) => *offset *= -1.0,
+                _ => {}
+            }
+        }
+        let open = self.opened(&fit.widened, &point);
+        let twin = Self {
+            convention,
+            ..self.clone()
+        }
+        .nearest(doubts, point, open)?;
+        Ok(if twin.merit > fit.merit { twin } else { fit })
     }
 
-    /// Without the newest experiments that have more repeats than this.
-    fn rung(&self, repeats: u32) -> Self {
-        let newest = self.newest_round();
-        self.those(|seen| seen.round < newest || seen.sequence.experiment.repeats <= repeats)
+    /// With each parameter's width large enough for it to lie at this point.
+    fn opened(&self, widened: &Widened, point: &Point) -> Widened {
+        let mut open = widened.clone();
+        for (own, offset) in self.history.parameters.iter().zip(point) {
+            if let Some(doubt) = own
+                .doubts
+                .first()
+                .filter(|_| offset.abs() > SUSPECT_DEVIATIONS)
+            {
+                let known = open.entry(doubt.clone()).or_default();
+                *known = known.max(offset.abs());
+            }
+        }
+        open
     }
 
-    /// From a start that may be far off: first with few repeats, and with the file in doubt.
-    fn climbed(&self, doubts: &Doubts<'_>, start: &Start, widened: &Widened) -> Result<Fit<'a>> {
+    /// From a start that may be far off, with the counts from round `first` on in doubt. The last fit ended at `last`.
+    fn climbed(
+        &self,
+        doubts: &Doubts<'_>,
+        last: &Point,
+        start: &Start,
+        widened: &Widened,
+        first: usize,
+    ) -> Result<Fit<'a>> {
         let own = Self {
             convention: start.convention,
             ..self.clone()
         };
-        let mut open = widened.clone();
-        for (parameter, offset) in self.history.parameters.iter().zip(&start.point) {
+        let mut open = if start.point == *last {
+            widened.clone()
+        } else {
+            Widened::new()
+        };
+        for (parameter, &moved) in self.history.parameters.iter().zip(&start.moves) {
             let width = match parameter.kind {
+                _ if moved != 0.0 => MOVED_SHARE * moved.abs(),
                 Kind::Device(
-                    Unknown::Crosstalk { .. }
-                    | Unknown::Echo { .. }
-                    | Unknown::Tilt(_)
-                    | Unknown::Delay(_),
-                ) => continue,
-                Kind::Device(_) | Kind::Step { .. } => OPEN_WIDTH.max(offset.abs()),
-                Kind::Habit(_, Habit::Phase) if offset.abs() > 1.0 => parameter.widest,
+                    Unknown::Frequency(_)
+                    | Unknown::Anharmonicity(_)
+                    | Unknown::Coupling(..)
+                    | Unknown::Phase(_),
+                )
+                | Kind::Step { .. }
+                    if start.moves.amax() == 0.0 =>
+                {
+                    OPEN_WIDTH
+                }
                 _ => continue,
             };
             let known = open.entry(parameter.doubts[0].clone()).or_default();
             *known = known.max(width);
         }
-        let (prior, mut point) = (doubts.prior(&open)?, start.point.clone());
-        for rung in RUNGS.map(|repeats| own.rung(repeats)) {
-            point = rung.descend(point, &prior)?.point;
-        }
+        let mut prior = doubts.prior(&open)?;
+        prior.shift += &prior.precision * &start.moves;
+        let point = own.climb(&start.point + &start.moves, &prior, first)?;
+        let open = self.opened(&open, &point);
         own.nearest(doubts, point, open)
     }
 
@@ -217,9 +298,9 @@ impl<'a> Evidence<'a> {
         for start in starts {
             let short = Self {
                 convention: start.convention,
-                ..self.rung(RUNGS[1])
+                ..self.those(|seen| seen.sequence.experiment.repeats <= FEW_REPEATS)
             };
-            let predicted = short.predict(&start.point);
+            let predicted = short.predict(&(&start.point + &start.moves));
             job::checkpoint()?;
             let misses = |predicted: Vec<_>| {
                 let each = short.observations.iter().zip(&predicted);
@@ -237,7 +318,7 @@ impl<'a> Evidence<'a> {
     }
 
     /// A cable turns a line's phase by any angle. If the lab's own gates pass through it, they turn with it.
-    fn turned(&self, point: &Point) -> Vec<Point> {
+    fn turned(&self) -> Vec<Point> {
         let (parameters, qubits) = (
             &self.history.parameters,
             &self.model.dressed().system.qubits,
@@ -249,7 +330,7 @@ impl<'a> Evidence<'a> {
                 .iter()
                 .any(|doubt| doubt == SHARED_PHASES)
         };
-        let mut turned = vec![point.clone()];
+        let mut turned = vec![Point::zeros(parameters.len())];
         // Three lines give 64 starts, and no gate has had more.
         for &line in self.model.dressed().system.lines.iter().take(3) {
             let own = Vec::from_iter(place(Kind::Device(Unknown::Phase(line))));
@@ -278,29 +359,22 @@ impl<'a> Evidence<'a> {
         turned
     }
 
-    fn other_starts(&self, point: &Point) -> Result<Vec<Start>> {
-        let turned = self.turned(point);
-        let start = |convention: Convention| {
-            move |point: &Point| Start {
-                point: point.clone(),
+    fn other_starts(&self, plain: &Start) -> Result<Vec<Start>> {
+        // The third convention is the second with every line turned.
+        let conventions = [Convention::Ours, Convention::MirroredPulse];
+        let with = |convention: Convention| {
+            move |moves: Point| Start {
                 convention,
+                moves,
+                ..plain.clone()
             }
         };
-        // Our own convention comes first among equals.
-        let conventions = [self.convention].into_iter().chain(
-            Convention::ALL
-                .into_iter()
-                .filter(|&own| own != self.convention),
-        );
-        let all = conventions.flat_map(|convention| turned.iter().map(start(convention)));
+        let all = conventions
+            .into_iter()
+            .flat_map(|convention| self.turned().into_iter().map(with(convention)));
         let mut starts = self.best_of(all.collect(), TURNED_STARTS)?;
 
-        let (best, mut moved) = (
-            starts.first().map_or(start(self.convention)(point), |own| {
-                start(own.convention)(&own.point)
-            }),
-            Vec::new(),
-        );
+        let (best, mut moved) = (starts.first().unwrap_or(plain).clone(), Vec::new());
         let own_modes = self.model.dressed().system.own_modes();
         for (index, parameter) in self.history.parameters.iter().enumerate() {
             let is_moved = match parameter.unknown() {
@@ -310,6 +384,7 @@ impl<'a> Evidence<'a> {
                 Some(Unknown::Coupling(first, second)) => {
                     own_modes.contains(&first) && own_modes.contains(&second)
                 }
+                Some(Unknown::Crosstalk { onto, .. }) => own_modes.contains(&onto),
                 unknown => matches!(unknown, Some(Unknown::Gain(_))),
             };
             for share in MOVES
@@ -317,15 +392,14 @@ impl<'a> Evidence<'a> {
                 .flat_map(|share| [share, -share])
                 .filter(|_| is_moved)
             {
-                let mut own = start(best.convention)(&best.point);
-                own.point[index] += share * parameter.widest;
+                let mut own = best.clone();
+                own.moves[index] += share * parameter.widest;
                 moved.push(own);
             }
         }
         let mut moved = self.best_of(moved, MOVED_STARTS)?.into_iter();
         starts.splice(1.min(starts.len())..1.min(starts.len()), moved.next());
         starts.extend(moved);
-        starts.push(start(self.convention)(point));
         Ok(starts)
     }
 }

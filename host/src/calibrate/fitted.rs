@@ -1,12 +1,13 @@
 //! From the fitted parameters to one device, as its file states it.
 
+use super::amplifier::Amplifier;
 use super::history::Belief;
 use super::model::{State, place_of};
 use super::parameters::Parameter;
 use super::subject::Subject;
 use crate::device::{Covariance, Device, Graph};
 use crate::error::Result;
-use crate::model::{Dressed, Slopes};
+use crate::model::{Dressed, Slopes, Unknown};
 use crate::parallel;
 use crate::pulse::Task;
 use nalgebra::DMatrix;
@@ -23,10 +24,39 @@ pub(super) fn moved_part(
     slopes.moved_device(task.device(), &task.neighbourhood, &subject.prior, &offsets)
 }
 
+/// A device states one gain for a line, and its amplifier has another for each power. This moves a state to the gain
+/// and the phase that the `latest` pulse of each line meets, since that is what the next is trimmed from.
+pub(super) fn at_power_of(
+    subject: &Subject<'_>,
+    state: &State,
+    latest: &HashMap<&str, Amplifier>,
+) -> State {
+    let (task, mut moved) = (&subject.start.task, state.clone());
+    let compressions = subject.compressions(state);
+    for (rank, (name, &line)) in task
+        .drives()
+        .into_iter()
+        .zip(&task.system.lines)
+        .enumerate()
+    {
+        let change = compressions[rank] * subject.amplifiers[rank].mean_swell(&latest[name]);
+        for (own, offset) in subject.parameters.iter().zip(&mut moved) {
+            match own.unknown() {
+                Some(Unknown::Gain(of)) if of == line => {
+                    *offset += change.re * own.value(*offset) / own.scale
+                }
+                Some(Unknown::Phase(of)) if of == line => *offset += change.im / own.scale,
+                _ => {}
+            }
+        }
+    }
+    moved
+}
+
 /// A chip with some gates' parameters moved to these states, which agree on what they share.
-pub(super) fn moved_chip(chip: &Device, states: &[(&Subject<'_>, &State)]) -> Result<Device> {
+pub(super) fn moved_chip(chip: &Device, states: &[(&Subject<'_>, State)]) -> Result<Device> {
     let graph = Graph::new(chip);
-    let parts = parallel::try_map(states, |&(subject, state)| {
+    let parts = parallel::try_map(states, |(subject, state)| {
         let task = subject.task_on(&graph)?;
         let dressed = Dressed::new(&task.system, &subject.truncation)?;
         moved_part(

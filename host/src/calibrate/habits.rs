@@ -22,7 +22,13 @@ pub(super) enum Convention {
 }
 
 impl Convention {
-    pub(super) const ALL: [Self; 3] = [Self::Ours, Self::MirroredPulse, Self::MirroredAxis];
+    /// One that turns the other way.
+    pub(super) fn other(self) -> Self {
+        match self {
+            Self::Ours => Self::MirroredPulse,
+            Self::MirroredPulse | Self::MirroredAxis => Self::Ours,
+        }
+    }
 
     /// Where the lab puts a state that should be at this azimuth.
     fn azimuth_rad(self, turns: f64) -> f64 {

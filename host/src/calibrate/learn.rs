@@ -1,9 +1,10 @@
 //! From one round's counts to one fitted device, each gate's pulse, and the next round.
 
-use super::budget::Budget;
+use super::amplifier::strongest;
+use super::budget::{Budget, MOST_PLANS};
 use super::doubts::Doubts;
 use super::factor::{Factor, others};
-use super::fitted::{Spreads, moved_chip};
+use super::fitted::{Spreads, at_power_of, moved_chip};
 use super::groups::grouped;
 use super::history::{Belief, History};
 use super::lesson::{Class, Lesson};
@@ -21,6 +22,9 @@ use crate::pulse::GatePulse;
 use nalgebra::DMatrix;
 use ordered_float::OrderedFloat;
 use std::collections::{HashMap, HashSet};
+
+/// A gate on two qubits starts in the second round, and then has time for all of its plans.
+const MOST_ROUNDS: usize = MOST_PLANS + 1;
 
 /// A run between two rounds.
 pub(super) struct Run<'a> {
@@ -113,11 +117,14 @@ impl Run<'_> {
         let sound = Vec::from_iter(self.gates().filter(|&gate| self.is_sound(gate)));
         let has_counts = self.record.gates.iter().any(|own| own.site.is_some());
         if has_counts {
-            let states = Vec::from_iter(
-                sound
-                    .iter()
-                    .map(|&gate| (&self.subjects[gate], &beliefs[gate].state)),
-            );
+            let latest = strongest(&self.pulses);
+            let state = |&gate: &usize| {
+                (
+                    &self.subjects[gate],
+                    at_power_of(&self.subjects[gate], &beliefs[gate].state, &latest),
+                )
+            };
+            let states = Vec::from_iter(sound.iter().map(state));
             self.record.device = moved_chip(&self.record.device, &states)?;
         }
         let plays = self.tune(&beliefs)?;
@@ -259,7 +266,7 @@ impl Run<'_> {
         let sound = self.gates().filter(|&gate| self.is_sound(gate));
         let (first, second): (Vec<usize>, Vec<usize>) =
             sound.partition(|&gate| ahead[gate].is_empty());
-        let mut plays: Vec<Play> = Vec::new();
+        let (mut plays, mut is_pressing): (Vec<Play>, _) = (Vec::new(), false);
         for wave in [first, second] {
             let playing: HashSet<usize> = plays.iter().map(|play| play.gate).collect();
             let graph = Graph::new(&self.record.device);
@@ -279,7 +286,8 @@ impl Run<'_> {
                         latest: &self.pulses[gate],
                         belief: &beliefs[gate],
                         budget: Budget::new(subject.start, self.record.target_error),
-                        may_play: !ahead[gate].iter().any(is_awaited),
+                        may_play: self.record.rounds.len() < MOST_ROUNDS
+                            && !ahead[gate].iter().any(is_awaited),
                         progress: self.progress,
                         subject,
                         gate,
@@ -291,12 +299,16 @@ impl Run<'_> {
             })?;
             for (gate, tuned) in wave.into_iter().zip(found) {
                 match tuned {
-                    Ok(tuned) => plays.extend(tuned.and_then(|tuned| self.adopt(gate, tuned))),
+                    Ok(None) => {}
+                    Ok(Some(tuned)) => {
+                        is_pressing |= tuned.is_pressing && !tuned.experiments.is_empty();
+                        plays.extend(self.adopt(gate, tuned));
+                    }
                     Err(why) => self.fail(gate, why),
                 }
             }
         }
-        Ok(plays)
+        Ok(if is_pressing { plays } else { Vec::new() })
     }
 
     fn adopt(&mut self, gate: usize, tuned: Tuned) -> Option<Play> {
@@ -345,6 +357,7 @@ impl Run<'_> {
             subject: &self.subjects[gate],
             record: &self.record.gates[gate],
             belief: &beliefs[gate],
+            duration_ns: self.pulses[gate].shape().duration_ns,
         }));
         let described = (
             notes::moved(&known),

@@ -129,6 +129,7 @@ impl Class<'_> {
             observations: observations.iter().collect(),
             convention: guess.convention,
             scatters: BTreeMap::new(),
+            blurs: Vec::new(),
             history,
             model,
         };

@@ -12,6 +12,7 @@ mod budget;
 mod call;
 mod candidates;
 mod choose;
+mod departure;
 mod doubts;
 mod evidence;
 mod experiment;

@@ -153,13 +153,9 @@ impl<'a> Model<'a> {
     }
 
     pub(super) fn conditions(&self, state: &State) -> Conditions {
-        let parts = self.of_kind(state, |kind| kind == Kind::Compression);
         Conditions {
             offsets: state.rows(0, self.centre.len()) - &self.centre,
-            compressions: parts
-                .chunks(2)
-                .map(|own| Complex64::new(own[0], own[1]))
-                .collect(),
+            compressions: self.subject.compressions(state),
         }
     }
 
@@ -348,11 +344,11 @@ impl<'a> Model<'a> {
     pub(super) fn slopes(
         &self,
         sequences: &[&Sequence],
+        linear: &Linear,
         state: &State,
         convention: Convention,
-    ) -> Result<Vec<(Outcomes, DMatrix<f64>)>> {
-        let linear = self.linear(sequences[0].probe, state)?;
-        let mut all = self.sketches(sequences, &linear, state, convention);
+    ) -> Vec<(Outcomes, DMatrix<f64>)> {
+        let mut all = self.sketches(sequences, linear, state, convention);
         let here = self.predict(sequences, &linear.here, state, convention);
         let rates = (0..self.size())
             .filter(|&index| matches!(self.subject.parameters[index].kind, Kind::Rate(_)));
@@ -363,11 +359,10 @@ impl<'a> Model<'a> {
                     .for_each(|outcome| slopes[(index, outcome)] = (there - here)[outcome] / NUDGE);
             }
         }
-        Ok(here
-            .into_iter()
+        here.into_iter()
             .zip(all)
             .map(|(here, (_, slopes))| (here, slopes))
-            .collect())
+            .collect()
     }
 
     /// The slopes of a probe's gate in each parameter, with its frames and its Z corrections held. The squares of

@@ -21,6 +21,8 @@ pub(super) struct Known<'a> {
     pub(super) subject: &'a Subject<'a>,
     pub(super) record: &'a GateRecord,
     pub(super) belief: &'a Belief,
+    /// That of its latest pulse.
+    pub(super) duration_ns: f64,
 }
 
 /// Each parameter once, with its value and its standard deviation.
@@ -106,18 +108,26 @@ pub(super) fn notes(gates: &[Known<'_>], widened: &Widened) -> Vec<String> {
                 .into(),
         );
     }
-    let of_device: HashSet<&String> = each(gates)
-        .filter(|(own, _)| own.unknown().is_some())
-        .map(|(own, _)| &own.doubts[0])
-        .collect();
-    notes.extend(widened.keys().filter(|doubt| !of_device.contains(doubt)).map(|doubt| match doubt.as_str() {
+    let nuisances = each(gates).flat_map(|(own, _)| match own.unknown() {
+        Some(_) => own.step_before(0, 0).doubts,
+        None => own.doubts.clone(),
+    });
+    let nuisances: HashSet<String> = nuisances.collect();
+    notes.extend(widened.keys().filter(|&doubt| nuisances.contains(doubt)).map(|doubt| match doubt.as_str() {
         SHARED_PHASES => "the lab's own gates share the phases of their lines, so only the differences between those are fitted".into(),
         _ => format!("the counts show more than is usual of this, and the errors allow for it: the {doubt}"),
     }));
     for Known {
-        subject, record, ..
+        subject,
+        record,
+        duration_ns,
+        ..
     } in gates
     {
+        let first_ns = subject.start.shape().duration_ns;
+        notes.extend((*duration_ns != first_ns).then(|| {
+            format!("no trim made the {} right on the fitted device, so it was designed anew: it lasts {duration_ns} ns in place of {first_ns}", subject.label)
+        }));
         notes.extend((record.scatter > NOTED_SCATTER * USUAL_SCATTER).then(|| {
             format!(
                 "the counts of the {} scatter by {:.1} % more than their shots explain, and its error allows for that",

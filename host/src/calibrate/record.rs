@@ -143,8 +143,7 @@ pub(super) fn opened_like(pulse: &Value, start: &GatePulse) -> Result<GatePulse>
     ensure!(
         own.gate() == first.gate()
             && [own.qubits(), own.drives(), own.neighbourhood()]
-                == [first.qubits(), first.drives(), first.neighbourhood()]
-            && pulse.shape().duration_ns == start.shape().duration_ns,
+                == [first.qubits(), first.drives(), first.neighbourhood()],
         "it holds a pulse of another gate: {REMEDY}"
     );
     Ok(pulse)
@@ -185,7 +184,11 @@ impl Play {
     }
 
     fn is_sound(&self, pulse: &GatePulse, is_answered: bool) -> bool {
-        let (qubits, duration_ns) = (pulse.task.system.qubits.len(), pulse.shape().duration_ns);
+        let lines = lines_of(&self.drives).unwrap_or_default();
+        let (qubits, duration_ns) = (
+            pulse.task.system.qubits.len(),
+            lines.first().map_or(0.0, |line| line.shape.duration_ns),
+        );
         let is_sound = |experiment: &Experiment| {
             let variation = &experiment.variation;
             [experiment.prepare.len(), experiment.measure.len()] == [qubits; 2]
@@ -206,13 +209,10 @@ impl Play {
         };
         let has_shots =
             |row: &Vec<u64>| row.len() == 1 << qubits && row.iter().any(|&count| count > 0);
-        let fits_pulse = lines_of(&self.drives).is_ok_and(|lines| {
-            lines.len() == pulse.lines.len()
-                && lines
-                    .iter()
-                    .all(|line| line.shape.duration_ns == duration_ns)
-        });
-        fits_pulse
+        lines.len() == pulse.lines.len()
+            && lines
+                .iter()
+                .all(|line| line.shape.duration_ns == duration_ns)
             && self.frames_ghz.len() == qubits
             && (1..=MOST_EXPERIMENTS).contains(&self.experiments.len())
             && self.experiments.iter().all(is_sound)

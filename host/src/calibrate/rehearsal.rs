@@ -112,8 +112,8 @@ impl<'a> Rehearsal<'a> {
             subjects,
             seed,
         };
-        let states = Vec::from_iter(subjects.iter().map(|subject| lab.drawn(subject)));
-        lab.device = moved_chip(stated, &Vec::from_iter(subjects.iter().zip(&states)))?;
+        let states = Vec::from_iter(subjects.iter().map(|subject| (subject, lab.drawn(subject))));
+        lab.device = moved_chip(stated, &states)?;
         // A line whose echoes have been fitted keeps them.
         let lines = BTreeSet::from_iter(
             subjects
@@ -281,17 +281,16 @@ impl<'a> Rehearsal<'a> {
         let state = self.state(subject, &centre, round);
         let system = Slopes::new(&dressed, &subject.prior)?
             .moved_system(&subject.prior, &(state.rows(0, centre.len()) - &centre));
-        let compressions = (subject.parameters.iter().zip(&state))
-            .filter(|(own, _)| own.kind == Kind::Compression);
-        let parts = Vec::from_iter(compressions.map(|(own, &offset)| own.value(offset)));
         let drives = pulse.drives();
-        let amplified = (drives.iter().zip(&subject.amplifiers).zip(parts.chunks(2))).map(
-            |((drive, &amplifier), parts)| Amplified {
-                compression: Complex64::new(parts[0], parts[1]),
-                drive,
-                amplifier,
-            },
-        );
+        let each = drives
+            .iter()
+            .zip(&subject.amplifiers)
+            .zip(subject.compressions(&state));
+        let amplified = each.map(|((drive, &amplifier), compression)| Amplified {
+            drive,
+            amplifier,
+            compression,
+        });
         let outcome = Solver::new(&system, &subject.truncation)?
             .run(&Drives::all(&Vec::from_iter(amplified)))?;
         let mut corrections = pulse.figures.corrections();

@@ -1,6 +1,6 @@
 //! A gate that is calibrated, with all that is known of it before any counts.
 
-use super::amplifier::Amplifier;
+use super::amplifier::{Amplifier, strongest};
 use super::habits::Habit;
 use super::parameters::{self, Kind, Parameter, SHARED_PHASES};
 use crate::analysis::{budget_model, feels_carrier_phase};
@@ -9,7 +9,8 @@ use crate::error::{Result, ensure};
 use crate::model::{Dressed, Outlook, Prior, Truncation, Unknown};
 use crate::parallel;
 use crate::pulse::{CARRIER_REACH_GHZ, Gate, GatePulse, Task, check_one_carrier};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
+use num_complex::Complex64;
 use std::collections::HashMap;
 
 pub(super) struct Subject<'a> {
@@ -67,7 +68,7 @@ impl<'a> Subject<'a> {
                 &prior,
             ),
             remembered: DMatrix::zeros(0, 0),
-            amplifiers: drives.iter().map(|drive| Amplifier::of(drive)).collect(),
+            amplifiers: Vec::new(),
             feels_carrier_phase: feels_carrier_phase(task, &drives),
             start,
             label,
@@ -81,24 +82,12 @@ impl<'a> Subject<'a> {
         let mut all = parallel::try_map(starts, Self::new)?;
         // For each name, the largest scale, and then of the standard deviations.
         let mut largest: HashMap<String, [f64; 3]> = HashMap::new();
-        let mut strongest: HashMap<&str, Amplifier> = HashMap::new();
+        let strongest = strongest(starts);
         for subject in &all {
             for own in &subject.parameters {
                 let known = largest.entry(own.name.clone()).or_default();
                 for (known, share) in known.iter_mut().zip([1.0, own.width, own.widest]) {
                     *known = known.max(own.scale * share);
-                }
-            }
-            for (line, own) in subject
-                .start
-                .task
-                .drives()
-                .into_iter()
-                .zip(&subject.amplifiers)
-            {
-                let known = strongest.entry(line).or_insert(*own);
-                if own.peak_power > known.peak_power {
-                    *known = *own;
                 }
             }
         }
@@ -134,6 +123,17 @@ impl<'a> Subject<'a> {
     /// Its task on a chip whose values have moved.
     pub(super) fn task_on(&self, chip: &Graph<'_>) -> Result<Task> {
         task_on(self.start, chip)
+    }
+
+    /// Each line's, with the parameters at these offsets.
+    pub(super) fn compressions(&self, state: &DVector<f64>) -> Vec<Complex64> {
+        let each =
+            (self.parameters.iter().zip(state)).filter(|(own, _)| own.kind == Kind::Compression);
+        let parts = Vec::from_iter(each.map(|(own, &offset)| own.value(offset)));
+        parts
+            .chunks(2)
+            .map(|own| Complex64::new(own[0], own[1]))
+            .collect()
     }
 
     /// The modes that take part in it, and all that it is solved with.

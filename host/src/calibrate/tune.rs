@@ -1,6 +1,6 @@
 //! From what is known of a gate's device to its pulse, the error that is claimed for it, and its next plan.
 
-use super::budget::{Budget, LEAST_SHOTS, MOST_PLANS};
+use super::budget::{Budget, LEAST_SHOTS, MOST_PLANS, POOR_FACTOR};
 use super::candidates::{Knowledge, variations};
 use super::choose::{Place, choose};
 use super::experiment::{Experiment, Variation, rounded};
@@ -8,7 +8,7 @@ use super::history::Belief;
 use super::model::{Model, with_model};
 use super::record::{Claim, Record};
 use super::subject::{Subject, acted};
-use crate::design::{rescored, retrim};
+use crate::design::{Request, ceiling_ghz, design, rescored, retrim};
 use crate::device::Covariance;
 use crate::error::{Error, Result};
 use crate::files::lines_of;
@@ -21,8 +21,10 @@ use nalgebra::DMatrix;
 /// counts this many times.
 pub(super) const MARGIN: f64 = 2.0;
 /// The pulse is re-trimmed to this share of the aim, unless that would gain less than this one.
-const TRIM_SHARE: f64 = 0.05;
-const WORTHY_SHARE: f64 = 0.1;
+const TRIM_SHARE: f64 = 0.02;
+const WORTHY_SHARE: f64 = 0.04;
+/// A pulse that is designed anew may be this many times as long.
+const LONGER: f64 = 1.5;
 /// No counts can lower the control error, so what is unknown need not be less than this share of it.
 const FLOOR_SHARE: f64 = 0.15;
 /// A plan aims this far under the aim, so that no short one need follow it.
@@ -44,6 +46,8 @@ pub(super) struct Tuned {
     pub(super) frames_ghz: Vec<f64>,
     /// Its next plan; empty if it needs none.
     pub(super) experiments: Vec<Experiment>,
+    /// Whether that is reason enough for another round. If not, it only keeps up with the drift of one.
+    pub(super) is_pressing: bool,
 }
 
 pub(super) struct Tuner<'a> {
@@ -98,6 +102,7 @@ impl Tuner<'_> {
                     true => self.plan(model, &pulse, &frames_ghz, &error, control, &claim)?,
                     false => Vec::new(),
                 },
+                is_pressing: self.is_pressing(control, &claim),
                 pulse: has_counts.then_some((pulse, claim)),
                 frames_ghz,
             })
@@ -118,13 +123,47 @@ impl Tuner<'_> {
     fn next_pulse(&self, model: &Model<'_>) -> Result<GatePulse> {
         let aim = self.budget.aim;
         let worthy_error = self.error_of(model, &self.latest.lines)? - WORTHY_SHARE * aim;
-        if worthy_error > TRIM_SHARE * aim {
+        // A trim seldom gains on the design.
+        if worthy_error
+            > (TRIM_SHARE * aim).max(self.subject.start.figures.gate_error.min(0.5 * aim))
+        {
             let trimmed = retrim(self.latest, &self.task, TRIM_SHARE * aim, self.progress)?;
+            let trimmed = self.redesigned(&trimmed)?.unwrap_or(trimmed);
             if trimmed.figures.gate_error < worthy_error {
                 return Ok(trimmed);
             }
         }
         rescored(self.latest, &self.task)
+    }
+
+    /// A new pulse, if the device is so far from its file that no trim of the first is good enough. A weaker coupling
+    /// needs more time, so it may be longer.
+    fn redesigned(&self, trimmed: &GatePulse) -> Result<Option<GatePulse>> {
+        let (start, poor_error) = (self.subject.start, self.budget.limit / MARGIN);
+        let duration_ns = start.shape().duration_ns;
+        if trimmed.figures.gate_error < poor_error
+            || start.figures.gate_error > poor_error
+            || trimmed.shape().duration_ns != duration_ns
+        {
+            return Ok(None);
+        }
+        let request = Request {
+            max_duration_ns: Some((LONGER * duration_ns).ceil()),
+            max_amplitude_mhz: Some(1e3 * ceiling_ghz(start)),
+            target_error: Some(self.budget.aim),
+            ..Request::default()
+        };
+        let found = match design(&self.task, &request, self.progress) {
+            // The trimmed pulse then stands, and its error is reported.
+            Err(Error::Input(_) | Error::Unmet(_)) => {
+                return crate::job::checkpoint().map(|()| None);
+            }
+            found => found?.pulse,
+        };
+        Ok(
+            (found.figures.gate_error < poor_error && found.task.drives() == start.task.drives())
+                .then_some(found),
+        )
     }
 
     /// Gives the pulse the Z corrections that the fit calls for, and returns its error with those.
@@ -149,6 +188,22 @@ impl Tuner<'_> {
             .max(figures.gate_error + figures.uncertainty.unwrap_or(0.0)))
     }
 
+    /// The error at which the gate is done.
+    fn enough(&self, control: f64) -> f64 {
+        self.budget.aim.max((1.0 + FLOOR_SHARE) * control)
+    }
+
+    fn is_seen(&self, control: f64, claim: &Claim) -> bool {
+        (claim.played_error).is_some_and(|played| played < control + SEEN_FACTOR * self.budget.aim)
+    }
+
+    fn is_pressing(&self, control: f64, claim: &Claim) -> bool {
+        let last = self.record.plays_of(self.gate).last();
+        let has_rested = last.is_some_and(|(round, _)| round < self.record.rounds.len());
+        let tolerated = self.enough(control) * if has_rested { POOR_FACTOR } else { 1.0 };
+        !self.is_seen(control, claim) || claim.calibrated_error > tolerated
+    }
+
     /// `error` is the gate's, as a quadratic form in the parameters.
     fn plan(
         &self,
@@ -164,10 +219,19 @@ impl Tuner<'_> {
                 .plays_of(self.gate)
                 .map(|(_, play)| play.shots()),
         );
-        let (aim, claimed) = (self.budget.aim, claim.calibrated_error);
-        let enough = aim.max((1.0 + FLOOR_SHARE) * control);
-        let is_seen =
-            (claim.played_error).is_some_and(|played| played < control + SEEN_FACTOR * aim);
+        // While a chip's other gates play, this one drifts.
+        let drifts_off = self.record.is_chip && MARGIN * claim.drift_error > self.budget.aim;
+        let claimed = claim.calibrated_error
+            + if drifts_off {
+                MARGIN * claim.drift_error
+            } else {
+                0.0
+            };
+        let (aim, enough, is_seen) = (
+            self.budget.aim,
+            self.enough(control),
+            self.is_seen(control, claim),
+        );
         let for_a_look = (!is_seen && spent.len() < MOST_PLANS).then_some(LEAST_SHOTS);
         let for_the_aim = self
             .budget
@@ -184,7 +248,8 @@ impl Tuner<'_> {
         } = self.belief;
         let round = self.next_round();
         model.add(
-            (variations(model, pulse, state).iter()).map(|own| (round, &pulse.lines[..], own)),
+            (variations(model, pulse, state, error.dot(covariance)).iter())
+                .map(|own| (round, &pulse.lines[..], own)),
         )?;
         let root =
             Covariance::root(covariance + DMatrix::from_diagonal(drift)).ok_or_else(unreadable)?;
@@ -193,6 +258,7 @@ impl Tuner<'_> {
             convention: self.record.convention_of(self.gate),
             scatter: self.record.gates[self.gate].scatter,
             shots: most_shots,
+            is_first: spent.is_empty(),
             model,
             pulse,
             state,
@@ -203,7 +269,7 @@ impl Tuner<'_> {
             return Err(unreadable());
         }
         let places = match spent.is_empty() {
-            true => Place::first(knowledge.anchors(), 0.5 / pulse.shape().duration_ns),
+            true => Place::first(knowledge.anchors()),
             false => Place::later(),
         };
         let in_parts = |form: &DMatrix<f64>| root.tr_mul(form) * &root;

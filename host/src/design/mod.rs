@@ -33,7 +33,7 @@ pub use outcome::{Design, Shortfall};
 pub use request::{Minimise, Request};
 pub use start::Start;
 
-pub(crate) use retrim::{rescored, retrim};
+pub(crate) use retrim::{ceiling_ghz, rescored, retrim};
 pub(crate) use rounds::{FAIR, FINE, ROUGH};
 pub(crate) use strategy::{Breadth, has_quick_search};
 

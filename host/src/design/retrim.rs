@@ -14,10 +14,17 @@ use crate::model::ModelChoice;
 use crate::pulse::{GatePulse, Method, Task};
 use crate::solve::converge;
 
-/// `pulse` with its terms fitted until its error on `task` is about `aim`, and verified there.
-///
-/// No line gets stronger than the ceiling that it was designed under. A staged pulse has none, so its own
-/// amplitude stands for that.
+/// The amplitude that a pulse was designed under. A staged pulse has none, so its own stands for that.
+pub(crate) fn ceiling_ghz(pulse: &GatePulse) -> f64 {
+    let ceiling = |line: &crate::pulse::Line| match &line.shape.corrections {
+        Some(terms) => terms.ceiling_ghz,
+        None => line.shape.amplitude_ghz,
+    };
+    pulse.lines.iter().map(ceiling).fold(0.0, f64::max)
+}
+
+/// `pulse` with its terms fitted until its error on `task` is about `aim`, and verified there. No line gets stronger
+/// than its ceiling.
 pub(crate) fn retrim(
     pulse: &GatePulse,
     task: &Task,
@@ -28,12 +35,8 @@ pub(crate) fn retrim(
         start: Some(Start::from(pulse)),
         ..Request::default()
     };
-    let ceiling = |line: &crate::pulse::Line| match &line.shape.corrections {
-        Some(terms) => terms.ceiling_ghz,
-        None => line.shape.amplitude_ghz,
-    };
     let limits = Limits {
-        amplitude_ghz: pulse.lines.iter().map(ceiling).fold(0.0, f64::max),
+        amplitude_ghz: ceiling_ghz(pulse),
         target: 10.0 * aim,
         aim,
         ..request.limits(task, &request.usual(task, true), pulse.shape().duration_ns)

@@ -28,8 +28,9 @@ pub(crate) const MAX_SHARE: f64 = 0.5;
 pub(crate) const MAX_UNKNOWNS: usize = 400;
 /// The largest file of counts.
 pub(crate) const MAX_COUNTS_MIB: u64 = 1;
-/// The largest record of a calibration, which holds a pulse file for each round.
-pub(crate) const MAX_RUN_MIB: u64 = 8 * MAX_PULSE_MIB;
+/// The most gates of one calibration, and its largest record, which holds two pulse files and a fit for each.
+pub(crate) const MAX_CALIBRATED_GATES: usize = 3000;
+pub(crate) const MAX_RUN_MIB: u64 = 1024;
 /// The largest device file.
 pub(crate) const MAX_DEVICE_MIB: u64 = 4;
 /// The largest file of a lab's parameters.

@@ -21,6 +21,7 @@ from matplotlib.figure import Figure
 
 ROOT = Path(__file__).resolve().parents[2]
 X = ROOT / "host/tests/fixtures/v1/x.json"
+CX = ROOT / "host/tests/fixtures/v2/cx.json"
 HOSTILE = r"""<script>'"&$\nope$</svg>"""
 # Only a fault waits this long.
 PATIENCE_S = 300
@@ -85,11 +86,11 @@ except KeyboardInterrupt:
 
 
 def test_ctrl_c_ends_a_call_and_its_work(tmp_path):
-    assert interrupted(["-c", INTERRUPTED_CALL, X, tmp_path], tmp_path) == (0, "interrupted True\n")
+    assert interrupted(["-c", INTERRUPTED_CALL, CX, tmp_path], tmp_path) == (0, "interrupted True\n")
 
 
 def test_ctrl_c_ends_the_command(tmp_path):
-    arguments = ["-m", "chirpgate", "calibrate", X, "--simulate", 1, "--dir", tmp_path]
+    arguments = ["-m", "chirpgate", "calibrate", CX, "--simulate", 1, "--dir", tmp_path]
     assert interrupted(arguments, tmp_path) == (-signal.SIGINT, "")
 
 

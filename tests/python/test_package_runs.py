@@ -26,7 +26,7 @@ CHIP = cg.Device(
 def test_a_calibration_in_the_qutip_lab_resumes(chirpgate, tmp_path):
     """Each round gives its counts in another way, and the lab breaks down before the second."""
     pulse, folder = cg.Pulse.load(X), tmp_path / "run"
-    place, played = lab.Lab(json.loads(pulse.to_json()), 1, lab.Flaws()), []
+    place, played = lab.Lab.of(json.loads(pulse.to_json()), 1, lab.Flaws()), []
 
     def first_round_only(plan):
         if played:
@@ -58,10 +58,39 @@ def test_a_calibration_in_the_qutip_lab_resumes(chirpgate, tmp_path):
 
     printed = chirpgate("calibrate", X, "--dir", folder)
     assert tuned == cg.Pulse.load(printed["pulse"]) and tuned.device == cg.Device.load(printed["device"])
-    figures = printed.keys() - {"done", "plan", "counts", "pulse", "device", "page"}
+    figures = printed.keys() - {"done", "plan", "counts", "programs", "pulse", "device", "page"}
     assert {key: getattr(tuned, key) for key in figures} == {key: printed[key] for key in figures}
     assert assert_pickles(tuned) == tuned
     assert list(tuned.plot(Figure().subplots()).lines[1].get_ydata()) == [r["calibrated_error"] for r in tuned.rounds]
+
+
+def test_a_chip_is_calibrated_through_its_own_schedules(tmp_path):
+    """The plans are compiled with the gates that are not yet calibrated, and played on a device that differs."""
+
+    def chip(apart_mhz):
+        qubits = [cg.Transmon("a", 5.1 + apart_mhz / 1e3, -320 + 5 * apart_mhz), cg.Transmon("b", 4.9, -320)]
+        return cg.Device([*qubits, cg.Transmon("c", 5.3 - apart_mhz / 1e3, -320)], [cg.Coupling("a", "b", 3.0)])
+
+    gates, true, groups = cg.chip(chip(0), gates="sx", qubits=["a", "c"]), chip(0.2), []
+
+    def run(plans):
+        groups.append([plan["qubits"] for plan in plans])
+        schedules, shots = cg.compile(plans, gates), plans[0]["experiments"][0]["shots"]
+        return [cg.simulate(own, true, shots=shots, seed=seed).counts for seed, own in enumerate(schedules)]
+
+    tuned = cg.calibrate(gates, run, dir=tmp_path, target_error=1e-4)
+    assert groups[0] == [["a"], ["c"]] and tuned.missed is None
+    assert json.loads((tmp_path / "round-1/sx_a/returned-1.json").read_text())[0].keys() <= {"00", "01", "10", "11"}
+    for name in "ac":
+        fitted = tuned.device.modes[name]
+        assert abs(fitted.frequency_ghz - true.modes[name].frequency_ghz) < 4e-3 * fitted.frequency_sigma_mhz < 2e-4
+    circuit = "qubit[2] q; sx q; delay[2us] q; sx q;"
+    before, after = (cg.simulate(cg.compile(circuit, own, qubits=["a", "c"]), true) for own in (gates, tuned))
+    assert after.coherent_error < 0.05 * before.coherent_error
+    assert assert_pickles(tuned) == tuned and "What moved" in tuned.html
+
+    with pytest.raises(cg.InputError, match="for 2 plans.*saved in"):
+        cg.calibrate(gates, lambda plans: [{}], dir=tmp_path / "other")
 
 
 @pytest.fixture(scope="module")

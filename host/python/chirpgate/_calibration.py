@@ -123,9 +123,9 @@ def _subject(given: Pulse | Chip | Path) -> Iterator[dict[str, Any]]:
     if isinstance(given, Chip):
         with tempfile.TemporaryDirectory() as folder:
             Folder.of(given).write(pathlib.Path(folder))
-            yield {"gates": folder}
+            yield {"chip": folder}
     elif isinstance(given, str | os.PathLike) and os.path.isdir(given):
-        yield {"gates": os.path.abspath(given)}
+        yield {"chip": os.path.abspath(given)}
     else:
         yield {"pulse": native_pulse(given)}
 

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use serde_json::json;
 use std::path::PathBuf;
 
-/// Of the `pulse`, or else of the folder `gates`.
+/// Of the `pulse`, or else of the folder `chip`.
 #[pyfunction]
 pub(crate) fn calibrate(options: Options<'_>) -> PyResult<String> {
     let folder: PathBuf = options.required("dir")?;
@@ -20,7 +20,7 @@ pub(crate) fn calibrate(options: Options<'_>) -> PyResult<String> {
     request.flaws = (flaws.iter().map(|name| name.parse()))
         .collect::<Result<_, _>>()
         .map_err(exception)?;
-    let Some(gates) = options.get::<PathBuf>("gates")? else {
+    let Some(gates) = options.get::<PathBuf>("chip")? else {
         let Pulse(pulse) = options.required("pulse")?;
         return run(&options, move || {
             let found = pulse.calibrate(folder, &request, &|_, _, _| ())?;

@@ -58,20 +58,15 @@ fn decoherence_error(pulse: &GatePulse) -> f64 {
 
 impl Budget {
     pub(super) fn new(pulse: &GatePulse, target_error: Option<f64>) -> Self {
-        let usual = if pulse.task.system.qubits.len() == 1 {
-            &ON_ONE
-        } else {
-            &ON_TWO
-        };
-        let kind = if pulse.task.gate().is_two_qubit() {
+        let usual = if pulse.task.gate().is_two_qubit() {
             &ON_TWO
         } else {
             &ON_ONE
         };
         let aim =
-            target_error.unwrap_or(kind.aim.max(DECOHERENCE_SHARE * decoherence_error(pulse)));
+            target_error.unwrap_or(usual.aim.max(DECOHERENCE_SHARE * decoherence_error(pulse)));
         Self {
-            limit: target_error.unwrap_or(kind.limit.max(POOR_FACTOR * aim)),
+            limit: target_error.unwrap_or(usual.limit.max(POOR_FACTOR * aim)),
             is_asked: target_error.is_some(),
             usual,
             aim,

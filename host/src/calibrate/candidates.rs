@@ -136,7 +136,8 @@ impl Knowledge<'_> {
         Ok(each.into_iter().flatten().collect())
     }
 
-    /// What every first plan has. Short waits in 0 and 1 show whether the right qubits are read in the right order.
+    /// What every first plan has. Short waits in 0 and 1 show whether the right qubits are read in the right order,
+    /// and for one qubit so does the pulse itself. Half of it shows its line's phase.
     /// One pulse on the next transition, if that is on offer, finds it from far off.
     pub(super) fn anchors(&self) -> Vec<Experiment> {
         let (qubits, shape) = (self.frames_ghz.len(), self.pulse.shape());
@@ -170,8 +171,25 @@ impl Knowledge<'_> {
             period_ns,
             ..wait(0)
         };
+        let once = |(strength, axis): (f64, Axis)| Experiment {
+            variation: Variation::scaled(self.pulse.lines.len(), strength),
+            period_ns: shortest_period_ns(shape.duration_ns),
+            measure: vec![axis],
+            ..wait(0)
+        };
+        let once = [
+            (1.0, Axis::Z),
+            (STRENGTHS[1], Axis::X),
+            (STRENGTHS[1], Axis::Y),
+        ]
+        .map(once);
+        let once = once.into_iter().filter(|_| qubits == 1);
         let waits = [0, 1].map(wait).into_iter().chain(RAMSEYS.map(ramsey));
-        waits.chain(upper).filter(|_| self.is_first).collect()
+        waits
+            .chain(once)
+            .chain(upper)
+            .filter(|_| self.is_first)
+            .collect()
     }
 
     fn offer(&self, probe: usize, period: &Period, random: &mut fastrand::Rng) -> Vec<Sequence> {

@@ -16,7 +16,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::{FRAC_PI_2, TAU};
 
 /// A χ² is too high if it is this many of its standard deviations above its mean.
-const SUSPECT_DEVIATIONS: f64 = 3.3;
+const SUSPECT_DEVIATIONS: f64 = 3.0;
 /// A scatter above this may be that of a wrong minimum, so other starts are tried.
 const SUSPECT_SCATTER: f64 = 0.012;
 /// The scatters that are tried are this factor apart.
@@ -50,9 +50,11 @@ pub(super) struct Fit<'a> {
     merit: f64,
 }
 
-/// Whether a χ² is too high for chance.
+/// Whether a χ² is too high for chance. Its cube root is nearly normal, even with few degrees of freedom (Wilson and
+/// Hilferty, PNAS 17, 684 (1931)).
 pub(super) fn is_excessive(chi_square: f64, freedom: f64) -> bool {
-    chi_square > freedom + SUSPECT_DEVIATIONS * (2.0 * freedom).sqrt()
+    let (freedom, variance) = (freedom.max(1.0), 2.0 / (9.0 * freedom.max(1.0)));
+    (chi_square / freedom).cbrt() > 1.0 - variance + SUSPECT_DEVIATIONS * variance.sqrt()
 }
 
 impl Fit<'_> {
@@ -152,7 +154,8 @@ impl<'a> Evidence<'a> {
         let has_older = self.observations.iter().any(|seen| seen.round < newest);
         let is_doubtful = best.is_suspect() || has_new_doubt(&best);
         // The few counts of one qubit's first plan may fit either convention.
-        let may_be_mirrored = !has_older && self.model.dressed().system.qubits.len() == 1;
+        let is_alone = self.model.dressed().system.qubits.len() == 1;
+        let may_be_mirrored = is_alone && !has_older;
         if is_doubtful || may_be_mirrored {
             let own = Start {
                 convention: self.convention,
@@ -182,14 +185,16 @@ impl<'a> Evidence<'a> {
             let mut is_settled = !is_doubtful || attempt(&own, newest)?;
             is_settled |= !is_settled && has_older && attempt(&anew, 0)?;
             is_settled |= attempt(&mirrored, 0)?;
-            let starts = if is_settled {
+            // One qubit's fits are cheap, and its few counts let a wrong minimum be found twice.
+            let is_thorough = is_doubtful && is_alone;
+            let starts = if is_settled && !is_thorough {
                 Vec::new()
             } else {
                 self.other_starts(&anew)?
             };
             for (number, start) in starts.iter().enumerate() {
                 job::report("trying other starts for the fit", number, starts.len());
-                if attempt(start, 0)? {
+                if attempt(start, 0)? && !is_thorough {
                     break;
                 }
             }

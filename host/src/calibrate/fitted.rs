@@ -4,12 +4,12 @@ use super::amplifier::Amplifier;
 use super::history::Belief;
 use super::model::{State, place_of};
 use super::parameters::Parameter;
-use super::subject::Subject;
+use super::subject::{Subject, task_on};
 use crate::device::{Covariance, Device, Graph};
 use crate::error::Result;
 use crate::model::{Dressed, Slopes, Unknown};
 use crate::parallel;
-use crate::pulse::Task;
+use crate::pulse::{GatePulse, Task};
 use nalgebra::DMatrix;
 use std::collections::HashMap;
 
@@ -53,11 +53,15 @@ pub(super) fn at_power_of(
     moved
 }
 
-/// A chip with some gates' parameters moved to these states, which agree on what they share.
-pub(super) fn moved_chip(chip: &Device, states: &[(&Subject<'_>, State)]) -> Result<Device> {
+/// A chip with some gates' parameters moved to these states, which agree on what they share. Each gate
+/// comes with its latest pulse.
+pub(super) fn moved_chip(
+    chip: &Device,
+    states: &[(&Subject<'_>, &GatePulse, State)],
+) -> Result<Device> {
     let graph = Graph::new(chip);
-    let parts = parallel::try_map(states, |(subject, state)| {
-        let task = subject.task_on(&graph)?;
+    let parts = parallel::try_map(states, |(subject, pulse, state)| {
+        let task = task_on(pulse, &graph)?;
         let dressed = Dressed::new(&task.system, &subject.truncation)?;
         moved_part(
             subject,
@@ -69,7 +73,7 @@ pub(super) fn moved_chip(chip: &Device, states: &[(&Subject<'_>, State)]) -> Res
     let mut moved = chip.clone();
     // A gate's model has all that shifts its own modes, but not its neighbours. So the former have the last word.
     for is_last in [false, true] {
-        for ((subject, _), part) in states.iter().zip(&parts) {
+        for ((subject, ..), part) in states.iter().zip(&parts) {
             let [own, near] = subject.modes();
             moved.adopt(
                 part,
@@ -79,6 +83,19 @@ pub(super) fn moved_chip(chip: &Device, states: &[(&Subject<'_>, State)]) -> Res
             );
         }
     }
+    // A gate on two qubits allows for crosstalk from each line onto both qubits' neighbours, which it hardly
+    // measures. Listed, that would draw those into the models of the line's other gates.
+    let mut reached: HashMap<&str, Vec<&str>> = HashMap::new();
+    for (subject, ..) in states {
+        let near = subject.start.task.neighbourhood();
+        for line in subject.start.task.drives() {
+            (reached.entry(line).or_insert_with(|| near.clone()))
+                .retain(|mode| near.contains(mode));
+        }
+    }
+    let new = moved.crosstalk.split_off(chip.crosstalk.len()).into_iter();
+    (moved.crosstalk)
+        .extend(new.filter(|leak| reached[leak.line.as_str()].contains(&leak.onto.as_str())));
     moved.validate()?;
     Ok(moved)
 }

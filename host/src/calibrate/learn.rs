@@ -10,7 +10,7 @@ use super::history::{Belief, History};
 use super::lesson::{Class, Lesson};
 use super::notes::{self, Known};
 use super::record::{CalibrationRound, Play, Record, Round};
-use super::subject::{Subject, acted, part_for};
+use super::subject::{Subject, acted, part_for, task_on};
 use super::tune::{MARGIN, Tuned, Tuner};
 use crate::device::Graph;
 use crate::error::{Error, Result};
@@ -121,6 +121,7 @@ impl Run<'_> {
             let state = |&gate: &usize| {
                 (
                     &self.subjects[gate],
+                    &self.pulses[gate],
                     at_power_of(&self.subjects[gate], &beliefs[gate].state, &latest),
                 )
             };
@@ -181,7 +182,7 @@ impl Run<'_> {
                         doubts,
                     };
                     class.lesson(
-                        subject.task_on(&graph)?,
+                        task_on(&self.pulses[gate], &graph)?,
                         point.transpose()?.map(|(mean, _)| mean),
                     )
                 };
@@ -266,21 +267,20 @@ impl Run<'_> {
         let sound = self.gates().filter(|&gate| self.is_sound(gate));
         let (first, second): (Vec<usize>, Vec<usize>) =
             sound.partition(|&gate| ahead[gate].is_empty());
-        let (mut plays, mut is_pressing): (Vec<Play>, _) = (Vec::new(), false);
+        let (mut plays, mut pressing) = (Vec::new(), HashSet::new());
         for wave in [first, second] {
-            let playing: HashSet<usize> = plays.iter().map(|play| play.gate).collect();
             let graph = Graph::new(&self.record.device);
             let found = parallel::try_map(&wave, |&gate| {
                 let subject = &self.subjects[gate];
                 let is_awaited = |leader: &usize| {
-                    playing.contains(leader)
+                    pressing.contains(leader)
                         && (!subject.start.task.gate().is_two_qubit()
                             || self.record.gates[*leader].site.is_none())
                 };
                 if ahead[gate].iter().any(is_awaited) && self.record.gates[gate].site.is_none() {
                     return Ok(Ok(None));
                 }
-                let tuned = subject.task_on(&graph).and_then(|task| {
+                let tuned = task_on(&self.pulses[gate], &graph).and_then(|task| {
                     let tuner = Tuner {
                         record: &self.record,
                         latest: &self.pulses[gate],
@@ -301,14 +301,20 @@ impl Run<'_> {
                 match tuned {
                     Ok(None) => {}
                     Ok(Some(tuned)) => {
-                        is_pressing |= tuned.is_pressing && !tuned.experiments.is_empty();
+                        pressing.extend(
+                            (tuned.is_pressing && !tuned.experiments.is_empty()).then_some(gate),
+                        );
                         plays.extend(self.adopt(gate, tuned));
                     }
                     Err(why) => self.fail(gate, why),
                 }
             }
         }
-        Ok(if is_pressing { plays } else { Vec::new() })
+        Ok(if pressing.is_empty() {
+            Vec::new()
+        } else {
+            plays
+        })
     }
 
     fn adopt(&mut self, gate: usize, tuned: Tuned) -> Option<Play> {
@@ -405,7 +411,7 @@ impl Run<'_> {
                 part.covariance =
                     Some(spreads.covariance(&subject.parameters, &beliefs[gate].covariance));
             }
-            pulse.task = subject.start.task.moved_to(part)?;
+            pulse.task = pulse.task.moved_to(part)?;
             Ok(pulse)
         })?;
         if let Some(whole) = whole.filter(|_| !sound.is_empty()) {

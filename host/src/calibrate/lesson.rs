@@ -20,6 +20,8 @@ use std::collections::BTreeMap;
 
 /// Counts do not fit if they scatter by more than this, which is 5 % in a probability near ½.
 const MOST_SCATTER: f64 = 0.035;
+/// Nor do they if a parameter would be this many times as far off as its widest prior has it.
+const MOST_WIDTHS: f64 = 4.0;
 /// A readout whose two errors add up to more than this tells too little.
 const MOST_MISREAD: f64 = 0.8;
 /// A wait this short leaves a qubit in 0 or 1 as it was.
@@ -160,10 +162,16 @@ impl Class<'_> {
             .scatters
             .values()
             .any(|&scatter| scatter > 2.0 * MOST_SCATTER);
-        match moved_part(self.subject, task, model.setting.slopes, &state)
-            .and_then(|device| task.moved_to(device))
-        {
-            Ok(moved) if is_far && !is_last && !is_hopeless => {
+        let is_moved = is_far && !is_last && !is_hopeless;
+        let moved =
+            moved_part(self.subject, task, model.setting.slopes, &state).and_then(|device| {
+                match is_moved {
+                    true => task.moved_to(device).map(Some),
+                    false => device.validate().map(|()| None),
+                }
+            });
+        match moved {
+            Ok(Some(moved)) => {
                 *guess = Guess {
                     point: Some(fit.local.point),
                     widened: fit.widened,
@@ -171,7 +179,7 @@ impl Class<'_> {
                 };
                 return Ok(Pass::Moved(Box::new(moved)));
             }
-            Ok(_) => {}
+            Ok(None) => {}
             Err(Error::Input(reason)) => {
                 fault = fault.or(Some(format!(
                     "they call for a device that cannot be: {reason}"
@@ -221,6 +229,13 @@ impl Class<'_> {
                 "χ² per degree of freedom is {:.1} in round {round}, where it should be about 1. The worst experiment is {}, with a χ² of {most:.0}",
                 chi_square / freedom,
                 worst.id
+            ));
+        }
+        let mut each = self.history().parameters.iter().zip(&fit.local.point);
+        if let Some((own, _)) = each.find(|(own, offset)| offset.abs() > MOST_WIDTHS * own.widest) {
+            return Some(format!(
+                "to explain them, this would have to be too far off: {}",
+                own.name
             ));
         }
         let misread = |rank: usize| {

@@ -51,6 +51,7 @@ use crate::chip::{Contents, read_texts, surroundings};
 use crate::device::{Device, Graph, Nonlinearity};
 use crate::error::{Result, ensure};
 use crate::job::Progress;
+use crate::limits::MAX_CALIBRATED_GATES;
 use crate::parallel;
 use crate::pulse::GatePulse;
 use call::Call;
@@ -90,6 +91,12 @@ pub(crate) fn calibrate_chip(
         pulses,
         mut warnings,
     } = Contents::new(read_texts(gates)?).map_err(within)?;
+    ensure!(
+        pulses.len() <= MAX_CALIBRATED_GATES,
+        "{} has {} gates, and the limit is {MAX_CALIBRATED_GATES}: calibrate a part of the chip at a time",
+        gates.display(),
+        pulses.len()
+    );
     let (graph, mut seen) = (Graph::new(&device), HashSet::new());
     let opened = parallel::try_map(&pulses, |stored| {
         GatePulse::from_json(&stored.pulse.text)

@@ -77,27 +77,35 @@ fn of_value((own, [value, sigma]): (&Parameter, [f64; 2])) -> Option<String> {
                 unit = unit.trim_end()
             ))
         }
-        Kind::Habit(_, habit @ (Habit::FalseOne | Habit::FalseZero))
-            if value > POOR_READOUT + 2.0 * sigma =>
-        {
-            let [state, read] = if habit == Habit::FalseOne {
-                [0, 1]
-            } else {
-                [1, 0]
-            };
-            Some(format!(
-                "the {} is poor: a {state} reads as {read} in {:.0} % of the shots",
-                own.doubts[0],
-                100.0 * value
-            ))
-        }
         _ => None,
     }
+}
+
+/// One qubit's counts cannot tell a wrong start from a wrong reading, so the two are added up.
+fn of_readout(gate: &Known<'_>, rank: usize, qubit: &str) -> Option<String> {
+    let value = |habit: Habit| {
+        let each = gate.subject.parameters.iter().zip(&gate.belief.state);
+        each.filter(|(own, _)| own.kind == Kind::Habit(rank, habit))
+            .map(|(own, &offset)| own.value(offset))
+            .sum::<f64>()
+    };
+    let wrong = [Habit::FalseOne, Habit::FalseZero].map(value);
+    let [zero, one] =
+        wrong.map(|own| 100.0 * (own + value(Habit::Warm) * (1.0 - wrong[0] - wrong[1])));
+    (zero.max(one) > 100.0 * POOR_READOUT).then(|| {
+        format!("the readout of {qubit} is poor: {zero:.0} % of its 0s read as 1, and {one:.0} % of its 1s as 0, with those that start wrongly")
+    })
 }
 
 /// Each is one sentence.
 pub(super) fn notes(gates: &[Known<'_>], widened: &Widened) -> Vec<String> {
     let mut notes = Vec::from_iter(each(gates).filter_map(of_value));
+    let mut qubits = HashSet::new();
+    for gate in gates {
+        let new = (gate.subject.start.task.qubits().into_iter().enumerate())
+            .filter(|(_, qubit)| qubits.insert(*qubit));
+        notes.extend(new.filter_map(|(rank, qubit)| of_readout(gate, rank, qubit)));
+    }
     if gates
         .iter()
         .any(|gate| gate.record.convention != Convention::Ours)

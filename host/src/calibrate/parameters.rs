@@ -189,7 +189,7 @@ fn of_habits(qubits: &[&str], rank: usize) -> impl Iterator<Item = Parameter> {
             Habit::Warm => (
                 "excited start".into(),
                 [0.01, 0.015],
-                format!("temperature of {qubit}"),
+                format!("error of preparation on {qubit}"),
             ),
             Habit::Preparing => ("angle of preparation".into(), [0.0, 0.025], gates),
             Habit::Measuring => ("angle of measurement".into(), [0.0, 0.025], gates),

@@ -11,7 +11,7 @@ use super::request::{CalibrationRequest, Flaw};
 use crate::device::Device;
 use crate::error::{Result, ensure};
 use crate::files::plan::{MOST_EXPERIMENTS, MOST_REPEATS};
-use crate::files::{Wanted, lines_of};
+use crate::files::{Wanted, lines_of, restore_whole_numbers};
 use crate::limits;
 use crate::pulse::GatePulse;
 use serde::{Deserialize, Serialize};
@@ -124,7 +124,10 @@ pub(crate) struct Moved {
 }
 
 pub(super) fn stored(pulse: &GatePulse) -> Value {
-    serde_json::from_str(&pulse.to_json()).expect("a pulse file is sound JSON")
+    let mut value = serde_json::from_str(&pulse.to_json()).expect("a pulse file is sound JSON");
+    // As a record that is read has it, so that the two can be compared.
+    restore_whole_numbers(&mut value);
+    value
 }
 
 pub(super) fn opened(pulse: &Value) -> Result<GatePulse> {

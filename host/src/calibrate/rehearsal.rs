@@ -10,7 +10,7 @@ use super::model::{Model, State, place_of, with_model};
 use super::parameters::{HELD, Kind, Parameter};
 use super::record::Play;
 use super::request::Flaw;
-use super::subject::Subject;
+use super::subject::{Subject, task_on};
 use crate::chip::digest;
 use crate::device::{Device, Echo, Graph};
 use crate::error::Result;
@@ -112,7 +112,11 @@ impl<'a> Rehearsal<'a> {
             subjects,
             seed,
         };
-        let states = Vec::from_iter(subjects.iter().map(|subject| (subject, lab.drawn(subject))));
+        let states = Vec::from_iter(
+            subjects
+                .iter()
+                .map(|subject| (subject, subject.start, lab.drawn(subject))),
+        );
         lab.device = moved_chip(stated, &states)?;
         // A line whose echoes have been fitted keeps them.
         let lines = BTreeSet::from_iter(
@@ -240,7 +244,7 @@ impl<'a> Rehearsal<'a> {
     /// The counts of a plan of this round.
     pub(super) fn play(&self, round: usize, play: &Play) -> Result<Vec<Vec<u64>>> {
         let subject = &self.subjects[play.gate];
-        let task = subject.task_on(&Graph::new(&self.device))?;
+        let task = task_on(subject.start, &Graph::new(&self.device))?;
         let probabilities = with_model(subject, &task, |model| {
             self.probabilities(model, round, play)
         })?;
@@ -275,7 +279,7 @@ impl<'a> Rehearsal<'a> {
         frames_ghz: &[f64],
     ) -> Result<f64> {
         let subject = &self.subjects[gate];
-        let task = subject.task_on(&Graph::new(&self.device))?;
+        let task = task_on(subject.start, &Graph::new(&self.device))?;
         let dressed = Dressed::new(&task.system, &subject.truncation)?;
         let centre = place_of(subject, &dressed);
         let state = self.state(subject, &centre, round);

@@ -164,6 +164,9 @@ pub(super) fn missed(record: &Record, own: &GateRecord, pulse: &GatePulse) -> Op
         own.claim.as_ref()?.calibrated_error,
         Budget::new(pulse, record.target_error).limit,
     );
+    if record.open_round().is_none() && own.claim.as_ref()?.played_error.is_none() {
+        return Some("the run ended before it was played: calibrate the new gates again".into());
+    }
     let remedy = match pulse.figures.level_phases {
         Some(_) => {
             ". The plans start and end in levels 0 and 1, so they hardly tell the phases of level 2: measure those by a \

@@ -120,11 +120,6 @@ impl<'a> Subject<'a> {
         Ok(all)
     }
 
-    /// Its task on a chip whose values have moved.
-    pub(super) fn task_on(&self, chip: &Graph<'_>) -> Result<Task> {
-        task_on(self.start, chip)
-    }
-
     /// Each line's, with the parameters at these offsets.
     pub(super) fn compressions(&self, state: &DVector<f64>) -> Vec<Complex64> {
         let each =

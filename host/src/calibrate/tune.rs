@@ -279,18 +279,19 @@ impl Tuner<'_> {
             &in_parts(&(error + self.interest(aim))),
         );
 
-        let (error, fixed) = (
-            in_parts(error),
-            control + MARGIN * self.record.gates[self.gate].unexplained_error,
-        );
+        let error = in_parts(error);
         let after = |shots: u64| {
-            Ok::<_, Error>(fixed + MARGIN * choice.left(&error, shots as f64 / most_shots as f64)?)
+            Ok::<_, Error>(
+                control + MARGIN * choice.left(&error, shots as f64 / most_shots as f64)?,
+            )
         };
+        // What the fit leaves unexplained may be chance, which more counts would show.
         if is_seen && after(most_shots)? > enough.max(PAYING_SHARE * claimed) {
             return Ok(Vec::new());
         }
         let all = Vec::from_iter((LEAST_SHOTS..most_shots).step_by(SHOTS_STEP));
-        let wanted = control + SAFETY * (enough - control);
+        let unexplained = MARGIN * self.record.gates[self.gate].unexplained_error;
+        let wanted = control + SAFETY * (enough - control) - unexplained;
         let too_few = all.partition_point(|&shots| !after(shots).is_ok_and(|left| left < wanted));
         let shots = all.get(too_few).copied().unwrap_or(most_shots);
         Ok(choice

@@ -114,12 +114,8 @@ impl RecordV1 {
     }
 }
 
-/// The record of a run that began with `starts`, and each gate's latest pulse.
-pub(super) fn read(
-    text: &str,
-    starts: &[GatePulse],
-    is_chip: bool,
-) -> Result<(Record, Vec<GatePulse>)> {
+/// In any version, and however it was saved.
+fn converted(text: &str) -> Result<Record> {
     let damaged = |error: serde_json::Error| {
         Error::Input(format!(
             "not a sound record of a run ({}): {REMEDY}",
@@ -128,7 +124,7 @@ pub(super) fn read(
     };
     let mut value: Value = serde_json::from_str(text).map_err(damaged)?;
     restore_whole_numbers(&mut value);
-    let record: Record = match value["format_version"].as_u64() {
+    Ok(match value["format_version"].as_u64() {
         Some(1) => serde_json::from_value::<RecordV1>(value)
             .map_err(damaged)?
             .upgraded()?,
@@ -139,9 +135,23 @@ pub(super) fn read(
             )));
         }
         None => return Err(Error::Input(format!("it has no format_version: {REMEDY}"))),
+    })
+}
+
+/// The record of a run that began with `starts`, and each gate's latest pulse.
+pub(super) fn read(
+    text: &str,
+    starts: &[GatePulse],
+    is_chip: bool,
+) -> Result<(Record, Vec<GatePulse>)> {
+    // A large chip's would take twenty times its size as a tree of values.
+    let plain = serde_json::from_str::<Record>(text).ok();
+    let record = match plain.filter(|record| record.format_version == FORMAT_VERSION) {
+        Some(record) => record,
+        None => converted(text)?,
     };
     let is_same = |(own, start): (&GateRecord, &GatePulse)| {
-        Ok(opened(&own.start)?.to_json() == start.to_json())
+        Ok(own.start == stored(start) || opened(&own.start)?.to_json() == start.to_json())
     };
     ensure!(
         (record.is_chip, record.gates.len()) == (is_chip, starts.len())

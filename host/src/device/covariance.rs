@@ -26,7 +26,7 @@ impl Covariance {
         let scale = 10f64.powi(DECIMALS);
         let row = |j: usize| {
             (0..=j)
-                .map(|k| (scale * element(j, k)).round() / scale)
+                .map(|k| (scale * element(j, k)).round() / scale + 0.0)
                 .collect()
         };
         Self {

@@ -1,6 +1,6 @@
 //! One mode of a device: a transmon, a resonator or a fluxonium.
 
-use super::wiring::check_sigmas;
+use super::wiring::{check_sigmas, is_default};
 use crate::error::{Result, ensure};
 use crate::limits;
 use serde::{Deserialize, Serialize};
@@ -102,10 +102,6 @@ pub struct Mode {
     /// The same for a transmon's level 3.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub level3_sigma_mhz: Option<f64>,
-}
-
-pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
 }
 
 fn has_line() -> bool {

@@ -1,6 +1,5 @@
 //! What a device's drive lines do to a waveform on its way to the chip.
 
-use super::mode::is_default;
 use super::{Device, listed};
 use crate::error::{Error, Result, ensure};
 use crate::limits::{self, Quantity};
@@ -91,6 +90,10 @@ impl DriveLine {
             (&limits::SHARE, "echo_sigma", self.echo_sigma),
         ])
     }
+}
+
+pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// Checks each uncertainty that is stated.

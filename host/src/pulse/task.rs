@@ -368,6 +368,16 @@ impl Task {
     /// The same task on a device whose values have moved a little. It keeps its distant modes, which other
     /// values might choose otherwise, so that the two models can be compared.
     pub(crate) fn moved_to(&self, device: Device) -> Result<Self> {
+        // Solving a dressed device takes long, and its uncertainties count only for modes outside the model.
+        if self.outsiders.is_empty()
+            && device.without_uncertainties() == self.device.without_uncertainties()
+        {
+            device.validate()?;
+            return Ok(Self {
+                device,
+                ..self.clone()
+            });
+        }
         self.with_distant_modes_of(self, device)
     }
 

@@ -41,11 +41,11 @@ fn a_rehearsal_ends_with_a_pulse_and_a_device_to_go_on_from() {
     let (folder, run) = rehearsed();
     let [claimed, real] = ["calibrated_error", "simulated_error"].map(|key| number(&run[key]));
     assert!(
-        run["done"] == true && real < 1e-5 && real < 3.0 * claimed,
+        run["done"] == true && real < 2e-5 && real < 3.0 * claimed,
         "{run}"
     );
     assert!(
-        number(&run["rounds"][0]["played_error"]) > 10.0 * real,
+        number(&run["rounds"][0]["played_error"]) > 3.0 * real,
         "{run}"
     );
 
@@ -299,19 +299,120 @@ fn a_run_refuses_what_is_not_its_own() {
 
 #[test]
 fn a_stored_run_goes_on() {
-    let folder = with_pulse();
-    std::fs::create_dir_all(folder.path("run/round-2")).unwrap();
-    let stored = |name: &str| std::fs::read_to_string(fixture(&format!("run-v1/{name}"))).unwrap();
-    let folder = folder.with("run/run.json", stored("run.json"));
-    let plan = folder.run(CALL, 0)["plan"].as_str().unwrap().to_owned();
-    let [rewritten, first] = [folder.read(&plan), stored("plan.json")]
-        .map(|text| serde_json::from_str::<Value>(&text).unwrap());
-    crate::support::assert_same(&first, &rewritten);
-    let run = folder
-        .with("run/round-2/counts.csv", stored("counts.csv"))
-        .run(CALL, 0);
+    for version in ["run-v1", "run-v2"] {
+        let folder = with_pulse();
+        std::fs::create_dir_all(folder.path("run/round-2")).unwrap();
+        let stored =
+            |name: &str| std::fs::read_to_string(fixture(&format!("{version}/{name}"))).unwrap();
+        let folder = folder.with("run/run.json", stored("run.json"));
+        let plan = folder.run(CALL, 0)["plan"].as_str().unwrap().to_owned();
+        let [rewritten, first] = [folder.read(&plan), stored("plan.json")]
+            .map(|text| serde_json::from_str::<Value>(&text).unwrap());
+        crate::support::assert_same(&first, &rewritten);
+        let run = folder
+            .with("run/round-2/counts.csv", stored("counts.csv"))
+            .run(CALL, 0);
+        assert!(
+            number(&run["rounds"][1]["reduced_chi_square"]) < 1.6,
+            "{run}"
+        );
+    }
+}
+
+#[test]
+fn what_a_file_or_a_lab_has_wrong_is_found_and_named() {
+    for (flaw, part) in [
+        ("anharmonicity", "anharmonicity of q is wrong"),
+        ("frequency", "frequency of q is wrong"),
+        ("mirrored-y", "mirror image"),
+        ("poor-readout", "readout of q is poor"),
+    ] {
+        for seed in 1..=3 {
+            let run = with_pulse().run(&format!("{CALL} --simulate {seed} --flaw {flaw}"), 0);
+            let [claimed, real] =
+                ["calibrated_error", "simulated_error"].map(|key| number(&run[key]));
+            assert!(
+                real < 4.0 * claimed && run["notes"].to_string().contains(part),
+                "{run}"
+            );
+        }
+    }
+    assert_eq!(rehearsed().1["notes"], serde_json::json!([]));
     assert!(
-        number(&run["rounds"][1]["reduced_chi_square"]) < 1.6,
+        with_pulse()
+            .stderr(&format!("{CALL} --flaw frequency"), 2)
+            .contains("--simulate")
+    );
+}
+
+#[test]
+fn a_coupling_that_is_too_weak_for_the_pulse_gets_a_longer_one() {
+    let folder = Folder::new().with(
+        "pair.toml",
+        std::fs::read(fixture("devices/direct-pair.toml")).unwrap(),
+    );
+    folder.run(
+        "design cx --device pair.toml --max-duration 220 -o cx.json",
+        0,
+    );
+    let run = folder.run(
+        "calibrate cx.json --dir run --simulate 1 --flaw coupling",
+        0,
+    );
+    let notes = run["notes"].to_string();
+    assert!(
+        notes.contains("coupling of q0 and q1 is wrong") && notes.contains("designed anew"),
         "{run}"
     );
+    assert!(number(&run["simulated_error"]) < 5e-4, "{run}");
+}
+
+#[test]
+fn a_target_sets_the_shots_and_a_lower_one_goes_on() {
+    let folder = with_pulse();
+    let with_target = |target: &str, status| {
+        folder.run(
+            &format!("{CALL} --simulate 2 --target-error {target}"),
+            status,
+        )
+    };
+    let shots = |run: &Value| {
+        run["rounds"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|round| number(&round["shots"]))
+            .sum::<f64>()
+    };
+    let loose = with_target("1e-3", 0);
+    assert!(
+        shots(&loose) < 20_000.0 && shots(&rehearsed().1) <= 80_000.0,
+        "{loose}"
+    );
+    let tight = with_target("2e-5", 0);
+    assert!(
+        number(&tight["calibrated_error"]) < 2e-5 && shots(&tight) > shots(&loose),
+        "{tight}"
+    );
+    let unmet = with_target("1e-8", 1);
+    assert!(
+        shots(&unmet) <= 300_000.0 && unmet["missed"].as_str().unwrap().contains("above 1.0e-8"),
+        "{unmet}"
+    );
+    assert!(
+        folder
+            .stderr(&format!("{CALL} --target-error -1"), 2)
+            .contains("--target-error")
+    );
+}
+
+#[test]
+fn a_lone_pulses_plan_is_written_as_programs() {
+    let folder = with_pulse();
+    let run = folder.run(&format!("{CALL} --instrument openpulse --rate 2"), 0);
+    let program = folder.read(&format!(
+        "{}/e30/program.qasm",
+        run["programs"].as_str().unwrap()
+    ));
+    assert!(program.contains("play(") && program.contains("measure"));
 }

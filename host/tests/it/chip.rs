@@ -212,7 +212,7 @@ fn a_folder_of_the_first_release_is_kept_whole() {
 
     let later = folder
         .read("out/records/sx_q0.json")
-        .replace("_version\": 1", "_version\": 2");
+        .replace("_version\": 1", "_version\": 3");
     let folder = folder.with("out/records/sx_q0.json", later);
     let refused = chirpgate::chip(&chain(), folder.path("out"), &request, &|_, _, _| ());
     assert_refused(refused, &["later release"]);

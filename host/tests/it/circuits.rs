@@ -276,7 +276,7 @@ fn the_stored_schedule_plays_its_files_on_the_device_that_is_given() {
 
     let stored = folder.read("out/schedule.json");
     for (old, new, message) in [
-        ("\"format_version\": 1", "\"format_version\": 2", "upgrade"),
+        ("\"format_version\": 1", "\"format_version\": 3", "upgrade"),
         ("\"waveform\":0", "\"waveform\":99", "out of place"),
         ("line_0_q0.csv", "../d.toml", "in this folder"),
     ] {

@@ -2,6 +2,7 @@
 
 mod any_gate;
 mod calibrate;
+mod calibrate_chip;
 mod chip;
 mod circuits;
 mod command_line;

@@ -20,7 +20,7 @@ const DETAIL: Detail = Detail {
     sites: 40,
     least_amplitude: 3e-3,
     stepping: Stepping::SixKicks,
-    cycles: 0.25,
+    cycles: 0.12,
     responding: 40,
 };
 /// In standard deviations, of which a Kerr transmon's level 3 has one of tens of MHz.

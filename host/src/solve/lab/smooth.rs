@@ -48,16 +48,19 @@ fn mean_frequency_ghz(drive: &dyn Drive, h: f64) -> f64 {
 
 /// The corrections are made to first order, which lets the norms creep by about 1e-6.
 pub(super) fn normalise(state: &mut [Row<f64>]) {
+    /// A gate on one qubit leaves some columns unused. What rounding puts there must not grow into a state.
+    const UNUSED_NORM: f64 = 1e-6;
     for k in 0..4 {
         let norm = state
             .iter()
             .map(|row| row[k].powi(2) + row[k + 4].powi(2))
             .sum::<f64>()
-            .sqrt()
-            .max(f64::MIN_POSITIVE);
-        state
-            .iter_mut()
-            .for_each(|row| (row[k], row[k + 4]) = (row[k] / norm, row[k + 4] / norm));
+            .sqrt();
+        if norm > UNUSED_NORM {
+            state
+                .iter_mut()
+                .for_each(|row| (row[k], row[k + 4]) = (row[k] / norm, row[k + 4] / norm));
+        }
     }
 }
 

@@ -69,7 +69,8 @@ def test_a_chip_is_calibrated_through_its_own_schedules(tmp_path):
 
     def chip(apart_mhz):
         qubits = [cg.Transmon("a", 5.1 + apart_mhz / 1e3, -320 + 5 * apart_mhz), cg.Transmon("b", 4.9, -320)]
-        return cg.Device([*qubits, cg.Transmon("c", 5.3 - apart_mhz / 1e3, -320)], [cg.Coupling("a", "b", 3.0)])
+        qubits += [cg.Transmon("c", 5.3 - apart_mhz / 1e3, -320), cg.Transmon("d", 5.45, -320)]
+        return cg.Device(qubits, [cg.Coupling("a", "b", 3.0), cg.Coupling("c", "d", 3.0)])
 
     gates, true, groups = cg.chip(chip(0), gates="sx", qubits=["a", "c"]), chip(0.2), []
 
@@ -78,7 +79,7 @@ def test_a_chip_is_calibrated_through_its_own_schedules(tmp_path):
         schedules, shots = cg.compile(plans, gates), plans[0]["experiments"][0]["shots"]
         return [cg.simulate(own, true, shots=shots, seed=seed).counts for seed, own in enumerate(schedules)]
 
-    tuned = cg.calibrate(gates, run, dir=tmp_path, target_error=1e-4)
+    tuned = cg.calibrate(gates, run, dir=tmp_path)
     assert groups[0] == [["a"], ["c"]] and tuned.missed is None
     assert json.loads((tmp_path / "round-1/sx_a/returned-1.json").read_text())[0].keys() <= {"00", "01", "10", "11"}
     for name in "ac":

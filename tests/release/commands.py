@@ -50,8 +50,8 @@ ADVICE = "mismatch_sources[].method"
 FIGURES = ["gate_error", "leakage", "duration_ns", "peak_amplitude_mhz"]
 # Which keys these parts of a new pulse file or a chip's gate have is the search's choice. Outcomes come by chance.
 CHOSEN = re.compile(r"\.shape\.(rise|chirp|corrections)$|\.(gate|gates\[\])\.worst_neighbour$|\.counts\.[01]+$")
-# So is how many rounds and waveforms a calibration takes. A stored run's fixture holds the record's format.
-CHOSEN_FILES = re.compile(r"round-[2-9]|/w(?!1\.)\d+\.csv|/\.lock|/run\.json")
+# So are a calibration's rounds and waveforms, and the gates that it plays first. A stored run holds its record's format.
+CHOSEN_FILES = re.compile(r"round-[2-9]|round-1/\w+_q|/w(?!1\.)\d+\.csv|/e(?!1\b)\d+|/preparation|/\.lock|/run\.json")
 
 
 def released() -> dict[str, list[str]]:

@@ -49,7 +49,7 @@ class Schedule(Result):
     overlap_error: float
     decoherence_error: float
     mismatch_error: float
-    """What the device's uncertainties add on top, until the gates are calibrated."""
+    """What the device's uncertainties add on top. A calibration lowers it."""
 
     _SHOWN = ("qubits", "duration_ns", "pulses", "expected_error")
 

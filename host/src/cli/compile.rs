@@ -107,7 +107,7 @@ fn summary(facts: &ScheduleFacts) -> Summary {
     summary.line(
         "Mismatch",
         format_args!(
-            "{:.2e} more, until the gates are calibrated",
+            "{:.2e} more, from the device's uncertainties",
             facts.mismatch_error
         ),
     );

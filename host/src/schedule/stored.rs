@@ -69,7 +69,7 @@ pub struct ScheduleFacts {
     pub overlap_error: f64,
     /// What T₁ and T₂ add.
     pub decoherence_error: f64,
-    /// What the device's uncertainties add on top of the expected error, until the gates are calibrated.
+    /// What the device's uncertainties add on top of the expected error. A calibration lowers it.
     pub mismatch_error: f64,
     /// The files that go with the schedule's own, in its folder.
     pub files: Vec<String>,

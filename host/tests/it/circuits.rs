@@ -259,6 +259,28 @@ fn a_register_too_large_to_simulate_still_compiles() {
 }
 
 #[test]
+fn stored_calibrated_gates_and_their_schedule_keep_their_lines_delay() {
+    let folder = Folder::new().with("c.qasm", BELL);
+    copy(&fixture("circuits/calibrated"), &folder.path("gates"));
+    copy(&fixture("circuits/schedule-v2"), &folder.path("stored"));
+    let text = folder.read("gates/cx_q0_q1.json");
+    let pulse = chirpgate::GatePulse::from_json(&text).unwrap();
+    let [stored, rewritten] =
+        [text, pulse.to_json()].map(|own| serde_json::from_str(&own).unwrap());
+    crate::support::assert_same(&stored, &rewritten);
+
+    let error = |line: &str| number(&folder.run(line, 0)["coherent_error"]);
+    folder.run("compile c.qasm --gates gates -o out", 0);
+    assert!(error("simulate out") < 3e-5 && error("simulate stored") < 3e-5);
+
+    let mut schedule: Value = serde_json::from_str(&folder.read("stored/schedule.json")).unwrap();
+    assert_eq!(number(&schedule["device"]["line"][1]["delay_ns"]), -0.125);
+    schedule["device"]["line"][1]["delay_ns"] = json!(3.0);
+    std::fs::write(folder.path("stored/schedule.json"), schedule.to_string()).unwrap();
+    assert!(error("simulate stored") > 3e-5);
+}
+
+#[test]
 fn the_stored_schedule_plays_its_files_on_the_device_that_is_given() {
     let device = std::fs::read_to_string(fixture("circuits/chain.toml")).unwrap();
     let folder = Folder::new().with("d.toml", device.replace("4.837873", "4.838873"));

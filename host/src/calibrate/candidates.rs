@@ -125,10 +125,11 @@ impl Knowledge<'_> {
         let steps =
             Vec::from_iter((0..DRAWS).map(|_| self.root * normals(self.state.len(), random)));
         let seeds = Vec::from_iter(self.model.probes.iter().map(|_| random.fork()));
+        let pulse_ghz = mean_frequency_ghz(&Drives::shaped(&self.pulse.lines)[0]);
         let each = parallel::try_map(seeds.into_iter().enumerate(), |(probe, mut random)| {
             let linear = self.model.linear(probe, self.state)?;
             Ok(self.assess(
-                &self.offer(probe, &linear.here, &mut random),
+                &self.offer(probe, pulse_ghz, &linear.here, &mut random),
                 &linear,
                 &steps,
             ))
@@ -192,12 +193,17 @@ impl Knowledge<'_> {
             .collect()
     }
 
-    fn offer(&self, probe: usize, period: &Period, random: &mut fastrand::Rng) -> Vec<Sequence> {
+    fn offer(
+        &self,
+        probe: usize,
+        pulse_ghz: f64,
+        period: &Period,
+        random: &mut fastrand::Rng,
+    ) -> Vec<Sequence> {
         use Preparation::{Minus, MinusI, One, Plus, PlusI, Zero};
         let (model, played) = (self.model, &self.model.probes[probe]);
         let variation = &played.probe.variation;
-        let own_ghz =
-            mean_frequency_ghz(&Drives::shaped(&self.pulse.lines)[0]) + variation.detuning_ghz;
+        let own_ghz = pulse_ghz + variation.detuning_ghz;
         let shortest_ns = shortest_period_ns(self.pulse.shape().duration_ns);
         let more = usize::from(variation.is_the_pulse());
         // Each carrier, with its period if no other will do.

@@ -1,7 +1,7 @@
 //! What a lab is asked to do: prepare, play a waveform several times, and measure.
 
 use crate::files::plan::{Axis, Preparation};
-use crate::pulse::{Drive, Line, Shaped, Tone};
+use crate::pulse::{Drive, Shaped, Tone};
 use chirpgate_core::Real;
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
@@ -41,9 +41,9 @@ impl Variation {
     }
 
     /// Each line's waveform.
-    pub(super) fn of<'a>(&self, lines: &'a [Line]) -> Vec<Varied<'a>> {
-        let varied = |(line, &strength): (&'a Line, &f64)| Varied {
-            shaped: Shaped::on_line(line),
+    pub(super) fn of<'a>(&self, lines: &'a [Shaped<'a>]) -> Vec<Varied<'a>> {
+        let varied = |(shaped, &strength)| Varied {
+            shaped,
             detuning_ghz: self.detuning_ghz,
             strength,
         };
@@ -77,7 +77,7 @@ impl Experiment {
 
 /// One line of a [`Variation`].
 pub(super) struct Varied<'a> {
-    shaped: Shaped<'a>,
+    shaped: &'a Shaped<'a>,
     strength: f64,
     detuning_ghz: f64,
 }

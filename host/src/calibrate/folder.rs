@@ -10,7 +10,7 @@ use crate::error::{Error, Result, ensure};
 use crate::files::plan::{Plan, Planned, PlannedDrive};
 use crate::files::{Counts, FolderLock, lines_of, read_text, write_atomically};
 use crate::limits;
-use crate::pulse::{Envelope, GatePulse};
+use crate::pulse::{Envelope, GatePulse, Shaped};
 use std::path::{Path, PathBuf};
 
 /// The waveforms have at least this many samples in a ns, so that it hardly matters how a lab joins them.
@@ -185,13 +185,14 @@ impl<'a> Folder<'a> {
         );
         let path = self.plan_path(round, play);
         let cells = (RATE_GSPS * lines[0].shape.duration_ns).ceil() as usize;
+        let shaped = Vec::from_iter(lines.iter().map(Shaped::on_line));
         let mut files = Vec::new();
         let mut drives_of = |experiment: &Experiment| {
             let (variation, carrier_ghz) = (&experiment.variation, experiment.carrier_ghz);
             let each = task
                 .drives()
                 .into_iter()
-                .zip(variation.of(&lines))
+                .zip(variation.of(&shaped))
                 .zip(&variation.strengths);
             let mut drives = Vec::new();
             for ((mode, waveform), _) in each.filter(|(_, strength)| **strength != 0.0) {

@@ -11,10 +11,11 @@ use super::subject::Subject;
 use crate::error::Result;
 use crate::model::{Dressed, Slopes};
 use crate::parallel;
-use crate::pulse::{Line, Task};
+use crate::pulse::{Line, Shaped, Task};
 use crate::solve::{Ends, Jump, Solver};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
+use std::collections::HashMap;
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::sync::Arc;
 
@@ -83,19 +84,19 @@ impl<'a> Model<'a> {
         &mut self,
         wanted: impl IntoIterator<Item = (usize, &'b [Line], &'b Variation)>,
     ) -> Result<()> {
-        let mut new: Vec<(usize, &[Line], &Variation)> = Vec::new();
+        let mut new: Vec<(usize, &Variation)> = Vec::new();
+        let mut shaped = HashMap::new();
         for (round, lines, variation) in wanted {
-            let is_listed = new
-                .iter()
-                .any(|known| known.0 == round && known.2 == variation);
-            if !is_listed && self.place(round, variation).is_none() {
-                new.push((round, lines, variation));
+            if !new.contains(&(round, variation)) && self.place(round, variation).is_none() {
+                new.push((round, variation));
+                (shaped.entry(round))
+                    .or_insert_with(|| Vec::from_iter(lines.iter().map(Shaped::on_line)));
             }
         }
         let (setting, dressed) = (self.setting, self.dressed());
         self.probes
-            .extend(parallel::try_map(new, |(round, lines, variation)| {
-                let probe = Probe::new(setting, lines, variation)?;
+            .extend(parallel::try_map(new, |(round, variation)| {
+                let probe = Probe::new(setting, &shaped[&round], variation)?;
                 let levels = Levels::new(dressed, &probe).into();
                 Ok(Played {
                     probe,

@@ -9,7 +9,7 @@ use super::pinned::Pinned;
 use crate::error::Result;
 use crate::job;
 use crate::model::{Prior, Slopes};
-use crate::pulse::{Drives, Envelope, Line};
+use crate::pulse::{Drives, Envelope, Shaped};
 use crate::solve::kernel::amplitude;
 use crate::solve::{
     Detail, DeviceSample, Ends, Family, Home, Jump, Outline, Solver, Stepping, Superoperator, Waves,
@@ -98,7 +98,7 @@ pub(super) fn shortest_period_ns(duration_ns: f64) -> f64 {
 impl<'a> Probe<'a> {
     pub(super) fn new(
         setting: &Setting<'a>,
-        lines: &[Line],
+        lines: &[Shaped<'_>],
         variation: &Variation,
     ) -> Result<Self> {
         let dressed = &setting.solver.dressed;

@@ -161,7 +161,8 @@ def test_a_device_is_rebuilt_from_its_parts(name):
 FUNCTIONS = {
     "design": [cg.design],
     "verify": [cg.verify],
-    "calibrate": [cg.calibrate],
+    # In Python, a plan becomes an instrument's program by `compile`.
+    "calibrate": [cg.calibrate, cg.compile],
     "reproduce": [cg.reproduce],
     "spectrum": [cg.spectrum, cg.static_zz],
     "report": [cg.report],
@@ -175,7 +176,7 @@ FUNCTIONS = {
 }
 # These say what to print or write, which a result's attributes and `save` do.
 OUTPUT_FLAGS = {"help", "json", "output", "samples", "csv", "recipe"}
-RENAMED = {"no_compensation": "compensate", "survey": "drifts", "matrix": "gate"}
+RENAMED = {"no_compensation": "compensate", "survey": "drifts", "matrix": "gate", "flaw": "flaws"}
 RENAMED |= {f"no_{switch}": switch for switch in ("mean_frames", "pay_back", "decouple")}
 
 

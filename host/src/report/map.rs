@@ -1,4 +1,4 @@
-//! A chip as a picture: qubits and couplings, coloured by the expected error of their gates.
+//! A chip as a picture: qubits and couplings, coloured by the error of their gates.
 
 use super::layout::{Place, places};
 use super::text::{escaped, power_of_ten, scientific};
@@ -56,7 +56,7 @@ impl Scale {
         const CELLS: u32 = 56;
         let cell = WIDTH / f64::from(CELLS);
         let mut svg = format!(
-            "<text x=\"{:.0}\" y=\"{:.0}\" text-anchor=\"end\">Expected error</text>",
+            "<text x=\"{:.0}\" y=\"{:.0}\" text-anchor=\"end\">Gate error</text>",
             left - 12.0,
             top + 10.0
         );

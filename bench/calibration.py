@@ -59,7 +59,16 @@ def summarise(name: str, outcomes: Sequence[Outcome]) -> None:
     claimed = statistics.median([own.claimed for own in good] or [np.nan])
     counted = f"{len(good)} of {len(outcomes)}"
     shots = [own.shots for own in outcomes]
-    row(name, counted, statistics.median(errors), max(errors), claimed, f"{max(ratios):.1f}", int(np.median(shots)), max(shots))
+    row(
+        name,
+        counted,
+        statistics.median(errors),
+        max(errors),
+        claimed,
+        f"{max(ratios):.1f}",
+        int(np.median(shots)),
+        max(shots),
+    )
 
 
 def of_pulse(path: Path, flaws: str, seed: int) -> Outcome:
@@ -80,7 +89,9 @@ def ghz_error(place: lab.Lab, gates: Path, folder: Path) -> float:
         circuit.cx(*pair)
     (folder / "ghz.qasm").write_text(qasm3.dumps(circuit))
     facts = chirpgate("compile", folder / "ghz.qasm", "--gates", gates, "--rate", 4, "-o", folder / "ghz")
-    sent = {line["mode"]: lab.read_waveform(folder / "ghz" / line["file"], line["carrier_ghz"]) for line in facts["lines"]}
+    sent = {
+        line["mode"]: lab.read_waveform(folder / "ghz" / line["file"], line["carrier_ghz"]) for line in facts["lines"]
+    }
     levels = dict.fromkeys(place.device.qubits, GHZ_LEVELS)
     chip = register.Register(place.device.bare, levels, GHZ_QUANTA)
     chip.model = drawn.ShiftedCircuit(place.device.bare, levels, GHZ_QUANTA)

@@ -120,7 +120,9 @@ class Device:
         modes = [mode for mode in self.dressed["mode"] if mode["name"] in near | {*qubits}]
         bare = circuits.undressed(self.dressed, [mode["name"] for mode in modes])
         own = {name: line for name, line in self.lines.items() if name in qubits}
-        lines = {name: replace(line, reach={m["name"]: line.reach[m["name"]] for m in modes}) for name, line in own.items()}
+        lines = {
+            name: replace(line, reach={m["name"]: line.reach[m["name"]] for m in modes}) for name, line in own.items()
+        }
         return Device({**self.dressed, "mode": modes}, bare, lines, frozenset(near - {*qubits}))
 
     def circuit(self, quanta: int = QUANTA) -> Circuit:

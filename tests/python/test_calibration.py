@@ -170,14 +170,18 @@ class SlowQubit:
 
 def test_a_fluxonium_that_feels_its_carriers_phase(designed, tmp_path):
     device = tmp_path / "slow.toml"
-    device.write_text('[[mode]]\nname = "q"\nrole = "qubit"\nkind = "fluxonium"\nej_ghz = 5.85\nec_ghz = 1.08\nel_ghz = 0.64\n')
+    device.write_text(
+        '[[mode]]\nname = "q"\nrole = "qubit"\nkind = "fluxonium"\nej_ghz = 5.85\nec_ghz = 1.08\nel_ghz = 0.64\n'
+    )
     place = SlowQubit(circuits.read(device))
     assert 0.125 < place.circuit.energies[1] < 0.145
     run = lab.calibrate(PROGRAM, designed("x", "--device", device)[0], tmp_path / "run", place)
     pulse = json.loads(Path(run.printed["pulse"]).read_text())
     field = circuits.fields(pulse)["q"]
     matrix = place.circuit.propagator({"q": lambda t: place.GAIN * field(t)}, pulse["verified"]["duration_ns"], ["q"])
-    error = oracle.error_with(matrix, circuits.ideal("x", ["q"]), run.printed["z_before_rad"], run.printed["z_after_rad"])
+    error = oracle.error_with(
+        matrix, circuits.ideal("x", ["q"]), run.printed["z_before_rad"], run.printed["z_after_rad"]
+    )
     assert_true_success(run, error, GOOD_ERROR["x"])
     assert "carrier's phase" in " ".join(run.printed["notes"])
 

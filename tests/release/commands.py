@@ -50,7 +50,7 @@ ADVICE = "mismatch_sources[].method"
 FIGURES = ["gate_error", "leakage", "duration_ns", "peak_amplitude_mhz"]
 # Which keys these parts of a new pulse file or a chip's gate have is the search's choice. Outcomes come by chance.
 CHOSEN = re.compile(r"\.shape\.(rise|chirp|corrections)$|\.(gate|gates\[\])\.worst_neighbour$|\.counts\.[01]+$")
-# So are a calibration's rounds and waveforms, and the gates that it plays first. A stored run holds its record's format.
+# So are a calibration's rounds, its waveforms and the gates that it plays first. A fixture holds its record's format.
 CHOSEN_FILES = re.compile(r"round-[2-9]|round-1/\w+_q|/w(?!1\.)\d+\.csv|/e(?!1\b)\d+|/preparation|/\.lock|/run\.json")
 
 

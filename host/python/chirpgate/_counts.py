@@ -13,7 +13,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
-from ._call import Path, plain, write
+from ._call import plain, write
 from ._errors import InputError
 
 BitOrder = Literal["chirpgate", "qiskit"]
@@ -125,7 +125,9 @@ def _is_by_schedule(returned: Any, plans: Sequence[Plan]) -> bool:
     return (
         isinstance(returned, list | tuple)
         and len(returned) == len(plans[0]["experiments"])
-        and all(isinstance(row, Mapping) and not any(isinstance(own, Mapping) for own in row.values()) for row in returned)
+        and all(
+            isinstance(row, Mapping) and not any(isinstance(own, Mapping) for own in row.values()) for row in returned
+        )
     )
 
 

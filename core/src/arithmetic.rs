@@ -3,16 +3,12 @@
 //! Those loops handle only amplitudes, eigenvectors and rotations, none of them larger than 2, and
 //! phases. [`Fixed`] holds them as 32-bit words, in the storage of the numbers that they stand for.
 //!
-//! No word can wrap. Products are formed in 64 bits, sums are kept in range by [`MOST_WEIGHT`], and a
-//! result is clamped as it is stored. A state that was clamped has lost its norm, and is refused for that.
+//! No word wraps, since every step is a rotation: of states whose norms are checked before and after, or of a
+//! matrix that is scaled to a norm of one. A word holds four times that.
 
 use crate::fixed::{SINE_BITS, from_float, high, sin_cos, to_float};
 use crate::real::single;
 use crate::{Error, Real};
-
-/// The sizes of the weights in one [`Arithmetic::gather`]ed sum must add up to less than this. Those of
-/// a unit vector of up to 62 elements do.
-pub(crate) const MOST_WEIGHT: f64 = 7.9;
 
 /// Whether the inner loops run in [`Fixed`], given what was `asked` for. It is a constant for `f64`, and in a
 /// build with only one of the two arithmetics, so the other's loops take no flash there.
@@ -41,6 +37,8 @@ pub(crate) trait Arithmetic<T: Real> {
     type Sum: Copy;
     /// The least difference between two numbers of [`Scale::Unit`] that is more than rounding.
     const NOISE: f64;
+    /// Whether several rows of sums fit in the registers.
+    const HOLDS_ROWS: bool;
 
     fn encode(number: T, scale: Scale) -> Result<T, Error>;
     /// The number that one of [`Scale::Unit`] stands for.
@@ -50,6 +48,11 @@ pub(crate) trait Arithmetic<T: Real> {
     fn plus(x: T, y: T) -> T;
     /// a·x + b·y, where a and b are at most 2 in size.
     fn mix(a: T, x: T, b: T, y: T) -> T;
+    /// The same with twice the rounding. Jacobi's sweeps would never settle with that.
+    #[inline(always)]
+    fn quick_mix(a: T, x: T, b: T, y: T) -> T {
+        Self::mix(a, x, b, y)
+    }
 
     /// The start of a sum of this many terms.
     fn start(terms: usize) -> Self::Sum;
@@ -80,6 +83,7 @@ pub(crate) struct Floating;
 impl<T: Real> Arithmetic<T> for Floating {
     type Sum = T;
     const NOISE: f64 = 0.0;
+    const HOLDS_ROWS: bool = true;
 
     #[inline(always)]
     fn encode(number: T, _: Scale) -> Result<T, Error> {
@@ -133,12 +137,13 @@ const LOST_BITS: u32 = u32::BITS - UNIT_BITS;
 /// A unit from the upper word of a product, or from a sum of those.
 #[inline(always)]
 fn widened<T: Real>(upper: i32) -> T {
-    T::holding(upper.clamp(i32::MIN >> LOST_BITS, i32::MAX >> LOST_BITS) << LOST_BITS)
+    T::holding(upper << LOST_BITS)
 }
 
 impl<T: Real> Arithmetic<T> for Fixed {
     type Sum = i32;
     const NOISE: f64 = 2.0 / (1 << (UNIT_BITS - LOST_BITS)) as f64;
+    const HOLDS_ROWS: bool = false;
 
     #[inline(always)]
     fn encode(number: T, scale: Scale) -> Result<T, Error> {
@@ -148,15 +153,15 @@ impl<T: Real> Arithmetic<T> for Fixed {
     }
     #[inline(always)]
     fn decode(unit: T) -> T {
-        T::of(to_float(unit.word(), UNIT_BITS).into())
+        to_float(unit.word(), UNIT_BITS)
     }
     #[inline(always)]
     fn negated(x: T) -> T {
-        T::holding(x.word().saturating_neg())
+        T::holding(x.word().wrapping_neg())
     }
     #[inline(always)]
     fn plus(x: T, y: T) -> T {
-        T::holding(x.word().saturating_add(y.word()))
+        T::holding(x.word().wrapping_add(y.word()))
     }
     #[inline(always)]
     fn mix(a: T, x: T, b: T, y: T) -> T {
@@ -165,14 +170,18 @@ impl<T: Real> Arithmetic<T> for Fixed {
         widened(((product(a, x) + product(b, y) + (1 << 31)) >> 32) as i32)
     }
     #[inline(always)]
+    fn quick_mix(a: T, x: T, b: T, y: T) -> T {
+        // Both products are rounded down, so in their difference that cancels on average.
+        widened(high(a.word(), x.word()).wrapping_sub(high(b.word().wrapping_neg(), y.word())))
+    }
+    #[inline(always)]
     fn start(terms: usize) -> i32 {
         // Each term is rounded down, by a half on average.
         (terms / 2) as i32
     }
     #[inline(always)]
     fn gather(sum: i32, weight: T, x: T) -> i32 {
-        // Whatever x is, the term is at most 2²⁸ times the weight's size.
-        sum + high(weight.word(), x.word())
+        sum.wrapping_add(high(weight.word(), x.word()))
     }
     #[inline(always)]
     fn finish(sum: i32) -> T {
@@ -181,10 +190,12 @@ impl<T: Real> Arithmetic<T> for Fixed {
     #[inline(always)]
     fn sin_cos<const N: usize>(rates: [T; N], spans: [T; N]) -> (T, T) {
         // All that this sum and its cut to 32 bits drop is whole turns.
-        let mut turns = 0i64;
-        for k in 0..N {
-            turns = turns.wrapping_add(i64::from(rates[k].word()) * i64::from(spans[k].word()));
-        }
+        let term = |k: usize| match k < N {
+            true => i64::from(rates[k].word()) * i64::from(spans[k].word()),
+            false => 0,
+        };
+        const { assert!(N <= 3) };
+        let turns = term(0).wrapping_add(term(1)).wrapping_add(term(2));
         let (sin, cos) = sin_cos((turns >> (Scale::Rate as u32 + Scale::Span as u32 - 32)) as u32);
         let unit = |word: i32| T::holding(word >> (SINE_BITS - UNIT_BITS));
         (unit(sin), unit(cos))
@@ -219,8 +230,10 @@ mod tests {
         for _ in 0..10_000 {
             let [a, x, b, y] = [(); 4].map(|()| 2.0 * random.f32() - 1.0);
             let exact = f64::from(a) * f64::from(x) + f64::from(b) * f64::from(y);
-            let mixed = Fixed::decode(Fixed::mix(unit(a), unit(x), unit(b), unit(y)));
-            assert!((f64::from(mixed) - exact).abs() < 8e-8);
+            for mix in [Fixed::mix, Fixed::quick_mix] {
+                let mixed = Fixed::decode(mix(unit(a), unit(x), unit(b), unit(y)));
+                assert!((f64::from(mixed) - exact).abs() < 8e-8);
+            }
 
             // These products are exact in both arithmetics, and reach hundreds of turns.
             let (rate, span) = ((a * 1e3).round() / 8.0, (b * 1e3).round() / 64.0);
@@ -231,20 +244,6 @@ mod tests {
             let angle = core::f64::consts::TAU * f64::from(rate * span);
             assert!((f64::from(Fixed::decode(sin)) - libm::sin(angle)).abs() < 5e-8);
             assert!((f64::from(Fixed::decode(cos)) - libm::cos(angle)).abs() < 5e-8);
-        }
-    }
-
-    #[test]
-    fn the_largest_results_are_clamped_and_keep_their_sign() {
-        for sign in [1f32, -1.0] {
-            let large = unit(sign * 3.999);
-            let weight = unit(MOST_WEIGHT as f32 / 62.0);
-            let start = <Fixed as Arithmetic<f32>>::start(62);
-            let sum = (0..62).fold(start, |sum, _| Fixed::gather(sum, weight, large));
-            let mixed = Fixed::mix(unit(2.0), large, unit(2.0), large);
-            for result in [Fixed::finish(sum), mixed, Fixed::plus(large, large)] {
-                assert!((Fixed::decode(result) - 4.0 * sign).abs() < 1e-6);
-            }
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Integer arithmetic for numbers that are bounded by one.
 
+use crate::Real;
+
 /// A sine or a cosine from [`sin_cos`] is in units of 2 to the minus this.
 pub(crate) const SINE_BITS: u32 = 30;
 
@@ -103,13 +105,13 @@ pub(crate) fn from_float(number: f32, bits: u32) -> Option<i32> {
     (number.abs().to_bits() < limit).then(|| low_word(number, bits).cast_signed())
 }
 
-/// The `f32` nearest to `word` · 2^−`bits`.
+/// The number nearest to `word` · 2^−`bits`, of a kind that has the bits of an `f32`.
 #[inline(always)]
-pub(crate) fn to_float(word: i32, bits: u32) -> f32 {
+pub(crate) fn to_float<T: Real>(word: i32, bits: u32) -> T {
     match word {
-        0 => 0.0,
+        0 => T::ZERO,
         // Lowering the exponent spares a multiplication.
-        _ => f32::from_bits((word as f32).to_bits() - (bits << MANTISSA_BITS)),
+        _ => T::holding(T::from_count(word).word() - (bits << MANTISSA_BITS).cast_signed()),
     }
 }
 

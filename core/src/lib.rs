@@ -5,7 +5,8 @@
 //! [`KerrDevice`] → [`Levels`] → [`Floquet`] → [`Tracker`] → [`Ramp`] → [`Pulse`] → [`Propagator`] →
 //! [`Score`], and [`Pulse`] → [`Synthesizer`] → samples. A controller needs only [`Recipe`], which runs all
 //! of that for a drifted device, and [`Oscillator`], which plays the result in integers. On a core with no
-//! floating-point unit, [`Conditions::fixed_point`] runs the inner loops in integers too.
+//! floating-point unit, [`Conditions::fixed_point`] runs the inner loops in integers too. A
+//! [`DriftTracker`] finds the drift itself, from counts.
 //!
 //! Frequencies and amplitudes are in GHz, times in ns, and phases in turns, so 2π appears only in
 //! [`Real::sin_cos_turns`] and [`turns_of`]. Matrices live in an [`Arena`] that the caller lends.
@@ -31,6 +32,7 @@
 
 mod arena;
 mod arithmetic;
+mod drift;
 mod error;
 mod faquad;
 mod fixed;
@@ -40,6 +42,7 @@ mod kerr;
 mod levels;
 mod oscillator;
 mod phase;
+mod projection;
 mod propagator;
 mod pulse;
 mod ramp;
@@ -51,6 +54,7 @@ mod scheme;
 mod score;
 mod segment;
 mod simulate;
+mod soft;
 mod stepper;
 mod synthesis;
 mod tracker;
@@ -61,6 +65,7 @@ mod waveform;
 mod defmt_format;
 
 pub use arena::{Arena, Workspace};
+pub use drift::{Basis, DriftTracker, Estimate, Experiment, Preparation};
 pub use error::Error;
 pub use faquad::Faquad;
 pub use floquet::{Axis, Floquet, Label, MAX_SITES, Point};
@@ -79,6 +84,7 @@ pub use scheme::{DRIFTS, GAUSS_NODES, GAUSS_WEIGHTS, KICKS, Scheme, Stage, Step}
 pub use score::{GateMatrix, Operation, Qubits, Score, Target};
 pub use segment::Segment;
 pub use simulate::{Idle, simulate};
+pub use soft::SoftFloat;
 pub use synthesis::Synthesizer;
 pub use tracker::{Crossing, MAX_WATCHED, Survey, Tracker, Tracking};
 pub use waveform::{Dac, Waveform};

@@ -393,9 +393,9 @@ impl<T: Real> Cosines<T> {
 
 /// The last two values of Clenshaw's recurrence, which sums cosines that are x apart from cos x.
 fn clenshaw<T: Real>(terms: &[T], cos: T) -> (T, T) {
-    let (mut next, mut after) = (T::ZERO, T::ZERO);
+    let (mut next, mut after, twice) = (T::ZERO, T::ZERO, cos + cos);
     for &term in terms.iter().rev() {
-        (next, after) = (term + (cos + cos) * next - after, next);
+        (next, after) = (term + twice * next - after, next);
     }
     (next, after)
 }

@@ -42,6 +42,18 @@ mod sealed {
         }
     }
 
+    impl Sealed for crate::SoftFloat {
+        const SINGLE: bool = true;
+        #[inline(always)]
+        fn word(self) -> i32 {
+            self.0.word()
+        }
+        #[inline(always)]
+        fn holding(word: i32) -> Self {
+            Self(f32::holding(word))
+        }
+    }
+
     impl Sealed for super::FastMath {
         const SINGLE: bool = true;
         fn word(self) -> i32 {
@@ -53,7 +65,7 @@ mod sealed {
     }
 }
 
-/// `f32`, `f64` or [`FastMath`]. Each gives the same bits on every target.
+/// `f32`, `f64`, [`SoftFloat`](crate::SoftFloat) or [`FastMath`]. Each gives the same bits on every target.
 pub trait Real:
     sealed::Sealed
     + Copy
@@ -160,9 +172,10 @@ fn double_sin_cos(turns: f64) -> (f64, f64) {
 }
 
 /// In integers, which cost no more than a series with an FPU, and a twentieth as much without one.
-fn single_sin_cos(turns: f32) -> (f32, f32) {
+#[cfg_attr(feature = "simd", inline(always))]
+pub(crate) fn single_sin_cos<T: Real>(turns: f32) -> (T, T) {
     if !turns.is_finite() {
-        return (f32::NAN, f32::NAN);
+        return (T::of(f64::NAN), T::of(f64::NAN));
     }
     let (sin, cos) = fixed::sin_cos(fixed::low_word(turns, u32::BITS));
     (

@@ -3,13 +3,14 @@
 //! The coupling block is factored once as B = U·diag(σ)·Vᵀ. A kick then rotates each pair of singular
 //! vectors, and adds only the change to the state, so that rounding in U and V stays proportional to the kick.
 
-use crate::arithmetic::{Arithmetic, Fixed, Floating, MOST_WEIGHT, Scale, runs_in_fixed_point};
+use crate::arithmetic::{Arithmetic, Fixed, Floating, Scale, runs_in_fixed_point};
 use crate::error::require;
+use crate::projection::{each_lane, expand, project};
 use crate::residual::amplitude;
-use crate::vector::{add_scaled, dot, scale, vectorised};
+use crate::vector::{dot, scale, vectorised};
 use crate::{Arena, Eigen, Error, Floquet, Real, Row, Stage};
 
-/// Rounding moves a state's squared norm by far less than this, and a clamped amplitude by far more.
+/// Rounding moves a state's squared norm by far less than this.
 const NORM_TOLERANCE: f64 = 0.01;
 
 /// A [`Floquet`] Hamiltonian in the form that stepping needs, encoded for its arena's arithmetic.
@@ -17,7 +18,9 @@ pub(crate) struct Stepper<'a, T> {
     fixed_point: bool,
     /// Each site's energy, photons and shift.
     rates: &'a mut [[T; 3]],
-    /// σ/2.
+    /// How many of the sites have an even photon number. They come first.
+    even: usize,
+    /// σ/2. There are as many as the parity with fewer sites has.
     half_values: &'a mut [T],
     /// Singular vectors on the even sites, one per row.
     even_vectors: &'a mut [T],
@@ -35,13 +38,15 @@ impl<'a, T: Real> Stepper<'a, T> {
         even: usize,
         arena: &mut Arena<'a, T>,
     ) -> Result<Self, Error> {
+        let rank = even.min(sites - even);
         Ok(Self {
             fixed_point: arena.is_fixed_point(),
             rates: arena.take(3 * sites)?.as_chunks_mut().0,
-            half_values: arena.take(even)?,
-            even_vectors: arena.take(even * even)?,
-            odd_vectors: arena.take(even * (sites - even))?,
-            parts: arena.take(16 * even)?.as_chunks_mut().0,
+            half_values: arena.take(rank)?,
+            even_vectors: arena.take(rank * even)?,
+            odd_vectors: arena.take(rank * (sites - even))?,
+            parts: arena.take(16 * rank)?.as_chunks_mut().0,
+            even,
         })
     }
 
@@ -52,24 +57,30 @@ impl<'a, T: Real> Stepper<'a, T> {
         floquet: &Floquet<'_, T>,
         arena: &mut Arena<'_, T>,
     ) -> Result<(), Error> {
-        let even = self.half_values.len();
-        let odd = self.sites() - even;
+        let (rank, odd) = (self.half_values.len(), self.sites() - self.even);
+        let width = self.sites() - rank;
         for (site, rates) in self.rates.iter_mut().enumerate() {
             *rates = [floquet.energies_ghz(), floquet.photons(), floquet.shifts()]
                 .map(|diagonal| diagonal[site]);
         }
 
-        // U diagonalises BBᵀ, and BᵀU is V times σ.
-        let rows = || floquet.coupling().chunks_exact(odd);
-        let row = |index: usize| &floquet.coupling()[index * odd..][..odd];
+        // B gets a row for each site of the parity that has fewer. U diagonalises BBᵀ, and BᵀU is V times σ.
+        let (short, long, (down, across)) = match rank == self.even {
+            true => (&mut *self.even_vectors, &mut *self.odd_vectors, (odd, 1)),
+            false => (&mut *self.odd_vectors, &mut *self.even_vectors, (1, odd)),
+        };
+        let element = |row: usize, column: usize| floquet.coupling()[row * down + column * across];
+        // Most elements are zero, since the drive adds one quantum at a time.
+        let add = |sum: T, a: T, b: T| if a == T::ZERO { sum } else { sum + a * b };
+        let mut overlap =
+            |j, k| (0..width).fold(T::ZERO, |sum, at| add(sum, element(j, at), element(k, at)));
         let mut scratch = arena.scope();
-        let eigen = Eigen::of_matrix(even, &mut |j, k| dot(row(j), row(k)), &mut scratch)?;
-        self.even_vectors.copy_from_slice(eigen.into_storage().0);
-        let pairs =
-            (self.even_vectors.chunks_exact(even)).zip(self.odd_vectors.chunks_exact_mut(odd));
+        let eigen = Eigen::of_matrix(rank, &mut overlap, &mut scratch)?;
+        short.copy_from_slice(eigen.into_storage().0);
+        let pairs = short.chunks_exact(rank).zip(long.chunks_exact_mut(width));
         for ((u, v), half_value) in pairs.zip(&mut *self.half_values) {
-            for (&weight, row) in u.iter().zip(rows()) {
-                add_scaled(v, weight, row);
+            for (at, own) in v.iter_mut().enumerate() {
+                *own = (0..rank).fold(T::ZERO, |sum, row| add(sum, element(row, at), u[row]));
             }
             // A tiny σ leaves v as noise, but the kick multiplies it by σ again.
             let value = dot(v, v).root();
@@ -78,29 +89,12 @@ impl<'a, T: Real> Stepper<'a, T> {
             *half_value = T::of(0.5) * value;
         }
         if self.is_fixed_point() {
-            self.encode()?;
+            Fixed::encode_all(self.even_vectors, Scale::Unit)?;
+            Fixed::encode_all(self.odd_vectors, Scale::Unit)?;
+            Fixed::encode_all(self.rates.as_flattened_mut(), Scale::Rate)?;
+            Fixed::encode_all(self.half_values, Scale::Rate)?;
         }
         Ok(())
-    }
-
-    fn encode(&mut self) -> Result<(), Error> {
-        let even = self.half_values.len();
-        for vectors in [&mut *self.even_vectors, &mut *self.odd_vectors] {
-            // `project` sums along rows and `expand` along columns.
-            let width = vectors.len() / even;
-            let is_light = |first: usize, stride: usize, count: usize| {
-                let weights = vectors[first..].iter().step_by(stride).take(count);
-                weights.fold(T::ZERO, |sum, x| sum + x.magnitude()) < T::of(MOST_WEIGHT)
-            };
-            require(
-                (0..even).all(|row| is_light(row * width, 1, width))
-                    && (0..width).all(|column| is_light(column, width, even)),
-                "a sum in fixed point",
-            )?;
-            Fixed::encode_all(vectors, Scale::Unit)?;
-        }
-        Fixed::encode_all(self.rates.as_flattened_mut(), Scale::Rate)?;
-        Fixed::encode_all(self.half_values, Scale::Rate)
     }
 
     pub(crate) fn sites(&self) -> usize {
@@ -116,6 +110,7 @@ impl<'a, T: Real> Stepper<'a, T> {
     pub(crate) fn begin(&self, state: &mut [Row<T>]) -> Result<(), Error> {
         require(state.len() == self.sites(), "the state's length")?;
         if self.is_fixed_point() {
+            check_norms(state)?;
             Fixed::encode_all(state.as_flattened_mut(), Scale::Unit)?;
         }
         Ok(())
@@ -125,12 +120,7 @@ impl<'a, T: Real> Stepper<'a, T> {
     pub(crate) fn end(&self, state: &mut [Row<T>]) -> Result<(), Error> {
         if self.is_fixed_point() {
             Fixed::decode_all(state.as_flattened_mut());
-            let keeps_its_norm = |k: usize| {
-                let squares = state.iter().map(|row| amplitude(row, k).norm_sqr());
-                let norm = squares.fold(T::ZERO, |sum, square| sum + square);
-                norm.at_most((norm - T::ONE).magnitude()) < T::of(NORM_TOLERANCE)
-            };
-            require((0..4).all(keeps_its_norm), "a state in fixed point")?;
+            check_norms(state)?;
         }
         require(state.as_flattened().iter().all(|x| x.finite()), "the drive")
     }
@@ -175,18 +165,16 @@ impl<'a, T: Real> Stepper<'a, T> {
         for (row, &rates) in state.iter_mut().zip(&*self.rates) {
             let (sin, cos) = A::sin_cos(rates, spans);
             let minus_sin = A::negated(sin);
-            for k in 0..4 {
-                let (re, im) = (row[k], row[k + 4]);
-                row[k] = A::mix(cos, re, sin, im);
-                row[k + 4] = A::mix(cos, im, minus_sin, re);
-            }
+            let sines = [sin, minus_sin];
+            // The lane four further on holds the same amplitude's other part.
+            *row = each_lane!(lane => A::quick_mix(cos, row[lane], sines[lane / 4], row[lane ^ 4]));
         }
     }
 
     #[inline(always)]
     fn kick<A: Arithmetic<T>>(&mut self, area: T, state: &mut [Row<T>]) {
-        let (even, odd) = state.split_at_mut(self.half_values.len());
-        let (even_part, odd_part) = self.parts.split_at_mut(even.len());
+        let (even, odd) = state.split_at_mut(self.even);
+        let (even_part, odd_part) = self.parts.split_at_mut(self.half_values.len());
         project::<T, A>(self.even_vectors, even, even_part);
         project::<T, A>(self.odd_vectors, odd, odd_part);
         for ((a, b), &half_value) in even_part
@@ -196,84 +184,32 @@ impl<'a, T: Real> Stepper<'a, T> {
         {
             // The half angle gives cos − 1 with no cancellation.
             let (half_sin, half_cos) = A::sin_cos([half_value], [area]);
-            let sin = A::mix(half_sin, half_cos, half_sin, half_cos);
-            let drop = A::negated(A::mix(half_sin, half_sin, half_sin, half_sin));
+            let sin = A::quick_mix(half_sin, half_cos, half_sin, half_cos);
+            let drop = A::negated(A::quick_mix(half_sin, half_sin, half_sin, half_sin));
             let minus_sin = A::negated(sin);
-            for k in 0..4 {
-                let (a_re, a_im, b_re, b_im) = (a[k], a[k + 4], b[k], b[k + 4]);
-                a[k] = A::mix(drop, a_re, sin, b_im);
-                a[k + 4] = A::mix(drop, a_im, minus_sin, b_re);
-                b[k] = A::mix(drop, b_re, sin, a_im);
-                b[k + 4] = A::mix(drop, b_im, minus_sin, a_re);
-            }
+            let sines = [sin, minus_sin];
+            (*a, *b) = (
+                each_lane!(lane => A::quick_mix(drop, a[lane], sines[lane / 4], b[lane ^ 4])),
+                each_lane!(lane => A::quick_mix(drop, b[lane], sines[lane / 4], a[lane ^ 4])),
+            );
         }
         expand::<T, A>(self.even_vectors, even_part, even);
         expand::<T, A>(self.odd_vectors, odd_part, odd);
     }
 }
 
-/// How many numbers [`Stepper::reserve`] takes.
+/// Each state's norm must be one, or zero. A step keeps it, so no amplitude outgrows fixed point.
+#[inline(never)]
+fn check_norms<T: Real>(state: &[Row<T>]) -> Result<(), Error> {
+    let is_normal = |k: usize| {
+        let squares = state.iter().map(|row| amplitude(row, k).norm_sqr());
+        let norm = squares.fold(T::ZERO, |sum, square| sum + square);
+        norm.at_most((norm - T::ONE).magnitude()) < T::of(NORM_TOLERANCE)
+    };
+    require((0..4).all(is_normal), "a state in fixed point")
+}
+
+/// No fewer numbers than [`Stepper::reserve`] takes. Older firmware takes just so many, and a recipe must fit that too.
 pub(crate) fn stepper_numbers(sites: usize, even: usize) -> usize {
     3 * sites + (17 + sites) * even
-}
-
-/// Σ weight·row for two lists of weights at once, which halves the loads of the rows.
-#[inline(always)]
-fn combinations<T: Real, A: Arithmetic<T>>(
-    weights: impl Iterator<Item = [T; 2]>,
-    rows: &[Row<T>],
-) -> [Row<T>; 2] {
-    /// Written out, so that a build for size keeps the sums in registers too.
-    macro_rules! each_lane {
-        ($lane:ident => $value:expr) => {
-            each_lane!($lane => $value; 0 1 2 3 4 5 6 7)
-        };
-        ($lane:ident => $value:expr; $($index:literal)*) => {
-            [$({ let $lane = $index; $value }),*]
-        };
-    }
-    let mut first = [A::start(rows.len()); 8];
-    let mut second = first;
-    for ([first_weight, second_weight], row) in weights.zip(rows) {
-        first = each_lane!(lane => A::gather(first[lane], first_weight, row[lane]));
-        second = each_lane!(lane => A::gather(second[lane], second_weight, row[lane]));
-    }
-    [
-        each_lane!(lane => A::finish(first[lane])),
-        each_lane!(lane => A::finish(second[lane])),
-    ]
-}
-
-/// `parts` = `vectors` · `state`.
-#[cfg_attr(feature = "simd", inline(always))]
-#[cfg_attr(not(feature = "simd"), inline(never))]
-fn project<T: Real, A: Arithmetic<T>>(vectors: &[T], state: &[Row<T>], parts: &mut [Row<T>]) {
-    let sites = state.len();
-    for (two, parts) in vectors.chunks(2 * sites).zip(parts.chunks_mut(2)) {
-        // A last vector that has no partner is taken twice.
-        let (first, second) = (&two[..sites], &two[two.len() - sites..]);
-        let sums = combinations::<T, A>(first.iter().zip(second).map(|(&a, &b)| [a, b]), state);
-        for (part, sum) in parts.iter_mut().zip(&sums) {
-            *part = *sum;
-        }
-    }
-}
-
-/// `state` += `vectors`ᵀ · `parts`.
-#[cfg_attr(feature = "simd", inline(always))]
-#[cfg_attr(not(feature = "simd"), inline(never))]
-fn expand<T: Real, A: Arithmetic<T>>(vectors: &[T], parts: &[Row<T>], state: &mut [Row<T>]) {
-    let sites = state.len();
-    for (first, rows) in (0..sites).step_by(2).zip(state.chunks_mut(2)) {
-        let second = (first + 1).min(sites - 1);
-        let columns = vectors
-            .chunks_exact(sites)
-            .map(|vector| [vector[first], vector[second]]);
-        let changes = combinations::<T, A>(columns, parts);
-        for (row, change) in rows.iter_mut().zip(&changes) {
-            for lane in 0..8 {
-                row[lane] = A::plus(row[lane], change[lane]);
-            }
-        }
-    }
 }

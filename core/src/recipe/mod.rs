@@ -5,13 +5,12 @@ mod refusal;
 mod size;
 mod wiring;
 
-pub(crate) use read::{Packed, Reader};
+pub(crate) use read::{Malformed, Packed, Reader, sound};
 pub use refusal::Refusal;
 pub(crate) use wiring::Wiring;
 
 use crate::{MAX_KNOTS, MAX_MODES, MAX_TERMS, Operation, Qubits, Real, State, Target};
 use heapless::Vec;
-use read::{Malformed, sound};
 
 /// A transmon as the device's file gives it: bare, or dressed if the file says so.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -158,6 +157,8 @@ pub struct Recipe<'a> {
     pub(crate) trim: Trim<'a>,
     /// `None` in format 1.
     pub(crate) wiring: Option<Wiring<'a>>,
+    /// What format 3 ends with, which only a [`DriftTracker`](crate::DriftTracker) reads.
+    pub(crate) course: Option<Reader<'a>>,
 }
 
 impl<'a> Recipe<'a> {
@@ -165,8 +166,10 @@ impl<'a> Recipe<'a> {
     pub const MAGIC: [u8; 4] = *b"CGRC";
     /// The format version of a gate on one line that only scales its waveform, which every release reads.
     pub const VERSION: u16 = 1;
-    /// The format version of any other gate. This release reads both.
+    /// The format version of any other gate.
     pub const WIRED_VERSION: u16 = 2;
+    /// The format version of either with the experiments that track its drift. This release reads all three.
+    pub const TRACKING_VERSION: u16 = 3;
     /// The most dressed states.
     pub const MAX_STATES: usize = 56;
     /// An arena of this many numbers serves every recipe that `chirpgate` writes. Most need fewer: see
@@ -197,8 +200,8 @@ impl<'a> Recipe<'a> {
         match (reader.u16()?, reader.u16()?) {
             (_, length) if usize::from(length) != bytes.len() => Err(Refusal::Length),
             _ if Self::checksum(body) != u32::from_le_bytes(*checksum) => Err(Refusal::Corrupt),
-            (version @ (Self::VERSION | Self::WIRED_VERSION), _) => {
-                Ok(Self::read(&mut reader, version == Self::WIRED_VERSION)?)
+            (version @ Self::VERSION..=Self::TRACKING_VERSION, _) => {
+                Ok(Self::read(&mut reader, version)?)
             }
             (version, _) => Err(Refusal::Version(version)),
         }
@@ -241,7 +244,9 @@ impl<'a> Recipe<'a> {
         self.design.carrier_ghz
     }
 
-    fn read(reader: &mut Reader<'a>, wired: bool) -> Result<Self, Malformed> {
+    fn read(reader: &mut Reader<'a>, version: u16) -> Result<Self, Malformed> {
+        let has_course = version == Self::TRACKING_VERSION;
+        let wired = version == Self::WIRED_VERSION || (has_course && reader.u8()? != 0);
         let target = read_target(reader)?;
         let modes = usize::from(reader.u8()?);
         sound((1..=MAX_MODES).contains(&modes))?;
@@ -298,7 +303,7 @@ impl<'a> Recipe<'a> {
                 tuned || design.idle_amplitude_ghz() != 0.0 || second.idle_amplitude_ghz() != 0.0;
             sound(second.times_ns[0] == duration_ns && !idles)?;
         }
-        sound(reader.0.is_empty() && 1 << model.qubits.len() == target.dimension())?;
+        sound(reader.0.is_empty() != has_course && 1 << model.qubits.len() == target.dimension())?;
         sound(design.has_terms(trim.counts))?;
         Ok(Self {
             target,
@@ -311,6 +316,7 @@ impl<'a> Recipe<'a> {
             offsets,
             trim,
             wiring,
+            course: has_course.then_some(*reader),
         })
     }
 }

@@ -41,7 +41,7 @@ impl Packed<'_> {
                 .get(index)
                 .map_or(0, |&pair| i16::from_le_bytes(pair)),
         };
-        T::of((f32::from(mantissa) * self.scale).into())
+        T::from_count(mantissa.into()) * T::of(self.scale.into())
     }
 
     /// `out` += `factor` · the row.
@@ -71,6 +71,10 @@ impl<'a> Reader<'a> {
 
     pub(crate) fn u16(&mut self) -> Result<u16, Malformed> {
         self.array().map(u16::from_le_bytes)
+    }
+
+    pub(crate) fn u32(&mut self) -> Result<u32, Malformed> {
+        self.array().map(u32::from_le_bytes)
     }
 
     pub(crate) fn f64(&mut self) -> Result<f64, Malformed> {

@@ -39,6 +39,22 @@ pub enum Refusal {
     },
     /// The gate plays on two lines, so it needs [`Recipe::rebuild`](crate::Recipe::rebuild).
     Lines,
+    /// The recipe has no experiments to track a drift with.
+    NoTracking,
+    /// A tracker, or what it saved, is damaged or belongs to another recipe.
+    OtherRecipe,
+    /// Counts are not for the next experiment, or an update lacks some, or the tracker has rebuilt no gate yet.
+    OutOfOrder,
+    /// Counts have been given before.
+    RepeatedCounts,
+    /// Counts have more shots than were asked for or under half of them, or no qubit could give them.
+    ImpossibleCounts,
+    /// The counts hardly depend on how the qubits were prepared.
+    Faint,
+    /// No drift explains the phases together. One may have wrapped by a whole turn.
+    Aliased,
+    /// The counts say so little that a new gate might be worse than the old one.
+    Uncertain,
 }
 
 impl From<Error> for Refusal {
@@ -65,6 +81,14 @@ impl fmt::Display for Refusal {
             }
             Self::Gain { .. } => "a line's gain is out of range: design the gate again",
             Self::Lines => "the gate plays on two lines: use Recipe::rebuild",
+            Self::NoTracking => "the recipe has no experiments: export it in format 3",
+            Self::OtherRecipe => "the tracker is damaged or for another recipe: start a new one",
+            Self::OutOfOrder => "the counts are out of order: give those of each experiment in turn",
+            Self::RepeatedCounts => "these counts were given before: play the experiments again",
+            Self::ImpossibleCounts => "the counts are impossible: give each experiment's own, of the shots that it asks for",
+            Self::Faint => "the counts show no fringes: check the readout and the order of the qubits, or calibrate",
+            Self::Aliased => "no drift nearby explains the phases, which may be aliased: check the sign of Y, or calibrate",
+            Self::Uncertain => "the counts say too little to improve the gate: check the readout, and play them again",
             Self::Solver(error) => return error.fmt(f),
         })
     }

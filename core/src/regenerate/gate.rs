@@ -85,6 +85,8 @@ pub struct Rebuilt<T> {
     pub z_before_turns: [T; 2],
     /// The same, after it.
     pub z_after_turns: [T; 2],
+    /// Each qubit's frequency, in whose frame those hold.
+    pub frames_ghz: [f64; 2],
     /// The check's result: the defect that is left, added in amplitude to the model's measured error.
     pub error_bound: T,
     /// How many pulses the re-trim propagated, up to 255.
@@ -98,6 +100,7 @@ impl<T: Real> Default for Rebuilt<T> {
             lines: Vec::new(),
             z_before_turns: [T::ZERO; 2],
             z_after_turns: [T::ZERO; 2],
+            frames_ghz: [0.0; 2],
             error_bound: T::ONE,
             propagations: 0,
         }

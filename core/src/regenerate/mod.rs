@@ -94,7 +94,7 @@ impl Recipe<'_> {
             runs_in_fixed_point::<T>(conditions.fixed_point) == conditions.fixed_point,
             "the choice of fixed point",
         )?;
-        let lines = &mut gate.lines;
+        let (lines, frames_ghz) = (&mut gate.lines, &mut gate.frames_ghz);
         lines.clear();
         self.designed(lines);
         let best = self.trial_on(
@@ -102,7 +102,10 @@ impl Recipe<'_> {
             conditions.device,
             &mut arena.scope_in(conditions.fixed_point),
             progress,
-            |trial, arena, progress| retrim::retrim(self, trial, arena, progress),
+            |trial, arena, progress| {
+                *frames_ghz = trial.frames_ghz();
+                retrim::retrim(self, trial, arena, progress)
+            },
         )?;
         let error_bound = self.error_bound(best.cost);
         if !self.accepts(best.cost) {

@@ -7,16 +7,20 @@
 
 use super::Trial;
 use crate::vector::{add_scaled, dot, scale};
-use crate::{Arena, Real, Recipe, Refusal};
+use crate::{Arena, MAX_MODES, Real, Recipe, Refusal};
 
 /// A re-trim that is still above the limit after this many steps measures the Jacobian afresh, at one
 /// propagation for each term.
 const STORED_STEPS: u8 = 10;
 /// It does so again after this many steps, and gives up after this many Jacobians.
-const STEPS_PER_JACOBIAN: u8 = 6;
-const MOST_JACOBIANS: u8 = 8;
+const STEPS_PER_JACOBIAN: u8 = 12;
+const MOST_JACOBIANS: u8 = 12;
 /// A measured Jacobian is trusted further, so the damping may then fall to this share of the recipe's.
 const MEASURED_DAMPING: f64 = 0.03;
+/// What a step that gains multiplies the damping by, and one that does not. A failed step has still taught
+/// the Jacobian how the valley bends, so the next is not much shorter.
+const EASING: f64 = 0.5;
+const TIGHTENING: f64 = 3.0;
 /// If not even a perfect pulse would pass the check, this many steps find a bound to report.
 const HOPELESS_STEPS: u8 = 24;
 /// The step of those differences, in the terms' units. A shorter one would drown in the rounding of `f32`.
@@ -73,7 +77,8 @@ pub(super) fn retrim<T: Real>(
         trial,
         progress,
     };
-    recipe.predict(&search.trial.drift, search.changes, search.jacobian)?;
+    let shares = recipe.shares(&search.trial.drift);
+    recipe.predict(&shares, search.changes)?;
 
     let has_hope = recipe.accepts(T::ZERO);
     let most_steps = match has_hope {
@@ -85,14 +90,17 @@ pub(super) fn retrim<T: Real>(
     let mut damping = usual_damping;
     for steps in 1..=most_steps {
         damping = if search.try_step(step)? {
-            (damping * T::of(0.25)).at_least(least_damping)
+            (damping * T::of(EASING)).at_least(least_damping)
         } else {
-            damping * T::of(8.0)
+            damping * T::of(TIGHTENING)
         };
         let cost = search.best.cost;
         let enough = steps >= trim.effort || cost <= T::of(trim.goal.into());
         if (enough && recipe.accepts(cost)) || steps == most_steps || search.jacobian.is_empty() {
             break;
+        }
+        if steps == 1 {
+            recipe.predict_jacobian(&shares, search.jacobian)?;
         }
         let is_due = |late: u8| late.is_multiple_of(STEPS_PER_JACOBIAN);
         if has_hope && steps.checked_sub(STORED_STEPS).is_some_and(is_due) {
@@ -180,31 +188,36 @@ impl<T: Real> Search<'_, '_, T> {
 }
 
 impl Recipe<'_> {
-    /// Writes the changes that the recipe predicts, and its Jacobian, at this drift.
-    fn predict<T: Real>(
-        &self,
-        drift: &[T],
-        changes: &mut [T],
-        jacobian: &mut [T],
-    ) -> Result<(), Refusal> {
-        let mut scaled = heapless::Vec::<T, 6>::new();
+    /// Each drift as a share of its range.
+    fn shares<T: Real>(&self, drift: &[T]) -> heapless::Vec<T, { 2 * MAX_MODES }> {
+        let mut shares = heapless::Vec::new();
         for (by, range) in drift.as_chunks::<2>().0.iter().zip(self.ranges()) {
-            _ = scaled.push(by[0] / T::of(range.frequency_ghz));
-            _ = scaled.push(by[1] / T::of(range.anharmonicity_ghz));
+            _ = shares.push(by[0] / T::of(range.frequency_ghz));
+            _ = shares.push(by[1] / T::of(range.anharmonicity_ghz));
         }
+        shares
+    }
+
+    /// Writes the changes that the recipe predicts at a drift.
+    fn predict<T: Real>(&self, shares: &[T], changes: &mut [T]) -> Result<(), Refusal> {
         let mut rows = self.trim.predictor;
-        for &factor in &scaled {
+        for &factor in shares {
             rows.row()?.add_to(changes, factor);
         }
-        for (j, &first) in scaled.iter().enumerate() {
-            for &second in &scaled[j..] {
+        for (j, &first) in shares.iter().enumerate() {
+            for &second in &shares[j..] {
                 rows.row()?.add_to(changes, first * second);
             }
         }
-        rows = self.trim.jacobian;
-        for slopes in jacobian.chunks_exact_mut(changes.len().max(1)) {
+        Ok(())
+    }
+
+    /// The same for its Jacobian, which is needed only if those changes are not good enough.
+    fn predict_jacobian<T: Real>(&self, shares: &[T], jacobian: &mut [T]) -> Result<(), Refusal> {
+        let mut rows = self.trim.jacobian;
+        for slopes in jacobian.chunks_exact_mut(self.terms().max(1)) {
             rows.row()?.add_to(slopes, T::ONE);
-            for &[frequency, _] in scaled.as_chunks::<2>().0 {
+            for &[frequency, _] in shares.as_chunks::<2>().0 {
                 rows.row()?.add_to(slopes, frequency);
             }
         }

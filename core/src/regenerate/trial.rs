@@ -94,6 +94,14 @@ impl Recipe<'_> {
         self.drift(device).map(drop)
     }
 
+    /// The frequency of the frame that a pulse is propagated in. Real lines are described about the recipe's own.
+    fn frame_ghz<T>(&self, first: &Pulse<T>) -> f64 {
+        match self.wiring {
+            Some(_) => self.design.carrier_ghz,
+            None => first.carrier_ghz,
+        }
+    }
+
     fn drift(&self, device: &[Transmon]) -> Result<Drift<f64>, Refusal> {
         if device.len() != self.nominal().len() {
             return Err(Refusal::ModeCount);
@@ -132,11 +140,7 @@ impl<'a, T: Real> Trial<'a, T> {
         arena: &mut Arena<'a, T>,
     ) -> Result<Self, Refusal> {
         let pulse = &lines[0].pulse;
-        // Real lines are described about the recipe's own carrier.
-        let carrier_ghz = match recipe.wiring {
-            Some(_) => recipe.design.carrier_ghz,
-            None => pulse.carrier_ghz,
-        };
+        let carrier_ghz = recipe.frame_ghz(pulse);
         let sites = recipe.model.states.len();
         let modes = arena.take(8 * sites)?.as_chunks_mut().0;
         let idle = {
@@ -174,6 +178,15 @@ impl<T: Real> Trial<'_, T> {
     /// The ZZ interaction between gates.
     pub fn zz_ghz(&self) -> T {
         self.idle.zz_ghz
+    }
+
+    /// Each qubit's frequency between gates, and zero for one that the gate lacks.
+    pub(super) fn frames_ghz(&self) -> [f64; 2] {
+        let carrier_ghz = self.recipe.frame_ghz(&self.lines[0].pulse);
+        core::array::from_fn(|qubit| match qubit < self.recipe.qubits() {
+            true => carrier_ghz + self.idle.detunings_ghz[qubit].wide(),
+            false => 0.0,
+        })
     }
 
     /// What each line played in the last run, or before the first one with the designed terms.

@@ -1,10 +1,16 @@
 //! What the boards share: their peripherals, a `defmt` logger, a measure of memory, and the main loop.
 #![no_std]
 
+#[cfg(target_arch = "riscv32")]
+mod counters;
 mod logger;
 mod memory;
 #[cfg_attr(target_arch = "arm", path = "mps2.rs")]
-#[cfg_attr(target_arch = "riscv32", path = "virt.rs")]
+#[cfg_attr(
+    all(target_arch = "riscv32", not(feature = "soft-core")),
+    path = "virt.rs"
+)]
+#[cfg_attr(feature = "soft-core", path = "soft_core.rs")]
 mod peripherals;
 
 use chirpgate_controller::message::Memory;
@@ -25,12 +31,17 @@ struct Emulated<I>(Peripherals, PhantomData<I>);
 impl<I: Image> Board for Emulated<I> {
     const NAME: &'static str = I::NAME;
     const DOUBLE: bool = I::DOUBLE;
+    const SOFT_FLOAT: bool = cfg!(target_arch = "riscv32");
 
     fn send(&mut self, bytes: &[u8]) {
         bytes.iter().for_each(|&byte| self.0.write(byte));
     }
     fn instructions(&mut self) -> u64 {
         self.0.instructions()
+    }
+    #[cfg(feature = "soft-core")]
+    fn cycles(&mut self) -> Option<u64> {
+        Some(counters::read!("mcycle"))
     }
     fn memory(&self) -> Memory {
         memory::used()

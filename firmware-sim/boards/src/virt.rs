@@ -46,15 +46,6 @@ impl Peripherals {
     }
 
     pub(crate) fn instructions(&mut self) -> u64 {
-        loop {
-            let (high, low, again): (u32, u32, u32);
-            // SAFETY: this only reads counters.
-            unsafe {
-                asm!("csrr {}, minstreth", "csrr {}, minstret", "csrr {}, minstreth", out(reg) high, out(reg) low, out(reg) again);
-            }
-            if high == again {
-                return u64::from(high) << 32 | u64::from(low);
-            }
-        }
+        crate::counters::read!("minstret")
     }
 }

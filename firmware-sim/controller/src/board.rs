@@ -9,6 +9,8 @@ pub trait Board {
     const NAME: &'static str;
     /// Whether to offer `f64`. Without it, no `f64` solver is linked.
     const DOUBLE: bool = false;
+    /// Whether the processor lacks a floating-point unit. The same results then come sooner.
+    const SOFT_FLOAT: bool = false;
 
     /// Writes all of `bytes` to the link.
     fn send(&mut self, bytes: &[u8]);
@@ -22,6 +24,11 @@ pub trait Board {
     /// A running count of instructions, or on real hardware of cycles.
     fn instructions(&mut self) -> u64 {
         0
+    }
+
+    /// A running count of clock cycles, on a board that counts those beside its instructions.
+    fn cycles(&mut self) -> Option<u64> {
+        None
     }
 
     /// The memory used so far.

@@ -54,6 +54,22 @@ pub enum Fault {
         /// The line, counted from zero.
         line: u8,
     },
+    /// The recipe has no experiments to track a drift with, or the slot is not being tracked.
+    NoTracking,
+    /// What a tracker saved is damaged, or for another recipe.
+    OtherRecipe,
+    /// Counts are not for the next experiment, or an update lacks some.
+    CountsOutOfOrder,
+    /// Counts have been given before.
+    RepeatedCounts,
+    /// Counts have too many shots or too few, or no qubit could give them.
+    ImpossibleCounts,
+    /// The counts show too few fringes.
+    Faint,
+    /// No drift explains the phases together.
+    Aliased,
+    /// A new gate might be worse than the old one.
+    Uncertain,
 }
 
 impl From<Refusal> for Fault {
@@ -74,6 +90,14 @@ impl From<Refusal> for Fault {
             Refusal::Gain { line } => Self::Gain { line },
             Refusal::Solver(Error::Capacity("the matrices")) => Self::NoRoom,
             Refusal::Solver(_) => Self::Solver,
+            Refusal::NoTracking => Self::NoTracking,
+            Refusal::OtherRecipe => Self::OtherRecipe,
+            Refusal::OutOfOrder => Self::CountsOutOfOrder,
+            Refusal::RepeatedCounts => Self::RepeatedCounts,
+            Refusal::ImpossibleCounts => Self::ImpossibleCounts,
+            Refusal::Faint => Self::Faint,
+            Refusal::Aliased => Self::Aliased,
+            Refusal::Uncertain => Self::Uncertain,
             _ => Self::BadRecipe,
         }
     }
@@ -110,6 +134,14 @@ impl fmt::Display for Fault {
                 "the DAC's settings are out of range, or the pulse is past full scale: correct them",
             ),
             Self::Gain { line } => Refusal::Gain { line }.fmt(f),
+            Self::NoTracking => f.write_str("the slot is not tracked: load a recipe of format 3, and start to track it"),
+            Self::OtherRecipe => Refusal::OtherRecipe.fmt(f),
+            Self::CountsOutOfOrder => Refusal::OutOfOrder.fmt(f),
+            Self::RepeatedCounts => Refusal::RepeatedCounts.fmt(f),
+            Self::ImpossibleCounts => Refusal::ImpossibleCounts.fmt(f),
+            Self::Faint => Refusal::Faint.fmt(f),
+            Self::Aliased => Refusal::Aliased.fmt(f),
+            Self::Uncertain => Refusal::Uncertain.fmt(f),
         }
     }
 }

@@ -14,6 +14,7 @@ macro_rules! log {
 
 mod board;
 mod controller;
+mod cost;
 mod describe;
 mod fault;
 pub mod frame;
@@ -28,4 +29,4 @@ pub use fault::Fault;
 
 /// The revision of the arithmetic. It rises whenever the same recipe gives other bits, so two controllers agree
 /// bit for bit only if their revisions are equal.
-pub const REVISION: u16 = 1;
+pub const REVISION: u16 = 2;

@@ -82,6 +82,45 @@ pub enum Request<'a> {
         /// Each line's gain now, over its gain when the gate was designed. A gate on one line ignores the second.
         gains: [f64; MAX_LINES],
     },
+    /// Starts to track a slot's drift, and rebuilds its waveform. Answered as [`Regenerate`](Self::Regenerate) is,
+    /// with [`Reply::Tracked`] and [`Reply::Saved`] too. A later `Regenerate` or `Load` ends the tracking.
+    Track {
+        /// The slot.
+        slot: u8,
+        /// The arithmetic.
+        precision: Precision,
+        /// What the waveform is for.
+        output: Output,
+        /// What an earlier [`Reply::Saved`] gave, or nothing to start from the recipe's device.
+        saved: &'a [u8],
+    },
+    /// Asks for a [`Reply::Experiment`] of the present update.
+    Experiment {
+        /// The slot.
+        slot: u8,
+        /// Which, counted from zero.
+        index: u8,
+    },
+    /// Gives the counts of the next experiment.
+    Counts {
+        /// The slot.
+        slot: u8,
+        /// The update's number.
+        update: u32,
+        /// The experiment's.
+        index: u8,
+        /// Of each outcome, with the first qubit as the high bit.
+        counts: [u32; 4],
+    },
+    /// Estimates the drift from the counts, and rebuilds the waveform. Answered as [`Track`](Self::Track) is.
+    Update {
+        /// The slot.
+        slot: u8,
+        /// The arithmetic.
+        precision: Precision,
+        /// What the waveform is for.
+        output: Output,
+    },
 }
 
 /// A [`Dac`], field for field.
@@ -151,6 +190,81 @@ pub enum Reply<'a> {
     Line(LineSummary),
     /// Partial: the second line's samples, which go with the block of [`Samples`](Self::Samples) just before.
     SecondSamples(&'a [u8]),
+    /// Partial: what the slot's tracker knows.
+    Tracked(Tracked),
+    /// Partial: the same as bytes, from which [`Request::Track`] goes on after a restart.
+    Saved(&'a [u8]),
+    /// What to play.
+    Experiment(Experiment),
+    /// Partial: the clock cycles of a regeneration, and if it comes again those of the estimate before it. Only a
+    /// board that counts cycles beside instructions sends it.
+    Cycles(u64),
+}
+
+/// A tracker's [`Estimate`](chirpgate_core::Estimate), and what goes with it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Tracked {
+    /// The number of the update that comes next.
+    pub update: u32,
+    /// How many experiments that has.
+    pub experiments: u8,
+    /// Each mode's frequency.
+    pub frequencies_ghz: [f64; MAX_MODES],
+    /// Its standard deviation.
+    pub frequency_sigmas_ghz: [f32; MAX_MODES],
+    /// Each line's gain.
+    pub gains: [f32; MAX_LINES],
+    /// Its standard deviation.
+    pub gain_sigmas: [f32; MAX_LINES],
+    /// Each qubit's frame.
+    pub frames_ghz: [f64; 2],
+    /// The estimate of the gate's error.
+    pub tracked_error: f32,
+    /// That of the gate before it.
+    pub stale_error: f32,
+    /// What the device's other values add.
+    pub mismatch_error: f32,
+    /// The frequencies that the gate was [rebuilt for](chirpgate_core::DriftTracker::setting).
+    pub set_frequencies_ghz: [f64; MAX_MODES],
+    /// The same of the gains.
+    pub set_gains: [f64; MAX_LINES],
+    /// What the estimate took, from reading the recipe on.
+    pub instructions: u64,
+}
+
+/// A [`chirpgate_core::Experiment`], field for field.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Experiment {
+    /// The number of each qubit's [`Preparation`](chirpgate_core::Preparation).
+    pub prepare: [u8; 2],
+    /// The number of each one's [`Basis`](chirpgate_core::Basis).
+    pub measure: [u8; 2],
+    /// How often to play it.
+    pub shots: u32,
+    /// Of the gate; none for a wait.
+    pub repeats: u32,
+    /// Of each repeat, or of the wait.
+    pub period_ns: f32,
+    /// The carrier's phase at the first repeat.
+    pub phase_turns: f32,
+    /// How much further it is at each later one.
+    pub step_turns: f32,
+}
+
+impl From<chirpgate_core::Experiment> for Experiment {
+    fn from(own: chirpgate_core::Experiment) -> Self {
+        Self {
+            prepare: own.prepare.map(|state| state as u8),
+            measure: own.measure.map(|basis| basis as u8),
+            shots: own.shots,
+            repeats: own.repeats,
+            period_ns: own.period_ns,
+            phase_turns: own.phase_turns,
+            step_turns: own.step_turns,
+        }
+    }
 }
 
 /// A board's use of memory. All zero if it does not know.

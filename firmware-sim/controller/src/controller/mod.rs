@@ -1,5 +1,8 @@
 //! The application: one request at a time.
 
+mod tracking;
+
+use crate::cost::Cost;
 use crate::describe::describe;
 use crate::frame::{Decoder, Header};
 use crate::link::{BLOCK, Link};
@@ -8,7 +11,8 @@ use crate::pool::Pool;
 use crate::waveforms::{Gate, Waveforms};
 use crate::{Board, Fault, REVISION, Storage};
 use chirpgate_core::{
-    Arena, Conditions, Dac, MAX_LINES, MAX_MODES, Oscillator, Real, Rebuilt, Recipe, Transmon,
+    Arena, Conditions, Dac, DriftTracker, MAX_LINES, MAX_MODES, Oscillator, Real, Rebuilt, Recipe,
+    SoftFloat, Transmon,
 };
 use heapless::Vec;
 
@@ -47,6 +51,8 @@ pub struct Controller<'a, B> {
     /// The slot and the length of the recipe that is arriving, and how much of it has.
     arriving: Option<(usize, u32, usize)>,
     settings: [Setting; SLOTS],
+    /// Each goes with its slot's waveform.
+    trackers: [Option<DriftTracker>; SLOTS],
     waveforms: Waveforms<'a>,
     oscillator: Oscillator,
 }
@@ -78,6 +84,7 @@ impl<'a, B: Board> Controller<'a, B> {
             recipes: Pool::new(storage.recipes),
             arriving: None,
             settings: Default::default(),
+            trackers: [const { None }; SLOTS],
             waveforms: Waveforms::new(storage.segments),
             oscillator: Oscillator::default(),
         }
@@ -127,6 +134,7 @@ impl<'a, B: Board> Controller<'a, B> {
             Request::Unload(slot) => {
                 self.recipes.commit(slot_index(slot)?, 0);
                 self.waveforms.remove(slot_index(slot)?);
+                self.trackers[slot_index(slot)?] = None;
                 self.arriving = None;
             }
             Request::SetDevice { slot, modes_ghz } => {
@@ -138,22 +146,39 @@ impl<'a, B: Board> Controller<'a, B> {
                 precision,
                 output,
             } => {
-                let workspace = core::mem::take(&mut self.workspace);
-                let dac = Dac::from(output);
-                let outcome = match precision {
-                    Precision::F32 | Precision::Fixed => self.regenerate::<f32>(
-                        slot,
-                        precision,
-                        bytemuck::cast_slice_mut(workspace),
-                        &dac,
-                    ),
-                    Precision::F64 if B::DOUBLE => {
-                        self.regenerate::<f64>(slot, precision, workspace, &dac)
-                    }
-                    Precision::F64 => Err(Fault::NoDouble),
-                };
-                self.workspace = workspace;
-                return outcome.map(Reply::Regenerated);
+                let slot = slot_index(slot)?;
+                let summary = self.rebuild(slot, precision, &output.into(), None)?;
+                self.trackers[slot] = None;
+                return Ok(Reply::Regenerated(summary));
+            }
+            Request::Track {
+                slot,
+                precision,
+                output,
+                saved,
+            } => {
+                return self.track(slot_index(slot)?, precision, &output.into(), Some(saved));
+            }
+            Request::Update {
+                slot,
+                precision,
+                output,
+            } => {
+                return self.track(slot_index(slot)?, precision, &output.into(), None);
+            }
+            Request::Experiment { slot, index } => {
+                return self.experiment(slot_index(slot)?, index);
+            }
+            Request::Counts {
+                slot,
+                update,
+                index,
+                counts,
+            } => {
+                let tracker = self.trackers[slot_index(slot)?].as_mut();
+                tracker
+                    .ok_or(Fault::NoTracking)?
+                    .record(update, index.into(), counts)?;
             }
             Request::Play(slot) => return self.play(slot_index(slot)?),
             Request::Idle { slot, samples } => return self.idle(slot_index(slot)?, samples.into()),
@@ -194,6 +219,7 @@ impl<'a, B: Board> Controller<'a, B> {
         }
         self.settings[slot] = Setting::nominal(&Recipe::parse(whole)?);
         self.recipes.commit(slot, end);
+        self.trackers[slot] = None;
         log!(
             info,
             "slot {=usize}: loaded a recipe of {=usize} bytes",
@@ -224,28 +250,64 @@ impl<'a, B: Board> Controller<'a, B> {
         Ok(())
     }
 
-    #[inline(never)]
-    fn regenerate<T: Real>(
+    /// Replaces a slot's waveform: for what a tracker knows, or else for the slot's setting.
+    fn rebuild(
         &mut self,
-        slot: u8,
+        slot: usize,
         precision: Precision,
-        workspace: &mut [T],
         dac: &Dac,
+        tracker: Option<&mut DriftTracker>,
     ) -> Result<Summary, Fault> {
-        let slot = slot_index(slot)?;
+        let workspace = core::mem::take(&mut self.workspace);
+        let fixed_point = precision == Precision::Fixed;
+        let outcome = match precision {
+            Precision::F32 | Precision::Fixed if B::SOFT_FLOAT => self.rebuild_in::<SoftFloat>(
+                bytemuck::cast_slice_mut(workspace),
+                slot,
+                fixed_point,
+                dac,
+                tracker,
+            ),
+            Precision::F32 | Precision::Fixed => self.rebuild_in::<f32>(
+                bytemuck::cast_slice_mut(workspace),
+                slot,
+                fixed_point,
+                dac,
+                tracker,
+            ),
+            Precision::F64 if B::DOUBLE => {
+                self.rebuild_in::<f64>(workspace, slot, false, dac, tracker)
+            }
+            Precision::F64 => Err(Fault::NoDouble),
+        };
+        self.workspace = workspace;
+        outcome
+    }
+
+    #[inline(never)]
+    fn rebuild_in<T: Real>(
+        &mut self,
+        workspace: &mut [T],
+        slot: usize,
+        fixed_point: bool,
+        dac: &Dac,
+        tracker: Option<&mut DriftTracker>,
+    ) -> Result<Summary, Fault> {
         let link = &mut self.link;
-        let start = link.board.instructions();
-        let mut conditions = self.settings[slot].conditions();
-        conditions.fixed_point = precision == Precision::Fixed;
+        let start = Cost::so_far(&mut link.board);
         let gate = &mut Rebuilt::default();
-        recipe_in(&self.recipes, slot)?.rebuild_into(
-            gate,
-            &conditions,
-            &mut Arena::new(workspace),
-            &mut || link.send(&Reply::Working),
-        )?;
+        let (recipe, arena) = (&recipe_in(&self.recipes, slot)?, &mut Arena::new(workspace));
+        let progress = &mut || link.send(&Reply::Working);
+        if let Some(tracker) = tracker {
+            tracker.rebuild_into(recipe, gate, fixed_point, arena, progress)?;
+        } else {
+            let mut conditions = self.settings[slot].conditions();
+            conditions.fixed_point = fixed_point;
+            recipe.rebuild_into(gate, &conditions, arena, progress)?;
+        }
         self.waveforms.replace(slot, &gate.lines, dac)?;
-        let summary = describe(gate, link.board.instructions() - start, link);
+        let instructions = start.since(&mut link.board).announce(link);
+        let summary = describe(gate, instructions, link);
         log!(
             info,
             "slot {=usize}: error at most {=f32} after {=u8} propagations; {=usize} segments",

@@ -18,6 +18,7 @@ use crate::pulse::{ControlTable, Gate, GatePulse, Samples, Task};
 #[cfg(feature = "plots")]
 use crate::report::{self, Report};
 use crate::schedule::{self, CompileRequest, GateSet, Schedule};
+use crate::track::{self, TrackRequest, Tracking};
 use std::path::Path;
 
 /// Designs gates for every qubit and coupled pair of a device, and writes them into `folder`.
@@ -194,6 +195,16 @@ impl GatePulse {
         Ok(run)
     }
 
+    /// Has a controller follow this gate's drift: it writes the plan of the next update, or makes that update from
+    /// the plan's counts. Give the same pulse every time. Counts that are refused are no error: see [`Tracking::status`].
+    ///
+    /// # Errors
+    /// Those of [`recipe`](Self::recipe) and of [`calibrate`](Self::calibrate). [`Error::Input`] if a setting is out of
+    /// range or the connection cannot be opened, and [`Error::Unmet`] if the link fails.
+    pub fn track(&self, request: &TrackRequest, progress: Progress<'_>) -> Result<Tracking> {
+        track::track(self, request, progress)
+    }
+
     /// Samples every line of the pulse.
     ///
     /// # Errors
@@ -202,7 +213,9 @@ impl GatePulse {
     /// [`recipe`](Self::recipe). Samples whose error is too high are no error: see
     /// [`Export::missed`].
     pub fn export(&self, request: &ExportRequest) -> Result<Export> {
-        export::export(self, request)
+        export::export(self, request, || {
+            track::recipe(self, request.target_error, request.recipe_version)
+        })
     }
 
     /// Scores the pulse in a converged model, whatever model it was made in, and computes its charts.

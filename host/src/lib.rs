@@ -64,6 +64,8 @@ mod export;
 mod schedule;
 
 mod calibrate;
+// A controller that follows a drift by itself.
+mod track;
 
 mod paper;
 
@@ -122,3 +124,4 @@ pub use schedule::{
     SimulationRequest,
 };
 pub use setting::Setting;
+pub use track::{TrackRequest, TrackStatus, TrackUpdate, TrackedLine, TrackedMode, Tracking};

@@ -72,6 +72,8 @@ settings! {
     Matrix = "matrix",
     Shots = "shots",
     Flaws = "flaws",
+    Updates = "updates",
+    MirroredY = "mirrored_y",
 }
 
 impl Setting {

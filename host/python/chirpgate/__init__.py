@@ -34,6 +34,7 @@ from ._schedule import Schedule, Simulation, compile, simulate
 from ._scoring import Report, report, verify
 from ._spectra import Spectrum, StaticZz, spectrum, static_zz
 from ._subject import SampleFile
+from ._tracking import Tracking, track
 from ._verification import Verification
 
 __version__ = VERSION
@@ -71,6 +72,7 @@ __all__ = [
     "Schedule",
     "Simulation",
     "Spectrum",
+    "Tracking",
     "StaticZz",
     "Transmon",
     "UnmetError",
@@ -98,5 +100,6 @@ __all__ = [
     "to_qiskit",
     "to_qua",
     "to_qutip",
+    "track",
     "verify",
 ]

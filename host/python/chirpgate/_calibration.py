@@ -107,7 +107,8 @@ def _read_plan(status: dict[str, Any]) -> Plan:
     return {**plan, "path": str(path), "counts": status["counts"]}
 
 
-def _play_round(run: Callable[[Any], Any], status: dict[str, Any], bit_order: BitOrder | None) -> None:
+def play_round(run: Callable[[Any], Any], status: dict[str, Any], bit_order: BitOrder | None) -> None:
+    """Has the lab play the plans that a call has named, and keeps their counts."""
     if "plans" not in status:
         return keep(run(_read_plan(status)), _read_plan(status), bit_order)
     for _, group in itertools.groupby(status["plans"], lambda own: own["group"]):
@@ -115,6 +116,37 @@ def _play_round(run: Callable[[Any], Any], status: dict[str, Any], bit_order: Bi
         # The lab may change what it is given.
         given, plans = ([_read_plan(each) | {"group": each["group"]} for each in own] for _ in range(2))
         keep_group(run(given), plans, bit_order)
+
+
+def check_lab(run: object, simulate: int | None, bit_order: BitOrder | None) -> None:
+    """Refuses anything but one lab."""
+    if (run is None) == (simulate is None):
+        raise InputError("give either `run`, which plays a plan in your lab, or the seed `simulate`")
+    if run is not None and not callable(run):
+        raise refusal("run", run, "a function that plays a plan and returns its counts. A folder goes in `dir`")
+    if bit_order not in (None, *get_args(BitOrder)):
+        raise refusal("bit_order", bit_order, "'qiskit' or 'chirpgate'")
+
+
+class RunFolder:
+    """The folder of a run. A temporary one is removed if the run ``has_succeeded``."""
+
+    def __init__(self, dir: Path | None) -> None:
+        self.is_temporary, self.has_succeeded = dir is None, False
+        # Absolute, since the lab may change the working directory.
+        self.path = (
+            tempfile.mkdtemp(prefix="chirpgate-") if dir is None else os.path.abspath(file_name("dir", dir, "a folder"))
+        )
+
+    def __enter__(self) -> "RunFolder":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        # A lab's time is dear, so whatever it gave outlives a failure.
+        if self.is_temporary and not self.has_succeeded and any(pathlib.Path(self.path).glob("round-*")):
+            warn([f"the run is kept, with any counts so far: to go on from there, call again with dir={self.path!r}"])
+        elif self.is_temporary:
+            shutil.rmtree(self.path, ignore_errors=True)
 
 
 @contextlib.contextmanager
@@ -168,30 +200,13 @@ def calibrate(  # type: ignore[misc]
     >>> tuned.calibrated_error < 1e-4
     True
     """
-    if (run is None) == (simulate is None):
-        raise InputError("give either `run`, which plays a plan in your lab, or the seed `simulate`")
-    if run is not None and not callable(run):
-        raise refusal("run", run, "a function that plays a plan and returns its counts. A folder goes in `dir`")
-    if bit_order not in (None, *get_args(BitOrder)):
-        raise refusal("bit_order", bit_order, "'qiskit' or 'chirpgate'")
+    check_lab(run, simulate, bit_order)
     options = dict(simulate=simulate, flaws=listed("flaws", flaws or []), target_error=target_error, threads=threads)
-    # Absolute, since the lab may change the working directory.
-    folder = (
-        tempfile.mkdtemp(prefix="chirpgate-") if dir is None else os.path.abspath(file_name("dir", dir, "a folder"))
-    )
-    has_succeeded = False
-    try:
-        with _subject(pulse) as subject:
-            status = answer(call(_native.calibrate, progress, **options, **subject, dir=folder))
-            while run is not None and not status["done"]:
-                _play_round(run, status, bit_order)
-                status = answer(call(_native.calibrate, progress, **options, **subject, dir=folder))
+    with RunFolder(dir) as folder, _subject(pulse) as subject:
+        status = answer(call(_native.calibrate, progress, **options, **subject, dir=folder.path))
+        while run is not None and not status["done"]:
+            play_round(run, status, bit_order)
+            status = answer(call(_native.calibrate, progress, **options, **subject, dir=folder.path))
         tuned = ChipCalibration(status, dir is None) if "plans" in status else Calibration(status)
-        has_succeeded = tuned.missed is None
+        folder.has_succeeded = tuned.missed is None
         return tuned
-    finally:
-        # A lab's time is dear, so whatever it gave outlives a failure.
-        if dir is None and not has_succeeded and any(pathlib.Path(folder).glob("round-*")):
-            warn([f"the run is kept, with any counts so far: to go on from there, call again with dir={folder!r}"])
-        elif dir is None:
-            shutil.rmtree(folder, ignore_errors=True)

@@ -5,7 +5,7 @@ use crate::call::{InputError, run};
 use crate::device::Device;
 use crate::options::Options;
 use crate::pulse::Pulse;
-use chirpgate::{Connection, Precision, PrecisionRequest, RegenRequest};
+use chirpgate::{Connection, Precision, PrecisionRequest, RegenRequest, TrackRequest};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use std::cell::RefCell;
@@ -68,6 +68,23 @@ pub(crate) fn regen<'py>(
     let codes = (0..found.samples.len()).flat_map(on_each_line).flatten();
     let samples = PyArray1::from_iter(options.py(), codes.flatten().copied());
     Ok((found.pulse.into(), samples, answer))
+}
+
+/// One call of `chirpgate track`: the pulse if an update has ended, and the figures.
+#[pyfunction]
+pub(crate) fn track(options: Options<'_>) -> PyResult<(Option<Pulse>, String)> {
+    let Pulse(pulse) = options.required("pulse")?;
+    let mut asked = TrackRequest::default();
+    asked.controller = request(&options)?;
+    asked.folder = options.get("dir")?;
+    asked.simulate = options.get("simulate")?;
+    asked.updates = options.required("updates")?;
+    asked.mirrored_y = options.required("mirrored_y")?;
+    run(&options, move || {
+        let found = pulse.track(&asked, &|_, _, _| ())?;
+        let answer = Answer::new(serde_json::json!(found)).text(found.warnings);
+        Ok((found.gate.map(Pulse::from), answer))
+    })
 }
 
 #[pyfunction]

@@ -33,7 +33,7 @@ mod _native {
         calibration::calibrate,
         call::provoke_panic,
         chip::{ChipRun, fulfil_order},
-        controller::{precision, regen, survey},
+        controller::{precision, regen, survey, track},
         device::{Device, import_device, write},
         export::{Export, export},
         gate::Matrix,

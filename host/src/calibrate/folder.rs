@@ -10,11 +10,8 @@ use crate::error::{Error, Result, ensure};
 use crate::files::plan::{Plan, Planned, PlannedDrive};
 use crate::files::{Counts, FolderLock, lines_of, read_text, write_atomically};
 use crate::limits;
-use crate::pulse::{Envelope, GatePulse, Shaped};
+use crate::pulse::{GatePulse, Shaped};
 use std::path::{Path, PathBuf};
-
-/// The waveforms have at least this many samples in a ns, so that it hardly matters how a lab joins them.
-const RATE_GSPS: f64 = 8.0;
 
 pub(super) struct Folder<'a> {
     path: PathBuf,
@@ -184,7 +181,6 @@ impl<'a> Folder<'a> {
             lines_of(&play.drives)?,
         );
         let path = self.plan_path(round, play);
-        let cells = (RATE_GSPS * lines[0].shape.duration_ns).ceil() as usize;
         let shaped = Vec::from_iter(lines.iter().map(Shaped::on_line));
         let mut files = Vec::new();
         let mut drives_of = |experiment: &Experiment| {
@@ -199,7 +195,7 @@ impl<'a> Folder<'a> {
                 let file = format!("w{}.csv", files.len() + 1);
                 files.push((
                     path.with_file_name(&file),
-                    PlannedDrive::csv(&Envelope::of_drive(&waveform, carrier_ghz, cells)),
+                    PlannedDrive::csv(&waveform, carrier_ghz),
                 ));
                 drives.push(PlannedDrive {
                     mode: mode.into(),

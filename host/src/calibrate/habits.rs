@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use std::f64::consts::{FRAC_PI_2, TAU};
 
 /// The probability of each outcome, with the first qubit as the high bit. One qubit has only the first two.
-pub(super) type Outcomes = Vector4<f64>;
+pub(crate) type Outcomes = Vector4<f64>;
 
 /// Which way a lab's own gates turn.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

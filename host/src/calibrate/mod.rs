@@ -33,6 +33,7 @@ mod pinned;
 mod probe;
 mod record;
 mod rehearsal;
+mod repeats;
 mod request;
 mod sequence;
 mod status;
@@ -44,6 +45,11 @@ pub use record::CalibrationRound;
 pub use request::{CalibrationRequest, Flaw};
 pub use status::{CalibratedGate, Calibration, ChipCalibration, OpenPlan};
 
+pub(crate) use probe::shortest_period_ns;
+pub(crate) use repeats::{
+    DriftingLab, Drifts, Outcomes, Playing, Repeats, Response, with_response,
+};
+pub(crate) use subject::check_fits;
 #[cfg(feature = "plots")]
 pub(crate) use {record::Moved, status::Share};
 
@@ -57,7 +63,7 @@ use crate::pulse::GatePulse;
 use call::Call;
 use std::collections::HashSet;
 use std::path::Path;
-use subject::{acted, check_fits};
+use subject::acted;
 
 /// Takes the run in `folder` as far as its counts go.
 pub(crate) fn calibrate(

@@ -16,7 +16,7 @@ use crate::solve::{Ends, Jump, Solver};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use std::collections::HashMap;
-use std::f64::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use std::sync::Arc;
 
 /// The step of the differences in the habits and the rates.
@@ -391,18 +391,41 @@ impl<'a> Model<'a> {
                 }),
             );
         }
-        let column = |slope: &Ends| {
-            let global = Complex64::I * here.dotc(slope).im / here.norm_squared();
-            // A small change δ within the qubits' states costs ‖δ‖²/(d + 1), and a leak ‖δ‖²/d.
-            let change = (slope - &here * global).map_with_location(|row, _, change| {
-                change / ((states + usize::from(row < states)) as f64).sqrt()
-            });
-            DVector::from_iterator(2 * change.len(), change.iter().flat_map(|z| [z.re, z.im]))
-        };
-        Ok(DMatrix::from_columns(&Vec::from_iter(
-            slopes.iter().map(column),
-        )))
+        Ok(as_errors(&here, &slopes))
     }
+
+    /// The same in each qubit's Z correction before the pulse and then after it, for each turn. There are always four.
+    pub(super) fn correction_slopes(&self, probe: usize, state: &State) -> Result<DMatrix<f64>> {
+        let (here, _) = self.probes[probe].probe.gate(&self.conditions(state))?;
+        let (dressed, computational) = (self.dressed(), self.dressed().computational());
+        let slope = |(is_after, rank): (bool, usize)| {
+            here.map_with_location(|row, column, element| {
+                let state = computational.get(if is_after { row } else { column });
+                let excited = state.zip(dressed.system.qubits.get(rank));
+                let level =
+                    excited.map_or(0, |(&state, &qubit)| dressed.states[state].levels()[qubit]);
+                element * Complex64::I * TAU * f64::from(level)
+            })
+        };
+        Ok(as_errors(
+            &here,
+            &[(false, 0), (false, 1), (true, 0), (true, 1)].map(slope),
+        ))
+    }
+}
+
+/// A column for each slope of a gate, whose squares add up to the error that it makes.
+fn as_errors(here: &Ends, slopes: &[Ends]) -> DMatrix<f64> {
+    let states = here.ncols();
+    let column = |slope: &Ends| {
+        let global = Complex64::I * here.dotc(slope).im / here.norm_squared();
+        // A small change δ within the qubits' states costs ‖δ‖²/(d + 1), and a leak ‖δ‖²/d.
+        let change = (slope - here * global).map_with_location(|row, _, change| {
+            change / ((states + usize::from(row < states)) as f64).sqrt()
+        });
+        DVector::from_iterator(2 * change.len(), change.iter().flat_map(|z| [z.re, z.im]))
+    };
+    DMatrix::from_columns(&Vec::from_iter(slopes.iter().map(column)))
 }
 
 fn nudged(state: &State, index: usize) -> State {

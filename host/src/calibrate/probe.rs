@@ -91,7 +91,7 @@ pub(super) struct Decay {
 }
 
 /// The shortest period of a waveform of this length.
-pub(super) fn shortest_period_ns(duration_ns: f64) -> f64 {
+pub(crate) fn shortest_period_ns(duration_ns: f64) -> f64 {
     CLOCK_NS * ((duration_ns + LEAST_WAIT_NS) / CLOCK_NS).ceil()
 }
 

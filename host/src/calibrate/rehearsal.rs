@@ -4,12 +4,14 @@
 //! for an echo at the lab's own delay, nor for the noise from shot to shot.
 
 use super::amplifier::Amplified;
+use super::experiment::Experiment;
 use super::fitted::moved_chip;
 use super::habits::{Convention, Habit, Outcomes};
 use super::model::{Model, State, place_of, with_model};
 use super::parameters::{HELD, Kind, Parameter};
 use super::record::Play;
 use super::request::Flaw;
+use super::sequence::Sequence;
 use super::subject::{Subject, task_on};
 use crate::chip::digest;
 use crate::device::{Device, Echo, Graph};
@@ -95,6 +97,17 @@ fn flawed<'a>(first: &'a Subject<'a>, flaws: &[Flaw]) -> BTreeMap<&'a str, f64> 
 }
 
 impl<'a> Rehearsal<'a> {
+    /// With this for its true device, and no flaws.
+    pub(super) fn on(subjects: &'a [Subject<'a>], device: &Device, seed: u64) -> Self {
+        Self {
+            convention: Convention::Ours,
+            flawed: BTreeMap::new(),
+            device: device.clone(),
+            subjects,
+            seed,
+        }
+    }
+
     pub(super) fn new(
         subjects: &'a [Subject<'a>],
         stated: &Device,
@@ -108,9 +121,7 @@ impl<'a> Rehearsal<'a> {
                 Convention::Ours
             },
             flawed: flawed(&subjects[0], flaws),
-            device: stated.clone(),
-            subjects,
-            seed,
+            ..Self::on(subjects, stated, seed)
         };
         let states = Vec::from_iter(
             subjects
@@ -205,20 +216,10 @@ impl<'a> Rehearsal<'a> {
     /// The probabilities of a plan's outcomes, as a mean over two shots with the qubits' frequencies off either way.
     fn probabilities(
         &self,
-        model: &mut Model<'_>,
+        model: &Model<'_>,
         round: usize,
-        play: &Play,
+        sequences: &[Sequence],
     ) -> Result<Vec<Outcomes>> {
-        let lines = lines_of(&play.drives)?;
-        model.add(
-            play.experiments
-                .iter()
-                .map(|own| (round, &lines[..], &own.variation)),
-        )?;
-        let sequences = Vec::from_iter(
-            (play.experiments.iter())
-                .map(|own| model.sequence(round, own.clone(), &play.frames_ghz)),
-        );
         let (subject, qubits) = (model.subject, &model.dressed().system.qubits);
         let jitter = subject.parameters.iter().map(|own| match own.unknown() {
             Some(Unknown::Frequency(mode)) if qubits.contains(&mode) => JITTER_MHZ / own.scale,
@@ -228,7 +229,7 @@ impl<'a> Rehearsal<'a> {
             self.state(subject, &model.centre, round),
             State::from_vec(jitter.collect()),
         );
-        model.by_probe(&Vec::from_iter(&sequences), |probe, own| {
+        model.by_probe(&Vec::from_iter(sequences), |probe, own| {
             let [up, down] = [&state + &jitter, &state - &jitter].map(|state| {
                 Ok(model.predict(own, &model.period(probe, &state)?, &state, self.convention))
             });
@@ -243,15 +244,31 @@ impl<'a> Rehearsal<'a> {
 
     /// The counts of a plan of this round.
     pub(super) fn play(&self, round: usize, play: &Play) -> Result<Vec<Vec<u64>>> {
-        let subject = &self.subjects[play.gate];
+        let lines = lines_of(&play.drives)?;
+        self.counts(play.gate, round, |model| {
+            model.add((play.experiments.iter()).map(|own| (round, &lines[..], &own.variation)))?;
+            let sequence = |own: &Experiment| model.sequence(round, own.clone(), &play.frames_ghz);
+            Ok(play.experiments.iter().map(sequence).collect())
+        })
+    }
+
+    /// The same of the sequences that `add` gives a gate's model.
+    pub(super) fn counts(
+        &self,
+        gate: usize,
+        round: usize,
+        add: impl FnOnce(&mut Model<'_>) -> Result<Vec<Sequence>>,
+    ) -> Result<Vec<Vec<u64>>> {
+        let subject = &self.subjects[gate];
         let task = task_on(subject.start, &Graph::new(&self.device))?;
-        let probabilities = with_model(subject, &task, |model| {
-            self.probabilities(model, round, play)
+        let (probabilities, sequences) = with_model(subject, &task, |model| {
+            let sequences = add(model)?;
+            Ok((self.probabilities(model, round, &sequences)?, sequences))
         })?;
         let mut random = self.random(&format!("shots of the {} in round {round}", subject.label));
         let mut rows = Vec::new();
-        for (experiment, outcomes) in play.experiments.iter().zip(probabilities) {
-            let mut counts = vec![0; 1 << play.frames_ghz.len()];
+        for (Sequence { experiment, .. }, outcomes) in sequences.iter().zip(probabilities) {
+            let mut counts = vec![0; 1 << experiment.measure.len()];
             for _ in 0..experiment.shots {
                 let mut left = random.f64();
                 let falls_on = |probability: &f64| {

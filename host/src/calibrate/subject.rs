@@ -30,7 +30,7 @@ pub(super) struct Subject<'a> {
 }
 
 /// Refuses a pulse that no plan can play, or no model follow.
-pub(super) fn check_fits(pulse: &GatePulse) -> Result<()> {
+pub(crate) fn check_fits(pulse: &GatePulse) -> Result<()> {
     ensure!(
         pulse.task.gate() != Gate::CzAlwaysOn,
         "a plan's waveforms end at zero, and an always-on gate's drive never does: design and calibrate cz instead"

@@ -57,7 +57,7 @@ pub(super) struct Export {
     /// Exit with 1 above this error [default: twice the pulse's own, plus 1e-3]. For a recipe, the controller's limit
     #[arg(long, value_name = "E")]
     target_error: Option<f64>,
-    /// For a recipe, the newest format that its controller reads: 1 for the oldest firmware, or 2
+    /// For a recipe, the newest format that its controller reads: 1 for the oldest firmware, 2, or 3 to add the experiments that track a drift
     #[arg(long, value_name = "N")]
     recipe_version: Option<u16>,
     #[command(flatten)]

@@ -8,6 +8,7 @@
 mod calibrate;
 mod chip;
 mod compile;
+mod controller;
 mod design;
 mod export;
 mod flags;
@@ -25,6 +26,7 @@ mod roles;
 mod simulate;
 mod spectrum;
 mod summary;
+mod track;
 mod verify;
 
 use chirpgate::{Coupling, Device, Error, Job, ModelChoice, Result};
@@ -73,6 +75,7 @@ enum Command {
     Reproduce(reproduce::Reproduce),
     Spectrum(spectrum::Spectrum),
     Regen(regen::Regen),
+    Track(track::Track),
     Precision(precision::Precision),
     Export(Box<export::Export>),
     Report(report::Report),
@@ -91,6 +94,7 @@ impl Command {
             Self::Reproduce(command) => command.run(),
             Self::Spectrum(command) => command.run(),
             Self::Regen(command) => command.run(),
+            Self::Track(command) => command.run(),
             Self::Precision(command) => command.run(),
             Self::Export(command) => command.run(),
             Self::Report(command) => command.run(),

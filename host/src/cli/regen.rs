@@ -1,19 +1,10 @@
 //! `chirpgate regen`.
 
+use super::controller::ControllerArgs;
 use super::summary::{Summary, convergence, plain};
 use super::{Outcome, check_output, load_device, parsed, progress, say_verbatim};
-use chirpgate::{
-    Connection, GatePulse, Precision, RegenRequest, Regeneration, Result, write_atomically,
-};
+use chirpgate::{GatePulse, RegenRequest, Regeneration, Result, write_atomically};
 use std::path::{Path, PathBuf};
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Arithmetic {
-    F32,
-    F64,
-    /// Integers in the inner loops, for a core with no floating-point unit
-    Fixed,
-}
 
 /// Rebuild a pulse for a drifted device as a controller does, and check the result
 #[derive(clap::Args)]
@@ -31,36 +22,14 @@ pub(super) struct Regen {
     /// Write the new pulse, if it passes every check
     #[arg(short, long, value_name = "NEW.json")]
     output: Option<PathBuf>,
-    /// The controller's arithmetic
-    #[arg(long, default_value = "f32", ignore_case = true)]
-    precision: Arithmetic,
-    /// Run this image under QEMU
-    #[arg(long, value_name = "IMAGE", conflicts_with = "port")]
-    firmware: Option<PathBuf>,
-    /// Use the controller on this serial port
-    #[arg(long, value_name = "SERIAL")]
-    port: Option<PathBuf>,
-    /// The port's speed
-    #[arg(long, default_value_t = 115_200, requires = "port")]
-    baud: u32,
-    /// The image that the board on the port runs, to decode its log
-    #[arg(long, value_name = "IMAGE", requires = "port")]
-    elf: Option<PathBuf>,
-    /// Which of the controller's slots takes the gate
-    #[arg(long, default_value_t = 0, value_name = "N")]
-    slot: u8,
-    /// The largest error to accept [default: 1e-5 for one mode, else 3e-4; at least twice the pulse's own]
-    #[arg(long, value_name = "E")]
-    target_error: Option<f64>,
+    #[command(flatten)]
+    controller: ControllerArgs,
     /// Samples per ns
     #[arg(long, default_value_t = RegenRequest::default().rate_gsps, value_name = "GSPS")]
     rate: f64,
     /// Write the controller's 16-bit samples, as a CSV with the columns i and q, or i1, q1, i2 and q2
     #[arg(long, value_name = "FILE")]
     samples: Option<PathBuf>,
-    /// The longest that the controller may be silent
-    #[arg(long, default_value_t = RegenRequest::default().timeout_s, value_name = "SECONDS")]
-    timeout: f64,
     /// In place of one device, try N seeded drifts over the whole ranges, and count how many regenerate well
     #[arg(long, value_name = "N", conflicts_with_all = ["device", "output", "samples"])]
     survey: Option<usize>,
@@ -68,25 +37,8 @@ pub(super) struct Regen {
 
 impl Regen {
     fn request(&self) -> RegenRequest {
-        let mut request = RegenRequest::default();
-        request.precision = match self.precision {
-            Arithmetic::F32 => Precision::F32,
-            Arithmetic::F64 => Precision::F64,
-            Arithmetic::Fixed => Precision::Fixed,
-        };
-        request.slot = self.slot;
-        request.target_error = self.target_error;
+        let mut request = self.controller.request();
         request.rate_gsps = self.rate;
-        request.timeout_s = self.timeout;
-        request.connection = match (self.firmware.clone(), self.port.clone()) {
-            (Some(image), _) => Connection::Firmware(image),
-            (_, Some(path)) => Connection::Port {
-                path,
-                baud: self.baud,
-                image: self.elf.clone(),
-            },
-            _ => Connection::InProcess,
-        };
         request
     }
 
@@ -101,12 +53,7 @@ impl Regen {
     fn regenerate(&self, pulse: &GatePulse, device_path: &Path) -> Result<Outcome> {
         let device = load_device(device_path)?;
         let mut inputs = vec![&*self.pulse, device_path];
-        inputs.extend(
-            [&self.firmware, &self.elf]
-                .into_iter()
-                .flatten()
-                .map(PathBuf::as_path),
-        );
+        inputs.extend(self.controller.images());
         self.output
             .iter()
             .chain(&self.samples)
@@ -132,7 +79,7 @@ impl Regen {
         }
         Ok(Outcome {
             json: parsed(&found.to_json()),
-            text: describe(&found, self.firmware.is_some()),
+            text: describe(&found, &self.controller),
             missed: found.missed,
         })
     }
@@ -179,7 +126,7 @@ impl Regen {
         }
         if let Some((median, worst)) = found.median_instructions.zip(found.worst_instructions) {
             let [median, worst] = [median, worst].map(|count| 1e-6 * count as f64);
-            let counted = counted(self.firmware.is_some());
+            let counted = self.controller.counted();
             summary.line(
                 "Instructions",
                 format_args!("median {median:.1} million, worst {worst:.1} million ({counted})"),
@@ -204,15 +151,7 @@ impl Regen {
     }
 }
 
-fn counted(emulated: bool) -> &'static str {
-    if emulated {
-        "under QEMU; these are not cycles"
-    } else {
-        "by the board's own counter"
-    }
-}
-
-fn describe(found: &Regeneration, emulated: bool) -> String {
+fn describe(found: &Regeneration, controller: &ControllerArgs) -> String {
     let shape = found.pulse.shape();
     let mut summary = Summary::default();
     summary.figures(found.pulse.task(), found.pulse.figures());
@@ -271,29 +210,7 @@ fn describe(found: &Regeneration, emulated: bool) -> String {
         ),
     );
     if let Some(board) = &found.board {
-        let agreement = match (board.matches_in_process, board.same_revision) {
-            (true, _) => "the same bits as the core in this process",
-            (false, true) => "DIFFERS from the core in this process",
-            (false, false) => "firmware of another release, judged by its gate error",
-        };
-        summary.line(
-            "Board",
-            format_args!("{}: {agreement}", plain(&board.board)),
-        );
-        let millions = 1e-6 * board.instructions as f64;
-        let each = board.instructions_per_sample;
-        let counted = counted(emulated);
-        summary.line(
-            "Instructions",
-            format_args!("{millions:.1} million, then {each:.1} per sample ({counted})"),
-        );
-        let ram = board.ram_bytes;
-        let stack = board.stack_bytes;
-        let flash = board.flash_bytes;
-        summary.line(
-            "Memory",
-            format_args!("{ram} bytes of RAM ({stack} of stack), {flash} of flash"),
-        );
+        controller.describe(board, &mut summary);
     }
     summary.0
 }

@@ -1,20 +1,24 @@
 //! The controller's side: recipes, regeneration, what precision costs, and the link to a board.
 
+mod fragility;
 mod link;
 mod outcome;
 mod precision;
 mod recipe;
 mod regen;
 
-pub use link::Connection;
+pub use link::{BoardFigures, Connection};
 pub use precision::{
     Arithmetic, PrecisionRequest, PrecisionRow, PrecisionSettings, PrecisionStudy,
 };
-pub use regen::{BoardFigures, DriftSurvey, Precision, RegenRequest, Regeneration};
+pub use regen::{DriftSurvey, Precision, RegenRequest, Regeneration};
 
+pub(crate) use fragility::fragilities;
+pub(crate) use link::{Followed, Remote};
+pub(crate) use outcome::{rebuilt, widened};
 pub(crate) use precision::study_precision;
-pub(crate) use recipe::recipe;
-pub(crate) use regen::{regenerate, survey_drifts};
+pub(crate) use recipe::{Made, Scope, Writer, recipe, refused};
+pub(crate) use regen::{regenerate, scored, survey_drifts};
 
 use chirpgate_core::Transmon;
 

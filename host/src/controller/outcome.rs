@@ -7,16 +7,16 @@ use chirpgate_core::{Arena, Conditions, Real, Rebuilt, Recipe, Refusal, Transmon
 
 /// What [`Rebuilt`] holds, in any arithmetic.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Outcome {
-    pub(super) lines: Vec<Line>,
+pub(crate) struct Outcome {
+    pub(crate) lines: Vec<Line>,
     /// Each qubit's Z correction before the pulse, and then after it.
-    pub(super) z_turns: [[f64; 2]; 2],
+    pub(crate) z_turns: [[f64; 2]; 2],
     pub(super) error_bound: f64,
     pub(super) propagations: u8,
 }
 
 /// Runs the core in an arena of just the size that the recipe asks for.
-pub(super) fn rebuilt<T: Real>(
+pub(crate) fn rebuilt<T: Real>(
     recipe: &Recipe<'_>,
     device: &[Transmon],
     fixed_point: bool,
@@ -27,7 +27,7 @@ pub(super) fn rebuilt<T: Real>(
     recipe.rebuild(&conditions, &mut Arena::new(&mut storage), &mut || ())
 }
 
-pub(super) fn widened<T: Real>(line: &chirpgate_core::Line<T>) -> Line {
+pub(crate) fn widened<T: Real>(line: &chirpgate_core::Line<T>) -> Line {
     Line {
         shape: line.pulse.convert(),
         phase_turns: line.phase_turns.wide(),

@@ -42,7 +42,7 @@ pub(crate) use vendor::qblox_switching;
 pub(crate) use virtual_z::QBLOX_PHASE_STEPS;
 
 use crate::analysis::other_reading;
-use crate::controller::recipe;
+use crate::controller::Made;
 use crate::error::{Result, ensure};
 use crate::pulse::{Columns, Figures, GatePulse, Samples, Task, peak};
 use frames::Frames;
@@ -62,14 +62,18 @@ struct Written {
     companion: Companion,
 }
 
-/// Samples every line of a pulse.
-pub(crate) fn export(pulse: &GatePulse, request: &ExportRequest) -> Result<Export> {
+/// Samples every line of a pulse, or writes the recipe that `recipe` makes.
+pub(crate) fn export(
+    pulse: &GatePulse,
+    request: &ExportRequest,
+    recipe: impl FnOnce() -> Result<Made>,
+) -> Result<Export> {
     request.validate()?;
     let source = Source::designed(pulse, request.entry)?;
     let mut warnings = Vec::new();
     let written = match request.destination {
         Destination::Format(Format::Recipe) => {
-            let made = recipe(pulse, request.target_error, request.recipe_version)?;
+            let made = recipe()?;
             warnings = made.warnings;
             let own = source.score_afresh(&source.designed_model())?;
             Written {

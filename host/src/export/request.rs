@@ -116,7 +116,8 @@ pub struct ExportRequest {
     /// Write Q with the other sign than the destination's own, for a mixer that is wired the other way.
     /// It is for an instrument, [`Format::Iq`] and [`Format::Npy`].
     pub flip_q: bool,
-    /// For a recipe, the newest format that its controller reads: 1 or 2. By default, any.
+    /// For a recipe, the newest format that its controller reads: 1, 2 or 3. By default, any. Only with 3 does it
+    /// hold the experiments that track a drift.
     pub recipe_version: Option<u16>,
 }
 
@@ -194,8 +195,8 @@ impl ExportRequest {
                 "`recipe_version` is only for `format = recipe`: leave it out"
             );
             ensure!(
-                (1..=2).contains(&version),
-                "`recipe_version` is {version}: give 1 or 2"
+                (1..=3).contains(&version),
+                "`recipe_version` is {version}: give 1, 2 or 3"
             );
         }
         let format = match &self.destination {

@@ -4,7 +4,7 @@ use super::samples::read_waveform;
 use super::{restore_whole_numbers, text};
 use crate::error::{Error, Result, ensure};
 use crate::limits;
-use crate::pulse::{Bursts, Envelope};
+use crate::pulse::{Bursts, Drive, Envelope};
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -14,6 +14,8 @@ const FORMAT_VERSION: u64 = 1;
 pub(crate) const MOST_EXPERIMENTS: usize = 1000;
 pub(crate) const MOST_REPEATS: u32 = 1000;
 const LONGEST_PERIOD_NS: f64 = 1e5;
+/// The waveforms have at least this many samples in a ns, so that it hardly matters how a lab joins them.
+const RATE_GSPS: f64 = 8.0;
 
 /// The state that a qubit starts in.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -107,7 +109,9 @@ pub(crate) struct PlannedDrive {
 
 impl PlannedDrive {
     /// The text of its file.
-    pub(crate) fn csv(envelope: &Envelope) -> String {
+    pub(crate) fn csv(drive: &dyn Drive, carrier_ghz: f64) -> String {
+        let cells = (RATE_GSPS * drive.duration_ns()).ceil() as usize;
+        let envelope = Envelope::of_drive(drive, carrier_ghz, cells);
         let row = |(index, sample): (usize, &Complex64)| {
             let time_ns = index as f64 * envelope.step_ns;
             format!(

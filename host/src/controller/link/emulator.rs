@@ -1,4 +1,4 @@
-//! A firmware image under QEMU, with its UART on the emulator's standard input and output.
+//! A firmware image under QEMU or on the simulated soft-core, with its UART on the emulator's standard input and output.
 
 use super::wire::{Wire, next};
 use crate::error::{Error, Result, ensure};
@@ -8,16 +8,47 @@ use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
-/// The text that names each board in its image, its emulator, and its machine.
-const BOARDS: [(&str, &str, &[&str]); 3] = [
-    ("chirpgate:cortex-m4f", "qemu-system-arm", &["mps2-an386"]),
-    ("chirpgate:cortex-m7", "qemu-system-arm", &["mps2-an500"]),
-    (
-        "chirpgate:rv32imac",
-        "qemu-system-riscv32",
-        &["virt", "-bios", "none"],
-    ),
+/// What runs a board's image.
+struct Machine {
+    /// The text that names the board in its image.
+    name: &'static str,
+    program: &'static str,
+    /// QEMU's name for it, and any flags; `None` for the soft-core.
+    qemu: Option<&'static str>,
+}
+
+const MACHINES: [Machine; 5] = [
+    Machine {
+        name: "chirpgate:cortex-m4f",
+        program: "qemu-system-arm",
+        qemu: Some("mps2-an386"),
+    },
+    Machine {
+        name: "chirpgate:cortex-m7",
+        program: "qemu-system-arm",
+        qemu: Some("mps2-an500"),
+    },
+    Machine {
+        name: "chirpgate:rv32imac",
+        program: "qemu-system-riscv32",
+        qemu: Some("virt -bios none"),
+    },
+    // This one goes first, since its name starts with the next one's.
+    Machine {
+        name: "chirpgate:vexriscv-rv32im",
+        program: "vexriscv-Full",
+        qemu: None,
+    },
+    Machine {
+        name: "chirpgate:vexriscv",
+        program: "vexriscv-IMAC",
+        qemu: None,
+    },
 ];
+const QEMU_FLAGS: &str =
+    "-display none -monitor none -nic none -icount shift=0 -serial stdio -kernel";
+/// The soft-core's Verilog runs about a hundredth as fast as the core itself.
+const SOFT_CORE_SLOWNESS: u32 = 100;
 const MAX_IMAGE_BYTES: u64 = 64 << 20;
 
 /// Reads a firmware image.
@@ -58,6 +89,7 @@ pub(super) struct Emulator {
     /// Ends the emulator if this process dies with no chance to.
     watchdog: Option<Child>,
     output: Receiver<Vec<u8>>,
+    slowness: u32,
 }
 
 impl Emulator {
@@ -67,19 +99,17 @@ impl Emulator {
                 .windows(name.len())
                 .any(|window| window == name.as_bytes())
         };
-        let (_, program, machine) = BOARDS.into_iter().find(|(name, ..)| named(name)).ok_or_else(|| {
+        let Machine { program, qemu, .. } = MACHINES.into_iter().find(|own| named(own.name)).ok_or_else(|| {
             Error::Input(format!(
-                "{} is for no board that QEMU emulates here: build it with firmware-sim/build, or use `port`",
+                "{} is for no board that is emulated here: build it with firmware-sim/build, or use `port`",
                 path.display()
             ))
         })?;
+        let flags = qemu.map_or(String::new(), |machine| {
+            format!("-M {machine} {QEMU_FLAGS}")
+        });
         let mut child = Command::new(locate(program))
-            .arg("-M")
-            .args(machine)
-            .args(
-                "-display none -monitor none -nic none -icount shift=0 -serial stdio -kernel"
-                    .split(' '),
-            )
+            .args(flags.split_whitespace())
             .arg(path)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
@@ -87,7 +117,7 @@ impl Emulator {
             .spawn()
             .map_err(|error| {
                 Error::Input(format!(
-                    "cannot start {program} ({error}): run firmware-sim/build, or install QEMU"
+                    "cannot start {program} ({error}): run firmware-sim/build for this board, which sets it up"
                 ))
             })?;
         // The shell's input closes when this process ends, however it ends.
@@ -111,11 +141,16 @@ impl Emulator {
             child,
             watchdog,
             output,
+            slowness: qemu.map_or(SOFT_CORE_SLOWNESS, |_| 1),
         })
     }
 }
 
 impl Wire for Emulator {
+    fn slowness(&self) -> u32 {
+        self.slowness
+    }
+
     fn send(&mut self, bytes: &[u8]) -> io::Result<usize> {
         // If the emulator is gone, `receive` says why.
         _ = self

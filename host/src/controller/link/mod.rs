@@ -1,6 +1,7 @@
 //! The host's end of the controller's protocol.
 
 mod emulator;
+mod figures;
 #[cfg(feature = "serial")]
 mod log;
 #[cfg(any(test, not(feature = "serial")))]
@@ -8,9 +9,13 @@ mod no_serial;
 mod rebuilt;
 #[cfg(feature = "serial")]
 mod serial;
+mod tracking;
 mod wire;
 
+pub use figures::BoardFigures;
+
 pub(crate) use rebuilt::Rebuilt;
+pub(crate) use tracking::Followed;
 
 use crate::controller::outcome::make_up_for;
 use crate::error::{Error, Result, ensure};
@@ -41,7 +46,7 @@ pub enum Connection {
     /// In this process.
     #[default]
     InProcess,
-    /// Under QEMU, from this image.
+    /// Under QEMU or on the simulated soft-core, from this image.
     Firmware(PathBuf),
     /// Behind a serial port. Without the `serial` feature, it is refused as bad input.
     Port {
@@ -109,6 +114,7 @@ impl Remote {
                 image.as_deref().map(emulator::read_image).transpose()?,
             ),
         };
+        let timeout = timeout * wire.slowness();
         let mut remote = Self {
             wire,
             timeout,
@@ -129,10 +135,6 @@ impl Remote {
             known => known.map_err(refused)?,
         };
         Ok(remote)
-    }
-
-    pub(crate) fn revision(&self) -> u16 {
-        self.revision
     }
 
     /// Whether it reads only format 1, and knows neither gains nor fixed point.
@@ -306,20 +308,12 @@ impl Remote {
             })?;
         }
 
-        let mut parts = Parts::default();
         let request = Request::Regenerate {
             slot,
             precision: order.precision,
             output: dac.into(),
         };
-        let outcome = self.exchange(&request, |reply| match reply {
-            Reply::Regenerated(summary) => Some(summary),
-            partial => {
-                parts.add(partial);
-                None
-            }
-        })?;
-        let summary = match outcome {
+        let mut rebuilt = match self.rebuilt(slot, &request, |_| ())? {
             Err(
                 fault @ (Fault::NotConverged(_)
                 | Fault::NoIdlePoint
@@ -330,6 +324,32 @@ impl Remote {
             }
             other => other.map_err(refused)?,
         };
+        if self.is_oldest() {
+            make_up_for(&mut rebuilt.gate.lines[0], order.gains[0]);
+        }
+        Ok(Ok(rebuilt))
+    }
+
+    /// Sends a request that rebuilds a slot's gate, and plays that from phase zero. `hear` gets the partial replies.
+    fn rebuilt(
+        &mut self,
+        slot: u8,
+        request: &Request<'_>,
+        mut hear: impl FnMut(&Reply<'_>),
+    ) -> Result<std::result::Result<Rebuilt, Fault>> {
+        let mut parts = Parts::default();
+        let outcome = self.exchange(request, |reply| match reply {
+            Reply::Regenerated(summary) => Some(summary),
+            partial => {
+                hear(&partial);
+                parts.add(partial);
+                None
+            }
+        })?;
+        let summary = match outcome {
+            Ok(summary) => summary,
+            Err(fault) => return Ok(Err(fault)),
+        };
         self.tell(&Request::SetPhase(0))?;
         let instructions = self.ask(&Request::Play(slot), |reply| match reply {
             Reply::Played { instructions, .. } => Some(instructions),
@@ -339,11 +359,7 @@ impl Remote {
             }
         })?;
         let unsound = |_| broken("the pulse that it sent is not sound: reset the board");
-        let mut rebuilt = parts.finish(summary, instructions).map_err(unsound)?;
-        if self.is_oldest() {
-            make_up_for(&mut rebuilt.gate.lines[0], order.gains[0]);
-        }
-        Ok(Ok(rebuilt))
+        parts.finish(summary, instructions).map(Ok).map_err(unsound)
     }
 
     /// Empties a slot.

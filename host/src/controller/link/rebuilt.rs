@@ -10,11 +10,13 @@ const TABLES: usize = TABLES_PER_LINE as usize;
 /// The gate, the samples and the cost of one regeneration.
 #[derive(Clone, Debug)]
 pub(crate) struct Rebuilt {
-    pub(in crate::controller) gate: Outcome,
+    pub(crate) gate: Outcome,
     /// Each line's.
     pub(crate) samples: Vec<Vec<[i16; 2]>>,
     /// From reading the recipe to compiling the waveforms.
     pub(crate) instructions: u64,
+    /// The same in clock cycles, and then those of an estimate. Empty if the board does not count them.
+    pub(crate) cycles: Vec<u64>,
     /// What making the samples took.
     synthesis_instructions: u64,
 }
@@ -26,6 +28,7 @@ pub(super) struct Parts {
     /// Empty for a gate on one line, which the summary describes.
     lines: Vec<LineSummary>,
     samples: [Vec<u8>; MAX_LINES],
+    cycles: Vec<u64>,
 }
 
 /// A line's numbers, less its tables.
@@ -46,6 +49,7 @@ impl Parts {
                 }
             }
             Reply::Line(line) => self.lines.push(line),
+            Reply::Cycles(cycles) => self.cycles.push(cycles),
             Reply::Samples(bytes) => self.samples[0].extend(bytes),
             Reply::SecondSamples(bytes) => self.samples[1].extend(bytes),
             _ => (),
@@ -86,6 +90,7 @@ impl Parts {
                 propagations: summary.propagations,
             },
             instructions: summary.instructions,
+            cycles: self.cycles,
             synthesis_instructions,
         })
     }

@@ -14,6 +14,10 @@ pub(super) trait Wire {
     fn send(&mut self, bytes: &[u8]) -> io::Result<usize>;
     /// What has arrived, or nothing after `patience`.
     fn receive(&mut self, patience: Duration) -> io::Result<Vec<u8>>;
+    /// How many times longer than a board's its silences may be.
+    fn slowness(&self) -> u32 {
+        1
+    }
 }
 
 /// Waits for a thread's next bytes. `gone` says why there will be no more.

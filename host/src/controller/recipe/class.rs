@@ -11,6 +11,8 @@ pub(super) struct Class {
     pub(super) terms: usize,
     /// The sizes of model that are tried.
     pub(super) states: &'static [usize],
+    /// A smaller model or a longer step may move the squared defect by this share of the limit.
+    pub(super) coarseness: f64,
     /// A propagation of this many instructions on a Cortex-M4F is too cheap to save on.
     pub(super) cheap_instructions: f64,
     /// A re-trim aims at its goal for as long as it would have spent under this many there.
@@ -28,6 +30,7 @@ impl Class {
                 },
                 terms: 6,
                 states: &[4, 5, 6, 7, 8, 10, 12, 14],
+                coarseness: 0.03,
                 cheap_instructions: 0.0,
                 affordable_instructions: 100e6,
             },
@@ -38,7 +41,12 @@ impl Class {
                     _ => 16 * 1024,
                 },
                 terms: if gate.lines().len() == 1 { 12 } else { 8 },
-                states: &[8, 10, 12, 15, 18, 24, 30, 36, 42, 48, 56],
+                states: &[8, 10, 12, 15, 18, 24, 27, 30, 36, 42, 48, 56],
+                // What the model misses of a symmetric CZ is real, so it does not turn with the drift.
+                coarseness: match (gate.task().gate().is_two_qubit(), scope.format) {
+                    (true, Format::Plain) => 0.15,
+                    _ => 0.03,
+                },
                 // Format 2 propagates both halves of a pulse, on several modes.
                 cheap_instructions: if scope.format == Format::Plain {
                     4e6

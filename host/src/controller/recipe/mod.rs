@@ -19,6 +19,7 @@ pub(crate) use draft::{Draft, Numerics};
 pub(crate) use reach::draft;
 pub(crate) use scope::Scope;
 pub(crate) use vouch::Corners;
+pub(crate) use write::Writer;
 
 use crate::controller::outcome::played_error;
 use crate::device::listed;
@@ -45,9 +46,9 @@ const LONE_LIMIT: f64 = 1e-5;
 const COUPLED_LIMIT: f64 = 3e-4;
 /// A re-trim stops at this share of the limit.
 const GOAL_SHARE: f64 = 0.02;
-/// On two lines the model is coarser, and at some drifts it sees a false defect of a third of the limit.
-/// A re-trim that chased that would spoil a good prediction, so any pulse that passes the check is kept.
-const TWO_LINE_GOAL_SHARE: f64 = 1.0;
+/// The damping of its steps, as a share of the limit. With more, the fit of the predictor would never find the
+/// long, shallow moves that mend a pulse which was designed to be insensitive.
+const DAMPING_SHARE: f64 = 0.1;
 /// A staged pulse's ramps are swept afresh in this many intervals. A free pulse's terms do more for it than
 /// its ramps, so it keeps those.
 const SWEEP_INTERVALS: u8 = 8;
@@ -62,6 +63,16 @@ pub(crate) fn refused(refusal: Refusal) -> Error {
 pub(crate) struct Made {
     pub(crate) bytes: Vec<u8>,
     pub(crate) warnings: Vec<String>,
+}
+
+impl Made {
+    /// In the format that tracks a drift.
+    pub(crate) fn with_course(self, course: &[u8]) -> Self {
+        Self {
+            bytes: write::with_course(&self.bytes, course),
+            ..self
+        }
+    }
 }
 
 /// Makes a gate's recipe, in the oldest format that holds it, or in format 1 if `newest_version` allows no other.
@@ -179,10 +190,6 @@ pub(crate) fn blank(gate: &GatePulse, scope: &Scope, target_error: Option<f64>) 
     let tables = Tables::new(gate, scope, &wiring)?;
     let places = || scope.places.iter().copied();
     let is_staged = gate.method() == Method::Staged;
-    let goal_share = match gate.lines().len() {
-        1 => GOAL_SHARE,
-        _ => TWO_LINE_GOAL_SHARE,
-    };
     let mut draft = Draft {
         target: task.core_target()?,
         nominal: scope.transmons(task),
@@ -208,8 +215,8 @@ pub(crate) fn blank(gate: &GatePulse, scope: &Scope, target_error: Option<f64>) 
         defect: Vec::new(),
         limit,
         floor: 0.0,
-        goal: goal_share * limit,
-        damping: limit,
+        goal: GOAL_SHARE * limit,
+        damping: DAMPING_SHARE * limit,
         effort: 1,
         trimmed,
         predictor: DMatrix::zeros(0, 0),

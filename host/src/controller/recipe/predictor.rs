@@ -18,9 +18,9 @@ const SEED: u64 = 4;
 const FEWEST_DRIFTS: usize = 16;
 const DRIFTS_PER_FACTOR: usize = 2;
 /// How far the drifts of each round reach, as a share of the ranges. More rounds would fit only these drifts better.
-pub(super) const REACHES: [f64; 2] = [0.5, 1.0];
+pub(super) const REACHES: [f64; 2] = [0.3, 1.0];
 /// A round tries this many steps.
-const STEPS: usize = 4;
+const STEPS: usize = 8;
 /// The first step's damping, over a controller's, and the factor by which it then falls or rises.
 pub(super) const FIRST_DAMPING: f64 = 10.0;
 const DAMPING_FACTOR: f64 = 4.0;
@@ -28,8 +28,8 @@ const DAMPING_FACTOR: f64 = 4.0;
 const LEAST_GAIN: f64 = 0.25;
 /// A squared coefficient of a drift, and one of a product of drifts, cost this many mean squared defects.
 /// Without that, a gate that no quadratic can follow gets a predictor that is wild between the fit's drifts.
-const LINEAR_PENALTY: f64 = 0.05;
-const QUADRATIC_PENALTY: f64 = 10.0;
+const LINEAR_PENALTY: f64 = 0.002;
+const QUADRATIC_PENALTY: f64 = 0.1;
 
 /// The factor of each of the predictor's rows at a drift: the scaled parameters, and then their products.
 pub(super) fn monomials(scaled: &[f64]) -> DVector<f64> {
@@ -164,6 +164,14 @@ impl Draft {
         Ok(())
     }
 
+    /// The defect of the pulse that a predictor gives at a drift.
+    fn defect_of(&self, scaled: &[f64], predictor: &DMatrix<f64>) -> Result<DVector<f64>> {
+        let changes = predictor * monomials(scaled);
+        Ok(self
+            .trial::<f32, _>(scaled, |trial| defect(trial, changes.as_slice()))?
+            .1)
+    }
+
     /// `None` if the model refuses this drift.
     fn point(&self, scaled: Vec<f64>) -> Option<Point> {
         let (defect, jacobian) = self.linearised(&scaled, &self.predicted(&scaled)).ok()?;
@@ -184,12 +192,7 @@ impl Draft {
             return Ok(false);
         };
         let tried = &self.predictor + step;
-        let defect_at = |point: &Point| {
-            let changes = &tried * &point.monomials;
-            Ok(self
-                .trial::<f32, _>(&point.scaled, |trial| defect(trial, changes.as_slice()))?
-                .1)
-        };
+        let defect_at = |point: &Point| self.defect_of(&point.scaled, &tried);
         let defects: Vec<_> = parallel::try_map(&round.points, defect_at)?;
         let before = round.cost(
             &self.predictor,

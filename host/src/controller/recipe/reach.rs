@@ -11,25 +11,24 @@ use crate::parallel;
 use crate::pulse::GatePulse;
 use chirpgate_core::{Recipe, Refusal, Transmon};
 use nalgebra::DMatrix;
-use std::f64::consts::PI;
 
 /// A check's floor should be under this share of the limit, plus this many times the pulse's own error.
 const FLOOR_SHARE: f64 = 0.1;
 const FLOOR_OWN_ERRORS: f64 = 1.2;
 /// A floor of this many times as much is not worth a finer model.
-const TOLERATED: f64 = 1.5;
+const TOLERATED: f64 = 2.0;
 /// A model is made finer at most this often.
 const MOST_REFINEMENTS: usize = 3;
 /// A finer one is taken if its floor is under this share of the best. If not, the search ends, unless the best
 /// is above this share of the limit.
 const WORTHWHILE: f64 = 0.7;
 
-/// Ranges are tried at this many seeded drifts, which crowd towards their edges. The seed is not the
+/// Ranges are tried at this many seeded drifts, spread evenly over them. The seed is not the
 /// predictor's, which has seen its own drifts.
 const REHEARSALS: u64 = 48;
 const SEED: u64 = 500;
 /// The ranges stand if at most this many of those are refused.
-const MOST_REFUSALS: usize = 1;
+const MOST_REFUSALS: usize = 2;
 /// A refusal is slow, so they are counted after each batch of this many.
 const BATCH: u64 = 16;
 /// The ranges are narrowed to no less than this share.
@@ -57,22 +56,16 @@ pub(crate) fn draft(
     let mut share = 1.0;
     loop {
         let is_last = share <= least_share || is_hopeless;
-        let refused = |draft: &Draft| {
-            if is_last {
-                Ok(None)
-            } else {
-                draft.share_refused()
-            }
+        let refused = |draft: &Draft, rehearsals: u64| match is_last {
+            true => Ok(None),
+            false => draft.share_refused(rehearsals),
         };
-        // The floor is slow to measure, so the ranges are first tried with the one that is hoped for.
+        // The floor is slow to measure, so a few drifts are first tried with the one that is hoped for.
         draft.floor = wanted_floor.min(draft.limit);
-        let mut too_many = refused(&draft)?;
+        let mut too_many = refused(&draft, BATCH)?;
         if too_many.is_none() {
-            let rehearsed = draft.numerics;
             draft = refined(gate, draft, wanted_floor)?;
-            if draft.floor > wanted_floor || draft.numerics != rehearsed {
-                too_many = refused(&draft)?;
-            }
+            too_many = refused(&draft, REHEARSALS)?;
         }
         let Some(refused) = too_many else {
             return vouched_for(draft);
@@ -86,8 +79,8 @@ pub(crate) fn draft(
 /// What to multiply the ranges by, after this share of the rehearsals was refused.
 fn narrowing(refused: f64) -> f64 {
     match refused {
-        ..0.3 => 0.75,
-        ..0.8 => 0.5,
+        ..0.2 => 0.75,
+        ..0.6 => 0.5,
         _ => 0.25,
     }
 }
@@ -109,8 +102,11 @@ fn refined(gate: &GatePulse, fitted: Draft, wanted_floor: f64) -> Result<Draft> 
     let mut best = corners.vouch(fitted)?;
     let mut last = best.clone();
     for _ in 0..MOST_REFINEMENTS {
-        let numerics = last.finer();
-        if best.floor <= TOLERATED * wanted_floor || numerics == last.numerics {
+        if best.floor <= TOLERATED * wanted_floor {
+            break;
+        }
+        let numerics = last.finer()?;
+        if numerics == last.numerics {
             break;
         }
         let finer = last
@@ -176,8 +172,8 @@ impl Draft {
         self.linearise()
     }
 
-    /// The share of the rehearsals in which the controller finds no pulse within the limit, if it is too large.
-    fn share_refused(&self) -> Result<Option<f64>> {
+    /// The share of these rehearsals in which the controller finds no pulse within the limit, if it is too large.
+    fn share_refused(&self, rehearsals: u64) -> Result<Option<f64>> {
         // Any pulse within the limit will do.
         let hasty = Self {
             goal: self.limit,
@@ -188,7 +184,7 @@ impl Draft {
         let is_refused = |seed: u64| {
             job::checkpoint()?;
             let mut random = fastrand::Rng::with_seed(SEED + seed);
-            let scaled = Vec::from_iter((0..self.parameters()).map(|_| (PI * random.f64()).cos()));
+            let scaled = Vec::from_iter((0..self.parameters()).map(|_| 2.0 * random.f64() - 1.0));
             let outcome = Outcome::new(&recipe, &self.device(&scaled), Precision::F32);
             // Dressed parameters that belong to no device are out of range, and no failure.
             Ok(usize::from(!matches!(
@@ -197,7 +193,7 @@ impl Draft {
             )))
         };
         let mut refusals = 0;
-        for first in (0..REHEARSALS).step_by(BATCH as usize) {
+        for first in (0..rehearsals).step_by(BATCH as usize) {
             let batch = parallel::try_map(first..first + BATCH, is_refused)?;
             refusals += batch.iter().sum::<usize>();
             if refusals > MOST_REFUSALS {

@@ -1,6 +1,6 @@
 //! Which gates a controller can rebuild, which of their modes it follows, and how far.
 
-use crate::device::{Device, Role};
+use crate::device::{Device, DriveLine, Role};
 use crate::error::{Result, ensure};
 use crate::pulse::{Gate, Task};
 use chirpgate_core::{MAX_LINES, MAX_MODES, Transmon};
@@ -111,6 +111,11 @@ impl Scope {
 
     /// The same gate once the followed modes have drifted to `modes`, and nothing else has.
     pub(crate) fn task_on(&self, task: &Task, modes: &[Transmon]) -> Result<Task> {
+        self.task_with(task, modes, &[])
+    }
+
+    /// The same with its lines' gains multiplied by these.
+    pub(crate) fn task_with(&self, task: &Task, modes: &[Transmon], gains: &[f64]) -> Result<Task> {
         let mut device = with_strengths(task);
         for (&place, new) in self.places.iter().zip(modes) {
             let mode = &mut device.modes[task.neighbourhood.modes[place]];
@@ -120,6 +125,15 @@ impl Scope {
             }
             mode.frequency_ghz = new.frequency_ghz;
             mode.anharmonicity_mhz = 1e3 * new.anharmonicity_ghz;
+        }
+        for (mode, gain) in task.drives().into_iter().zip(gains) {
+            match device.lines.iter_mut().find(|line| line.mode == mode) {
+                Some(line) => line.gain *= gain,
+                None => device.lines.push(DriveLine {
+                    gain: *gain,
+                    ..DriveLine::ideal(mode)
+                }),
+            }
         }
         task.moved_to(device)
     }

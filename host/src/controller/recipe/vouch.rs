@@ -11,10 +11,12 @@ use crate::pulse::GatePulse;
 use crate::solve::Solver;
 use std::sync::OnceLock;
 
-/// The floor holds this many times the most that was found at the corners, since few of them are tried.
+/// At each corner the bound holds this many times what the controller did not see, since few of them are tried.
 const MARGIN: f64 = 3.0;
-/// It also holds this share of the limit, for rounding and for the reference solver's own model.
+/// The floor also allows for rounding and for the reference solver's own model: this share of the limit, or this
+/// share of the pulse's own error.
 const LEAST_SHARE: f64 = 0.003;
+const OWN_SHARE: f64 = 0.25;
 /// A corner that is refused, or whose dressed parameters no device has, is drawn in to these shares in turn.
 const REACHES: [f64; 5] = [1.0, 0.7, 0.4, 0.2, 0.1];
 /// Corners of the ranges, with a bit set for each parameter that is high. In these twelve, Plackett and
@@ -29,6 +31,8 @@ const CORNERS: [u8; 12] = [
 pub(crate) struct Corners<'a> {
     gate: &'a GatePulse,
     model: Truncation,
+    /// How far off that may be.
+    slack: f64,
     /// For each corner, each of its reaches.
     places: Vec<[Place; REACHES.len()]>,
 }
@@ -47,9 +51,11 @@ impl<'a> Corners<'a> {
             solver: OnceLock::new(),
         };
         let places = |corner: Vec<f64>| REACHES.map(|reach| place(&corner, reach));
+        let slack = (LEAST_SHARE * draft.limit).max(OWN_SHARE * gate.figures().gate_error);
         Self {
             gate,
-            model: sufficient_model(gate, LEAST_SHARE * draft.limit),
+            model: sufficient_model(gate, slack),
+            slack,
             places: corners(draft.parameters())
                 .into_iter()
                 .map(places)
@@ -62,23 +68,25 @@ impl<'a> Corners<'a> {
         let own = draft.truth.map_or(0.0, |truth| truth.error);
         // With no floor, a bound is the squared defect alone.
         draft.floor = 0.0;
-        let unseen = |places: &[Place; REACHES.len()]| {
-            let mut found = places.iter().map(|place| self.unseen(&draft, place));
+        let needed = |places: &[Place; REACHES.len()]| {
+            let mut found = places
+                .iter()
+                .map(|place| self.needed_floor(&draft, own, place));
             found.find_map(Result::transpose)
         };
-        let unseen = parallel::try_map(&self.places, |place| unseen(place).transpose())?;
-        let unseen: Vec<f64> = unseen.into_iter().flatten().collect();
-        let unmeasured = if unseen.len() < 2 { draft.limit } else { 0.0 };
-        let beyond = unseen
-            .iter()
-            .map(|error| error - own)
-            .fold(unmeasured, f64::max);
-        draft.floor = own + MARGIN * beyond + LEAST_SHARE * draft.limit;
+        let floors = parallel::try_map(&self.places, |place| needed(place).transpose())?;
+        let floors: Vec<f64> = floors.into_iter().flatten().collect();
+        let unmeasured = if floors.len() < 2 {
+            MARGIN * draft.limit
+        } else {
+            0.0
+        };
+        draft.floor = floors.into_iter().fold(own + unmeasured, f64::max) + self.slack;
         Ok(draft)
     }
 
-    /// What the reference solver finds beyond the defect that the controller saw; `None` if it refuses.
-    fn unseen(&self, draft: &Draft, place: &Place) -> Result<Option<f64>> {
+    /// The floor that a corner calls for, with a pulse whose error was `own`; `None` if the controller refuses it.
+    fn needed_floor(&self, draft: &Draft, own: f64, place: &Place) -> Result<Option<f64>> {
         let Some(found) = draft.rebuild(&place.scaled, Precision::F32)? else {
             return Ok(None);
         };
@@ -92,9 +100,11 @@ impl<'a> Corners<'a> {
         let Some(Some(solver)) = place.solver.get() else {
             return Ok(None);
         };
-        Ok(Some(
-            found.error(self.gate.task(), solver)? - found.error_bound,
-        ))
+        let seen = found.error_bound;
+        let unseen = (found.error(self.gate.task(), solver)? - seen - own).max(0.0);
+        // The bound adds the floor to the defect in amplitude, and that gives part of the margin.
+        let amplitude = (seen + own + MARGIN * unseen).sqrt() - seen.sqrt();
+        Ok(Some(amplitude.powi(2).max(own + unseen)))
     }
 }
 

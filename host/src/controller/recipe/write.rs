@@ -8,20 +8,24 @@ use nalgebra::DMatrix;
 
 /// The ramps are shaped in at most this many states.
 pub(super) const RAMP_STATES: u8 = 36;
+const HEADER_BYTES: usize = 8;
+const CHECKSUM_BYTES: usize = 4;
 
-struct Writer(Vec<u8>);
+/// Writes a recipe's building blocks.
+#[derive(Default)]
+pub(crate) struct Writer(pub(crate) Vec<u8>);
 
 impl Writer {
-    fn bytes(&mut self, bytes: impl IntoIterator<Item = u8>) {
+    pub(crate) fn bytes(&mut self, bytes: impl IntoIterator<Item = u8>) {
         self.0.extend(bytes);
     }
 
-    fn f32s(&mut self, numbers: impl IntoIterator<Item = f64>) {
+    pub(crate) fn f32s(&mut self, numbers: impl IntoIterator<Item = f64>) {
         self.bytes(numbers.into_iter().flat_map(|x| (x as f32).to_le_bytes()));
     }
 
     /// Mantissas of `size` bytes, with the least exponent that fits.
-    fn row(&mut self, size: usize, numbers: &[f64]) {
+    pub(crate) fn row(&mut self, size: usize, numbers: &[f64]) {
         self.bytes(((2 * numbers.len() + size - 1) as u16).to_le_bytes());
         let (largest, top) = (
             numbers.iter().fold(0.0, |top, x| x.abs().max(top)),
@@ -39,6 +43,30 @@ impl Writer {
             );
         }
     }
+}
+
+/// A body between its header and its checksum.
+fn sealed(version: u16, body: &[u8]) -> Vec<u8> {
+    let length = (HEADER_BYTES + body.len() + CHECKSUM_BYTES) as u16;
+    let mut bytes = [
+        &Recipe::MAGIC[..],
+        &version.to_le_bytes(),
+        &length.to_le_bytes(),
+        body,
+    ]
+    .concat();
+    bytes.extend(Recipe::checksum(&bytes).to_le_bytes());
+    bytes
+}
+
+/// A recipe of format 1 or 2, in format 3.
+pub(super) fn with_course(recipe: &[u8], course: &[u8]) -> Vec<u8> {
+    let is_wired = recipe[Recipe::MAGIC.len()..].starts_with(&Recipe::WIRED_VERSION.to_le_bytes());
+    let body = &recipe[HEADER_BYTES..recipe.len() - CHECKSUM_BYTES];
+    sealed(
+        Recipe::TRACKING_VERSION,
+        &[&[is_wired.into()], body, course].concat(),
+    )
 }
 
 /// A ramp's positions and the roots of its weights, less any knot too near the next to tell apart in 16 bits.
@@ -62,15 +90,7 @@ pub(super) fn knots(profile: &Profile<f64>) -> (Vec<f64>, Vec<f64>) {
 
 impl Draft {
     pub(crate) fn bytes(&self) -> Vec<u8> {
-        let mut out = Writer(Vec::new());
-        let version = match self.scope.format {
-            Format::Plain => Recipe::VERSION,
-            Format::Wired => Recipe::WIRED_VERSION,
-        };
-        out.bytes(Recipe::MAGIC);
-        out.bytes(version.to_le_bytes());
-        // The length, once it is known.
-        out.bytes([0, 0]);
+        let mut out = Writer::default();
         self.write_task(&mut out);
         write_pulse(self.pulse(), &self.factors, &mut out);
         self.write_model(&mut out);
@@ -78,11 +98,13 @@ impl Draft {
         if self.scope.format == Format::Wired {
             self.write_wiring(&mut out);
         }
-        let mut bytes = out.0;
-        let length = bytes.len() as u16 + 4;
-        bytes[6..8].copy_from_slice(&length.to_le_bytes());
-        bytes.extend(Recipe::checksum(&bytes).to_le_bytes());
-        bytes
+        sealed(
+            match self.scope.format {
+                Format::Plain => Recipe::VERSION,
+                Format::Wired => Recipe::WIRED_VERSION,
+            },
+            &out.0,
+        )
     }
 
     fn write_task(&self, out: &mut Writer) {

@@ -6,7 +6,7 @@ mod result;
 mod survey;
 
 pub use chirpgate_controller::message::Precision;
-pub use result::{BoardFigures, Regeneration};
+pub use result::Regeneration;
 pub use survey::DriftSurvey;
 
 pub(super) use drift::Drift;
@@ -24,7 +24,6 @@ use crate::job::{self, Progress};
 use crate::parallel;
 use crate::pulse::{Drives, Entry, GatePulse, Line, Shaped, Task};
 use crate::solve::converge;
-use chirpgate_controller::REVISION;
 use chirpgate_core::{Dac, Real, Recipe, Synthesizer};
 use drift::{Rebased, check_ranges};
 use std::f64::consts::TAU;
@@ -82,9 +81,13 @@ fn sample_error_lsb(line: &Line, dac: &Dac, samples: &[[i16; 2]]) -> Result<f64>
 }
 
 impl RegenRequest {
+    pub(crate) fn connect(&self) -> Result<Remote> {
+        Remote::open(&self.connection, Duration::from_secs_f64(self.timeout_s))
+    }
+
     /// Connects to the controller, and narrows `scope` to what its firmware reads.
     fn open(&self, task: &Task, scope: Scope) -> Result<(Remote, Scope)> {
-        let remote = Remote::open(&self.connection, Duration::from_secs_f64(self.timeout_s))?;
+        let remote = self.connect()?;
         let scope = if remote.is_oldest() {
             scope.for_old_firmware(task)?
         } else {
@@ -94,13 +97,13 @@ impl RegenRequest {
     }
 
     /// The DAC for a recipe's gate, on lines with these gains.
-    fn dac(&self, recipe: &Recipe<'_>, gains: &[f64]) -> Dac {
+    pub(crate) fn dac(&self, recipe: &Recipe<'_>, gains: &[f64]) -> Dac {
         let least_gain = gains.iter().copied().fold(1.0, f64::min);
         let full_scale_ghz = f64::from(recipe.ceiling_ghz()) / least_gain;
         Dac::new(self.rate_gsps, recipe.carrier_ghz(), full_scale_ghz)
     }
 
-    fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         let (rate, timeout, slots) = (self.rate_gsps, self.timeout_s, chirpgate_controller::SLOTS);
         ensure!(
             (0.1..=100.0).contains(&rate),
@@ -156,24 +159,11 @@ pub(crate) fn regenerate(
     };
     let rebuilt = run(&mut remote);
     remote.take_log().iter().for_each(|line| log(line));
-    let (rebuilt, (board, memory)) = (rebuilt?, remote.info()?);
-    let same_revision = remote.revision() == REVISION;
+    let rebuilt = rebuilt?;
+    let board =
+        (request.connection != Connection::InProcess).then(|| remote.figures(&rebuilt, run));
+    let board = board.transpose()?;
     drop(remote);
-    let board = (request.connection != Connection::InProcess).then(|| BoardFigures {
-        board,
-        instructions: rebuilt.instructions,
-        instructions_per_sample: rebuilt.instructions_per_sample(),
-        ram_bytes: memory.static_bytes.saturating_add(memory.stack_bytes),
-        stack_bytes: memory.stack_bytes,
-        flash_bytes: memory.flash_bytes,
-        matches_in_process: Remote::open(&Connection::InProcess, Duration::from_secs(600))
-            .and_then(|mut own| run(&mut own))
-            .is_ok_and(|own| own.same_as(&rebuilt)),
-        same_revision,
-    });
-
-    // A comparison that was cancelled must not pass for a board that differs.
-    job::checkpoint()?;
 
     progress("verifying in the lab frame", 2, 3);
     let Rebuilt {
@@ -182,7 +172,11 @@ pub(crate) fn regenerate(
         ..
     } = rebuilt;
     let stale = || converge(task, &gate.drives(), &gate.figures.model_choice());
-    let (stale, new) = parallel::join(stale, || scored(gate, task, &outcome));
+    let (stale, new) = parallel::join(stale, || {
+        let pulse = scored(gate, task, &outcome)?;
+        let played = error_with(task, &pulse.figures.model, &pulse.drives(), outcome.z_turns)?;
+        Ok::<_, crate::error::Error>((pulse, played))
+    });
     let (pulse, played_gate_error) = new?;
     let radians = |side: usize| {
         outcome.z_turns[side][..task.system.qubits.len()]
@@ -246,12 +240,11 @@ fn draft_for(
     })
 }
 
-/// A controller's pulse with the reference solver's figures, and its error as the controller plays it.
-fn scored(gate: &GatePulse, task: &Task, outcome: &Outcome) -> Result<(GatePulse, f64)> {
+/// A controller's pulse with the reference solver's figures.
+pub(crate) fn scored(gate: &GatePulse, task: &Task, outcome: &Outcome) -> Result<GatePulse> {
     let choice = gate.figures.model_choice();
     let drives = Drives::shaped(&outcome.lines);
     let figures = converge(task, &drives, &choice)?;
-    let played = error_with(task, &figures.model, &drives, outcome.z_turns)?;
     let entry = |old: &Entry| {
         let ramp = entry::led_to(old, &outcome.lines[0].shape);
         let identity = task.for_entry()?;
@@ -262,14 +255,11 @@ fn scored(gate: &GatePulse, task: &Task, outcome: &Outcome) -> Result<(GatePulse
         })
     };
     let entry = gate.entry.as_ref().map(entry).transpose()?;
-    Ok((
-        GatePulse {
-            task: task.clone(),
-            lines: outcome.lines.clone(),
-            figures,
-            entry,
-            ..gate.clone()
-        },
-        played,
-    ))
+    Ok(GatePulse {
+        task: task.clone(),
+        lines: outcome.lines.clone(),
+        figures,
+        entry,
+        ..gate.clone()
+    })
 }

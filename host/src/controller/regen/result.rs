@@ -1,6 +1,7 @@
 //! What a regeneration gave, its verdict, and its forms as text.
 
 use super::entry;
+use crate::controller::link::BoardFigures;
 use crate::pulse::{DriveSettings, Figures, Gate, GatePulse};
 use chirpgate_controller::message::Precision;
 use serde::Serialize;
@@ -77,28 +78,6 @@ pub struct Regeneration {
     pub missed: Option<String>,
     /// What was assumed where the drifted device says less than the pulse's own.
     pub warnings: Vec<String>,
-}
-
-/// What a regeneration cost on a board. Under QEMU the counts are of instructions, not cycles.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct BoardFigures {
-    /// The board's name.
-    pub board: String,
-    /// From reading the recipe to compiling the waveform.
-    pub instructions: u64,
-    /// For each I/Q sample.
-    pub instructions_per_sample: f64,
-    /// Static RAM and the stack's high-water mark.
-    pub ram_bytes: u32,
-    /// The stack's share of that.
-    pub stack_bytes: u32,
-    /// Code and constants.
-    pub flash_bytes: u32,
-    /// Whether its pulse and its samples are those of the core in this process, bit for bit.
-    pub matches_in_process: bool,
-    /// Whether they should be. Firmware of another release may round otherwise, and is judged by its gate error alone.
-    pub same_revision: bool,
 }
 
 /// The keys of [`Regeneration::to_json`].

@@ -1,8 +1,9 @@
-# The example, for this computer or, with a toolchain file from boards/, for one of QEMU's machines.
+# The example, for this computer or, with a toolchain file from boards/, for an emulated one.
 cmake_minimum_required(VERSION 3.18)
 project(chirpgate_example LANGUAGES C)
 
 set(RECIPE "" CACHE FILEPATH "The file that `chirpgate export --format recipe` wrote")
+set(COUNTS "" CACHE FILEPATH "To track: the counts of the first update of `chirpgate track`")
 option(SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(FIXED_POINT "Run the inner loops in integers" ${BOARD_LACKS_FPU})
 if(NOT EXISTS "${RECIPE}")
@@ -30,6 +31,17 @@ target_compile_definitions(example PRIVATE FIXED_POINT=$<BOOL:${FIXED_POINT}>)
 # A fused multiply-add would make the drifted device differ in its last bit from one processor to the next.
 target_compile_options(example PRIVATE -Os -g -Wall -Wextra -pedantic -ffp-contract=off)
 target_link_libraries(example PRIVATE chirpgate)
+
+# Each row of the counts, less its id, becomes a row of an array.
+if(COUNTS)
+  file(STRINGS "${COUNTS}" COUNTED REGEX "^r1-e[0-9]+,[0-9, ]+$")
+  list(TRANSFORM COUNTED REPLACE "^r1-e[0-9]+,(.*)$" "{\\1}")
+  list(JOIN COUNTED ", " COUNTED)
+  configure_file(track.c.in track.c @ONLY)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${COUNTS}")
+  target_sources(example PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/track.c")
+  target_compile_definitions(example PRIVATE TRACKING)
+endif()
 
 if(BOARD)
   set(boards "${CMAKE_CURRENT_SOURCE_DIR}/boards")

@@ -23,8 +23,13 @@ void board_exit(bool success);
 /* Gives out memory for good, aligned for chirpgate. It is null if there is not enough. */
 void *board_take(size_t bytes);
 
-/* The instructions run so far, or zero if the machine cannot count them. */
+/* The instructions run so far, or the cycles on a machine that counts those. Zero if it counts neither. */
 uint64_t board_instructions(void);
+#ifdef BOARD_COUNTS_CYCLES
+#define BOARD_UNIT "cycles"
+#else
+#define BOARD_UNIT "instructions"
+#endif
 
 /* The memory used so far, or zeros if the machine cannot tell. */
 board_usage board_measure(void);

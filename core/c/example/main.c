@@ -3,6 +3,9 @@
 #include "chirpgate.h"
 #include "print.h"
 #include "recipe.h"
+#ifdef TRACKING
+#include "track.h"
+#endif
 
 /* How many samples go to the DAC at a time. Any number gives the same samples. */
 #define BLOCK_SAMPLES 128
@@ -111,7 +114,11 @@ int main(void)
         .fixed_point = FIXED_POINT,
     };
     uint64_t start = board_instructions();
+#ifdef TRACKING
+    check(track(gate, &recipe, &conditions, &dac, workspace, sizes.workspace_bytes));
+#else
     check(chirpgate_regenerate(gate, &recipe, &conditions, &dac, workspace, sizes.workspace_bytes, NULL));
+#endif
     uint64_t regenerating = board_instructions() - start;
 
     /* 4. Stream the samples. */
@@ -122,6 +129,9 @@ int main(void)
     check(chirpgate_get_report(gate, &report));
     print_text("\n");
     print_report(&report, recipe.qubit_count);
+#ifdef TRACKING
+    check(print_estimate(&recipe));
+#endif
 
     print_count("workspace_bytes", sizes.workspace_bytes);
     print_count("gate_bytes", sizes.gate_bytes);
@@ -130,8 +140,8 @@ int main(void)
         print_count("stack_bytes", usage.stack_bytes);
         print_count("ram_bytes", usage.ram_bytes);
         print_count("flash_bytes", usage.flash_bytes);
-        print_count("instructions", regenerating);
-        print_count("instructions_per_sample", streaming / (report.sample_count * recipe.line_count));
+        print_count(BOARD_UNIT, regenerating);
+        print_count(BOARD_UNIT "_per_sample", streaming / (report.sample_count * recipe.line_count));
     }
     return 0;
 }

@@ -33,6 +33,21 @@
 #define CHIRPGATE_ALIGNMENT 8
 
 /**
+ * The memory for chirpgate_init_tracker. Later releases may need more.
+ */
+#define CHIRPGATE_TRACKER_BYTES 512
+
+/**
+ * How many bytes chirpgate_save_tracker writes.
+ */
+#define CHIRPGATE_SAVED_BYTES 244
+
+/**
+ * Two qubits have this many outcomes: 00, 01, 10 and 11, with the first qubit on the left.
+ */
+#define CHIRPGATE_OUTCOMES 4
+
+/**
  * What a call returns. A number keeps its meaning in every release, and later releases may add more.
  */
 enum chirpgate_status
@@ -69,7 +84,7 @@ enum chirpgate_status
    */
   CHIRPGATE_SHORT_GATE = 6,
   /**
-   * The recipe was never parsed, or the gate was never initialised at this address.
+   * The recipe was never parsed, or the gate or the tracker was never initialised at this address.
    */
   CHIRPGATE_NOT_INITIALISED = 7,
   /**
@@ -140,6 +155,42 @@ enum chirpgate_status
    * The library was built without the arithmetic that `fixed_point` asks for.
    */
   CHIRPGATE_NO_ARITHMETIC = 24,
+  /**
+   * The memory for a tracker, or for what it saves, is too small.
+   */
+  CHIRPGATE_SHORT_TRACKER = 25,
+  /**
+   * The recipe has no experiments to track a drift with.
+   */
+  CHIRPGATE_NO_TRACKING = 26,
+  /**
+   * A tracker, or what it saved, is damaged or belongs to another recipe.
+   */
+  CHIRPGATE_OTHER_RECIPE = 27,
+  /**
+   * Counts are not for the next experiment, an update lacks some, or there is no such experiment.
+   */
+  CHIRPGATE_OUT_OF_ORDER = 28,
+  /**
+   * Counts have been given before.
+   */
+  CHIRPGATE_REPEATED_COUNTS = 29,
+  /**
+   * Counts have too many shots or too few, or no qubit could give them.
+   */
+  CHIRPGATE_IMPOSSIBLE_COUNTS = 30,
+  /**
+   * The counts hardly depend on how the qubits were prepared.
+   */
+  CHIRPGATE_FAINT = 31,
+  /**
+   * No drift explains the phases together. One may have wrapped by a whole turn.
+   */
+  CHIRPGATE_ALIASED = 32,
+  /**
+   * The counts say so little that a new gate might be worse than the old one.
+   */
+  CHIRPGATE_UNCERTAIN = 33,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -156,6 +207,14 @@ typedef int32_t chirpgate_status;
  * It cannot be moved or copied, and needs no freeing.
  */
 typedef struct chirpgate_gate chirpgate_gate;
+
+/**
+ * What is known of the drift under one gate, and the counts of the update that is under way.
+ *
+ * It lives in the memory that was given to chirpgate_init_tracker. It cannot be moved or copied, and needs
+ * no freeing.
+ */
+typedef struct chirpgate_tracker chirpgate_tracker;
 
 /**
  * One mode of the device, as the device's file gives it: bare, or dressed if the file says so.
@@ -222,6 +281,53 @@ typedef struct chirpgate_recipe {
    */
   double error_limit;
 } chirpgate_recipe;
+
+/**
+ * One experiment. At t = 0 the qubits are prepared. The gate is then played `repeats` times, once in each
+ * period and with no Z corrections. At the end of the last period the qubits are measured, in the estimate's frames.
+ */
+typedef struct chirpgate_experiment {
+  /**
+   * The number of the update that is under way, from 1.
+   */
+  uint32_t update;
+  /**
+   * How many experiments it has.
+   */
+  uint32_t count;
+  /**
+   * How many of them have their counts, which is the index of the one to play next.
+   */
+  uint32_t recorded;
+  /**
+   * Each qubit's state: 0 to 5 for |0>, |1>, |+>, |->, |+i> and |-i>.
+   */
+  uint8_t prepare[CHIRPGATE_MAX_QUBITS];
+  /**
+   * The axis that it is measured along: 0 to 2 for z, x and y.
+   */
+  uint8_t measure[CHIRPGATE_MAX_QUBITS];
+  /**
+   * How often to do all of it.
+   */
+  uint32_t shots;
+  /**
+   * With none, the qubits wait for one period.
+   */
+  uint32_t repeats;
+  /**
+   * A whole number of ns.
+   */
+  float period_ns;
+  /**
+   * The phase of the drive's carrier as the first repeat starts, where the gate alone would have zero.
+   */
+  float phase_turns;
+  /**
+   * How much further it is at the start of each later repeat, its running during the period included.
+   */
+  float step_turns;
+} chirpgate_experiment;
 
 /**
  * The device as it is now, and how to compute.
@@ -351,9 +457,65 @@ typedef struct chirpgate_sample {
   int16_t q;
 } chirpgate_sample;
 
+/**
+ * What a tracker knows. Each sigma is a standard deviation.
+ */
+typedef struct chirpgate_estimate {
+  /**
+   * Each mode's frequency, as the device's file would give it.
+   */
+  double frequencies_ghz[CHIRPGATE_MAX_MODES];
+  /**
+   * Each qubit's frequency, in whose frame the Z corrections hold and the experiments are measured.
+   */
+  double frames_ghz[CHIRPGATE_MAX_QUBITS];
+  /**
+   * The uncertainties of the modes' frequencies.
+   */
+  float frequency_sigmas_ghz[CHIRPGATE_MAX_MODES];
+  /**
+   * Each line's gain, over its gain when the gate was designed.
+   */
+  float gains[CHIRPGATE_MAX_LINES];
+  /**
+   * Their uncertainties.
+   */
+  float gain_sigmas[CHIRPGATE_MAX_LINES];
+  /**
+   * The gate's coherent error, if all but the drift is as the device's file says.
+   */
+  float tracked_error;
+  /**
+   * What the uncertainties of the device's other values add to that on average.
+   */
+  float mismatch_error;
+  /**
+   * What the last update found the gate before it to have had by drift.
+   */
+  float stale_error;
+} chirpgate_estimate;
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
+
+/**
+ * Describes one experiment of the update that is under way. Every update has one with the index 0.
+ */
+chirpgate_status chirpgate_get_experiment(const struct chirpgate_tracker *tracker,
+                                          const struct chirpgate_recipe *recipe,
+                                          uint32_t index,
+                                          struct chirpgate_experiment *experiment);
+
+/**
+ * Takes the CHIRPGATE_OUTCOMES `counts` of the next experiment, whose update and index you name.
+ *
+ * One qubit has only the first two, and the others are zero. Up to half of the shots may be missing.
+ */
+chirpgate_status chirpgate_record_counts(struct chirpgate_tracker *tracker,
+                                         uint32_t update,
+                                         uint32_t index,
+                                         const uint32_t *counts);
 
 /**
  * Makes a gate with no waveform in `memory`, and points `*gate` to it.
@@ -431,6 +593,51 @@ chirpgate_status chirpgate_idle(const struct chirpgate_gate *gate,
                                 struct chirpgate_sample *first_line,
                                 struct chirpgate_sample *second_line,
                                 size_t count);
+
+/**
+ * Makes a tracker in `memory` for a recipe of format 3, and points `*tracker` to it. chirpgate_track comes next.
+ *
+ * `memory` is aligned to CHIRPGATE_ALIGNMENT, and has at least CHIRPGATE_TRACKER_BYTES `bytes`. `saved` is null
+ * for the device that the gate was designed for, or else what chirpgate_save_tracker wrote.
+ */
+chirpgate_status chirpgate_init_tracker(void *memory,
+                                        size_t bytes,
+                                        const struct chirpgate_recipe *recipe,
+                                        const uint8_t *saved,
+                                        size_t saved_bytes,
+                                        struct chirpgate_tracker **tracker);
+
+/**
+ * Regenerates `gate` for the drift, as chirpgate_regenerate does. It ignores the conditions' modes and gains.
+ *
+ * The first call takes the drift that the tracker was made with. Each later one ends an update: it needs the
+ * counts of every experiment, and finds the drift from them. If it refuses those, or finds no good pulse, the
+ * gate and the estimate stay, and the update starts again. The watchdog must leave the tracker alone.
+ */
+chirpgate_status chirpgate_track(struct chirpgate_tracker *tracker,
+                                 struct chirpgate_gate *gate,
+                                 const struct chirpgate_recipe *recipe,
+                                 const struct chirpgate_conditions *conditions,
+                                 const struct chirpgate_dac *dac,
+                                 void *workspace,
+                                 size_t workspace_bytes,
+                                 size_t *culprit);
+
+/**
+ * Tells what the tracker knows.
+ */
+chirpgate_status chirpgate_get_estimate(const struct chirpgate_tracker *tracker,
+                                        const struct chirpgate_recipe *recipe,
+                                        struct chirpgate_estimate *estimate);
+
+/**
+ * Writes the CHIRPGATE_SAVED_BYTES bytes from which chirpgate_init_tracker goes on after a restart.
+ *
+ * They hold no counts of the update that is under way. Every later release reads them.
+ */
+chirpgate_status chirpgate_save_tracker(const struct chirpgate_tracker *tracker,
+                                        uint8_t *saved,
+                                        size_t saved_bytes);
 
 #ifdef __cplusplus
 }  // extern "C"

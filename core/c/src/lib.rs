@@ -16,6 +16,7 @@ compile_error!(
 );
 
 mod dac;
+mod experiment;
 mod gate;
 mod memory;
 #[cfg(target_os = "none")]
@@ -26,6 +27,13 @@ mod report;
 mod sizes;
 mod status;
 mod stream;
+mod tracker;
+
+/// What the solvers compute in. Both give the same bits.
+#[cfg(feature = "floating-point")]
+type Number = f32;
+#[cfg(not(feature = "floating-point"))]
+type Number = chirpgate_core::SoftFloat;
 
 /// A recipe's device has at most this many modes.
 pub const CHIRPGATE_MAX_MODES: usize = 3;
@@ -35,7 +43,12 @@ pub const CHIRPGATE_MAX_LINES: usize = 2;
 pub const CHIRPGATE_MAX_QUBITS: usize = 2;
 /// The address of a workspace, and of a gate's memory, must be a multiple of this.
 pub const CHIRPGATE_ALIGNMENT: usize = 8;
+/// The memory for chirpgate_init_tracker. Later releases may need more.
+pub const CHIRPGATE_TRACKER_BYTES: usize = 512;
+/// How many bytes chirpgate_save_tracker writes.
+pub const CHIRPGATE_SAVED_BYTES: usize = 244;
 
 // cbindgen reads only this crate, so the core's limits are repeated here.
 const _: () = assert!(CHIRPGATE_MAX_MODES == chirpgate_core::MAX_MODES);
 const _: () = assert!(CHIRPGATE_MAX_LINES == chirpgate_core::MAX_LINES);
+const _: () = assert!(CHIRPGATE_SAVED_BYTES == chirpgate_core::DriftTracker::SAVED_BYTES);

@@ -12,7 +12,7 @@ pub(crate) struct Span {
 
 impl Span {
     /// It overlaps nothing.
-    const NONE: Self = Self { start: 0, end: 0 };
+    pub(crate) const NONE: Self = Self { start: 0, end: 0 };
 
     fn new(start: usize, bytes: usize, alignment: usize) -> Outcome<Self> {
         require(start != 0, Status::CHIRPGATE_NULL)?;

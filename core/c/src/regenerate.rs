@@ -7,8 +7,8 @@ use crate::recipe::{Recipe, Transmon};
 use crate::report::Report;
 use crate::sizes::{Sizes, most_segments};
 use crate::status::{Outcome, Status, require, status_of};
-use crate::{CHIRPGATE_MAX_LINES, CHIRPGATE_MAX_MODES};
-use chirpgate_core::{Arena, Error, Rebuilt, Refusal, Segment, Waveform};
+use crate::{CHIRPGATE_MAX_LINES, CHIRPGATE_MAX_MODES, Number};
+use chirpgate_core::{Arena, Error, Real, Rebuilt, Refusal, Segment, Waveform};
 use core::ffi::c_void;
 
 /// The device as it is now, and how to compute.
@@ -50,15 +50,74 @@ pub unsafe extern "C" fn chirpgate_regenerate(
     workspace_bytes: usize,
     culprit: *mut usize,
 ) -> Status {
-    status_of(|| {
-        let written = [
+    let job = Job {
+        gate,
+        recipe,
+        conditions,
+        dac,
+        workspace,
+        workspace_bytes,
+        culprit,
+    };
+    // SAFETY: the contract covers the arguments.
+    status_of(|| unsafe {
+        job.run(Span::NONE, &mut |work, conditions| {
+            let modes = Span::array(conditions.modes, conditions.mode_count)?;
+            require_apart(work.written, &[modes])?;
+            Ok(rebuild(work, conditions))
+        })
+    })
+}
+
+/// The arguments of a call that regenerates.
+pub(crate) struct Job {
+    pub(crate) gate: *mut Gate,
+    pub(crate) recipe: *const Recipe,
+    pub(crate) conditions: *const Conditions,
+    pub(crate) dac: *const Dac,
+    pub(crate) workspace: *mut c_void,
+    pub(crate) workspace_bytes: usize,
+    pub(crate) culprit: *mut usize,
+}
+
+/// What the core's solvers need. No reference to the gate is alive meanwhile, so the watchdog can play it.
+pub(crate) struct Work<'a> {
+    pub(crate) rebuilt: &'a mut Rebuilt<Number>,
+    pub(crate) recipe: &'a chirpgate_core::Recipe<'a>,
+    pub(crate) arena: Arena<'a, Number>,
+    pub(crate) progress: &'a mut dyn FnMut(),
+    /// All that the call writes.
+    written: &'a [Span],
+}
+
+/// Runs them. It may find an argument unfit, or else give their verdict.
+type Solve<'a> = &'a mut dyn FnMut(Work<'_>, &Conditions) -> Outcome<Result<(), Refusal>>;
+
+impl Job {
+    /// Checks the arguments, solves, and keeps the waveform. `also_written` is the caller's to write.
+    ///
+    /// # Safety
+    /// The contract holds for the arguments.
+    #[inline(always)]
+    pub(crate) unsafe fn run(&self, also_written: Span, solve: Solve<'_>) -> Outcome {
+        let Self {
+            gate,
+            recipe,
+            conditions,
+            dac,
+            workspace,
+            workspace_bytes,
+            culprit,
+        } = *self;
+        let written = &[
             // SAFETY: the contract covers the gate.
             unsafe { Gate::span(gate) }?,
             Span::untyped(workspace, workspace_bytes)?,
             Span::optional(culprit, 1)?,
+            also_written,
         ];
         require_apart(
-            &written,
+            written,
             &[Span::one(recipe)?, Span::one(conditions)?, Span::one(dac)?],
         )?;
         // SAFETY: the pointer is checked. This is a copy, so the watchdog may change the original.
@@ -68,9 +127,8 @@ pub unsafe extern "C" fn chirpgate_regenerate(
             _ => cfg!(feature = "fixed-point"),
         };
         require(has_arithmetic, Status::CHIRPGATE_NO_ARITHMETIC)?;
-        let modes = Span::array(conditions.modes, conditions.mode_count)?;
         // SAFETY: the pointer is checked.
-        require_apart(&written, &[modes, unsafe { (*recipe).span() }?])?;
+        require_apart(written, &[unsafe { (*recipe).span() }?])?;
 
         // SAFETY: the pointer is checked, and the contract covers the recipe's bytes.
         let view = &unsafe { (*recipe).view() }?;
@@ -86,10 +144,22 @@ pub unsafe extern "C" fn chirpgate_regenerate(
             }
         };
         // SAFETY: the workspace is aligned, large enough for these numbers, and apart from all else.
-        let numbers = unsafe { filled(workspace.cast(), view.workspace(), 0.0) };
+        let numbers = unsafe { filled(workspace.cast(), view.workspace(), Number::ZERO) };
         let rebuilt = &mut Rebuilt::default();
-        // SAFETY: the modes are checked, and the contract covers the watchdog.
-        unsafe { rebuild(rebuilt, view, &conditions, numbers) }.inspect_err(|&refusal| {
+        let progress = &mut || {
+            if let Some(watchdog) = conditions.watchdog {
+                // SAFETY: the contract covers the function and its context.
+                unsafe { watchdog(conditions.watchdog_context) };
+            }
+        };
+        let work = Work {
+            recipe: view,
+            arena: Arena::new(numbers),
+            rebuilt,
+            progress,
+            written,
+        };
+        solve(work, &conditions)?.inspect_err(|&refusal| {
             if let Refusal::OutOfRange { mode: index, .. } | Refusal::Gain { line: index } = refusal
             {
                 blame(index.into());
@@ -103,19 +173,14 @@ pub unsafe extern "C" fn chirpgate_regenerate(
         let report = Report::new(rebuilt, waveforms[0].samples());
         // SAFETY: the gate is checked, and the waveforms lie in the workspace.
         unsafe { Gate::replace(gate, waveforms, report) }
-    })
+    }
 }
 
-/// Runs the core's solvers. No reference to the gate is alive meanwhile, so the watchdog can play it.
+/// Rebuilds the gate for the modes and the gains of the conditions.
 ///
 /// # Safety
-/// The conditions' modes can be read, and their watchdog can be called.
-unsafe fn rebuild(
-    rebuilt: &mut Rebuilt<f32>,
-    recipe: &chirpgate_core::Recipe<'_>,
-    conditions: &Conditions,
-    numbers: &mut [f32],
-) -> Result<(), Refusal> {
+/// Those modes can be read.
+unsafe fn rebuild(mut work: Work<'_>, conditions: &Conditions) -> Result<(), Refusal> {
     let mut modes = [chirpgate_core::Transmon::default(); CHIRPGATE_MAX_MODES];
     let device = modes
         .get_mut(..conditions.mode_count)
@@ -129,18 +194,12 @@ unsafe fn rebuild(
     let mut now = chirpgate_core::Conditions::new(device);
     now.gains = conditions.gains;
     now.fixed_point = conditions.fixed_point != 0;
-    let mut progress = || {
-        if let Some(watchdog) = conditions.watchdog {
-            // SAFETY: the caller vouches for the function and its context.
-            unsafe { watchdog(conditions.watchdog_context) };
-        }
-    };
-    recipe.rebuild_into(rebuilt, &now, &mut Arena::new(numbers), &mut progress)
+    (work.recipe).rebuild_into(work.rebuilt, &now, &mut work.arena, work.progress)
 }
 
 /// Compiles each line into its own share of `segments`. `blame` is told of one that is over full scale.
 fn compile<'a>(
-    rebuilt: &Rebuilt<f32>,
+    rebuilt: &Rebuilt<Number>,
     dac: &chirpgate_core::Dac,
     segments: &'a mut [Segment],
     blame: &dyn Fn(usize),

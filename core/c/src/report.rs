@@ -1,10 +1,10 @@
 //! What goes with a waveform: its Z corrections and its error bound.
 
-use crate::CHIRPGATE_MAX_QUBITS;
 use crate::gate::Gate;
 use crate::memory::{Span, require_apart};
 use crate::status::{Status, status_of};
-use chirpgate_core::Rebuilt;
+use crate::{CHIRPGATE_MAX_QUBITS, Number};
+use chirpgate_core::{Real, Rebuilt};
 
 /// The figures of a gate's last good waveform.
 #[repr(C)]
@@ -27,13 +27,14 @@ pub struct Report {
 }
 
 impl Report {
-    pub(crate) fn new(rebuilt: &Rebuilt<f32>, sample_count: usize) -> Self {
+    pub(crate) fn new(rebuilt: &Rebuilt<Number>, sample_count: usize) -> Self {
+        let single = |number: Number| number.wide() as f32;
         let first = &rebuilt.lines[0].pulse;
         Self {
-            z_before_turns: rebuilt.z_before_turns,
-            z_after_turns: rebuilt.z_after_turns,
-            error_bound: rebuilt.error_bound,
-            idle_amplitude_ghz: first.idle_amplitude_ghz,
+            z_before_turns: rebuilt.z_before_turns.map(single),
+            z_after_turns: rebuilt.z_after_turns.map(single),
+            error_bound: single(rebuilt.error_bound),
+            idle_amplitude_ghz: single(first.idle_amplitude_ghz),
             carrier_ghz: first.carrier_ghz,
             sample_count,
             propagations: rebuilt.propagations.into(),

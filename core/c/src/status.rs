@@ -22,7 +22,7 @@ pub enum Status {
     CHIRPGATE_SHORT_WORKSPACE = 5,
     /// The gate's memory cannot hold the waveform.
     CHIRPGATE_SHORT_GATE = 6,
-    /// The recipe was never parsed, or the gate was never initialised at this address.
+    /// The recipe was never parsed, or the gate or the tracker was never initialised at this address.
     CHIRPGATE_NOT_INITIALISED = 7,
     /// No regeneration of this gate has succeeded yet.
     CHIRPGATE_NO_WAVEFORM = 8,
@@ -58,6 +58,24 @@ pub enum Status {
     CHIRPGATE_SOLVER_FAILED = 23,
     /// The library was built without the arithmetic that `fixed_point` asks for.
     CHIRPGATE_NO_ARITHMETIC = 24,
+    /// The memory for a tracker, or for what it saves, is too small.
+    CHIRPGATE_SHORT_TRACKER = 25,
+    /// The recipe has no experiments to track a drift with.
+    CHIRPGATE_NO_TRACKING = 26,
+    /// A tracker, or what it saved, is damaged or belongs to another recipe.
+    CHIRPGATE_OTHER_RECIPE = 27,
+    /// Counts are not for the next experiment, an update lacks some, or there is no such experiment.
+    CHIRPGATE_OUT_OF_ORDER = 28,
+    /// Counts have been given before.
+    CHIRPGATE_REPEATED_COUNTS = 29,
+    /// Counts have too many shots or too few, or no qubit could give them.
+    CHIRPGATE_IMPOSSIBLE_COUNTS = 30,
+    /// The counts hardly depend on how the qubits were prepared.
+    CHIRPGATE_FAINT = 31,
+    /// No drift explains the phases together. One may have wrapped by a whole turn.
+    CHIRPGATE_ALIASED = 32,
+    /// The counts say so little that a new gate might be worse than the old one.
+    CHIRPGATE_UNCERTAIN = 33,
 }
 
 /// Each status's cause, and then its remedy.
@@ -78,9 +96,9 @@ const TEXTS: &[(Status, &CStr)] = &[
     (Status::CHIRPGATE_SHORT_GATE,
         c"the gate's memory is too small: ask chirpgate_get_sizes"),
     (Status::CHIRPGATE_NOT_INITIALISED,
-        c"the recipe or the gate is not set up: call chirpgate_parse_recipe or chirpgate_init_gate"),
+        c"an argument is not set up: call chirpgate_parse_recipe, chirpgate_init_gate or chirpgate_init_tracker"),
     (Status::CHIRPGATE_NO_WAVEFORM,
-        c"the gate has no waveform yet: call chirpgate_regenerate"),
+        c"the gate has no waveform yet: call chirpgate_regenerate or chirpgate_track"),
     (Status::CHIRPGATE_NOT_PLAYING,
         c"the new waveform was not started: call chirpgate_play"),
     (Status::CHIRPGATE_RECIPE_LENGTH,
@@ -113,6 +131,24 @@ const TEXTS: &[(Status, &CStr)] = &[
         c"a solver failed on the recipe's model: design the gate again"),
     (Status::CHIRPGATE_NO_ARITHMETIC,
         c"the library was built without this arithmetic: change fixed_point or CHIRPGATE_ARITHMETIC"),
+    (Status::CHIRPGATE_SHORT_TRACKER,
+        c"a tracker's memory is too small: see the header"),
+    (Status::CHIRPGATE_NO_TRACKING,
+        c"the recipe has no experiments: export it in format 3"),
+    (Status::CHIRPGATE_OTHER_RECIPE,
+        c"the tracker is damaged or for another recipe: start a new one"),
+    (Status::CHIRPGATE_OUT_OF_ORDER,
+        c"the counts are out of order: give each experiment's in turn"),
+    (Status::CHIRPGATE_REPEATED_COUNTS,
+        c"these counts were given before: play again"),
+    (Status::CHIRPGATE_IMPOSSIBLE_COUNTS,
+        c"the counts are impossible: give each experiment's own"),
+    (Status::CHIRPGATE_FAINT,
+        c"the counts show no fringes: check the readout, or calibrate"),
+    (Status::CHIRPGATE_ALIASED,
+        c"the phases are aliased: check the sign of Y, or calibrate"),
+    (Status::CHIRPGATE_UNCERTAIN,
+        c"the counts say too little: check the readout, and play again"),
 ];
 
 /// A status's cause and its remedy, in English. The text is never null, and lasts for good.
@@ -153,6 +189,14 @@ impl From<Refusal> for Status {
             Refusal::Gain { .. } => Self::CHIRPGATE_GAIN_RANGE,
             Refusal::NoIdlePoint => Self::CHIRPGATE_NO_IDLE_POINT,
             Refusal::NotConverged(_) => Self::CHIRPGATE_NOT_CONVERGED,
+            Refusal::NoTracking => Self::CHIRPGATE_NO_TRACKING,
+            Refusal::OtherRecipe => Self::CHIRPGATE_OTHER_RECIPE,
+            Refusal::OutOfOrder => Self::CHIRPGATE_OUT_OF_ORDER,
+            Refusal::RepeatedCounts => Self::CHIRPGATE_REPEATED_COUNTS,
+            Refusal::ImpossibleCounts => Self::CHIRPGATE_IMPOSSIBLE_COUNTS,
+            Refusal::Faint => Self::CHIRPGATE_FAINT,
+            Refusal::Aliased => Self::CHIRPGATE_ALIASED,
+            Refusal::Uncertain => Self::CHIRPGATE_UNCERTAIN,
             _ => Self::CHIRPGATE_SOLVER_FAILED,
         }
     }

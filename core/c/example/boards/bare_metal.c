@@ -1,4 +1,4 @@
-/* What both machines share: the RAM's set-up, and its measurement.
+/* What the machines share: the RAM's set-up, and its measurement.
  *
  * The RAM holds the static variables, then what board_take gives out, and at its top the stack. All that is
  * free is painted with a pattern at the start. The lowest word that has lost it shows how deep the stack went. */

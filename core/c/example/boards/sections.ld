@@ -1,4 +1,4 @@
-/* The layout that both machines share. bare_metal.c reads its symbols. */
+/* The layout that the machines share. bare_metal.c reads its symbols. */
 ENTRY(reset)
 
 SECTIONS

@@ -223,6 +223,14 @@ def draw(table: Table, driven: Sequence[str], seed: int, rough_lines: bool = Fal
     return Device(dressed, circuits.undressed(dressed, list(modes)), {name: line(name) for name in driven})
 
 
+def as_stated(table: Table, driven: Sequence[str]) -> Device:
+    """The very device of a file that states nothing of its lines."""
+    dressed = as_dressed(table)
+    modes = {mode["name"]: mode["frequency_ghz"] for mode in dressed["mode"]}
+    lines = {own: Line(modes[own], 1, 0, 0, 0, {name: float(name == own) for name in modes}) for own in driven}
+    return Device(dressed, circuits.undressed(dressed, list(modes)), lines)
+
+
 def upgraded(pulse: Table) -> Table:
     """A pulse file of any version, with `qubits` and `drives`."""
     if "drives" in pulse:

@@ -1,4 +1,4 @@
-"""A simulated lab that plays the plans of `chirpgate calibrate` on a drawn device. It shares no code with the fit."""
+"""A simulated lab that plays the plans of `calibrate` and `track` on a drawn device. It shares no code with them."""
 
 import copy
 import json
@@ -28,6 +28,8 @@ DEFECT_DETUNING_GHZ, DEFECT_COUPLING_MHZ = 0.005, 2.0
 QUANTA = 5
 PIECE_NS = 4.0
 """Decoherence acts between coherent pieces that are no longer than this."""
+DRIFT = (0.3, 1.0, 0.01)
+"""What tracking is tried on, for `Lab.move`."""
 MOST_CALLS = 12
 """Of `calibrate`, after which a run is taken to be endless."""
 
@@ -69,6 +71,8 @@ class Flaws:
     frequency_mhz: float = 0.0
     coupling_factor: float = 1.0
     """How far the first qubit, and the first coupling, are from the file."""
+    is_as_stated: bool = False
+    """Whether the device and its lines are just as the file says, and are not drawn around it."""
 
 
 def read_waveform(path: Path, carrier_ghz: float) -> drawn.Waveform:
@@ -100,7 +104,8 @@ class Lab:
         first["frequency_ghz"] += flaws.frequency_mhz / 1e3
         for link in table["coupling"][:1]:
             link["strength_mhz"] *= flaws.coupling_factor
-        self.device = drawn.draw(table, driven, seed, rough_lines=True).with_compression(flaws.compression)
+        device = drawn.as_stated(table, driven) if flaws.is_as_stated else drawn.draw(table, driven, seed, True)
+        self.device = device.with_compression(flaws.compression)
         for line in {line for own in sent for line in list(own)[1:]}:
             self.device.lines[line].late_ns = flaws.late_ns
         self.device.lines[driven[-1]].gain *= np.exp(1j * flaws.line_phase_rad) if flaws.line_phase_rad else 1
@@ -123,12 +128,16 @@ class Lab:
 
     def drift(self) -> None:
         """Goes on to the next round."""
+        self.move(self.flaws.step_khz / 1e3, 0, self.flaws.gain_step)
+
+    def move(self, qubit_mhz: float, coupler_mhz: float, gain: float) -> None:
+        """Takes a random step with these standard deviations."""
         for dressed, bare in zip(self.device.dressed["mode"], self.device.bare["mode"], strict=False):
-            step_ghz = self.random.normal(0, self.flaws.step_khz / 1e6) * (dressed["role"] == "qubit")
+            step_ghz = self.random.normal(0, qubit_mhz if dressed["role"] == "qubit" else coupler_mhz) / 1e3
             dressed["frequency_ghz"] += step_ghz
             bare["frequency_ghz"] += step_ghz
         for line in self.device.lines.values():
-            line.gain *= self.random.normal(1, self.flaws.gain_step)
+            line.gain *= self.random.normal(1, gain)
 
     def predict(self, path: Path) -> list[Array]:
         """The chances of the readings of each experiment in a plan."""
@@ -243,7 +252,7 @@ class Station:
 
 @dataclass
 class Run:
-    """A finished calibration: its exit status, what it printed last, and each round's plans."""
+    """A finished calibration or update: its exit status, what it printed last, and each round's plans."""
 
     status: int
     printed: Table
@@ -279,6 +288,21 @@ def calibrate(program: Path | str, subject: Path, folder: Path, lab: Lab, *flags
         for own in rounds[-1]:
             lab.play(Path(own["plan"]), Path(own["counts"]))
     raise RuntimeError(f"the run in {folder} does not end")
+
+
+def track(program: Path | str, pulse: Path, folder: Path, lab: Lab, *flags: object) -> Run:
+    """One update of `chirpgate track`."""
+    command = list(map(str, [program, "track", pulse, "--dir", folder, "--threads", 1, "--json", *flags]))
+
+    def call() -> tuple[int, Table]:
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode not in (0, 1) or "done" not in done.stdout:
+            raise RuntimeError(done.stderr)
+        return done.returncode, json.loads(done.stdout)
+
+    _, planned = call()
+    lab.play(Path(planned["plan"]), Path(planned["counts"]))
+    return Run(*call(), [[planned]])
 
 
 def pulses_in(folder: Path) -> list[Table]:

@@ -14,7 +14,7 @@ use crate::{Arena, MAX_MODES, Real, Recipe, Refusal};
 const STORED_STEPS: u8 = 10;
 /// It does so again after this many steps, and gives up after this many Jacobians.
 const STEPS_PER_JACOBIAN: u8 = 12;
-const MOST_JACOBIANS: u8 = 12;
+const MOST_JACOBIANS: u8 = 20;
 /// A measured Jacobian is trusted further, so the damping may then fall to this share of the recipe's.
 const MEASURED_DAMPING: f64 = 0.03;
 /// What a step that gains multiplies the damping by, and one that does not. A failed step has still taught

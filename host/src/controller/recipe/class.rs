@@ -47,9 +47,9 @@ impl Class {
                     (true, Format::Plain) => 0.15,
                     _ => 0.03,
                 },
-                // Format 2 propagates both halves of a pulse, on several modes.
+                // A soft-core takes about five cycles for each. Format 2 propagates both halves of a pulse.
                 cheap_instructions: if scope.format == Format::Plain {
-                    4e6
+                    7e6
                 } else {
                     11e6
                 },

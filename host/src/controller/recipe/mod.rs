@@ -242,7 +242,7 @@ pub(crate) fn fit(gate: &GatePulse, mut draft: Draft) -> Result<Draft> {
     draft.offset()?;
     draft.fit_carrier()?;
     draft.predict_to_first_order()?;
-    draft.fit_predictor(&predictor::REACHES)?;
+    draft.fit_predictor()?;
     draft.linearise()?;
     Ok(draft)
 }

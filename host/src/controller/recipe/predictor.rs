@@ -2,7 +2,7 @@
 //!
 //! Many sets of terms mend a given drift, and most of them are no quadratic in it. So the predictor is not
 //! fitted to re-trimmed terms. Levenberg–Marquardt steps on its own coefficients minimise the defects of the
-//! pulses that it predicts, at seeded drifts that spread outwards until they fill the ranges.
+//! pulses that it predicts, at seeded drifts that fill the ranges.
 
 use super::draft::Draft;
 use super::rehearse::defect;
@@ -17,9 +17,7 @@ const SEED: u64 = 4;
 /// The fit has at least this many drifts, and this many for each coefficient of a term.
 const FEWEST_DRIFTS: usize = 16;
 const DRIFTS_PER_FACTOR: usize = 2;
-/// How far the drifts of each round reach, as a share of the ranges. More rounds would fit only these drifts better.
-pub(super) const REACHES: [f64; 2] = [0.3, 1.0];
-/// A round tries this many steps.
+/// It tries this many steps. They share one set of Jacobians: a second set would fit only these drifts better.
 const STEPS: usize = 8;
 /// The first step's damping, over a controller's, and the factor by which it then falls or rises.
 pub(super) const FIRST_DAMPING: f64 = 10.0;
@@ -38,7 +36,7 @@ pub(super) fn monomials(scaled: &[f64]) -> DVector<f64> {
     DVector::from_vec(scaled.iter().copied().chain(products).collect())
 }
 
-/// One drift of a round, linearised about the pulse that was predicted when the round began.
+/// One drift, linearised about the pulse that was predicted before the fit.
 struct Point {
     scaled: Vec<f64>,
     monomials: DVector<f64>,
@@ -47,8 +45,8 @@ struct Point {
     weight: f64,
 }
 
-/// The least-squares problem of one round. Its cost is the points' mean squared defect, plus the penalties.
-struct Round {
+/// The least-squares problem. Its cost is the points' mean squared defect, plus the penalties.
+struct Problem {
     /// Their weights add up to one.
     points: Vec<Point>,
     /// One for each column of the predictor.
@@ -61,7 +59,7 @@ fn flat(matrix: &DMatrix<f64>) -> DVector<f64> {
     DVector::from_column_slice(matrix.as_slice())
 }
 
-impl Round {
+impl Problem {
     fn new(mut points: Vec<Point>, parameters: usize) -> Self {
         let total: f64 = points.iter().map(|point| point.weight).sum();
         points.iter_mut().for_each(|point| point.weight /= total);
@@ -140,25 +138,20 @@ impl Draft {
         &self.predictor * monomials(scaled)
     }
 
-    /// Improves the predictor, in a round for each of `reaches`.
-    pub(super) fn fit_predictor(&mut self, reaches: &[f64]) -> Result<()> {
-        let drifts = self.seeded_drifts();
+    /// Improves the predictor.
+    pub(super) fn fit_predictor(&mut self) -> Result<()> {
+        let points: Vec<Point> =
+            parallel::filter_map(&self.seeded_drifts(), |drift| self.point(drift.clone()));
+        job::checkpoint()?;
+        if points.len() < self.predictor.ncols() {
+            return Ok(());
+        }
+        let mut problem = Problem::new(points, self.parameters());
         let mut damping = FIRST_DAMPING * self.damping;
-        for reach in reaches {
-            let point =
-                |drift: &Vec<f64>| self.point(drift.iter().map(|share| reach * share).collect());
-            let points: Vec<Point> = parallel::filter_map(&drifts, point);
-            job::checkpoint()?;
-            if points.len() < self.predictor.ncols() {
-                break;
-            }
-            // The steps share the round's Jacobians, which cost far more than the defects.
-            let mut round = Round::new(points, self.parameters());
-            for _ in 0..STEPS {
-                match self.try_step(&mut round, damping)? {
-                    true => damping /= DAMPING_FACTOR,
-                    false => damping *= DAMPING_FACTOR * DAMPING_FACTOR,
-                }
+        for _ in 0..STEPS {
+            match self.try_step(&mut problem, damping)? {
+                true => damping /= DAMPING_FACTOR,
+                false => damping *= DAMPING_FACTOR * DAMPING_FACTOR,
             }
         }
         Ok(())
@@ -187,21 +180,21 @@ impl Draft {
     }
 
     /// Takes a step if it gains enough, and returns whether it did.
-    fn try_step(&mut self, round: &mut Round, damping: f64) -> Result<bool> {
-        let Some((step, promised)) = round.step(&self.predictor, damping) else {
+    fn try_step(&mut self, problem: &mut Problem, damping: f64) -> Result<bool> {
+        let Some((step, promised)) = problem.step(&self.predictor, damping) else {
             return Ok(false);
         };
         let tried = &self.predictor + step;
         let defect_at = |point: &Point| self.defect_of(&point.scaled, &tried);
-        let defects: Vec<_> = parallel::try_map(&round.points, defect_at)?;
-        let before = round.cost(
+        let defects: Vec<_> = parallel::try_map(&problem.points, defect_at)?;
+        let before = problem.cost(
             &self.predictor,
-            round.points.iter().map(|point| &point.defect),
+            problem.points.iter().map(|point| &point.defect),
         );
-        let is_taken = before - round.cost(&tried, defects.iter()) > LEAST_GAIN * promised;
+        let is_taken = before - problem.cost(&tried, defects.iter()) > LEAST_GAIN * promised;
         if is_taken {
             self.predictor = tried;
-            for (point, new) in round.points.iter_mut().zip(defects) {
+            for (point, new) in problem.points.iter_mut().zip(defects) {
                 point.defect = new;
             }
         }

@@ -27,10 +27,10 @@ const WORTHWHILE: f64 = 0.7;
 /// predictor's, which has seen its own drifts.
 const REHEARSALS: u64 = 48;
 const SEED: u64 = 500;
-/// The ranges stand if at most this many of those are refused.
+/// The ranges stand if at most this many of those are refused, or none of the first half.
 const MOST_REFUSALS: usize = 2;
 /// A refusal is slow, so they are counted after each batch of this many.
-const BATCH: u64 = 16;
+const BATCH: u64 = 12;
 /// The ranges are narrowed to no less than this share.
 const LEAST_SHARE: f64 = 0.02;
 
@@ -168,7 +168,7 @@ impl Draft {
         // The predictor takes shares of the ranges. With this it predicts what it did.
         let factors = monomials(&vec![factor; self.parameters()]);
         self.predictor *= DMatrix::from_diagonal(&factors);
-        self.fit_predictor(&[1.0])?;
+        self.fit_predictor()?;
         self.linearise()
     }
 
@@ -198,6 +198,8 @@ impl Draft {
             refusals += batch.iter().sum::<usize>();
             if refusals > MOST_REFUSALS {
                 return Ok(Some(refusals as f64 / (first + BATCH) as f64));
+            } else if refusals == 0 && first + BATCH >= REHEARSALS / 2 {
+                break;
             }
         }
         Ok(None)

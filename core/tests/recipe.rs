@@ -123,10 +123,10 @@ fn every_flipped_bit_and_every_cut_is_refused() {
         assert!(length < 12 || Recipe::parse(&sealed(X[..length].to_vec())).is_err());
     }
     let mut newer = X.to_vec();
-    newer[4] = 3;
+    newer[4] = 4;
     assert_eq!(
         Recipe::parse(&sealed(newer)).unwrap_err(),
-        Refusal::Version(3)
+        Refusal::Version(4)
     );
 }
 

@@ -42,6 +42,12 @@ class Printed:
     samples: list[str]
     figures: dict[str, float]
 
+    @classmethod
+    def of(cls, text):
+        table, figures = text.split("\n\n")
+        pairs = (line.split(": ") for line in figures.splitlines())
+        return cls(table.splitlines(), {name: float(value) for name, value in pairs})
+
 
 def output(*command, status=0):
     # Flags meant for this computer would replace a board's.
@@ -78,8 +84,8 @@ def run_example(tools, tmp_path_factory):
     """Builds the example with a recipe and runs it. Each machine keeps its build folder, so it only links again."""
     folders = tmp_path_factory.mktemp("example")
 
-    def run(machine, recipe, status=0):
-        options = [f"-DRECIPE={recipe}"]
+    def run(machine, recipe, status=0, counts=""):
+        options = [f"-DRECIPE={recipe}", f"-DCOUNTS={counts}"]
         command = [folders / machine / "example"]
         if machine in EMULATORS:
             options += [
@@ -113,9 +119,7 @@ def printed(run_example, recipes):
 
     def read(machine, gate):
         if (machine, gate) not in known:
-            table, figures = run_example(machine, recipes[gate]).split("\n\n")
-            pairs = (line.split(": ") for line in figures.splitlines())
-            known[machine, gate] = Printed(table.splitlines(), {name: float(value) for name, value in pairs})
+            known[machine, gate] = Printed.of(run_example(machine, recipes[gate]))
         return known[machine, gate]
 
     return read
@@ -180,7 +184,24 @@ def test_a_cz_keeps_the_ram_budget(printed, board):
     figures = printed(board, "cz").figures
     assert figures["stack_bytes"] > 2000
     assert figures["stack_bytes"] + figures["workspace_bytes"] + figures["gate_bytes"] <= figures["ram_bytes"]
-    assert figures["ram_bytes"] <= 56 * 1024
+    assert figures["ram_bytes"] <= 37_080
+
+
+@pytest.fixture(scope="module")
+def tracked(chirpgate, tmp_path_factory):
+    """A CZ's first update by Rust: its folder and its JSON."""
+    folder = tmp_path_factory.mktemp("tracked")
+    return folder, chirpgate("track", PULSES["cz"], "--dir", folder, "--simulate", 1, "--precision", "fixed")
+
+
+def test_the_example_tracks_a_cz_as_rust_does_within_the_ram_budget(run_example, tracked):
+    folder, rust = tracked
+    c = Printed.of(run_example("rv32imac", folder / "track.recipe", counts=folder / "round-1/counts.csv")).figures
+    for index, mode in enumerate(rust["modes"]):
+        assert c[f"frequencies_ghz[{index}]"] == pytest.approx(mode["frequency_ghz"], abs=1e-12)
+    for qubit, radians in enumerate(rust["z_after_rad"]):
+        assert c[f"z_after_turns[{qubit}]"] == pytest.approx(radians / math.tau, abs=1e-11)
+    assert c["tracked_error"] == pytest.approx(rust["tracked_error"], abs=1e-12) and c["ram_bytes"] <= 48 * 1024
 
 
 @pytest.mark.parametrize("board", EMULATORS)
@@ -197,7 +218,8 @@ def test_the_example_fails_on_a_damaged_recipe(run_example, recipes, tmp_path, m
 
 
 def test_every_failure_is_a_status_that_the_waveform_survives(tools, recipes, tmp_path):
-    stored = [ROOT / f"core/tests/fixtures/{gate}-v1.recipe" for gate in ("x", "cz-always-on")]
+    names = ("x-v1.recipe", "cz-always-on-v1.recipe", "x-v3.recipe", "x-v3-counts.csv")
+    stored = [ROOT / "core/tests/fixtures" / name for name in names]
     build(tools, SOURCE / "tests", tmp_path)
     assert output(tmp_path / "checks", *stored, *recipes.values()) == f"{len(STATUSES.split()) - 1} failure statuses\n"
 

@@ -1,4 +1,4 @@
-"""Cross-compiled images under QEMU."""
+"""Cross-compiled images under QEMU and Verilator."""
 
 import contextlib
 import csv
@@ -102,6 +102,25 @@ def test_the_manuals_drifts_keep_their_budgets(
     assert found["played_gate_error"] <= min(most_error, found["error_bound"])
 
 
+@pytest.mark.parametrize("core", ["vexriscv", "vexriscv-rv32im"])
+def test_a_soft_core_gives_qemus_samples(chirpgate, images, tmp_path, core):
+    device = written(moved(STORED / "x.json", MANUAL_DRIFTS["x"]), tmp_path)
+    command = ["regen", STORED / "x.json", "--device", device, "--precision", "fixed", "--firmware"]
+    found = chirpgate(*command, last_line(ROOT / "firmware-sim/build", core), "--samples", tmp_path / "core.csv")
+    chirpgate(*command, images["rv32imac"], "--samples", tmp_path / "qemu.csv")
+    assert (tmp_path / "core.csv").read_text() == (tmp_path / "qemu.csv").read_text()
+    assert found["board"] == core and found["instructions"] < found["cycles"] < 5e6
+
+
+@pytest.mark.parametrize(("board", "precision"), [("cortex-m7", "f64"), ("rv32imac", "fixed")])
+def test_a_board_tracks_as_the_host_does(chirpgate, images, board, precision):
+    command = ["track", STORED / "cz.json", "--simulate", 2, "--updates", 2, "--precision", precision]
+    found, own = chirpgate(*command, "--firmware", images[board]), chirpgate(*command)
+    assert all(found[key] == own[key] for key in ("updates", "modes", "lines", "z_after_rad", "frames_ghz"))
+    assert found["simulated_error"] < 1.5e-4 and 1e4 < found["estimate_instructions"] < 5e6
+    assert found["stack_bytes"] < found["ram_bytes"] < 128 * 1024
+
+
 def test_a_cz_keeps_its_budget_anywhere_in_the_ranges(chirpgate, images):
     found = chirpgate("regen", STORED / "cz.json", "--survey", 20, "--firmware", images["cortex-m4f"])
     assert found["good"] == 20 and found["ranges_mhz"] == [[2, 2], [6, 2], [2, 2]]
@@ -134,6 +153,7 @@ def test_the_firmware_of_revision_1_takes_todays_recipes_on_two_lines(chirpgate,
     options = ["--device", DEVICES["cx"], "--precision", "fixed", "--firmware", image]
     found = chirpgate("regen", STORED.parent / "v2/cx.json", *options)
     assert len(found["gains"]) == 2 and found["played_gate_error"] <= found["error_bound"] <= limits("cx")[0]
+    assert "too old" in chirpgate("track", STORED / "x.json", "--simulate", 1, "--firmware", image, status=2)["error"]
 
 
 @pytest.mark.parametrize(("gate", "levels"), [("h", [8]), ("z", [8]), ("y", [8]), ("cz", [5, 6, 5])])

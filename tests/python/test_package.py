@@ -168,6 +168,7 @@ FUNCTIONS = {
     "report": [cg.report],
     "export": [cg.export],
     "regen": [cg.regen, cg.survey],
+    "track": [cg.track],
     "precision": [cg.precision],
     "import": [cg.import_device],
     "chip": [cg.chip],

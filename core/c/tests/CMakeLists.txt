@@ -6,7 +6,7 @@ project(chirpgate_checks LANGUAGES C)
 set(CHIRPGATE_ARITHMETIC floating-point CACHE STRING "" FORCE)
 add_subdirectory(.. chirpgate)
 
-add_executable(checks main.c rig.c arguments.c recipes.c conditions.c streams.c)
+add_executable(checks main.c rig.c arguments.c recipes.c conditions.c streams.c tracking.c)
 set_target_properties(checks PROPERTIES C_STANDARD 11 C_EXTENSIONS OFF)
 target_compile_options(checks PRIVATE -g -Wall -Wextra -pedantic -Werror)
 target_compile_options(checks PRIVATE -fsanitize=address,undefined -fno-sanitize-recover=all)

@@ -18,18 +18,21 @@ static int check_statuses(void)
 
 int main(int argc, char **argv)
 {
-    if (argc < 4) {
-        fprintf(stderr, "usage: %s x-v1.recipe cz-always-on-v1.recipe RECIPE...\n", argv[0]);
+    if (argc < 6) {
+        fprintf(stderr, "usage: %s x-v1.recipe cz-always-on-v1.recipe x-v3.recipe x-v3-counts.csv RECIPE...\n", argv[0]);
         return 2;
     }
     rig *x = open_rig(argv[1]);
     rig *always_on = open_rig(argv[2]);
     check_unusable_recipes(x, always_on);
     check_idle_drive(x, always_on);
+    rig *tracked = open_rig(argv[3]);
+    check_tracking(tracked, x, argv[4]);
+    close_rig(tracked);
     close_rig(x);
     close_rig(always_on);
 
-    for (int index = 3; index < argc; index++) {
+    for (int index = 5; index < argc; index++) {
         fprintf(stderr, "%s\n", argv[index]);
         rig *r = open_rig(argv[index]);
         check_arguments(r);

@@ -147,10 +147,15 @@ rig *open_rig(const char *recipe_path)
     SUCCEEDS(chirpgate_init_gate(fenced(r->gate_bytes), r->gate_bytes, &good->gate));
 
     SUCCEEDS(regenerate(good));
-    SUCCEEDS(chirpgate_get_report(good->gate, &r->report));
-    record(good->gate, 32, &r->samples);
-    pause_in_a_stream(r);
+    keep_waveform(r);
     return r;
+}
+
+void keep_waveform(rig *r)
+{
+    SUCCEEDS(chirpgate_get_report(r->good.gate, &r->report));
+    record(r->good.gate, 32, &r->samples);
+    pause_in_a_stream(r);
 }
 
 void close_rig(rig *r)

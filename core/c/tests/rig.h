@@ -51,6 +51,8 @@ void release(void *memory, size_t bytes);
 
 rig *open_rig(const char *recipe_path);
 void close_rig(rig *r);
+/* Takes the gate's present waveform as the one that must survive. */
+void keep_waveform(rig *r);
 
 /* The index that the last `regenerate` blamed, or SIZE_MAX. */
 extern size_t culprit;
@@ -70,5 +72,7 @@ void check_streams(rig *r);
 /* These need the rigs of core/tests/fixtures/x-v1.recipe and cz-always-on-v1.recipe. */
 void check_unusable_recipes(rig *x, rig *always_on);
 void check_idle_drive(rig *x, rig *always_on);
+/* This needs the rig of x-v3.recipe, one of an older format, and x-v3-counts.csv. */
+void check_tracking(rig *r, const rig *untracked, const char *counts_path);
 
 #endif

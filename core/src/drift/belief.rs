@@ -29,6 +29,9 @@ const PASSES: usize = 3;
 /// A repeated gate's or a wait's phase that is this uncertain may be a whole turn off, so it is left out. A single
 /// gate's is not: a whole turn of that does no harm.
 const WIDEST_TURNS: f32 = 0.17;
+/// A few wide readings fit some far drift whatever they are, so at least one fringe in this many must be this narrow.
+const FRINGES_PER_NARROW: usize = 2;
+const NARROW_TURNS: f32 = 0.1;
 /// What a lab's own gates may add to any phase: 0.03 rad.
 const LAB_TURNS: f32 = 0.0048;
 /// At this many, nothing explains the readings.
@@ -47,6 +50,8 @@ struct Filter {
     mean: Vector,
     root: Matrix,
     chi_square: f32,
+    /// How many readings were narrow.
+    narrow: usize,
     /// For each reading that was taken in, what the covariance turns into the mean's response to its noise.
     pulls: Vec<Vector, MAX_FRINGES>,
 }
@@ -179,6 +184,7 @@ impl Belief {
         }
         let mut filter = Filter {
             chi_square: 0.0,
+            narrow: 0,
             pulls: Vec::new(),
             mean,
             root,
@@ -193,7 +199,8 @@ impl Belief {
             let degrees = f32::from(filter.pulls.len() as u8);
             Ok::<_, Malformed>(filter.chi_square <= degrees + sigmas * (2.0 * degrees).root())
         };
-        if !(fits(HIDDEN_STEP, UNEASY_SIGMAS)? || fits(1.0, MISFIT_SIGMAS)?) {
+        let is_explained = fits(HIDDEN_STEP, UNEASY_SIGMAS)? || fits(1.0, MISFIT_SIGMAS)?;
+        if !is_explained || FRINGES_PER_NARROW * filter.narrow < readings.iter().flatten().count() {
             return Err(Refusal::Aliased);
         }
         add_scaled(&mut filter.mean, 1.0, &setting);
@@ -215,6 +222,7 @@ impl Filter {
         for pass in 0..PASSES {
             let last = self.mean;
             (self.mean, self.root, self.chi_square) = (*mean, *root, 0.0);
+            self.narrow = 0;
             self.pulls.clear();
             for (fringe, reading) in course.fringes().zip(readings) {
                 if let Some(reading) = reading {
@@ -257,6 +265,7 @@ impl Filter {
         if fringe.repeats != 1 && variance > WIDEST_TURNS * WIDEST_TURNS {
             return;
         }
+        self.narrow += usize::from(variance < NARROW_TURNS * NARROW_TURNS);
         let surprise = (reading.turns - predicted).wrap();
         self.chi_square += surprise * surprise / variance;
         let pull = own_noise.root() / noise;

@@ -7,6 +7,8 @@ use chirpgate_core::{Arena, Conditions, Dac, Oscillator, Recipe, Segment, Transm
 
 const X: &[u8] = include_bytes!("../../../core/tests/fixtures/x-v1.recipe");
 const ALWAYS_ON: &[u8] = include_bytes!("../../../core/tests/fixtures/cz-always-on-v1.recipe");
+const TRACKED_X: &[u8] = include_bytes!("../../../core/tests/fixtures/x-v3.recipe");
+const COUNTS: &str = include_str!("../../../core/tests/fixtures/x-v3-counts.csv");
 const FIRST: Header = Header {
     request: 1,
     part: 0,
@@ -286,6 +288,50 @@ fn fixed_point_plays_what_the_core_makes_in_fixed_point() {
 }
 
 #[test]
+fn only_a_good_update_replaces_a_tracked_waveform() {
+    let (mut bench, slot, precision, output) = (Bench::new(), 1, Precision::Fixed, dac().into());
+    let track = |slot, saved| Request::Track {
+        slot,
+        precision,
+        output,
+        saved,
+    };
+    let end = Request::Update {
+        slot,
+        precision,
+        output,
+    };
+    let update = |bench: &mut Bench, outcomes: [usize; 2]| {
+        for (index, line) in (0..).zip(COUNTS.lines().filter(|line| line.starts_with("r1-"))) {
+            let cells = Vec::from_iter(line.split(',').skip(1).map(|cell| cell.parse().unwrap()));
+            let counts = [cells[outcomes[0]], cells[outcomes[1]], 0, 0];
+            bench.ask(&Request::Counts {
+                slot,
+                update: 1,
+                index,
+                counts,
+            })?;
+        }
+        bench.ask(&end).map(drop)
+    };
+    bench.load(slot, TRACKED_X).unwrap();
+    assert_eq!(bench.ask(&track(0, &[])), Err(Fault::NoTracking));
+    assert_eq!(bench.ask(&end), Err(Fault::NoTracking));
+    bench.ask(&track(slot, &[])).unwrap();
+    let first = bench.play(slot).unwrap();
+
+    assert_eq!(bench.ask(&track(slot, &[1])), Err(Fault::OtherRecipe));
+    assert_eq!(bench.ask(&end), Err(Fault::CountsOutOfOrder));
+    assert_eq!(update(&mut bench, [1, 0]), Err(Fault::Aliased));
+    assert_eq!(bench.play(slot).unwrap(), first);
+    update(&mut bench, [0, 1]).unwrap();
+    assert_ne!(bench.play(slot).unwrap(), first);
+    assert_eq!(update(&mut bench, [0, 1]), Err(Fault::RepeatedCounts));
+    bench.regenerate(slot).unwrap();
+    assert_eq!(bench.ask(&end), Err(Fault::NoTracking));
+}
+
+#[test]
 fn slots_do_not_disturb_each_other() {
     let mut bench = Bench::new();
     for (slot, recipe) in [(5, X), (2, ALWAYS_ON), (2, ALWAYS_ON)] {
@@ -391,8 +437,8 @@ fn each_fault_has_its_type_and_leaves_the_pulse_playable() {
     check(Fault::BadRecipe, &|bench| {
         bench.load(0, &X[..X.len() - 1]).err()
     });
-    check(Fault::RecipeVersion(3), &|bench| {
-        bench.load(0, &resealed(X, |body| body[4] = 3)).err()
+    check(Fault::RecipeVersion(4), &|bench| {
+        bench.load(0, &resealed(X, |body| body[4] = 4)).err()
     });
     check(Fault::NoRoom, &|bench| bench.load(0, &[1; 30_000]).err());
     check(Fault::OutOfOrder, &|bench| {
@@ -502,6 +548,24 @@ fn after_any_bytes_the_link_resynchronises_and_the_pulse_plays() {
         },
         Request::Play(1),
         Request::Revision,
+        Request::Track {
+            slot: 1,
+            precision: Precision::F32,
+            output: dac().into(),
+            saved: &[],
+        },
+        Request::Experiment { slot: 1, index: 3 },
+        Request::Counts {
+            slot: 1,
+            update: 1,
+            index: 0,
+            counts: [20, 28, 0, 0],
+        },
+        Request::Update {
+            slot: 1,
+            precision: Precision::F32,
+            output: dac().into(),
+        },
         Request::SetGains {
             slot: 1,
             gains: [1.1, 0.9],
@@ -514,7 +578,7 @@ fn after_any_bytes_the_link_resynchronises_and_the_pulse_plays() {
     ];
     for round in 0..rounds {
         if round % 50 == 0 {
-            bench.load(1, X).unwrap();
+            bench.load(1, TRACKED_X).unwrap();
         }
         // Noise, or a damaged message inside a sound frame. Slot 0 is kept out of the sound ones.
         let mut plain = [

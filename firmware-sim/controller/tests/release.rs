@@ -1,13 +1,14 @@
 //! What was released stays as it is: protocol version 1, and the constants whose values
 //! rustdoc does not show. `tests/release/run` checks the rest.
 
-use chirpgate_controller::frame::{Decoder, Header, encode};
+use chirpgate_controller::frame::{Decoder, Frame, Header, encode};
 use chirpgate_controller::message::{Memory, Precision, Reply, Request, Summary};
 use chirpgate_controller::{Board, Controller, Fault, REVISION, Storage};
 use chirpgate_core::{DRIFTS, Dac, GAUSS_NODES, GAUSS_WEIGHTS, KICKS, Recipe, Segment};
 
 const TRANSCRIPT: &str = include_str!("../../../tests/release/protocol-v1.txt");
 const REVISION_1: &str = include_str!("../../../tests/release/protocol-v1-revision-1.txt");
+const REVISION_2: &str = include_str!("../../../tests/release/protocol-v1-revision-2.txt");
 
 struct Recorder {
     sent: Vec<u8>,
@@ -174,7 +175,7 @@ fn the_released_requests_get_the_released_replies() {
 fn a_revision_keeps_its_bits() {
     assert_eq!(
         (REVISION, Recipe::checksum(replayed().as_bytes())),
-        (1, 3_847_250_896)
+        (2, 540_376_209)
     );
 }
 
@@ -183,6 +184,7 @@ fn a_host_reads_and_writes_the_released_frames() {
     let frames: Vec<_> = TRANSCRIPT
         .lines()
         .chain(REVISION_1.lines())
+        .chain(REVISION_2.lines())
         .filter(|line| line.starts_with(['>', '<']))
         .collect();
     assert!(!frames.is_empty());
@@ -203,18 +205,21 @@ fn a_host_reads_and_writes_the_released_frames() {
     }
 }
 
+/// Those of a transcript's lines that start with `mark`.
+fn frames(transcript: &str, mark: &str) -> Vec<Frame> {
+    let mut decoder = Decoder::default();
+    let lines = transcript
+        .lines()
+        .filter_map(|line| line.strip_prefix(mark));
+    lines
+        .flat_map(bytes)
+        .filter_map(|byte| decoder.push(byte))
+        .collect()
+}
+
 #[test]
 fn the_frames_of_revision_1_keep_their_meaning() {
-    let frames = |mark: &str| -> Vec<_> {
-        let mut decoder = Decoder::default();
-        REVISION_1
-            .lines()
-            .filter_map(|line| line.strip_prefix(mark))
-            .flat_map(bytes)
-            .filter_map(|byte| decoder.push(byte))
-            .collect()
-    };
-    let mut requests = frames("> ");
+    let mut requests = frames(REVISION_1, "> ");
     let requests: Vec<Request<'_>> = requests
         .iter_mut()
         .map(|frame| frame.open().1.unwrap())
@@ -235,7 +240,7 @@ fn the_frames_of_revision_1_keep_their_meaning() {
         ]
     );
 
-    let mut replies = frames("< ");
+    let mut replies = frames(REVISION_1, "< ");
     let mut replies: Vec<Reply<'_>> = replies
         .iter_mut()
         .map(|frame| frame.open().1.unwrap())
@@ -258,6 +263,89 @@ fn the_frames_of_revision_1_keep_their_meaning() {
             Reply::SecondSamples(&[0xFF, 0x7F, 0xFE, 0xFF]),
         ]
     );
+}
+
+#[test]
+fn the_frames_of_revision_2_keep_their_meaning() {
+    let (mut requests, mut replies) = (frames(REVISION_2, "> "), frames(REVISION_2, "< "));
+    let requests: Vec<Request<'_>> =
+        Vec::from_iter(requests.iter_mut().map(|own| own.open().1.unwrap()));
+    let (slot, output) = (3, Dac::new(2.4, 5.0, 0.25).into());
+    assert_eq!(
+        requests,
+        [
+            Request::Track {
+                slot,
+                precision: Precision::Fixed,
+                output,
+                saved: &[7, 0]
+            },
+            Request::Experiment { slot, index: 79 },
+            Request::Counts {
+                slot,
+                update: 300,
+                index: 79,
+                counts: [1, 2, 3, 400]
+            },
+            Request::Update {
+                slot,
+                precision: Precision::F32,
+                output
+            },
+        ]
+    );
+
+    let replies: Vec<Reply<'_>> =
+        Vec::from_iter(replies.iter_mut().map(|own| own.open().1.unwrap()));
+    let [
+        Reply::Cycles(35_000_000),
+        Reply::Saved([7, 0]),
+        Reply::Tracked(known),
+        Reply::Experiment(next),
+        faults @ ..,
+    ] = &replies[..]
+    else {
+        panic!("{replies:?}");
+    };
+    assert_eq!(
+        (known.update, known.experiments, known.instructions),
+        (300, 80, 2_000_000)
+    );
+    assert_eq!(
+        (known.frequencies_ghz, known.frequency_sigmas_ghz),
+        ([1.0, 2.0, 3.0], [4.0, 5.0, 6.0])
+    );
+    assert_eq!(
+        (known.gains, known.gain_sigmas, known.frames_ghz),
+        ([7.0, 8.0], [9.0, 10.0], [11.0, 12.0])
+    );
+    assert_eq!(
+        [known.tracked_error, known.stale_error, known.mismatch_error],
+        [13.0, 14.0, 15.0]
+    );
+    assert_eq!(
+        (known.set_frequencies_ghz, known.set_gains),
+        ([16.0, 17.0, 18.0], [19.0, 20.0])
+    );
+    assert_eq!(
+        (next.prepare, next.measure, next.shots, next.repeats),
+        ([4, 1], [2, 0], 48, 200)
+    );
+    assert_eq!(
+        [next.period_ns, next.phase_turns, next.step_turns],
+        [104.0, 0.25, -0.125]
+    );
+    let numbered = [
+        Fault::NoTracking,
+        Fault::OtherRecipe,
+        Fault::CountsOutOfOrder,
+        Fault::RepeatedCounts,
+        Fault::ImpossibleCounts,
+        Fault::Faint,
+        Fault::Aliased,
+        Fault::Uncertain,
+    ];
+    assert_eq!(faults, numbered.map(Reply::Fault));
 }
 
 #[test]

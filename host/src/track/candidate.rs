@@ -73,10 +73,18 @@ impl Probes {
     /// Fits the bends to what the slopes leave of the phasors there.
     fn fit(&self, own: &mut Candidate, phasors: &[Complex64]) {
         let drifting = own.bends.nrows();
-        let moved = DVector::from_fn(phasors.len(), |row, _| {
+        let mut moved = DVector::from_fn(phasors.len(), |row, _| {
             let straight = own.slopes.rows(0, drifting).dot(&self.drifts[row]);
             (turns_of(phasors[row]) - own.phase - straight).wrap()
         });
+        // A readout bends a phase a little in each turn. A wait's is straight over many, so its mean slope is the true one.
+        if own.fringe.repeats == 0 {
+            let own_mode = own.slopes.rows(0, drifting).iamax();
+            let along = DVector::from_fn(moved.len(), |row, _| self.drifts[row][own_mode]);
+            let steeper = along.dot(&moved) / along.norm_squared();
+            own.slopes[own_mode] += steeper;
+            moved -= along * steeper;
+        }
         let fitted = &self.fit * &moved;
         for (&(j, k), &bend) in self.pairs.iter().zip(&fitted) {
             (own.bends[(j, k)], own.bends[(k, j)]) = (bend, bend);

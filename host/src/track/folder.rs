@@ -6,6 +6,7 @@ use crate::error::{Error, Result, ensure};
 use crate::files::plan::{Plan, Planned, PlannedDrive, Preparation};
 use crate::files::{Counts, FolderLock, Wanted, read_text, write_atomically};
 use crate::pulse::{GatePulse, Shaped};
+use chirpgate_core::{DriftTracker, Recipe};
 use serde::{Deserialize, Serialize};
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -148,12 +149,19 @@ impl Folder {
             path: path.clone(),
             source,
         })?;
-        chirpgate_core::Recipe::parse(&recipe).map_err(|_| {
+        let unsound = |path: &Path| {
             Error::Input(format!(
                 "{} is damaged: restore it, or {REMEDY}",
                 path.display()
             ))
-        })?;
+        };
+        let parsed = Recipe::parse(&recipe).map_err(|_| unsound(&path))?;
+        DriftTracker::new(&parsed).map_err(|_| unsound(&path))?;
+        if !record.saved.is_empty() {
+            DriftTracker::restored(&parsed, &record.saved)
+                .map_err(|_| unsound(&self.record_path()))?;
+        }
+        drop(parsed);
         Ok(Some((record, recipe)))
     }
 

@@ -24,3 +24,4 @@ mod report;
 mod samples;
 mod spectrum;
 mod support;
+mod track;

@@ -175,7 +175,7 @@ fn a_recipe_is_of_the_oldest_format_that_holds_its_gate() {
     assert!(folder.stderr(export, 0).contains("--recipe-version 1"));
     folder.run(&format!("{export} --recipe-version 1"), 0);
     assert_eq!(std::fs::read(folder.path("x.recipe")).unwrap()[4], 1);
-    folder.run(&format!("{export} --recipe-version 3"), 2);
+    folder.run(&format!("{export} --recipe-version 4"), 2);
 
     let refusal = version("v2/x-fluxonium.json");
     assert!(matches!(refusal, Err(Error::Input(text)) if text.contains("fluxonium")));
@@ -375,4 +375,16 @@ fn results_serialise_themselves_as_the_commands_print_them() {
     let csv = folder.read("rows.csv");
     assert_eq!(study.to_csv(), csv);
     assert!(csv.starts_with("varied,arithmetic,") && csv.lines().count() == 1 + study.rows.len());
+}
+
+/// A time step that resonated with a transition once showed a leak there, and the re-trim chased it.
+#[test]
+#[ignore = "slow: tests/full runs it"]
+fn a_gate_on_two_lines_sees_no_false_defect() {
+    let pulse = GatePulse::load(fixture("80cf748/chip/cx_q3_q4.json")).unwrap();
+    let found = (pulse.survey_drifts(24, Precision::F32, None, &|_, _, _| ())).unwrap();
+    assert!(
+        found.good == 24 && found.most_propagations <= 4,
+        "{found:?}"
+    );
 }

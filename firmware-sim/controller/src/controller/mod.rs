@@ -72,6 +72,8 @@ fn recipe_in<'a>(recipes: &'a Pool<'_, u8>, slot: usize) -> Result<Recipe<'a>, F
 
 impl<'a, B: Board> Controller<'a, B> {
     /// A controller with empty slots.
+    // Inlined, its copy of the trackers would stay on the stack for ever.
+    #[inline(never)]
     pub fn new(board: B, storage: Storage<'a>) -> Self {
         log!(info, "{=str} is ready", B::NAME);
         Self {

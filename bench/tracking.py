@@ -23,7 +23,7 @@ STATED = replace(EVERYDAY, is_as_stated=True)
 LABS = {
     "stated": STATED,
     "calibrated": EVERYDAY,
-    "drawn": EVERYDAY,
+    "drawn": replace(EVERYDAY, rough_lines=False),
     "readout": replace(STATED, readout=(0.12, 0.25)),
     "mirrored": replace(STATED, mirrored=True),
 }

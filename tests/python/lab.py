@@ -71,6 +71,8 @@ class Flaws:
     frequency_mhz: float = 0.0
     coupling_factor: float = 1.0
     """How far the first qubit, and the first coupling, are from the file."""
+    rough_lines: bool = True
+    """Whether the lines' gains and crosstalk are further off than chirpgate assumes."""
     is_as_stated: bool = False
     """Whether the device and its lines are just as the file says, and are not drawn around it."""
 
@@ -104,7 +106,10 @@ class Lab:
         first["frequency_ghz"] += flaws.frequency_mhz / 1e3
         for link in table["coupling"][:1]:
             link["strength_mhz"] *= flaws.coupling_factor
-        device = drawn.as_stated(table, driven) if flaws.is_as_stated else drawn.draw(table, driven, seed, True)
+        if flaws.is_as_stated:
+            device = drawn.as_stated(table, driven)
+        else:
+            device = drawn.draw(table, driven, seed, flaws.rough_lines)
         self.device = device.with_compression(flaws.compression)
         for line in {line for own in sent for line in list(own)[1:]}:
             self.device.lines[line].late_ns = flaws.late_ns

@@ -32,6 +32,7 @@ INPUTS = {
     "v3": FIXTURES / "v3",
     "v4": FIXTURES / "v4",
     "80cf748": FIXTURES / "80cf748",
+    "track-v1": FIXTURES / "track-v1",
     "circuits": FIXTURES / "circuits",
     "controls": FIXTURES / "controls",
     "devices": HERE / "devices",

@@ -244,6 +244,11 @@ impl Filter {
     ) {
         let (drifting, detuned) = (course.drifting, &around[..course.modes]);
         let (size, drift) = (self.size, &around[..drifting]);
+        if (drift.iter().zip(0..))
+            .any(|(by, index)| by.abs() * fringe.frailties.at::<f32>(index) > 1.0)
+        {
+            return;
+        }
         let (mut slopes, mut predicted) = (Vector::default(), 0.0);
         for index in 0..size {
             let bends = (index * drifting..).map(|place| fringe.bends.at::<f32>(place));

@@ -65,6 +65,8 @@ pub(super) struct Fringe<'a> {
     pub(super) slopes: Packed<'a>,
     /// The second derivatives in the drifts, as a square matrix.
     pub(super) bends: Packed<'a>,
+    /// None of this holds once any drift times its frailty is past 1.
+    pub(super) frailties: Packed<'a>,
 }
 
 fn unpacked(row: Packed<'_>) -> Vector {
@@ -106,6 +108,7 @@ impl<'a> Fringe<'a> {
             cubic_turns,
             slopes: reader.row()?,
             bends: reader.row()?,
+            frailties: reader.row()?,
         })
     }
 }

@@ -16,6 +16,12 @@ const REACH: f64 = 0.4;
 const SEED: u64 = 26;
 /// What the fit leaves is counted this many times.
 const CUBIC_MARGIN: f64 = 1.5;
+/// A phase may jump at a larger drift, as when a repeated rotation of the other qubit passes a half turn. So each
+/// drift alone is also tried this far either way, until the phase is off by this many times what is allowed for.
+const FAR_REACHES: [f64; 6] = [0.7, 1.0, 1.4, 1.9, 2.4, 3.0];
+const BROKEN_SIGMAS: f64 = 2.5;
+/// No allowance covers this much.
+const JUMP_TURNS: f64 = 0.25;
 /// What the lab's own gates may add to any phase.
 const LAB_TURNS: f64 = 0.03 / TAU;
 
@@ -31,6 +37,8 @@ pub(super) struct Candidate {
     pub(super) bends: DMatrix<f64>,
     /// What those leave out, over the drift's squared length times that of its frequencies alone.
     pub(super) cubic: f64,
+    /// For each drift, one over how far it may go before none of this holds; zero for any way.
+    pub(super) frailties: DVector<f64>,
     /// Of a reading, at a usual drift.
     pub(super) variance: f64,
 }
@@ -99,6 +107,44 @@ impl Probes {
     }
 }
 
+/// One drift alone, beyond those that the phases were fitted at.
+struct Far {
+    drift: usize,
+    by: f64,
+    /// The last reach before it, where the phase may still hold.
+    nearer: f64,
+}
+
+impl Far {
+    fn all(drifting: usize) -> Vec<Self> {
+        let reaches = FAR_REACHES
+            .into_iter()
+            .zip([REACH].into_iter().chain(FAR_REACHES));
+        let ways = |(reach, nearer): (f64, f64)| {
+            (0..drifting)
+                .flat_map(move |drift| [reach, -reach].map(|by| Self { drift, by, nearer }))
+        };
+        reaches.flat_map(ways).collect()
+    }
+
+    fn drifts(&self, drifting: usize) -> DVector<f64> {
+        DVector::from_fn(drifting, |drift, _| {
+            self.by * f64::from(drift == self.drift)
+        })
+    }
+
+    /// Limits a fringe's reach if its phasor here is not what its slopes and bends say.
+    fn check(&self, own: &mut Candidate, phasor: Complex64, modes: usize) {
+        let Self { drift, by, nearer } = *self;
+        let predicted = own.phase + by * (own.slopes[drift] + 0.5 * by * own.bends[(drift, drift)]);
+        let cubic = own.cubic * by.powi(3) * f64::from(drift < modes);
+        let allowed = BROKEN_SIGMAS * (own.variance + cubic * cubic).sqrt();
+        if (turns_of(phasor) - predicted).wrap().abs() > allowed.min(JUMP_TURNS) {
+            own.frailties[drift] = own.frailties[drift].max(1.0 / nearer);
+        }
+    }
+}
+
 /// Those of the fringes that show well. The response is that of their experiments, in their order.
 pub(super) fn candidates(
     response: &Response<'_>,
@@ -119,6 +165,8 @@ pub(super) fn candidates(
 
     let probes = Probes::new(modes, drifting)?;
     let drifted = parallel::try_map(&probes.drifts, |drift| response.at(&experiments, drift))?;
+    let far = Far::all(drifting);
+    let strained = parallel::try_map(&far, |own| response.at(&experiments, &own.drifts(drifting)))?;
     let (slopes, mirrored) = (
         response.slopes(&experiments)?,
         response.mirrored(&experiments)?,
@@ -137,6 +185,7 @@ pub(super) fn candidates(
             slopes: DVector::from_fn(slopes[first].nrows(), slope),
             bends: DMatrix::zeros(drifting, drifting),
             cubic: 0.0,
+            frailties: DVector::zeros(drifting),
             variance: 0.0,
             fringe,
         };
@@ -144,7 +193,13 @@ pub(super) fn candidates(
             .iter()
             .map(|read| fringe.phasor_of(qubits, &read[first..]));
         probes.fit(&mut own, &Vec::from_iter(phasors));
+        for (far, read) in far.iter().zip(&strained) {
+            far.check(&mut own, fringe.phasor_of(qubits, &read[first..]), modes);
+        }
         own
     };
-    Ok(shown.iter().enumerate().map(candidate).collect())
+    let all = shown.iter().enumerate().map(candidate);
+    Ok(all
+        .filter(|own| own.frailties.max() < 1.0 / REACH)
+        .collect())
 }

@@ -8,7 +8,8 @@ use ordered_float::OrderedFloat;
 const MOST_FRINGES: usize = 20;
 /// A fringe is safe if those before it leave its phase this well known, in turns: six times that is under half a turn.
 const SAFE_TURNS: f64 = 0.08;
-/// One that is not is taken only if it plays the gate once, and only when no safe one removes this share of the error.
+/// One that is not is taken only if it plays the gate once, and only when no safe one removes this share of the error
+/// for each fringe so far.
 const WORTHY_SHARE: f64 = 0.02;
 
 /// What is known of the causes after the fringes that are chosen.
@@ -55,7 +56,8 @@ pub(super) fn choose<'a>(
                 (candidates.iter()).filter(|own| is_safe(own) || (once && own.fringe.repeats == 1));
             allowed.max_by_key(|own| OrderedFloat(gain(own)))
         };
-        let next = best(false).filter(|own| gain(own) > WORTHY_SHARE * error);
+        let worthy = WORTHY_SHARE * known.chosen.len() as f64 * error;
+        let next = best(false).filter(|own| gain(own) > worthy);
         match next.or_else(|| best(true)) {
             Some(next) if error > aim => known.take(next),
             _ => break,

@@ -120,6 +120,7 @@ fn write_fringe(own: &Candidate, hidden: &DMatrix<f64>, z_turns: [[f64; 2]; 2], 
         &Vec::from_iter(own.slopes.iter().take(drifting).chain(&seen).copied()),
     );
     out.row(2, own.bends.as_slice());
+    out.row(1, own.frailties.as_slice());
 }
 
 fn course(gate: &GatePulse, recipe: &Recipe<'_>) -> Result<Vec<u8>> {

@@ -90,7 +90,7 @@ fn a_run_is_refused_if_it_is_another_or_damaged() {
     assert!(folder.stderr(TRACK, 2).contains("later release"));
     let folder = folder.with(
         "run/track.json",
-        record.replace("\"saved\":[1,0,0,0,2", "\"saved\":[1,0,0,0,1"),
+        record.replace("\"saved\":[1,", "\"saved\":[0,"),
     );
     assert!(folder.stderr(TRACK, 2).contains("track.json is damaged"));
     let folder = folder

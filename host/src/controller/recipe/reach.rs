@@ -31,6 +31,8 @@ const SEED: u64 = 500;
 const MOST_REFUSALS: usize = 2;
 /// A refusal is slow, so they are counted after each batch of this many.
 const BATCH: u64 = 12;
+/// Half the ranges are likely to mend a floor of up to this many limits.
+const HALVED_FLOORS: f64 = 8.0;
 /// The ranges are narrowed to no less than this share.
 const LEAST_SHARE: f64 = 0.02;
 
@@ -70,16 +72,18 @@ pub(crate) fn draft(
         let Some(refused) = too_many else {
             return vouched_for(draft);
         };
-        let narrower = (share * narrowing(refused)).max(least_share);
+        let narrower = (share * narrowing(refused, &draft)).max(least_share);
         draft.narrow(narrower / share)?;
         share = narrower;
     }
 }
 
 /// What to multiply the ranges by, after this share of the rehearsals was refused.
-fn narrowing(refused: f64) -> f64 {
+fn narrowing(refused: f64, draft: &Draft) -> f64 {
     match refused {
         ..0.2 => 0.75,
+        // A high floor refuses all, but it falls with about the fourth power of the ranges.
+        _ if (WORTHWHILE..HALVED_FLOORS).contains(&(draft.floor / draft.limit)) => 0.5,
         ..0.6 => 0.5,
         _ => 0.25,
     }

@@ -48,7 +48,10 @@ def update(path: Path, folder: Path, place: lab.Lab) -> Outcome:
     old = json.loads((kept if kept.exists() else path).read_text())
     run = lab.track(PROGRAM, path, folder, place)
     stale, error = place.error(old, run.rounds[0][0]), place.error(json.loads(kept.read_text()), run.printed)
-    return Outcome(run.printed["status"], stale, error, run.printed["tracked_error"], run.shots)
+    claimed = run.printed["tracked_error"]
+    if claimed and not place.flaws.is_as_stated:
+        claimed += run.printed["mismatch_error"]
+    return Outcome(run.printed["status"], stale, error, claimed, run.shots)
 
 
 def after_a_drift(path: Path, name: str, seed: int) -> Outcome:

@@ -162,7 +162,7 @@ fn a_recipe_of_an_older_format_has_no_experiments() {
 /// `FUZZ_ROUNDS` asks for a longer run.
 #[test]
 fn a_fuzzed_course_never_panics() {
-    const COURSE_BYTES: usize = 1230;
+    const COURSE_BYTES: usize = 1300;
     let rounds = std::env::var("FUZZ_ROUNDS").map_or(3000, |rounds| rounds.parse().unwrap());
     let (mut random, rows, mut updates) = (fastrand::Rng::with_seed(2), counts(1), 0);
     for _ in 0..rounds {

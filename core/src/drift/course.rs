@@ -28,7 +28,6 @@ pub(super) struct Course<'a> {
     pub(super) shots: u8,
     /// The qubit whose Z corrections are applied between repeats, by the phase of the drive.
     pub(super) lead: usize,
-    pub(super) step_turns: f32,
     pub(super) mismatch_error: f32,
     /// The standard deviation of each drift, in GHz or as a share.
     pub(super) scales: Vector,
@@ -53,8 +52,9 @@ pub(super) struct Fringe<'a> {
     /// None for a wait.
     pub(super) repeats: u8,
     pub(super) period_ns: f32,
-    /// What is added to the drive's phase.
+    /// What is added to the drive's phase: at the start, and again for each later repeat.
     pub(super) drive_turns: f32,
+    pub(super) step_turns: f32,
     /// Its phase with no drift, less this many times the sum of the qubit's two Z corrections.
     pub(super) phase_turns: f32,
     pub(super) z_weight: i8,
@@ -89,6 +89,7 @@ impl<'a> Fringe<'a> {
         let [
             period_ns,
             drive_turns,
+            step_turns,
             phase_turns,
             doubt_turns,
             cubic_turns,
@@ -102,6 +103,7 @@ impl<'a> Fringe<'a> {
             repeats,
             period_ns,
             drive_turns,
+            step_turns,
             phase_turns,
             z_weight,
             doubt_turns,
@@ -127,7 +129,7 @@ impl<'a> Course<'a> {
         let drifting = modes + recipe.lines();
         let size = drifting + usize::from(reader.u8()?);
         let (shots, lead) = (reader.u8()?, usize::from(reader.u8()?));
-        let [step_turns, mismatch_error] = reader.f32s()?;
+        let [mismatch_error] = reader.f32s()?;
         sound(size <= MAX_STATE && shots > 1 && lead < qubits)?;
         let (mut scales, mut fragilities) = (Vector::default(), [0.0; MAX_MODES]);
         for number in scales[..drifting]
@@ -147,7 +149,6 @@ impl<'a> Course<'a> {
             size,
             shots,
             lead,
-            step_turns,
             mismatch_error,
             scales,
             fragilities,

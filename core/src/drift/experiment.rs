@@ -91,7 +91,7 @@ impl Experiment {
             repeats: fringe.repeats.into(),
             period_ns: fringe.period_ns,
             phase_turns: (played.before_turns[lead] + fringe.drive_turns).wrap(),
-            step_turns: (frame_turns + z_turns + course.step_turns).wrap(),
+            step_turns: (frame_turns + z_turns + fringe.step_turns).wrap(),
         }
     }
 }

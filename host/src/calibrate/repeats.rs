@@ -38,6 +38,13 @@ pub(crate) struct Repeats {
     pub(crate) step_turns: f64,
 }
 
+impl Repeats {
+    /// What tells its waveform from another experiment's.
+    pub(crate) fn waveform(&self) -> [f64; 2] {
+        [self.phase_turns, self.step_turns]
+    }
+}
+
 impl Playing {
     pub(crate) fn new(lines: Vec<Line>, frames_ghz: Vec<f64>) -> Self {
         let mean_ghz = mean_frequency_ghz(&Drives::shaped(&lines)[0]);
@@ -61,12 +68,12 @@ impl Playing {
         lines
     }
 
-    /// The sequences of these experiments. Each phase counts as a round of the model, since it has its own lines.
+    /// The sequences of these experiments. Each waveform counts as a round of the model, since it has its own lines.
     fn sequences(&self, model: &mut Model<'_>, all: &[Repeats]) -> Result<Vec<Sequence>> {
         let round_of = |own: &Repeats| {
             let is_alike = |other: &Repeats| match own.count {
                 0 => other.count == 0,
-                _ => other.count > 0 && other.phase_turns == own.phase_turns,
+                _ => other.count > 0 && other.waveform() == own.waveform(),
             };
             all.iter().position(is_alike).unwrap_or(0)
         };

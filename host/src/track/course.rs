@@ -111,6 +111,7 @@ fn write_fringe(own: &Candidate, hidden: &DMatrix<f64>, z_turns: [[f64; 2]; 2], 
     out.f32s([
         fringe.period_ns,
         fringe.drive_turns,
+        fringe.step_turns,
         chirpgate_core::Real::wrap(own.phase - f64::from(fringe.z_weight) * z_sum),
         (others - hidden * &seen).norm(),
         own.cubic,
@@ -218,7 +219,7 @@ fn course(gate: &GatePulse, recipe: &Recipe<'_>) -> Result<Vec<u8>> {
     let mut out = Writer::default();
     out.bytes([hidden.ncols() as u8, SHOTS, lead.qubit as u8]);
     out.f32s(
-        [lead.step_turns, mismatch_error.min(1.0)]
+        [mismatch_error.min(1.0)]
             .into_iter()
             .chain(scales)
             .chain(fragilities),

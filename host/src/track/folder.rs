@@ -188,12 +188,12 @@ impl Folder {
         let path = self.plan_path(update);
         let folder = path.with_file_name("");
         std::fs::create_dir_all(&folder).map_err(Error::writing(&folder))?;
-        let mut written: Vec<(f64, Vec<PlannedDrive>)> = Vec::new();
+        let mut written: Vec<([f64; 2], Vec<PlannedDrive>)> = Vec::new();
         let mut drives_of = |own: &Repeats| {
             if own.count == 0 {
                 return Ok(Vec::new());
             } else if let Some((_, drives)) =
-                written.iter().find(|(turns, _)| *turns == own.phase_turns)
+                written.iter().find(|(turns, _)| *turns == own.waveform())
             {
                 return Ok(drives.clone());
             }
@@ -213,7 +213,7 @@ impl Folder {
                     file,
                 });
             }
-            written.push((own.phase_turns, drives.clone()));
+            written.push((own.waveform(), drives.clone()));
             Ok::<_, Error>(drives)
         };
         // No experiment is measured along x, so only the states need other names.

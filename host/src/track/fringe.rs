@@ -43,6 +43,7 @@ pub(super) struct Fringe {
     pub(super) repeats: u8,
     pub(super) period_ns: f64,
     pub(super) drive_turns: f64,
+    pub(super) step_turns: f64,
     pub(super) z_weight: i8,
 }
 
@@ -54,7 +55,7 @@ pub(super) struct Lead {
     is_turned: bool,
     /// What takes the gate to that rotation: before it, and from one repeat to the next.
     drive_turns: f64,
-    pub(super) step_turns: f64,
+    step_turns: f64,
 }
 
 impl Lead {
@@ -90,6 +91,7 @@ pub(super) fn offered(target: &Target, duration_ns: f64) -> Vec<Fringe> {
             other: Zero,
             repeats: 1,
             drive_turns: lead.drive_turns,
+            step_turns: lead.step_turns,
             z_weight: 0,
             qubit,
             period_ns,
@@ -117,6 +119,14 @@ pub(super) fn offered(target: &Target, duration_ns: f64) -> Vec<Fringe> {
         for other in others(&[Zero, One]) {
             all.extend(repeats.clone().map(|repeats| Fringe {
                 circle: ABOUT_X,
+                other,
+                repeats,
+                ..once
+            }));
+            // Turning to and fro cancels an error of the angle, and adds up a tilt of the axis.
+            all.extend(repeats.clone().skip(1).map(|repeats| Fringe {
+                circle: ABOUT_Y,
+                step_turns: lead.step_turns + 0.5,
                 other,
                 repeats,
                 ..once
@@ -176,7 +186,7 @@ impl Fringe {
             count: self.repeats.into(),
             period_ns: self.period_ns,
             phase_turns: before[lead.qubit] + self.drive_turns,
-            step_turns: frame_turns + before[lead.qubit] + after[lead.qubit] + lead.step_turns,
+            step_turns: frame_turns + before[lead.qubit] + after[lead.qubit] + self.step_turns,
         })
     }
 

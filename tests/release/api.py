@@ -21,6 +21,8 @@ LISTING = HERE / "api.txt"
 PACKAGES = ["chirpgate", "chirpgate-core", "chirpgate-controller"]
 # Stable Rust cannot name these, and they come and go with the compiler.
 UNSTABLE = {"Freeze", "StructuralPartialEq", "TrivialClone", "UnsafeUnpin"}
+# Its promise is to rise with each change of arithmetic, which the Rust test holds.
+RISING = {"chirpgate_controller::REVISION"}
 
 Json = Any
 # An item's path where it is defined, which is the same in every crate's JSON.
@@ -243,7 +245,7 @@ class Scope:
                 yield f"{path} const: {scope.type(inner['type'])}{owner}{scope.where()}"
                 value = inner["const"]["value"] or inner["const"]["expr"] if kind == "constant" else inner["value"]
                 # rustdoc does not work out arrays and structs. The Rust test holds those.
-                if value not in (None, "_"):
+                if value not in (None, "_") and path not in RISING:
                     yield f"{path} = {re.sub(r'(?<=[0-9])(_|[uif](size|[0-9]+)$)', '', value)}"
             case "static":
                 yield f"{path} static: {scope.type(inner['type'])}"

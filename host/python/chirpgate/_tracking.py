@@ -19,7 +19,7 @@ class Tracking(Pulse):
     status: str
     """``"updated"``, or why the last update left the pulse as it was."""
     tracked_error: float | None
-    """The estimate of its coherent error, if all but the drift is as its file says; ``None`` if the update was refused."""
+    """The estimate of its coherent error, if all but the drift is as its file says; ``None`` after a refusal."""
     simulated_error: float | None
     """In a simulated lab, its true coherent error."""
     frames_ghz: list[float]

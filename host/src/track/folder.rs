@@ -114,13 +114,13 @@ impl Folder {
             }
             return Ok(None);
         }
-        let damaged = |error: serde_json::Error| {
+        let unsound = |path: &Path| {
             Error::Input(format!(
-                "{} is damaged at line {}: restore it, or {REMEDY}",
-                path.display(),
-                error.line()
+                "{} is damaged: restore it, or {REMEDY}",
+                path.display()
             ))
         };
+        let damaged = |_| unsound(&path);
         let value: serde_json::Value =
             serde_json::from_str(&read_text(&path, RECORD_MIB)?).map_err(damaged)?;
         ensure!(
@@ -149,12 +149,6 @@ impl Folder {
             path: path.clone(),
             source,
         })?;
-        let unsound = |path: &Path| {
-            Error::Input(format!(
-                "{} is damaged: restore it, or {REMEDY}",
-                path.display()
-            ))
-        };
         let parsed = Recipe::parse(&recipe).map_err(|_| unsound(&path))?;
         DriftTracker::new(&parsed).map_err(|_| unsound(&path))?;
         if !record.saved.is_empty() {

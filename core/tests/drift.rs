@@ -139,7 +139,10 @@ fn counts_that_no_drift_explains_are_refused_and_the_update_can_be_played_again(
     let mut refusal = |rows: &[[u32; 4]]| updated(&mut tracker, &recipe, rows).err();
     for _ in 0..300 {
         let rows = Vec::from_iter((0..fringes).flat_map(|_| fringe(random.f64(), 0.9)));
-        assert_eq!(refusal(&rows), Some(Refusal::Aliased));
+        assert!(matches!(
+            refusal(&rows),
+            Some(Refusal::Aliased | Refusal::Uncertain)
+        ));
     }
     assert_eq!(
         refusal(&fringe(0.1, 0.1).repeat(fringes)),

@@ -112,7 +112,7 @@ import sys
 import chirpgate as cg
 
 cg._progress._QUIET_S = 0
-cg.design("x", "qubit", max_duration_ns=20, minimise="control", threads=1, progress=sys.argv[1] == "True")
+cg.design("cz", "cz", max_duration_ns=80, minimise="control", threads=1, progress=sys.argv[1] == "True")
 """
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import chirpgate as cg
 import lab
@@ -31,8 +32,9 @@ def test_a_default_cz_takes_its_full_ranges_and_is_mended_in_4000_shots(designed
     run = lab.track(PROGRAM, path, tmp_path, place, "--precision", "fixed")
     assert run.status == 0 and run.shots <= 4000 and run.printed["updates"][0]["stale_error"] > 1e-3
     assert error_of(place, tmp_path, run) <= min(1.5e-4, 2 * run.printed["tracked_error"])
-    for found, true in zip(run.printed["modes"], place.device.dressed["mode"], strict=True):
-        assert 1e3 * abs(found["frequency_ghz"] - true["frequency_ghz"]) < 4 * found["frequency_sigma_mhz"]
+    circuit = place.device.circuit()
+    for found in run.printed["modes"]:
+        assert 1e3 * abs(found["frequency_ghz"] - circuit.energy({found["name"]: 1})) < 4 * found["frequency_sigma_mhz"]
 
 
 def test_a_mirrored_lab_is_refused_until_it_is_named(tmp_path):
@@ -52,7 +54,7 @@ def test_a_drift_beyond_the_range_leaves_the_gate(tmp_path, drift_mhz):
         tmp_path,
         drifted_lab(STORED / "x.json", 3, replace(STATED, frequency_mhz=drift_mhz)),
     )
-    assert run.status == 1 and run.printed["status"] in ("out_of_range", "aliased", "faint")
+    assert run.status == 1 and run.printed["status"] in ("out_of_range", "aliased", "faint", "uncertain")
     assert run.printed["update"] == 0 and run.printed["modes"][0]["frequency_ghz"] == 5.0
 
 
@@ -61,7 +63,7 @@ def test_python_plays_each_update_with_the_labs_function():
 
     def run(plan):
         played.append(plan["path"])
-        place.play(plan["path"], plan["counts"])
+        place.play(Path(plan["path"]), Path(plan["counts"]))
 
     new = cg.track(STORED / "x.json", run, updates=2)
     assert len(set(played)) == len(new.updates) == 2 and new.status == "updated"

@@ -85,7 +85,7 @@ void check_tracking(rig *r, const rig *untracked, const char *counts_path)
 
     FAILS(r, update(r, tracker, &counts[0], 1.0), CHIRPGATE_REPEATED_COUNTS);
     /* Nothing has drifted since, so a poor estimate could only do harm. */
-    FAILS(r, update(r, tracker, &counts[1], 0.3), CHIRPGATE_UNCERTAIN);
+    FAILS(r, update(r, tracker, &counts[1], 0.35), CHIRPGATE_UNCERTAIN);
     SUCCEEDS(update(r, tracker, &counts[1], 1.0));
     release(memory, bytes);
 }

@@ -199,9 +199,10 @@ impl Belief {
             let degrees = f32::from(filter.pulls.len() as u8);
             Ok::<_, Malformed>(filter.chi_square <= degrees + sigmas * (2.0 * degrees).root())
         };
-        let is_explained = fits(HIDDEN_STEP, UNEASY_SIGMAS)? || fits(1.0, MISFIT_SIGMAS)?;
-        if !is_explained || FRINGES_PER_NARROW * filter.narrow < readings.iter().flatten().count() {
+        if !(fits(HIDDEN_STEP, UNEASY_SIGMAS)? || fits(1.0, MISFIT_SIGMAS)?) {
             return Err(Refusal::Aliased);
+        } else if FRINGES_PER_NARROW * filter.narrow < readings.iter().flatten().count() {
+            return Err(Refusal::Uncertain);
         }
         add_scaled(&mut filter.mean, 1.0, &setting);
         let belief = Self::of(filter.mean, &triangular(filter.root, size, |_| 0.0));

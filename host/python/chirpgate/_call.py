@@ -21,7 +21,17 @@ T = TypeVar("T")
 # Keywords that take a list, for which one value may stand.
 _LISTS = {"qubits", "drive", "gates", "carrier_ghz", "full_scale_mhz", "generator", "levels"}
 # Keywords that take a bool. Any other would read one as the number 0 or 1.
-_SWITCHES = {"flip_q", "entry", "compensate", "on_frame", "thorough", "mean_frames", "pay_back", "decouple"}
+_SWITCHES = {
+    "flip_q",
+    "entry",
+    "compensate",
+    "on_frame",
+    "thorough",
+    "mean_frames",
+    "pay_back",
+    "decouple",
+    "mirrored_y",
+}
 
 
 def plain(value: Any) -> Any:

@@ -1,7 +1,7 @@
 //! What a recipe may spend on each kind of gate.
 
 use super::scope::{Format, Scope};
-use crate::pulse::GatePulse;
+use crate::pulse::{Gate, GatePulse};
 
 /// What a kind of gate is held to.
 #[derive(Clone, Copy)]
@@ -42,10 +42,12 @@ impl Class {
                 },
                 terms: if gate.lines().len() == 1 { 12 } else { 8 },
                 states: &[8, 10, 12, 15, 18, 24, 27, 30, 36, 42, 48, 56],
-                // What the model misses of a symmetric CZ is real, so it does not turn with the drift.
-                coarseness: match (gate.task().gate().is_two_qubit(), scope.format) {
-                    (true, Format::Plain) => 0.15,
-                    _ => 0.03,
+                // What the model misses of a symmetric CZ is real, so it does not turn with the drift. That of an
+                // always-on one does, since its idle drive moves.
+                coarseness: match (gate.task().gate(), scope.format) {
+                    (Gate::CzAlwaysOn, _) | (_, Format::Wired) => 0.03,
+                    (own, Format::Plain) if own.is_two_qubit() => 0.15,
+                    (_, Format::Plain) => 0.03,
                 },
                 // A soft-core takes about five cycles for each. Format 2 propagates both halves of a pulse.
                 cheap_instructions: if scope.format == Format::Plain {

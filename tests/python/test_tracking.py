@@ -37,6 +37,11 @@ def test_a_default_cz_takes_its_full_ranges_and_is_mended_in_4000_shots(designed
         assert 1e3 * abs(found["frequency_ghz"] - circuit.energy({found["name"]: 1})) < 4 * found["frequency_sigma_mhz"]
 
 
+def test_a_cx_does_not_run_away_when_its_z_corrections_change_sides(chirpgate, default):
+    updates = chirpgate("track", default("cx"), "--simulate", 1, "--updates", 15)["updates"]
+    assert len(updates) == 15 and max(own["simulated_error"] for own in updates) < 1.5e-4
+
+
 def test_a_mirrored_lab_is_refused_until_it_is_named(tmp_path):
     path = STORED / "x.json"
     place = drifted_lab(path, 2, replace(STATED, mirrored=True))

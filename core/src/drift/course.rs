@@ -28,6 +28,8 @@ pub(super) struct Course<'a> {
     pub(super) shots: u8,
     /// The qubit whose Z corrections are applied between repeats, by the phase of the drive.
     pub(super) lead: usize,
+    /// Its correction before the undrifted gate.
+    pub(super) lead_turns: f32,
     pub(super) mismatch_error: f32,
     /// The standard deviation of each drift, in GHz or as a share.
     pub(super) scales: Vector,
@@ -129,7 +131,7 @@ impl<'a> Course<'a> {
         let drifting = modes + recipe.lines();
         let size = drifting + usize::from(reader.u8()?);
         let (shots, lead) = (reader.u8()?, usize::from(reader.u8()?));
-        let [mismatch_error] = reader.f32s()?;
+        let [lead_turns, mismatch_error] = reader.f32s()?;
         sound(size <= MAX_STATE && shots > 1 && lead < qubits)?;
         let (mut scales, mut fragilities) = (Vector::default(), [0.0; MAX_MODES]);
         for number in scales[..drifting]
@@ -149,6 +151,7 @@ impl<'a> Course<'a> {
             size,
             shots,
             lead,
+            lead_turns,
             mismatch_error,
             scales,
             fragilities,

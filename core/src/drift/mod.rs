@@ -12,7 +12,9 @@ mod saved;
 
 pub use experiment::{Basis, Experiment, Preparation};
 
-use crate::{Arena, Conditions, MAX_LINES, MAX_MODES, Real, Rebuilt, Recipe, Refusal, Transmon};
+use crate::{
+    Arena, Conditions, MAX_LINES, MAX_MODES, Operation, Real, Rebuilt, Recipe, Refusal, Transmon,
+};
 use belief::{Belief, Vector};
 use course::{Course, MAX_FRINGES, QUARTERS};
 use heapless::Vec;
@@ -186,6 +188,12 @@ impl DriftTracker {
         ))
     }
 
+    /// What to add to the Z corrections, and the course's own for the lead qubit.
+    fn trims(&self, recipe: &Recipe<'_>) -> Result<([f32; 4], f32), Refusal> {
+        let course = self.course(recipe)?;
+        Ok((course.z_shifts_turns(&self.belief.mean)?, course.lead_turns))
+    }
+
     /// Rebuilds the gate for what it knows. From then on its experiments are for that gate.
     ///
     /// # Errors
@@ -199,11 +207,23 @@ impl DriftTracker {
         progress: &mut dyn FnMut(),
     ) -> Result<(), Refusal> {
         let (device, gains) = self.setting(recipe)?;
-        let shifts_turns = self.course(recipe)?.z_shifts_turns(&self.belief.mean)?;
+        let (shifts_turns, lead_turns) = self.trims(recipe)?;
         let mut conditions = Conditions::new(&device);
         (conditions.gains, conditions.fixed_point) = (gains, fixed_point);
         recipe.rebuild_into(gate, &conditions, arena, progress)?;
         let single = crate::real::single::<T>;
+        // A CX has two sets of Z corrections, in which its pulse turns the target opposite ways. The fringes' slopes are
+        // for one of them, and with the other an update would double an error.
+        let is_reversed = (single(gate.z_before_turns[1]) - lead_turns).wrap().abs() > 0.25;
+        if is_reversed && recipe.target.operation() == Operation::ControlledX {
+            for turns in gate
+                .z_after_turns
+                .iter_mut()
+                .chain(&mut gate.z_before_turns[1..])
+            {
+                *turns = (*turns + T::of(0.5)).wrap();
+            }
+        }
         self.played = Some(Played {
             frames_ghz: gate.frames_ghz,
             before_turns: gate.z_before_turns.map(single),

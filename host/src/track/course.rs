@@ -219,7 +219,7 @@ fn course(gate: &GatePulse, recipe: &Recipe<'_>) -> Result<Vec<u8>> {
     let mut out = Writer::default();
     out.bytes([hidden.ncols() as u8, SHOTS, lead.qubit as u8]);
     out.f32s(
-        [mismatch_error.min(1.0)]
+        [z_turns[0][lead.qubit], mismatch_error.min(1.0)]
             .into_iter()
             .chain(scales)
             .chain(fragilities),

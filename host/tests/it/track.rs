@@ -110,6 +110,7 @@ fn assert_follows_a_walk(pulse: &str, options: &str, most_error: f64) {
         mean("simulated_error") <= most_error.min(2.0 * mean("tracked_error")),
         "{run}"
     );
+    assert!(number(&run["simulated_error"]) <= most_error, "{run}");
     assert!(
         number(&updates[0]["stale_error"]) > 3.0 * mean("simulated_error"),
         "{run}"

@@ -194,9 +194,13 @@ def test_fluxonium_levels_against_scqubits(verify, flux):
     assert idle_zz_khz(verify, table, levels) == pytest.approx(1e6 * zz_ghz, abs=1e-3)
 
 
-def test_the_zz_of_a_direct_pair_is_ibms(verify):
-    """The published coupling gives 47.42 kHz in second order, so the two published figures agree only to 0.3 %."""
-    assert abs(idle_zz_khz(verify, device("direct-pair"), {"q0": 5, "q1": 5})) == pytest.approx(47.56, rel=5e-3)
+def test_the_zz_of_a_direct_pair_is_that_of_second_order_perturbation_theory(verify):
+    table = device("direct-pair")
+    first, second = table["mode"]
+    apart = 1e3 * (first["frequency_ghz"] - second["frequency_ghz"])
+    gaps = apart - second["anharmonicity_mhz"], -apart - first["anharmonicity_mhz"]
+    zz_khz = 2e3 * table["coupling"][0]["strength_mhz"] ** 2 * sum(1 / gap for gap in gaps)
+    assert idle_zz_khz(verify, table, {"q0": 5, "q1": 5}) == pytest.approx(zz_khz, rel=5e-3)
 
 
 @pytest.mark.parametrize("name", ["direct-pair", "strong-pair", "fluxonium-pair"])

@@ -20,6 +20,9 @@ const TIME_UNITS: &[(&str, f64)] = &[
     ("ms", 1e3),
     ("s", 1e6),
 ];
+/// A coupling's uncertainty, as a share of it. With this, nine in ten of the cross-resonance pulses that IBM
+/// calibrated turn the target as far as we predict (`docs/measured.md`). It stands for the lines' gains too.
+const COUPLING_SIGMA: f64 = 0.17;
 
 /// A list of `{name, unit, value}`, by name in lower case.
 struct Values<'a>(BTreeMap<String, &'a Value>);
@@ -93,6 +96,12 @@ pub(super) fn read(json: &Value) -> Option<Listing> {
             .lacks
             .push("a Ramsey T₂, so IBM's is taken, which is from an echo and is longer".into());
     }
+    if (listing.pairs.iter()).any(|pair| pair.strength_mhz.is_some()) {
+        listing.lacks.push(format!(
+            "the couplings' uncertainties, so {:.0} % is assumed, which is how far IBM's calibrated pulses scatter",
+            100.0 * COUPLING_SIGMA
+        ));
+    }
     Some(listing)
 }
 
@@ -155,6 +164,7 @@ fn add_pairs<'a>(listing: &mut Listing, json: &'a Value, converter: &mut Convert
         let zz_khz = get(&format!("zz_{digits}")).map(|ghz| 1e6 * ghz);
         let pair = meant_by(digits, count, &gated).map(|indices| Pair {
             strength_mhz,
+            strength_sigma_mhz: strength_mhz.map(|mhz| COUPLING_SIGMA * mhz.abs()),
             zz_khz,
             ..bare(indices)
         });

@@ -178,6 +178,16 @@ fn a_gate_on_no_real_qubit_makes_no_pair() {
 }
 
 #[test]
+fn ibms_couplings_are_as_uncertain_as_its_pulses_show() {
+    let strengths = [("01", 0.002), ("12", -0.004)];
+    let found = import(&ibm(3, &[[0, 1], [1, 2]], &strengths));
+    let sigmas =
+        Vec::from_iter((device(&found).couplings.iter()).map(|link| link.strength_sigma_mhz));
+    assert_eq!(sigmas, [Some(0.34), Some(0.68)]);
+    assert_lacks(&found, "the couplings' uncertainties, so 17 %", "");
+}
+
+#[test]
 fn a_coupling_that_is_zero_or_out_of_range_is_only_a_comment() {
     let gates = [[0, 1], [1, 0], [1, 2], [2, 3], [3, 4], [4, 5]];
     let strengths = [

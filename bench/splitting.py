@@ -58,7 +58,12 @@ def prepare(frame: Frame) -> System:
 
 
 def propagator(system: System, grid: Grid, envelope: jax.Array) -> jax.Array:
-    """The whole pulse's propagator between the computational states, from I + iQ at each kick and on each line.
+    """The whole pulse's propagator between the computational states, from I + iQ at each kick and on each line."""
+    return evolve(system, grid, envelope)[0]
+
+
+def evolve(system: System, grid: Grid, envelope: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The propagator, and the states after each kick: their real parts, and below those their imaginary parts.
 
     The second half must be the complex conjugate of the first, backwards. Its propagator is then the transpose.
     """
@@ -76,20 +81,20 @@ def propagator(system: System, grid: Grid, envelope: jax.Array) -> jax.Array:
         real, imaginary = jnp.split(states, 2)
         return jnp.concatenate([cos * real + sin * imaginary, cos * imaginary - sin * real])
 
-    def step(states: jax.Array, factors: tuple[jax.Array, ...]) -> tuple[jax.Array, None]:
+    def step(states: jax.Array, factors: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
         for line in range(lines):
             states = turned(states, factors[0][line], factors[1][line]) @ system.vectors[line]
             states = turned(states, factors[2][line], factors[3][line]) @ system.vectors[line].T
-        return states, None
+        return states, states
 
     factors = jnp.cos(between), jnp.sin(between), jnp.cos(during), jnp.sin(during)
-    states, _ = jax.lax.scan(step, jnp.concatenate([system.start, 0 * system.start]), factors)
+    states, path = jax.lax.scan(step, jnp.concatenate([system.start, 0 * system.start]), factors)
     last = grid.drifts[-1] * system.detunings + phases[-1, -1] * system.quanta
     half = jax.lax.complex(*jnp.split(states, 2)) * jnp.exp(-1j * last)
     if half.dtype == jnp.complex64:
         # Rounded eigenvectors change the norm at every kick, and that would pass for leakage.
         half /= jnp.linalg.norm(half, axis=1, keepdims=True)
-    return half @ half.T
+    return half @ half.T, path
 
 
 def gate_error(matrix: jax.Array, gate: str) -> jax.Array:

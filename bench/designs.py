@@ -62,8 +62,8 @@ def random_devices() -> Iterator[Case]:
 
 
 def confirm(case: Case, controls: Path) -> oracle.Result:
-    """QuTiP's score, with ten levels of one mode, or 6, 7 and 6 of three."""
-    model = oracle.Model(case.device, [10] if len(case.device["mode"]) == 1 else [6, 7, 6], qubit=case.qubit)
+    """QuTiP's score, with ten levels of one mode, or 7, 8 and 7 of three."""
+    model = oracle.Model(case.device, [10] if len(case.device["mode"]) == 1 else [7, 8, 7], qubit=case.qubit)
     drive = oracle.read_controls(controls, case.gate == "cz-always-on")
     return oracle.score(model, case.gate, drive, oracle.TIGHT | {"atol": 1e-11, "rtol": 1e-11})
 

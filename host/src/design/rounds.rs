@@ -1,4 +1,20 @@
-//! The tables of rounds. `docs/contributing.md` has what each of their numbers was measured to do.
+//! The tables of rounds.
+//!
+//! `bench/run quality` measured what some choices do to the expected error. Each figure is its geometric mean over
+//! that of commit 80cf748, on the gates that the choice applies to.
+//!
+//! | Choice | With it | Without it |
+//! |---|---|---|
+//! | The second-order bend of each step of a fit, at equal time | 1.00 | 1.47 |
+//! | No twins of one operating point in a round, for controlled phases | 1.26 | 1.69 |
+//! | 12 terms and control weights of 1.5 and 6 in the early robust rounds, not fewer terms and 3 and 10 | 1.05 | 1.26 |
+//! | `MOST_DIRECTIONS` and `MIXTURES` as they are, not 3 and 1, which are no faster | 1.10 | 1.23 |
+//! | `KEPT_STEPS` and the iterations as they are, not 3 and fewer, which save 3 % of the time | 1.10 | 1.26 |
+//! | On one qubit, 40 first pulses and `EXPECTED_ON_ONE`, not 28 and `EXPECTED`, for 14 % more time | 0.75 | 0.91 |
+//!
+//! Without the rounds that breed kin, the CZ of `cz-always-on` is 11 times worse. Without round trips among its first
+//! pulses, `t --qubit a` on `cz` is 100 times worse. At half the breadth the example's CZ takes a third less time and
+//! is 20 % worse, and two of the ten random devices of `bench/run expected` get a CZ that is ten times worse or more.
 
 use super::limits::HOPELESS_COST;
 use crate::solve::{Detail, Stepping};

@@ -69,7 +69,7 @@ class Chip:
         with tempfile.TemporaryDirectory() as folder:
             echo = self.backend.echo(*gate).trimmed(self.backend.device, Path(folder), angle_rad)
             if echo is None:
-                raise ExcludedError("no amplitude from half to twice IBM's gives our model the angle")
+                raise ExcludedError("our trim found no amplitude from half to twice IBM's")
             return self.error_case(echo.verified(self.path, Path(folder)), self.backend.error(*gate))
 
     def sx(self, index: int) -> Case:

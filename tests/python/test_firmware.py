@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import fcntl
 import os
 import re
 import select
@@ -37,8 +38,12 @@ def released_image(commit, images, folder):
     archive = subprocess.run(["git", "-C", ROOT, "archive", commit], stdout=subprocess.PIPE, check=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     # The dependencies that today's image shares with it need not be built again.
-    for part in ("release", "thumbv7em-none-eabihf"):
-        shutil.copytree(images["cortex-m4f"].parents[2] / part, folder / "firmware-sim/boards/target" / part)
+    for part in ("release", "thumbv7em-none-eabihf/release"):
+        built = images["cortex-m4f"].parents[2] / part
+        # Cargo holds this lock while another test builds there.
+        with (built / ".cargo-lock").open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH)
+            shutil.copytree(built, folder / "firmware-sim/boards/target" / part)
     return last_line(folder / "firmware-sim/build", "cortex-m4f")
 
 

@@ -1,4 +1,4 @@
-"""Runs the README's example and the tutorial outside the checkout, with the command and the module that the wheel installed."""
+"""Runs the manual's examples outside the checkout, with what the wheel installed, and follows its links."""
 
 import ast
 import os

@@ -49,13 +49,17 @@ def basis(times: Array, duration_ns: float, terms: int) -> Array:
     return np.asarray(units * np.sin(np.pi * orders * times[:, None] / duration_ns))
 
 
+def penalty(envelope: jax.Array) -> jax.Array:
+    """For too high an amplitude."""
+    return PENALTY * jnp.mean(jnp.maximum(abs(envelope) / PENALISED_GHZ - 1, 0) ** 2)
+
+
 def cost(
     parameters: jax.Array, sines: jax.Array, system: splitting.System, grid: splitting.Grid, gate: str
 ) -> jax.Array:
     """The gate error, and a penalty for too high an amplitude."""
     envelope = jax.lax.complex(*(sines @ parameters))
-    excess = jnp.maximum(abs(envelope) / PENALISED_GHZ - 1, 0)
-    return splitting.gate_error(splitting.propagator(system, grid, envelope), gate) + PENALTY * jnp.mean(excess**2)
+    return splitting.gate_error(splitting.propagator(system, grid, envelope), gate) + penalty(envelope)
 
 
 class Model:

@@ -16,7 +16,7 @@ import search
 import splitting
 from echo import sample_times, write_samples
 from frame import Dressed
-from jax_design import PENALISED_GHZ, PENALTY, QUICK_COMPILE, UNIT_GHZ, basis
+from jax_design import QUICK_COMPILE, UNIT_GHZ, basis, penalty
 from problems import CX, EXAMPLE_CZ, Problem
 from scipy.optimize import minimize
 
@@ -99,8 +99,7 @@ def cost(parameters: jax.Array, devices: Devices, grid: splitting.Grid, gate: st
     envelopes = (devices.terms * parameters.T).sum(axis=-1) @ devices.reach
     matrices, paths = jax.vmap(splitting.evolve, (0, None, 0))(devices.systems, grid, envelopes)
     errors = jax.vmap(functools.partial(splitting.gate_error, gate=gate))(matrices)
-    excess = jnp.maximum(abs(envelopes[0]) / PENALISED_GHZ - 1, 0)
-    return errors.mean() + decoherence(paths[0], devices, grid.kicks[0]) + PENALTY * jnp.mean(excess**2)
+    return errors.mean() + decoherence(paths[0], devices, grid.kicks[0]) + penalty(envelopes[0])
 
 
 class Fit:
@@ -115,10 +114,8 @@ class Fit:
         self.grid = splitting.half_grid(duration_ns, settings.step_ns, splitting.STRANG)
         self.history: list[Array] = []
         arguments = np.zeros((2 * settings.terms, len(problem.lines))), self.devices(self.carriers()[0]), self.grid
-        differentiated, start = (
-            jax.jit(jax.value_and_grad(functools.partial(cost, gate=problem.gate))),
-            time.perf_counter(),
-        )
+        start = time.perf_counter()
+        differentiated = jax.jit(jax.value_and_grad(functools.partial(cost, gate=problem.gate)))
         self.cost = differentiated.lower(*jax.tree.map(self.rounded, arguments)).compile(QUICK_COMPILE)
         self.compile_seconds = time.perf_counter() - start
 
@@ -156,11 +153,9 @@ class Fit:
         )
 
     def improve(self, trial: search.Trial, evaluations: int) -> search.Trial:
-        """`history` then has the parameters after each evaluation that gained."""
-        arguments, shape = (
-            jax.tree.map(self.rounded, (self.devices(trial.carrier_ghz), self.grid)),
-            trial.parameters.shape,
-        )
+        """`history` then has the best parameters so far, after each evaluation."""
+        arguments = jax.tree.map(self.rounded, (self.devices(trial.carrier_ghz), self.grid))
+        shape = trial.parameters.shape
         self.history, best = [], trial
 
         def evaluate(flat: Array) -> tuple[float, Array]:

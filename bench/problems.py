@@ -38,4 +38,5 @@ class Pulse:
 # One more level of each mode and one more quantum move no error that the judge gives by as much as 1e-9.
 CZ = Problem("cz", DEVICES / "cz.toml", ("a", "b"), ("c",), 80, 1e-5, {"a": 7, "c": 10, "b": 8}, 9)
 CX = Problem("cx", FIXTURES / "devices/direct-pair.toml", ("q0", "q1"), ("q0", "q1"), 280, 1e-4, {"q0": 7, "q1": 7}, 7)
+# The robust race is judged by `verify`, and takes its duration and its target from `design`.
 EXAMPLE_CZ = replace(CZ, device=EXAMPLE, qubits=("q1", "q2"), lines=("bus",), levels={"q1": 7, "bus": 10, "q2": 8})
